@@ -1,0 +1,112 @@
+//! Calibration for directed graphs with a giant strong component, such as streets with one-way
+//! rules.
+//!
+//! Every node that reaches the giant reaches the same *core*: all that the giant reaches. Sources
+//! from the core give each such node a sample of its distances there. Forward searches from a
+//! second set of nodes give solved examples, on which ridge regression corrects the sample's sum.
+
+use bytemuck::Zeroable;
+use nalgebra::{DMatrix, DVector};
+
+use super::ridge;
+use super::sketch::Reached;
+use crate::estimate::sample::{Random, Sample, draw};
+use crate::estimate::{Method, TOLERANCE_MARGIN};
+use crate::graph::reach::Condensation;
+use crate::graph::{Component, Weights};
+use crate::runtime::{Buffer, Result};
+use crate::search::block::{TILE, Tile, tile_count};
+use crate::search::graph_metric::GraphMetric;
+use crate::search::metric::Scan;
+use crate::search::totals::{self, Length};
+
+const GROUP: usize = 96;
+const FEWEST_EXAMPLES: usize = 16;
+const MOST_EXAMPLES: usize = 128;
+/// The share of the tolerance that the core may use up; the sketches around it get the rest.
+const CORE_SHARE: f64 = 0.9;
+
+pub(super) fn is_worthwhile(component: &Component, dag: &Condensation) -> bool {
+    let in_giant = (0..component.len()).filter(|&node| dag.reaches_giant(node) && dag.giant_reaches(node));
+    in_giant.count() >= (component.len() / 8).max(2 * MOST_EXAMPLES)
+}
+
+/// What each node that reaches the giant has in the core; `None` if calibration does not apply.
+pub(super) fn estimate(
+    component: &Component,
+    dag: &Condensation,
+    method: Method,
+    random: &mut Random,
+) -> Result<Option<Buffer<Reached>>> {
+    let (control, n) = (component.control, component.len());
+    let in_core =
+        Buffer::from_fn(control, n, |node| if dag.giant_reaches(node) { component.weights.of(node) } else { 0.0 })?;
+    let weights = Weights::new(Some(&in_core), n);
+    let (example_count, most_sources, goal) = match method {
+        Method::Tolerance(tolerance) => {
+            (GROUP, totals::cost_of_all(component), tolerance * TOLERANCE_MARGIN * CORE_SHARE)
+        }
+        Method::Best(k) => ((k / 2).min(MOST_EXAMPLES), k - (k / 2).min(MOST_EXAMPLES), 0.0),
+        _ => unreachable!("{method:?} does not calibrate"),
+    };
+    if example_count < FEWEST_EXAMPLES || weights.total() == 0.0 {
+        return Ok(None);
+    }
+    let above = Buffer::collect(control, (0..n as u32).filter(|&node| dag.reaches_giant(node as usize)))?;
+    let examples = draw(control, above, example_count, random)?;
+    let exact = totals::of_nodes(&Component { weights, ..*component }, &examples, Length)?;
+    let exact = DVector::from_fn(examples.len(), |example, _| exact[example].sum);
+    let relative = |errors: &DVector<f64>| errors.component_div(&exact).norm() / (exact.len() as f64).sqrt();
+
+    let metric = GraphMetric::new(component.reversed())?;
+    let mut sums = Buffer::<Tile>::zeroed(control, tile_count(n))?;
+    let (mut used, mut intercepts, mut held_out) = (0, 0.0, DVector::zeros(examples.len()));
+    while used == 0 || (used < most_sources && relative(&held_out) > goal * used as f64) {
+        let size = (most_sources - used).min(GROUP);
+        let sample = Sample::by_size(control, &in_core, size, random)?;
+        if sample.is_complete() {
+            return Ok(None);
+        }
+        let mut scan = Scan::keeping(&metric, &sample.sources);
+        let mut features = DMatrix::zeros(examples.len(), size);
+        scan.for_each(|first, block| {
+            for (example, &node) in examples.iter().enumerate() {
+                (0..block.rows()).for_each(|row| features[(example, first + row)] = block.get(row, node as usize));
+            }
+            Ok(())
+        })?;
+        let prior = DVector::from_fn(size, |index, _| in_core[sample.sources[index] as usize].max(sample.rate.recip()));
+        let error = |fit: &ridge::Ridge| relative(&(&held_out + &fit.held_out * size as f64));
+        let fits = ridge::fits(&features, &(&exact - &features * &prior));
+        let Some(fit) =
+            fits.into_iter().filter(|fit| error(fit).is_finite()).min_by(|a, b| error(a).total_cmp(&error(b)))
+        else {
+            return Ok(None);
+        };
+        let coefficients = (prior + fit.coefficients) * size as f64;
+        scan.for_each(|first, block| {
+            block.fold(
+                &mut sums,
+                #[inline(always)]
+                |sums, _, row, distances| {
+                    let coefficient = coefficients[first + row];
+                    sums.iter_mut().zip(distances).for_each(|(sum, distance)| *sum += coefficient * distance);
+                },
+            )
+        })?;
+        used += size;
+        intercepts += fit.intercept * size as f64;
+        held_out += fit.held_out * size as f64;
+    }
+    let rel_error = relative(&held_out) / used as f64;
+    let reached = |node: usize| {
+        let sum = (sums[node / TILE][node % TILE] + intercepts) / used as f64;
+        let spread = [0.0, 0.0, (sum * rel_error).powi(2)];
+        if dag.reaches_giant(node) {
+            Reached { weight: weights.others(node), sum, spread, population: n as f64 }
+        } else {
+            Reached::zeroed()
+        }
+    };
+    Buffer::from_fn(control, n, reached).map(Some)
+}

@@ -1,0 +1,177 @@
+//! Turns distances into centralities. Each method has a file, and works on one component.
+
+mod components;
+mod decay;
+mod directed;
+pub mod points;
+mod ranking;
+mod sample;
+mod summary;
+mod symmetric;
+mod top;
+
+use bytemuck::{Pod, Zeroable};
+
+pub use decay::{Decay, DecayMethod, DecayScore, Ranks, decay};
+pub use ranking::{Ranked, sort_ranking};
+pub use summary::{Summary, summary};
+pub use top::{Measure, top};
+
+use crate::graph::{Component, Direction, Graph};
+use crate::runtime::{Buffer, Phase, Result};
+use crate::search::graph_metric::GraphMetric;
+use crate::search::totals::{self, Length, Total};
+use sample::Random;
+
+/// Stopping rules aim this far below the tolerance, because they see only an estimate of the error.
+const TOLERANCE_MARGIN: f64 = 0.75;
+/// With a tolerance, a component is computed exactly if that costs no more than this many searches.
+const CHEAP_SEARCHES: usize = 256;
+
+/// How the hybrid splits the nodes into near and far ones.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Threshold {
+    /// At a node's distance to its pivot, divided by this value in (0, 1].
+    Epsilon(f64),
+    /// Wherever the estimated error of each node is least.
+    Adaptive,
+}
+
+impl Threshold {
+    pub fn default_for(k: usize) -> Self {
+        Threshold::Epsilon((1.0 / k as f64).sqrt())
+    }
+}
+
+/// Each estimator carries `k`, its number of sources, which is at least 1.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Method {
+    Exact,
+    /// As many sources as bring the root mean square relative error under this value.
+    Tolerance(f64),
+    /// The best that k sources allow.
+    Best(usize),
+    Calibrated(usize),
+    Hybrid(usize, Threshold),
+    Pps(usize),
+    Sampling(usize),
+    Pivoting(usize),
+    PivotUpperBound(usize),
+    Reachability(usize),
+}
+
+impl Method {
+    pub fn supports(self, direction: Direction) -> bool {
+        match self {
+            Method::Exact | Method::Tolerance(_) | Method::Best(_) => true,
+            Method::Reachability(_) => !direction.is_symmetric(),
+            _ => direction.is_symmetric(),
+        }
+    }
+
+    /// Whether `len` nodes get exact values, given what those cost in searches.
+    fn is_exact_for(self, len: usize, exact_cost: usize) -> bool {
+        match self {
+            Method::Exact => true,
+            Method::Tolerance(_) => exact_cost <= CHEAP_SEARCHES,
+            Method::Best(k) => len / 2 <= k,
+            Method::Calibrated(k)
+            | Method::Hybrid(k, _)
+            | Method::Pps(k)
+            | Method::Sampling(k)
+            | Method::Pivoting(k)
+            | Method::PivotUpperBound(k)
+            | Method::Reachability(k) => len <= k,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Score {
+    pub closeness: f64,
+    /// Meaningless where `reach` is 0.
+    pub avg_distance: f64,
+    pub reach: f64,
+    /// 0 only for an exact value.
+    pub rel_error: f64,
+}
+
+/// What a method finds out about one node.
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Estimate {
+    sum: f64,
+    reach: f64,
+    rel_error: f64,
+}
+
+impl Estimate {
+    fn exact(Total { sum, reach }: Total) -> Self {
+        Estimate { sum, reach, rel_error: 0.0 }
+    }
+
+    /// Keeps an estimate from passing for exact, or from having no error bar at all.
+    fn inexact(sum: f64, reach: f64, rel_error: f64) -> Self {
+        let rel_error = if rel_error.is_finite() { rel_error.max(f64::EPSILON) } else { 1.0 };
+        Estimate { sum: sum.max(0.0), reach, rel_error }
+    }
+
+    /// The Wasserman-Faust closeness, given the weight of all other nodes.
+    fn closeness(&self, others: f64) -> f64 {
+        if self.reach <= 0.0 || self.sum <= 0.0 {
+            return 0.0;
+        }
+        (self.reach / self.sum * (self.reach / others).min(1.0)).min(f64::MAX)
+    }
+
+    fn score(&self, others: f64) -> Score {
+        let avg_distance = if self.reach > 0.0 { self.sum / self.reach } else { 0.0 };
+        Score { closeness: self.closeness(others), avg_distance, reach: self.reach, rel_error: self.rel_error }
+    }
+}
+
+/// Every node's score, in node order.
+///
+/// # Panics
+/// If the method does not [support](Method::supports) the graph's direction.
+pub fn closeness(graph: &Graph, method: Method, seed: u64) -> Result<Buffer<Score>> {
+    graph.control().begin(Phase::Search, 0);
+    let (estimates, weights) = (estimate_all(graph, method, seed)?, graph.weights());
+    graph.by_node(|position| estimates[position].score(weights.others(position)))
+}
+
+/// The exact scores of distinct nodes, at the cost of their own searches.
+pub fn closeness_of(graph: &Graph, nodes: &[u32]) -> Result<Buffer<Score>> {
+    let (control, weights, all_positions) = (graph.control(), graph.weights(), graph.positions()?);
+    control.begin(Phase::Search, 0);
+    let positions = Buffer::from_fn(control, nodes.len(), |index| all_positions[nodes[index] as usize])?;
+    let exact = components::exact_at(graph, &positions)?;
+    Buffer::from_fn(control, nodes.len(), |index| exact[index].score(weights.others(positions[index] as usize)))
+}
+
+/// In order of position.
+fn estimate_all(graph: &Graph, method: Method, seed: u64) -> Result<Buffer<Estimate>> {
+    assert!(method.supports(graph.direction()), "{method:?} cannot measure {:?}", graph.direction());
+    components::map(graph, seed, |component, random, estimates| estimate(component, method, random, estimates))
+}
+
+fn estimate(component: &Component, method: Method, random: &mut Random, estimates: &mut [Estimate]) -> Result<()> {
+    if method.is_exact_for(component.len(), totals::cost_of_all(component)) || component.weights.total() == 0.0 {
+        exact(component, estimates)
+    } else if component.direction.is_symmetric() {
+        symmetric::estimate(&GraphMetric::new(*component)?, method, random, estimates)
+    } else {
+        directed::estimate(component, method, random, estimates)
+    }
+}
+
+fn exact(component: &Component, estimates: &mut [Estimate]) -> Result<()> {
+    let totals = totals::of_all(component, Length)?;
+    estimates.iter_mut().zip(&*totals).for_each(|(estimate, &total)| *estimate = Estimate::exact(total));
+    Ok(())
+}
+
+fn rms_error(estimates: &[Estimate]) -> f64 {
+    (estimates.iter().map(|estimate| estimate.rel_error.powi(2)).sum::<f64>() / estimates.len() as f64).sqrt()
+}

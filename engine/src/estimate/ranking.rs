@@ -1,0 +1,25 @@
+use bytemuck::{Pod, Zeroable};
+
+use crate::runtime::{Control, Result, sort_by};
+
+/// Scores this close, relatively, are a tie: sums of the same terms differ so much by their order.
+pub(super) const TIE: f64 = 1e-12;
+
+#[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Ranked {
+    pub score: f64,
+    pub node: u64,
+}
+
+/// Highest score first, and ties by node.
+pub fn sort_ranking(control: &Control, ranking: &mut [Ranked]) -> Result<()> {
+    sort_by(control, ranking, |a, b| b.score.total_cmp(&a.score).then(a.node.cmp(&b.node)))?;
+    let mut rest = ranking;
+    while let Some(&Ranked { score, .. }) = rest.first() {
+        control.check()?;
+        let tied = rest.iter().take_while(|next| next.score >= score * (1.0 - TIE)).count().max(1);
+        sort_by(control, rest.split_off_mut(..tied).expect("counted above"), |a, b| a.node.cmp(&b.node))?;
+    }
+    Ok(())
+}

@@ -1,0 +1,113 @@
+//! Samples of exactly k nodes, with probabilities proportional to a size and capped at 1 (VarOpt).
+
+use rand::RngExt;
+
+use crate::graph::Weights;
+use crate::runtime::{Buffer, Control, Result, sort_by};
+
+/// Portable: a seed gives the same numbers on every platform.
+pub(super) type Random = rand_pcg::Pcg64Mcg;
+
+pub(super) struct Sample {
+    pub sources: Buffer<u32>,
+    /// How many of the first sources had probability 1.
+    pub certain: usize,
+    /// The probability of any other node, for each unit of its size.
+    pub rate: f64,
+    /// The total size of those other nodes, drawn or not. If it is 0, the sample is complete.
+    pub uncertain_size: f64,
+}
+
+impl Sample {
+    /// Draws in proportion to the node weights.
+    pub fn by_weight(control: &Control, n: usize, weights: Weights, k: usize, random: &mut Random) -> Result<Self> {
+        if let Some(weights) = weights.given() {
+            return Self::by_size(control, weights, k, random);
+        }
+        let nodes = Buffer::from_fn(control, n, |node| node as u32)?;
+        let sources = draw(control, nodes, k, random)?;
+        let (certain, uncertain_size) = if k < n { (0, n as f64) } else { (n, 0.0) };
+        Ok(Sample { sources, certain, rate: k as f64 / n as f64, uncertain_size })
+    }
+
+    pub fn by_size(control: &Control, sizes: &[f64], k: usize, random: &mut Random) -> Result<Self> {
+        let size = |node: u32| sizes[node as usize];
+        let mut nodes = Buffer::collect(control, (0..sizes.len() as u32).filter(|&node| size(node) > 0.0))?;
+        if nodes.len() <= k {
+            return Ok(Sample { certain: nodes.len(), sources: nodes, rate: 0.0, uncertain_size: 0.0 });
+        }
+        let (certain, uncertain_size) = move_certain_first(control, &mut nodes, sizes, k)?;
+        let rate = (k - certain) as f64 / uncertain_size;
+        let mut sources = Buffer::collect(control, nodes[..certain].iter().copied())?;
+        let rest = &mut nodes[certain..];
+        shuffle(control, rest, usize::MAX, random)?;
+
+        // Pivotal sampling: nodes duel in pairs, which keeps every probability and fixes the count.
+        let (mut holder, mut held) = (rest[0], size(rest[0]) * rate);
+        for (step, &node) in rest.iter().enumerate().skip(1) {
+            control.check_at(step)?;
+            let (chance, coin) = (size(node) * rate, random.random::<f64>());
+            let joint = held + chance;
+            if joint < 1.0 {
+                holder = if coin * joint < chance { node } else { holder };
+                held = joint;
+            } else {
+                let holder_wins = coin * (2.0 - joint) < 1.0 - chance;
+                sources.push(if holder_wins { std::mem::replace(&mut holder, node) } else { node })?;
+                held = joint - 1.0;
+            }
+        }
+        // Rounding may leave the last duel just short of 1.
+        sources.push(holder)?;
+        sources.truncate(k);
+        Ok(Sample { sources, certain, rate, uncertain_size })
+    }
+
+    pub fn uncertain(&self) -> &[u32] {
+        &self.sources[self.certain..]
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.uncertain_size == 0.0
+    }
+}
+
+/// Returns how many nodes are large enough for a probability of 1, and the size of the others.
+fn move_certain_first(control: &Control, nodes: &mut [u32], sizes: &[f64], k: usize) -> Result<(usize, f64)> {
+    let size = |node: u32| sizes[node as usize];
+    let (total, largest) =
+        nodes.iter().fold((0.0, 0.0), |(total, largest), &node| (total + size(node), size(node).max(largest)));
+    if largest * (k as f64) < total {
+        return Ok((0, total));
+    }
+    sort_by(control, nodes, |&a, &b| size(b).total_cmp(&size(a)).then(a.cmp(&b)))?;
+    // Summing from the small end keeps sizes that a large one would round away.
+    let mut rest: f64 = nodes[k - 1..].iter().rev().map(|&node| size(node)).sum();
+    let mut certain = k - 1;
+    while certain > 0 && size(nodes[certain - 1]) * ((k - certain) as f64) < rest {
+        certain -= 1;
+        rest += size(nodes[certain]);
+    }
+    Ok((certain, rest))
+}
+
+/// Up to `count` of the nodes, uniformly and in random order.
+pub(super) fn draw(
+    control: &Control,
+    mut nodes: Buffer<u32>,
+    count: usize,
+    random: &mut Random,
+) -> Result<Buffer<u32>> {
+    shuffle(control, &mut nodes, count, random)?;
+    if count >= nodes.len() { Ok(nodes) } else { Buffer::collect(control, nodes[..count].iter().copied()) }
+}
+
+/// Shuffles the first `count` places. Unlike rand's shuffle, it can be stopped, and the results
+/// that a seed gives do not change with rand's version of the algorithm.
+fn shuffle(control: &Control, nodes: &mut [u32], count: usize, random: &mut Random) -> Result<()> {
+    for place in 0..count.min(nodes.len()) {
+        control.check_at(place)?;
+        nodes.swap(place, random.random_range(place as u32..nodes.len() as u32) as usize);
+    }
+    Ok(())
+}

@@ -1,0 +1,148 @@
+//! One row about a whole graph.
+//!
+//! Nodes' errors are correlated, so they say little about the error of their total. A fresh sample
+//! of exact nodes measures by how much that total is off, corrects it, and gives its error bar.
+
+use super::ranking::{Ranked, sort_ranking};
+use super::sample::{Random, Sample};
+use super::{Estimate, Method, components};
+use crate::graph::{Direction, Graph, Weights};
+use crate::runtime::{Buffer, Control, Phase, Result};
+
+const CANDIDATES_PER_ROUND: usize = 32;
+const MOST_ROUNDS: usize = 8;
+const FEWEST_CHECKS: usize = 16;
+/// A candidate is checked if its estimate is within this many standard errors of the best.
+const DOUBT: f64 = 3.0;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Summary {
+    pub largest_component: usize,
+    /// Over unordered pairs if distances are symmetric, each times the weights of its two nodes.
+    pub distance_sum: f64,
+    pub avg_distance: Option<f64>,
+    /// The relative standard error of `distance_sum`.
+    pub rel_error: f64,
+    pub centralization: Option<f64>,
+    pub median: Option<u32>,
+}
+
+pub fn summary(graph: &Graph, k: usize, seed: u64) -> Result<Summary> {
+    let (control, weights) = (graph.control(), graph.weights());
+    control.begin(Phase::Search, 0);
+    let mut estimates = super::estimate_all(graph, Method::Best(k), seed)?;
+    let (sum, pairs, variance) = checked_totals(graph, &estimates, k, !seed)?;
+
+    let largest = (0..graph.component_count()).rev().map(|index| graph.range(index)).max_by_key(|range| range.len());
+    let largest = largest.unwrap_or_default();
+    let median = most_central(
+        control,
+        &mut estimates[largest.clone()],
+        |node| (weights.others(largest.start + node), graph.node_at(largest.start + node)),
+        CANDIDATES_PER_ROUND,
+        |nodes| {
+            components::exact_at(
+                graph,
+                &Buffer::collect(control, nodes.iter().map(|node| node + largest.start as u32))?,
+            )
+        },
+    )?;
+    let median = median.map(|node| largest.start + node);
+    Ok(Summary {
+        largest_component: largest.len(),
+        distance_sum: if graph.direction().is_symmetric() { sum / 2.0 } else { sum },
+        avg_distance: (pairs > 0.0).then(|| sum / pairs),
+        rel_error: variance.map_or(0.0, |variance| Estimate::inexact(sum, pairs, variance.sqrt() / sum).rel_error),
+        centralization: centralization(graph.direction(), weights, &estimates, median, largest),
+        median: median.map(|position| graph.node_at(position)),
+    })
+}
+
+/// The weighted totals of the sums and of the reach, and the variance of the first unless exact.
+fn checked_totals(graph: &Graph, estimates: &[Estimate], k: usize, seed: u64) -> Result<(f64, f64, Option<f64>)> {
+    let (control, weights) = (graph.control(), graph.weights());
+    let total =
+        |of: fn(&Estimate) -> f64| estimates.iter().enumerate().map(|(node, e)| weights.of(node) * of(e)).sum::<f64>();
+    let (mut sum, mut pairs) = (total(|estimate| estimate.sum), total(|estimate| estimate.reach));
+    // In proportion to what a node may be off by; a sum of 0 may be off too.
+    let typical = (sum / weights.total() * 1e-3).max(f64::MIN_POSITIVE.sqrt());
+    let doubts = Buffer::from_fn(control, estimates.len(), |node| {
+        let Estimate { sum, rel_error, .. } = estimates[node];
+        if rel_error > 0.0 { weights.of(node) * sum.max(typical) } else { 0.0 }
+    })?;
+    let mut random = <Random as rand::SeedableRng>::seed_from_u64(seed);
+    let sample = Sample::by_size(control, &doubts, k.max(FEWEST_CHECKS), &mut random)?;
+    let exact = components::exact_at(graph, &sample.sources)?;
+    let (mut uncertain_sum, mut squares) = (0.0, 0.0);
+    for (index, (&node, exact)) in sample.sources.iter().zip(&*exact).enumerate() {
+        let node = node as usize;
+        let chance = if index < sample.certain { 1.0 } else { (doubts[node] * sample.rate).min(1.0) };
+        let missing = (exact.sum - estimates[node].sum) * weights.of(node) / chance;
+        sum += missing;
+        pairs += (exact.reach - estimates[node].reach) * weights.of(node) / chance;
+        uncertain_sum += missing * (1.0 - chance).sqrt();
+        squares += missing * missing * (1.0 - chance);
+    }
+    let drawn = sample.uncertain().len() as f64;
+    let variance =
+        if drawn > 1.0 { (squares - uncertain_sum.powi(2) / drawn).max(0.0) * drawn / (drawn - 1.0) } else { squares };
+    Ok((sum.max(0.0), pairs, (!sample.is_complete()).then_some(variance)))
+}
+
+/// The node of highest closeness among the best candidates, which are replaced by exact values.
+/// `others_and_id` gives the weight of all other nodes, and the number that breaks ties.
+pub(super) fn most_central(
+    control: &Control,
+    estimates: &mut [Estimate],
+    others_and_id: impl Fn(usize) -> (f64, u32),
+    per_round: usize,
+    exact: impl Fn(&[u32]) -> Result<Buffer<Estimate>>,
+) -> Result<Option<usize>> {
+    let ranked = |node: usize, estimate: &Estimate| {
+        let (others, id) = others_and_id(node);
+        // No distance at all to a node that it reaches is as central as can be.
+        let score = if estimate.sum == 0.0 && estimate.reach >= others { f64::MAX } else { estimate.closeness(others) };
+        Ranked { score, node: u64::from(id) << 32 | node as u64 }
+    };
+    let local = |ranked: &Ranked| ranked.node as u32;
+    let mut order = Buffer::from_fn(control, estimates.len(), |node| ranked(node, &estimates[node]))?;
+    sort_ranking(control, &mut order)?;
+    let mut best: Vec<Ranked> = Vec::new();
+    for candidates in order.chunks(per_round).take(MOST_ROUNDS) {
+        let hope = candidates
+            .iter()
+            .map(|c| c.score * (1.0 + DOUBT * estimates[local(c) as usize].rel_error))
+            .fold(0.0, f64::max);
+        if best.first().is_some_and(|best| best.score >= hope) {
+            break;
+        }
+        let unknown: Vec<u32> =
+            candidates.iter().map(local).filter(|&node| estimates[node as usize].rel_error > 0.0).collect();
+        unknown.iter().zip(&*exact(&unknown)?).for_each(|(&node, &exact)| estimates[node as usize] = exact);
+        best.extend(candidates.iter().map(|c| ranked(local(c) as usize, &estimates[local(c) as usize])));
+        sort_ranking(control, &mut best)?;
+    }
+    Ok(best.first().map(|best| local(best) as usize))
+}
+
+/// Freeman's: how far all nodes fall short of the highest closeness, relative to a star of hops.
+fn centralization(
+    direction: Direction,
+    weights: Weights,
+    estimates: &[Estimate],
+    median: Option<usize>,
+    largest: std::ops::Range<usize>,
+) -> Option<f64> {
+    let n = estimates.len() as f64;
+    let closeness = |node: usize| estimates[node].closeness(weights.others(node));
+    // In the largest component the checked median beats the luckiest of the unchecked estimates.
+    let contenders = (0..estimates.len()).filter(|node| !largest.contains(node)).chain(median);
+    let highest = contenders.map(closeness).fold(0.0, f64::max);
+    let of_star = match direction {
+        Direction::Undirected => (n - 1.0) * (n - 2.0) / (2.0 * n - 3.0),
+        Direction::Roundtrip => (n - 1.0) * (n - 2.0) / (4.0 * n - 6.0),
+        Direction::Out | Direction::In => n - 1.0,
+    };
+    let shortfall: f64 = (0..estimates.len()).map(|node| highest - closeness(node)).sum();
+    (n >= 3.0).then(|| (shortfall / of_star).clamp(0.0, f64::MAX))
+}

@@ -1,0 +1,79 @@
+//! Estimators for anything with symmetric distances: undirected graphs, round trips and points.
+
+mod adaptive;
+mod calibrated;
+mod hybrid;
+mod kriging;
+mod pivoting;
+pub(super) mod pps;
+mod sampling;
+mod split;
+mod tails;
+
+use super::sample::{Random, Sample};
+use super::{Estimate, Method, Threshold};
+use crate::runtime::Result;
+use crate::search::block::TILE;
+use crate::search::metric::Metric;
+use calibrated::Goal;
+
+pub(super) fn estimate(
+    metric: &dyn Metric,
+    method: Method,
+    random: &mut Random,
+    estimates: &mut [Estimate],
+) -> Result<()> {
+    for (node, estimate) in estimates.iter_mut().enumerate() {
+        estimate.reach = metric.weights().others(node);
+    }
+    let mut sample = |k| Sample::by_weight(metric.control(), metric.len(), metric.weights(), k, random);
+    match method {
+        _ if method.is_exact_for(metric.len(), metric.exact_cost()) => exact(metric, estimates),
+        Method::Hybrid(k, threshold) => {
+            let sample = sample(k)?;
+            match threshold {
+                _ if sample.is_complete() => sampling::estimate(metric, &sample, estimates),
+                Threshold::Epsilon(epsilon) => hybrid::estimate(metric, &sample, epsilon, estimates),
+                Threshold::Adaptive => adaptive::estimate(metric, &sample, estimates),
+            }
+        }
+        Method::Sampling(k) => sampling::estimate(metric, &sample(k)?, estimates),
+        Method::Pivoting(k) => pivoting::estimate(metric, &sample(k)?, false, estimates),
+        Method::PivotUpperBound(k) => pivoting::estimate(metric, &sample(k)?, true, estimates),
+        Method::Pps(k) => pps::estimate(metric, k, random, estimates),
+        Method::Calibrated(k) | Method::Best(k) => calibrated::estimate(metric, Goal::Sources(k), random, estimates),
+        Method::Tolerance(tolerance) => calibrated::estimate(metric, Goal::Error(tolerance), random, estimates),
+        Method::Exact | Method::Reachability(_) => unreachable!("{method:?} is no symmetric estimator"),
+    }
+}
+
+fn exact(metric: &dyn Metric, estimates: &mut [Estimate]) -> Result<()> {
+    for (estimate, &sum) in estimates.iter_mut().zip(&*metric.exact_sums()?) {
+        (estimate.sum, estimate.rel_error) = (sum, 0.0);
+    }
+    Ok(())
+}
+
+/// The search from a source gives that source's own sum exactly.
+fn set_exact(estimates: &mut [Estimate], sources: &[u32], sums: &[f64]) {
+    for (&source, &sum) in sources.iter().zip(sums) {
+        (estimates[source as usize].sum, estimates[source as usize].rel_error) = (sum, 0.0);
+    }
+}
+
+/// Sets every node's sum and its standard error from `sum_and_variance(node)`.
+fn set_estimated(
+    metric: &dyn Metric,
+    estimates: &mut [Estimate],
+    sum_and_variance: impl Fn(usize) -> (f64, f64) + Sync,
+) -> Result<()> {
+    use rayon::prelude::*;
+    const CHUNK: usize = 32 * TILE;
+    estimates.par_chunks_mut(CHUNK).enumerate().try_for_each(|(chunk, estimates)| {
+        for (node, estimate) in (chunk * CHUNK..).zip(estimates) {
+            let (sum, variance) = sum_and_variance(node);
+            *estimate = Estimate::inexact(sum, estimate.reach, variance.max(0.0).sqrt() / sum);
+        }
+        metric.control().check()
+    })
+}

@@ -1,0 +1,63 @@
+//! The universal sample of Chechik, Cohen and Kaplan (2015): one sample that suits every node.
+//!
+//! A node's chance follows the largest share that it has in the distance sums of two random base
+//! nodes. Remote nodes, which a uniform sample misses, thus get in.
+
+use rand::RngExt;
+
+use super::{sampling, set_exact};
+use crate::estimate::Estimate;
+use crate::estimate::sample::{Random, Sample};
+use crate::runtime::{Buffer, Result};
+use crate::search::metric::{Metric, Scan};
+
+const BASE_NODES: usize = 2;
+
+pub(in crate::estimate) struct Base {
+    nodes: Vec<u32>,
+    sums: Vec<f64>,
+    /// Each node's sampling coefficient, the paper's gamma.
+    pub sizes: Buffer<f64>,
+    /// The most central base node's sum and distances.
+    pub central: (f64, Buffer<f64>),
+}
+
+impl Base {
+    pub fn search(metric: &dyn Metric, random: &mut Random) -> Result<Self> {
+        let (control, n, weights) = (metric.control(), metric.len(), metric.weights());
+        let draw = |_| {
+            let mut left = random.random::<f64>() * weights.total();
+            let passes = |&node: &usize| {
+                left -= weights.of(node);
+                left < 0.0
+            };
+            (0..n).find(passes).unwrap_or(n - 1) as u32
+        };
+        let mut nodes: Vec<u32> = (0..BASE_NODES).map(draw).collect();
+        nodes.dedup();
+        let mut sizes = Buffer::from_fn(control, n, |node| weights.of(node) / weights.total())?;
+        let (mut sums, mut central) = (Vec::new(), (f64::INFINITY, Buffer::new(control)));
+        Scan::streaming(metric, &nodes).for_each(|_, block| {
+            for (row, &sum) in block.source_sums(weights)?.iter().enumerate() {
+                let distances = Buffer::from_fn(control, n, |node| block.get(row, node))?;
+                for (node, size) in sizes.iter_mut().enumerate().filter(|_| sum > 0.0) {
+                    *size = size.max(weights.of(node) * distances[node] / sum);
+                }
+                sums.push(sum);
+                if sum < central.0 {
+                    central = (sum, distances);
+                }
+            }
+            Ok(())
+        })?;
+        Ok(Base { nodes, sums, sizes, central })
+    }
+}
+
+pub(super) fn estimate(metric: &dyn Metric, k: usize, random: &mut Random, estimates: &mut [Estimate]) -> Result<()> {
+    let Base { nodes, sums, sizes, .. } = Base::search(metric, random)?;
+    let sample = Sample::by_size(metric.control(), &sizes, k, random)?;
+    sampling::estimate_by_size(metric, &sample, &|node| sizes[node], estimates)?;
+    set_exact(estimates, &nodes, &sums);
+    Ok(())
+}

@@ -1,0 +1,84 @@
+//! The scaled sum of the distances to a sample (Horvitz-Thompson), for samples of any design.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::{set_estimated, set_exact};
+use crate::estimate::Estimate;
+use crate::estimate::sample::Sample;
+use crate::runtime::{Buffer, Result};
+use crate::search::block::{TILE, Tile, tile_count};
+use crate::search::metric::{Metric, Scan};
+
+/// Sums of `y = weight * distance / probability`, with `q = 1 - probability`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Sums {
+    certain: Tile,
+    y: Tile,
+    qy: Tile,
+    qyy: Tile,
+}
+
+/// For a sample drawn by node weight.
+pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, estimates: &mut [Estimate]) -> Result<()> {
+    let weights = metric.weights();
+    estimate_by_size(metric, sample, &|node| weights.of(node), estimates)
+}
+
+pub(super) fn estimate_by_size(
+    metric: &dyn Metric,
+    sample: &Sample,
+    size: &(dyn Fn(usize) -> f64 + Sync),
+    estimates: &mut [Estimate],
+) -> Result<()> {
+    let (control, weights) = (metric.control(), metric.weights());
+    let chance = |node: usize| (size(node) * sample.rate).min(1.0);
+    let mut sums = Buffer::<Sums>::zeroed(control, tile_count(metric.len()))?;
+    let mut exact = Buffer::new(control);
+    Scan::streaming(metric, &sample.sources).for_each(|first, block| {
+        exact.extend_from_slice(&block.source_sums(weights)?)?;
+        block.fold(
+            &mut sums,
+            #[inline(always)]
+            |sums, _, row, distances| {
+                let source = sample.sources[first + row] as usize;
+                let weight = weights.of(source);
+                if first + row < sample.certain {
+                    return (0..TILE).for_each(|node| sums.certain[node] += weight * distances[node]);
+                }
+                let (scale, q) = (weight / chance(source), 1.0 - chance(source));
+                for (node, distance) in distances.iter().enumerate() {
+                    let y = scale * distance;
+                    sums.y[node] += y;
+                    sums.qy[node] += q * y;
+                    sums.qyy[node] += q * y * y;
+                }
+            },
+        )
+    })?;
+    if sample.is_complete() {
+        for (node, estimate) in estimates.iter_mut().enumerate() {
+            (estimate.sum, estimate.rel_error) = (sums[node / TILE].certain[node % TILE], 0.0);
+        }
+        return Ok(());
+    }
+
+    // A node's estimate is used only when it is not drawn, which raises the others' chances.
+    let drawn = sample.uncertain().len() as f64;
+    let sum_from = |node: usize, terms: f64| {
+        let (sums, at) = (&sums[node / TILE], node % TILE);
+        sums.certain[at] + sums.y[at] * (drawn - chance(node)) / terms
+    };
+    // The sample's spread cannot show remote nodes that it missed, but the sources' own sums do.
+    let residuals = sample.uncertain().iter().zip(&exact[sample.certain..]);
+    let residuals = residuals.map(|(&source, exact)| exact - sum_from(source as usize, drawn - 1.0));
+    let bias = if drawn > 1.0 { residuals.sum::<f64>() / drawn } else { 0.0 };
+    let q_total: f64 = sample.uncertain().iter().map(|&source| 1.0 - chance(source as usize)).sum();
+    set_estimated(metric, estimates, |node| {
+        let (sums, at) = (&sums[node / TILE], node % TILE);
+        let spread = (sums.qyy[at] - sums.qy[at].powi(2) / q_total) * drawn / (drawn - 1.0);
+        (sum_from(node, drawn), if drawn > 1.0 { spread.max(0.0) + bias * bias } else { sums.y[at].powi(2) })
+    })?;
+    set_exact(estimates, &sample.sources, &exact);
+    Ok(())
+}

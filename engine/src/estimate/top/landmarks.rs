@@ -1,0 +1,156 @@
+//! Bounds from the triangle inequality, for long graphs and for costs.
+//!
+//! For any landmark `l`, `d(v, u)` is at least `d(l, u) - d(l, v)` and `d(v, l) - d(u, l)`. The
+//! graph is cut into cells, and each cell takes the landmark that bounds it best, which is one in
+//! line with it and the node. Each round draws landmarks and some cell centres from the nodes that
+//! are still pending, so the bounds sharpen just where they are needed.
+
+use rayon::prelude::*;
+
+use super::Measure;
+use super::contest::Contest;
+use crate::estimate::sample::{Random, draw};
+use crate::graph::reach::Condensation;
+use crate::graph::{Component, Direction};
+use crate::runtime::{Buffer, Result, sort_by, vectorized};
+use crate::search::block::TILE;
+use crate::search::graph_metric::GraphMetric;
+use crate::search::metric::{Metric, Scan};
+use crate::search::totals::Total;
+
+const LANDMARKS: usize = 32;
+const CELLS: usize = 256;
+/// The distances' rounding errors are far below this share of them.
+const ROUNDING: f64 = 1e-10;
+
+type ByCell = [f64; CELLS];
+
+/// What the landmarks' searches in one direction say.
+struct Side {
+    /// For each landmark, the least, the mean and the largest distance in each cell.
+    cells: Buffer<[ByCell; 3]>,
+    /// For each pending node, each landmark's distance.
+    pending: Buffer<[f64; LANDMARKS]>,
+}
+
+struct Cells {
+    of: Buffer<u32>,
+    weights: ByCell,
+}
+
+pub(super) fn bound(
+    component: &Component,
+    dag: Option<&Condensation>,
+    contest: &mut Contest,
+    random: &mut Random,
+) -> Result<()> {
+    if contest.measure() == Measure::Harmonic {
+        return Ok(());
+    }
+    let control = component.control;
+    // Landmarks come from the giant strong component, and say nothing of nodes that miss it.
+    let covered = |node: usize| dag.is_none_or(|dag| dag.reaches_giant(node));
+    let in_giant = |&node: &u32| covered(node as usize) && dag.is_none_or(|dag| dag.giant_reaches(node as usize));
+    loop {
+        let before = contest.pending().len();
+        let hopeful = || Buffer::collect(control, contest.pending().iter().copied().filter(in_giant));
+        let landmarks = draw(control, hopeful()?, LANDMARKS, random)?;
+        if landmarks.len() < LANDMARKS || before < 3 * LANDMARKS {
+            return Ok(());
+        }
+        let anywhere = Buffer::collect(control, (0..component.len() as u32).filter(in_giant))?;
+        let mut centres = draw(control, anywhere, CELLS * 3 / 4, random)?;
+        centres.extend_from_slice(&draw(control, hopeful()?, CELLS / 4, random)?)?;
+        let cells = Cells::around(component, centres)?;
+
+        let from = Side::measure(component, &cells, &landmarks, contest.pending())?;
+        let to =
+            dag.map(|_| Side::measure(&component.reversed(), &cells, &landmarks, contest.pending())).transpose()?;
+        let mut bounds = Buffer::filled(control, before, f64::INFINITY)?;
+        bounds.par_iter_mut().zip(contest.pending()).enumerate().with_min_len(64).try_for_each(
+            |(index, (bound, &node))| {
+                if covered(node as usize) {
+                    let sum = vectorized(
+                        #[inline(always)]
+                        || least_sum(&cells, &from, to.as_ref().unwrap_or(&from), index),
+                    );
+                    let most = Total { sum, reach: contest.reach(node as usize)[1] };
+                    *bound = if sum > 0.0 { contest.score(node as usize, most) } else { f64::INFINITY };
+                }
+                control.check()
+            },
+        )?;
+        contest.tighten(&bounds);
+        if before - contest.pending().len() < (2 * LANDMARKS).max(before / 50) {
+            return Ok(());
+        }
+    }
+}
+
+#[inline(always)]
+fn least_sum(cells: &Cells, from: &Side, to: &Side, index: usize) -> f64 {
+    let mut least = [0.0; CELLS];
+    for landmark in 0..LANDMARKS {
+        let (ahead, behind) = (&from.cells[landmark][1], &to.cells[landmark][1]);
+        let out = from.pending[index][landmark] * (1.0 + ROUNDING);
+        let back = to.pending[index][landmark] * (1.0 - ROUNDING);
+        for cell in 0..CELLS {
+            let (past, before) = (ahead[cell] * (1.0 - ROUNDING) - out, back - behind[cell] * (1.0 + ROUNDING));
+            let larger = if past > before { past } else { before };
+            least[cell] = if larger > least[cell] { larger } else { least[cell] };
+        }
+    }
+    least.iter().zip(&cells.weights).map(|(distance, weight)| if *weight > 0.0 { distance * weight } else { 0.0 }).sum()
+}
+
+impl Cells {
+    fn around(component: &Component, mut centres: Buffer<u32>) -> Result<Self> {
+        sort_by(component.control, &mut centres, Ord::cmp)?;
+        let mut previous = u32::MAX;
+        centres.retain(|&centre| std::mem::replace(&mut previous, centre) != centre);
+        let one_way = GraphMetric::new(Component { direction: Direction::Out, ..*component })?;
+        let of = one_way.pivots(&centres)?.expect("one-way searches find their pivots").index;
+        let mut weights = [0.0; CELLS];
+        for (node, &cell) in of[..component.len()].iter().enumerate().filter(|&(_, &cell)| (cell as usize) < CELLS) {
+            weights[cell as usize] += component.weights.of(node);
+        }
+        Ok(Cells { of, weights })
+    }
+}
+
+impl Side {
+    fn measure(component: &Component, cells: &Cells, landmarks: &[u32], pending: &[u32]) -> Result<Self> {
+        let (control, metric) = (component.control, GraphMetric::by_single_searches(*component));
+        let empty = [[f64::INFINITY; CELLS], [0.0; CELLS], [0.0; CELLS]];
+        let mut side = Side {
+            cells: Buffer::filled(control, LANDMARKS, empty)?,
+            pending: Buffer::zeroed(control, pending.len())?,
+        };
+        Scan::streaming(&metric, landmarks).for_each(|first, block| {
+            side.pending.par_iter_mut().zip(pending).with_min_len(1024).try_for_each(|(distances, &node)| {
+                (0..block.rows()).for_each(|row| distances[first + row] = block.get(row, node as usize));
+                control.check()
+            })?;
+            side.cells[first..][..block.rows()].par_iter_mut().enumerate().try_for_each(|(row, [least, mean, most])| {
+                let mut distances = [0.0; TILE];
+                for tile in 0..block.tiles() {
+                    control.check()?;
+                    block.read(row, tile, &mut distances);
+                    for (node, &distance) in (tile * TILE..component.len()).zip(&distances) {
+                        let (cell, weight) = (cells.of[node] as usize, component.weights.of(node));
+                        if cell < CELLS && weight > 0.0 {
+                            mean[cell] += weight * distance;
+                            (least[cell], most[cell]) = (least[cell].min(distance), most[cell].max(distance));
+                        }
+                    }
+                }
+                mean.iter_mut()
+                    .zip(&cells.weights)
+                    .filter(|(_, weight)| **weight > 0.0)
+                    .for_each(|(mean, weight)| *mean /= weight);
+                Ok(())
+            })
+        })?;
+        Ok(side)
+    }
+}

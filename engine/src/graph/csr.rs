@@ -1,0 +1,156 @@
+//! Compressed sparse rows: the arcs of node `v` are `targets[offsets[v]..offsets[v + 1]]`.
+
+use std::ops::Range;
+
+use crate::runtime::{Buffer, Control, Result, prefetch};
+
+pub(super) struct Csr {
+    pub offsets: Buffer<u32>,
+    pub targets: Buffer<u32>,
+    pub costs: Option<Buffer<f64>>,
+}
+
+/// The arcs of a range of nodes, to be filled by one thread.
+pub(super) struct Part<'a> {
+    pub nodes: Range<usize>,
+    /// The offset of `targets[0]` and `costs[0]` among all arcs.
+    pub base: usize,
+    pub targets: &'a mut [u32],
+    pub costs: Option<&'a mut [f64]>,
+}
+
+impl Csr {
+    /// Zeroed arcs for nodes with these degrees.
+    pub fn with_degrees(control: &Control, n: usize, degree: impl Fn(usize) -> u32, costs: bool) -> Result<Csr> {
+        let mut arcs = 0;
+        let offsets = Buffer::from_fn(control, n + 1, |node| {
+            arcs += node.checked_sub(1).map_or(0, &degree);
+            arcs
+        })?;
+        Ok(Csr {
+            offsets,
+            targets: Buffer::zeroed(control, arcs as usize)?,
+            costs: costs.then(|| Buffer::zeroed(control, arcs as usize)).transpose()?,
+        })
+    }
+
+    pub fn arcs(&self) -> Arcs<'_> {
+        Arcs { offsets: &self.offsets, targets: &self.targets, costs: self.costs.as_deref() }
+    }
+
+    /// The offsets, and `count` parts with about equally many arcs.
+    pub fn parts(&mut self, count: usize) -> (&[u32], Vec<Part<'_>>) {
+        let (offsets, total) = (&*self.offsets, self.targets.len());
+        let (mut targets, mut costs) = (&mut *self.targets, self.costs.as_deref_mut());
+        let (n, mut first) = (offsets.len() - 1, 0);
+        let parts = (1..=count).map(|part| {
+            let middle = offsets[..n].partition_point(|&offset| (offset as usize) < total * part / count);
+            let nodes = first..if part == count { n } else { middle };
+            let (base, arcs) = (offsets[first] as usize, (offsets[nodes.end] - offsets[first]) as usize);
+            first = nodes.end;
+            Part {
+                nodes,
+                base,
+                targets: targets.split_off_mut(..arcs).expect("offsets are within the arcs"),
+                costs: costs.as_mut().and_then(|costs| costs.split_off_mut(..arcs)),
+            }
+        });
+        (offsets, parts.collect())
+    }
+
+    /// Drops the arcs for which `keep(from, to)` is false.
+    pub fn retain(&mut self, control: &Control, keep: impl Fn(usize, usize) -> bool) -> Result<()> {
+        let (mut kept, mut start) = (0, 0);
+        for node in 0..self.offsets.len() - 1 {
+            control.check_at(node)?;
+            let end = self.offsets[node + 1] as usize;
+            for arc in start..end {
+                let target = self.targets[arc];
+                self.targets[kept] = target;
+                if let Some(costs) = &mut self.costs {
+                    costs[kept] = costs[arc];
+                }
+                kept += usize::from(keep(node, target as usize));
+            }
+            (self.offsets[node + 1], start) = (kept as u32, end);
+        }
+        self.targets.truncate(kept);
+        if let Some(costs) = &mut self.costs {
+            costs.truncate(kept);
+        }
+        Ok(())
+    }
+}
+
+/// A view of the arcs of a graph, or of one component.
+#[derive(Clone, Copy)]
+pub(crate) struct Arcs<'a> {
+    offsets: &'a [u32],
+    targets: &'a [u32],
+    pub costs: Option<&'a [f64]>,
+}
+
+impl<'a> Arcs<'a> {
+    #[inline(always)]
+    pub fn len(&self) -> usize {
+        self.offsets.len() - 1
+    }
+
+    pub fn count(&self) -> usize {
+        self.all().len()
+    }
+
+    #[inline(always)]
+    pub fn degree(&self, node: usize) -> usize {
+        (self.offsets[node + 1] - self.offsets[node]) as usize
+    }
+
+    #[inline(always)]
+    pub fn targets(&self, node: usize) -> &'a [u32] {
+        &self.targets[self.span(node)]
+    }
+
+    /// The costs beside [`Arcs::targets`]; empty when every arc counts 1.
+    #[inline(always)]
+    pub fn costs(&self, node: usize) -> &'a [f64] {
+        self.costs.map_or(&[], |costs| &costs[self.span(node)])
+    }
+
+    pub fn all_costs(&self) -> &'a [f64] {
+        self.costs.map_or(&[], |costs| &costs[self.all()])
+    }
+
+    /// The first node of the highest degree.
+    pub fn hub(&self) -> usize {
+        (0..self.len()).rev().max_by_key(|&node| self.degree(node)).unwrap_or(0)
+    }
+
+    /// Prefetches for a loop that is at the head of `queue` and will visit the rest in order.
+    #[inline(always)]
+    pub fn prefetch_along(&self, queue: &[u32]) {
+        if let Some(&far) = queue.get(16) {
+            prefetch(self.offsets, far as usize);
+        }
+        if let Some(&near) = queue.get(8) {
+            let start = self.offsets[near as usize] as usize;
+            prefetch(self.targets, start);
+            if let Some(costs) = self.costs {
+                prefetch(costs, start);
+            }
+        }
+    }
+
+    pub(super) fn slice(&self, nodes: Range<usize>) -> Self {
+        Arcs { offsets: &self.offsets[nodes.start..=nodes.end], ..*self }
+    }
+
+    #[inline(always)]
+    fn span(&self, node: usize) -> Range<usize> {
+        let end = self.offsets[node + 1] as usize;
+        self.offsets[node] as usize..end
+    }
+
+    fn all(&self) -> Range<usize> {
+        self.offsets[0] as usize..self.offsets[self.len()] as usize
+    }
+}

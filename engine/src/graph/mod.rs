@@ -1,0 +1,187 @@
+//! The packed graph: compressed sparse rows, split into components and renumbered for locality.
+
+mod build;
+mod csr;
+mod layout;
+pub(crate) mod reach;
+mod strong;
+mod weights;
+
+use std::ops::Range;
+
+pub(crate) use csr::Arcs;
+pub(crate) use weights::Weights;
+
+use crate::load::Rows;
+use crate::runtime::{Buffer, Control, Phase, Result};
+use crate::search::shape;
+use build::Orientation;
+use csr::Csr;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Direction {
+    Undirected,
+    /// From the node to others.
+    Out,
+    /// From others to the node.
+    In,
+    /// There and back, within each strongly connected component.
+    Roundtrip,
+}
+
+impl Direction {
+    /// Whether distances are the same both ways, so that a component is a metric space.
+    pub fn is_symmetric(self) -> bool {
+        matches!(self, Direction::Undirected | Direction::Roundtrip)
+    }
+}
+
+/// Nodes are stored by position: each component takes one range of positions, and its arcs count
+/// from the start of that range. A component is thus a graph of its own, at no cost.
+pub struct Graph {
+    control: Control,
+    direction: Direction,
+    /// The arcs along which a node's distances are measured; `In` stores them reversed.
+    forward: Csr,
+    backward: Option<Csr>,
+    /// The node at each position.
+    nodes: Buffer<u32>,
+    /// The first position of each component, and then the node count.
+    starts: Buffer<u32>,
+    weights: Option<Buffer<f64>>,
+    edges: usize,
+}
+
+impl Graph {
+    /// `weights`, if any, has one entry for each node.
+    pub fn build(control: &Control, rows: Rows, weights: Option<Buffer<f64>>, direction: Direction) -> Result<Graph> {
+        control.begin(Phase::Build, 3);
+        let orientation = match direction {
+            Direction::Undirected => Orientation::Both,
+            Direction::In => Orientation::Reversed,
+            Direction::Out | Direction::Roundtrip => Orientation::AsGiven,
+        };
+        let mut forward = build::from_rows(control, &rows, orientation)?;
+        drop(rows);
+        control.advance(1);
+        let undirected = direction == Direction::Undirected;
+        let edges = forward.targets.len() / if undirected { 2 } else { 1 };
+        if direction == Direction::Roundtrip {
+            let strong = strong::components(control, forward.arcs())?;
+            forward.retain(control, |from, to| strong.of[from] == strong.of[to])?;
+        }
+        let mut backward = (!undirected).then(|| build::transpose(control, &forward)).transpose()?;
+        control.advance(1);
+
+        let n = forward.arcs().len();
+        let (nodes, starts);
+        if undirected && shape::is_one_small_world(control, forward.arcs())? {
+            // No numbering gives a small world locality, so the work is saved.
+            nodes = Buffer::from_fn(control, n, |node| node as u32)?;
+            starts = Buffer::collect(control, [0, n as u32])?;
+        } else {
+            let layout = layout::grow_balls(control, forward.arcs(), backward.as_ref().map(Csr::arcs))?;
+            forward = layout.apply(control, forward)?;
+            backward = backward.map(|arcs| layout.apply(control, arcs)).transpose()?;
+            (nodes, starts) = (layout.nodes, layout.starts);
+        }
+        let weights = weights
+            .map(|by_node| Buffer::from_fn(control, n, |position| by_node[nodes[position] as usize]))
+            .transpose()?;
+        control.advance(1);
+        Ok(Graph { control: control.clone(), direction, forward, backward, nodes, starts, weights, edges })
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// Distinct edges (arcs, unless undirected), without loops.
+    pub fn edge_count(&self) -> usize {
+        self.edges
+    }
+
+    /// Weak components, or strong ones for round trips.
+    pub fn component_count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn direction(&self) -> Direction {
+        self.direction
+    }
+
+    pub(crate) fn control(&self) -> &Control {
+        &self.control
+    }
+
+    pub(crate) fn node_at(&self, position: usize) -> u32 {
+        self.nodes[position]
+    }
+
+    /// The position of each node.
+    pub(crate) fn positions(&self) -> Result<Buffer<u32>> {
+        self.by_node(|position| position as u32)
+    }
+
+    /// Puts one value for each position into node order.
+    pub(crate) fn by_node<T: bytemuck::Pod>(&self, value: impl Fn(usize) -> T) -> Result<Buffer<T>> {
+        let mut values = Buffer::zeroed(&self.control, self.node_count())?;
+        for (position, &node) in self.nodes.iter().enumerate() {
+            self.control.check_at(position)?;
+            values[node as usize] = value(position);
+        }
+        Ok(values)
+    }
+
+    pub(crate) fn weights(&self) -> Weights<'_> {
+        Weights::new(self.weights.as_deref(), self.node_count())
+    }
+
+    pub(crate) fn range(&self, component: usize) -> Range<usize> {
+        self.starts[component] as usize..self.starts[component + 1] as usize
+    }
+
+    pub(crate) fn component_at(&self, position: usize) -> usize {
+        self.starts.partition_point(|&start| start as usize <= position) - 1
+    }
+
+    pub(crate) fn component(&self, index: usize) -> Component<'_> {
+        let range = self.range(index);
+        let forward = self.forward.arcs().slice(range.clone());
+        Component {
+            control: &self.control,
+            direction: self.direction,
+            forward,
+            backward: self.backward.as_ref().map_or(forward, |csr| csr.arcs().slice(range.clone())),
+            weights: Weights::new(self.weights.as_deref().map(|all| &all[range.clone()]), range.len()),
+            first: range.start,
+        }
+    }
+}
+
+/// One component, with its nodes numbered from 0.
+#[derive(Clone, Copy)]
+pub(crate) struct Component<'a> {
+    pub control: &'a Control,
+    pub direction: Direction,
+    pub forward: Arcs<'a>,
+    pub backward: Arcs<'a>,
+    pub weights: Weights<'a>,
+    /// The position of node 0 in the whole graph.
+    pub first: usize,
+}
+
+impl Component<'_> {
+    pub fn len(&self) -> usize {
+        self.forward.len()
+    }
+
+    pub fn has_costs(&self) -> bool {
+        self.forward.costs.is_some()
+    }
+
+    /// Searches in the result tell every node its distance *to* the source.
+    pub fn reversed(&self) -> Self {
+        Component { forward: self.backward, backward: self.forward, ..*self }
+    }
+}

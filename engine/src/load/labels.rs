@@ -1,0 +1,142 @@
+//! The way back from node numbers to ids.
+
+use super::Id;
+use crate::runtime::{Buffer, Control, Result, prefetch, sort_by};
+
+const HEADER: usize = size_of::<u32>();
+/// Zeros after the last string, so that any string's first word can be read whole.
+const PADDING: [u8; 8] = [0; 8];
+
+/// Byte strings stored end to end, each behind its length.
+pub struct Strings {
+    bytes: Buffer<u8>,
+    pub(super) places: Buffer<u64>,
+}
+
+impl Strings {
+    pub(super) fn new(control: &Control) -> Self {
+        Strings { bytes: Buffer::new(control), places: Buffer::new(control) }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.places.len()
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, string: &[u8]) -> Result<()> {
+        self.bytes.truncate(self.bytes.len().saturating_sub(PADDING.len()));
+        self.places.push(self.bytes.len() as u64)?;
+        self.bytes.extend_from_slice(&(string.len() as u32).to_le_bytes())?;
+        self.bytes.extend_from_slice(string)?;
+        self.bytes.extend_from_slice(&PADDING)
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.bytes.clear();
+        self.places.clear();
+    }
+
+    #[inline(always)]
+    pub(super) fn place(&self, index: usize) -> u64 {
+        self.places[index]
+    }
+
+    #[inline(always)]
+    pub(super) fn get(&self, index: usize) -> &[u8] {
+        self.at(self.place(index))
+    }
+
+    #[inline(always)]
+    pub(super) fn at(&self, place: u64) -> &[u8] {
+        let (header, rest) = self.bytes[place as usize..].split_first_chunk().expect("a header");
+        &rest[..u32::from_le_bytes(*header) as usize]
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_at(&self, place: u64) {
+        prefetch(&self.bytes, place as usize);
+        prefetch(&self.bytes, place as usize + HEADER + 15);
+    }
+
+    /// The first eight bytes of a string, filled up with zeros; it orders as they do.
+    #[inline(always)]
+    pub(super) fn first_word(&self, index: usize) -> u64 {
+        self.word(index, 0)
+    }
+
+    #[inline(always)]
+    pub(super) fn word(&self, index: usize, skip: usize) -> u64 {
+        let start = self.place(index) as usize + HEADER + skip;
+        let word = u64::from_be_bytes(*self.bytes[start..].first_chunk().expect("padding"));
+        let bits = 8 * (self.get(index).len() - skip).min(8) as u32;
+        word & !u64::MAX.unbounded_shr(bits)
+    }
+}
+
+/// The id of each node, ascending.
+pub enum Labels {
+    Integers(Buffer<i64>),
+    Bytes(Strings),
+}
+
+impl Labels {
+    pub fn len(&self) -> usize {
+        match self {
+            Labels::Integers(ids) => ids.len(),
+            Labels::Bytes(ids) => ids.len(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline]
+    pub fn get(&self, node: usize) -> Id<'_> {
+        match self {
+            Labels::Integers(ids) => Id::Integer(ids[node]),
+            Labels::Bytes(ids) => {
+                // Callers walk the nodes in order, and the strings lie in order of arrival.
+                ids.prefetch_at(ids.places.get(node + 8).copied().unwrap_or(0));
+                Id::Bytes(ids.get(node))
+            }
+        }
+    }
+
+    pub fn find(&self, id: Id) -> Option<u32> {
+        let found = match (self, id) {
+            (Labels::Integers(ids), Id::Integer(id)) => ids.binary_search(&id),
+            (Labels::Bytes(ids), Id::Bytes(id)) => ids.places.binary_search_by(|&at| ids.at(at).cmp(id)),
+            _ => return None,
+        };
+        found.ok().map(|node| node as u32)
+    }
+
+    /// Keeps the labels of `nodes`, in that order. [`Labels::find`] no longer applies afterwards.
+    pub fn select(&mut self, control: &Control, nodes: &[u32]) -> Result<()> {
+        let node = |index: usize| nodes[index] as usize;
+        match self {
+            Labels::Integers(ids) => *ids = Buffer::from_fn(control, nodes.len(), |i| ids[node(i)])?,
+            Labels::Bytes(ids) => ids.places = Buffer::from_fn(control, nodes.len(), |i| ids.place(node(i)))?,
+        }
+        Ok(())
+    }
+
+    /// Two nodes whose ids differ only in white space at their ends, if there are any.
+    pub fn twins_but_for_spaces(&self, control: &Control) -> Result<Option<[u32; 2]>> {
+        let Labels::Bytes(ids) = self else { return Ok(None) };
+        let trimmed = |node: u32| ids.get(node as usize).trim_ascii();
+        let mut padded = Buffer::new(control);
+        for node in 0..ids.len() as u32 {
+            control.check_at(node as usize)?;
+            if matches!(self.get(node as usize), Id::Bytes(id) if id.len() != trimmed(node).len()) {
+                if let Some(bare) = self.find(Id::Bytes(trimmed(node))) {
+                    return Ok(Some([bare, node]));
+                }
+                padded.push(node)?;
+            }
+        }
+        sort_by(control, &mut padded, |&a, &b| (trimmed(a), a).cmp(&(trimmed(b), b)))?;
+        Ok(padded.array_windows().find(|&&[a, b]| trimmed(a) == trimmed(b)).copied())
+    }
+}

@@ -1,0 +1,204 @@
+//! The one container for whatever grows with the input.
+//!
+//! A `Buffer` charges the budget, and reports a refused allocation where `Vec` would abort.
+//! Large ones are mapped directly: they get huge pages, grow without a copy, and go back to the
+//! system on drop instead of lingering in a thread's malloc arena.
+
+use std::ops::{Deref, DerefMut};
+use std::ptr::NonNull;
+
+use bytemuck::Pod;
+use memmap2::MmapMut;
+
+use super::{Charge, Control, Error, Result};
+
+const MAPPED_FROM: usize = 128 << 10;
+const HUGE_PAGE: usize = 2 << 20;
+/// Address space left for the small allocations that cannot fail gracefully.
+const HEADROOM: usize = 16 << 20;
+const FILL_CHUNK: usize = 1 << 18;
+
+enum Storage<T> {
+    Heap(Vec<T>),
+    Mapped(MmapMut),
+}
+
+pub struct Buffer<T: Pod> {
+    /// The start of `storage`, cached so that indexing does not branch on its kind.
+    start: NonNull<T>,
+    len: usize,
+    capacity: usize,
+    storage: Storage<T>,
+    charge: Charge,
+}
+
+// SAFETY: `start` points into `storage`, which the buffer owns, just as a `Vec` would.
+unsafe impl<T: Pod + Send> Send for Buffer<T> {}
+// SAFETY: as above; shared references only read.
+unsafe impl<T: Pod + Sync> Sync for Buffer<T> {}
+
+impl<T: Pod> Buffer<T> {
+    pub fn new(control: &Control) -> Self {
+        Buffer {
+            start: NonNull::dangling(),
+            len: 0,
+            capacity: 0,
+            storage: Storage::Heap(Vec::new()),
+            charge: control.empty_charge(),
+        }
+    }
+
+    pub fn with_capacity(control: &Control, capacity: usize) -> Result<Self> {
+        let mut buffer = Self::new(control);
+        buffer.grow_to(capacity)?;
+        Ok(buffer)
+    }
+
+    pub fn zeroed(control: &Control, len: usize) -> Result<Self> {
+        let mut buffer = Self::with_capacity(control, len)?;
+        buffer.len = len;
+        Ok(buffer)
+    }
+
+    pub fn filled(control: &Control, len: usize, value: T) -> Result<Self> {
+        Self::from_fn(control, len, |_| value)
+    }
+
+    pub fn from_fn(control: &Control, len: usize, mut item: impl FnMut(usize) -> T) -> Result<Self> {
+        let mut buffer = Self::zeroed(control, len)?;
+        for (index, chunk) in buffer.chunks_mut(FILL_CHUNK).enumerate() {
+            control.check()?;
+            for (offset, slot) in chunk.iter_mut().enumerate() {
+                *slot = item(index * FILL_CHUNK + offset);
+            }
+        }
+        Ok(buffer)
+    }
+
+    pub fn collect(control: &Control, items: impl IntoIterator<Item = T>) -> Result<Self> {
+        let mut buffer = Self::new(control);
+        for item in items {
+            control.check_at(buffer.len)?;
+            buffer.push(item)?;
+        }
+        Ok(buffer)
+    }
+
+    #[inline]
+    pub fn push(&mut self, item: T) -> Result<()> {
+        self.extend_from_slice(&[item])
+    }
+
+    #[inline]
+    pub fn extend_from_slice(&mut self, items: &[T]) -> Result<()> {
+        let (old, new) = (self.len, self.len + items.len());
+        if new > self.capacity {
+            self.grow_to(new.max(old + old / 4).max(16))?;
+        }
+        self.len = new;
+        self[old..].copy_from_slice(items);
+        Ok(())
+    }
+
+    pub fn pop(&mut self) -> Option<T> {
+        let last = *self.last()?;
+        self.len -= 1;
+        Some(last)
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.len = self.len.min(len);
+    }
+
+    pub fn clear(&mut self) {
+        self.len = 0;
+    }
+
+    pub fn retain(&mut self, mut keep: impl FnMut(&T) -> bool) {
+        let mut kept = 0;
+        for index in 0..self.len {
+            let item = self[index];
+            self[kept] = item;
+            kept += usize::from(keep(&item));
+        }
+        self.len = kept;
+    }
+
+    #[cold]
+    fn grow_to(&mut self, capacity: usize) -> Result<()> {
+        let before = self.charge.bytes();
+        let bytes = capacity.saturating_mul(size_of::<T>());
+        self.charge.resize(bytes)?;
+        if self.reallocate(capacity, bytes).is_none() {
+            self.charge.resize(before)?;
+            return Err(Error::OutOfMemory { bytes });
+        }
+        Ok(())
+    }
+
+    fn reallocate(&mut self, capacity: usize, bytes: usize) -> Option<()> {
+        if bytes >= MAPPED_FROM {
+            // Probing first means that a refusal leaves the buffer as it was.
+            let growth = bytes - self.capacity * size_of::<T>();
+            drop(MmapMut::map_anon(growth.checked_add(HEADROOM)?).ok()?);
+        }
+        match &mut self.storage {
+            #[cfg(target_os = "linux")]
+            Storage::Mapped(map) => {
+                let options = memmap2::RemapOptions::new().may_move(true);
+                // SAFETY: the mapping is anonymous, and `start` is refreshed below.
+                unsafe { map.remap(mapped_length(bytes), options) }.ok()?;
+                prefer_huge_pages(map);
+            }
+            _ if bytes < MAPPED_FROM => {
+                let mut items = bytemuck::try_zeroed_vec(capacity).ok()?;
+                items[..self.len].copy_from_slice(self);
+                self.storage = Storage::Heap(items);
+            }
+            _ => {
+                let mut map = MmapMut::map_anon(mapped_length(bytes)).ok()?;
+                prefer_huge_pages(&map);
+                let old: &[u8] = bytemuck::cast_slice(self);
+                map[..old.len()].copy_from_slice(old);
+                self.storage = Storage::Mapped(map);
+            }
+        }
+        self.start = NonNull::new(match &mut self.storage {
+            Storage::Heap(items) => items.as_mut_ptr(),
+            Storage::Mapped(map) => map.as_mut_ptr().cast(),
+        })?;
+        self.capacity = capacity;
+        Some(())
+    }
+}
+
+/// Linux aligns a mapping for huge pages when its length is a multiple of one.
+fn mapped_length(bytes: usize) -> usize {
+    if bytes >= HUGE_PAGE { bytes.next_multiple_of(HUGE_PAGE) } else { bytes }
+}
+
+fn prefer_huge_pages(map: &MmapMut) {
+    #[cfg(target_os = "linux")]
+    if map.len() >= HUGE_PAGE {
+        // Only a hint: kernels without huge pages refuse it.
+        let _ = map.advise(memmap2::Advice::HugePage);
+    }
+}
+
+impl<T: Pod> Deref for Buffer<T> {
+    type Target = [T];
+
+    #[inline(always)]
+    fn deref(&self) -> &[T] {
+        // SAFETY: `storage` holds `capacity >= len` zeroed or written items, all valid for `Pod`.
+        unsafe { std::slice::from_raw_parts(self.start.as_ptr(), self.len) }
+    }
+}
+
+impl<T: Pod> DerefMut for Buffer<T> {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [T] {
+        // SAFETY: as in `deref`, and the borrow is exclusive.
+        unsafe { std::slice::from_raw_parts_mut(self.start.as_ptr(), self.len) }
+    }
+}

@@ -1,0 +1,182 @@
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::{Error, Result};
+
+/// How many items a tight loop handles between two looks at the stop flag.
+const CHECK_EVERY: usize = 1 << 12;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    Scan,
+    Build,
+    Search,
+    Output,
+}
+
+impl Phase {
+    pub const ALL: [Phase; 4] = [Phase::Scan, Phase::Build, Phase::Search, Phase::Output];
+
+    pub fn name(self) -> &'static str {
+        ["scan", "build", "search", "output"][self as usize]
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Progress {
+    pub phase: Phase,
+    pub done: u64,
+    /// 0 while unknown. It grows when a method decides on further searches.
+    pub total: u64,
+    pub in_phase: Duration,
+}
+
+struct Clock {
+    phase: Phase,
+    since: Instant,
+    spent: [Duration; 4],
+}
+
+struct Shared {
+    stop: AtomicBool,
+    limit: usize,
+    clock: Mutex<Clock>,
+    counters: Counters,
+}
+
+/// On a cache line of their own, so that writing them does not slow the readers of `stop`.
+#[derive(Default)]
+#[repr(align(128))]
+struct Counters {
+    used: AtomicUsize,
+    peak: AtomicUsize,
+    done: AtomicU64,
+    total: AtomicU64,
+}
+
+/// The caller's handle on one computation. Clones share their state.
+#[derive(Clone)]
+pub struct Control(Arc<Shared>);
+
+impl Control {
+    pub fn new(memory_limit: usize) -> Self {
+        let clock = Clock { phase: Phase::Scan, since: Instant::now(), spent: Default::default() };
+        Control(Arc::new(Shared {
+            stop: AtomicBool::new(false),
+            limit: memory_limit,
+            clock: Mutex::new(clock),
+            counters: Counters::default(),
+        }))
+    }
+
+    pub fn stop(&self) {
+        self.0.stop.store(true, Relaxed);
+    }
+
+    #[inline]
+    pub fn check(&self) -> Result<()> {
+        if self.0.stop.load(Relaxed) { Err(Error::Stopped) } else { Ok(()) }
+    }
+
+    /// [`Control::check`] for the body of a counting loop.
+    #[inline]
+    pub fn check_at(&self, step: usize) -> Result<()> {
+        if step.is_multiple_of(CHECK_EVERY) { self.check() } else { Ok(()) }
+    }
+
+    pub fn memory_limit(&self) -> usize {
+        self.0.limit
+    }
+
+    pub fn peak_memory(&self) -> usize {
+        self.0.counters.peak.load(Relaxed)
+    }
+
+    pub fn charge(&self, bytes: usize) -> Result<Charge> {
+        let mut charge = self.empty_charge();
+        charge.resize(bytes)?;
+        Ok(charge)
+    }
+
+    pub fn empty_charge(&self) -> Charge {
+        Charge { control: self.clone(), bytes: 0 }
+    }
+
+    pub fn begin(&self, phase: Phase, total: u64) {
+        let mut clock = self.clock();
+        let (now, previous, since) = (Instant::now(), clock.phase, clock.since);
+        clock.spent[previous as usize] += now - since;
+        (clock.phase, clock.since) = (phase, now);
+        self.0.counters.done.store(0, Relaxed);
+        self.0.counters.total.store(total, Relaxed);
+    }
+
+    pub fn plan(&self, work: u64) {
+        self.0.counters.total.fetch_add(work, Relaxed);
+    }
+
+    pub fn advance(&self, work: u64) {
+        self.0.counters.done.fetch_add(work, Relaxed);
+    }
+
+    pub fn progress(&self) -> Progress {
+        let clock = self.clock();
+        Progress {
+            phase: clock.phase,
+            done: self.0.counters.done.load(Relaxed),
+            total: self.0.counters.total.load(Relaxed),
+            in_phase: clock.since.elapsed(),
+        }
+    }
+
+    pub fn time_in(&self, phase: Phase) -> Duration {
+        let clock = self.clock();
+        let running = if clock.phase == phase { clock.since.elapsed() } else { Duration::ZERO };
+        clock.spent[phase as usize] + running
+    }
+
+    fn clock(&self) -> MutexGuard<'_, Clock> {
+        self.0.clock.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A share of the memory budget, given back on drop.
+pub struct Charge {
+    control: Control,
+    bytes: usize,
+}
+
+impl Charge {
+    pub fn resize(&mut self, bytes: usize) -> Result<()> {
+        let Shared { limit, counters, .. } = &*self.control.0;
+        let total = |used: usize| (used - self.bytes).saturating_add(bytes);
+        let within_limit = |used| Some(total(used)).filter(|total| total <= limit);
+        match counters.used.fetch_update(Relaxed, Relaxed, within_limit) {
+            Ok(used) => {
+                if total(used) > counters.peak.load(Relaxed) {
+                    counters.peak.fetch_max(total(used), Relaxed);
+                }
+                self.bytes = bytes;
+                Ok(())
+            }
+            Err(used) => Err(Error::OverBudget { needed: total(used), allowed: *limit }),
+        }
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bytes
+    }
+
+    pub fn control(&self) -> &Control {
+        &self.control
+    }
+}
+
+impl Drop for Charge {
+    fn drop(&mut self) {
+        if self.bytes > 0 {
+            self.control.0.counters.used.fetch_sub(self.bytes, Relaxed);
+        }
+    }
+}

@@ -1,0 +1,28 @@
+/// Node numbers are 32 bits wide, with a few values kept as markers.
+pub const MAX_NODES: usize = 2_000_000_000;
+/// An undirected edge is two arcs, and arc offsets are 32 bits wide.
+pub const MAX_EDGES: usize = 2_000_000_000;
+/// The largest cost or weight: squared sums of their products must stay finite.
+pub const MAX_MAGNITUDE: f64 = 1e60;
+/// The smallest cost or weight above zero, so that reciprocals stay finite too.
+pub const MIN_MAGNITUDE: f64 = 1e-60;
+
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum Error {
+    #[error("the computation was stopped")]
+    Stopped,
+    #[error("the computation needs at least {needed} bytes, and {allowed} are allowed")]
+    OverBudget { needed: usize, allowed: usize },
+    #[error("the system refused {bytes} bytes")]
+    OutOfMemory { bytes: usize },
+    #[error("the graph has more than {MAX_NODES} nodes")]
+    TooManyNodes,
+    #[error("the graph has more than {MAX_EDGES} edges")]
+    TooManyEdges,
+    #[error("node {node} has the weights {first} and {second}")]
+    TwoWeights { node: u32, first: f64, second: f64 },
+    #[error("all node weights are zero")]
+    NoWeight,
+}
+
+pub type Result<T> = std::result::Result<T, Error>;

@@ -1,0 +1,157 @@
+//! Sets of searches as bit masks. A search's bit is its lane.
+
+use std::ops::{BitAnd, BitOr, BitOrAssign, BitXor, Not};
+
+use bytemuck::{Pod, Zeroable};
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+pub(crate) struct Lanes<const W: usize>(pub [u64; W]);
+
+impl<const W: usize> Lanes<W> {
+    pub const NONE: Self = Lanes([0; W]);
+    pub const ALL: Self = Lanes([u64::MAX; W]);
+
+    /// Those of the first `count` lanes that pass `test`.
+    #[inline(always)]
+    pub fn those(count: usize, mut test: impl FnMut(usize) -> bool) -> Self {
+        let mut lanes = Self::NONE;
+        (0..count).for_each(|lane| lanes.0[lane / 64] |= u64::from(test(lane)) << (lane % 64));
+        lanes
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, lane: usize) {
+        self.0[lane / 64] |= 1 << (lane % 64);
+    }
+
+    #[inline(always)]
+    pub fn contains(&self, lane: usize) -> bool {
+        self.0[lane / 64] >> (lane % 64) & 1 == 1
+    }
+
+    #[inline(always)]
+    pub fn is_empty(self) -> bool {
+        self.0.iter().fold(0, |any, word| any | word) == 0
+    }
+
+    #[inline(always)]
+    pub fn count(self) -> u32 {
+        self.0.iter().map(|word| u64::from(word.count_ones())).sum::<u64>() as u32
+    }
+
+    #[inline(always)]
+    pub fn for_each(self, mut visit: impl FnMut(usize)) {
+        for (index, mut word) in self.0.into_iter().enumerate() {
+            while word != 0 {
+                visit(index * 64 + word.trailing_zeros() as usize);
+                word &= word - 1;
+            }
+        }
+    }
+}
+
+macro_rules! word_by_word {
+    ($operator:ident, $method:ident) => {
+        impl<const W: usize> $operator for Lanes<W> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(mut self, other: Self) -> Self {
+                for word in 0..W {
+                    self.0[word] = self.0[word].$method(other.0[word]);
+                }
+                self
+            }
+        }
+    };
+}
+
+word_by_word!(BitAnd, bitand);
+word_by_word!(BitOr, bitor);
+word_by_word!(BitXor, bitxor);
+
+impl<const W: usize> Not for Lanes<W> {
+    type Output = Self;
+
+    #[inline(always)]
+    fn not(self) -> Self {
+        self ^ Self::ALL
+    }
+}
+
+impl<const W: usize> BitOrAssign for Lanes<W> {
+    #[inline(always)]
+    fn bitor_assign(&mut self, other: Self) {
+        *self = *self | other;
+    }
+}
+
+pub(crate) const MAX_WORDS: usize = 8;
+
+/// Sums a weight for each lane of a mask: weights of 1 by popcount, others four at a time.
+#[derive(Default)]
+pub(crate) struct LaneWeights {
+    uneven: [u64; MAX_WORDS],
+    /// For each four lanes, the sum of each of their subsets. Empty if all weights are 1.
+    subsets: Vec<[f64; 16]>,
+}
+
+impl LaneWeights {
+    pub fn set(&mut self, weights: impl Iterator<Item = f64>) {
+        self.uneven = [0; MAX_WORDS];
+        self.subsets.clear();
+        for (lane, weight) in weights.enumerate().filter(|&(_, weight)| weight != 1.0) {
+            self.uneven[lane / 64] |= 1 << (lane % 64);
+            self.subsets.resize(lane / 4 + 1, [0.0; 16]);
+            for subset in (0..16).filter(|subset| subset >> (lane % 4) & 1 == 1) {
+                self.subsets[lane / 4][subset] += weight;
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn sum<const W: usize>(&self, lanes: Lanes<W>) -> f64 {
+        if self.subsets.is_empty() {
+            return lanes.count().into();
+        }
+        let uneven = lanes & Lanes(std::array::from_fn(|word| self.uneven[word]));
+        let mut sum = f64::from((lanes ^ uneven).count());
+        for (index, mut word) in uneven.0.into_iter().enumerate() {
+            while word != 0 {
+                let shift = word.trailing_zeros() as usize / 4 * 4;
+                sum += self.subsets[index * 16 + shift / 4][(word >> shift) as usize % 16];
+                word &= !(15 << shift);
+            }
+        }
+        sum
+    }
+}
+
+/// Counts, for all lanes at once, the masks that held each: a binary counter sliced into planes.
+pub(crate) struct LaneCounts<const W: usize> {
+    planes: [Lanes<W>; 32],
+    used: usize,
+}
+
+impl<const W: usize> LaneCounts<W> {
+    #[inline(always)]
+    pub fn new() -> Self {
+        LaneCounts { planes: [Lanes::NONE; 32], used: 0 }
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, mut carry: Lanes<W>) {
+        let mut plane = 0;
+        while !carry.is_empty() {
+            (self.planes[plane], carry) = (self.planes[plane] ^ carry, self.planes[plane] & carry);
+            plane += 1;
+        }
+        self.used = self.used.max(plane);
+    }
+
+    #[inline(always)]
+    pub fn get(&self, lane: usize) -> u32 {
+        (0..self.used).map(|plane| u32::from(self.planes[plane].contains(lane)) << plane).sum()
+    }
+}

@@ -1,0 +1,102 @@
+//! A metric space whose distances come from the caller, one pair at a time.
+
+use super::block::{Block, RowMajor, Table, tile_count};
+use super::metric::{Metric, Pivots};
+use crate::graph::Weights;
+use crate::runtime::{Buffer, Control, Result};
+
+const PAIRS_PER_REQUEST: usize = 4096;
+
+pub trait Distance: Sync {
+    /// The finite, non-negative distance of each pair. It is taken to be symmetric.
+    fn between(&self, pairs: Vec<[u32; 2]>) -> Result<Vec<f64>>;
+}
+
+pub struct Points<'a> {
+    control: &'a Control,
+    len: usize,
+    weights: Weights<'a>,
+    distance: &'a dyn Distance,
+}
+
+impl<'a> Points<'a> {
+    pub fn new(control: &'a Control, len: usize, weights: Option<&'a [f64]>, distance: &'a dyn Distance) -> Self {
+        Points { control, len, weights: Weights::new(weights, len), distance }
+    }
+
+    /// Shows `visit` each pair of two different points with its distance.
+    pub(crate) fn measure(
+        &self,
+        pairs: impl Iterator<Item = [u32; 2]>,
+        mut visit: impl FnMut([usize; 2], f64),
+    ) -> Result<()> {
+        let mut pairs = pairs.filter(|[a, b]| a != b).peekable();
+        while pairs.peek().is_some() {
+            self.control.check()?;
+            let request: Vec<_> = pairs.by_ref().take(PAIRS_PER_REQUEST).collect();
+            let distances = self.distance.between(request.clone())?;
+            request
+                .iter()
+                .zip(distances)
+                .for_each(|(pair, distance)| visit(pair.map(|point| point as usize), distance));
+        }
+        Ok(())
+    }
+}
+
+impl Metric for Points<'_> {
+    fn control(&self) -> &Control {
+        self.control
+    }
+
+    fn len(&self) -> usize {
+        self.len
+    }
+
+    fn weights(&self) -> Weights<'_> {
+        self.weights
+    }
+
+    /// Distances are dear, so a block is as large as it may be: one block is never measured twice.
+    fn batch(&self) -> usize {
+        (self.control.memory_limit() / 3 / (self.len * self.bytes_per_distance()).max(1)).clamp(1, 1 << 12)
+    }
+
+    fn bytes_per_distance(&self) -> usize {
+        size_of::<f64>()
+    }
+
+    fn search(&self, sources: &[u32]) -> Result<Block> {
+        let tiles = tile_count(self.len);
+        let mut rows = RowMajor::zeroed(self.control, tiles * sources.len())?;
+        // The scan counts a block when it is whole, which here would be all at once at the end.
+        self.control.plan((sources.len() * self.len) as u64);
+        for (row, &source) in rows.chunks_mut(tiles).zip(sources) {
+            let row = row.as_flattened_mut();
+            self.measure((0..self.len as u32).map(|point| [source, point]), |[_, point], distance| {
+                row[point] = distance
+            })?;
+            self.control.advance(self.len as u64);
+        }
+        Ok(Block::new(self.control, sources, self.len, vec![Table::Costs(rows)]))
+    }
+
+    fn pivots(&self, _: &[u32]) -> Result<Option<Pivots>> {
+        Ok(None)
+    }
+
+    fn exact_sums(&self) -> Result<Buffer<f64>> {
+        let (mut sums, n) = (Buffer::<f64>::zeroed(self.control, self.len)?, self.len as u32);
+        self.control.plan(u64::from(n) * u64::from(n.saturating_sub(1)) / 2);
+        self.measure((0..n).flat_map(|a| (0..a).map(move |b| [a, b])), |[a, b], distance| {
+            sums[a] += self.weights.of(b) * distance;
+            sums[b] += self.weights.of(a) * distance;
+            self.control.advance(1);
+        })?;
+        Ok(sums)
+    }
+
+    fn exact_cost(&self) -> usize {
+        self.len / 2
+    }
+}

@@ -1,0 +1,118 @@
+//! Errors and error bars over seeds, against the exact values that `exact.rs` vouches for.
+
+use closeness_engine::Control;
+use closeness_engine::estimate::{Method, Threshold, closeness, summary};
+use closeness_engine::graph::Direction;
+
+use crate::generate;
+use crate::reference::{DIRECTIONS, Errors, Plain, assert_same_scores};
+
+const HYBRID: Method = Method::Hybrid(100, Threshold::Epsilon(0.1));
+
+fn undirected_graphs() -> Vec<(&'static str, Plain)> {
+    vec![
+        ("grid", generate::grid(70)),
+        ("streets", generate::grid(55).with_random_costs(1)),
+        ("path", generate::path(3000)),
+        ("tree", generate::tree(5000)),
+        ("preferential", generate::preferential(5000)),
+        ("watts-strogatz", generate::watts_strogatz(5000)),
+        ("heavy tail", generate::heavy_tail(3000)),
+        ("zero or one", generate::grid(60).with_weights(1, f64::round)),
+        ("nine orders", generate::tree(4000).with_weights(1, |coin| 1e9_f64.powf(coin))),
+    ]
+}
+
+fn directed_graphs() -> Vec<(&'static str, Plain)> {
+    vec![
+        ("random arcs", generate::random_arcs(6000, 12_000)),
+        ("one-way streets", generate::grid(55).with_random_costs(1).mostly_two_way(1)),
+        ("acyclic", generate::grid(70)),
+        ("zero or one", generate::random_arcs(5000, 15_000).with_weights(1, f64::round)),
+        ("nine orders", generate::grid(60).mostly_two_way(2).with_weights(1, |coin| 1e9_f64.powf(coin))),
+    ]
+}
+
+#[test]
+fn calibration_never_loses_to_the_hybrid_and_wins_on_roads() {
+    for (name, plain) in undirected_graphs().into_iter().chain([("star", generate::star(3000))]) {
+        let graph = plain.graph(Direction::Undirected);
+        let [calibrated, hybrid] =
+            [Method::Calibrated(100), HYBRID].map(|method| Errors::of(&graph, method, 10).mean());
+        let allowed = if matches!(name, "grid" | "streets" | "path") { 1.0 / 8.0 } else { 1.1 };
+        assert!(calibrated <= allowed * hybrid, "{name}: {calibrated} against {hybrid}");
+    }
+}
+
+#[test]
+fn symmetric_error_bars_are_honest() {
+    let adaptive = Method::Hybrid(100, Threshold::Adaptive);
+    for (name, plain) in undirected_graphs() {
+        let graph = plain.graph(Direction::Undirected);
+        for method in [
+            HYBRID,
+            adaptive,
+            Method::Pps(100),
+            Method::Sampling(100),
+            Method::Calibrated(100),
+            Method::Calibrated(300),
+        ] {
+            Errors::of(&graph, method, 10).assert_honest(&format!("{method:?} on {name}"));
+        }
+    }
+}
+
+#[test]
+fn directed_error_bars_are_honest() {
+    for (name, plain) in directed_graphs() {
+        for direction in [Direction::Out, Direction::In] {
+            for method in [Method::Reachability(100), Method::Best(100)] {
+                Errors::of(&plain.graph(direction), method, 10).assert_honest(&format!("{method:?} on {name}"));
+            }
+        }
+    }
+}
+
+#[test]
+fn a_tolerance_is_met() {
+    let undirected = undirected_graphs().into_iter().map(|(name, plain)| (name, plain, &DIRECTIONS[..1]));
+    for (name, plain, directions) in
+        undirected.chain(directed_graphs().into_iter().map(|(name, plain)| (name, plain, &DIRECTIONS[1..])))
+    {
+        for &direction in directions {
+            for tolerance in [0.03, 0.01, 0.002] {
+                let errors = Errors::of(&plain.graph(direction), Method::Tolerance(tolerance), 5);
+                assert!(errors.rms() <= tolerance, "{name}, {direction:?}: {} exceeds {tolerance}", errors.rms());
+            }
+        }
+    }
+}
+
+#[test]
+fn a_tight_budget_changes_no_calibrated_value_and_keeps_adaptive_working() {
+    let plain = generate::grid(100).with_random_costs(1);
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
+    pool.install(|| {
+        let tight = plain.graph_under(&Control::new(5 << 20), Direction::Undirected).unwrap();
+        let roomy = plain.scores(Direction::Undirected, Method::Calibrated(100), 1);
+        assert_same_scores(&closeness(&tight, Method::Calibrated(100), 1).unwrap(), &roomy);
+        assert!(Errors::of(&tight, Method::Hybrid(100, Threshold::Adaptive), 2).mean() < 0.04);
+    });
+}
+
+#[test]
+fn a_summary_has_an_honest_sum_and_the_true_median() {
+    for (plain, direction) in [
+        (generate::grid(50).with_random_costs(1), Direction::Undirected),
+        (generate::random_arcs(3000, 7000), Direction::Out),
+    ] {
+        let (graph, mut errors) = (plain.graph(direction), Errors::default());
+        let exact = summary(&graph, plain.n, 0).unwrap();
+        for seed in 0..30 {
+            let found = summary(&graph, 100, seed).unwrap();
+            errors.add(found.distance_sum, found.rel_error, exact.distance_sum);
+            assert_eq!(found.median, exact.median);
+        }
+        errors.assert_honest("distance_sum");
+    }
+}

@@ -1,0 +1,136 @@
+use closeness_engine::Control;
+use closeness_engine::estimate::{Method, Threshold, closeness_of, summary};
+use closeness_engine::graph::Direction;
+use closeness_engine::load::{Costs, Id, Loader};
+use proptest::prelude::*;
+use rand::seq::SliceRandom;
+
+use crate::generate::{self, any_graph, cases};
+use crate::reference::{DIRECTIONS, Plain, assert_close, assert_same_scores};
+
+pub fn estimators(k: usize) -> [Method; 10] {
+    [
+        Method::Hybrid(k, Threshold::default_for(k)),
+        Method::Hybrid(k, Threshold::Adaptive),
+        Method::Calibrated(k),
+        Method::Pps(k),
+        Method::Sampling(k),
+        Method::Pivoting(k),
+        Method::PivotUpperBound(k),
+        Method::Reachability(k),
+        Method::Best(k),
+        Method::Tolerance(0.02),
+    ]
+}
+
+proptest! {
+    #![proptest_config(cases(120))]
+
+    #[test]
+    fn exact_values_equal_the_reference(plain in any_graph(400)) {
+        for direction in DIRECTIONS {
+            let expected = plain.exact(direction);
+            assert_same_scores(&plain.scores(direction, Method::Exact, 0), &expected);
+            for step in [1, 7, 1000] {
+                let nodes: Vec<u32> = (0..plain.n as u32).rev().step_by(step).collect();
+                let wanted: Vec<_> = nodes.iter().map(|&node| expected[node as usize]).collect();
+                assert_same_scores(&closeness_of(&plain.graph(direction), &nodes).unwrap(), &wanted);
+            }
+        }
+    }
+
+    #[test]
+    fn estimators_are_exact_once_k_covers_the_graph(plain in any_graph(60)) {
+        for direction in DIRECTIONS {
+            for method in estimators(plain.n).into_iter().filter(|method| method.supports(direction)) {
+                assert_same_scores(&plain.scores(direction, method, 1), &plain.exact(direction));
+            }
+        }
+    }
+
+    #[test]
+    fn estimates_are_finite_and_only_exact_ones_have_no_error(plain in any_graph(300), k in 1..40_usize) {
+        for direction in DIRECTIONS {
+            let exact = plain.exact(direction);
+            for method in estimators(k).into_iter().filter(|method| method.supports(direction)) {
+                for (score, exact) in plain.scores(direction, method, 2).iter().zip(&exact) {
+                    let values = [score.closeness, score.avg_distance, score.reach, score.rel_error];
+                    assert!(values.iter().all(|value| value.is_finite() && *value >= 0.0), "{method:?} gave {score:?}");
+                    if score.rel_error == 0.0 {
+                        assert_same_scores(&[*score], &[*exact]);
+                    }
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn an_exact_summary_equals_the_reference(plain in any_graph(80)) {
+        for direction in DIRECTIONS {
+            let (exact, found) = (plain.exact(direction), summary(&plain.graph(direction), 100, 0).unwrap());
+            let ordered: f64 = exact.iter().enumerate().map(|(v, score)| plain.weight(v) * score.avg_distance * score.reach).sum();
+            assert_close(found.distance_sum, if direction.is_symmetric() { ordered / 2.0 } else { ordered });
+            assert_eq!(found.rel_error, 0.0);
+        }
+    }
+
+    #[test]
+    fn ids_of_any_spread_are_numbered_in_order(ids in prop::collection::vec(prop_oneof![0..50_i64, any::<i64>(), 0..1_i64 << 32], 1..900)) {
+        let mut loader = Loader::new(&Control::new(usize::MAX), Costs::None);
+        ids.iter().for_each(|&id| loader.node(Id::Integer(id), None).unwrap());
+        let (rows, labels) = loader.finish().unwrap();
+        let sorted: Vec<_> = std::collections::BTreeSet::from_iter(&ids).into_iter().collect();
+        assert_eq!(labels.len(), sorted.len());
+        for (id, &node) in ids.iter().zip(rows.listed()) {
+            assert_eq!(sorted[node as usize], id);
+            assert_eq!(labels.find(Id::Integer(*id)), Some(node));
+        }
+    }
+
+    #[test]
+    fn byte_ids_are_numbered_in_order(ids in prop::collection::vec(prop::collection::vec(0..3_u8, 0..20), 1..3000)) {
+        let mut loader = Loader::new(&Control::new(usize::MAX), Costs::None);
+        ids.iter().for_each(|id| loader.node(Id::Bytes(id), None).unwrap());
+        let (rows, labels) = loader.finish().unwrap();
+        let sorted: Vec<_> = std::collections::BTreeSet::from_iter(&ids).into_iter().collect();
+        assert_eq!(labels.len(), sorted.len());
+        for (id, &node) in ids.iter().zip(rows.listed()) {
+            assert_eq!(sorted[node as usize], id);
+            assert!(matches!(labels.get(node as usize), Id::Bytes(label) if label == id));
+        }
+    }
+}
+
+#[test]
+fn results_depend_on_neither_row_order_nor_threads() {
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let streets = generate::grid(60).with_random_costs(1).mostly_two_way(1);
+    for mut plain in [streets, generate::grid(70).mostly_two_way(2), generate::random_arcs(20_000, 70_000)] {
+        for direction in DIRECTIONS {
+            for method in estimators(40).into_iter().filter(|method| method.supports(direction)) {
+                let expected = pool(1).install(|| plain.scores(direction, method, 7));
+                plain.edges.shuffle(&mut generate::random(1));
+                assert_same_scores(&pool(3).install(|| plain.scores(direction, method, 7)), &expected);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_long_path_overflows_no_sum_and_no_stack() {
+    for direction in [Direction::Undirected, Direction::Out] {
+        assert_eq!(closeness_of(&generate::path(100_000).graph(direction), &[0]).unwrap()[0].avg_distance, 50_000.0);
+    }
+    assert_eq!(generate::path(1_000_000).graph(Direction::Roundtrip).component_count(), 1_000_000);
+}
+
+#[test]
+fn costs_that_defeat_the_piles_still_give_shortest_paths() {
+    // A chain of cheap arcs undercuts the direct arcs one at a time, and dear arcs widen the stride.
+    let n = 300;
+    let chain = (1..n).map(|node| (node - 1, node, 1.0));
+    let direct =
+        (0..n).flat_map(|a| (a + 2..n).map(move |b| (a, b, if b - a < 20 { ((b - a) * (b - a)) as f64 } else { 1e9 })));
+    let plain = Plain { n, edges: chain.chain(direct).collect(), use_costs: true, weights: None };
+    assert_same_scores(&plain.scores(Direction::Out, Method::Exact, 0), &plain.exact(Direction::Out));
+}

@@ -1,0 +1,11 @@
+//! The engine against slow, obvious computations.
+
+mod accuracy;
+mod decay;
+mod exact;
+mod generate;
+mod limits;
+mod papers;
+mod points;
+mod reference;
+mod top;

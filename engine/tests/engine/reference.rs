@@ -1,0 +1,172 @@
+//! A graph as a plain list, and its centralities by the textbook.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use closeness_engine::Control;
+use closeness_engine::estimate::{Decay, Method, Score, closeness};
+use closeness_engine::graph::{Direction, Graph};
+use closeness_engine::load::{Costs, Id, Loader};
+
+pub const DIRECTIONS: [Direction; 4] = [Direction::Undirected, Direction::Out, Direction::In, Direction::Roundtrip];
+
+#[derive(Debug, Clone)]
+pub struct Plain {
+    pub n: usize,
+    pub edges: Vec<(usize, usize, f64)>,
+    pub use_costs: bool,
+    pub weights: Option<Vec<f64>>,
+}
+
+impl Plain {
+    pub fn hops(n: usize, edges: impl IntoIterator<Item = (usize, usize)>) -> Self {
+        Plain { n, edges: edges.into_iter().map(|(a, b)| (a, b, 1.0)).collect(), use_costs: false, weights: None }
+    }
+
+    pub fn graph(&self, direction: Direction) -> Graph {
+        self.graph_under(&Control::new(usize::MAX), direction).unwrap()
+    }
+
+    pub fn graph_under(&self, control: &Control, direction: Direction) -> closeness_engine::Result<Graph> {
+        let mut loader = Loader::new(control, if self.use_costs { Costs::Forward } else { Costs::None });
+        for &(a, b, cost) in &self.edges {
+            loader.edge(Id::Integer(a as i64), Id::Integer(b as i64), cost, 0.0)?;
+        }
+        for node in 0..self.n {
+            loader.node(Id::Integer(node as i64), Some(self.weight(node)))?;
+        }
+        let (rows, _) = loader.finish()?;
+        let weights = self.weights.is_some().then(|| rows.node_weights(control)).transpose()?;
+        Graph::build(control, rows, weights, direction)
+    }
+
+    pub fn scores(&self, direction: Direction, method: Method, seed: u64) -> Vec<Score> {
+        closeness(&self.graph(direction), method, seed).unwrap().to_vec()
+    }
+
+    pub fn weight(&self, node: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[node])
+    }
+
+    /// `distances[v][u]` is what `u` counts for `v`; infinite if it does not.
+    pub fn distances(&self, direction: Direction) -> Vec<Vec<f64>> {
+        let mut arcs = vec![Vec::new(); self.n];
+        for &(a, b, cost) in &self.edges {
+            let cost = if self.use_costs { cost } else { 1.0 };
+            if direction != Direction::In {
+                arcs[a].push((b, cost));
+            }
+            if matches!(direction, Direction::In | Direction::Undirected) {
+                arcs[b].push((a, cost));
+            }
+        }
+        let one_way: Vec<_> = (0..self.n).map(|source| dijkstra(&arcs, source)).collect();
+        if direction != Direction::Roundtrip {
+            return one_way;
+        }
+        (0..self.n).map(|v| (0..self.n).map(|u| one_way[v][u] + one_way[u][v]).collect()).collect()
+    }
+
+    pub fn exact(&self, direction: Direction) -> Vec<Score> {
+        let score = |(v, row): (usize, &Vec<f64>)| {
+            let others = || (0..self.n).filter(|&u| u != v);
+            let reached = || others().filter(|&u| row[u].is_finite());
+            let reach: f64 = reached().map(|u| self.weight(u)).sum();
+            let sum: f64 = reached().map(|u| self.weight(u) * row[u]).sum();
+            let all: f64 = others().map(|u| self.weight(u)).sum();
+            let avg_distance = if reach > 0.0 { sum / reach } else { 0.0 };
+            let closeness = if avg_distance > 0.0 { reach / all / avg_distance } else { 0.0 };
+            Score { closeness, avg_distance, reach, rel_error: 0.0 }
+        };
+        self.distances(direction).iter().enumerate().map(score).collect()
+    }
+
+    pub fn exact_decay(&self, direction: Direction, decay: Decay) -> Vec<f64> {
+        let alpha = |d: f64| match decay {
+            Decay::Harmonic if d == 0.0 => 0.0,
+            Decay::Harmonic => 1.0 / d,
+            Decay::Exponential(scale) => 0.5_f64.powf(d / scale),
+            Decay::Threshold(scale) => f64::from(u8::from(d <= scale)),
+        };
+        let sum = |(v, row): (usize, &Vec<f64>)| {
+            (0..self.n).filter(|&u| u != v).map(|u| self.weight(u) * alpha(row[u])).sum()
+        };
+        self.distances(direction).iter().enumerate().map(sum).collect()
+    }
+}
+
+fn dijkstra(arcs: &[Vec<(usize, f64)>], source: usize) -> Vec<f64> {
+    let mut distances = vec![f64::INFINITY; arcs.len()];
+    let mut heap = BinaryHeap::from([Reverse((0_u64, source))]);
+    while let Some(Reverse((bits, node))) = heap.pop() {
+        if distances[node].is_infinite() {
+            distances[node] = f64::from_bits(bits);
+            heap.extend(arcs[node].iter().map(|&(next, cost)| Reverse(((distances[node] + cost).to_bits(), next))));
+        }
+    }
+    distances
+}
+
+#[track_caller]
+pub fn assert_close(actual: f64, expected: f64) {
+    assert!((actual - expected).abs() <= 1e-9 * expected.abs() + 1e-300, "{actual} is not {expected}");
+}
+
+#[track_caller]
+pub fn assert_same_scores(actual: &[Score], expected: &[Score]) {
+    assert_eq!(actual.len(), expected.len());
+    for (actual, expected) in actual.iter().zip(expected) {
+        assert_close(actual.closeness, expected.closeness);
+        assert_close(actual.avg_distance, expected.avg_distance);
+        assert_close(actual.reach, expected.reach);
+        assert_eq!(actual.rel_error == 0.0, expected.rel_error == 0.0);
+    }
+}
+
+/// Relative errors and the error bars that came with them, gathered over nodes and seeds.
+#[derive(Default)]
+pub struct Errors(Vec<(f64, f64)>);
+
+impl Errors {
+    pub fn of(graph: &Graph, method: Method, seeds: u64) -> Self {
+        let (exact, mut errors) = (closeness(graph, Method::Exact, 0).unwrap(), Errors::default());
+        for seed in 0..seeds {
+            for (score, exact) in closeness(graph, method, seed).unwrap().iter().zip(&*exact) {
+                errors.add(score.closeness, score.rel_error, exact.closeness);
+            }
+        }
+        errors
+    }
+
+    pub fn add(&mut self, estimate: f64, rel_error: f64, exact: f64) {
+        if rel_error == 0.0 {
+            assert!((estimate - exact).abs() <= 1e-9 * exact, "{estimate} passes for the exact {exact}");
+        }
+        if exact > 0.0 {
+            self.0.push(((estimate - exact).abs() / exact, rel_error));
+        }
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.average(|error, _| error)
+    }
+
+    pub fn rms(&self) -> f64 {
+        self.average(|error, _| error * error).sqrt()
+    }
+
+    pub fn share_within(&self, bars: f64) -> f64 {
+        self.average(|error, bar| f64::from(u8::from(error <= bars * bar + 1e-9)))
+    }
+
+    #[track_caller]
+    pub fn assert_honest(&self, what: &str) {
+        let (covered, bars) = (self.share_within(2.0), self.average(|_, bar| bar * bar).sqrt());
+        assert!(covered >= 0.85, "{what}: only {covered} lie within two error bars");
+        assert!(bars <= 3.0 * self.rms() + 1e-9, "{what}: error bars of {bars} for errors of {}", self.rms());
+    }
+
+    fn average(&self, of: impl Fn(f64, f64) -> f64) -> f64 {
+        self.0.iter().map(|&(error, bar)| of(error, bar)).sum::<f64>() / self.0.len() as f64
+    }
+}

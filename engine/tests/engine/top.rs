@@ -1,0 +1,68 @@
+use closeness_engine::Control;
+use closeness_engine::estimate::{Decay, DecayMethod, Measure, Method, Ranked, decay, sort_ranking, top};
+use closeness_engine::graph::Direction;
+use proptest::prelude::*;
+
+use crate::generate::{self, any_graph, cases};
+use crate::reference::{DIRECTIONS, Plain, assert_close};
+
+fn assert_top_matches(plain: &Plain, counts: &[usize]) {
+    for direction in DIRECTIONS {
+        let graph = plain.graph(direction);
+        let mut measures = vec![(
+            Measure::Closeness,
+            plain.scores(direction, Method::Exact, 0).iter().map(|s| s.closeness).collect::<Vec<_>>(),
+        )];
+        if direction != Direction::Roundtrip {
+            let harmonic = decay(&graph, Decay::Harmonic, DecayMethod::Exact, 0).unwrap();
+            measures.push((Measure::Harmonic, harmonic.iter().map(|score| score.closeness).collect()));
+        }
+        for (measure, scores) in measures {
+            let mut expected: Vec<_> = (0..).zip(scores).map(|(node, score)| Ranked { score, node }).collect();
+            sort_ranking(&Control::new(0), &mut expected).unwrap();
+            for &n in counts {
+                let found = top(&graph, n, measure, n as u64).unwrap();
+                assert_eq!(found.len(), n.min(plain.n));
+                for (found, expected) in found.iter().zip(&expected) {
+                    assert_eq!(found.node, expected.node, "{measure:?}, {direction:?}, n = {n}");
+                    assert_close(found.score, expected.score);
+                }
+            }
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(cases(60))]
+
+    #[test]
+    fn the_top_is_the_start_of_the_exact_ranking(plain in any_graph(2000)) {
+        assert_top_matches(&plain, &[1, 10, 5000]);
+    }
+}
+
+#[test]
+fn bounds_hold_on_long_graphs_and_among_ties() {
+    let streets = generate::grid(50).with_random_costs(1).mostly_two_way(1);
+    let weighted = generate::grid(60).mostly_two_way(2).with_weights(1, |coin| 1e9_f64.powf(coin));
+    let ring = Plain::hops(1500, (0..1500).map(|node| (node, (node + 1) % 1500)));
+    for plain in [
+        streets,
+        weighted,
+        ring,
+        generate::grid(61),
+        generate::path(3000),
+        generate::star(3000),
+        generate::preferential(4000),
+    ] {
+        assert_top_matches(&plain, &[1, 25]);
+    }
+}
+
+#[test]
+fn a_ranking_breaks_near_ties_by_node() {
+    let mut ranking =
+        [(0.3, 5), (0.1 + 0.2, 9), (0.7, 8), (0.3, 2), (0.0, 0)].map(|(score, node)| Ranked { score, node });
+    sort_ranking(&Control::new(0), &mut ranking).unwrap();
+    assert_eq!(ranking.map(|ranked| ranked.node), [8, 2, 5, 9, 0]);
+}
