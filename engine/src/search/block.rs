@@ -44,11 +44,13 @@ pub(crate) struct Block {
     nodes: usize,
     /// Their sum is the distance: one table, or two for there and back.
     legs: Vec<Table>,
+    /// The sources' sums, taken before [`Block::shorten`] rounds the distances.
+    full_sums: Option<Buffer<f64>>,
 }
 
 impl Block {
     pub(super) fn new(control: &Control, sources: &[u32], nodes: usize, legs: Vec<Table>) -> Self {
-        Block { control: control.clone(), sources: sources.to_vec(), nodes, legs }
+        Block { control: control.clone(), sources: sources.to_vec(), nodes, legs, full_sums: None }
     }
 
     pub fn rows(&self) -> usize {
@@ -149,6 +151,9 @@ impl Block {
 
     /// Each source's weighted distance sum, added in an order that no thread count changes.
     pub fn source_sums(&self, weights: Weights) -> Result<Buffer<f64>> {
+        if let Some(sums) = &self.full_sums {
+            return Buffer::collect(&self.control, sums.iter().copied());
+        }
         let mut partial = Buffer::<f64>::zeroed(&self.control, self.tiles().div_ceil(TILES_PER_TASK) * self.rows())?;
         partial.par_chunks_mut(self.rows()).enumerate().try_for_each(|(task, sums)| {
             vectorized(
@@ -171,7 +176,8 @@ impl Block {
     }
 
     /// Halves the size: hops without loss where they fit, costs to seven digits.
-    pub fn shorten(&mut self) -> Result<()> {
+    pub fn shorten(&mut self, weights: Weights) -> Result<()> {
+        self.full_sums = Some(self.source_sums(weights)?);
         for table in &mut self.legs {
             match table {
                 Table::Hops(rows)

@@ -16,7 +16,7 @@ use crate::graph::{Arcs, Component, Direction, Weights};
 use crate::runtime::{Buffer, Control, Result};
 
 /// The size of a block of single searches, in bytes a node.
-const BLOCK_BYTES: usize = 64;
+const BLOCK_BYTES: usize = 48;
 
 /// In a directed component, the entries of nodes that a source does not reach mean nothing.
 pub(crate) struct GraphMetric<'a> {

@@ -78,7 +78,7 @@ impl<'a> Scan<'a> {
         for (index, sources) in self.sources.chunks(batch).enumerate() {
             let mut block = self.metric.search(sources)?;
             if self.shorten {
-                block.shorten()?;
+                block.shorten(self.metric.weights())?;
             }
             visit(index * batch, &block)?;
             control.advance(sources.len() as u64);

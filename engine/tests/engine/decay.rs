@@ -94,7 +94,7 @@ fn error_bars_are_honest() {
                     errors.add(score.closeness, score.rel_error, exact.closeness);
                 }
             }
-            errors.assert_honest(&format!("{method:?}, {kind:?}"));
+            errors.assert_honest(&format!("{method:?}, {kind:?}, {direction:?}, {} nodes", plain.n));
         }
     }
 }

@@ -17,7 +17,7 @@ fn sum(score: &Score) -> f64 {
 /// The sources at the least distance from `node`, any of which may be its pivot.
 fn pivots(distances: &[f64], sample: &[usize]) -> Vec<usize> {
     let least = sample.iter().map(|&source| distances[source]).fold(f64::INFINITY, f64::min);
-    sample.iter().copied().filter(|&source| distances[source] == least).collect()
+    sample.iter().copied().filter(|&source| distances[source] <= least * (1.0 + 1e-12)).collect()
 }
 
 fn equation_6(d: &[Vec<f64>], sample: &[usize], node: usize, pivot: usize, epsilon: f64) -> f64 {

@@ -167,6 +167,6 @@ impl Errors {
     }
 
     fn average(&self, of: impl Fn(f64, f64) -> f64) -> f64 {
-        self.0.iter().map(|&(error, bar)| of(error, bar)).sum::<f64>() / self.0.len() as f64
+        self.0.iter().map(|&(error, bar)| of(error, bar)).sum::<f64>() / self.0.len().max(1) as f64
     }
 }

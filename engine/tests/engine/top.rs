@@ -18,13 +18,17 @@ fn assert_top_matches(plain: &Plain, counts: &[usize]) {
             measures.push((Measure::Harmonic, harmonic.iter().map(|score| score.closeness).collect()));
         }
         for (measure, scores) in measures {
-            let mut expected: Vec<_> = (0..).zip(scores).map(|(node, score)| Ranked { score, node }).collect();
+            let mut expected: Vec<_> = (0..).zip(scores.clone()).map(|(node, score)| Ranked { score, node }).collect();
             sort_ranking(&Control::new(0), &mut expected).unwrap();
             for &n in counts {
                 let found = top(&graph, n, measure, n as u64).unwrap();
                 assert_eq!(found.len(), n.min(plain.n));
                 for (found, expected) in found.iter().zip(&expected) {
-                    assert_eq!(found.node, expected.node, "{measure:?}, {direction:?}, n = {n}");
+                    // Rounding can move a score across the edge of a tie, but only with inexact terms.
+                    let inexact = plain.weights.is_some()
+                        || plain.edges.iter().any(|edge| plain.use_costs && edge.2.fract() != 0.0);
+                    let swapped = inexact && (scores[found.node as usize] / expected.score - 1.0).abs() < 1e-11;
+                    assert!(found.node == expected.node || swapped, "{measure:?}, {direction:?}, n = {n}");
                     assert_close(found.score, expected.score);
                 }
             }

@@ -44,9 +44,9 @@ impl Samples {
         self.certain_sum + self.uncertain() / t
     }
 
-    pub fn score(&self, t: f64, ranks: Ranks) -> DecayScore {
+    pub fn score(&self, t: f64, stratified: bool) -> DecayScore {
         let mut variance = self.uncertain() - self.chances;
-        if ranks == Ranks::Permutation {
+        if stratified {
             let mean = self.uncertain() / GROUPS as f64;
             let squares: f64 = self.uncertain.iter().map(|&count| (f64::from(count) - mean).powi(2)).sum();
             variance = variance.min(squares * GROUPS as f64 / (GROUPS - 1) as f64);
@@ -66,6 +66,8 @@ pub(super) struct Balls<'a> {
     levels: Buffer<f64>,
     /// No search with a smaller radius reaches anything.
     shortest_arc: f64,
+    /// Whether the radii are spread evenly, which uneven weights undo.
+    pub stratified: bool,
 }
 
 impl<'a> Balls<'a> {
@@ -85,6 +87,8 @@ impl<'a> Balls<'a> {
             sources: Buffer::from_fn(control, order.len(), |index| order[index][1] as u32)?,
             levels: Buffer::from_fn(control, order.len(), |index| f64::from_bits(order[index][0]))?,
             shortest_arc: component.forward.all_costs().iter().copied().reduce(f64::min).unwrap_or(1.0),
+            stratified: ranks == Ranks::Permutation
+                && nodes.array_windows().all(|&[a, b]| weights.of(a as usize) == weights.of(b as usize)),
         })
     }
 

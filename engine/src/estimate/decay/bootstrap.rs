@@ -35,7 +35,7 @@ pub(super) fn balls(
         None => double(&balls, &scale, k, 0.0)?,
     };
     let Some((t, samples)) = found else { return Ok(false) };
-    write_scores(component, &samples, t, ranks, scores);
+    write_scores(component, &samples, t, balls.stratified, scores);
     Ok(true)
 }
 
@@ -51,7 +51,7 @@ pub(super) fn auto(
     scale.exact_from /= EXACT_PREMIUM;
     // A few nodes with huge terms can satisfy the mean alone, and leave the others with no samples.
     let Some((t, samples)) = double(&balls, &scale, k, k as f64 / 2.0)? else { return Ok(false) };
-    write_scores(component, &samples, t, Ranks::Permutation, scores);
+    write_scores(component, &samples, t, balls.stratified, scores);
     let poorly_sampled = |node: usize| scores[node].rel_error > 0.0 && samples[node].count() < k as f64 / 2.0;
     let nodes = reaching_few(component, decay, 2 * k, poorly_sampled)?;
     for (&node, total) in nodes.iter().zip(&*totals::of_nodes(component, &nodes, decay)?) {
@@ -107,10 +107,11 @@ fn double(balls: &Balls, scale: &Scale, k: usize, least_mean_count: f64) -> Resu
     Ok(None)
 }
 
-fn write_scores(component: &Component, samples: &[Samples], t: f64, ranks: Ranks, scores: &mut [DecayScore]) {
+fn write_scores(component: &Component, samples: &[Samples], t: f64, stratified: bool, scores: &mut [DecayScore]) {
     for (node, (score, samples)) in scores.iter_mut().zip(samples).enumerate() {
         let reaches_nothing = component.forward.degree(node) == 0;
-        *score = if reaches_nothing { DecayScore { closeness: 0.0, rel_error: 0.0 } } else { samples.score(t, ranks) };
+        *score =
+            if reaches_nothing { DecayScore { closeness: 0.0, rel_error: 0.0 } } else { samples.score(t, stratified) };
     }
 }
 

@@ -9,7 +9,6 @@ use rayon::prelude::*;
 use super::hybrid::{self, Cells};
 use super::set_exact;
 use super::split::{Split, with_floor};
-use super::tails::Tails;
 use crate::estimate::Estimate;
 use crate::estimate::sample::Sample;
 use crate::runtime::{Buffer, Result, sort_by, vectorized};
@@ -50,7 +49,7 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, estimates: &mut [Es
                 (block.get(row, source), metric.weights().of(source), index as u64);
         }
         sort_by(control, steps, |a, b| a.distance.total_cmp(&b.distance).then(a.row.cmp(&b.row)))?;
-        let tails = Tails::new(control, block, row, &cells.uncertain_weights, steps.iter().map(|step| step.distance))?;
+        let tails = cells.tails(control, block, row, steps.iter().map(|step| step.distance))?;
         steps.iter_mut().for_each(|step| step.beyond = tails.beyond(step.distance));
         Ok(())
     })?;

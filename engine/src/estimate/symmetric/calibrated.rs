@@ -63,7 +63,7 @@ pub(super) fn estimate(metric: &dyn Metric, goal: Goal, random: &mut Random, est
         }
         average.add(&sample)?;
     }
-    set_estimated(metric, estimates, |node| {
+    set_estimated(metric, estimates, |node, _| {
         let sum = average.sum_at(node) / average.sources.len() as f64;
         (sum, (sum * average.rel_error).powi(2))
     })?;

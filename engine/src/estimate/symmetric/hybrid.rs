@@ -16,12 +16,10 @@ use crate::estimate::sample::Sample;
 use crate::runtime::{Buffer, Control, Result};
 use crate::search::block::{Block, TILE, Tile, tile_count};
 use crate::search::metric::{Metric, Pivots, Scan};
-use crate::search::totals::Total;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Sums {
-    threshold: Tile,
     near: [Tile; 3],
     gap_sum: Tile,
     gap_squares: Tile,
@@ -33,8 +31,8 @@ pub(super) struct Cells {
     pub pivots: Pivots,
     starts: Buffer<u32>,
     members: Buffer<u32>,
-    /// 0 for the certain sources. Filled up to whole tiles.
-    pub uncertain_weights: Buffer<f64>,
+    /// 0 for the certain sources, and filled up to whole tiles. `None` if all are 1.
+    uncertain_weights: Option<Buffer<f64>>,
     pub unsampled: f64,
 }
 
@@ -50,12 +48,26 @@ impl Cells {
             starts[pivot as usize] -= 1;
             members[starts[pivot as usize] as usize] = node as u32;
         }
-        let weight = |node| if node < n { weights.of(node) } else { 0.0 };
-        let mut uncertain_weights = Buffer::from_fn(control, pivots.index.len(), weight)?;
-        sample.sources[..sample.certain].iter().for_each(|&source| uncertain_weights[source as usize] = 0.0);
+        let uncertain = |given: &[f64]| {
+            let mut padded =
+                Buffer::from_fn(control, pivots.index.len(), |node| given.get(node).copied().unwrap_or(0.0))?;
+            sample.sources[..sample.certain].iter().for_each(|&source| padded[source as usize] = 0.0);
+            Ok(padded)
+        };
+        let uncertain_weights = weights.given().map(uncertain).transpose()?;
         let sampled: f64 = sample.uncertain().iter().map(|&source| weights.of(source as usize)).sum();
         let unsampled = (1.0 - sampled / sample.uncertain_size).max(0.0);
         Ok(Cells { pivots, starts, members, uncertain_weights, unsampled })
+    }
+
+    pub fn tails(
+        &self,
+        control: &Control,
+        block: &Block,
+        row: usize,
+        thresholds: impl Iterator<Item = f64>,
+    ) -> Result<Tails> {
+        Tails::new(control, block, row, self.uncertain_weights.as_deref(), thresholds)
     }
 
     fn of(&self, pivot: usize) -> impl Iterator<Item = usize> {
@@ -66,28 +78,27 @@ impl Cells {
 pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estimates: &mut [Estimate]) -> Result<()> {
     let (control, weights) = (metric.control(), metric.weights());
     let mut scan = Scan::streaming(metric, &sample.sources);
-    let cells = Cells::new(metric, sample, scan.pivots()?)?;
-    let threshold = |node: usize| (cells.pivots.distance[node] / epsilon).min(f64::MAX);
-    let mut sums = Buffer::from_fn(control, tile_count(metric.len()), |tile| Sums {
-        threshold: std::array::from_fn(|node| threshold(tile * TILE + node)),
-        ..Sums::zeroed()
-    })?;
-    let (mut far, mut exact) = (Buffer::<Total>::zeroed(control, metric.len())?, Buffer::new(control));
+    let mut cells = Cells::new(metric, sample, scan.pivots()?)?;
+    // To save memory, the thresholds take the distances' place, and the estimates hold the tails.
+    let mut thresholds = std::mem::replace(&mut cells.pivots.distance, Buffer::new(control));
+    thresholds.iter_mut().for_each(|distance| *distance = (*distance / epsilon).min(f64::MAX));
+    estimates.fill(Estimate::zeroed());
+    let (mut sums, mut exact) = (Buffer::<Sums>::zeroed(control, tile_count(metric.len()))?, Buffer::new(control));
     scan.for_each(|first, block| {
         exact.extend_from_slice(&block.source_sums(weights)?)?;
-        add_sources(metric, sample, &cells.pivots, first, block, &mut sums)?;
-        add_tails(control, &cells, &threshold, first, block, &mut far)
+        add_sources(metric, sample, &cells.pivots.index, &thresholds, first, block, &mut sums)?;
+        add_tails(control, &cells, &thresholds, first, block, estimates)
     })?;
     let drawn = sample.uncertain().len() as f64;
-    set_estimated(metric, estimates, |node| {
+    set_estimated(metric, estimates, |node, far| {
         let (sums, at) = (&sums[node / TILE], node % TILE);
         let split = Split {
-            pivot_distance: cells.pivots.distance[node],
+            pivot_distance: thresholds[node] * epsilon,
             near: [sums.near[0][at], sums.near[1][at], sums.near[2][at]],
-            near_weight: sample.uncertain_size - weights.of(node) - far[node].reach,
+            near_weight: sample.uncertain_size - weights.of(node) - far.reach,
             gaps: [drawn - sums.near[0][at], sums.gap_sum[at], sums.gap_squares[at]],
-            far_weight: far[node].reach,
-            known: sums.known[at] + far[node].sum,
+            far_weight: far.reach,
+            known: sums.known[at] + far.sum,
             unsampled: cells.unsampled,
         };
         with_floor(split.sum_and_variance(), metric.len())
@@ -100,7 +111,8 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estim
 fn add_sources(
     metric: &dyn Metric,
     sample: &Sample,
-    pivots: &Pivots,
+    pivots: &[u32],
+    thresholds: &[f64],
     first: usize,
     block: &Block,
     sums: &mut [Sums],
@@ -117,9 +129,9 @@ fn add_sources(
             if first + row < sample.certain {
                 return (0..TILE).for_each(|node| sums.known[node] += weight * distances[node]);
             }
-            let [count, sum, squares] = &mut sums.near;
+            let ([count, sum, squares], thresholds) = (&mut sums.near, &thresholds.as_chunks::<TILE>().0[tile]);
             // In a small world nothing is far, and the pivots need not be looked up.
-            if sums.threshold.iter().fold(true, |all, &threshold| all & (farthest[row] <= threshold)) {
+            if thresholds.iter().fold(true, |all, &threshold| all & (farthest[row] <= threshold)) {
                 for (node, distance) in distances.iter().enumerate() {
                     count[node] += 1.0;
                     sum[node] += distance;
@@ -128,11 +140,11 @@ fn add_sources(
                 return;
             }
             let (to_pivots, mut via_pivot) = (&to_pivots[row * k..][..k], [0.0; TILE]);
-            for (via, &pivot) in via_pivot.iter_mut().zip(&pivots.index[tile * TILE..][..TILE]) {
+            for (via, &pivot) in via_pivot.iter_mut().zip(&pivots[tile * TILE..][..TILE]) {
                 *via = to_pivots[(pivot as usize).min(k - 1)];
             }
             for (node, distance) in distances.iter().enumerate() {
-                let near = if via_pivot[node] <= sums.threshold[node] { 1.0 } else { 0.0 };
+                let near = if via_pivot[node] <= thresholds[node] { 1.0 } else { 0.0 };
                 let gap = (1.0 - near) * (distance - via_pivot[node]);
                 count[node] += near;
                 sum[node] += near * distance;
@@ -149,23 +161,22 @@ fn add_sources(
 fn add_tails(
     control: &Control,
     cells: &Cells,
-    threshold: &(impl Fn(usize) -> f64 + Sync),
+    thresholds: &[f64],
     first: usize,
     block: &Block,
-    far: &mut [Total],
+    far: &mut [Estimate],
 ) -> Result<()> {
     let longest = (0..block.tiles()).map(|tile| block.longest_in(tile)).fold(0.0, f64::max);
     // The pivot itself gets its exact sum, and its threshold of 0 would make every node far.
-    let pending = |row: usize, pivot: u32| {
-        cells.of(first + row).filter(move |&node| node != pivot as usize && threshold(node) < longest)
+    let pending = |row: usize| {
+        cells.of(first + row).filter(move |&node| node != block.source(row) as usize && thresholds[node] < longest)
     };
-    let tails = (0..block.rows()).into_par_iter().map(|row| {
-        let thresholds = pending(row, block.source(row)).map(threshold);
-        Tails::new(control, block, row, &cells.uncertain_weights, thresholds)
-    });
+    let tails = (0..block.rows())
+        .into_par_iter()
+        .map(|row| cells.tails(control, block, row, pending(row).map(|node| thresholds[node])));
     for (row, tails) in tails.collect::<Result<Vec<_>>>()?.iter().enumerate() {
         control.check()?;
-        pending(row, block.source(row)).for_each(|node| far[node] = tails.beyond(threshold(node)));
+        pending(row).for_each(|node| far[node] = Estimate::exact(tails.beyond(thresholds[node])));
     }
     Ok(())
 }

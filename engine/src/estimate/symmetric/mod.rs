@@ -10,6 +10,8 @@ mod sampling;
 mod split;
 mod tails;
 
+use rayon::prelude::*;
+
 use super::sample::{Random, Sample};
 use super::{Estimate, Method, Threshold};
 use crate::runtime::Result;
@@ -23,9 +25,8 @@ pub(super) fn estimate(
     random: &mut Random,
     estimates: &mut [Estimate],
 ) -> Result<()> {
-    for (node, estimate) in estimates.iter_mut().enumerate() {
-        estimate.reach = metric.weights().others(node);
-    }
+    let weights = metric.weights();
+    estimates.iter_mut().enumerate().for_each(|(node, estimate)| estimate.reach = weights.others(node));
     let mut sample = |k| Sample::by_weight(metric.control(), metric.len(), metric.weights(), k, random);
     match method {
         _ if method.is_exact_for(metric.len(), metric.exact_cost()) => exact(metric, estimates),
@@ -61,18 +62,18 @@ fn set_exact(estimates: &mut [Estimate], sources: &[u32], sums: &[f64]) {
     }
 }
 
-/// Sets every node's sum and its standard error from `sum_and_variance(node)`.
+/// Sets every node's sum and its standard error from `sum_and_variance(node, its old entry)`.
 fn set_estimated(
     metric: &dyn Metric,
     estimates: &mut [Estimate],
-    sum_and_variance: impl Fn(usize) -> (f64, f64) + Sync,
+    sum_and_variance: impl Fn(usize, Estimate) -> (f64, f64) + Sync,
 ) -> Result<()> {
-    use rayon::prelude::*;
     const CHUNK: usize = 32 * TILE;
+    let weights = metric.weights();
     estimates.par_chunks_mut(CHUNK).enumerate().try_for_each(|(chunk, estimates)| {
         for (node, estimate) in (chunk * CHUNK..).zip(estimates) {
-            let (sum, variance) = sum_and_variance(node);
-            *estimate = Estimate::inexact(sum, estimate.reach, variance.max(0.0).sqrt() / sum);
+            let (sum, variance) = sum_and_variance(node, *estimate);
+            *estimate = Estimate::inexact(sum, weights.others(node), variance.max(0.0).sqrt() / sum);
         }
         metric.control().check()
     })

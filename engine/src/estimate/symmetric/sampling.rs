@@ -74,7 +74,7 @@ pub(super) fn estimate_by_size(
     let residuals = residuals.map(|(&source, exact)| exact - sum_from(source as usize, drawn - 1.0));
     let bias = if drawn > 1.0 { residuals.sum::<f64>() / drawn } else { 0.0 };
     let q_total: f64 = sample.uncertain().iter().map(|&source| 1.0 - chance(source as usize)).sum();
-    set_estimated(metric, estimates, |node| {
+    set_estimated(metric, estimates, |node, _| {
         let (sums, at) = (&sums[node / TILE], node % TILE);
         let spread = (sums.qyy[at] - sums.qy[at].powi(2) / q_total) * drawn / (drawn - 1.0);
         (sum_from(node, drawn), if drawn > 1.0 { spread.max(0.0) + bias * bias } else { sums.y[at].powi(2) })

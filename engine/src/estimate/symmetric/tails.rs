@@ -23,7 +23,7 @@ impl Tails {
         control: &Control,
         block: &Block,
         row: usize,
-        weights: &[f64],
+        weights: Option<&[f64]>,
         thresholds: impl Iterator<Item = f64>,
     ) -> Result<Self> {
         let mut tails = Self::empty(control, thresholds)?;
@@ -38,7 +38,8 @@ impl Tails {
                     control.check()?;
                     block.read(row, tile, &mut distances);
                     let (nearest, farthest) = range_of(&distances);
-                    let weights = &weights.as_chunks::<TILE>().0[tile];
+                    // The padding of the last tile is at distance 0, which is beyond no threshold.
+                    let weights = weights.map_or(&[1.0; TILE], |weights| &weights.as_chunks().0[tile]);
                     let first = tails.exceeded(nearest);
                     if farthest <= tails.thresholds[first] {
                         let whole = &mut filed[first][0];

@@ -1,0 +1,84 @@
+//! Checks of single arguments.
+
+use closeness_engine::graph::Direction;
+use serde::de::DeserializeOwned;
+
+use crate::postgres::call::Call;
+use crate::postgres::failure::quoted;
+use crate::postgres::{Code, Failure, Result};
+
+pub const DIRECTIONS: [(&str, Direction); 4] = [
+    ("undirected", Direction::Undirected),
+    ("out", Direction::Out),
+    ("in", Direction::In),
+    ("roundtrip", Direction::Roundtrip),
+];
+
+/// The value that `given` names, in any letter case.
+pub fn choice<T: Copy>(argument: &str, given: &str, choices: &[(&str, T)]) -> Result<T> {
+    choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(given.trim())).map(|&(_, value)| value).ok_or_else(|| {
+        let names: Vec<_> = choices.iter().map(|(name, _)| format!("'{name}'")).collect();
+        Failure::invalid(format!("unknown {argument} {}", quoted(given)), format!("Use one of {}.", names.join(", ")))
+    })
+}
+
+pub fn direction(call: &Call) -> Result<Direction> {
+    choice("direction", &call.required("direction", Call::text)?, &DIRECTIONS)
+}
+
+/// The error for a direction that `subject` does not take.
+pub fn wrong_direction(subject: &str, direction: Direction, hint: &str) -> Failure {
+    let name = DIRECTIONS.iter().find(|&&(_, known)| known == direction).map_or("", |(name, _)| name);
+    Failure::invalid(format!("{subject} does not take the direction '{name}'"), hint)
+}
+
+pub fn count(argument: &str, value: i64) -> Result<usize> {
+    usize::try_from(value).ok().filter(|&count| count > 0).ok_or_else(|| {
+        Failure::invalid(
+            format!("{argument} must be at least 1, but is {value}"),
+            format!("Pass a positive {argument}, or leave it out."),
+        )
+    })
+}
+
+pub fn required_count(call: &Call, argument: &str) -> Result<usize> {
+    count(argument, call.required(argument, Call::integer)?)
+}
+
+pub fn seed(call: &Call) -> Result<u64> {
+    call.required("seed", Call::integer).map(i64::cast_unsigned)
+}
+
+/// The `options` argument; NULL means none.
+pub fn options(call: &Call) -> Result<Options> {
+    let parsed = serde_json::from_str(call.text("options").as_deref().unwrap_or("{}"));
+    parsed.map(Options).map_err(|error| {
+        Failure::invalid("options must be a JSON object of plain values", "Write it like '{\"epsilon\": 0.1}'.")
+            .detail(error.to_string())
+    })
+}
+
+#[derive(serde::Serialize, serde::Deserialize)]
+pub struct Options(serde_json::Map<String, serde_json::Value>);
+
+impl Options {
+    /// `known` lists the keys of `T`, for the hint.
+    pub fn parse<T: DeserializeOwned>(&self, known: &str) -> Result<T> {
+        serde_path_to_error::deserialize(&self.0).map_err(|error| {
+            let message = format!(
+                "bad option {}: {}",
+                quoted(&error.path().to_string()),
+                crate::postgres::failure::shortened(&error.inner().to_string())
+            );
+            Failure::new(Code::ERRCODE_INVALID_PARAMETER_VALUE, message, known)
+        })
+    }
+
+    pub fn expect_none(&self) -> Result<()> {
+        #[derive(serde::Deserialize)]
+        #[serde(deny_unknown_fields)]
+        struct Nothing {}
+        let known = "This function and method take no options. The hybrid takes epsilon and adaptive, and method 'rrb' takes t and ranks.";
+        self.parse::<Nothing>(known).map(drop)
+    }
+}

@@ -1,0 +1,130 @@
+//! From the arguments that choose a method to the engine's description of it.
+
+use closeness_engine::estimate::{Decay, DecayMethod, Method, Ranks, Threshold};
+use closeness_engine::graph::Direction;
+use serde::Deserialize;
+
+use super::arguments::{Options, choice, wrong_direction};
+use crate::postgres::{Failure, Result};
+
+pub const DEFAULT_K: usize = 100;
+pub const DEFAULT_TOLERANCE: f64 = 0.01;
+
+type WithK = fn(usize) -> Method;
+
+pub const METHODS: [(&str, WithK); 9] = [
+    ("auto", Method::Best),
+    ("exact", |_| Method::Exact),
+    ("calibrated", Method::Calibrated),
+    ("hybrid", |k| Method::Hybrid(k, Threshold::default_for(k))),
+    ("pps", Method::Pps),
+    ("sampling", Method::Sampling),
+    ("pivoting", Method::Pivoting),
+    ("pivot_upper_bound", Method::PivotUpperBound),
+    ("reachability", Method::Reachability),
+];
+
+pub fn classic(
+    name: &str,
+    k: Option<usize>,
+    tolerance: f64,
+    direction: Direction,
+    options: &Options,
+) -> Result<Method> {
+    if !(tolerance > 0.0 && tolerance < 1.0) {
+        let hint = "Pass the relative error to allow, such as 0.01, or use method => 'exact'.";
+        return Err(Failure::invalid(format!("tolerance must be between 0 and 1, but is {tolerance}"), hint));
+    }
+    let method = match choice("method", name, &METHODS)?(k.unwrap_or(DEFAULT_K)) {
+        Method::Best(_) if k.is_none() => Method::Tolerance(tolerance),
+        method => method,
+    };
+    if !method.supports(direction) {
+        let hint = match direction.is_symmetric() {
+            true => "Use closeness_hybrid, or closeness with method => 'auto'.",
+            false => "Use closeness_directed, or closeness with method => 'auto'.",
+        };
+        return Err(wrong_direction(&format!("method '{name}'"), direction, hint));
+    }
+    with_options(method, options)
+}
+
+pub fn with_options(method: Method, options: &Options) -> Result<Method> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct HybridOptions {
+        epsilon: Option<f64>,
+        #[serde(default)]
+        adaptive: bool,
+    }
+    let Method::Hybrid(k, default) = method else { return options.expect_none().map(|()| method) };
+    let known = "The hybrid's options are epsilon (above 0, at most 1) and adaptive (true or false).";
+    let threshold = match options.parse(known)? {
+        HybridOptions { epsilon: None, adaptive: false } => default,
+        HybridOptions { epsilon: None, adaptive: true } => Threshold::Adaptive,
+        HybridOptions { epsilon: Some(_), adaptive: true } => {
+            return Err(Failure::invalid(
+                "the options epsilon and adaptive exclude each other",
+                "Leave one out: adaptive picks an epsilon for each node.",
+            ));
+        }
+        HybridOptions { epsilon: Some(epsilon), .. } if epsilon > 0.0 && epsilon <= 1.0 => Threshold::Epsilon(epsilon),
+        HybridOptions { epsilon: Some(epsilon), .. } => {
+            return Err(Failure::invalid(format!("the option epsilon is out of range: {epsilon}"), known));
+        }
+    };
+    Ok(Method::Hybrid(k, threshold))
+}
+
+type WithScale = fn(f64) -> Decay;
+
+pub const DECAYS: [(&str, WithScale); 3] =
+    [("harmonic", |_| Decay::Harmonic), ("exponential", Decay::Exponential), ("threshold", Decay::Threshold)];
+
+pub fn decay(with_scale: WithScale, scale: f64, direction: Direction) -> Result<Decay> {
+    let decay = with_scale(scale);
+    if !scale.is_finite() || scale < 0.0 || (scale == 0.0 && !matches!(decay, Decay::Threshold(_))) {
+        return Err(Failure::invalid(
+            format!("scale must be a finite number above 0, but is {scale}"),
+            "Pass a distance in the unit of cost, or in hops.",
+        ));
+    }
+    if decay == Decay::Harmonic && scale != 1.0 {
+        return Err(Failure::invalid(
+            "harmonic decay has no scale",
+            "Leave scale out, or use the decay 'exponential' or 'threshold'.",
+        ));
+    }
+    require_one_way(direction).map(|()| decay)
+}
+
+pub fn require_one_way(direction: Direction) -> Result<()> {
+    let hint = "Use 'undirected', 'out' or 'in'. For round trips, use closeness, closeness_hybrid or closeness_exact.";
+    if direction == Direction::Roundtrip { Err(wrong_direction("decay closeness", direction, hint)) } else { Ok(()) }
+}
+
+pub fn decay_method(name: &str, k: usize, options: &Options) -> Result<DecayMethod> {
+    #[derive(Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct BallOptions {
+        t: Option<f64>,
+        ranks: Option<String>,
+    }
+    let balls = DecayMethod::Balls { k, t: None, ranks: Ranks::Permutation };
+    let method =
+        choice("method", name, &[("auto", DecayMethod::Auto { k }), ("rrb", balls), ("exact", DecayMethod::Exact)])?;
+    let known = "With method => 'rrb', the options are t (above 0) and ranks (\"permutation\" or \"independent\").";
+    let BallOptions { t, ranks } = options.parse(known)?;
+    if method != balls && (t.is_some() || ranks.is_some()) {
+        return Err(Failure::invalid(format!("method '{name}' takes neither the option t nor ranks"), known));
+    }
+    if let Some(t @ ..=0.0) = t {
+        return Err(Failure::invalid(format!("the option t is out of range: {t}"), known));
+    }
+    let ranks = choice(
+        "ranks",
+        ranks.as_deref().unwrap_or("permutation"),
+        &[("permutation", Ranks::Permutation), ("independent", Ranks::Independent)],
+    )?;
+    Ok(if method == balls { DecayMethod::Balls { k, t, ranks } } else { method })
+}

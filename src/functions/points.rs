@@ -1,0 +1,62 @@
+//! `closeness_points`, `closeness_points_sample` and `closeness_points_summary`.
+
+use closeness_engine::estimate::points;
+use pgrx::pg_sys::Datum;
+
+use super::arguments::{self, choice, required_count};
+use super::output::{write_all, write_ending_in_node, write_nodes};
+use super::{methods, with_workers};
+use crate::input::PointSet;
+use crate::postgres::Result;
+use crate::postgres::call::{Call, export};
+use crate::postgres::rows::Cell;
+
+export!(closeness_points, pg_finfo_closeness_points, closeness);
+export!(closeness_points_sample, pg_finfo_closeness_points_sample, sample);
+export!(closeness_points_summary, pg_finfo_closeness_points_summary, summary);
+
+fn closeness(call: &Call) -> Result<Datum> {
+    let (k, seed) = (required_count(call, "k")?, arguments::seed(call)?);
+    let symmetric: Vec<_> = methods::METHODS.into_iter().filter(|&(name, _)| name != "reachability").collect();
+    let method = choice("method", &call.required("method", Call::text)?, &symmetric)?(k);
+    let method = methods::with_options(method, &arguments::options(call)?)?;
+    with_workers(call, |workers, rows| {
+        let (scores, ids) =
+            PointSet::load(call, workers)?.compute(workers, |space| points::closeness(space, method, seed))?;
+        write_all(workers, rows, &ids, &scores);
+        Ok(())
+    })
+}
+
+fn sample(call: &Call) -> Result<Datum> {
+    let (k, seed) = (required_count(call, "k")?, arguments::seed(call)?);
+    arguments::options(call)?.expect_none()?;
+    with_workers(call, |workers, rows| {
+        let (sample, ids) = PointSet::load(call, workers)?.compute(workers, |space| points::sample(space, k, seed))?;
+        write_nodes(
+            workers,
+            rows,
+            &ids,
+            sample.iter().map(|sampled| (sampled.point as usize, [Cell::Float(sampled.weight)])),
+        );
+        Ok(())
+    })
+}
+
+fn summary(call: &Call) -> Result<Datum> {
+    let (k, seed) = (required_count(call, "k")?, arguments::seed(call)?);
+    arguments::options(call)?.expect_none()?;
+    with_workers(call, |workers, rows| {
+        let (summary, ids) =
+            PointSet::load(call, workers)?.compute(workers, |space| points::summary(space, k, seed))?;
+        let avg_distance = summary.avg_distance.map_or(Cell::Null, Cell::Float);
+        let cells = [
+            Cell::Integer(ids.len() as i64),
+            Cell::Float(summary.distance_sum),
+            avg_distance,
+            Cell::Float(summary.rel_error),
+        ];
+        write_ending_in_node(rows, &ids, &cells, summary.median);
+        Ok(())
+    })
+}

@@ -1,0 +1,158 @@
+//! The ids of a loaded graph: for result rows, for messages, and to look nodes up.
+
+use closeness_engine::Buffer;
+use closeness_engine::load::{Id, Labels, Rows};
+
+use super::IdKind;
+use crate::postgres::boundary::{check_for_interrupts, notice};
+use crate::postgres::call::Array;
+use crate::postgres::failure::quoted;
+use crate::postgres::memory::Memory;
+use crate::postgres::rows::Cell;
+use crate::postgres::values::{Comparer, Content, Type, Value};
+use crate::postgres::{Code, Failure, Result, text};
+use crate::runtime::Workers;
+
+pub struct Ids {
+    pub id_type: Type,
+    pub kind: IdKind,
+    labels: Labels,
+}
+
+impl Ids {
+    /// Merges and orders ids that only PostgreSQL can compare, and renumbers `rows` to match.
+    pub fn new(workers: &Workers, id_type: Type, labels: Labels, rows: &mut Rows) -> Result<Self> {
+        let mut ids = Ids { id_type, kind: IdKind::of(id_type), labels };
+        if ids.kind == IdKind::Compared {
+            ids.merge_equal(workers, rows)?;
+        } else if ids.kind == IdKind::Text {
+            let (control, labels) = (workers.control(), &ids.labels);
+            if let Some([a, b]) = workers.run(|| labels.twins_but_for_spaces(control))? {
+                let message = format!(
+                    "the ids {} and {} differ only by outer spaces, and count as two nodes",
+                    ids.show(a),
+                    ids.show(b)
+                );
+                notice(message, "If they are one node, apply trim() in a view or in query.");
+            }
+        }
+        Ok(ids)
+    }
+
+    pub fn len(&self) -> usize {
+        self.labels.len()
+    }
+
+    /// Gives `take` the cells `node` and `node_text`.
+    #[inline]
+    pub fn with_cells<T>(&self, node: usize, take: impl FnOnce(Cell, Cell) -> T) -> T {
+        match self.labels.get(node) {
+            Id::Integer(id) => take(Cell::Integer(id), Cell::Text(itoa::Buffer::new().format(id).as_bytes())),
+            Id::Bytes(bytes) if self.kind == IdKind::Uuid => {
+                let uuid = uuid::Uuid::from_slice(bytes).expect("a uuid has 16 bytes");
+                take(
+                    Cell::Null,
+                    Cell::Text(uuid.hyphenated().encode_lower(&mut uuid::Uuid::encode_buffer()).as_bytes()),
+                )
+            }
+            Id::Bytes(bytes) => take(Cell::Null, Cell::Text(bytes)),
+        }
+    }
+
+    /// The id for a message.
+    pub fn show(&self, node: u32) -> String {
+        self.with_cells(node as usize, |number, text| match (number, text) {
+            (Cell::Integer(id), _) => id.to_string(),
+            (_, Cell::Text(bytes)) => quoted(&text::from_server(bytes)),
+            _ => unreachable!("every id has a text"),
+        })
+    }
+
+    /// The distinct nodes that `for_nodes` lists, ascending.
+    pub fn find_all(&self, workers: &Workers, wanted: &Array) -> Result<Buffer<u32>> {
+        let (mut listed, mut scratch) = (Buffer::<u8>::zeroed(workers.control(), self.len())?, Memory::new());
+        for element in wanted.elements() {
+            check_for_interrupts();
+            let value = element.ok_or_else(|| {
+                Failure::new(
+                    Code::ERRCODE_NULL_VALUE_NOT_ALLOWED,
+                    "for_nodes holds a NULL",
+                    "Remove it with array_remove(..., NULL).",
+                )
+            })?;
+            let node = scratch.within(|| self.find(value))?.ok_or_else(|| {
+                let message = format!("for_nodes holds the id {}, which is not in the graph", quoted(&value.display()));
+                Failure::invalid(
+                    message,
+                    "Pass ids that occur in the edges, or list isolated nodes with nodes => '...'.",
+                )
+            })?;
+            listed[node as usize] = 1;
+            scratch.reset();
+        }
+        Ok(Buffer::collect(workers.control(), (0..self.len() as u32).filter(|&node| listed[node as usize] == 1))?)
+    }
+
+    /// A value of another type stands for the id with the same text.
+    fn find(&self, value: Value) -> Result<Option<u32>> {
+        let id = self.kind.read(value)?;
+        Ok(match (self.kind, id, value.content()) {
+            (IdKind::Uuid, Id::Bytes(written), content) if !matches!(content, Content::Uuid(_)) => {
+                uuid::Uuid::try_parse_ascii(written).ok().and_then(|uuid| self.labels.find(Id::Bytes(uuid.as_bytes())))
+            }
+            (IdKind::Compared, Id::Bytes(written), _) => self.search(written),
+            _ => self.labels.find(id),
+        })
+    }
+
+    fn search(&self, written: &[u8]) -> Option<u32> {
+        let comparer = self.comparer();
+        let (wanted, mut range) = (comparer.parse(written), 0..self.len());
+        while !range.is_empty() {
+            let middle = range.start.midpoint(range.end);
+            // SAFETY: both were just parsed, in the current memory context.
+            match unsafe { comparer.compare(comparer.parse(self.bytes(middle)), wanted) } {
+                std::cmp::Ordering::Less => range.start = middle + 1,
+                std::cmp::Ordering::Equal => return Some(middle as u32),
+                std::cmp::Ordering::Greater => range.end = middle,
+            }
+        }
+        None
+    }
+
+    /// Of several spellings of one value, the one whose bytes sort first names the node.
+    fn merge_equal(&mut self, workers: &Workers, rows: &mut Rows) -> Result<()> {
+        let (control, comparer, kept, mut scratch) = (workers.control(), self.comparer(), Memory::new(), Memory::new());
+        let (mut values, mut charge) = (Buffer::with_capacity(control, self.len())?, control.empty_charge());
+        for node in 0..self.len() {
+            check_for_interrupts();
+            values.push([kept.within(|| comparer.parse(self.bytes(node))), node])?;
+            charge.resize(kept.bytes())?;
+        }
+        let mut compare = |a: &[usize; 2], b: &[usize; 2]| {
+            check_for_interrupts();
+            scratch.reset();
+            // SAFETY: both were parsed into `kept`.
+            scratch.within(|| unsafe { comparer.compare(a[0], b[0]) })
+        };
+        values.sort_unstable_by(|a, b| compare(a, b).then(a[1].cmp(&b[1])));
+        let (mut numbers, mut spellings) = (Buffer::zeroed(control, self.len())?, Buffer::new(control));
+        for equal in values.chunk_by(|a, b| compare(a, b).is_eq()) {
+            equal.iter().for_each(|&[_, node]| numbers[node] = spellings.len() as u32);
+            spellings.push(equal[0][1] as u32)?;
+        }
+        let labels = &mut self.labels;
+        workers.run(|| rows.renumber(control, &numbers).and_then(|()| labels.select(control, &spellings)))
+    }
+
+    fn comparer(&self) -> Comparer {
+        Comparer::new(self.id_type.base()).expect("the id type was checked before the scan")
+    }
+
+    fn bytes(&self, node: usize) -> &[u8] {
+        match self.labels.get(node) {
+            Id::Bytes(bytes) => bytes,
+            Id::Integer(_) => unreachable!("compared ids are read as text"),
+        }
+    }
+}

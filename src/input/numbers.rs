@@ -1,0 +1,93 @@
+//! Costs, weights and distances, from any type that holds a number.
+
+use closeness_engine::runtime::{MAX_MAGNITUDE, MIN_MAGNITUDE};
+
+use crate::postgres::failure::quoted;
+use crate::postgres::values::{Content, Storage, Type, Value};
+use crate::postgres::{Code, Failure, Result, text};
+
+pub struct NumberReader {
+    /// How messages call the number.
+    what: String,
+    may_be_negative: bool,
+}
+
+impl NumberReader {
+    pub fn new(what: String, of: Type, may_be_negative: bool) -> Result<Self> {
+        if matches!(of.storage, Storage::Uuid | Storage::Other) {
+            let hint = "Use a number, an interval, or text that holds a number.";
+            return Err(Failure::new(
+                Code::ERRCODE_DATATYPE_MISMATCH,
+                format!("{what} has the type {}", of.name()),
+                hint,
+            ));
+        }
+        Ok(NumberReader { what, may_be_negative })
+    }
+
+    pub fn for_column(
+        argument: &str,
+        column: &crate::postgres::catalog::Column,
+        may_be_negative: bool,
+    ) -> Result<Self> {
+        Self::new(format!("{argument} {}", quoted(&column.name)), column.of, may_be_negative)
+    }
+
+    #[inline(always)]
+    pub fn read(&self, value: Option<Value>) -> Result<f64> {
+        let number = match value.map(Value::content) {
+            Some(Content::Integer(integer)) => integer as f64,
+            Some(Content::Float(float) | Content::Seconds(float)) => float,
+            Some(Content::Decimal(digits) | Content::Text(digits)) => self.parse(digits)?,
+            Some(Content::Uuid(_)) | None => return Err(self.missing()),
+        };
+        let usable = (MIN_MAGNITUDE..=MAX_MAGNITUDE).contains(&number)
+            || number == 0.0
+            || (self.may_be_negative && number < 0.0 && number.is_finite());
+        if usable { Ok(number) } else { Err(self.unusable(number)) }
+    }
+
+    fn parse(&self, digits: &[u8]) -> Result<f64> {
+        let parsed = str::from_utf8(digits).ok().and_then(|digits| digits.trim().parse::<f64>().ok());
+        let has_value =
+            || digits.iter().take_while(|byte| !b"eE".contains(byte)).any(|byte| (b'1'..=b'9').contains(byte));
+        match parsed {
+            // Too small for a float, which must not pass for zero.
+            Some(0.0) if has_value() => Ok(f64::MIN_POSITIVE),
+            Some(number) => Ok(number),
+            None => Err(Failure::new(
+                Code::ERRCODE_INVALID_TEXT_REPRESENTATION,
+                format!("{} is {}, which is not a plain number", self.what, quoted(&text::from_server(digits))),
+                "Write numbers with a decimal point, and without units or thousands separators.",
+            )),
+        }
+    }
+
+    #[cold]
+    fn missing(&self) -> Failure {
+        Failure::new(
+            Code::ERRCODE_NULL_VALUE_NOT_ALLOWED,
+            format!("{} is NULL", self.what),
+            "Filter such rows out, or fill them in with coalesce().",
+        )
+    }
+
+    #[cold]
+    fn unusable(&self, number: f64) -> Failure {
+        let filter = "It must be a finite number, 0 or more. Correct such rows, or filter them out.";
+        match number {
+            _ if number.is_nan() => Failure::invalid(format!("{} is NaN", self.what), filter),
+            _ if number.is_infinite() => Failure::invalid(format!("{} is infinite", self.what), filter),
+            ..0.0 if self.what.starts_with("cost") => Failure::invalid(
+                format!("{} is negative: {number}", self.what),
+                "Filter such rows out. If a negative cost means no arc, as in pgRouting, pass reverse_cost too.",
+            ),
+            ..0.0 => Failure::invalid(format!("{} is negative: {number}", self.what), filter),
+            _ => Failure::new(
+                Code::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+                format!("{} is out of range", self.what),
+                format!("It must be 0, or between {MIN_MAGNITUDE:e} and {MAX_MAGNITUDE:e}. Use another unit."),
+            ),
+        }
+    }
+}

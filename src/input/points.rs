@@ -1,0 +1,159 @@
+//! A table of points, and the user's distance between them as a service to the engine.
+
+use std::sync::{Mutex, PoisonError};
+
+use closeness_engine::load::Costs;
+use closeness_engine::runtime::Charge;
+use closeness_engine::{Buffer, Distance, Error, Points};
+
+use super::columns::names;
+use super::graph::node_weights;
+use super::id_kind::common_type;
+use super::nodes::Nodes;
+use super::numbers::NumberReader;
+use super::{IdKind, Ids, feed};
+use crate::postgres::boundary::{check_for_interrupts, notice};
+use crate::postgres::call::Call;
+use crate::postgres::catalog::{Column, Relation};
+use crate::postgres::expression::{Binary, BinaryName};
+use crate::postgres::failure::quoted;
+use crate::postgres::memory::Memory;
+use crate::postgres::values::Kept;
+use crate::postgres::{Code, Failure, Result};
+use crate::runtime::{Mailbox, Workers};
+
+pub struct PointSet {
+    ids: Ids,
+    /// In id order. They live in `_memory`.
+    values: Buffer<Kept>,
+    weights: Option<Buffer<f64>>,
+    distance: Binary,
+    reader: NumberReader,
+    _memory: (Memory, Charge),
+}
+
+/// The workers' view of the distance: they ask, and the backend answers.
+struct Remote(Mutex<Mailbox<Vec<f64>, Vec<[u32; 2]>>>);
+
+impl Distance for Remote {
+    fn between(&self, pairs: Vec<[u32; 2]>) -> closeness_engine::Result<Vec<f64>> {
+        let mailbox = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        mailbox.send(pairs);
+        mailbox.receive()?.ok_or(Error::Stopped)
+    }
+}
+
+impl PointSet {
+    pub fn load(call: &Call, workers: &Workers) -> Result<Self> {
+        let (control, relation) = (workers.control(), Relation::open(call.required("points", Call::relation)?)?);
+        let nodes = Nodes::new(&relation, "id", call.text("id").as_deref(), call.text("node_weight").as_deref())?;
+        let distance_name = call.required("distance", Call::text)?;
+        let (point, resolved) = point_column(&nodes, call.text("point").as_deref(), &distance_name)?;
+        let distance = Binary::new(&resolved, point.of)?;
+        let reader = NumberReader::new(format!("the distance {}", quoted(&distance_name)), distance.returns, false)?;
+
+        let id_type = common_type(&[nodes.id()])?;
+        let (kind, columns) = (IdKind::of(id_type), [&nodes.columns[..], &[point]].concat());
+        let (memory, mut charge, mut arrived, mut skipped) =
+            (Memory::new(), control.empty_charge(), Buffer::new(control), 0_u64);
+        let (mut rows, labels) = feed::load(workers, Costs::None, |feed| {
+            nodes.source.scan(workers, &columns, |row| {
+                let Some(value) = row.get(columns.len() - 1) else {
+                    skipped += 1;
+                    return Ok(());
+                };
+                arrived.push(memory.within(|| value.keep()))?;
+                charge.resize(memory.bytes())?;
+                nodes.feed(row, kind, feed)
+            })
+        })?;
+        if skipped > 0 {
+            notice(format!("{skipped} of the rows of {} had a NULL point, and were skipped", relation.name), "");
+        }
+        let ids = Ids::new(workers, id_type, labels, &mut rows)?;
+        let values = in_id_order(workers, &ids, rows.listed(), &arrived)?;
+        let weights = nodes.has_weights().then(|| node_weights(workers, &rows, &ids)).transpose()?;
+        Ok(PointSet { ids, values, weights, distance, reader, _memory: (memory, charge) })
+    }
+
+    /// Runs `job` on the workers, and evaluates the distances that it asks for here.
+    pub fn compute<T: Send>(
+        mut self,
+        workers: &Workers,
+        job: impl FnOnce(&Points) -> closeness_engine::Result<T> + Send,
+    ) -> Result<(T, Ids)> {
+        let (control, count, weights) = (workers.control(), self.ids.len(), self.weights.take());
+        let result = workers.run_beside(
+            |mailbox| job(&Points::new(control, count, weights.as_deref(), &Remote(Mutex::new(mailbox)))),
+            |line| {
+                while let Some(pairs) = line.receive() {
+                    line.send(pairs.into_iter().map(|pair| self.measure(pair)).collect::<Result<_>>()?);
+                }
+                Ok(())
+            },
+        )?;
+        self.distance.finish();
+        Ok((result, self.ids))
+    }
+
+    fn measure(&mut self, pair: [u32; 2]) -> Result<f64> {
+        check_for_interrupts();
+        let arguments = pair.map(|point| self.values[point as usize]);
+        // SAFETY: the values come from the point column, and live in `_memory`.
+        unsafe { self.distance.call(arguments, |value| self.reader.read(value)) }.map_err(|failure| {
+            let [a, b] = pair.map(|point| self.ids.show(point));
+            failure.reworded(
+                &format!(" for the rows with ids {a} and {b}"),
+                "A distance must be a finite number, 0 or more, for every two points.",
+            )
+        })
+    }
+}
+
+/// The column of the points, and SQL that applies the distance to two of them.
+fn point_column<'a>(nodes: &Nodes<'a>, named: Option<&str>, distance: &str) -> Result<(&'a Column, String)> {
+    let (name, source) = (BinaryName::parse(distance), nodes.source);
+    let candidates: Vec<&Column> = match source.optional_column("point", named)? {
+        Some(column) => vec![column],
+        None => source.columns().iter().collect(),
+    };
+    let mut accepted: Vec<_> =
+        candidates.iter().filter_map(|&column| Some((column, name.resolve(column.of)?))).collect();
+    let is_free = |(column, _): &(&Column, String)| nodes.columns.iter().all(|used| used.index != column.index);
+    if accepted.iter().any(is_free) {
+        accepted.retain(is_free);
+    }
+    if accepted.len() > 1 {
+        let message = format!(
+            "the distance {} takes several columns of {}: {}",
+            quoted(distance),
+            source.name(),
+            names(accepted.iter().map(|entry| entry.0))
+        );
+        return Err(Failure::new(Code::ERRCODE_AMBIGUOUS_COLUMN, message, "Name one with point => '...'."));
+    }
+    accepted.pop().ok_or_else(|| {
+        let types: Vec<_> = candidates.iter().map(|column| format!("{} ({})", quoted(&column.name), column.of.name())).collect();
+        let message = format!("no operator or function {} takes two points of {}", quoted(distance), source.name());
+        let hint = "Pass the name of an operator or a function of two arguments as distance, with its schema if that is not in the search_path.";
+        Failure::new(Code::ERRCODE_UNDEFINED_FUNCTION, message, hint).detail(format!("Columns tried: {}.", types.join(", ")))
+    })
+}
+
+fn in_id_order(workers: &Workers, ids: &Ids, numbers: &[u32], arrived: &[Kept]) -> Result<Buffer<Kept>> {
+    let (mut values, mut taken) =
+        (Buffer::zeroed(workers.control(), ids.len())?, Buffer::<u8>::zeroed(workers.control(), ids.len())?);
+    for (&point, &value) in numbers.iter().zip(arrived) {
+        check_for_interrupts();
+        if std::mem::replace(&mut taken[point as usize], 1) == 1 {
+            let message = format!("two points have the id {}", ids.show(point));
+            return Err(Failure::new(
+                Code::ERRCODE_CARDINALITY_VIOLATION,
+                message,
+                "Name a column of unique values with id => '...'.",
+            ));
+        }
+        values[point as usize] = value;
+    }
+    Ok(values)
+}

@@ -1,0 +1,136 @@
+//! Where PostgreSQL calls Rust: errors leave as they would from C, and panics do not leave at all.
+//!
+//! pgrx's own guard rebuilds a PostgreSQL error from a few fields read as UTF-8, which loses its
+//! context and position, custom SQLSTATEs, and text in other encodings. This one keeps a whole copy
+//! of the error as it is raised, and throws that again once Rust's frames have unwound.
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr;
+
+use pgrx::pg_sys::{self, ErrorData, panic::CaughtError};
+
+use super::failure::Report;
+use super::{Code, Failure, Result, text};
+
+// Declared again without pgrx's guard, which would turn their errors back into panics.
+unsafe extern "C-unwind" {
+    fn CopyErrorData() -> *mut ErrorData;
+    fn FreeErrorData(error: *mut ErrorData);
+    fn ThrowErrorData(error: *mut ErrorData);
+}
+
+struct Keeper {
+    memory: pg_sys::MemoryContext,
+    latest: Cell<*mut ErrorData>,
+}
+
+impl Keeper {
+    #[inline]
+    fn forget(&self) {
+        let error = self.latest.replace(ptr::null_mut());
+        if !error.is_null() {
+            // SAFETY: `keep_error` copied it into `memory`, which outlives the boundary.
+            unsafe { FreeErrorData(error) }
+        }
+    }
+}
+
+/// An error context callback. It also sees notices, and errors that are caught further in.
+unsafe extern "C-unwind" fn keep_error(keeper: *mut c_void) {
+    // SAFETY: the keeper lives in the frame that pushed this callback, and an error is being built.
+    unsafe {
+        let (keeper, error_memory) = (&*keeper.cast::<Keeper>(), pg_sys::CurrentMemoryContext);
+        keeper.forget();
+        pg_sys::CurrentMemoryContext = keeper.memory;
+        keeper.latest.set(CopyErrorData());
+        pg_sys::CurrentMemoryContext = error_memory;
+    }
+}
+
+/// Runs `body`, and raises its failure as a PostgreSQL error.
+///
+/// # Safety
+/// The caller must have been called by PostgreSQL and hold nothing with a destructor, because an
+/// error jumps over its frame.
+#[inline(always)]
+pub unsafe fn enter<T>(body: impl FnOnce() -> Result<T>) -> T {
+    // SAFETY: the callback is popped before `keeper` goes, and by the throw all else is dropped.
+    unsafe {
+        let keeper = Keeper { memory: pg_sys::CurrentMemoryContext, latest: Cell::new(ptr::null_mut()) };
+        let previous = pg_sys::error_context_stack;
+        let mut callback = pg_sys::ErrorContextCallback {
+            previous,
+            callback: Some(keep_error),
+            arg: (&raw const keeper).cast_mut().cast(),
+        };
+        pg_sys::error_context_stack = &raw mut callback;
+        let outcome =
+            catch_unwind(AssertUnwindSafe(|| body().map_err(|failure| error_data(pg_sys::PGERROR, &failure.0))));
+        pg_sys::error_context_stack = previous;
+        let error = match outcome {
+            Ok(Ok(value)) => {
+                keeper.forget();
+                return value;
+            }
+            Ok(Err(error)) => error,
+            Err(payload) => from_panic(payload, &keeper),
+        };
+        ThrowErrorData(&raw const error as *mut ErrorData);
+        unreachable!("an error does not return")
+    }
+}
+
+#[cold]
+fn from_panic(payload: Box<dyn std::any::Any + Send>, keeper: &Keeper) -> ErrorData {
+    if matches!(payload.downcast_ref(), Some(CaughtError::PostgresError(_))) && !keeper.latest.get().is_null() {
+        // SAFETY: a live copy made by `keep_error`.
+        return unsafe { *keeper.latest.get() };
+    }
+    let cause = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+    let failure = Failure::new(
+        Code::ERRCODE_INTERNAL_ERROR,
+        format!("pg_closeness failed: {}", cause.unwrap_or("unknown cause").escape_default()),
+        "This is a bug in pg_closeness. Please report it.",
+    );
+    // Nothing may unwind from here, so a failure to copy the text leaves a fixed one.
+    catch_unwind(|| error_data(pg_sys::PGERROR, &failure.0)).unwrap_or_else(|_| ErrorData {
+        elevel: pg_sys::PGERROR as i32,
+        message: c"pg_closeness failed".as_ptr().cast_mut(),
+        ..Default::default()
+    })
+}
+
+#[cold]
+fn error_data(level: u32, report: &Report) -> ErrorData {
+    let optional = |text: Option<&str>| text.filter(|text| !text.is_empty()).map_or(ptr::null_mut(), text::to_server);
+    ErrorData {
+        elevel: level as i32,
+        sqlerrcode: report.code as i32,
+        filename: c"pg_closeness".as_ptr(),
+        message: text::to_server(&report.message),
+        detail: optional(report.detail.as_deref()),
+        hint: optional(Some(&report.hint)),
+        ..Default::default()
+    }
+}
+
+pub fn notice(message: String, hint: &str) {
+    send(pg_sys::NOTICE, message, hint);
+}
+
+pub fn debug(message: String) {
+    send(pg_sys::DEBUG1, message, "");
+}
+
+fn send(level: u32, message: String, hint: &str) {
+    let report = Report { code: Code::ERRCODE_SUCCESSFUL_COMPLETION, message, detail: None, hint: hint.into() };
+    // SAFETY: the data is complete, and below ERROR the call returns.
+    super::memory::Memory::new().within(|| unsafe { pg_sys::ThrowErrorData(&mut error_data(level, &report)) });
+}
+
+#[inline]
+pub fn check_for_interrupts() {
+    pgrx::check_for_interrupts!();
+}

@@ -1,0 +1,172 @@
+//! One call of a SQL function, with its arguments by name.
+//!
+//! The names come from the function's declaration, so the SQL script alone fixes their order.
+
+use std::ffi::c_char;
+
+use pgrx::pg_sys::{self, Datum, Oid};
+
+use super::catalog::schema_name;
+use super::rows::Rows;
+use super::values::{Content, Type, Value};
+use super::{Code, Failure, Result, text};
+
+/// Exports `fn(&Call) -> Result<Datum>` under a symbol that the SQL script names.
+macro_rules! export {
+    ($symbol:ident, $info:ident, $body:expr) => {
+        #[unsafe(no_mangle)]
+        extern "C" fn $info() -> &'static pgrx::pg_sys::Pg_finfo_record {
+            &pgrx::pg_sys::Pg_finfo_record { api_version: 1 }
+        }
+
+        #[unsafe(no_mangle)]
+        unsafe extern "C-unwind" fn $symbol(info: pgrx::pg_sys::FunctionCallInfo) -> pgrx::pg_sys::Datum {
+            // SAFETY: PostgreSQL calls this with a valid call, and this frame owns nothing.
+            unsafe { $crate::postgres::boundary::enter(|| $body(&$crate::postgres::call::Call::new(info))) }
+        }
+    };
+}
+pub(crate) use export;
+
+pub struct Call {
+    info: pg_sys::FunctionCallInfo,
+    arguments: Vec<(String, Type)>,
+}
+
+impl Call {
+    /// # Safety
+    /// `info` must be the call that is running.
+    pub unsafe fn new(info: pg_sys::FunctionCallInfo) -> Self {
+        let (mut types, mut names, mut modes) =
+            (std::ptr::null_mut(), std::ptr::null_mut::<*mut c_char>(), std::ptr::null_mut());
+        // SAFETY: the function exists while it runs, and declares its inputs before its outputs.
+        unsafe {
+            let function = (*(*info).flinfo).fn_oid;
+            let row = pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::PROCOID as i32, function.into());
+            assert!(!row.is_null(), "the running function is not in the catalog");
+            pg_sys::get_func_arg_info(row, &raw mut types, &raw mut names, &raw mut modes);
+            pg_sys::ReleaseSysCache(row);
+            let argument = |index: usize| {
+                let actual = match *types.add(index) {
+                    pg_sys::ANYARRAYOID => pg_sys::get_fn_expr_argtype((*info).flinfo, index as i32),
+                    declared => declared,
+                };
+                (if names.is_null() { String::new() } else { text::from_c(*names.add(index)) }, Type::plain(actual))
+            };
+            Call { info, arguments: (0..(*info).nargs as usize).map(argument).collect() }
+        }
+    }
+
+    pub fn function_name(&self) -> String {
+        // SAFETY: a catalog look-up that returns a C string.
+        unsafe { text::from_c(pg_sys::get_func_name((*(*self.info).flinfo).fn_oid)) }
+    }
+
+    /// The schema of the function, and so of the extension.
+    pub fn schema(&self) -> String {
+        // SAFETY: a catalog look-up.
+        schema_name(unsafe { pg_sys::get_func_namespace((*(*self.info).flinfo).fn_oid) })
+    }
+
+    /// `None` for NULL, and for an argument that this function does not have.
+    fn value(&self, name: &str) -> Option<Value<'_>> {
+        let index = self.arguments.iter().position(|(declared, _)| declared == name)?;
+        // SAFETY: the call has as many arguments as `arguments`.
+        let argument = unsafe { (*self.info).args.as_slice(self.arguments.len())[index] };
+        (!argument.isnull).then_some(Value { datum: argument.value, of: &self.arguments[index].1 })
+    }
+
+    /// The text form of any argument.
+    pub fn text(&self, name: &str) -> Option<String> {
+        self.value(name).map(|value| text::from_server_exactly(value.text_form()))
+    }
+
+    pub fn integer(&self, name: &str) -> Option<i64> {
+        self.value(name)
+            .and_then(|value| if let Content::Integer(integer) = value.content() { Some(integer) } else { None })
+    }
+
+    pub fn float(&self, name: &str) -> Option<f64> {
+        self.value(name).and_then(|value| if let Content::Float(float) = value.content() { Some(float) } else { None })
+    }
+
+    pub fn relation(&self, name: &str) -> Option<Oid> {
+        self.value(name).map(|value| Oid::from_u32(value.datum.value() as u32))
+    }
+
+    /// Reads an argument that must not be NULL.
+    pub fn required<T>(&self, name: &str, read: impl Fn(&Self, &str) -> Option<T>) -> Result<T> {
+        read(self, name).ok_or_else(|| {
+            let hint = "Pass a value, or leave the argument out if it has a default.";
+            Failure::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, format!("{name} must not be NULL"), hint)
+        })
+    }
+
+    pub fn array(&self, name: &str) -> Option<Array<'_>> {
+        let array = self.value(name)?;
+        let (mut length, mut by_value, mut alignment) = (0, false, 0);
+        let (mut datums, mut nulls, mut count) = (std::ptr::null_mut(), std::ptr::null_mut(), 0);
+        // SAFETY: the element type is checked and describes the array. The call's memory holds the parts.
+        unsafe {
+            let element = pg_sys::get_base_element_type(array.of.oid);
+            assert!(element != Oid::INVALID, "{name} is declared as an array");
+            pg_sys::get_typlenbyvalalign(element, &raw mut length, &raw mut by_value, &raw mut alignment);
+            let whole = pg_sys::pg_detoast_datum(array.datum.cast_mut_ptr()).cast();
+            pg_sys::deconstruct_array(
+                whole,
+                element,
+                length.into(),
+                by_value,
+                alignment,
+                &raw mut datums,
+                &raw mut nulls,
+                &raw mut count,
+            );
+            let count = count as usize;
+            Some(Array {
+                of: Type::plain(element),
+                datums: std::slice::from_raw_parts(datums, count),
+                nulls: std::slice::from_raw_parts(nulls, count),
+            })
+        }
+    }
+
+    /// Makes the function return the rows that `fill` writes.
+    pub fn return_rows(&self, fill: impl FnOnce(&mut Rows) -> Result<()>) -> Result<Datum> {
+        use pg_sys::SetFunctionReturnMode::{SFRM_Materialize, SFRM_Materialize_Random};
+        // SAFETY: follows the protocol for materialized results; they live in the query's memory.
+        unsafe {
+            let result = (*self.info).resultinfo.cast::<pg_sys::ReturnSetInfo>();
+            if result.is_null()
+                || (*result).type_ != pg_sys::NodeTag::T_ReturnSetInfo
+                || (*result).allowedModes & SFRM_Materialize as i32 == 0
+            {
+                let message = format!("{} returns rows, which cannot be taken here", self.function_name());
+                return Err(Failure::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message, "Call it in FROM."));
+            }
+            let (mut description, mut ignored) = (std::ptr::null_mut(), Oid::INVALID);
+            let caller = pg_sys::MemoryContextSwitchTo((*(*result).econtext).ecxt_per_query_memory);
+            pg_sys::get_call_result_type(self.info, &raw mut ignored, &raw mut description);
+            assert!(!description.is_null(), "the function is declared with result columns");
+            let mut rows =
+                Rows::with_description(description, (*result).allowedModes & SFRM_Materialize_Random as i32 != 0);
+            pg_sys::MemoryContextSwitchTo(caller);
+            fill(&mut rows)?;
+            ((*result).returnMode, (*result).setResult, (*result).setDesc) =
+                (SFRM_Materialize, rows.store, description);
+        }
+        Ok(Datum::null())
+    }
+}
+
+pub struct Array<'a> {
+    pub of: Type,
+    datums: &'a [Datum],
+    nulls: &'a [bool],
+}
+
+impl Array<'_> {
+    pub fn elements(&self) -> impl Iterator<Item = Option<Value<'_>>> {
+        self.datums.iter().zip(self.nulls).map(|(&datum, &is_null)| (!is_null).then_some(Value { datum, of: &self.of }))
+    }
+}

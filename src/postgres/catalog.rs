@@ -1,0 +1,172 @@
+//! Relations and their columns.
+
+use pgrx::PgTupleDesc;
+use pgrx::pg_sys::{self, Oid};
+use serde::{Deserialize, Serialize};
+
+use super::values::Type;
+use super::{Code, Failure, Result, text};
+
+#[derive(Debug, Clone)]
+pub struct Column {
+    pub name: String,
+    pub of: Type,
+    /// Its place in a row, from 0, counting dropped columns.
+    pub index: usize,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct QualifiedName {
+    pub schema: String,
+    pub name: String,
+}
+
+impl QualifiedName {
+    /// `None` if no relation has this name.
+    pub fn find(&self) -> Option<Oid> {
+        // SAFETY: catalog look-ups by C strings.
+        let oid = unsafe {
+            pg_sys::get_relname_relid(
+                text::to_server(&self.name),
+                pg_sys::get_namespace_oid(text::to_server(&self.schema), true),
+            )
+        };
+        (oid != Oid::INVALID).then_some(oid)
+    }
+
+    /// Where `CREATE TABLE` would put a table of this name. Text that is no SQL name is taken whole.
+    pub fn for_new_table(given: &str) -> Result<Self> {
+        let (schema, name) = match text::split_name(given).as_deref() {
+            Some([name]) => (None, name.clone()),
+            Some([schema, name]) => (Some(schema.clone()), name.clone()),
+            _ => (None, given.to_owned()),
+        };
+        let server_name = text::to_server(&name);
+        // SAFETY: catalog look-ups by C strings.
+        unsafe {
+            if name.trim().is_empty() || libc::strlen(server_name) >= pg_sys::NAMEDATALEN as usize {
+                return Err(Failure::new(
+                    Code::ERRCODE_INVALID_NAME,
+                    "the table name is empty or too long",
+                    "Give a name of 1 to 63 bytes.",
+                ));
+            }
+            let schema = schema.as_deref().map_or(std::ptr::null_mut(), text::to_server);
+            let namespace = pg_sys::RangeVarGetCreationNamespace(pg_sys::makeRangeVar(schema, server_name, -1));
+            if pg_sys::isAnyTempNamespace(namespace) {
+                let hint = "Name a permanent schema, or use CREATE TEMP TABLE ... AS SELECT * FROM closeness(...).";
+                return Err(Failure::new(
+                    Code::ERRCODE_FEATURE_NOT_SUPPORTED,
+                    "a result table cannot be temporary",
+                    hint,
+                ));
+            }
+            Ok(QualifiedName { schema: schema_name(namespace), name })
+        }
+    }
+}
+
+impl std::fmt::Display for QualifiedName {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(out, "{}.{}", text::identifier(&self.schema), text::identifier(&self.name))
+    }
+}
+
+pub struct Relation {
+    pub oid: Oid,
+    pub name: QualifiedName,
+    pub owner: Oid,
+    pub is_temporary: bool,
+    pub columns: Vec<Column>,
+    /// The index of the primary key's column, if it has just one.
+    pub key: Option<usize>,
+    pub estimated_rows: u64,
+}
+
+impl Relation {
+    /// Locks it against changes of its shape until the transaction ends.
+    pub fn open(oid: Oid) -> Result<Self> {
+        // SAFETY: the relation is open while it is read. On an error, the abort closes it.
+        unsafe {
+            let open = pg_sys::try_relation_open(oid, pg_sys::AccessShareLock as i32);
+            if open.is_null() {
+                let message = format!("the relation with OID {} does not exist", oid.to_u32());
+                return Err(Failure::new(Code::ERRCODE_UNDEFINED_TABLE, message, "Pass the name of a table or view."));
+            }
+            let class = &*(*open).rd_rel;
+            let name = QualifiedName {
+                schema: schema_name(class.relnamespace),
+                name: text::from_c(class.relname.data.as_ptr()),
+            };
+            if !b"rvmpf".contains(&(class.relkind as u8)) {
+                let hint = "Pass a table, view, materialized view or foreign table.";
+                return Err(Failure::new(
+                    Code::ERRCODE_WRONG_OBJECT_TYPE,
+                    format!("{name} holds no rows to read"),
+                    hint,
+                ));
+            }
+            let relation = Relation {
+                oid,
+                name,
+                owner: class.relowner,
+                is_temporary: class.relpersistence as u8 == pg_sys::RELPERSISTENCE_TEMP,
+                columns: columns_of((*open).rd_att),
+                estimated_rows: class.reltuples as u64,
+                key: key_of(open),
+            };
+            pg_sys::relation_close(open, pg_sys::NoLock as i32);
+            Ok(relation)
+        }
+    }
+
+    /// Takes the lock of `ANALYZE`, unless a vacuum holds it.
+    pub fn try_maintenance_lock(&self) -> bool {
+        // SAFETY: takes a lock that the transaction's end releases.
+        unsafe { pg_sys::ConditionalLockRelationOid(self.oid, pg_sys::ShareUpdateExclusiveLock as i32) }
+    }
+}
+
+/// # Safety
+/// `relation` must be open.
+unsafe fn key_of(relation: pg_sys::Relation) -> Option<usize> {
+    // SAFETY: as promised by the caller. The set holds attribute numbers, shifted to be positive.
+    unsafe {
+        let key =
+            pg_sys::RelationGetIndexAttrBitmap(relation, pg_sys::IndexAttrBitmapKind::INDEX_ATTR_BITMAP_PRIMARY_KEY);
+        let mut member = 0;
+        pg_sys::bms_get_singleton_member(key, &raw mut member)
+            .then(|| (member + pg_sys::FirstLowInvalidHeapAttributeNumber - 1) as usize)
+    }
+}
+
+/// # Safety
+/// `description` must be a live tuple descriptor.
+pub(super) unsafe fn columns_of(description: pg_sys::TupleDesc) -> Vec<Column> {
+    // SAFETY: as promised by the caller; the wrapper neither frees nor releases it.
+    unsafe {
+        let description = PgTupleDesc::from_pg_unchecked(description);
+        let live = description.iter().enumerate().filter(|(_, attribute)| !attribute.attisdropped);
+        live.map(|(index, attribute)| Column {
+            name: text::from_c(attribute.attname.data.as_ptr()),
+            of: Type::new(attribute.atttypid, attribute.atttypmod, attribute.attcollation),
+            index,
+        })
+        .collect()
+    }
+}
+
+pub(super) fn schema_name(namespace: Oid) -> String {
+    // SAFETY: a catalog look-up that returns a C string or NULL.
+    unsafe { text::from_c(pg_sys::get_namespace_name(namespace)) }
+}
+
+/// # Safety
+/// `list` must be NULL or a list of pointers to `T`, which outlives the iterator.
+pub(super) unsafe fn pointers<T>(list: *mut pg_sys::List) -> impl ExactSizeIterator<Item = *mut T> {
+    // SAFETY: as promised by the caller.
+    unsafe {
+        let length = list.as_ref().map_or(0, |list| list.length as usize);
+        (0..length).map(move |index| (*(*list).elements.add(index)).ptr_value.cast())
+    }
+}

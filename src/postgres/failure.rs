@@ -1,0 +1,53 @@
+//! Errors for users: a SQLSTATE, the cause, and what to do about it.
+
+pub use pgrx::PgSqlErrorCode as Code;
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+#[derive(Debug)]
+pub struct Failure(pub(super) Box<Report>);
+
+#[derive(Debug)]
+pub(super) struct Report {
+    pub code: Code,
+    pub message: String,
+    pub detail: Option<String>,
+    pub hint: String,
+}
+
+impl Failure {
+    pub fn new(code: Code, message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Failure(Box::new(Report { code, message: message.into(), detail: None, hint: hint.into() }))
+    }
+
+    pub fn invalid(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(Code::ERRCODE_INVALID_PARAMETER_VALUE, message, hint)
+    }
+
+    /// Whether a value is at fault (SQLSTATE class 22), rather than a limit or a cancel.
+    pub fn is_about_data(&self) -> bool {
+        const CLASS_BITS: i32 = (1 << 12) - 1;
+        self.0.code as i32 & CLASS_BITS == Code::ERRCODE_DATA_EXCEPTION as i32
+    }
+
+    pub fn reworded(mut self, message_end: &str, hint: &str) -> Self {
+        self.0.message += message_end;
+        self.0.hint = hint.into();
+        self
+    }
+
+    pub fn detail(mut self, detail: impl Into<String>) -> Self {
+        self.0.detail = Some(detail.into());
+        self
+    }
+}
+
+/// A user's value for a message.
+pub fn quoted(value: &str) -> String {
+    format!("\"{}\"", shortened(value))
+}
+
+pub fn shortened(value: &str) -> String {
+    const LONGEST: usize = 120;
+    value.char_indices().nth(LONGEST).map_or(value.into(), |(end, _)| format!("{}...", &value[..end]))
+}

@@ -1,0 +1,19 @@
+//! Safe wrappers over PostgreSQL's C interface. All of them must run on the backend's own thread.
+//!
+//! pgrx turns an error inside a `pg_sys` call into a panic, so destructors run; [`boundary`] turns
+//! it back. No destructor here calls anything that can raise.
+
+pub mod boundary;
+pub mod call;
+pub mod catalog;
+pub mod expression;
+pub mod failure;
+pub mod memory;
+pub mod rows;
+pub mod scan;
+pub mod session;
+pub mod sql;
+pub mod text;
+pub mod values;
+
+pub use failure::{Code, Failure, Result};

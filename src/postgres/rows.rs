@@ -1,0 +1,94 @@
+//! Result rows, held in a tuple store that spills to disk beyond `work_mem`.
+
+use pgrx::PgTupleDesc;
+use pgrx::pg_sys::{self, Datum, Oid};
+
+use super::boundary::check_for_interrupts;
+use super::text;
+
+const MOST_COLUMNS: usize = 10;
+
+#[derive(Clone, Copy)]
+pub enum Cell<'a> {
+    Null,
+    Integer(i64),
+    Float(f64),
+    /// In the server's encoding. A row has at most one.
+    Text(&'a [u8]),
+}
+
+pub struct Rows {
+    pub(super) store: *mut pg_sys::Tuplestorestate,
+    pub(super) description: pg_sys::TupleDesc,
+    is_text: Vec<bool>,
+    /// Room for a text with its header, in the call's memory.
+    text: (*mut u8, usize),
+    pub count: u64,
+}
+
+impl Rows {
+    /// Rows that SQL can read through `sql::Sql::with_rows`, and that [`Rows::discard`] frees.
+    pub fn with_columns(columns: &[(&str, Oid)]) -> Self {
+        // SAFETY: every attribute of the new descriptor is filled in.
+        unsafe {
+            let description = pg_sys::CreateTemplateTupleDesc(columns.len() as i32);
+            for (number, (name, of)) in (1..).zip(columns) {
+                pg_sys::TupleDescInitEntry(description, number, text::to_server(name), *of, -1, 0);
+            }
+            Self::with_description(description, false)
+        }
+    }
+
+    /// # Safety
+    /// `description` must outlive the rows.
+    pub(super) unsafe fn with_description(description: pg_sys::TupleDesc, random_access: bool) -> Self {
+        // SAFETY: as promised by the caller.
+        unsafe {
+            let is_text: Vec<_> =
+                PgTupleDesc::from_pg_unchecked(description).iter().map(|column| !column.attbyval).collect();
+            assert!(is_text.len() <= MOST_COLUMNS);
+            let store = pg_sys::tuplestore_begin_heap(random_access, false, pg_sys::work_mem);
+            Rows { store, description, is_text, text: (std::ptr::null_mut(), 0), count: 0 }
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, cells: &[Cell]) {
+        check_for_interrupts();
+        // A declaration that does not match this library must give an error, and not a wild pointer.
+        assert_eq!(cells.len(), self.is_text.len(), "the SQL declaration has other columns");
+        let (mut values, mut nulls) = ([Datum::null(); MOST_COLUMNS], [false; MOST_COLUMNS]);
+        for (index, &cell) in cells.iter().enumerate() {
+            assert!(matches!(cell, Cell::Null) || matches!(cell, Cell::Text(_)) == self.is_text[index]);
+            match cell {
+                Cell::Null => nulls[index] = true,
+                Cell::Integer(integer) => values[index] = integer.into(),
+                Cell::Float(float) => values[index] = float.to_bits().into(),
+                Cell::Text(bytes) => values[index] = self.text_datum(bytes),
+            }
+        }
+        // SAFETY: there is a value for each column, passed as that column is. The store copies them.
+        unsafe { pg_sys::tuplestore_putvalues(self.store, self.description, values.as_mut_ptr(), nulls.as_mut_ptr()) };
+        self.count += 1;
+    }
+
+    pub fn discard(self) {
+        // SAFETY: the store is ours, and is not used again.
+        unsafe { pg_sys::tuplestore_end(self.store) }
+    }
+
+    #[inline]
+    fn text_datum(&mut self, bytes: &[u8]) -> Datum {
+        let size = pg_sys::VARHDRSZ + bytes.len();
+        // SAFETY: the room is aligned and large enough for the header and the bytes.
+        unsafe {
+            if size > self.text.1 {
+                let room = (2 * size).min(size + (1 << 20));
+                self.text = (pg_sys::palloc(room).cast(), room);
+            }
+            pgrx::set_varsize_4b(self.text.0.cast(), size as i32);
+            std::ptr::copy_nonoverlapping(bytes.as_ptr(), self.text.0.add(pg_sys::VARHDRSZ), bytes.len());
+        }
+        self.text.0.into()
+    }
+}

@@ -1,0 +1,110 @@
+//! Scoped changes to the session. After an error, the abort undoes each of them.
+
+use pgrx::pg_sys::{self, Oid};
+
+use super::{Result, text};
+
+/// Also undoes whatever `body` itself sets.
+pub fn with_settings<T>(settings: &[(&str, &str)], body: impl FnOnce() -> Result<T>) -> Result<T> {
+    use pg_sys::{GucAction::GUC_ACTION_SAVE, GucContext::PGC_USERSET, GucSource::PGC_S_SESSION};
+    // SAFETY: the same calls that a function's SET clause makes.
+    unsafe {
+        let level = pg_sys::NewGUCNestLevel();
+        for (name, value) in settings {
+            pg_sys::set_config_option(
+                text::to_server(name),
+                text::to_server(value),
+                PGC_USERSET,
+                PGC_S_SESSION,
+                GUC_ACTION_SAVE,
+                true,
+                0,
+                false,
+            );
+        }
+        let value = body()?;
+        pg_sys::AtEOXact_GUC(false, level);
+        Ok(value)
+    }
+}
+
+/// Runs with a role's rights, under the limits that `REFRESH MATERIALIZED VIEW` sets, so that the
+/// role's code cannot leave anything behind in the caller's session.
+pub fn as_role<T>(role: Oid, body: impl FnOnce() -> Result<T>) -> Result<T> {
+    let (mut caller, mut flags) = (Oid::INVALID, 0);
+    // SAFETY: the caller is restored on success, and by the abort otherwise.
+    unsafe {
+        pg_sys::GetUserIdAndSecContext(&raw mut caller, &raw mut flags);
+        pg_sys::SetUserIdAndSecContext(
+            role,
+            flags | (pg_sys::SECURITY_LOCAL_USERID_CHANGE | pg_sys::SECURITY_RESTRICTED_OPERATION) as i32,
+        );
+        let value = with_settings(&[], body)?;
+        pg_sys::SetUserIdAndSecContext(caller, flags);
+        Ok(value)
+    }
+}
+
+/// Under READ COMMITTED, lets `body` see what was committed while this statement waited.
+pub fn with_fresh_snapshot<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
+    // SAFETY: pushes and pops in pairs.
+    unsafe {
+        pg_sys::CommandCounterIncrement();
+        pg_sys::PushActiveSnapshot(pg_sys::GetTransactionSnapshot());
+        let value = body()?;
+        pg_sys::PopActiveSnapshot();
+        Ok(value)
+    }
+}
+
+/// Keeps functions that `body` runs from writing.
+pub(super) fn read_only<T>(body: impl FnOnce() -> T) -> T {
+    struct Restore(bool);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            // SAFETY: a plain flag of this backend.
+            unsafe { pg_sys::XactReadOnly = self.0 }
+        }
+    }
+    // SAFETY: a plain flag of this backend.
+    let _restore = Restore(unsafe { (&raw mut pg_sys::XactReadOnly).replace(true) });
+    body()
+}
+
+/// Raises PostgreSQL's usual error in a read-only transaction or on a standby.
+pub fn require_writable(command: &str) {
+    // SAFETY: takes a C string.
+    unsafe { pg_sys::PreventCommandIfReadOnly(text::to_server(command)) }
+}
+
+pub fn current_role() -> Oid {
+    // SAFETY: reads the session's state.
+    unsafe { pg_sys::GetUserId() }
+}
+
+pub fn has_rights_of(role: Oid) -> bool {
+    // SAFETY: a catalog look-up.
+    unsafe { pg_sys::has_privs_of_role(current_role(), role) }
+}
+
+/// Any setting, also one that the caller may not show. `None` if there is no such setting.
+pub fn setting(name: &str) -> Option<String> {
+    // SAFETY: returns a C string or NULL.
+    unsafe {
+        let value = pg_sys::GetConfigOption(text::to_server(name), true, false);
+        (!value.is_null()).then(|| text::from_c(value))
+    }
+}
+
+/// The schemas of the `search_path` as it resolves now, with temporary objects last.
+pub fn resolved_search_path() -> String {
+    // SAFETY: the list holds the OIDs of schemas.
+    let schemas: Vec<Oid> = unsafe {
+        let list = pg_sys::fetch_search_path(false);
+        let all = (0..list.as_ref().map_or(0, |list| list.length as usize))
+            .map(|index| (*(*list).elements.add(index)).oid_value);
+        all.filter(|&schema| !pg_sys::isAnyTempNamespace(schema)).collect()
+    };
+    let names = schemas.into_iter().map(|schema| text::identifier(&super::catalog::schema_name(schema)));
+    names.chain(["pg_temp".to_owned()]).collect::<Vec<_>>().join(", ")
+}

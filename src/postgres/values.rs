@@ -1,0 +1,236 @@
+//! Datums with their types, and what can be read from them.
+
+use std::cell::UnsafeCell;
+use std::cmp::Ordering;
+use std::ffi::CStr;
+use std::marker::PhantomData;
+
+use pgrx::pg_sys::{self, Datum, Oid};
+
+use super::text;
+
+/// How a type stores its values, looking through domains.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Storage {
+    Int2,
+    Int4,
+    Int8,
+    Float4,
+    Float8,
+    Numeric,
+    Interval,
+    Text,
+    PaddedText,
+    Uuid,
+    Other,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Type {
+    pub oid: Oid,
+    pub modifier: i32,
+    pub collation: Oid,
+    pub storage: Storage,
+}
+
+impl Type {
+    pub fn new(oid: Oid, modifier: i32, collation: Oid) -> Self {
+        // SAFETY: a catalog look-up, which raises an error for an unknown type.
+        let storage = match unsafe { pg_sys::getBaseType(oid) } {
+            pg_sys::INT2OID => Storage::Int2,
+            pg_sys::INT4OID => Storage::Int4,
+            pg_sys::INT8OID => Storage::Int8,
+            pg_sys::FLOAT4OID => Storage::Float4,
+            pg_sys::FLOAT8OID => Storage::Float8,
+            pg_sys::NUMERICOID => Storage::Numeric,
+            pg_sys::INTERVALOID => Storage::Interval,
+            pg_sys::TEXTOID | pg_sys::VARCHAROID => Storage::Text,
+            pg_sys::BPCHAROID => Storage::PaddedText,
+            pg_sys::UUIDOID => Storage::Uuid,
+            _ => Storage::Other,
+        };
+        Type { oid, modifier, collation, storage }
+    }
+
+    pub fn plain(oid: Oid) -> Self {
+        // SAFETY: a catalog look-up.
+        Self::new(oid, -1, unsafe { pg_sys::get_typcollation(oid) })
+    }
+
+    /// Without domains or a length.
+    pub fn base(self) -> Self {
+        // SAFETY: a catalog look-up.
+        Type { oid: unsafe { pg_sys::getBaseType(self.oid) }, modifier: -1, ..self }
+    }
+
+    pub fn name(self) -> String {
+        // SAFETY: a catalog look-up that returns a C string.
+        unsafe { text::from_c(pg_sys::format_type_with_typemod(self.oid, self.modifier)) }
+    }
+
+    /// The name for use in SQL under any `search_path`.
+    pub fn qualified_name(self) -> String {
+        let flags = (pg_sys::FORMAT_TYPE_TYPEMOD_GIVEN | pg_sys::FORMAT_TYPE_FORCE_QUALIFY) as u16;
+        // SAFETY: a catalog look-up that returns a C string.
+        unsafe { text::from_c(pg_sys::format_type_extended(self.oid, self.modifier, flags)) }
+    }
+
+    pub fn converts_implicitly_to(self, other: Type) -> bool {
+        // SAFETY: reads one type from each pointer.
+        unsafe { pg_sys::can_coerce_type(1, &self.oid, &other.oid, pg_sys::CoercionContext::COERCION_IMPLICIT) }
+    }
+
+    /// Whether different strings may be equal, as under a case-blind collation.
+    pub fn has_loose_collation(self) -> bool {
+        // SAFETY: a catalog look-up.
+        self.collation != Oid::INVALID && !unsafe { pg_sys::get_collation_isdeterministic(self.collation) }
+    }
+}
+
+/// A value that is not NULL, valid until its row or memory context goes.
+#[derive(Clone, Copy)]
+pub struct Value<'a> {
+    pub(super) datum: Datum,
+    pub(super) of: &'a Type,
+}
+
+/// A value as Rust sees it. Detoasted copies and text lie in the current memory context.
+pub enum Content<'a> {
+    Integer(i64),
+    Float(f64),
+    Seconds(f64),
+    /// The digits of a `numeric`.
+    Decimal(&'a [u8]),
+    /// In the server's encoding. Other types give their text form.
+    Text(&'a [u8]),
+    Uuid(&'a [u8; 16]),
+}
+
+impl<'a> Value<'a> {
+    #[inline(always)]
+    pub fn content(self) -> Content<'a> {
+        let bits = self.datum.value();
+        // SAFETY: `of` is the datum's type, and on 64-bit servers numbers are passed by value.
+        unsafe {
+            match self.of.storage {
+                Storage::Int2 => Content::Integer((bits as i16).into()),
+                Storage::Int4 => Content::Integer((bits as i32).into()),
+                Storage::Int8 => Content::Integer(bits as i64),
+                Storage::Float4 => Content::Float(f32::from_bits(bits as u32).into()),
+                Storage::Float8 => Content::Float(f64::from_bits(bits as u64)),
+                Storage::Numeric => {
+                    Content::Decimal(CStr::from_ptr(pg_sys::OidOutputFunctionCall(NUMERIC_OUT, self.datum)).to_bytes())
+                }
+                Storage::Interval => Content::Seconds(seconds(&*self.datum.cast_mut_ptr())),
+                Storage::Text => Content::Text(varlena_bytes(self.datum)),
+                Storage::PaddedText => {
+                    let padded = varlena_bytes(self.datum);
+                    Content::Text(&padded[..padded.iter().rposition(|&byte| byte != b' ').map_or(0, |last| last + 1)])
+                }
+                Storage::Uuid => Content::Uuid(&*self.datum.cast_mut_ptr()),
+                Storage::Other => Content::Text(self.text_form()),
+            }
+        }
+    }
+
+    /// In the server's encoding.
+    pub fn text_form(self) -> &'a [u8] {
+        let (mut output, mut is_varlena) = (Oid::INVALID, false);
+        // SAFETY: the type's own output function gets a datum of that type.
+        unsafe {
+            pg_sys::getTypeOutputInfo(self.of.oid, &raw mut output, &raw mut is_varlena);
+            CStr::from_ptr(pg_sys::OidOutputFunctionCall(output, self.datum)).to_bytes()
+        }
+    }
+
+    pub fn display(self) -> String {
+        text::from_server(self.text_form())
+    }
+
+    /// A detoasted copy in the current memory context, valid until that goes.
+    pub fn keep(self) -> Kept {
+        let (mut length, mut by_value) = (0, false);
+        // SAFETY: the length and passing convention are those of the datum's type.
+        unsafe {
+            pg_sys::get_typlenbyval(self.of.oid, &raw mut length, &raw mut by_value);
+            let copy = match length {
+                -1 => pg_sys::pg_detoast_datum_copy(self.datum.cast_mut_ptr()).into(),
+                _ if by_value => self.datum,
+                -2 => pg_sys::pstrdup(self.datum.cast_mut_ptr()).into(),
+                _ => libc::memcpy(pg_sys::palloc(length as usize), self.datum.cast_mut_ptr(), length as usize).into(),
+            };
+            copy.value()
+        }
+    }
+}
+
+/// The bits of a datum that lives in a memory context of its owner's.
+pub type Kept = usize;
+
+const NUMERIC_OUT: Oid = Oid::from_u32(pg_sys::F_NUMERIC_OUT);
+const _: () = assert!(size_of::<Datum>() == 8, "pg_closeness needs a 64-bit server");
+
+/// # Safety
+/// `datum` must be of a variable-length type.
+#[inline(always)]
+unsafe fn varlena_bytes<'a>(datum: Datum) -> &'a [u8] {
+    // SAFETY: as promised by the caller. A plain value with a short or a full header needs no copy.
+    unsafe {
+        let mut value = datum.cast_mut_ptr::<pg_sys::varlena>();
+        if pgrx::varatt_is_1b_e(value) || !(pgrx::varatt_is_1b(value) || pgrx::varatt_is_4b_u(value)) {
+            value = pg_sys::pg_detoast_datum_packed(value);
+        }
+        pgrx::varlena_to_byte_slice(value)
+    }
+}
+
+/// As `extract(epoch from ...)` counts them.
+fn seconds(interval: &pg_sys::Interval) -> f64 {
+    match (interval.month, interval.day, interval.time) {
+        (i32::MAX, i32::MAX, i64::MAX) => f64::INFINITY,
+        (i32::MIN, i32::MIN, i64::MIN) => f64::NEG_INFINITY,
+        (months, days, microseconds) => {
+            (f64::from(months / 12) * 365.25 + f64::from(months % 12) * 30.0 + f64::from(days)) * 86_400.0
+                + microseconds as f64 / 1e6
+        }
+    }
+}
+
+/// Reads values of a type from text, and orders them as the type does.
+pub struct Comparer {
+    of: Type,
+    input: Oid,
+    input_parameter: Oid,
+    compare: UnsafeCell<pg_sys::FmgrInfo>,
+    on_backend_thread: PhantomData<*const ()>,
+}
+
+impl Comparer {
+    /// `None` for a type without an order.
+    pub fn new(of: Type) -> Option<Self> {
+        let (mut input, mut input_parameter, mut compare) = (Oid::INVALID, Oid::INVALID, pg_sys::FmgrInfo::default());
+        // SAFETY: catalog look-ups; type cache entries are never freed.
+        unsafe {
+            let function = (*pg_sys::lookup_type_cache(of.oid, pg_sys::TYPECACHE_CMP_PROC as i32)).cmp_proc;
+            if function == Oid::INVALID || of.oid == pg_sys::RECORDOID {
+                return None;
+            }
+            pg_sys::fmgr_info(function, &raw mut compare);
+            pg_sys::getTypeInputInfo(of.oid, &raw mut input, &raw mut input_parameter);
+        }
+        Some(Comparer { of, input, input_parameter, compare: compare.into(), on_backend_thread: PhantomData })
+    }
+
+    pub fn parse(&self, text_form: &[u8]) -> Kept {
+        // SAFETY: the type's own input function gets a C string.
+        unsafe { pg_sys::OidInputFunctionCall(self.input, text::copy(text_form), self.input_parameter, -1).value() }
+    }
+
+    /// # Safety
+    /// Both values must come from [`Comparer::parse`], in a memory context that is still alive.
+    pub unsafe fn compare(&self, a: Kept, b: Kept) -> Ordering {
+        // SAFETY: as promised by the caller.
+        (unsafe { pg_sys::FunctionCall2Coll(self.compare.get(), self.of.collation, a.into(), b.into()) }.value() as i32)
+            .cmp(&0)
+    }
+}

@@ -1,0 +1,48 @@
+//! The engine's errors in users' terms.
+
+use closeness_engine::Error;
+
+use crate::postgres::{Code, Failure};
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::OverBudget { needed, allowed } => Failure::new(
+                Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
+                format!(
+                    "the call needs at least {} of memory, and pg_closeness.max_memory allows {}",
+                    size(needed),
+                    size(allowed)
+                ),
+                "Have a superuser raise pg_closeness.max_memory, or use fewer edges, a smaller k or fewer threads.",
+            ),
+            Error::OutOfMemory { bytes } => {
+                let hint =
+                    "Free memory on the server, or lower pg_closeness.max_memory so that such calls are refused early.";
+                Failure::new(Code::ERRCODE_OUT_OF_MEMORY, "out of memory", hint)
+                    .detail(format!("The system refused {}.", size(bytes)))
+            }
+            Error::TooManyNodes | Error::TooManyEdges => Failure::new(
+                Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+                error.to_string(),
+                "Use query to take a part of the graph at a time.",
+            ),
+            Error::NoWeight => Failure::invalid(
+                error.to_string(),
+                "Give at least one node a weight above 0, or leave node_weight out.",
+            ),
+            Error::TwoWeights { .. } => {
+                Failure::new(Code::ERRCODE_CARDINALITY_VIOLATION, error.to_string(), "List each node once.")
+            }
+            Error::Stopped => Failure::new(Code::ERRCODE_QUERY_CANCELED, error.to_string(), "Run the call again."),
+        }
+    }
+}
+
+/// Rounded up, in the units of PostgreSQL's settings.
+pub fn size(bytes: usize) -> String {
+    match bytes.div_ceil(1 << 10) {
+        kilobytes if kilobytes < 100 << 10 && !kilobytes.is_multiple_of(1 << 10) => format!("{kilobytes} kB"),
+        kilobytes => format!("{} MB", kilobytes.div_ceil(1 << 10)),
+    }
+}

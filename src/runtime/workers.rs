@@ -1,0 +1,144 @@
+//! Runs engine code on worker threads while the backend's thread stays free for PostgreSQL: it
+//! services interrupts, reports progress, and supplies what only it may read.
+
+use std::cell::RefCell;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::time::Duration;
+
+use closeness_engine::{Control, Error, Phase};
+
+use super::errors::size;
+use super::progress::Reporter;
+use super::settings;
+use super::threads::Threads;
+use crate::postgres::Result;
+use crate::postgres::boundary::{check_for_interrupts, debug};
+
+const POLL: Duration = Duration::from_millis(5);
+
+pub struct Workers {
+    control: Control,
+    threads: Threads,
+    reporter: RefCell<Reporter>,
+}
+
+/// A job's end of its line to the backend.
+pub struct Mailbox<In, Out> {
+    control: Control,
+    incoming: Receiver<In>,
+    outgoing: Sender<Out>,
+}
+
+impl<In, Out> Mailbox<In, Out> {
+    pub fn send(&self, message: Out) {
+        // A backend that has stopped listening is noticed by `receive`.
+        let _ = self.outgoing.send(message);
+    }
+
+    /// `None` once the backend has nothing more to send.
+    pub fn receive(&self) -> closeness_engine::Result<Option<In>> {
+        loop {
+            self.control.check()?;
+            match self.incoming.recv_timeout(POLL) {
+                Err(RecvTimeoutError::Timeout) => {}
+                received => return Ok(received.ok()),
+            }
+        }
+    }
+}
+
+/// The backend's end.
+pub struct Line<'a, In, Out> {
+    workers: &'a Workers,
+    outgoing: Sender<In>,
+    incoming: Receiver<Out>,
+}
+
+impl<In, Out> Line<'_, In, Out> {
+    pub fn send(&self, message: In) {
+        // A job that has ended is noticed by `receive`.
+        let _ = self.outgoing.send(message);
+    }
+
+    /// `None` once the job has ended.
+    pub fn receive(&self) -> Option<Out> {
+        self.workers.wait_for(&self.incoming)
+    }
+}
+
+struct StopUnlessDone<'a>(Option<&'a Control>);
+
+impl Drop for StopUnlessDone<'_> {
+    fn drop(&mut self) {
+        self.0.inspect(|control| control.stop());
+    }
+}
+
+impl Workers {
+    pub fn start() -> Result<Self> {
+        let control = Control::new(settings::max_memory());
+        let threads = Threads::start(&control, settings::threads())?;
+        Ok(Workers { control, threads, reporter: RefCell::new(Reporter::new()) })
+    }
+
+    pub fn control(&self) -> &Control {
+        &self.control
+    }
+
+    /// Services interrupts and reports progress. The backend's own long loops call it now and then.
+    pub fn tick(&self) {
+        check_for_interrupts();
+        self.reporter.borrow_mut().report(self.control.progress());
+    }
+
+    pub fn run<T: Send>(&self, job: impl FnOnce() -> closeness_engine::Result<T> + Send) -> Result<T> {
+        self.run_beside(|_: Mailbox<(), ()>| job(), |_| Ok(()))
+    }
+
+    /// Runs `job` on the workers and `serve` here. If either fails, the job has ended by the return.
+    pub fn run_beside<T: Send, In: Send, Out: Send>(
+        &self,
+        job: impl FnOnce(Mailbox<In, Out>) -> closeness_engine::Result<T> + Send,
+        serve: impl FnOnce(&Line<In, Out>) -> Result<()>,
+    ) -> Result<T> {
+        let ((to_job, incoming), (outgoing, from_job), (to_backend, outcome)) =
+            (mpsc::channel(), mpsc::channel(), mpsc::channel());
+        let (mailbox, busy) = (Mailbox { control: self.control.clone(), incoming, outgoing }, self.threads.busy());
+        // The scope waits for the job, also when an error or a cancel unwinds through it.
+        let (served, outcome) = self.threads.pool().in_place_scope(|scope| {
+            let mut guard = StopUnlessDone(Some(&self.control));
+            scope.spawn(move |_| {
+                let _busy = busy;
+                let _ = to_backend.send(job(mailbox));
+            });
+            let served = serve(&Line { workers: self, outgoing: to_job, incoming: from_job });
+            if served.is_err() {
+                self.control.stop();
+            }
+            let outcome = self.wait_for(&outcome);
+            guard.0 = None;
+            (served, outcome.unwrap_or(Err(Error::Stopped)))
+        });
+        match (served, outcome) {
+            (Err(failure), Ok(_) | Err(Error::Stopped)) => Err(failure),
+            (_, outcome) => Ok(outcome?),
+        }
+    }
+
+    /// Logs where the time and the memory went.
+    pub fn finish(self) {
+        let phases = Phase::ALL
+            .map(|phase| format!("{} {:.1} ms", phase.name(), self.control.time_in(phase).as_secs_f64() * 1e3));
+        debug(format!("pg_closeness: {}, peak memory {}", phases.join(", "), size(self.control.peak_memory())));
+    }
+
+    fn wait_for<T>(&self, channel: &Receiver<T>) -> Option<T> {
+        loop {
+            self.tick();
+            match channel.recv_timeout(POLL) {
+                Err(RecvTimeoutError::Timeout) => {}
+                received => return received.ok(),
+            }
+        }
+    }
+}

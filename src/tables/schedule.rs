@@ -1,0 +1,150 @@
+//! `closeness_schedule` and `closeness_unschedule`, on top of pg_cron.
+
+use pgrx::pg_sys::Datum;
+
+use super::registry::Registry;
+use crate::postgres::call::{Call, export};
+use crate::postgres::catalog::Relation;
+use crate::postgres::session::{require_writable, setting};
+use crate::postgres::sql::with_sql;
+use crate::postgres::text::{identifier, literal};
+use crate::postgres::{Code, Failure, Result};
+
+export!(closeness_schedule, pg_finfo_closeness_schedule, schedule);
+export!(closeness_unschedule, pg_finfo_closeness_unschedule, unschedule);
+
+struct Job {
+    registry: Registry,
+    id: String,
+}
+
+enum Cron {
+    Here,
+    /// Loaded, and set to this database, but not created in it.
+    NotCreated,
+    InDatabase {
+        theirs: String,
+        ours: String,
+    },
+    Missing,
+}
+
+fn schedule(call: &Call) -> Result<Datum> {
+    require_writable("closeness_schedule()");
+    let (job, schedule) = (Job::of(call)?, call.required("schedule", Call::text)?);
+    let unavailable =
+        |message: &str, hint: String| Err(Failure::new(Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, message, hint));
+    match Cron::locate()? {
+        Cron::Here => job.replace(&schedule),
+        Cron::NotCreated => unavailable(
+            "pg_cron is not created in this database",
+            "As a superuser, run: CREATE EXTENSION pg_cron;".into(),
+        ),
+        Cron::InDatabase { theirs, ours } => {
+            let arguments =
+                [&job.name(), &schedule, &job.command(), &ours].map(|argument| literal(argument)).join(", ");
+            let hint =
+                format!("In the database {}, run: SELECT cron.schedule_in_database({arguments});", identifier(&theirs));
+            unavailable("pg_cron lives in another database", hint)
+        }
+        Cron::Missing => unavailable(
+            "pg_cron is not installed",
+            format!(
+                "Install it, add pg_cron to shared_preload_libraries, set cron.database_name, restart, and run CREATE EXTENSION pg_cron. \
+                 Or have another scheduler run: {};",
+                job.command()
+            ),
+        ),
+    }
+}
+
+/// Returns whether there was a job.
+fn unschedule(call: &Call) -> Result<Datum> {
+    require_writable("closeness_unschedule()");
+    let job = Job::of(call)?;
+    match Cron::locate()? {
+        Cron::Here => job.remove_except("0").map(Datum::from),
+        Cron::NotCreated | Cron::Missing => Ok(false.into()),
+        Cron::InDatabase { theirs, .. } => {
+            let hint = format!(
+                "In the database {}, run: SELECT cron.unschedule({});",
+                identifier(&theirs),
+                literal(&job.name())
+            );
+            Err(Failure::new(Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, "pg_cron lives in another database", hint))
+        }
+    }
+}
+
+impl Cron {
+    fn locate() -> Result<Self> {
+        with_sql(|sql| {
+            if sql.run("SELECT FROM pg_extension WHERE extname = 'pg_cron'", &[]).is_some() {
+                return Ok(Cron::Here);
+            }
+            let ours = sql.value("SELECT current_database()", &[]).unwrap_or_default();
+            let is_loaded = setting("shared_preload_libraries").is_some_and(|libraries| libraries.contains("pg_cron"));
+            Ok(match setting("cron.database_name").filter(|_| is_loaded) {
+                Some(theirs) if theirs == ours => Cron::NotCreated,
+                Some(theirs) => Cron::InDatabase { theirs, ours },
+                None => Cron::Missing,
+            })
+        })
+    }
+}
+
+impl Job {
+    fn of(call: &Call) -> Result<Self> {
+        let registry = Registry::of(call)?;
+        let id = registry.lock(&Relation::open(call.required("result", Call::relation)?)?)?.id;
+        Ok(Job { registry, id })
+    }
+
+    /// The SQL script builds the same name, to show the job and to remove it with its table.
+    fn name(&self) -> String {
+        format!("pg_closeness {}", self.id)
+    }
+
+    /// It finds the table by id, so a rename does not break it.
+    fn command(&self) -> String {
+        let (table, id) = (self.registry.name(), literal(&self.id));
+        format!(
+            "SELECT {}.closeness_refresh(result) FROM {table} WHERE id OPERATOR(pg_catalog.=) {id}",
+            identifier(&table.schema)
+        )
+    }
+
+    /// The job logs in as the caller, who therefore needs pg_cron's own permission.
+    fn replace(&self, schedule: &str) -> Result<Datum> {
+        let job = with_sql(|sql| {
+            if let Some(role) = sql.value("SELECT current_user WHERE NOT has_schema_privilege('cron', 'USAGE')", &[]) {
+                let hint = format!("As a superuser, run: GRANT USAGE ON SCHEMA cron TO {};", identifier(&role));
+                return Err(Failure::new(
+                    Code::ERRCODE_INSUFFICIENT_PRIVILEGE,
+                    "permission denied to use pg_cron",
+                    hint,
+                ));
+            }
+            if let Some(role) =
+                sql.value("SELECT rolname FROM pg_roles WHERE rolname = current_user AND NOT rolcanlogin", &[])
+            {
+                let (message, hint) = (
+                    format!("pg_cron cannot log in as {}", identifier(&role)),
+                    "Schedule as a member of that role that can log in.",
+                );
+                return Err(Failure::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, message, hint));
+            }
+            Ok(sql
+                .value("SELECT cron.schedule($1, $2, $3)", &[&self.name(), schedule, &self.command()])
+                .expect("pg_cron returns the job's id"))
+        })?;
+        self.remove_except(&job)?;
+        Ok(job.parse::<i64>().expect("a job's id is a number").into())
+    }
+
+    /// Also removes jobs that other members of the owning role made, which pg_cron hides.
+    fn remove_except(&self, kept_job: &str) -> Result<bool> {
+        let statement = "DELETE FROM cron.job WHERE jobname = $1 AND jobid <> $2::bigint RETURNING jobid";
+        self.registry.as_owner(|sql| sql.run(statement, &[&self.name(), kept_job]).is_some())
+    }
+}
