@@ -1,5 +1,6 @@
 -- pg_closeness 0.1.0. Once released, this script is frozen: changes go into an upgrade script.
 -- The library finds arguments by their names here, and writes result columns in their order here.
+-- Operators get exactly the types of PostgreSQL's own, so that no other role's can match better.
 
 \echo Use "CREATE EXTENSION pg_closeness" to load this file. \quit
 
@@ -136,14 +137,14 @@ CREATE TABLE closeness_definitions (
     nodes bigint
 );
 COMMENT ON TABLE closeness_definitions IS 'Internal: how each result table is computed. Read closeness_tables instead.';
-SELECT pg_catalog.pg_extension_config_dump('closeness_definitions', '');
+SELECT pg_catalog.pg_extension_config_dump(
+    'closeness_definitions', 'WHERE result::pg_catalog.oid IN (SELECT oid FROM pg_catalog.pg_class)'
+);
 
--- With no policy for writing, not even default privileges let a role change a definition.
 ALTER TABLE closeness_definitions ENABLE ROW LEVEL SECURITY;
 CREATE POLICY owners_read ON closeness_definitions FOR SELECT USING (
     pg_catalog.pg_has_role((SELECT relowner FROM pg_catalog.pg_class WHERE oid = result::oid), 'USAGE')
 );
-GRANT SELECT ON closeness_definitions TO PUBLIC;
 
 CREATE FUNCTION closeness_create(
     name text, edges regclass DEFAULT NULL, measure text DEFAULT 'closeness',
@@ -190,9 +191,9 @@ COMMENT ON FUNCTION closeness_internal_job IS 'Internal: the pg_cron job of a re
 
 CREATE VIEW closeness_tables WITH (security_barrier) AS
 SELECT stored.result,
-       pg_catalog.quote_ident(stored.definition #>> '{edges,schema}') || '.'
-           || pg_catalog.quote_ident(stored.definition #>> '{edges,name}') AS edges,
-       stored.definition ->> 'measure' AS measure,
+       pg_catalog.quote_ident(stored.definition #>> '{edges,schema}'::text[]) || '.'
+           || pg_catalog.quote_ident(stored.definition #>> '{edges,name}'::text[]) AS edges,
+       stored.definition ->> 'measure'::text AS measure,
        stored.refreshed_at, stored.duration, stored.nodes,
        job.schedule, job.job_id, job.active, job.last_run_at, job.last_status, job.last_message,
        class.relowner::regrole AS owner,
@@ -202,7 +203,6 @@ JOIN pg_catalog.pg_class AS class ON class.oid = stored.result::oid
 LEFT JOIN LATERAL closeness_internal_job(stored.id) AS job ON true
 WHERE pg_catalog.pg_has_role(class.relowner, 'USAGE');
 COMMENT ON VIEW closeness_tables IS 'The result tables that you own: their input, freshness, schedule and last scheduled run.';
-GRANT SELECT ON closeness_tables TO PUBLIC;
 
 CREATE FUNCTION closeness_internal_forget() RETURNS event_trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
@@ -216,7 +216,11 @@ BEGIN
     IF cardinality(dropped) = 0 THEN
         RETURN;
     END IF;
-    FOR forgotten IN DELETE FROM @extschema@.closeness_definitions WHERE result::oid = ANY (dropped) RETURNING id LOOP
+    -- The schema is looked up because it may have been renamed.
+    FOR forgotten IN EXECUTE format(
+        'DELETE FROM %s.closeness_definitions WHERE result::oid = ANY ($1) RETURNING id',
+        (SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'pg_closeness')
+    ) USING dropped LOOP
         IF EXISTS (SELECT FROM pg_extension WHERE extname = 'pg_cron') THEN
             DELETE FROM cron.job WHERE jobname = 'pg_closeness ' || forgotten;
         END IF;
@@ -237,9 +241,27 @@ COMMENT ON FUNCTION closeness_internal_progress IS 'Internal: the running comput
 
 CREATE VIEW closeness_progress AS
 SELECT progress.pid, progress.phase, progress.done, progress.total,
-       pg_catalog.round(100.0 * progress.done / progress.total, 1) AS percent,
+       pg_catalog.round(100.0 * progress.done::numeric / progress.total::numeric, 1) AS percent,
        activity.datname, activity.usename, activity.query_start, activity.query
 FROM closeness_internal_progress() AS progress
 LEFT JOIN pg_catalog.pg_stat_activity AS activity ON activity.pid = progress.pid;
 COMMENT ON VIEW closeness_progress IS 'The running computations: their phase, and how much of it is done.';
-GRANT SELECT ON closeness_progress TO PUBLIC;
+
+-- Default privileges may have granted TRUNCATE or TRIGGER, which row security does not cover.
+DO $$
+DECLARE
+    relation regclass;
+    grantee text;
+BEGIN
+    FOREACH relation IN ARRAY '{closeness_definitions, closeness_tables, closeness_progress}'::regclass[] LOOP
+        FOR grantee IN
+            SELECT DISTINCT CASE WHEN acl.grantee = 0::oid THEN 'PUBLIC' ELSE acl.grantee::regrole::text END
+            FROM pg_catalog.pg_class AS class, pg_catalog.aclexplode(class.relacl) AS acl
+            WHERE class.oid = relation::oid AND acl.grantee <> class.relowner
+        LOOP
+            EXECUTE pg_catalog.format('REVOKE ALL ON %s FROM %s', relation, grantee);
+        END LOOP;
+        EXECUTE pg_catalog.format('GRANT SELECT ON %s TO PUBLIC', relation);
+    END LOOP;
+END
+$$;

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::edges::Edges;
 use super::id_kind::common_type;
 use super::nodes::Nodes;
-use super::source::Source;
+use super::source::{Source, run_without_rows};
 use super::{IdKind, Ids, feed};
 use crate::postgres::call::Call;
 use crate::postgres::catalog::{QualifiedName, Relation};
@@ -67,8 +67,22 @@ impl GraphArguments {
         Ok(arguments)
     }
 
-    /// The relations named, each with its argument.
-    pub fn relations(&self) -> Result<[Option<Relation>; 2]> {
+    /// Waits for any reload of the inputs, and keeps the next one out. Returns the relations read.
+    pub fn lock(&self) -> Result<Vec<Relation>> {
+        let mut relations: Vec<_> = self.relations()?.into_iter().flatten().collect();
+        relations.iter().try_for_each(|relation| run_without_rows(&format!("SELECT FROM {}", relation.name)))?;
+        if let Some(query) = &self.query {
+            relations.extend(
+                with_query(query, &[], |query| Ok(query.relations()))?
+                    .into_iter()
+                    .filter_map(|oid| Relation::open(oid).ok()),
+            );
+        }
+        Ok(relations)
+    }
+
+    /// `edges` and `nodes`.
+    fn relations(&self) -> Result<[Option<Relation>; 2]> {
         let open = |argument: &str, name: &QualifiedName| {
             let hint = "Create it again under that name, or drop the result table and create it on the new input.";
             let missing = || {

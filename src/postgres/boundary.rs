@@ -42,9 +42,14 @@ unsafe extern "C-unwind" fn keep_error(keeper: *mut c_void) {
     // SAFETY: the keeper lives in the frame that pushed this callback, and an error is being built.
     unsafe {
         let (keeper, error_memory) = (&*keeper.cast::<Keeper>(), pg_sys::CurrentMemoryContext);
-        keeper.forget();
         pg_sys::CurrentMemoryContext = keeper.memory;
-        keeper.latest.set(CopyErrorData());
+        let copy = CopyErrorData();
+        if (*copy).elevel >= pg_sys::PGERROR as i32 {
+            keeper.forget();
+            keeper.latest.set(copy);
+        } else {
+            FreeErrorData(copy);
+        }
         pg_sys::CurrentMemoryContext = error_memory;
     }
 }
@@ -66,34 +71,40 @@ pub unsafe fn enter<T>(body: impl FnOnce() -> Result<T>) -> T {
             arg: (&raw const keeper).cast_mut().cast(),
         };
         pg_sys::error_context_stack = &raw mut callback;
-        let outcome =
-            catch_unwind(AssertUnwindSafe(|| body().map_err(|failure| error_data(pg_sys::PGERROR, &failure.0))));
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            body().map_err(|failure| Box::new(error_data(pg_sys::PGERROR, &failure.0)))
+        }));
         pg_sys::error_context_stack = previous;
-        let error = match outcome {
+        let mut error = match outcome {
             Ok(Ok(value)) => {
                 keeper.forget();
                 return value;
             }
-            Ok(Err(error)) => error,
+            Ok(Err(error)) => *error,
             Err(payload) => from_panic(payload, &keeper),
         };
-        ThrowErrorData(&raw const error as *mut ErrorData);
+        ThrowErrorData(&raw mut error);
         unreachable!("an error does not return")
     }
 }
 
 #[cold]
 fn from_panic(payload: Box<dyn std::any::Any + Send>, keeper: &Keeper) -> ErrorData {
-    if matches!(payload.downcast_ref(), Some(CaughtError::PostgresError(_))) && !keeper.latest.get().is_null() {
-        // SAFETY: a live copy made by `keep_error`.
-        return unsafe { *keeper.latest.get() };
-    }
-    let cause = payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
-    let failure = Failure::new(
-        Code::ERRCODE_INTERNAL_ERROR,
-        format!("pg_closeness failed: {}", cause.unwrap_or("unknown cause").escape_default()),
-        "This is a bug in pg_closeness. Please report it.",
-    );
+    // SAFETY: NULL, or a live copy made by `keep_error`.
+    let failure = match (payload.downcast_ref(), unsafe { keeper.latest.get().as_ref() }) {
+        (Some(CaughtError::PostgresError(_)), Some(kept)) => return *kept,
+        // A parallel worker's error is raised past our callback.
+        (Some(CaughtError::PostgresError(error)), None) => {
+            Failure::new(error.sql_error_code(), error.message(), error.hint().unwrap_or_default())
+                .detail(error.detail().unwrap_or_default())
+        }
+        _ => {
+            let cause =
+                payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
+            let message = format!("pg_closeness failed: {}", cause.unwrap_or("unknown cause").escape_default());
+            Failure::new(Code::ERRCODE_INTERNAL_ERROR, message, "This is a bug in pg_closeness. Please report it.")
+        }
+    };
     // Nothing may unwind from here, so a failure to copy the text leaves a fixed one.
     catch_unwind(|| error_data(pg_sys::PGERROR, &failure.0)).unwrap_or_else(|_| ErrorData {
         elevel: pg_sys::PGERROR as i32,

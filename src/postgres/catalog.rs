@@ -22,14 +22,13 @@ pub struct QualifiedName {
 }
 
 impl QualifiedName {
-    /// `None` if no relation has this name.
+    /// Locks the relation that has this name once any reload under way has committed.
     pub fn find(&self) -> Option<Oid> {
-        // SAFETY: catalog look-ups by C strings.
+        // SAFETY: a catalog look-up by C strings, without a callback.
         let oid = unsafe {
-            pg_sys::get_relname_relid(
-                text::to_server(&self.name),
-                pg_sys::get_namespace_oid(text::to_server(&self.schema), true),
-            )
+            let name = pg_sys::makeRangeVar(text::to_server(&self.schema), text::to_server(&self.name), -1);
+            let (lock, flags) = (pg_sys::AccessShareLock as i32, pg_sys::RVROption::RVR_MISSING_OK);
+            pg_sys::RangeVarGetRelidExtended(name, lock, flags, None, std::ptr::null_mut())
         };
         (oid != Oid::INVALID).then_some(oid)
     }
@@ -77,6 +76,8 @@ pub struct Relation {
     pub name: QualifiedName,
     pub owner: Oid,
     pub is_temporary: bool,
+    /// A table or a materialized view.
+    pub is_stored: bool,
     pub columns: Vec<Column>,
     /// The index of the primary key's column, if it has just one.
     pub key: Option<usize>,
@@ -111,9 +112,10 @@ impl Relation {
                 name,
                 owner: class.relowner,
                 is_temporary: class.relpersistence as u8 == pg_sys::RELPERSISTENCE_TEMP,
+                is_stored: b"rm".contains(&(class.relkind as u8)),
                 columns: columns_of((*open).rd_att),
                 estimated_rows: class.reltuples as u64,
-                key: key_of(open),
+                key: key_of(oid),
             };
             pg_sys::relation_close(open, pg_sys::NoLock as i32);
             Ok(relation)
@@ -127,14 +129,14 @@ impl Relation {
     }
 }
 
-/// # Safety
-/// `relation` must be open.
-unsafe fn key_of(relation: pg_sys::Relation) -> Option<usize> {
-    // SAFETY: as promised by the caller. The set holds attribute numbers, shifted to be positive.
+fn key_of(relation: Oid) -> Option<usize> {
+    unsafe extern "C-unwind" {
+        fn get_primary_key_attnos(relation: Oid, deferrable_too: bool, constraint: *mut Oid) -> *mut pg_sys::Bitmapset;
+    }
+    let (mut constraint, mut member) = (Oid::INVALID, 0);
+    // SAFETY: a guarded catalog look-up. The set holds attribute numbers, shifted to be positive.
     unsafe {
-        let key =
-            pg_sys::RelationGetIndexAttrBitmap(relation, pg_sys::IndexAttrBitmapKind::INDEX_ATTR_BITMAP_PRIMARY_KEY);
-        let mut member = 0;
+        let key = pg_sys::ffi::pg_guard_ffi_boundary(|| get_primary_key_attnos(relation, true, &raw mut constraint));
         pg_sys::bms_get_singleton_member(key, &raw mut member)
             .then(|| (member + pg_sys::FirstLowInvalidHeapAttributeNumber - 1) as usize)
     }
@@ -168,5 +170,16 @@ pub(super) unsafe fn pointers<T>(list: *mut pg_sys::List) -> impl ExactSizeItera
     unsafe {
         let length = list.as_ref().map_or(0, |list| list.length as usize);
         (0..length).map(move |index| (*(*list).elements.add(index)).ptr_value.cast())
+    }
+}
+
+/// # Safety
+/// `list` must be NULL or a list of OIDs.
+pub(super) unsafe fn oids(list: *mut pg_sys::List) -> Vec<Oid> {
+    // SAFETY: as promised by the caller.
+    unsafe {
+        (0..list.as_ref().map_or(0, |list| list.length as usize))
+            .map(|index| (*(*list).elements.add(index)).oid_value)
+            .collect()
     }
 }

@@ -8,6 +8,7 @@ pub mod call;
 pub mod catalog;
 pub mod expression;
 pub mod failure;
+pub mod heap;
 pub mod memory;
 pub mod rows;
 pub mod scan;

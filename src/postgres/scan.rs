@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::catalog::{Column, columns_of, pointers};
+use super::catalog::{Column, columns_of, oids, pointers};
 use super::memory::Memory;
 use super::values::Value;
 use super::{Code, Failure, Result, boundary, session, sql, text};
@@ -17,13 +17,14 @@ unsafe extern "C-unwind" {
 pub struct Query {
     plan: pg_sys::SPIPlanPtr,
     pub(super) tree: *mut pg_sys::Query,
+    source: *mut pg_sys::CachedPlanSource,
     pub columns: Vec<Column>,
 }
 
 pub struct Row<'a> {
-    values: &'a [Datum],
-    nulls: &'a [bool],
-    columns: &'a [Column],
+    pub(super) values: &'a [Datum],
+    pub(super) nulls: &'a [bool],
+    pub(super) columns: &'a [Column],
 }
 
 impl Row<'_> {
@@ -63,7 +64,7 @@ pub fn with_query<T>(statement: &str, parameters: &[Oid], body: impl FnOnce(&Que
             };
             match trees[..] {
                 [tree] if only_reads(&*tree) && !(*source).resultDesc.is_null() => {
-                    Query { plan, tree, columns: columns_of((*source).resultDesc) }
+                    Query { plan, tree, source, columns: columns_of((*source).resultDesc) }
                 }
                 _ => return refuse(Code::ERRCODE_READ_ONLY_SQL_TRANSACTION, "query is not a read-only SELECT"),
             }
@@ -84,6 +85,12 @@ struct Receiver<'a, F> {
 }
 
 impl Query {
+    /// The relations that it reads, also through views.
+    pub fn relations(&self) -> Vec<Oid> {
+        // SAFETY: the list of OIDs lives as long as the plan.
+        unsafe { oids((*self.source).relationOids) }
+    }
+
     /// Shows `take` the first `width` columns of each row, until it fails.
     pub fn scan<F: FnMut(&Row) -> Result<()>>(&self, width: usize, take: F) -> Result<()> {
         let callbacks = pg_sys::DestReceiver {

@@ -2,6 +2,7 @@
 
 use pgrx::pg_sys::{self, Oid};
 
+use super::catalog::{oids, schema_name};
 use super::{Result, text};
 
 /// Also undoes whatever `body` itself sets.
@@ -99,12 +100,9 @@ pub fn setting(name: &str) -> Option<String> {
 /// The schemas of the `search_path` as it resolves now, with temporary objects last.
 pub fn resolved_search_path() -> String {
     // SAFETY: the list holds the OIDs of schemas.
-    let schemas: Vec<Oid> = unsafe {
-        let list = pg_sys::fetch_search_path(false);
-        let all = (0..list.as_ref().map_or(0, |list| list.length as usize))
-            .map(|index| (*(*list).elements.add(index)).oid_value);
-        all.filter(|&schema| !pg_sys::isAnyTempNamespace(schema)).collect()
+    let schemas = unsafe {
+        oids(pg_sys::fetch_search_path(false)).into_iter().filter(|&schema| !pg_sys::isAnyTempNamespace(schema))
     };
-    let names = schemas.into_iter().map(|schema| text::identifier(&super::catalog::schema_name(schema)));
+    let names = schemas.map(|schema| text::identifier(&schema_name(schema)));
     names.chain(["pg_temp".to_owned()]).collect::<Vec<_>>().join(", ")
 }

@@ -14,6 +14,9 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::postgres::{Code, Failure, Result};
 
+/// Each call has threads of its own, so endless recursion must end early.
+const MOST_NESTED_CALLS: usize = 8;
+
 thread_local! {
     /// The pools of this backend, innermost last: their controls, and whether a job is running.
     static LIVE: RefCell<Vec<(Control, Arc<AtomicBool>)>> = const { RefCell::new(Vec::new()) };
@@ -37,6 +40,14 @@ impl Drop for Busy<'_> {
 
 impl Threads {
     pub fn start(control: &Control, count: usize) -> Result<Self> {
+        if LIVE.with_borrow(Vec::len) >= MOST_NESTED_CALLS {
+            let message = format!("more than {MOST_NESTED_CALLS} closeness calls are nested in one another");
+            return Err(Failure::new(
+                Code::ERRCODE_STATEMENT_TOO_COMPLEX,
+                message,
+                "Check whether a view or a function calls itself.",
+            ));
+        }
         if !HAS_EXIT_HOOK.get() {
             // SAFETY: registers a function that lives as long as the process.
             unsafe { pg_sys::on_proc_exit(Some(stop_all), pg_sys::Datum::null()) };

@@ -12,7 +12,7 @@ use crate::functions::output::{Measured, write_nodes};
 use crate::input::{GraphArguments, Ids, Loaded};
 use crate::postgres::call::Call;
 use crate::postgres::rows::{Cell, Rows};
-use crate::postgres::session::{resolved_search_path, with_settings};
+use crate::postgres::session::{resolved_search_path, with_fresh_snapshot, with_settings};
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
 
@@ -51,7 +51,7 @@ const REL_ERROR: &str = "The estimated relative standard error of closeness; 0 w
 impl Definition {
     pub fn of(call: &Call) -> Result<Self> {
         let word = |argument| call.required(argument, Call::text).map(|word| word.trim().to_ascii_lowercase());
-        let definition = Definition {
+        Ok(Definition {
             graph: GraphArguments::of(call)?,
             measure: word("measure")?,
             direction: word("direction")?,
@@ -62,22 +62,14 @@ impl Definition {
             seed: call.required("seed", Call::integer)?,
             options: arguments::options(call)?,
             search_path: resolved_search_path(),
-        };
-        if let Some(temporary) =
-            definition.graph.relations()?.into_iter().flatten().find(|relation| relation.is_temporary)
-        {
-            let message = format!("a result table cannot depend on the temporary table {}", temporary.name.name);
-            let hint = "Use a permanent input, or CREATE TABLE ... AS SELECT * FROM closeness(...).";
-            return Err(Failure::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message, hint));
-        }
-        Ok(definition)
+        })
     }
 
     pub fn compute(&self, workers: &Workers) -> Result<Computed> {
         let direction = choice("direction", &self.direction, &DIRECTIONS)?;
         let plan = self.plan(direction)?;
         let Loaded { graph, ids } =
-            with_settings(&[("search_path", &self.search_path)], || self.graph.load(workers, direction))?;
+            with_settings(&[("search_path", &self.search_path)], || self.load(workers, direction))?;
         let seed = self.seed.cast_unsigned();
         match plan {
             Plan::Classic(method) => {
@@ -105,6 +97,16 @@ impl Definition {
                 )
             }
         }
+    }
+
+    /// The snapshot comes after the locks: an older one would see a truncated and reloaded table as empty.
+    fn load(&self, workers: &Workers, direction: Direction) -> Result<Loaded> {
+        if let Some(temporary) = self.graph.lock()?.iter().find(|relation| relation.is_temporary) {
+            let message = format!("a result table cannot depend on the temporary table {}", temporary.name.name);
+            let hint = "Use a permanent input, or CREATE TABLE ... AS SELECT * FROM closeness(...).";
+            return Err(Failure::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message, hint));
+        }
+        with_fresh_snapshot(|| self.graph.load(workers, direction))
     }
 
     fn plan(&self, direction: Direction) -> Result<Plan> {

@@ -11,7 +11,7 @@ use pgrx::pg_sys::Datum;
 
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::{QualifiedName, Relation};
-use crate::postgres::session::{as_role, require_writable, with_fresh_snapshot};
+use crate::postgres::session::{as_role, current_role, require_writable};
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
 use definition::Definition;
@@ -29,8 +29,7 @@ fn create(call: &Call) -> Result<Datum> {
         return Err(Failure::new(Code::ERRCODE_DUPLICATE_TABLE, format!("the relation {name} already exists"), hint));
     }
     let (definition, workers) = (Definition::of(call)?, Workers::start()?);
-    let (table, nodes) =
-        as_role(crate::postgres::session::current_role(), || storage::create(&name, definition.compute(&workers)?))?;
+    let (table, nodes) = as_role(current_role(), || storage::create(&name, definition.compute(&workers)?))?;
     registry.add(&table, &definition)?;
     registry.mark_refreshed(&table, nodes, started.elapsed())?;
     workers.finish();
@@ -42,8 +41,7 @@ fn refresh(call: &Call) -> Result<Datum> {
     let (registry, table) = (Registry::of(call)?, Relation::open(call.required("result", Call::relation)?)?);
     let definition = registry.lock(&table)?.definition;
     let (started, workers) = (Instant::now(), Workers::start()?);
-    let nodes =
-        as_role(table.owner, || with_fresh_snapshot(|| storage::replace(&table, definition.compute(&workers)?)))?;
+    let nodes = as_role(table.owner, || storage::replace(&table, definition.compute(&workers)?))?;
     registry.mark_refreshed(&table, nodes, started.elapsed())?;
     workers.finish();
     Ok(nodes.into())

@@ -25,6 +25,7 @@ enum Cron {
     InDatabase {
         theirs: String,
         ours: String,
+        role: String,
     },
     Missing,
 }
@@ -40,11 +41,13 @@ fn schedule(call: &Call) -> Result<Datum> {
             "pg_cron is not created in this database",
             "As a superuser, run: CREATE EXTENSION pg_cron;".into(),
         ),
-        Cron::InDatabase { theirs, ours } => {
+        Cron::InDatabase { theirs, ours, role } => {
             let arguments =
-                [&job.name(), &schedule, &job.command(), &ours].map(|argument| literal(argument)).join(", ");
-            let hint =
-                format!("In the database {}, run: SELECT cron.schedule_in_database({arguments});", identifier(&theirs));
+                [&job.name(), &schedule, &job.command(), &ours, &role].map(|argument| literal(argument)).join(", ");
+            let hint = format!(
+                "As a superuser in the database {}, run: SELECT cron.schedule_in_database({arguments});",
+                identifier(&theirs)
+            );
             unavailable("pg_cron lives in another database", hint)
         }
         Cron::Missing => unavailable(
@@ -67,7 +70,7 @@ fn unschedule(call: &Call) -> Result<Datum> {
         Cron::NotCreated | Cron::Missing => Ok(false.into()),
         Cron::InDatabase { theirs, .. } => {
             let hint = format!(
-                "In the database {}, run: SELECT cron.unschedule({});",
+                "In the database {}, run: SELECT cron.unschedule(jobid) FROM cron.job WHERE jobname = {};",
                 identifier(&theirs),
                 literal(&job.name())
             );
@@ -86,7 +89,9 @@ impl Cron {
             let is_loaded = setting("shared_preload_libraries").is_some_and(|libraries| libraries.contains("pg_cron"));
             Ok(match setting("cron.database_name").filter(|_| is_loaded) {
                 Some(theirs) if theirs == ours => Cron::NotCreated,
-                Some(theirs) => Cron::InDatabase { theirs, ours },
+                Some(theirs) => {
+                    Cron::InDatabase { theirs, ours, role: sql.value("SELECT current_user", &[]).unwrap_or_default() }
+                }
                 None => Cron::Missing,
             })
         })
@@ -105,11 +110,11 @@ impl Job {
         format!("pg_closeness {}", self.id)
     }
 
-    /// It finds the table by id, so a rename does not break it.
+    /// It finds the table by id, so a rename does not break it, and fails if the table is not its role's any more.
     fn command(&self) -> String {
         let (table, id) = (self.registry.name(), literal(&self.id));
         format!(
-            "SELECT {}.closeness_refresh(result) FROM {table} WHERE id OPERATOR(pg_catalog.=) {id}",
+            "SELECT {}.closeness_refresh((SELECT result FROM {table} WHERE id OPERATOR(pg_catalog.=) {id}))",
             identifier(&table.schema)
         )
     }

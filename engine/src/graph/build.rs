@@ -1,9 +1,9 @@
 //! Sorts arcs into compressed rows, without loops or repeats and with each row in order.
 //!
-//! Every thread reads all arcs and writes those of its own nodes. The reads are sequential and
-//! cheap; the scattered writes, which are not, divide among the threads with no atomics.
+//! Each thread counts its share of the arcs by node. That gives it places of its own in every row,
+//! so the threads write at once without locks, and the arcs keep their order.
 
-use std::ops::Range;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
@@ -13,6 +13,8 @@ use crate::runtime::{Buffer, Control, Result, prefetch, sort_by};
 
 const STAGED: usize = 512;
 const ARCS_PER_THREAD: usize = 1 << 15;
+/// Each takes four bytes a node, and more only wait for memory.
+const MOST_THREADS: usize = 16;
 const REPEATED: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -31,16 +33,19 @@ struct Arc {
 
 /// Arcs in no particular order. Those with a negative cost do not exist.
 trait ArcSource: Sync {
-    fn each(&self, visit: impl FnMut(Arc) -> Result<()>) -> Result<()>;
+    /// Visits the arcs of one of several equal shares.
+    fn each(&self, share: [usize; 2], visit: impl FnMut(Arc) -> Result<()>) -> Result<()>;
 }
 
 impl ArcSource for (&Rows, Orientation) {
     #[inline(always)]
-    fn each(&self, mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
+    fn each(&self, [share, of]: [usize; 2], mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
         let (rows, orientation) = *self;
         let (costs, reverse_costs) = (rows.costs.as_deref(), rows.reverse_costs.as_deref());
         let two_arcs = orientation == Orientation::Both || reverse_costs.is_some();
-        for (row, &[source, target]) in rows.ends.as_chunks().0.iter().enumerate() {
+        let ends = rows.ends.as_chunks().0;
+        let first = ends.len() * share / of;
+        for (row, &[source, target]) in (first..).zip(&ends[first..ends.len() * (share + 1) / of]) {
             let mut there = costs.map_or(1.0, |costs| costs[row]);
             let mut back = reverse_costs.map_or(there, |costs| costs[row]);
             if orientation == Orientation::Both && reverse_costs.is_some() {
@@ -61,9 +66,11 @@ struct Transposed<'a>(&'a Csr);
 
 impl ArcSource for Transposed<'_> {
     #[inline(always)]
-    fn each(&self, mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
+    fn each(&self, [share, of]: [usize; 2], mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
         let arcs = self.0.arcs();
-        for node in 0..arcs.len() {
+        let boundary =
+            |share: usize| self.0.offsets.partition_point(|&offset| (offset as usize) < arcs.count() * share / of);
+        for node in boundary(share)..boundary(share + 1) {
             let costs = arcs.costs(node);
             for (arc, &from) in arcs.targets(node).iter().enumerate() {
                 visit(Arc { from, to: node as u32, cost: costs.get(arc).copied().unwrap_or(1.0) })?;
@@ -91,61 +98,64 @@ pub(super) fn transpose(control: &Control, csr: &Csr) -> Result<Csr> {
 }
 
 pub(super) fn threads_for(arcs: usize) -> usize {
-    (arcs / ARCS_PER_THREAD).clamp(1, rayon::current_num_threads())
+    (arcs / ARCS_PER_THREAD).clamp(1, rayon::current_num_threads().min(MOST_THREADS))
 }
 
 fn scatter(control: &Control, source: &impl ArcSource, n: usize, costs: bool, threads: usize) -> Result<Csr> {
-    let mut counts = Buffer::<u32>::zeroed(control, n)?;
-    let share = n.div_ceil(threads).max(1);
-    counts.par_chunks_mut(share).enumerate().try_for_each(|(index, counts)| {
-        let first = index * share;
-        stage(control, source, first..first + counts.len(), |arcs| {
-            arcs.iter().for_each(|arc| counts[arc.from as usize - first] += 1);
-        })
-    })?;
-    let mut csr = Csr::with_degrees(control, n, |node| counts[node], costs)?;
-    let (offsets, parts) = csr.parts(threads);
-    let mut rest = &mut *counts;
-    let parts: Vec<_> = parts
-        .into_iter()
-        .map(|part| (rest.split_off_mut(..part.nodes.len()).expect("parts cover the nodes"), part))
-        .collect();
-    parts.into_par_iter().try_for_each(|(cursors, mut part)| {
-        cursors.copy_from_slice(&offsets[part.nodes.clone()]);
-        let mut places = [0; STAGED];
-        stage(control, source, part.nodes.clone(), |arcs| {
+    let count = |share| {
+        let mut counts = Buffer::<u32>::zeroed(control, n)?;
+        stage(control, source, [share, threads], |arcs| arcs.iter().for_each(|arc| counts[arc.from as usize] += 1))?;
+        Ok(counts)
+    };
+    let mut cursors = (0..threads).into_par_iter().map(count).collect::<Result<Vec<_>>>()?;
+    let mut csr = Csr::with_degrees(control, n, |node| cursors.iter().map(|counts| counts[node]).sum(), costs)?;
+    for (node, mut next) in csr.offsets[..n].iter().copied().enumerate() {
+        control.check_at(node)?;
+        cursors.iter_mut().for_each(|cursors| next += std::mem::replace(&mut cursors[node], next));
+    }
+    // SAFETY: atomics have the size of their integers and, like `f64` on 64-bit targets, are aligned
+    // to it. Both borrows are exclusive for as long as the atomics live.
+    let (targets, costs) = unsafe {
+        let costs = csr.costs.as_deref_mut().map(|costs| &*(std::ptr::from_mut(costs) as *const [AtomicU64]));
+        (&*(std::ptr::from_mut(&mut *csr.targets) as *const [AtomicU32]), costs)
+    };
+    cursors.into_par_iter().enumerate().try_for_each(|(share, mut cursors)| {
+        let (cursors, mut places) = (&mut *cursors, [0; STAGED]);
+        stage(control, source, [share, threads], |arcs| {
             for (arc, place) in arcs.iter().zip(&mut places) {
-                let cursor = &mut cursors[arc.from as usize - part.nodes.start];
-                *place = *cursor as usize - part.base;
-                *cursor += 1;
-                prefetch(part.targets, *place);
+                *place = cursors[arc.from as usize] as usize;
+                cursors[arc.from as usize] += 1;
+                prefetch(targets, *place);
             }
-            arcs.iter().zip(&places).for_each(|(arc, &place)| part.targets[place] = arc.to);
-            if let Some(costs) = &mut part.costs {
+            arcs.iter().zip(&places).for_each(|(arc, &place)| targets[place].store(arc.to, Relaxed));
+            if let Some(costs) = costs {
                 // Adding zero turns -0.0 into 0.0, so that costs order by their bits.
-                arcs.iter().zip(&places).for_each(|(arc, &place)| costs[place] = arc.cost + 0.0);
+                arcs.iter()
+                    .zip(&places)
+                    .for_each(|(arc, &place)| costs[place].store((arc.cost + 0.0).to_bits(), Relaxed));
             }
         })
     })?;
     Ok(csr)
 }
 
-/// Hands over the arcs that leave `nodes`, gathered without a branch that could be mispredicted.
+/// Hands over the real arcs of a share in batches, so that their cache misses overlap.
 #[inline(always)]
-fn stage(control: &Control, source: &impl ArcSource, nodes: Range<usize>, mut take: impl FnMut(&[Arc])) -> Result<()> {
+fn stage(control: &Control, source: &impl ArcSource, share: [usize; 2], mut take: impl FnMut(&[Arc])) -> Result<()> {
     let (mut staged, mut count, mut seen) = ([Arc::default(); STAGED], 0, 0);
-    let (first, len) = (nodes.start as u32, nodes.len() as u32);
     source.each(
+        share,
         #[inline(always)]
         |arc| {
             staged[count] = arc;
-            count += usize::from((arc.from.wrapping_sub(first) < len) & (arc.from != arc.to) & (arc.cost >= 0.0));
-            if count == STAGED {
-                take(&staged);
-                count = 0;
-            }
+            count += usize::from((arc.from != arc.to) & (arc.cost >= 0.0));
             seen += 1;
-            control.check_at(seen)
+            if seen == STAGED {
+                take(&staged[..count]);
+                (count, seen) = (0, 0);
+                control.check()?;
+            }
+            Ok(())
         },
     )?;
     take(&staged[..count]);

@@ -116,6 +116,31 @@ impl<'a> Arcs<'a> {
         self.costs.map_or(&[], |costs| &costs[self.span(node)])
     }
 
+    /// The array that [`Arcs::prefetched_span`] points into.
+    #[inline(always)]
+    pub fn all_targets(&self) -> &'a [u32] {
+        self.targets
+    }
+
+    /// Where a node's arcs start and end; they are on their way into the cache.
+    #[inline(always)]
+    pub fn prefetched_span(&self, node: usize) -> [u32; 2] {
+        let span = self.span(node);
+        prefetch(self.targets, span.start);
+        // The next cache line holds nodes of the same ball, which the search is about to reach.
+        prefetch(self.targets, span.start + 16);
+        prefetch(self.offsets, node + 16);
+        [span.start as u32, span.end as u32]
+    }
+
+    /// The targets that a loop over the nodes in order will meet a little after this node's.
+    #[inline(always)]
+    pub fn targets_after(&self, node: usize) -> &'a [u32] {
+        const AHEAD: usize = 48;
+        let span = self.span(node);
+        self.targets.get(span.end.max(span.start + AHEAD)..span.end + AHEAD).unwrap_or_default()
+    }
+
     pub fn all_costs(&self) -> &'a [f64] {
         self.costs.map_or(&[], |costs| &costs[self.all()])
     }

@@ -10,7 +10,7 @@ use super::build::threads_for;
 use super::csr::{Arcs, Csr};
 use crate::runtime::{Buffer, Control, Result};
 
-const BALL: usize = 256;
+const BALL: usize = 64;
 const UNSEEN: u32 = u32::MAX;
 const ON_RIM: u32 = u32::MAX - 1;
 

@@ -1,20 +1,29 @@
 //! One breadth-first search, for graphs too long for searches to share levels.
 //!
-//! Whether a neighbour is new is a coin toss to the branch predictor, so the loop does not branch
-//! on it: every neighbour is written to the queue, and only a new one moves the tail.
+//! The textbook loop spends its time on mispredicted branches (how many arcs? is this node new?)
+//! and on one cache miss at a time. This one takes a stretch of the queue through four flat loops
+//! that have neither: find the rows, copy them out, mark their nodes, and queue the new ones.
 
 use crate::graph::Arcs;
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, Result, prefetch};
 
 pub(crate) const UNREACHED: u32 = u32::MAX;
+const STRETCH: usize = 128;
+/// Rows up to this long are copied as one block, whatever their length.
+const SHORT_ROW: usize = 8;
+const STAGED: usize = STRETCH * SHORT_ROW;
 
 pub(crate) struct Bfs {
     queue: Buffer<u32>,
+    spans: [[u32; 2]; STRETCH],
+    neighbours: [u32; STAGED],
+    is_new: [bool; STAGED],
 }
 
 impl Bfs {
-    pub fn new(control: &Control, n: usize) -> Result<Self> {
-        Ok(Bfs { queue: Buffer::zeroed(control, n + 1)? })
+    pub fn new(control: &Control, n: usize) -> Result<Box<Self>> {
+        let queue = Buffer::zeroed(control, n + 1)?;
+        Ok(Box::new(Bfs { queue, spans: [[0; 2]; STRETCH], neighbours: [0; STAGED], is_new: [false; STAGED] }))
     }
 
     /// Writes the hops from the nearest source, up to `radius`, into the `UNREACHED` entries of
@@ -27,24 +36,59 @@ impl Bfs {
         radius: f64,
         hops: &mut [u32],
     ) -> Result<&[u32]> {
-        let queue = &mut *self.queue;
+        let (Bfs { queue, spans, neighbours, is_new }, targets) = (self, arcs.all_targets());
+        let queue = &mut **queue;
         queue[..sources.len()].copy_from_slice(sources);
         sources.iter().for_each(|&source| hops[source as usize] = 0);
         let (mut head, mut tail, mut level) = (0, sources.len(), 1);
         while head < tail && f64::from(level) <= radius {
             let level_end = tail;
-            for index in head..level_end {
-                control.check_at(index)?;
-                arcs.prefetch_along(&queue[index..tail]);
-                for &target in arcs.targets(queue[index] as usize) {
-                    let known = hops[target as usize];
-                    hops[target as usize] = known.min(level);
-                    queue[tail] = target;
-                    tail += usize::from(known == UNREACHED);
+            while head < level_end {
+                control.check()?;
+                let stretch = (level_end - head).min(STRETCH);
+                for (span, &node) in spans.iter_mut().zip(&queue[head..head + stretch]) {
+                    *span = arcs.prefetched_span(node as usize);
+                    prefetch(hops, node as usize + 16);
                 }
+                head += stretch;
+                let mut staged = 0;
+                for &[start, end] in &spans[..stretch] {
+                    let (row, degree) = (&targets[start as usize..], (end - start) as usize);
+                    if let Some(block) = row.first_chunk::<SHORT_ROW>().filter(|_| degree <= SHORT_ROW) {
+                        neighbours[staged..staged + SHORT_ROW].copy_from_slice(block);
+                        staged += degree;
+                        continue;
+                    }
+                    for part in row[..degree].chunks(STAGED) {
+                        tail = visit(part, level, hops, is_new, queue, tail);
+                    }
+                }
+                tail = visit(&neighbours[..staged], level, hops, is_new, queue, tail);
             }
-            (head, level) = (level_end, level + 1);
+            level += 1;
         }
         Ok(&queue[..tail])
     }
+}
+
+/// Marks and queues the unreached ones among `nodes`. Returns the queue's new length.
+#[inline(always)]
+fn visit(
+    nodes: &[u32],
+    level: u32,
+    hops: &mut [u32],
+    is_new: &mut [bool],
+    queue: &mut [u32],
+    mut tail: usize,
+) -> usize {
+    for (is_new, &node) in is_new.iter_mut().zip(nodes) {
+        let known = hops[node as usize];
+        hops[node as usize] = known.min(level);
+        *is_new = known == UNREACHED;
+    }
+    for (&is_new, &node) in is_new.iter().zip(nodes) {
+        queue[tail] = node;
+        tail += usize::from(is_new);
+    }
+    tail
 }

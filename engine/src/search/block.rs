@@ -3,11 +3,10 @@
 //! A tile of nodes is small enough for an estimator's sums to stay in the first-level cache while
 //! all rows pass by, and its fixed size lets the compiler turn those loops into vector code.
 
-use bytemuck::Pod;
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::bfs::UNREACHED;
-use super::lanes::Lanes;
 use crate::graph::Weights;
 use crate::runtime::{Buffer, Control, Result, vectorized};
 
@@ -25,10 +24,18 @@ pub(crate) fn tile_count(n: usize) -> usize {
 /// One row of whole tiles for each source.
 pub(super) type RowMajor<T> = Buffer<[T; TILE]>;
 
+/// For each tile and each 32 sources, one word a node with a bit for each of those sources.
+pub(super) type Plane = Buffer<PlaneTile>;
+
+/// Aligned so that a search can use the same memory for its masks.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(8))]
+pub(super) struct PlaneTile(pub [[u32; TILE]; 2 * PLANE_WORDS]);
+
 pub(super) enum Table {
-    /// Plane `p` holds bit `p` of the hops from every source, as a multi-source search leaves them.
+    /// Plane `p` holds bit `p` of the hops from every source.
     Planes {
-        planes: Vec<Buffer<Lanes<PLANE_WORDS>>>,
+        planes: Vec<Plane>,
         deepest_in_tile: Buffer<u32>,
     },
     Hops(RowMajor<u32>),
@@ -51,6 +58,28 @@ pub(crate) struct Block {
 impl Block {
     pub(super) fn new(control: &Control, sources: &[u32], nodes: usize, legs: Vec<Table>) -> Self {
         Block { control: control.clone(), sources: sources.to_vec(), nodes, legs, full_sums: None }
+    }
+
+    pub(super) fn into_legs(self) -> Vec<Table> {
+        self.legs
+    }
+
+    /// How many nodes lie at each number of hops from a source, if that is quick to tell.
+    pub fn level_sizes(&self, row: usize) -> Result<Option<Vec<u32>>> {
+        const LEVELS: usize = 1 << 13;
+        let ([Table::Hops(rows)], true) = (&self.legs[..], self.nodes > 8 * LEVELS) else { return Ok(None) };
+        // Neighbours often share a level; separate counters keep them from waiting in line.
+        let mut counts = vec![[0_u32; 4]; LEVELS];
+        for tile in &rows[row * self.tiles()..][..self.tiles()] {
+            self.control.check()?;
+            if tile.iter().fold(0, |any, hops| any | hops) as usize >= LEVELS {
+                return Ok(None);
+            }
+            for four in tile.as_chunks::<4>().0 {
+                (0..4).for_each(|lane| counts[four[lane] as usize % LEVELS][lane] += 1);
+            }
+        }
+        Ok(Some(counts.iter().map(|four| four.iter().sum()).collect()))
     }
 
     pub fn rows(&self) -> usize {
@@ -78,9 +107,9 @@ impl Block {
     pub fn get(&self, row: usize, node: usize) -> f64 {
         let (at, offset) = (row * self.tiles() + node / TILE, node % TILE);
         let distance = |table: &Table| match table {
-            Table::Planes { planes, .. } => {
-                planes.iter().rev().fold(0.0, |hops, plane| 2.0 * hops + f64::from(u8::from(plane[node].contains(row))))
-            }
+            Table::Planes { planes, .. } => planes.iter().rev().fold(0.0, |hops, plane| {
+                2.0 * hops + f64::from(plane[node / TILE].0[row / 32][offset] >> (row % 32) & 1)
+            }),
             Table::Hops(rows) => rows[at][offset].into(),
             Table::ShortHops(rows) => rows[at][offset].into(),
             Table::Costs(rows) => rows[at][offset],
@@ -103,20 +132,10 @@ impl Block {
                     let mut hops = [0; TILE];
                     let depth = u32::BITS - deepest_in_tile[tile].leading_zeros();
                     for (bit, plane) in planes[..depth as usize].iter().enumerate() {
-                        let quarters: &[[u32; 2 * PLANE_WORDS]] = bytemuck::cast_slice(&plane[tile * TILE..][..TILE]);
-                        let quarter = (row / 32) ^ usize::from(cfg!(target_endian = "big"));
-                        let mut gather = |quarter: usize| {
-                            hops.iter_mut()
-                                .zip(quarters)
-                                .for_each(|(hops, of)| *hops |= (of[quarter] >> (row % 32) & 1) << bit);
-                        };
-                        // Constant indices make these strided loads into vector shuffles.
-                        match quarter {
-                            0 => gather(0),
-                            1 => gather(1),
-                            2 => gather(2),
-                            _ => gather(3),
-                        }
+                        let words = &plane[tile].0[row / 32];
+                        hops.iter_mut()
+                            .zip(words)
+                            .for_each(|(hops, word)| *hops |= ((word >> (row % 32) & 1) << bit) as i32);
                     }
                     add(distances, &hops, 1.0);
                 }

@@ -8,12 +8,10 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
+use super::stage::{BLOCK, FAR, IDLE, NEAR, STAGED, STRETCH, Stage, block_at};
 use crate::graph::Arcs;
-use crate::runtime::{Buffer, Control, Error, Result, vectorized};
+use crate::runtime::{Buffer, Control, Error, Result, prefetch, vectorized};
 
-const IDLE: u8 = 0;
-const FAR: u8 = 1;
-const NEAR: u8 = 2;
 const SAMPLED_COSTS: usize = 63;
 const SAMPLED_KEYS: usize = 16;
 /// Scans for each node and lane at which the piles give up.
@@ -27,6 +25,7 @@ pub(crate) struct Dijkstra<const L: usize> {
     touched: Buffer<u32>,
     /// How far the threshold moves at least.
     stride: f64,
+    stage: Box<Stage>,
 }
 
 /// What orders a node: its distance from the nearest of the sources.
@@ -51,6 +50,7 @@ impl<const L: usize> Dijkstra<L> {
             far: Buffer::new(control),
             touched: Buffer::new(control),
             stride: stride.max(sample.first().copied().unwrap_or(0.0)),
+            stage: bytemuck::zeroed_box(),
         })
     }
 
@@ -119,7 +119,13 @@ impl<const L: usize> Dijkstra<L> {
                 if scans > (MAX_SCANS + L / 2) * self.touched.len() + 256 {
                     return Ok(false);
                 }
-                self.scan_near(control, arcs, threshold, distances)?;
+                if L == 1 {
+                    self.scan_near_in_stages(control, arcs, threshold, distances.as_flattened_mut())?;
+                } else {
+                    self.scan_near(control, arcs, threshold, distances)?;
+                }
+                self.near.clear();
+                std::mem::swap(&mut self.near, &mut self.upcoming);
             }
         }
         Ok(true)
@@ -168,8 +174,44 @@ impl<const L: usize> Dijkstra<L> {
                 }
             }
         }
-        self.near.clear();
-        std::mem::swap(&mut self.near, &mut self.upcoming);
+        Ok(())
+    }
+
+    /// The same for one lane, in flat loops without unpredictable branches, as in `bfs`.
+    #[inline(always)]
+    fn scan_near_in_stages(
+        &mut self,
+        control: &Control,
+        arcs: Arcs,
+        threshold: f64,
+        distances: &mut [f64],
+    ) -> Result<()> {
+        let Dijkstra { state, near, upcoming, far, touched, stage, .. } = self;
+        let (state, targets, costs) = (&mut **state, arcs.all_targets(), arcs.costs.unwrap_or_default());
+        let mut piles = [touched, upcoming, far];
+        for stretch in near.chunks(STRETCH) {
+            control.check()?;
+            for ((span, from), &node) in stage.spans.iter_mut().zip(&mut stage.from).zip(stretch) {
+                (*span, *from) = (arcs.prefetched_span(node as usize), distances[node as usize]);
+                prefetch(costs, span[0] as usize);
+                state[node as usize] = IDLE;
+            }
+            let mut staged = 0;
+            for index in 0..stretch.len() {
+                let ([start, end], from) = (stage.spans[index], stage.from[index]);
+                // Whole blocks are copied; what lies past the row's end is overwritten or ignored.
+                for arc in (start as usize..end as usize).step_by(BLOCK) {
+                    if staged + BLOCK > STAGED {
+                        control.check()?;
+                        stage.relax(std::mem::take(&mut staged), threshold, distances, state, &mut piles)?;
+                    }
+                    stage.targets[staged..][..BLOCK].copy_from_slice(&block_at(targets, arc));
+                    stage.offers[staged..][..BLOCK].copy_from_slice(&block_at(costs, arc).map(|cost| from + cost));
+                    staged += (end as usize - arc).min(BLOCK);
+                }
+            }
+            stage.relax(staged, threshold, distances, state, &mut piles)?;
+        }
         Ok(())
     }
 }

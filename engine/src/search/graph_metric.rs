@@ -6,7 +6,7 @@ use bytemuck::Pod;
 use rayon::prelude::*;
 
 use super::bfs::{Bfs, UNREACHED};
-use super::block::{Block, PLANE_WORDS, RowMajor, TILE, Table, tile_count};
+use super::block::{Block, PLANE_WORDS, Plane, RowMajor, TILE, Table, tile_count};
 use super::dijkstra::Dijkstra;
 use super::lanes::Lanes;
 use super::metric::{Metric, Pivots};
@@ -22,16 +22,18 @@ const BLOCK_BYTES: usize = 48;
 pub(crate) struct GraphMetric<'a> {
     component: Component<'a>,
     shallow: bool,
+    /// The memory of used blocks. Fresh pages would have to be zeroed.
+    spare: Mutex<Vec<Table>>,
 }
 
 impl<'a> GraphMetric<'a> {
     pub fn new(component: Component<'a>) -> Result<Self> {
-        Ok(GraphMetric { component, shallow: shape::is_shallow(&component)? })
+        Ok(GraphMetric { component, shallow: shape::is_shallow(&component)?, spare: Mutex::default() })
     }
 
     /// Its blocks give unreached nodes a distance beyond all real ones.
     pub fn by_single_searches(component: Component<'a>) -> Self {
-        GraphMetric { component, shallow: false }
+        GraphMetric { component, shallow: false, spare: Mutex::default() }
     }
 
     fn legs(&self) -> Vec<Component<'a>> {
@@ -48,15 +50,30 @@ impl<'a> GraphMetric<'a> {
         while search.step(control, arcs, alive, rayon::current_num_threads())? {
             level += 1;
             if level.is_power_of_two() {
-                planes.push(Buffer::zeroed(control, tiles * TILE)?);
+                planes.push(Plane::zeroed(control, tiles)?);
             }
             let (nodes, masks) = search.frontier();
             nodes.iter().for_each(|&node| deepest_in_tile[node as usize / TILE] = level);
             planes.par_iter_mut().enumerate().filter(|(bit, _)| level >> bit & 1 == 1).try_for_each(|(_, plane)| {
+                // Whole masks for now, which takes one write a node; they are dealt into words below.
+                let plane: &mut [Lanes<PLANE_WORDS>] = bytemuck::cast_slice_mut(plane);
                 nodes.chunks(1 << 16).try_for_each(|nodes| {
                     nodes.iter().for_each(|&node| plane[node as usize] |= masks[node as usize]);
                     control.check()
                 })
+            })?;
+        }
+        drop(search);
+        for plane in &mut planes {
+            plane.par_iter_mut().with_min_len(64).try_for_each(|tile| {
+                let masks: [[u64; PLANE_WORDS]; TILE] = bytemuck::cast(*tile);
+                for (part, words) in tile.0.iter_mut().enumerate() {
+                    words
+                        .iter_mut()
+                        .zip(&masks)
+                        .for_each(|(word, mask)| *word = (mask[part / 2] >> (part % 2 * 32)) as u32);
+                }
+                control.check()
             })?;
         }
         Ok(Table::Planes { planes, deepest_in_tile })
@@ -66,12 +83,16 @@ impl<'a> GraphMetric<'a> {
     fn rows<T: Pod + Send + Sync, S>(
         &self,
         sources: &[u32],
+        spare: Option<RowMajor<T>>,
         unreached: T,
         kernel: impl Fn() -> Result<S> + Sync,
         search: impl Fn(&mut S, u32, &mut [T]) -> Result<()> + Sync,
     ) -> Result<RowMajor<T>> {
         let (n, tiles) = (self.len(), tile_count(self.len()));
-        let mut rows = RowMajor::zeroed(self.control(), tiles * sources.len())?;
+        let needed = tiles * sources.len();
+        let mut rows =
+            spare.filter(|rows| rows.len() >= needed).map_or_else(|| RowMajor::zeroed(self.control(), needed), Ok)?;
+        rows.truncate(needed);
         let waiting = Mutex::new(rows.chunks_mut(tiles).zip(sources));
         let next = || waiting.lock().unwrap_or_else(PoisonError::into_inner).next();
         (0..rayon::current_num_threads().min(sources.len())).into_par_iter().try_for_each(|_| {
@@ -88,18 +109,21 @@ impl<'a> GraphMetric<'a> {
 
     fn table(&self, leg: &Component, sources: &[u32]) -> Result<Table> {
         let (control, arcs) = (leg.control, leg.forward);
+        let spare = self.spare.lock().unwrap_or_else(PoisonError::into_inner).pop();
         if leg.has_costs() {
             let search = |search: &mut Dijkstra<1>, source, row: &mut [f64]| {
                 search.run(control, arcs, &[source], f64::INFINITY, row)
             };
-            self.rows(sources, f64::INFINITY, || Dijkstra::new(control, arcs), search).map(Table::Costs)
+            let spare = if let Some(Table::Costs(rows)) = spare { Some(rows) } else { None };
+            self.rows(sources, spare, f64::INFINITY, || Dijkstra::new(control, arcs), search).map(Table::Costs)
         } else if self.shallow {
             self.planes([arcs, leg.backward], sources)
         } else {
-            let search = |search: &mut Bfs, source, row: &mut [u32]| {
+            let search = |search: &mut Box<Bfs>, source, row: &mut [u32]| {
                 search.run(control, arcs, &[source], f64::INFINITY, row).map(drop)
             };
-            self.rows(sources, UNREACHED, || Bfs::new(control, arcs.len()), search).map(Table::Hops)
+            let spare = if let Some(Table::Hops(rows)) = spare { Some(rows) } else { None };
+            self.rows(sources, spare, UNREACHED, || Bfs::new(control, arcs.len()), search).map(Table::Hops)
         }
     }
 
@@ -150,6 +174,11 @@ impl Metric for GraphMetric<'_> {
     fn search(&self, sources: &[u32]) -> Result<Block> {
         let legs = self.legs().iter().map(|leg| self.table(leg, sources)).collect::<Result<_>>()?;
         Ok(Block::new(self.control(), sources, self.len(), legs))
+    }
+
+    fn recycle(&self, block: Block) {
+        let rows = block.into_legs().into_iter().filter(|table| matches!(table, Table::Hops(_) | Table::Costs(_)));
+        self.spare.lock().unwrap_or_else(PoisonError::into_inner).extend(rows);
     }
 
     /// One search from all sources at once; each then claims the nodes on its shortest paths.

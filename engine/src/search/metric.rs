@@ -20,6 +20,9 @@ pub(crate) trait Metric: Sync {
 
     fn search(&self, sources: &[u32]) -> Result<Block>;
 
+    /// Takes back a block whose memory the next search can use.
+    fn recycle(&self, _block: Block) {}
+
     /// Each node's nearest source, if that can be had for less than all their rows.
     fn pivots(&self, sources: &[u32]) -> Result<Option<Pivots>>;
 
@@ -84,6 +87,8 @@ impl<'a> Scan<'a> {
             control.advance(sources.len() as u64);
             if self.keep {
                 self.kept.push(block);
+            } else if (index + 1) * batch < self.sources.len() {
+                self.metric.recycle(block);
             }
         }
         Ok(())
@@ -110,9 +115,10 @@ impl<'a> Scan<'a> {
                 #[inline(always)]
                 |[least, index], _, row, distances| {
                     for node in 0..TILE {
-                        let nearer = distances[node] < least[node];
-                        index[node] = if nearer { (first + row) as f64 } else { index[node] };
-                        least[node] = if nearer { distances[node] } else { least[node] };
+                        // Rows ascend, so this is a conditional store written as plain arithmetic.
+                        let claim = if distances[node] < least[node] { (first + row) as f64 } else { 0.0 };
+                        index[node] = f64::from_bits(claim.to_bits().max(index[node].to_bits()));
+                        least[node] = f64::from_bits(distances[node].to_bits().min(least[node].to_bits()));
                     }
                 },
             )

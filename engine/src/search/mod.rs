@@ -13,5 +13,6 @@ pub(crate) mod metric;
 mod multi_bfs;
 pub(crate) mod points;
 pub(crate) mod shape;
+mod stage;
 pub(crate) mod sweep;
 pub(crate) mod totals;

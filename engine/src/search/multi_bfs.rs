@@ -8,9 +8,11 @@ use rayon::prelude::*;
 
 use super::lanes::Lanes;
 use crate::graph::Arcs;
-use crate::runtime::{Buffer, Control, Result, vectorized};
+use crate::runtime::{Buffer, Control, Result, prefetch, vectorized};
 
 const PULL_CHUNK: usize = 2048;
+/// Larger frontiers miss the cache at nearly every arc, and are worth prefetching.
+const CACHE_BYTES: usize = 6 << 20;
 /// How many pulled arcs cost as much as a pushed one, which writes and mispredicts.
 const PUSH_COST: usize = 5;
 
@@ -125,9 +127,13 @@ impl<const W: usize> MultiBfs<W> {
                 continue;
             }
             for &target in forward.targets(node as usize) {
-                let (before, waiting) = (seen[target as usize], next[target as usize]);
+                let before = seen[target as usize];
                 let fresh = lanes & !before;
-                self.upcoming.push_if(!fresh.is_empty() & waiting.is_empty(), target);
+                if fresh.is_empty() {
+                    continue;
+                }
+                let waiting = next[target as usize];
+                self.upcoming.push_if(waiting.is_empty(), target);
                 self.touched.push_if(before.is_empty(), target);
                 seen[target as usize] = before | fresh;
                 next[target as usize] = waiting | fresh;
@@ -184,7 +190,7 @@ fn pull_into<const W: usize>(
     seen: &mut [Lanes<W>],
     next: &mut [Lanes<W>],
 ) -> Result<usize> {
-    let mut unfinished_arcs = 0;
+    let (mut unfinished_arcs, beyond_cache) = (0, size_of_val(frontier) > CACHE_BYTES);
     for (offset, (seen, next)) in seen.iter_mut().zip(next).enumerate() {
         let missing = alive & !*seen;
         if missing.is_empty() {
@@ -192,6 +198,9 @@ fn pull_into<const W: usize>(
         }
         control.check()?;
         let sources = backward.targets(first + offset);
+        if beyond_cache {
+            backward.targets_after(first + offset).iter().for_each(|&source| prefetch(frontier, source as usize));
+        }
         let (groups, rest) = sources.as_chunks::<8>();
         let mut arriving = Lanes::NONE;
         rest.iter().for_each(|&source| arriving |= frontier[source as usize]);

@@ -76,7 +76,7 @@ impl Kind {
 enum Kernel {
     Narrow(MultiBfs<NARROW>),
     Wide(MultiBfs<MAX_WORDS>),
-    Hops(Bfs, Buffer<u32>),
+    Hops(Box<Bfs>, Buffer<u32>),
     Costs(Single),
     CostLanes(Box<(Dijkstra<COST_LANES>, Buffer<[f64; COST_LANES]>)>, Single),
 }
@@ -150,6 +150,11 @@ impl<'a, V: Visitor> Sweep<'a, V> {
                 control.advance(sources.len() as u64);
             }
         })
+    }
+
+    /// Whether a batch of searches costs little more than one. The number of threads has no say.
+    pub fn shares_levels(&self) -> bool {
+        matches!(self.kind, Kind::Narrow | Kind::Wide)
     }
 
     /// Keeps all later searches out of these nodes.

@@ -11,12 +11,14 @@ use rand::RngExt;
 use crate::estimate::Estimate;
 use crate::estimate::sample::{Random, draw};
 use crate::graph::Component;
-use crate::runtime::{Buffer, Result, sort_by};
+use crate::runtime::{Buffer, Control, Result, sort_by};
 use crate::search::lanes::Lanes;
 use crate::search::sweep::{Level, Sources, Sweep, Visitor};
 
 /// Each round takes this many times the sources of all earlier ones, and the first this times k.
 const GROWTH: f64 = 1.25;
+/// Where searches share their work, fewer and larger rounds cost less.
+const SHARED_GROWTH: f64 = 2.0;
 const NEVER: u32 = u32::MAX;
 
 /// What a node reaches, as sums over its sample of adjusted weights `a` and distances `d`.
@@ -127,13 +129,13 @@ impl Sketch<'_> {
         sweep.close(skipped);
         skipped.iter().for_each(|&node| self.closed_in[node as usize] = 0);
         let mut open = Buffer::collect(control, (0..n as u32).filter(|&node| self.closed_in[node as usize] == NEVER))?;
-        let mut start = 0;
+        let (mut start, growth) = (0, if sweep.shares_levels() { SHARED_GROWTH } else { GROWTH });
         while start < self.sources.len() && !open.is_empty() {
             end = end.min(self.sources.len());
             let round = self.rounds.len() as u32;
             let pending =
                 self.sources[start..end].iter().copied().filter(|&node| self.closed_in[node as usize] == NEVER);
-            sweep.run(&Buffer::collect(control, pending)?, |_| f64::INFINITY)?;
+            run_round(&mut sweep, control, pending)?;
             let (tallies, first_closed): (Vec<_>, _) = (sweep.visitors().collect(), self.closed.len());
             // Whoever is open in the last round has seen every source, and is exact.
             for (step, &node) in open.iter().enumerate().filter(|_| end < self.sources.len()) {
@@ -147,7 +149,7 @@ impl Sketch<'_> {
             open.retain(|&node| self.closed_in[node as usize] == NEVER);
             sweep.close(&self.closed[first_closed..]);
             self.rounds.push(Round { end, closed: first_closed..self.closed.len() });
-            (start, end) = (end, (end as f64 * GROWTH).ceil() as usize);
+            (start, end) = (end, (end as f64 * growth).ceil() as usize);
         }
         Ok(sweep.into_visitors())
     }
@@ -191,7 +193,7 @@ impl Sketch<'_> {
         skipped.iter().for_each(|&node| shut[node as usize] = 1);
         for round in &self.rounds {
             let pending = self.sources[start..round.end].iter().copied().filter(|&node| shut[node as usize] == 0);
-            sweep.run(&Buffer::collect(control, pending)?, |_| f64::INFINITY)?;
+            run_round(&mut sweep, control, pending)?;
             let closed = &self.closed[round.closed.clone()];
             closed.iter().for_each(|&node| shut[node as usize] = 1);
             sweep.close(closed);
@@ -203,6 +205,13 @@ impl Sketch<'_> {
             Reached { population: if floors[node] > 0.0 { n as f64 } else { 0.0 }, ..reached }
         })
     }
+}
+
+/// The order within a round does not matter, so neighbours are put side by side to share searches.
+fn run_round(sweep: &mut Sweep<impl Visitor>, control: &Control, sources: impl Iterator<Item = u32>) -> Result<()> {
+    let mut sources = Buffer::collect(control, sources)?;
+    sort_by(control, &mut sources, Ord::cmp)?;
+    sweep.run(&sources, |_| f64::INFINITY)
 }
 
 /// For each node, the count, the sum and the squares of its distances to the sources.

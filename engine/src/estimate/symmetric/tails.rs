@@ -29,31 +29,16 @@ impl Tails {
         let mut tails = Self::empty(control, thresholds)?;
         // Neighbours often share a threshold; four sets of sums keep them from waiting in line.
         let mut filed = Buffer::<[Total; 4]>::zeroed(control, tails.thresholds.len())?;
-        let least = tails.thresholds[0];
-        vectorized(
-            #[inline(always)]
-            || {
-                let mut distances = [0.0; TILE];
-                for tile in (0..block.tiles()).filter(|&tile| block.longest_in(tile) > least) {
-                    control.check()?;
-                    block.read(row, tile, &mut distances);
-                    let (nearest, farthest) = range_of(&distances);
-                    // The padding of the last tile is at distance 0, which is beyond no threshold.
-                    let weights = weights.map_or(&[1.0; TILE], |weights| &weights.as_chunks().0[tile]);
-                    let first = tails.exceeded(nearest);
-                    if farthest <= tails.thresholds[first] {
-                        let whole = &mut filed[first][0];
-                        whole.sum += dot(&distances, weights);
-                        whole.reach += dot(&[1.0; TILE], weights);
-                        continue;
-                    }
-                    for (node, (&distance, &weight)) in distances.iter().zip(weights).enumerate() {
-                        filed[tails.exceeded(distance)][node % 4].add(weight, distance);
-                    }
-                }
-                Ok(())
-            },
-        )?;
+        let any_threshold = tails.thresholds.len() > 1;
+        match (any_threshold && weights.is_none()).then(|| block.level_sizes(row)).transpose()?.flatten() {
+            Some(sizes) => (0_u32..)
+                .zip(sizes)
+                .for_each(|(hops, size)| filed[tails.exceeded(hops.into())][0].add(size.into(), hops.into())),
+            None => vectorized(
+                #[inline(always)]
+                || tails.file_nodes(control, block, row, weights, &mut filed),
+            )?,
+        }
         let mut running = Total::default();
         for (beyond, filed) in tails.beyond.iter_mut().zip(&*filed).rev() {
             running.sum += filed.iter().map(|total| total.sum).sum::<f64>();
@@ -67,6 +52,36 @@ impl Tails {
     #[inline]
     pub fn beyond(&self, threshold: f64) -> Total {
         self.beyond[self.exceeded(threshold) + 1]
+    }
+
+    #[inline(always)]
+    fn file_nodes(
+        &self,
+        control: &Control,
+        block: &Block,
+        row: usize,
+        weights: Option<&[f64]>,
+        filed: &mut [[Total; 4]],
+    ) -> Result<()> {
+        let (mut distances, mut places) = ([0.0; TILE], [0; TILE]);
+        for tile in (0..block.tiles()).filter(|&tile| block.longest_in(tile) > self.thresholds[0]) {
+            control.check()?;
+            block.read(row, tile, &mut distances);
+            // The padding of the last tile is at distance 0, which is beyond no threshold.
+            let weights = weights.map_or(&[1.0; TILE], |weights| &weights.as_chunks().0[tile]);
+            let (nearest, farthest) = range_of(&distances);
+            let first = self.exceeded(nearest);
+            if farthest <= self.thresholds[first] {
+                filed[first][0].sum += dot(&distances, weights);
+                filed[first][0].reach += dot(&[1.0; TILE], weights);
+                continue;
+            }
+            places.iter_mut().zip(&distances).for_each(|(place, &distance)| *place = self.exceeded(distance));
+            for (node, &place) in places.iter().enumerate() {
+                filed[place][node % 4].add(weights[node], distances[node]);
+            }
+        }
+        Ok(())
     }
 
     fn empty(control: &Control, given: impl Iterator<Item = f64>) -> Result<Self> {

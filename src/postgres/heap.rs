@@ -1,0 +1,175 @@
+//! Reads a plain table page by page, which takes half the time of going through the executor.
+//!
+//! PostgreSQL's own heap scan still decides what is visible and takes the locks. Tables for which
+//! the executor would do more than that (row security, inheritance, other storage) are declined.
+
+use pgrx::PgTupleDesc;
+use pgrx::pg_sys::{self, Datum, Oid};
+
+use super::Result;
+use super::catalog::Column;
+use super::memory::Memory;
+use super::scan::Row;
+
+const MOST_COLUMNS: usize = 4;
+const ROWS_AT_ONCE: usize = 256;
+
+// Without pgrx's guard: one guard covers all the calls for a page.
+unsafe extern "C-unwind" {
+    fn heap_getnext(scan: pg_sys::TableScanDesc, direction: pg_sys::ScanDirection::Type) -> pg_sys::HeapTuple;
+    fn heap_deform_tuple(
+        tuple: pg_sys::HeapTuple,
+        description: pg_sys::TupleDesc,
+        values: *mut Datum,
+        nulls: *mut bool,
+    );
+}
+
+#[derive(Clone, Copy)]
+struct Fields {
+    values: [Datum; MOST_COLUMNS],
+    nulls: [bool; MOST_COLUMNS],
+}
+
+/// Where a by-value column of 4 or 8 bytes lies in every row without NULLs.
+#[derive(Clone, Copy)]
+struct Fixed {
+    offset: usize,
+    is_wide: bool,
+}
+
+struct Reader {
+    scan: pg_sys::TableScanDesc,
+    description: pg_sys::TupleDesc,
+    wanted: Vec<usize>,
+    /// For the wanted columns if they all have a fixed place, and the columns that a row then needs.
+    fixed: Option<(Vec<Fixed>, usize)>,
+    all_values: Vec<Datum>,
+    all_nulls: Vec<bool>,
+}
+
+/// Shows `take` these columns of each row. Returns false, having read nothing, if the table needs
+/// the executor. The caller must have locked the table and checked the privileges.
+pub fn try_scan(table: Oid, columns: &[Column], mut take: impl FnMut(&Row) -> Result<()>) -> Result<bool> {
+    // SAFETY: the table stays open during the scan, and `fields` point into the page that the scan
+    // has pinned until the next `fill`. After an error, the abort releases both.
+    unsafe {
+        let relation = pg_sys::relation_open(table, pg_sys::NoLock as i32);
+        let (class, description) = (&*(*relation).rd_rel, PgTupleDesc::from_pg_unchecked((*relation).rd_att));
+        let is_stored = |column: &Column| {
+            description
+                .get(column.index)
+                .is_some_and(|it| it.atttypid == column.of.oid && it.attgenerated as u8 != b'v')
+        };
+        let is_plain = (*relation).rd_tableam == pg_sys::GetHeapamTableAmRoutine()
+            && !class.relrowsecurity
+            && !class.relhassubclass;
+        if !is_plain || columns.len() > MOST_COLUMNS || !columns.iter().all(is_stored) {
+            pg_sys::relation_close(relation, pg_sys::NoLock as i32);
+            return Ok(false);
+        }
+        use pg_sys::ScanOptions::{SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN};
+        let (flags, none) =
+            (SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE, std::ptr::null_mut());
+        let mut reader = Reader {
+            scan: pg_sys::heap_beginscan(relation, pg_sys::GetActiveSnapshot(), 0, none, std::ptr::null_mut(), flags),
+            description: (*relation).rd_att,
+            wanted: columns.iter().map(|column| column.index).collect(),
+            fixed: fixed_places(&description, columns),
+            all_values: vec![Datum::null(); description.len()],
+            all_nulls: vec![false; description.len()],
+        };
+        let (mut rows, mut memory) = (
+            [Fields { values: [Datum::null(); MOST_COLUMNS], nulls: [false; MOST_COLUMNS] }; ROWS_AT_ONCE],
+            Memory::new(),
+        );
+        loop {
+            let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows));
+            for Fields { values, nulls } in &rows[..count] {
+                memory.within(
+                    #[inline(always)]
+                    || take(&Row { values, nulls, columns }),
+                )?;
+                memory.reset();
+            }
+            if is_finished {
+                break;
+            }
+            super::boundary::check_for_interrupts();
+        }
+        pg_sys::heap_endscan(reader.scan);
+        pg_sys::relation_close(relation, pg_sys::NoLock as i32);
+    }
+    Ok(true)
+}
+
+fn fixed_places(description: &PgTupleDesc, columns: &[Column]) -> Option<(Vec<Fixed>, usize)> {
+    let needed = columns.iter().map(|column| column.index + 1).max()?;
+    let (mut end, mut places) = (0_usize, Vec::new());
+    for attribute in description.iter().take(needed) {
+        let length = usize::try_from(attribute.attlen).ok()?;
+        let alignment = match attribute.attalign as u8 {
+            pg_sys::TYPALIGN_DOUBLE => pg_sys::ALIGNOF_DOUBLE,
+            pg_sys::TYPALIGN_INT => pg_sys::ALIGNOF_INT,
+            pg_sys::TYPALIGN_SHORT => pg_sys::ALIGNOF_SHORT,
+            _ => 1,
+        };
+        let offset = end.next_multiple_of(alignment as usize);
+        places.push((attribute.attbyval && length >= 4).then_some(Fixed { offset, is_wide: length == 8 }));
+        end = offset + length;
+    }
+    Some((columns.iter().map(|column| places[column.index]).collect::<Option<_>>()?, needed))
+}
+
+impl Reader {
+    /// Reads rows from one page, and tells how many, and whether the table has ended.
+    ///
+    /// # Safety
+    /// It must run under a guard. It owns nothing and cannot panic, so an error may jump over it.
+    unsafe fn fill(&mut self, rows: &mut [Fields; ROWS_AT_ONCE]) -> (usize, bool) {
+        for (count, row) in rows.iter_mut().enumerate() {
+            // SAFETY: the scan is a heap scan, and a tuple without NULLs is laid out as computed.
+            unsafe {
+                let tuple = heap_getnext(self.scan, pg_sys::ScanDirection::ForwardScanDirection);
+                let Some(header) = tuple.as_ref().map(|tuple| tuple.t_data) else { return (count, true) };
+                let has_nulls = u32::from((*header).t_infomask) & pg_sys::HEAP_HASNULL != 0;
+                let stored = (u32::from((*header).t_infomask2) & pg_sys::HEAP_NATTS_MASK) as usize;
+                match &self.fixed {
+                    Some((places, needed)) if !has_nulls && stored >= *needed => {
+                        let data = header.cast::<u8>().add((*header).t_hoff.into());
+                        for (value, place) in row.values.iter_mut().zip(places) {
+                            let at = data.add(place.offset);
+                            *value = if place.is_wide {
+                                at.cast::<i64>().read_unaligned()
+                            } else {
+                                at.cast::<i32>().read_unaligned().into()
+                            }
+                            .into();
+                        }
+                        row.nulls = [false; MOST_COLUMNS];
+                    }
+                    _ => {
+                        heap_deform_tuple(
+                            tuple,
+                            self.description,
+                            self.all_values.as_mut_ptr(),
+                            self.all_nulls.as_mut_ptr(),
+                        );
+                        for ((value, is_null), &index) in row.values.iter_mut().zip(&mut row.nulls).zip(&self.wanted) {
+                            (*value, *is_null) =
+                                (*self.all_values.as_ptr().add(index), *self.all_nulls.as_ptr().add(index));
+                        }
+                    }
+                }
+                // The next call would unpin the page.
+                let scan = self.scan.cast::<pg_sys::HeapScanDescData>();
+                if (*scan).rs_base.rs_flags & pg_sys::ScanOptions::SO_ALLOW_PAGEMODE == 0
+                    || (*scan).rs_cindex + 1 >= (*scan).rs_ntuples
+                {
+                    return (count + 1, false);
+                }
+            }
+        }
+        (ROWS_AT_ONCE, false)
+    }
+}
