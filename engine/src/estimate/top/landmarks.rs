@@ -27,8 +27,8 @@ type ByCell = [f64; CELLS];
 
 /// What the landmarks' searches in one direction say.
 struct Side {
-    /// For each landmark, the least, the mean and the largest distance in each cell.
-    cells: Buffer<[ByCell; 3]>,
+    /// For each landmark, the mean distance in each cell.
+    cells: Buffer<ByCell>,
     /// For each pending node, each landmark's distance.
     pending: Buffer<[f64; LANDMARKS]>,
 }
@@ -44,6 +44,7 @@ pub(super) fn bound(
     contest: &mut Contest,
     random: &mut Random,
 ) -> Result<()> {
+    // A mean distance gives no upper bound on a mean of reciprocals.
     if contest.measure() == Measure::Harmonic {
         return Ok(());
     }
@@ -91,7 +92,7 @@ pub(super) fn bound(
 fn least_sum(cells: &Cells, from: &Side, to: &Side, index: usize) -> f64 {
     let mut least = [0.0; CELLS];
     for landmark in 0..LANDMARKS {
-        let (ahead, behind) = (&from.cells[landmark][1], &to.cells[landmark][1]);
+        let (ahead, behind) = (&from.cells[landmark], &to.cells[landmark]);
         let out = from.pending[index][landmark] * (1.0 + ROUNDING);
         let back = to.pending[index][landmark] * (1.0 - ROUNDING);
         for cell in 0..CELLS {
@@ -121,17 +122,14 @@ impl Cells {
 impl Side {
     fn measure(component: &Component, cells: &Cells, landmarks: &[u32], pending: &[u32]) -> Result<Self> {
         let (control, metric) = (component.control, GraphMetric::by_single_searches(*component));
-        let empty = [[f64::INFINITY; CELLS], [0.0; CELLS], [0.0; CELLS]];
-        let mut side = Side {
-            cells: Buffer::filled(control, LANDMARKS, empty)?,
-            pending: Buffer::zeroed(control, pending.len())?,
-        };
+        let mut side =
+            Side { cells: Buffer::zeroed(control, LANDMARKS)?, pending: Buffer::zeroed(control, pending.len())? };
         Scan::streaming(&metric, landmarks).for_each(|first, block| {
             side.pending.par_iter_mut().zip(pending).with_min_len(1024).try_for_each(|(distances, &node)| {
                 (0..block.rows()).for_each(|row| distances[first + row] = block.get(row, node as usize));
                 control.check()
             })?;
-            side.cells[first..][..block.rows()].par_iter_mut().enumerate().try_for_each(|(row, [least, mean, most])| {
+            side.cells[first..][..block.rows()].par_iter_mut().enumerate().try_for_each(|(row, mean)| {
                 let mut distances = [0.0; TILE];
                 for tile in 0..block.tiles() {
                     control.check()?;
@@ -140,7 +138,6 @@ impl Side {
                         let (cell, weight) = (cells.of[node] as usize, component.weights.of(node));
                         if cell < CELLS && weight > 0.0 {
                             mean[cell] += weight * distance;
-                            (least[cell], most[cell]) = (least[cell].min(distance), most[cell].max(distance));
                         }
                     }
                 }

@@ -1,0 +1,1 @@
+"""Measures pg_closeness beside other tools. Run it with `make bench`."""

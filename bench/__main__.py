@@ -1,0 +1,63 @@
+import argparse
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+import igraph
+import networkit
+
+from . import accuracy, graphs, operations, pictures, speed
+from .database import Database
+from .peers import Peers
+from .report import Report
+from .suite import Suite
+
+SECTIONS: dict[str, Callable[[Suite], None]] = {
+    "estimates": speed.estimates,
+    "exact": speed.exact,
+    "top": speed.top,
+    "harmonic": speed.harmonic,
+    "methods": accuracy.methods,
+    "tolerance": accuracy.tolerance,
+    "balls": accuracy.balls,
+    "memory": operations.memory,
+    "cancel": operations.cancel,
+    "ids": operations.ids_and_threads,
+    "shapes": operations.shapes,
+    "refresh": operations.refresh,
+    "errors-picture": pictures.error_against_time,
+    "mesh-picture": pictures.coloured_mesh,
+    "large": operations.large,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="bench", description="Measures pg_closeness beside other tools.")
+    parser.add_argument("--graphs", type=Path, help="a folder of NAME.csv.gz files")
+    parser.add_argument("--directed", nargs="+", default=[], metavar="NAME", help="further graphs that are directed")
+    parser.add_argument("--only", nargs="+", metavar="NAME", help="use only these graphs")
+    parser.add_argument("--sections", nargs="+", choices=SECTIONS, help="default: all but large")
+    parser.add_argument("--quick", action="store_true", help="small graphs and fewer runs")
+    parser.add_argument("--runs", type=int, default=5, help="runs of each query, for the median")
+    parser.add_argument("--peer-runs", type=int, help="runs of each other tool; 0 skips them (default: 3, quick: 1)")
+    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results")
+    arguments = parser.parse_args()
+    if arguments.graphs and not any(arguments.graphs.glob("*.csv.gz")):
+        parser.error(f"{arguments.graphs} holds no NAME.csv.gz files")
+
+    found = graphs.collect(arguments.graphs, set(arguments.directed), arguments.quick)
+    if unknown := set(arguments.only or []) - set(found):
+        parser.error(f"no graph is called {', '.join(sorted(unknown))}")
+    peer_runs = (1 if arguments.quick else 3) if arguments.peer_runs is None else arguments.peer_runs
+    chosen = {name: found[name] for name in arguments.only or found}
+    database, report = Database(arguments.runs), Report(arguments.out)
+    server = database.run("SHOW server_version")[0][0]
+    report.line(f"PostgreSQL {server}, NetworKit {networkit.__version__}, igraph {igraph.__version__}.")
+    report.line(f"{os.cpu_count()} cores. Medians of {arguments.runs} runs, and of {peer_runs} for the other tools.")
+    suite = Suite(database, Peers(peer_runs), report, chosen, arguments.seeds, arguments.quick)
+    for section in arguments.sections or [name for name in SECTIONS if name != "large"]:
+        SECTIONS[section](suite)
+
+
+main()

@@ -1,0 +1,99 @@
+"""Loads graphs into the server that the environment names, and times calls there."""
+
+import re
+import statistics
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import psycopg
+from psycopg import sql
+
+from .graphs import Edges, Graph
+
+THREADS = 2
+COPY_ROWS = 1 << 20
+
+
+def seconds(action: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
+
+
+def median_seconds(action: Callable[[], object], runs: int) -> float:
+    return statistics.median(seconds(action) for _ in range(runs))
+
+
+class Database:
+    def __init__(self, runs: int) -> None:
+        self.runs = runs
+        self.connection = psycopg.connect(autocommit=True, prepare_threshold=None)
+        self.messages: list[str] = []
+        self.connection.add_notice_handler(lambda notice: self.messages.append(notice.message_primary or ""))
+        self.run(f"LOAD 'pg_closeness'; SET pg_closeness.threads = {THREADS}")
+
+    def run(self, statement: str, *parameters: object) -> list[Any]:
+        cursor = self.connection.execute(statement.encode(), parameters or None)
+        return cursor.fetchall() if cursor.description else []
+
+    def table(self, graph: Graph) -> str:
+        """The graph's table, loaded on first use."""
+        name = sql.Identifier(graph.name).as_string()
+        if self.run("SELECT to_regclass(%s)", name)[0][0] is None:
+            self.load(name, graph.edges)
+        return name
+
+    def load(self, table: str, edges: Edges) -> None:
+        id_type = "text"
+        if edges.source.dtype.kind == "i":
+            id_type = "integer" if max(np.abs(edges.source).max(), np.abs(edges.target).max()) < 2**31 else "bigint"
+        columns = [edges.source, edges.target] + ([] if edges.weight is None else [edges.weight])
+        weight = "" if edges.weight is None else ", weight float8"
+        self.run(f"CREATE UNLOGGED TABLE {table} (source {id_type}, target {id_type}{weight})")
+        cursor = self.connection.cursor()
+        if id_type == "text":
+            with cursor.copy(f"COPY {table} FROM STDIN".encode()) as copy:
+                for row in zip(*(column.tolist() for column in columns), strict=True):
+                    copy.write_row(row)
+        else:
+            formats = [">i4" if id_type == "integer" else ">i8"] * 2 + [">f8"]
+            with cursor.copy(f"COPY {table} FROM STDIN (FORMAT binary)".encode()) as copy:
+                copy.write(b"PGCOPY\n\xff\r\n\0" + bytes(8))
+                for start in range(0, len(edges.source), COPY_ROWS):
+                    copy.write(binary_rows([column[start : start + COPY_ROWS] for column in columns], formats))
+                copy.write(b"\xff\xff")
+        self.run(f"VACUUM (FREEZE, ANALYZE) {table}")
+
+    def call(self, function: str, graph: Graph, **arguments: object) -> str:
+        """SQL for a call with the graph's direction and costs. An argument of None is left out."""
+        table = self.table(graph)
+        has_costs = self.run("SELECT 1 FROM pg_attribute WHERE attrelid = %s::regclass AND attname = 'weight'", table)
+        named = {"edges": table, "direction": graph.direction, "cost": "weight" if has_costs else None} | arguments
+        given = (f"{name} => {sql.Literal(value).as_string()}" for name, value in named.items() if value is not None)
+        return f"{function}({', '.join(given)})"
+
+    def consume(self, call: str) -> None:
+        self.run(f"SELECT count(*), sum(closeness) FROM {call}")
+
+    def time(self, call: str) -> float:
+        return median_seconds(lambda: self.consume(call), self.runs)
+
+    def phases(self, call: str) -> dict[str, float]:
+        """The median seconds of each phase, from the extension's debug message."""
+        self.messages.clear()
+        self.run("SET client_min_messages = debug1")
+        self.time(call)
+        self.run("RESET client_min_messages")
+        found = re.findall(r"(\w+) ([\d.]+) ms", " ".join(self.messages))
+        return {phase: statistics.median(float(ms) for p, ms in found if p == phase) / 1e3 for phase, _ in found}
+
+
+def binary_rows(columns: list[np.ndarray], formats: list[str]) -> bytes:
+    fields = [field for i in range(len(columns)) for field in ((f"size{i}", ">i4"), (f"value{i}", formats[i]))]
+    rows = np.empty(len(columns[0]), dtype=[("count", ">i2"), *fields])
+    rows["count"] = len(columns)
+    for index, column in enumerate(columns):
+        rows[f"size{index}"], rows[f"value{index}"] = np.dtype(formats[index]).itemsize, column
+    return rows.tobytes()

@@ -1,0 +1,131 @@
+"""What matters in production: memory, cancelling, id types, threads, odd shapes and refreshes."""
+
+import re
+import statistics
+import threading
+import time
+from functools import partial
+from pathlib import Path
+
+import psycopg
+
+from .database import THREADS, Database, median_seconds, seconds
+from .graphs import Graph, preferential
+from .report import ratio
+from .speed import PHASES
+from .suite import Suite
+
+MEGABYTE = 1 << 20
+
+
+def peak_megabytes(call: str) -> tuple[float, float]:
+    """The most private memory of a fresh backend above its idle size, and the call's seconds."""
+    database = Database(runs=1)
+    status = Path(f"/proc/{database.connection.info.backend_pid}/status")
+    private = lambda: int(re.findall(r"RssAnon:\s*(\d+)", status.read_text())[0]) * 1024  # noqa: E731
+    idle = peak = private()
+    worker, start = threading.Thread(target=database.consume, args=[call]), time.perf_counter()
+    worker.start()
+    while worker.is_alive():
+        peak = max(peak, private())
+        time.sleep(0.002)
+    return (peak - idle) / MEGABYTE, time.perf_counter() - start
+
+
+def bound_megabytes(call: str, nodes: int, rows: int) -> float:
+    return ((48 if "cost =>" in call else 24) * rows + 160 * nodes) / MEGABYTE
+
+
+def memory(suite: Suite) -> None:
+    suite.report.table("Peak memory in MB", "graph", "hybrid", "its bound", "hybrid, k = 400", "`closeness()`")
+    for graph in suite.named("rba", "grid", "mesh", "USA-road", "FrozenSea"):
+        calls = [suite.database.call("closeness_hybrid", graph, k=k) for k in (100, 400)]
+        peaks = [peak_megabytes(call)[0] for call in [*calls, suite.database.call("closeness", graph)]]
+        suite.report.row(graph.name, peaks[0], bound_megabytes(calls[0], *suite.size(graph)), *peaks[1:])
+
+
+def cancel(suite: Suite) -> None:
+    """Times out the call at twenty points of its run."""
+    database = suite.database
+    suite.report.table("From `statement_timeout` to the error, in ms", "graph", "median", "longest")
+    for graph in suite.named("rba", "grid"):
+        call = database.call("closeness_hybrid", graph)
+        whole, delays = database.time(call), []
+        for timeout in (max(1, round(whole * 1000 * step / 21)) for step in range(1, 21)):
+            database.run(f"SET statement_timeout = {timeout}")
+            start = time.perf_counter()
+            try:
+                database.consume(call)
+            except psycopg.errors.QueryCanceled:
+                delays.append((time.perf_counter() - start) * 1000 - timeout)
+            database.run("RESET statement_timeout")
+        suite.report.row(graph.name, statistics.median(delays), max(delays))
+
+
+def ids_and_threads(suite: Suite) -> None:
+    database = suite.database
+    kinds = {"multiples of 2³²": "{}::bigint << 32", "text": "'node-' || {}", "uuid": "md5({}::text)::uuid"}
+    suite.report.table("The hybrid by id type and threads", "graph", "integer, s", *kinds, "search, 2 threads over 1")
+    for graph in suite.named("rba", "grid"):
+        call, cells = database.call("closeness_hybrid", graph), []
+        integers = database.time(call)
+        for expression in kinds.values():
+            ends = ", ".join(f"{expression.format(end)} AS {end}" for end in ("source", "target"))
+            database.run(f"CREATE UNLOGGED TABLE recast AS SELECT {ends} FROM {database.table(graph)}")
+            database.run("VACUUM (FREEZE, ANALYZE) recast")
+            cells.append(ratio(database.time("closeness_hybrid('recast')"), integers))
+            database.run("DROP TABLE recast")
+        database.run("SET pg_closeness.threads = 1")
+        alone = database.phases(call)["search"]
+        database.run(f"SET pg_closeness.threads = {THREADS}")
+        suite.report.row(graph.name, integers, *cells, ratio(alone, database.phases(call)["search"]))
+    for graph in suite.named("karate"):
+        milliseconds = 1000 * median_seconds(partial(database.consume, database.call("closeness", graph)), 101)
+        suite.report.line(f"\nA call on the karate club takes {milliseconds:.2f} ms.")
+
+
+def shapes(suite: Suite) -> None:
+    database, large = suite.database, 500_000 if suite.quick else 5_000_000
+    ends = {"path": "n, n + 1", "star": "0, n", "two-node components": "2 * n, 2 * n + 1"}
+    suite.report.table("The hybrid on odd shapes", "shape", "edge rows", "seconds", "peak MB", "its bound")
+    for name, expression in ends.items():
+        for rows in (large // 10, large):
+            database.run(f"CREATE UNLOGGED TABLE shape (u, v) AS SELECT {expression} FROM generate_series(1, {rows}) n")
+            database.run("VACUUM (FREEZE, ANALYZE) shape")
+            call = "closeness_hybrid('shape')"
+            nodes = database.run(f"SELECT count(*) FROM {call}")[0][0]
+            suite.report.row(
+                name, rows, database.time(call), peak_megabytes(call)[0], bound_megabytes(call, nodes, rows)
+            )
+            database.run("DROP TABLE shape")
+
+
+def refresh(suite: Suite) -> None:
+    database = suite.database
+    columns = ["computing", "writing", "`INSERT … SELECT` into it, emptied", "ratio"]
+    suite.report.table("`closeness_refresh`, in seconds", "graph", "rows", *columns)
+    for graph in suite.named("grid"):
+        database.run(f"SELECT {database.call('closeness_create', graph, name='ranks', method='hybrid')}")
+        database.run("CREATE UNLOGGED TABLE saved AS TABLE ranks")
+        computing, writing, inserting = database.time(database.call("closeness_hybrid", graph)), [], []
+        for _ in range(database.runs):
+            database.run("VACUUM ranks")
+            writing.append(seconds(partial(database.run, "SELECT closeness_refresh('ranks')")) - computing)
+            database.run("DELETE FROM ranks")
+            database.run("VACUUM ranks")
+            inserting.append(seconds(partial(database.run, "INSERT INTO ranks SELECT * FROM saved")))
+        times = [statistics.median(writing), statistics.median(inserting)]
+        suite.report.row(graph.name, suite.size(graph)[0], computing, *times, ratio(*times))
+        database.run("DROP TABLE ranks, saved")
+
+
+def large(suite: Suite) -> None:
+    """The size of the largest graph in the 2014 paper. It takes about 8 GB of memory and 5 GB of disk."""
+    graph = Graph("large", lambda: preferential(3_000_000, 39))
+    call = suite.database.call("closeness_hybrid", graph)
+    rows = len(graph.edges.source)
+    del graph
+    (peak, whole), phases = peak_megabytes(call), Database(runs=1).phases(call)
+    suite.report.table("The hybrid on a large graph", "nodes", "edge rows", "seconds", *PHASES, "peak MB")
+    suite.report.row(3_000_000, rows, whole, *(phases[phase] for phase in PHASES), peak)
+    suite.database.run("DROP TABLE large")

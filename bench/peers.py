@@ -1,0 +1,114 @@
+"""The other tools. Only their computing is timed: they get a clean graph that is already in memory."""
+
+import subprocess
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+
+import igraph
+import networkit as nk
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from .database import THREADS, median_seconds
+from .graphs import Edges, Graph
+
+nk.setNumberOfThreads(THREADS)
+HYPERBALL = Path(__file__).parent / "hyperball"
+
+
+def numbered(graph: Graph, costs: bool = True, largest_only: bool = False) -> tuple[np.ndarray, Edges]:
+    """The ids in order, and the edges between their places, without loops or repeats."""
+    edges = graph.edges
+    ids, ends = np.unique(np.stack([edges.source, edges.target]), return_inverse=True)
+    ends = ends.reshape(2, -1) if graph.directed else np.sort(ends.reshape(2, -1), axis=0)
+    weight = edges.weight if costs else None
+    rows = np.flatnonzero(ends[0] != ends[1])
+    if weight is not None:
+        rows = rows[np.argsort(weight[rows])]
+    rows = rows[np.unique(ends[0, rows] * len(ids) + ends[1, rows], return_index=True)[1]]
+    if largest_only:
+        matrix = coo_matrix((np.ones(len(rows)), tuple(ends[:, rows])), shape=(len(ids), len(ids)))
+        component = connected_components(matrix, directed=False)[1]
+        kept = component == np.bincount(component).argmax()
+        ids, rows, ends = ids[kept], rows[kept[ends[0, rows]]], (np.cumsum(kept) - 1)[ends]
+    return ids, Edges(ends[0, rows], ends[1, rows], None if weight is None else weight[rows])
+
+
+def networkit_graph(graph: Graph, costs: bool = True, largest_only: bool = False) -> tuple[np.ndarray, nk.Graph]:
+    ids, edges = numbered(graph, costs, largest_only)
+    built = nk.Graph(len(ids), weighted=edges.weight is not None, directed=graph.directed)
+    ends = (edges.source.astype(np.uint64), edges.target.astype(np.uint64))
+    built.addEdges(ends if edges.weight is None else (edges.weight, ends))
+    return ids, built
+
+
+class Peers:
+    def __init__(self, runs: int) -> None:
+        """With no runs, the peers are skipped and every time is None."""
+        self.runs = runs
+
+    def networkit(self, graph: Graph, algorithm: Callable, costs: bool = True, largest: bool = False) -> float | None:
+        if not self.runs:
+            return None
+        built = networkit_graph(graph, costs, largest)[1]
+        return median_seconds(lambda: algorithm(built).run(), self.runs)
+
+    def approximate(self, graph: Graph) -> float | None:
+        # On undirected graphs it assumes one component.
+        return self.networkit(graph, approximate(100), largest=not graph.directed)
+
+    def searches(self, graph: Graph) -> float | None:
+        def from_random_sources(built: nk.Graph) -> object:
+            sources = np.random.default_rng(0).permutation(built.numberOfNodes())[:100]
+            return nk.distance.SPSP(built, sources.tolist())
+
+        return self.networkit(graph, from_random_sources, largest=not graph.directed)
+
+    def exact(self, graph: Graph) -> float | None:
+        variant = nk.centrality.ClosenessVariant.GENERALIZED
+        return self.networkit(graph, lambda built: nk.centrality.Closeness(built, True, variant))
+
+    def harmonic(self, graph: Graph) -> float | None:
+        return self.networkit(graph, lambda built: nk.centrality.HarmonicCloseness(built, False))
+
+    def top(self, graph: Graph) -> float | None:
+        """The faster of the variants that its documentation gives for complex and for street networks."""
+        variants = [
+            lambda g: nk.centrality.TopCloseness(g, 10, True, False),
+            lambda g: nk.centrality.TopCloseness(g, 10, False, True),
+        ]
+        times = [self.networkit(graph, variant, costs=False) for variant in variants]
+        return min((time for time in times if time is not None), default=None)
+
+    def igraph_exact(self, graph: Graph) -> float | None:
+        if not self.runs:
+            return None
+        ids, edges = numbered(graph)
+        built = igraph.Graph(len(ids), np.column_stack([edges.source, edges.target]), directed=graph.directed)
+        return median_seconds(lambda: built.closeness(mode="out", weights=edges.weight), self.runs)
+
+
+def approximate(k: int) -> Callable:
+    return lambda built: nk.centrality.ApproxCloseness(built, k, 0.1)
+
+
+@cache
+def hyperball_program() -> Path:
+    target = HYPERBALL / "target"
+    subprocess.run(
+        ["cargo", "build", "--quiet", "--locked", "--release", "--target-dir", target], cwd=HYPERBALL, check=True
+    )
+    return target / "release" / "hyperball"
+
+
+def hyperball(graph: Graph, log2_registers: int) -> tuple[float, np.ndarray]:
+    """Its computing time, and each node's inbound harmonic closeness in id order."""
+    ids, edges = numbered(graph, costs=False)
+    with tempfile.NamedTemporaryFile() as arcs:
+        np.column_stack([edges.source, edges.target]).astype("<u4").tofile(arcs.name)
+        command = [str(part) for part in (hyperball_program(), arcs.name, len(ids), log2_registers, THREADS)]
+        values = np.frombuffer(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout, "<f8")
+    return float(values[0]), values[1:]

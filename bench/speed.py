@@ -1,0 +1,85 @@
+"""Whole SQL queries beside the other tools' computing."""
+
+from functools import partial
+
+import numpy as np
+
+from .database import median_seconds
+from .peers import hyperball
+from .report import ratio
+from .suite import Suite, estimator
+
+PHASES = ["scan", "build", "search", "output"]
+MOST_NODES_FOR_EXACT = 40_000
+# Below this, a call is over before it is worth comparing.
+FEWEST_ROWS = 100_000
+
+
+def estimates(suite: Suite) -> None:
+    database = suite.database
+    columns = ["graph", "nodes", "edge rows", "query", *PHASES, "`sum()`", "`ApproxCloseness`", "ratio", "`SPSP`"]
+    suite.report.table("Estimates with k = 100, in seconds", *columns)
+    for graph in suite.graphs.values():
+        nodes, rows = suite.size(graph)
+        if rows < FEWEST_ROWS:
+            continue
+        call, table = database.call(estimator(graph), graph, k=100), database.table(graph)
+        ours, phases, theirs = database.time(call), database.phases(call), suite.peers.approximate(graph)
+        floor = None
+        if database.run(f"SELECT pg_typeof(source) <> 'text'::regtype FROM {table} LIMIT 1")[0][0]:
+            database.run("SET max_parallel_workers_per_gather = 0")
+            floor = median_seconds(partial(database.run, f"SELECT sum(source + target) FROM {table}"), database.runs)
+            database.run("RESET max_parallel_workers_per_gather")
+        times = [ours, *(phases[phase] for phase in PHASES), floor, theirs]
+        suite.report.row(graph.name, nodes, rows, *times, ratio(theirs, ours), suite.peers.searches(graph))
+
+
+def exact(suite: Suite) -> None:
+    database = suite.database
+    columns = ["`closeness_exact`", "NetworKit", "ratio", "igraph", "exact harmonic", "NetworKit", "ratio"]
+    suite.report.table("Exact values, in seconds", "graph", *columns)
+    for graph in suite.graphs.values():
+        if 1000 < suite.size(graph)[0] <= (MOST_NODES_FOR_EXACT // 2 if suite.quick else MOST_NODES_FOR_EXACT):
+            ours, theirs = database.time(database.call("closeness_exact", graph)), suite.peers.exact(graph)
+            classic = [ours, theirs, ratio(theirs, ours), suite.peers.igraph_exact(graph)]
+            ours = database.time(database.call("closeness_harmonic", graph, method="exact"))
+            theirs = suite.peers.harmonic(graph)
+            suite.report.row(graph.name, *classic, ours, theirs, ratio(theirs, ours))
+
+
+def top(suite: Suite) -> None:
+    database = suite.database
+    columns = ["by hops", "`TopCloseness`", "ratio", "with costs", "hybrid, with costs"]
+    suite.report.table("The exact top 10, in seconds", "graph", *columns)
+    for graph in suite.named("email-Enron", "USA-road-d.NY") or suite.named("mesh"):
+        by_hops, with_costs = database.call("closeness_top", graph, cost=None), database.call("closeness_top", graph)
+        ours, theirs = database.time(by_hops), suite.peers.top(graph)
+        costs = [database.time(with_costs), database.time(database.call(estimator(graph), graph))]
+        suite.report.row(
+            graph.name, ours, theirs, ratio(theirs, ours), *(costs if by_hops != with_costs else [None] * 2)
+        )
+
+
+def harmonic(suite: Suite) -> None:
+    """Errors are root mean square, relative, over the nodes that anything reaches."""
+    database = suite.database
+    suite.report.table("Inbound harmonic closeness beside HyperBall", "graph", "method", "computing, s", "error, %")
+    for graph in suite.named("soc-Slashdot0902", "cnr-2000"):
+        call = partial(database.call, "closeness_harmonic", graph, direction="in")
+        values = lambda call: np.array(database.run(f"SELECT closeness FROM {call}"))[:, 0]  # noqa: E731
+        truth = values(call(method="exact"))
+        for k in (100, 1000):
+            errors = [relative_error(values(call(k=k, seed=seed)), truth) for seed in range(suite.seeds)]
+            suite.report.row(
+                graph.name, f"`auto`, k = {k}", database.phases(call(k=k))["search"], float(np.mean(errors))
+            )
+        for log2_registers in (6, 8, 10) if suite.peers.runs else ():
+            time, estimate = hyperball(graph, log2_registers)
+            suite.report.row(
+                graph.name, f"HyperBall, {2**log2_registers} registers", time, relative_error(estimate, truth)
+            )
+
+
+def relative_error(estimate: np.ndarray, truth: np.ndarray) -> float:
+    reached = truth > 0
+    return 100 * float(np.sqrt(np.mean((estimate[reached] / truth[reached] - 1) ** 2)))

@@ -1,0 +1,77 @@
+//! Memory: the budget, the system's refusal, and leaks.
+
+use crate::support::{Cluster, Db, GRAPH_CALLS, grid};
+
+#[test]
+fn the_budget_refuses_a_call_and_says_by_how_much() {
+    let mut db = Db::with(&format!("CREATE TABLE e AS {}; SET pg_closeness.max_memory = '2MB'", grid(300)));
+    let words = ["needs at least", "allows 2 MB", "pg_closeness.max_memory"];
+    for call in GRAPH_CALLS {
+        db.fails(&format!("SELECT {call}edges => 'e')"), "53400", &words);
+    }
+    for id in ["generate_series(1, 1e18::int8)", "md5(generate_series(1, 1e18::int8)::text)"] {
+        db.fails(&format!("SELECT closeness(query => 'SELECT n u, n v FROM (SELECT {id} n) s')"), "53400", &words);
+    }
+    db.fails("SELECT closeness('e', 2147483647, 'calibrated')", "53400", &words);
+    db.run("CREATE TABLE words AS SELECT n AS id, repeat(md5(n::text), 9) AS word FROM generate_series(1, 20000) n");
+    db.fails("SELECT closeness_points('words', distance => 'strpos')", "53400", &words);
+    assert_eq!(db.value("SELECT count(*) FROM closeness_hybrid(query => 'SELECT 1 u, 2 v', k => 2147483647)"), "2");
+}
+
+#[test]
+fn only_superusers_set_the_budget() {
+    let (_, mut user) = Db::new().new_user("plain");
+    user.run("SELECT closeness(query => 'SELECT 1 u, 2 v'); SET pg_closeness.threads = 1000; SET pg_closeness.progress_interval = 0");
+    user.fails("SET pg_closeness.max_memory = '1TB'", "42501", &[]);
+    assert_eq!(user.value("SELECT count(*) FROM closeness(query => 'SELECT 1 u, 2 v')"), "2");
+}
+
+#[test]
+fn a_refused_allocation_is_an_error_and_no_restart() {
+    let idle = Db::new().process().address_space_kilobytes();
+    let cluster = Cluster::with_address_space("cramped", &(idle + 300_000).to_string());
+    let (mut db, mut witness) = (cluster.with_extension(), cluster.connect("postgres"));
+    db.run(&format!("SET jit = off; SET pg_closeness.threads = 2; CREATE TABLE e AS {}", grid(1000)));
+    let long_ids = "SELECT n u, n v FROM (SELECT repeat(generate_series(1, 1e18::int8)::text, 50) n) s";
+    db.fails(&format!("SELECT closeness(query => '{long_ids}')"), "53200", &["out of memory"]);
+    db.fails("SELECT closeness('e', 256, 'calibrated', cost => 'minutes')", "53200", &["out of memory"]);
+    assert_eq!(db.value("SELECT count(*) FROM closeness(query => 'SELECT 1 u, 2 v')"), "2");
+    assert_eq!(witness.value("SELECT 1"), "1");
+}
+
+#[test]
+fn memory_is_flat_over_many_calls() {
+    let mut db =
+        Db::with(&format!("CREATE TABLE e AS SELECT source::text, target::text, minutes FROM ({}) g", grid(25)));
+    db.run("CREATE TABLE dots AS SELECT n AS id, point(n, n % 7) FROM generate_series(1, 200) n; SELECT closeness_create('r', 'e')");
+    let process = db.process();
+    let mut after_rounds = |rounds: usize| {
+        for _ in 0..rounds {
+            GRAPH_CALLS
+                .iter()
+                .for_each(|call| db.run(&format!("SELECT count(*) FROM {call}edges => 'e', cost => 'minutes')")));
+            db.run("SELECT count(*) FROM closeness_points('dots', 10); SELECT closeness_refresh('r')");
+            db.fails(
+                "SELECT closeness(query => 'SELECT source u, target v, 600 - source::int c FROM e', cost => 'c')",
+                "22023",
+                &[],
+            );
+            db.fails(
+                "SELECT closeness(query => 'SELECT source::int u, 1 / (600 - source::int) v FROM e')",
+                "22012",
+                &[],
+            );
+        }
+        process.private_kilobytes()
+    };
+    let (warm, later) = (after_rounds(30), after_rounds(200));
+    assert!(later < warm + 2500, "from {warm} kB to {later} kB");
+}
+
+#[test]
+fn endless_recursion_ends() {
+    let mut db = Db::with(
+        "CREATE VIEW e AS SELECT 1::int8 u, 2::int8 v; CREATE OR REPLACE VIEW e AS SELECT node u, node v FROM closeness('e')",
+    );
+    db.fails("SELECT closeness('e')", "54001", &["nested"]);
+}

@@ -1,0 +1,74 @@
+//! With the real pg_cron, which lives in each cluster's database `postgres`.
+
+use crate::support::{Cluster, Db, KARATE};
+
+#[test]
+fn a_scheduled_run_refreshes_the_table_and_a_failed_one_shows() {
+    let cluster = Cluster::new("cron");
+    let mut db = cluster.with_extension();
+    if !db.offers("pg_cron") {
+        return;
+    }
+    let (role, mut owner) = db.new_user("owner");
+    owner.run(&format!("{KARATE}; CREATE TABLE doomed AS TABLE karate; SELECT closeness_create('r', 'karate'), closeness_create('broken', 'doomed')"));
+    let every_minute = |table: &str| format!("SELECT closeness_schedule('{table}', '* * * * *')");
+    owner.fails(&every_minute("r"), "55000", &["CREATE EXTENSION pg_cron"]);
+    db.run("CREATE EXTENSION pg_cron");
+    owner.fails(&every_minute("r"), "42501", &["GRANT USAGE ON SCHEMA cron"]);
+    db.run(&format!("GRANT USAGE ON SCHEMA cron TO {role}; SELECT closeness_schedule('r', '0 3 1 1 *')"));
+    owner.fails("SELECT closeness_schedule('r', 'nightly')", "22023", &["nightly"]);
+
+    owner.run("INSERT INTO karate VALUES (34, 35); DROP TABLE doomed");
+    let job = owner.value(&every_minute("r"));
+    owner.run(&format!("{}; ALTER TABLE r RENAME TO renamed", every_minute("broken")));
+    assert_eq!(db.value("SELECT count(*) FROM cron.job"), "2");
+    owner.wait_for("count(*) = 2 FROM closeness_tables WHERE last_status IN ('succeeded', 'failed')");
+    assert_eq!(owner.value("SELECT count(*) FROM renamed"), "35");
+    assert_eq!(
+        owner.value("SELECT job_id, schedule, nodes FROM closeness_tables WHERE result = 'renamed'::regclass"),
+        format!("{job}|* * * * *|35")
+    );
+    assert!(
+        owner.value("SELECT last_message FROM closeness_tables WHERE result = 'broken'::regclass").contains("doomed")
+    );
+
+    assert_eq!(
+        owner.rows("SELECT closeness_unschedule('renamed'); SELECT closeness_unschedule('renamed'); DROP TABLE broken"),
+        ["t", "f"]
+    );
+    assert_eq!(db.value("SELECT count(*) FROM cron.job"), "0");
+}
+
+#[test]
+fn from_another_database_the_hint_is_a_statement_that_works() {
+    let mut db = Db::with(&format!("{KARATE}; SELECT closeness_create('r', 'karate')"));
+    if !db.offers("pg_cron") {
+        return;
+    }
+    let mut home = Cluster::main().connect("postgres");
+    home.run("CREATE EXTENSION IF NOT EXISTS pg_cron");
+    let mut follow_hint = |db: &mut Db, call: &str| {
+        let hint = db.fails(call, "55000", &["another database"]).hint.unwrap();
+        home.run(hint.split_once("run: ").unwrap().1);
+        home.rows(&format!("SELECT command FROM cron.job WHERE database = '{}'", db.name))
+    };
+    let commands = follow_hint(&mut db, "SELECT closeness_schedule('r', '0 3 1 1 *')");
+    assert_eq!(db.value(&commands[0]), "34");
+    assert!(follow_hint(&mut db, "SELECT closeness_unschedule('r')").is_empty());
+}
+
+#[test]
+fn without_pg_cron_the_hint_says_what_to_run() {
+    let cluster = Cluster::new("cronless");
+    cluster.connect("postgres").run("ALTER SYSTEM SET shared_preload_libraries = 'pg_closeness'");
+    cluster.manage("stop", "fast");
+    cluster.manage("start", "");
+    let mut db = cluster.with_extension();
+    db.run(&format!("{KARATE}; SELECT closeness_create('r', 'karate')"));
+    let hint = db
+        .fails("SELECT closeness_schedule('r', '* * * * *')", "55000", &["not installed", "shared_preload_libraries"])
+        .hint
+        .unwrap();
+    assert_eq!(db.value(hint.rsplit_once("run: ").unwrap().1), "34");
+    assert_eq!(db.value("SELECT closeness_unschedule('r')"), "f");
+}
