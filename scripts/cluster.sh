@@ -40,7 +40,9 @@ EOF
     listen_privately
     ;;
 follow)
-    as_server "$CLOSENESS_BIN/pg_basebackup" -h "$CLOSENESS_HOME/$3" -U postgres -D "$data" -R -c fast --no-sync
+    as_server "$CLOSENESS_BIN/pg_basebackup" -h "$CLOSENESS_HOME/$3" -U postgres -D "$data" -R -c fast --no-sync \
+        2> >(grep -v "skipping special file" >&2)
+    rm -f "$data"/.s.PGSQL.*
     listen_privately
     ;;
 start)

@@ -43,7 +43,7 @@ fn the_examples_run_and_print_what_is_shown() {
     {
         let (blocks, mut db): (_, Db) = (blocks(&page), cluster.connect("postgres"));
         db.run(&format!("DROP SCHEMA public CASCADE; CREATE SCHEMA public; {KARATE}"));
-        if !blocks.iter().any(|block| block.1.contains("CREATE EXTENSION pg_closeness")) {
+        if !blocks.iter().any(|block| block.1.contains("EXISTS pg_closeness")) {
             db.run("CREATE EXTENSION pg_closeness");
         }
         for (index, (label, sql, _)) in blocks.iter().enumerate().filter(|(_, block)| block.0.starts_with("sql")) {

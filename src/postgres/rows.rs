@@ -63,7 +63,8 @@ impl Rows {
             match cell {
                 Cell::Null => nulls[index] = true,
                 Cell::Integer(integer) => values[index] = integer.into(),
-                Cell::Float(float) => values[index] = float.to_bits().into(),
+                // An empty sum is -0.0 in Rust; adding zero makes it print as 0.
+                Cell::Float(float) => values[index] = (float + 0.0).to_bits().into(),
                 Cell::Text(bytes) => values[index] = self.text_datum(bytes),
             }
         }

@@ -12,6 +12,7 @@ use super::stage::{BLOCK, FAR, IDLE, NEAR, STAGED, STRETCH, Stage, block_at};
 use crate::graph::Arcs;
 use crate::runtime::{Buffer, Control, Error, Result, prefetch, vectorized};
 
+const COST_LINES: usize = 3;
 const SAMPLED_COSTS: usize = 63;
 const SAMPLED_KEYS: usize = 16;
 /// Scans for each node and lane at which the piles give up.
@@ -42,7 +43,7 @@ impl<const L: usize> Dijkstra<L> {
         sample.sort_unstable_by(f64::total_cmp);
         // The more arcs a node has, the likelier one of them undercuts a path of a given length.
         let median = sample.get(sample.len() / 2).copied().unwrap_or(0.0);
-        let stride = median * 6.0 * arcs.len() as f64 / costs.len().max(arcs.len()) as f64;
+        let stride = median * 16.0 * arcs.len() as f64 / costs.len().max(arcs.len()) as f64;
         Ok(Dijkstra {
             state: Buffer::zeroed(control, arcs.len())?,
             near: Buffer::new(control),
@@ -193,10 +194,9 @@ impl<const L: usize> Dijkstra<L> {
             control.check()?;
             for ((span, from), &node) in stage.spans.iter_mut().zip(&mut stage.from).zip(stretch) {
                 (*span, *from) = (arcs.prefetched_span(node as usize), distances[node as usize]);
-                prefetch(costs, span[0] as usize);
                 state[node as usize] = IDLE;
             }
-            let mut staged = 0;
+            let (mut staged, found) = (0, piles[0].len());
             for index in 0..stretch.len() {
                 let ([start, end], from) = (stage.spans[index], stage.from[index]);
                 // Whole blocks are copied; what lies past the row's end is overwritten or ignored.
@@ -211,6 +211,13 @@ impl<const L: usize> Dijkstra<L> {
                 }
             }
             stage.relax(staged, threshold, distances, state, &mut piles)?;
+            // A node is found well before it is scanned, which is time enough to fetch its arcs.
+            for &node in &piles[0][found..] {
+                let [start, _] = arcs.prefetched_span(node as usize);
+                (0..COST_LINES).for_each(|line| prefetch(costs, start as usize + 8 * line));
+                prefetch(distances, node as usize + 8);
+                prefetch(distances, node as usize + 16);
+            }
         }
         Ok(())
     }

@@ -22,7 +22,6 @@ pub(super) struct Stage {
     pub targets: [u32; STAGED],
     pub offers: [f64; STAGED],
     known: [f64; STAGED],
-    improving: [u16; STAGED],
     joining: [[u32; STAGED]; 3],
 }
 
@@ -37,23 +36,29 @@ impl Stage {
         state: &mut [u8],
         piles: &mut [&mut Buffer<u32>; 3],
     ) -> Result<()> {
-        for ((known, &target), offer) in self.known.iter_mut().zip(&self.targets[..count]).zip(&self.offers) {
+        // Most arcs improve nothing, and loops that only read find those out the fastest.
+        for (known, &target) in self.known.iter_mut().zip(&self.targets[..count]) {
             *known = distances[target as usize];
-            distances[target as usize] = f64::from_bits(known.to_bits().min(offer.to_bits()));
-        }
-        let mut improved = 0;
-        for (arc, (known, offer)) in self.known[..count].iter().zip(&self.offers).enumerate() {
-            self.improving[improved % STAGED] = arc as u16;
-            improved += usize::from(offer < known);
         }
         let mut counts = [0; 3];
-        for arc in self.improving[..improved].iter().map(|&arc| usize::from(arc) % STAGED) {
-            let (target, is_near) = (self.targets[arc], self.offers[arc] <= threshold);
-            let before = std::mem::replace(&mut state[target as usize], FAR + u8::from(is_near));
-            let joins = [self.known[arc] == f64::INFINITY, is_near & (before != NEAR), !is_near & (before == IDLE)];
-            for pile in 0..3 {
-                self.joining[pile][counts[pile] % STAGED] = target;
-                counts[pile] += usize::from(joins[pile]);
+        for first in (0..count).step_by(64) {
+            let (offers, known) = (&self.offers[first..][..64], &self.known[first..][..64]);
+            let mut improving = (0..64).fold(0, |arcs, arc| arcs | u64::from(offers[arc] < known[arc]) << arc);
+            improving &= u64::MAX >> 64_usize.saturating_sub(count - first);
+            while improving != 0 {
+                let arc = (first + improving.trailing_zeros() as usize) % STAGED;
+                improving &= improving - 1;
+                let target = self.targets[arc];
+                let before = distances[target as usize];
+                let distance = f64::from_bits(before.to_bits().min(self.offers[arc].to_bits()));
+                distances[target as usize] = distance;
+                let is_near = distance <= threshold;
+                let waiting = std::mem::replace(&mut state[target as usize], FAR + u8::from(is_near));
+                let joins = [before == f64::INFINITY, is_near & (waiting != NEAR), !is_near & (waiting == IDLE)];
+                for pile in 0..3 {
+                    self.joining[pile][counts[pile] % STAGED] = target;
+                    counts[pile] += usize::from(joins[pile]);
+                }
             }
         }
         (0..3).try_for_each(|pile| piles[pile].extend_from_slice(&self.joining[pile][..counts[pile]]))
