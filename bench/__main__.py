@@ -38,6 +38,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", metavar="NAME", help="use only these graphs")
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, help="default: all but large")
     parser.add_argument("--quick", action="store_true", help="small graphs and fewer runs")
+    parser.add_argument("--all-directions", action="store_true", help="also read undirected edge lists as arcs")
     parser.add_argument("--runs", type=int, default=5, help="runs of each query, for the median")
     parser.add_argument("--peer-runs", type=int, help="runs of each other tool; 0 skips them (default: 3, quick: 1)")
     parser.add_argument("--seeds", type=int, default=5)
@@ -55,7 +56,9 @@ def main() -> None:
     server = database.run("SHOW server_version")[0][0]
     report.line(f"PostgreSQL {server}, NetworKit {networkit.__version__}, igraph {igraph.__version__}.")
     report.line(f"{os.cpu_count()} cores. Medians of {arguments.runs} runs, and of {peer_runs} for the other tools.")
-    suite = Suite(database, Peers(peer_runs), report, chosen, arguments.seeds, arguments.quick)
+    suite = Suite(
+        database, Peers(peer_runs), report, chosen, arguments.seeds, arguments.quick, arguments.all_directions
+    )
     for section in arguments.sections or [name for name in SECTIONS if name != "large"]:
         SECTIONS[section](suite)
 

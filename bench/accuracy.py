@@ -1,6 +1,7 @@
 """Estimates against exact values."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -83,6 +84,9 @@ class Truth:
         return Errors(relative[:, :, 0], relative[:, :, 1], values[:, :, 2], float(np.median(times)))
 
 
+truth_of = cache(Truth)
+
+
 def methods(suite: Suite) -> None:
     for directed, table in [(False, SYMMETRIC_METHODS), (True, DIRECTED_METHODS)]:
         graphs = [
@@ -91,7 +95,7 @@ def methods(suite: Suite) -> None:
         measured = {}
         suite.report.table("Mean relative error of `avg_distance` in %, k = 100 (the 2014 paper's)", "graph", *table)
         for graph in graphs:
-            truth, paper = Truth(suite, graph, graph.direction), PAPER_2014.get(graph.name, {})
+            truth, paper = truth_of(suite, graph, graph.direction), PAPER_2014.get(graph.name, {})
             errors = measured[graph.name] = {name: truth.errors(k=100, **given) for name, given in table.items()}
             suite.report.row(
                 graph.name, *(f"{e.mean():.2f}" + (f" ({paper[n]})" if n in paper else "") for n, e in errors.items())
@@ -110,8 +114,11 @@ def tolerance(suite: Suite) -> None:
     columns = ["direction", "error at 0.01, %", "error bars", "seconds", "over k = 100", "error at 0.002, %", "seconds"]
     suite.report.table("`closeness()`: root mean square error of `closeness`", "graph", *columns)
     for graph in suite.graphs.values():
-        for direction in ["out", "in", "roundtrip"] if graph.directed else ["undirected"]:
-            truth = Truth(suite, graph, direction)
+        natural = ["out", "in", "roundtrip"] if graph.directed else ["undirected"]
+        for direction in ["undirected", "out", "in", "roundtrip"] if suite.all_directions else natural:
+            truth = truth_of(suite, graph, direction)
+            if not truth.ids:
+                continue
             default, tight = truth.errors(), truth.errors(tolerance=0.002)
             fixed = truth.errors(k=100, method="reachability" if direction in ("out", "in") else "hybrid")
             cells = [

@@ -28,7 +28,7 @@ class Edges:
     weight: np.ndarray | None = None
 
 
-@dataclass
+@dataclass(eq=False)
 class Graph:
     name: str
     make: Callable[[], Edges]

@@ -5,7 +5,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from .accuracy import Truth
+from .accuracy import truth_of
 from .database import seconds
 from .graphs import Graph, mesh
 from .peers import approximate, networkit_graph
@@ -17,7 +17,7 @@ SOURCES = [16, 32, 100, 256]
 
 def error_against_time(suite: Suite) -> None:
     graph = suite.named("USA-road-d.NY", "grid")[0]
-    truth, figure = Truth(suite, graph, "undirected"), Figure(figsize=(8, 4.6), layout="constrained")
+    truth, figure = truth_of(suite, graph, "undirected"), Figure(figsize=(8, 4.6), layout="constrained")
     axes = figure.subplots()
     for method in METHODS:
         errors = [truth.errors(method=method, k=k) for k in SOURCES]

@@ -1,6 +1,7 @@
 """What every section of the benchmark works with."""
 
 from dataclasses import dataclass
+from functools import cache
 
 from .database import Database
 from .graphs import Graph
@@ -8,7 +9,7 @@ from .peers import Peers
 from .report import Report
 
 
-@dataclass
+@dataclass(eq=False)
 class Suite:
     database: Database
     peers: Peers
@@ -16,11 +17,13 @@ class Suite:
     graphs: dict[str, Graph]
     seeds: int
     quick: bool
+    all_directions: bool
 
     def named(self, *prefixes: str) -> list[Graph]:
         """The graphs at hand whose names start with these, in this order."""
         return [graph for prefix in prefixes for graph in self.graphs.values() if graph.name.startswith(prefix)]
 
+    @cache  # noqa: B019 (the one suite lives as long as the program)
     def size(self, graph: Graph) -> tuple[int, int]:
         """Its nodes and its edge rows."""
         nodes = self.database.run(f"SELECT nodes FROM {self.database.call('closeness_summary', graph, k=1)}")

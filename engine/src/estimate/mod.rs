@@ -6,6 +6,7 @@ mod directed;
 pub mod points;
 mod ranking;
 mod sample;
+mod strata;
 mod summary;
 mod symmetric;
 mod top;
@@ -172,6 +173,8 @@ fn exact(component: &Component, estimates: &mut [Estimate]) -> Result<()> {
     Ok(())
 }
 
+/// Over the nodes that are not exact, so that a crowd of exact ones hides no error.
 fn rms_error(estimates: &[Estimate]) -> f64 {
-    (estimates.iter().map(|estimate| estimate.rel_error.powi(2)).sum::<f64>() / estimates.len() as f64).sqrt()
+    let errors = || estimates.iter().map(|estimate| estimate.rel_error).filter(|&error| error > 0.0);
+    (errors().map(|error| error * error).sum::<f64>() / errors().count().max(1) as f64).sqrt()
 }

@@ -2,8 +2,9 @@
 
 use rand::RngExt;
 
-use crate::graph::Weights;
+use super::strata;
 use crate::runtime::{Buffer, Control, Result, sort_by};
+use crate::search::metric::Metric;
 
 /// Portable: a seed gives the same numbers on every platform.
 pub(super) type Random = rand_pcg::Pcg64Mcg;
@@ -20,12 +21,12 @@ pub(super) struct Sample {
 
 impl Sample {
     /// Draws in proportion to the node weights.
-    pub fn by_weight(control: &Control, n: usize, weights: Weights, k: usize, random: &mut Random) -> Result<Self> {
-        if let Some(weights) = weights.given() {
+    pub fn by_weight(metric: &dyn Metric, k: usize, random: &mut Random) -> Result<Self> {
+        let (control, n) = (metric.control(), metric.len());
+        if let Some(weights) = metric.weights().given() {
             return Self::by_size(control, weights, k, random);
         }
-        let nodes = Buffer::from_fn(control, n, |node| node as u32)?;
-        let sources = draw(control, nodes, k, random)?;
+        let sources = strata::draw_evenly(control, &metric.strata()?, k.min(n), random)?;
         let (certain, uncertain_size) = if k < n { (0, n as f64) } else { (n, 0.0) };
         Ok(Sample { sources, certain, rate: k as f64 / n as f64, uncertain_size })
     }
@@ -104,7 +105,7 @@ pub(super) fn draw(
 
 /// Shuffles the first `count` places. Unlike rand's shuffle, it can be stopped, and the results
 /// that a seed gives do not change with rand's version of the algorithm.
-fn shuffle(control: &Control, nodes: &mut [u32], count: usize, random: &mut Random) -> Result<()> {
+pub(super) fn shuffle(control: &Control, nodes: &mut [u32], count: usize, random: &mut Random) -> Result<()> {
     for place in 0..count.min(nodes.len()) {
         control.check_at(place)?;
         nodes.swap(place, random.random_range(place as u32..nodes.len() as u32) as usize);

@@ -110,6 +110,15 @@ impl<'a> Arcs<'a> {
         &self.targets[self.span(node)]
     }
 
+    /// Small degrees as they are, and larger ones by their order of magnitude.
+    #[inline]
+    pub fn degree_class(&self, node: usize) -> u8 {
+        match self.degree(node) {
+            small @ ..32 => small as u8,
+            large => 27 + large.ilog2() as u8,
+        }
+    }
+
     /// The costs beside [`Arcs::targets`]; empty when every arc counts 1.
     #[inline(always)]
     pub fn costs(&self, node: usize) -> &'a [f64] {

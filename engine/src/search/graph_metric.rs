@@ -155,6 +155,11 @@ impl Metric for GraphMetric<'_> {
         self.component.weights
     }
 
+    fn strata(&self) -> Result<Buffer<u8>> {
+        let arcs = self.component.forward;
+        Buffer::from_fn(self.control(), self.len(), |node| arcs.degree_class(node))
+    }
+
     fn batch(&self) -> usize {
         if self.shallow {
             return 64 * PLANE_WORDS;

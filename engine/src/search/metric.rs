@@ -12,6 +12,11 @@ pub(crate) trait Metric: Sync {
 
     fn weights(&self) -> Weights<'_>;
 
+    /// A class for each node, such that nodes of one class tend to be equally central.
+    fn strata(&self) -> Result<Buffer<u8>> {
+        Buffer::zeroed(self.control(), self.len())
+    }
+
     /// The most sources that [`Metric::search`] should get at once.
     fn batch(&self) -> usize;
 

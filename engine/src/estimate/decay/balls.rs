@@ -8,7 +8,8 @@ use bytemuck::{Pod, Zeroable};
 use rand::RngExt;
 
 use super::{Decay, DecayScore, Ranks};
-use crate::estimate::sample::{Random, draw};
+use crate::estimate::sample::Random;
+use crate::estimate::strata::permute_evenly;
 use crate::graph::{Component, Weights};
 use crate::runtime::{Buffer, Result, sort_by};
 use crate::search::lanes::{LaneWeights, Lanes};
@@ -74,10 +75,12 @@ impl<'a> Balls<'a> {
     pub fn new(component: &Component<'a>, decay: Decay, ranks: Ranks, random: &mut Random) -> Result<Self> {
         let (control, weights) = (component.control, component.weights);
         let weighed = (0..component.len() as u32).filter(|&node| weights.of(node as usize) > 0.0);
-        let mut nodes = draw(control, Buffer::collect(control, weighed)?, usize::MAX, random)?;
-        if ranks == Ranks::Permutation {
-            nodes = spread_by_degree(component, &nodes, random)?;
-        }
+        let nodes = permute_evenly(
+            control,
+            &Buffer::collect(control, weighed)?,
+            |node| component.backward.degree_class(node),
+            random,
+        )?;
         let mut order = Buffer::from_fn(control, nodes.len(), |place| {
             let within = 1.0 - random.random::<f64>();
             let rank = if ranks == Ranks::Permutation { (place as f64 + within) / nodes.len() as f64 } else { within };
@@ -116,24 +119,6 @@ impl<'a> Balls<'a> {
         });
         Ok(merged.expect("a sweep has a worker"))
     }
-}
-
-/// Permutes shuffled nodes so that every stretch holds its share of each degree, which is what
-/// most decides how many nodes a ball covers. Each node is still equally likely at every place.
-fn spread_by_degree(component: &Component, nodes: &[u32], random: &mut Random) -> Result<Buffer<u32>> {
-    let (control, count) = (component.control, nodes.len());
-    let mut by_degree = Buffer::from_fn(control, count, |place| {
-        [component.backward.degree(nodes[place] as usize) as u32, place as u32]
-    })?;
-    sort_by(control, &mut by_degree, Ord::cmp)?;
-    // Steps of the golden ratio leave the most even gaps; one coprime to the count visits every node.
-    let is_coprime = |&step: &usize| {
-        std::iter::successors(Some((step, count)), |&(a, b)| (b > 0).then(|| (b, a % b))).last() == Some((1, 0))
-    };
-    let step =
-        ((count as f64 / std::f64::consts::GOLDEN_RATIO) as usize..).find(is_coprime).expect("some number is coprime");
-    let start = random.random_range(0..count.max(1) as u32) as usize;
-    Buffer::from_fn(control, count, |place| nodes[by_degree[(start + place * step) % count][1] as usize])
 }
 
 struct Collector<'a> {

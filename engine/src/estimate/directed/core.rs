@@ -17,10 +17,12 @@ use crate::graph::{Component, Weights};
 use crate::runtime::{Buffer, Result};
 use crate::search::block::{TILE, Tile, tile_count};
 use crate::search::graph_metric::GraphMetric;
-use crate::search::metric::Scan;
+use crate::search::metric::{Metric, Scan};
 use crate::search::totals::{self, Length};
 
 const GROUP: usize = 96;
+/// One multi-source search costs the same for any number of sources up to this.
+const SHARED_GROUP: usize = 128;
 const FEWEST_EXAMPLES: usize = 16;
 const MOST_EXAMPLES: usize = 128;
 /// The share of the tolerance that the core may use up; the sketches around it get the rest.
@@ -31,11 +33,13 @@ pub(super) fn is_worthwhile(component: &Component, dag: &Condensation) -> bool {
     in_giant.count() >= (component.len() / 8).max(2 * MOST_EXAMPLES)
 }
 
-/// What each node that reaches the giant has in the core; `None` if calibration does not apply.
+/// What each node that reaches the giant has in the core; `None` if calibration does not apply, or
+/// would take more than the `affordable` sources to meet a tolerance.
 pub(super) fn estimate(
     component: &Component,
     dag: &Condensation,
     method: Method,
+    affordable: usize,
     random: &mut Random,
 ) -> Result<Option<Buffer<Reached>>> {
     let (control, n) = (component.control, component.len());
@@ -43,9 +47,7 @@ pub(super) fn estimate(
         Buffer::from_fn(control, n, |node| if dag.giant_reaches(node) { component.weights.of(node) } else { 0.0 })?;
     let weights = Weights::new(Some(&in_core), n);
     let (example_count, most_sources, goal) = match method {
-        Method::Tolerance(tolerance) => {
-            (GROUP, totals::cost_of_all(component), tolerance * TOLERANCE_MARGIN * CORE_SHARE)
-        }
+        Method::Tolerance(tolerance) => (GROUP, affordable.max(GROUP), tolerance * TOLERANCE_MARGIN * CORE_SHARE),
         Method::Best(k) => ((k / 2).min(MOST_EXAMPLES), k - (k / 2).min(MOST_EXAMPLES), 0.0),
         _ => unreachable!("{method:?} does not calibrate"),
     };
@@ -62,7 +64,7 @@ pub(super) fn estimate(
     let mut sums = Buffer::<Tile>::zeroed(control, tile_count(n))?;
     let (mut used, mut intercepts, mut held_out) = (0, 0.0, DVector::zeros(examples.len()));
     while used == 0 || (used < most_sources && relative(&held_out) > goal * used as f64) {
-        let size = (most_sources - used).min(GROUP);
+        let size = (most_sources - used).min(metric.batch().clamp(GROUP, SHARED_GROUP));
         let sample = Sample::by_size(control, &in_core, size, random)?;
         if sample.is_complete() {
             return Ok(None);
@@ -97,6 +99,9 @@ pub(super) fn estimate(
         used += size;
         intercepts += fit.intercept * size as f64;
         held_out += fit.held_out * size as f64;
+        if goal > 0.0 && (relative(&held_out) / goal).powi(2) > (used * most_sources) as f64 {
+            return Ok(None);
+        }
     }
     let rel_error = relative(&held_out) / used as f64;
     let reached = |node: usize| {

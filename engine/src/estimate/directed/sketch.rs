@@ -9,7 +9,8 @@ use bytemuck::{Pod, Zeroable};
 use rand::RngExt;
 
 use crate::estimate::Estimate;
-use crate::estimate::sample::{Random, draw};
+use crate::estimate::sample::Random;
+use crate::estimate::strata::permute_evenly;
 use crate::graph::Component;
 use crate::runtime::{Buffer, Control, Result, sort_by};
 use crate::search::lanes::Lanes;
@@ -93,7 +94,7 @@ pub(super) fn sketch(
     let common_weight = sources.first().map_or(1.0, |&node| weights.of(node as usize));
     let mut ranks = None;
     if sources.iter().all(|&node| weights.of(node as usize) == common_weight) {
-        sources = draw(control, sources, usize::MAX, random)?;
+        sources = permute_evenly(control, &sources, |node| component.backward.degree_class(node), random)?;
     } else {
         let by_node = Buffer::from_fn(control, n, |node| (1.0 - random.random::<f64>()) / weights.of(node))?;
         sort_by(control, &mut sources, |&a, &b| by_node[a as usize].total_cmp(&by_node[b as usize]).then(a.cmp(&b)))?;

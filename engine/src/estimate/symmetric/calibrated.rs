@@ -54,7 +54,7 @@ pub(super) fn estimate(metric: &dyn Metric, goal: Goal, random: &mut Random, est
         {
             return super::exact(metric, estimates);
         }
-        let sample = Sample::by_weight(control, n, metric.weights(), size, random)?;
+        let sample = Sample::by_weight(metric, size, random)?;
         if sample.is_complete() {
             return sampling::estimate(metric, &sample, estimates);
         }
@@ -81,7 +81,7 @@ fn uncalibrated(
 ) -> Result<()> {
     let mut k = if let Goal::Sources(k) = goal { k } else { size };
     loop {
-        let sample = Sample::by_weight(metric.control(), metric.len(), metric.weights(), k, random)?;
+        let sample = Sample::by_weight(metric, k, random)?;
         if sample.is_complete() {
             return sampling::estimate(metric, &sample, estimates);
         }

@@ -27,7 +27,7 @@ pub(super) fn estimate(
 ) -> Result<()> {
     let weights = metric.weights();
     estimates.iter_mut().enumerate().for_each(|(node, estimate)| estimate.reach = weights.others(node));
-    let mut sample = |k| Sample::by_weight(metric.control(), metric.len(), metric.weights(), k, random);
+    let mut sample = |k| Sample::by_weight(metric, k, random);
     match method {
         _ if method.is_exact_for(metric.len(), metric.exact_cost()) => exact(metric, estimates),
         Method::Hybrid(k, threshold) => {
