@@ -50,6 +50,7 @@ pub struct Graph {
     starts: Buffer<u32>,
     weights: Option<Buffer<f64>>,
     edges: usize,
+    is_one_small_world: bool,
 }
 
 impl Graph {
@@ -75,7 +76,8 @@ impl Graph {
 
         let n = forward.arcs().len();
         let (nodes, starts);
-        if undirected && shape::is_one_small_world(control, forward.arcs())? {
+        let is_one_small_world = undirected && shape::is_one_small_world(control, forward.arcs())?;
+        if is_one_small_world {
             // No numbering gives a small world locality, so the work is saved.
             nodes = Buffer::from_fn(control, n, |node| node as u32)?;
             starts = Buffer::collect(control, [0, n as u32])?;
@@ -89,7 +91,17 @@ impl Graph {
             .map(|by_node| Buffer::from_fn(control, n, |position| by_node[nodes[position] as usize]))
             .transpose()?;
         control.advance(1);
-        Ok(Graph { control: control.clone(), direction, forward, backward, nodes, starts, weights, edges })
+        Ok(Graph {
+            control: control.clone(),
+            direction,
+            forward,
+            backward,
+            nodes,
+            starts,
+            weights,
+            edges,
+            is_one_small_world,
+        })
     }
 
     pub fn node_count(&self) -> usize {
@@ -155,6 +167,7 @@ impl Graph {
             backward: self.backward.as_ref().map_or(forward, |csr| csr.arcs().slice(range.clone())),
             weights: Weights::new(self.weights.as_deref().map(|all| &all[range.clone()]), range.len()),
             first: range.start,
+            is_known_shallow: self.is_one_small_world,
         }
     }
 }
@@ -169,6 +182,8 @@ pub(crate) struct Component<'a> {
     pub weights: Weights<'a>,
     /// The position of node 0 in the whole graph.
     pub first: usize,
+    /// If false, it may still be.
+    pub is_known_shallow: bool,
 }
 
 impl Component<'_> {

@@ -12,6 +12,8 @@ use crate::runtime::{Buffer, Control, Result, vectorized};
 
 pub(crate) const TILE: usize = 128;
 pub(crate) const PLANE_WORDS: usize = 2;
+/// The deepest search whose levels are counted.
+const LEVELS: usize = 1 << 13;
 const TILES_PER_TASK: usize = 32;
 
 /// One value for each node of a tile. Past the last node, distances are 0.
@@ -66,20 +68,36 @@ impl Block {
 
     /// How many nodes lie at each number of hops from a source, if that is quick to tell.
     pub fn level_sizes(&self, row: usize) -> Result<Option<Vec<u32>>> {
-        const LEVELS: usize = 1 << 13;
-        let ([Table::Hops(rows)], true) = (&self.legs[..], self.nodes > 8 * LEVELS) else { return Ok(None) };
-        // Neighbours often share a level; separate counters keep them from waiting in line.
-        let mut counts = vec![[0_u32; 4]; LEVELS];
-        for tile in &rows[row * self.tiles()..][..self.tiles()] {
-            self.control.check()?;
-            if tile.iter().fold(0, |any, hops| any | hops) as usize >= LEVELS {
-                return Ok(None);
-            }
-            for four in tile.as_chunks::<4>().0 {
-                (0..4).for_each(|lane| counts[four[lane] as usize % LEVELS][lane] += 1);
+        let tiles = row * self.tiles()..(row + 1) * self.tiles();
+        match &self.legs[..] {
+            [Table::ShortHops(rows)] if self.nodes > 8 * LEVELS => count_levels(&self.control, &rows[tiles]),
+            _ => Ok(None),
+        }
+    }
+
+    /// For each node of a tile, the least distance and the first row that has it, if that is quick to tell.
+    #[inline(always)]
+    pub fn nearest_in(&self, tile: usize) -> Option<[[u32; TILE]; 2]> {
+        let [Table::Planes { planes, .. }] = &self.legs[..] else { return None };
+        let lanes = |part: usize| !u32::MAX.unbounded_shl(self.rows().saturating_sub(32 * part) as u32);
+        let mut candidates: [_; 2 * PLANE_WORDS] = std::array::from_fn(|part| [lanes(part); TILE]);
+        let (mut least, mut first) = ([0; TILE], [0; TILE]);
+        // From the highest bit down, the rows that have a 0 there beat the others.
+        for PlaneTile(bits) in planes.iter().rev().map(|plane| &plane[tile]) {
+            for node in 0..TILE {
+                let all_ones =
+                    (0..bits.len()).fold(0, |any, part| any | candidates[part][node] & !bits[part][node]) == 0;
+                let keep_ones = if all_ones { u32::MAX } else { 0 };
+                (0..bits.len()).for_each(|part| candidates[part][node] &= !bits[part][node] | keep_ones);
+                least[node] = 2 * least[node] + u32::from(all_ones);
             }
         }
-        Ok(Some(counts.iter().map(|four| four.iter().sum()).collect()))
+        for (part, rows) in candidates.iter().enumerate().rev() {
+            for (first, &rows) in first.iter_mut().zip(rows) {
+                *first = if rows == 0 { *first } else { 32 * part as u32 + rows.trailing_zeros() };
+            }
+        }
+        Some([least, first])
     }
 
     pub fn rows(&self) -> usize {
@@ -236,6 +254,21 @@ pub(crate) fn dot(a: &Tile, b: &Tile) -> f64 {
         (0..half).for_each(|lane| sums[lane] += sums[lane + half]);
     }
     sums[0]
+}
+
+fn count_levels(control: &Control, row: &[[u16; TILE]]) -> Result<Option<Vec<u32>>> {
+    // Neighbours often share a level; separate counters keep them from waiting in line.
+    let mut counts = vec![[0_u32; 4]; LEVELS];
+    for tile in row {
+        control.check()?;
+        if usize::from(tile.iter().fold(0, |any, hops| any | hops)) >= LEVELS {
+            return Ok(None);
+        }
+        for four in tile.as_chunks::<4>().0 {
+            (0..4).for_each(|lane| counts[usize::from(four[lane]) % LEVELS][lane] += 1);
+        }
+    }
+    Ok(Some(counts.iter().map(|four| four.iter().sum()).collect()))
 }
 
 fn largest<T: Pod + Sync>(rows: &[[T; TILE]], bits: impl Fn(T) -> u64 + Sync) -> u64 {

@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 use bytemuck::Pod;
 use rayon::prelude::*;
 
-use super::bfs::{Bfs, UNREACHED};
+use super::bfs::{Bfs, Hops, UNREACHED};
 use super::block::{Block, PLANE_WORDS, Plane, RowMajor, TILE, Table, tile_count};
 use super::dijkstra::Dijkstra;
 use super::lanes::Lanes;
@@ -22,18 +22,23 @@ const BLOCK_BYTES: usize = 48;
 pub(crate) struct GraphMetric<'a> {
     component: Component<'a>,
     shallow: bool,
+    /// Whether every count of hops fits 16 bits, which halves what the searches move through memory.
+    short_hops: bool,
     /// The memory of used blocks. Fresh pages would have to be zeroed.
     spare: Mutex<Vec<Table>>,
 }
 
 impl<'a> GraphMetric<'a> {
     pub fn new(component: Component<'a>) -> Result<Self> {
-        Ok(GraphMetric { component, shallow: shape::is_shallow(&component)?, spare: Mutex::default() })
+        let shallow = shape::is_shallow(&component)?;
+        let by_hops = !shallow && !component.has_costs() && component.direction == Direction::Undirected;
+        let short_hops = by_hops && shape::diameter_bound(&component)? + 1 < u16::MAX.into();
+        Ok(GraphMetric { component, shallow, short_hops, spare: Mutex::default() })
     }
 
     /// Its blocks give unreached nodes a distance beyond all real ones.
     pub fn by_single_searches(component: Component<'a>) -> Self {
-        GraphMetric { component, shallow: false, spare: Mutex::default() }
+        GraphMetric { component, shallow: false, short_hops: false, spare: Mutex::default() }
     }
 
     fn legs(&self) -> Vec<Component<'a>> {
@@ -118,13 +123,26 @@ impl<'a> GraphMetric<'a> {
             self.rows(sources, spare, f64::INFINITY, || Dijkstra::new(control, arcs), search).map(Table::Costs)
         } else if self.shallow {
             self.planes([arcs, leg.backward], sources)
+        } else if self.short_hops {
+            let spare = if let Some(Table::ShortHops(rows)) = spare { Some(rows) } else { None };
+            self.hop_rows(arcs, sources, spare).map(Table::ShortHops)
         } else {
-            let search = |search: &mut Box<Bfs>, source, row: &mut [u32]| {
-                search.run(control, arcs, &[source], f64::INFINITY, row).map(drop)
-            };
             let spare = if let Some(Table::Hops(rows)) = spare { Some(rows) } else { None };
-            self.rows(sources, spare, UNREACHED, || Bfs::new(control, arcs.len()), search).map(Table::Hops)
+            self.hop_rows(arcs, sources, spare).map(Table::Hops)
         }
+    }
+
+    fn hop_rows<H: Hops + Pod + Send + Sync>(
+        &self,
+        arcs: Arcs,
+        sources: &[u32],
+        spare: Option<RowMajor<H>>,
+    ) -> Result<RowMajor<H>> {
+        let control = self.control();
+        let search = |search: &mut Box<Bfs>, source, row: &mut [H]| {
+            search.run(control, arcs, &[source], f64::INFINITY, row).map(drop)
+        };
+        self.rows(sources, spare, H::UNREACHED, || Bfs::new(control, arcs.len()), search)
     }
 
     fn distances_to_nearest(&self, sources: &[u32]) -> Result<Buffer<f64>> {
@@ -170,7 +188,7 @@ impl Metric for GraphMetric<'_> {
     fn bytes_per_distance(&self) -> usize {
         let one_way = match self.component.has_costs() {
             true => size_of::<f64>(),
-            false if self.shallow => 2,
+            false if self.shallow || self.short_hops => size_of::<u16>(),
             false => size_of::<u32>(),
         };
         one_way * self.legs().len()
@@ -182,7 +200,10 @@ impl Metric for GraphMetric<'_> {
     }
 
     fn recycle(&self, block: Block) {
-        let rows = block.into_legs().into_iter().filter(|table| matches!(table, Table::Hops(_) | Table::Costs(_)));
+        let rows = block
+            .into_legs()
+            .into_iter()
+            .filter(|table| matches!(table, Table::Hops(_) | Table::ShortHops(_) | Table::Costs(_)));
         self.spare.lock().unwrap_or_else(PoisonError::into_inner).extend(rows);
     }
 

@@ -1,8 +1,10 @@
 //! The seam between estimators and whatever supplies distances.
 
+use rayon::prelude::*;
+
 use super::block::{Block, TILE, Tile, tile_count};
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, Result, vectorized};
 
 /// Nodes with a finite, symmetric distance between any two.
 pub(crate) trait Metric: Sync {
@@ -113,24 +115,41 @@ impl<'a> Scan<'a> {
             return Ok(pivots);
         }
         let (control, tiles) = (self.metric.control(), tile_count(self.metric.len()));
-        let mut nearest = Buffer::<[Tile; 2]>::filled(control, tiles, [[f64::INFINITY; TILE], [0.0; TILE]])?;
+        let mut pivots = Pivots {
+            index: Buffer::zeroed(control, tiles * TILE)?,
+            distance: Buffer::filled(control, tiles * TILE, f64::INFINITY)?,
+        };
         self.for_each(|first, block| {
-            block.fold(
-                &mut nearest,
-                #[inline(always)]
-                |[least, index], _, row, distances| {
-                    for node in 0..TILE {
-                        // Rows ascend, so this is a conditional store written as plain arithmetic.
-                        let claim = if distances[node] < least[node] { (first + row) as f64 } else { 0.0 };
-                        index[node] = f64::from_bits(claim.to_bits().max(index[node].to_bits()));
-                        least[node] = f64::from_bits(distances[node].to_bits().min(least[node].to_bits()));
-                    }
-                },
-            )
+            let tiles = pivots.index.as_chunks_mut().0.par_iter_mut().zip(pivots.distance.as_chunks_mut().0);
+            tiles.enumerate().with_min_len(32).try_for_each(|(tile, (index, least))| {
+                vectorized(
+                    #[inline(always)]
+                    || claim(block, first as u32, tile, index, least),
+                );
+                control.check()
+            })
         })?;
-        Ok(Pivots {
-            index: Buffer::from_fn(control, tiles * TILE, |node| nearest[node / TILE][1][node % TILE] as u32)?,
-            distance: Buffer::from_fn(control, tiles * TILE, |node| nearest[node / TILE][0][node % TILE])?,
-        })
+        Ok(pivots)
+    }
+}
+
+/// Gives the nodes of a tile to those of the block's sources that are nearer than their pivot.
+#[inline(always)]
+fn claim(block: &Block, first: u32, tile: usize, index: &mut [u32; TILE], least: &mut Tile) {
+    #[inline(always)]
+    fn offer(index: &mut [u32; TILE], least: &mut Tile, distances: &Tile, sources: &[u32; TILE]) {
+        for node in 0..TILE {
+            // Sources ascend, so this is a conditional store written as plain arithmetic.
+            index[node] = index[node].max(if distances[node] < least[node] { sources[node] } else { 0 });
+            least[node] = f64::from_bits(distances[node].to_bits().min(least[node].to_bits()));
+        }
+    }
+    if let Some([hops, rows]) = block.nearest_in(tile) {
+        return offer(index, least, &hops.map(f64::from), &rows.map(|row| first + row));
+    }
+    let mut distances = [0.0; TILE];
+    for row in 0..block.rows() {
+        block.read(row, tile, &mut distances);
+        offer(index, least, &distances, &[first + row as u32; TILE]);
     }
 }

@@ -2,10 +2,11 @@
 //!
 //! Searches from scattered sources share work only where they reach nodes at the same level.
 
+use super::bfs::{Bfs, UNREACHED};
 use super::lanes::Lanes;
 use super::multi_bfs::MultiBfs;
 use crate::graph::{Arcs, Component};
-use crate::runtime::{Control, Result};
+use crate::runtime::{Buffer, Control, Result};
 
 const MAX_DEPTH: usize = 100;
 /// The most levels that may, in effect, hold the nodes of a small world.
@@ -13,7 +14,19 @@ const MAX_SPREAD: f64 = 24.0;
 
 /// Whether scattered sources should share a multi-source search.
 pub(crate) fn is_shallow(component: &Component) -> Result<bool> {
-    Ok(!component.has_costs() && probe(component.control, [component.forward, component.backward])?.is_some())
+    let arcs = [component.forward, component.backward];
+    Ok(!component.has_costs() && (component.is_known_shallow || probe(component.control, arcs)?.is_some()))
+}
+
+/// No two nodes of an undirected component are more hops apart than this.
+pub(crate) fn diameter_bound(component: &Component) -> Result<usize> {
+    let (control, n) = (component.control, component.len());
+    if n < u16::MAX.into() {
+        return Ok(n - 1);
+    }
+    let (mut search, mut hops) = (Bfs::new(control, n)?, Buffer::filled(control, n, UNREACHED)?);
+    let farthest = search.run(control, component.forward, &[0], f64::INFINITY, &mut hops)?[n - 1];
+    Ok(2 * hops[farthest as usize] as usize)
 }
 
 /// Whether an undirected graph is connected and shallow, counting hops.

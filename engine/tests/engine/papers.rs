@@ -55,6 +55,27 @@ fn the_hybrid_equals_equation_6_on_its_sample() {
     }
 }
 
+/// Graphs this large take shortcuts that small ones do not.
+#[test]
+fn the_hybrid_equals_equation_6_on_a_large_grid() {
+    const SIDE: usize = 270;
+    let scores = generate::grid(SIDE).scores(Direction::Undirected, Method::Hybrid(30, Threshold::Epsilon(0.2)), 1);
+    let sample = sources(&scores);
+    let row = |from: usize| {
+        (0..SIDE * SIDE)
+            .map(|to| ((from / SIDE).abs_diff(to / SIDE) + (from % SIDE).abs_diff(to % SIDE)) as f64)
+            .collect::<Vec<_>>()
+    };
+    for node in (0..SIDE * SIDE).step_by(2999).filter(|node| !sample.contains(node)) {
+        let matches = |&pivot: &usize| {
+            let mut d = vec![Vec::new(); SIDE * SIDE];
+            (d[node], d[pivot]) = (row(node), row(pivot));
+            (equation_6(&d, &sample, node, pivot, 0.2) / sum(&scores[node]) - 1.0).abs() < 1e-9
+        };
+        assert!(pivots(&row(node), &sample).iter().any(matches), "node {node}");
+    }
+}
+
 #[test]
 fn sampling_and_pivoting_equal_their_definitions() {
     let (plain, direction) = (generate::grid(20).with_random_costs(3), Direction::Undirected);
