@@ -75,12 +75,9 @@ class Peers:
         return self.networkit(graph, lambda built: nk.centrality.HarmonicCloseness(built, False))
 
     def top(self, graph: Graph) -> float | None:
-        """The faster of the variants that its documentation gives for complex and for street networks."""
-        variants = [
-            lambda g: nk.centrality.TopCloseness(g, 10, True, False),
-            lambda g: nk.centrality.TopCloseness(g, 10, False, True),
-        ]
-        times = [self.networkit(graph, variant, costs=False) for variant in variants]
+        """The faster of its variants for complex and for street networks. Large graphs get only the second."""
+        flags = [(False, True)] + [(True, False)] * (len(graph.edges.source) < 250_000)
+        times = [self.networkit(graph, top_ten(*variant), costs=False) for variant in flags]
         return min((time for time in times if time is not None), default=None)
 
     def igraph_exact(self, graph: Graph) -> float | None:
@@ -93,6 +90,10 @@ class Peers:
 
 def approximate(k: int) -> Callable:
     return lambda built: nk.centrality.ApproxCloseness(built, k, 0.1)
+
+
+def top_ten(first_heuristic: bool, second_heuristic: bool) -> Callable:
+    return lambda built: nk.centrality.TopCloseness(built, 10, first_heuristic, second_heuristic)
 
 
 @cache

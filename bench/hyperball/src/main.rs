@@ -16,7 +16,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         return Err("usage: hyperball ARCS NODES LOG2_REGISTERS THREADS".into());
     };
     rayon::ThreadPoolBuilder::new().num_threads(threads.parse()?).build_global()?;
-    let ends: Vec<usize> = std::fs::read(path)?.as_chunks().0.iter().map(|&end| u32::from_le_bytes(end) as usize).collect();
+    let ends: Vec<usize> =
+        std::fs::read(path)?.as_chunks().0.iter().map(|&end| u32::from_le_bytes(end) as usize).collect();
     let nodes = nodes.parse()?;
     let packed = |from: usize| {
         let mut graph = VecGraph::empty(nodes);
@@ -27,9 +28,10 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let degrees = backward.build_dcf();
 
     let start = Instant::now();
-    let mut search = HyperBallBuilder::with_hyper_log_log8(&backward, Some(&forward), &degrees, log2_registers.parse()?, None)?
-        .sum_of_inverse_distances(true)
-        .build(no_logging![]);
+    let mut search =
+        HyperBallBuilder::with_hyper_log_log8(&backward, Some(&forward), &degrees, log2_registers.parse()?, None)?
+            .sum_of_inverse_distances(true)
+            .build(no_logging![]);
     search.run_until_done(rand::rngs::SmallRng::seed_from_u64(0), no_logging![])?;
     let seconds = start.elapsed().as_secs_f64();
 

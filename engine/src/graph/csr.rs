@@ -2,12 +2,15 @@
 
 use std::ops::Range;
 
+use super::palette::Palette;
 use crate::runtime::{Buffer, Control, Result, prefetch};
 
 pub(super) struct Csr {
     pub offsets: Buffer<u32>,
     pub targets: Buffer<u32>,
     pub costs: Option<Buffer<f64>>,
+    /// The same costs, smaller. It is made last, once the arcs are in place.
+    pub palette: Option<Palette>,
 }
 
 /// The arcs of a range of nodes, to be filled by one thread.
@@ -31,11 +34,17 @@ impl Csr {
             offsets,
             targets: Buffer::zeroed(control, arcs as usize)?,
             costs: costs.then(|| Buffer::zeroed(control, arcs as usize)).transpose()?,
+            palette: None,
         })
     }
 
     pub fn arcs(&self) -> Arcs<'_> {
-        Arcs { offsets: &self.offsets, targets: &self.targets, costs: self.costs.as_deref() }
+        Arcs {
+            offsets: &self.offsets,
+            targets: &self.targets,
+            costs: self.costs.as_deref(),
+            palette: self.palette.as_ref(),
+        }
     }
 
     /// The offsets, and `count` parts with about equally many arcs.
@@ -88,6 +97,7 @@ pub(crate) struct Arcs<'a> {
     offsets: &'a [u32],
     targets: &'a [u32],
     pub costs: Option<&'a [f64]>,
+    pub palette: Option<&'a Palette>,
 }
 
 impl<'a> Arcs<'a> {

@@ -3,6 +3,7 @@
 mod build;
 mod csr;
 mod layout;
+mod palette;
 pub(crate) mod reach;
 mod strong;
 mod weights;
@@ -17,6 +18,7 @@ use crate::runtime::{Buffer, Control, Phase, Result};
 use crate::search::shape;
 use build::Orientation;
 use csr::Csr;
+use palette::Palette;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Direction {
@@ -86,6 +88,9 @@ impl Graph {
             forward = layout.apply(control, forward)?;
             backward = backward.map(|arcs| layout.apply(control, arcs)).transpose()?;
             (nodes, starts) = (layout.nodes, layout.starts);
+        }
+        for csr in [&mut forward].into_iter().chain(&mut backward) {
+            csr.palette = csr.costs.as_deref().map(|costs| Palette::of(control, costs)).transpose()?.flatten();
         }
         let weights = weights
             .map(|by_node| Buffer::from_fn(control, n, |position| by_node[nodes[position] as usize]))

@@ -189,6 +189,7 @@ impl<const L: usize> Dijkstra<L> {
     ) -> Result<()> {
         let Dijkstra { state, near, upcoming, far, touched, stage, .. } = self;
         let (state, targets, costs) = (&mut **state, arcs.all_targets(), arcs.costs.unwrap_or_default());
+        let (codes, values) = arcs.palette.map(|palette| (&*palette.codes, &*palette.values)).unzip();
         let mut piles = [touched, upcoming, far];
         for stretch in near.chunks(STRETCH) {
             control.check()?;
@@ -203,18 +204,26 @@ impl<const L: usize> Dijkstra<L> {
                 for arc in (start as usize..end as usize).step_by(BLOCK) {
                     if staged + BLOCK > STAGED {
                         control.check()?;
-                        stage.relax(std::mem::take(&mut staged), threshold, distances, state, &mut piles)?;
+                        stage.relax(std::mem::take(&mut staged), values, threshold, distances, state, &mut piles)?;
                     }
                     stage.targets[staged..][..BLOCK].copy_from_slice(&block_at(targets, arc));
-                    stage.offers[staged..][..BLOCK].copy_from_slice(&block_at(costs, arc).map(|cost| from + cost));
+                    if let Some(codes) = codes {
+                        stage.codes[staged..][..BLOCK].copy_from_slice(&block_at(codes, arc));
+                        stage.offers[staged..][..BLOCK].fill(from);
+                    } else {
+                        stage.offers[staged..][..BLOCK].copy_from_slice(&block_at(costs, arc).map(|cost| from + cost));
+                    }
                     staged += (end as usize - arc).min(BLOCK);
                 }
             }
-            stage.relax(staged, threshold, distances, state, &mut piles)?;
+            stage.relax(staged, values, threshold, distances, state, &mut piles)?;
             // A node is found well before it is scanned, which is time enough to fetch its arcs.
             for &node in &piles[0][found..] {
                 let [start, _] = arcs.prefetched_span(node as usize);
-                (0..COST_LINES).for_each(|line| prefetch(costs, start as usize + 8 * line));
+                match codes {
+                    Some(codes) => (0..2).for_each(|line| prefetch(codes, start as usize + 32 * line)),
+                    None => (0..COST_LINES).for_each(|line| prefetch(costs, start as usize + 8 * line)),
+                }
                 prefetch(distances, node as usize + 8);
                 prefetch(distances, node as usize + 16);
             }

@@ -117,6 +117,19 @@ fn results_depend_on_neither_row_order_nor_threads() {
 }
 
 #[test]
+fn large_graphs_with_few_or_many_distinct_costs_equal_the_reference() {
+    for decimals in [10.0, 1e9] {
+        let mut plain = generate::random_arcs(400, 140_000).with_random_costs(1);
+        plain.edges.iter_mut().for_each(|edge| edge.2 = ((edge.2 - 0.99) * decimals).ceil());
+        for direction in [Direction::Undirected, Direction::Roundtrip] {
+            let found = closeness_of(&plain.graph(direction), &[3, 399]).unwrap();
+            let expected = plain.exact(direction);
+            assert_same_scores(&found, &[expected[3], expected[399]]);
+        }
+    }
+}
+
+#[test]
 fn a_long_path_overflows_no_sum_and_no_stack() {
     for direction in [Direction::Undirected, Direction::Out] {
         assert_eq!(closeness_of(&generate::path(100_000).graph(direction), &[0]).unwrap()[0].avg_distance, 50_000.0);
