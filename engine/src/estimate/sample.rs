@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::strata;
 use crate::runtime::{Buffer, Control, Result, sort_by};
-use crate::search::metric::Metric;
+use crate::search::metric::{Metric, Pivots};
 
 /// Portable: a seed gives the same numbers on every platform.
 pub(super) type Random = rand_pcg::Pcg64Mcg;
@@ -22,11 +22,34 @@ pub(super) struct Sample {
 impl Sample {
     /// Draws in proportion to the node weights.
     pub fn by_weight(metric: &dyn Metric, k: usize, random: &mut Random) -> Result<Self> {
+        Self::in_classes(metric, k, random, |_| metric.strata())
+    }
+
+    /// [`Sample::by_weight`], but spread evenly over the graph, so that no region is far from a source.
+    pub fn spread_out(metric: &dyn Metric, k: usize, random: &mut Random) -> Result<Self> {
+        Self::in_classes(metric, k, random, |random| {
+            let (control, n) = (metric.control(), metric.len());
+            if !metric.has_regions() {
+                return metric.strata();
+            }
+            let centres =
+                draw(control, Buffer::from_fn(control, n, |node| node as u32)?, k.min(u8::MAX.into()), random)?;
+            let regions = |pivots: Pivots| Buffer::from_fn(control, n, |node| pivots.index[node] as u8);
+            metric.pivots(&centres)?.map_or_else(|| metric.strata(), regions)
+        })
+    }
+
+    fn in_classes(
+        metric: &dyn Metric,
+        k: usize,
+        random: &mut Random,
+        classes: impl FnOnce(&mut Random) -> Result<Buffer<u8>>,
+    ) -> Result<Self> {
         let (control, n) = (metric.control(), metric.len());
         if let Some(weights) = metric.weights().given() {
             return Self::by_size(control, weights, k, random);
         }
-        let sources = strata::draw_evenly(control, &metric.strata()?, k.min(n), random)?;
+        let sources = strata::draw_evenly(control, &classes(random)?, k.min(n), random)?;
         let (certain, uncertain_size) = if k < n { (0, n as f64) } else { (n, 0.0) };
         Ok(Sample { sources, certain, rate: k as f64 / n as f64, uncertain_size })
     }

@@ -178,6 +178,10 @@ impl Metric for GraphMetric<'_> {
         Buffer::from_fn(self.control(), self.len(), |node| arcs.degree_class(node))
     }
 
+    fn has_regions(&self) -> bool {
+        !self.shallow
+    }
+
     fn batch(&self) -> usize {
         if self.shallow {
             return 64 * PLANE_WORDS;

@@ -19,6 +19,11 @@ pub(crate) trait Metric: Sync {
         Buffer::zeroed(self.control(), self.len())
     }
 
+    /// Whether nodes lie in a space of few dimensions, so that regions say more about them than strata.
+    fn has_regions(&self) -> bool {
+        false
+    }
+
     /// The most sources that [`Metric::search`] should get at once.
     fn batch(&self) -> usize;
 

@@ -54,7 +54,7 @@ pub(super) fn estimate(metric: &dyn Metric, goal: Goal, random: &mut Random, est
         {
             return super::exact(metric, estimates);
         }
-        let sample = Sample::by_weight(metric, size, random)?;
+        let sample = Sample::spread_out(metric, size, random)?;
         if sample.is_complete() {
             return sampling::estimate(metric, &sample, estimates);
         }
