@@ -172,9 +172,10 @@ impl<T: Pod> Buffer<T> {
     }
 }
 
-/// Linux aligns a mapping for huge pages when its length is a multiple of one.
+/// Linux aligns a mapping for huge pages when its length is a multiple of one. Rounding up costs
+/// real memory, so smaller mappings make do with the huge pages that happen to fit.
 fn mapped_length(bytes: usize) -> usize {
-    if bytes >= HUGE_PAGE { bytes.next_multiple_of(HUGE_PAGE) } else { bytes }
+    if bytes >= 8 * HUGE_PAGE { bytes.next_multiple_of(HUGE_PAGE) } else { bytes }
 }
 
 fn prefer_huge_pages(map: &MmapMut) {
