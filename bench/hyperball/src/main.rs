@@ -6,7 +6,7 @@
 use std::io::Write;
 use std::time::Instant;
 
-use dsi_progress_logger::no_logging;
+use dsi_progress_logger::no_logs;
 use rand::SeedableRng;
 use webgraph::prelude::*;
 use webgraph_algo::distances::hyperball::HyperBallBuilder;
@@ -31,8 +31,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let mut search =
         HyperBallBuilder::with_hyper_log_log8(&backward, Some(&forward), &degrees, log2_registers.parse()?, None)?
             .sum_of_inverse_distances(true)
-            .build(no_logging![]);
-    search.run_until_done(rand::rngs::SmallRng::seed_from_u64(0), no_logging![])?;
+            .build(no_logs![]);
+    search.run_until_done(rand::rngs::SmallRng::seed_from_u64(0), no_logs![])?;
     let seconds = start.elapsed().as_secs_f64();
 
     let values = [seconds].into_iter().chain(search.harmonic_centralities()?.iter().map(|&value| value.into()));
