@@ -200,3 +200,15 @@ fn every_method_is_reachable_and_seeded() {
         &[33.0 / 58.0, 33.0 / 60.0],
     );
 }
+
+#[test]
+fn the_median_has_the_least_weighted_distance_sum() {
+    let mut db = Db::with(
+        "CREATE TABLE e (u, v, metres) AS VALUES (1, 2, 100), (2, 3, 100);
+         CREATE TABLE n (id, people, at) AS VALUES (1, 100, point(0, 0)), (2, 1, point(100, 0)), (3, 1, point(200, 0))",
+    );
+    let graph = "closeness_summary('e', cost => 'metres', nodes => 'n', node_weight => 'people')";
+    for call in [graph, "closeness_points_summary('n', node_weight => 'people')"] {
+        assert_eq!(db.value(&format!("SELECT median_node FROM {call}")), "1");
+    }
+}

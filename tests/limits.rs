@@ -1,6 +1,6 @@
 //! Memory: the budget, the system's refusal, and leaks.
 
-use crate::support::{Cluster, Db, GRAPH_CALLS, grid};
+use crate::support::{Cluster, Db, GRAPH_CALLS, Process, grid, wait_until};
 
 #[test]
 fn the_budget_refuses_a_call_and_says_by_how_much() {
@@ -23,7 +23,68 @@ fn only_superusers_set_the_budget() {
     let (_, mut user) = Db::new().new_user("plain");
     user.run("SELECT closeness(query => 'SELECT 1 u, 2 v'); SET pg_closeness.threads = 1000; SET pg_closeness.progress_interval = 0");
     user.fails("SET pg_closeness.max_memory = '1TB'", "42501", &[]);
+    user.fails("SET pg_closeness.max_threads = 9", "42501", &[]);
+    user.fails("SET pg_closeness.max_total_memory = '1TB'", "55P02", &[]);
     assert_eq!(user.value("SELECT count(*) FROM closeness(query => 'SELECT 1 u, 2 v')"), "2");
+}
+
+/// A call that holds about 8 bytes a row, and then waits for whoever has the advisory lock 1.
+fn holding(rows: usize) -> String {
+    let edges = format!("SELECT generate_series(1, {rows}) % 9 u, 1 v");
+    format!(
+        "SELECT count(*) FROM closeness(query => '{edges} UNION ALL SELECT 1, length(pg_advisory_xact_lock_shared(1)::text)')"
+    )
+}
+
+#[test]
+fn max_threads_caps_what_a_session_asks_for() {
+    let mut db = Db::with("SELECT pg_advisory_lock(1)");
+    let mut session = db.another();
+    session.run("SET pg_closeness.max_threads = 1; SET pg_closeness.threads = 8");
+    let waiting = session.until_blocked(&holding(9));
+    assert_eq!(waiting.process.threads(), 2);
+    db.run("SELECT pg_advisory_unlock(1)");
+    assert_eq!(waiting.outcome().unwrap(), ["9"]);
+}
+
+fn with_total_memory(name: &str, limit: &str) -> Cluster {
+    let cluster = Cluster::new(name);
+    let mut db = cluster.with_extension();
+    db.run("LOAD 'pg_closeness'");
+    db.run(&format!("ALTER SYSTEM SET pg_closeness.max_total_memory = '{limit}'"));
+    db.run("SELECT pg_reload_conf()");
+    db.wait_for(&format!("current_setting('pg_closeness.max_total_memory') = '{limit}'"));
+    cluster
+}
+
+#[test]
+fn calls_share_the_total_and_give_it_back_however_they_end() {
+    let cluster = with_total_memory("shared", "24MB");
+    let (mut db, mut witness) = (cluster.connect("postgres"), cluster.connect("postgres"));
+    db.fails(&holding(4_000_000), "53400", &["max_total_memory allows 24 MB"]);
+    let small = holding(1_000_000);
+    for end in ["pg_cancel_backend(#)", "pg_terminate_backend(#)"] {
+        db.run("SELECT pg_advisory_lock(1)");
+        let holder = db.another().until_blocked(&holding(2_200_000));
+        db.fails(&small, "53400", &["other calls hold", "max_total_memory"]);
+        let process = Process(holder.process.0);
+        witness.run(&format!("SELECT {}", end.replace('#', &process.0.to_string())));
+        assert!(holder.outcome().is_err());
+        wait_until("the session is gone", || process.has_exited());
+        assert_eq!(db.value(&small), "9");
+        db.run("SELECT pg_advisory_unlock(1)");
+    }
+}
+
+#[test]
+fn under_pressure_one_call_gets_through() {
+    let cluster = with_total_memory("crowded", "24MB");
+    for _ in 0..5 {
+        let sessions = [0; 4].map(|_| cluster.connect("postgres"));
+        let outcomes = sessions.map(|db| db.in_background(&holding(1_200_000))).map(|call| call.join().unwrap().1);
+        assert!(outcomes.iter().any(Result::is_ok), "{outcomes:?}");
+        assert!(outcomes.iter().filter_map(|outcome| outcome.as_ref().err()).all(|refusal| refusal.code == "53400"));
+    }
 }
 
 #[test]

@@ -197,3 +197,20 @@ fn likely_mistakes_get_a_notice() {
     db.run("UPDATE t SET source = trim(source); SELECT closeness('t', cost => 'length')");
     assert!(db.notices().is_empty());
 }
+
+#[test]
+fn names_that_are_no_text_in_a_sql_ascii_database() {
+    let mut db = Db::bare("ENCODING SQL_ASCII");
+    // The client speaks UTF-8, so the Latin-1 bytes only ever come from escapes.
+    db.run(
+        r"CREATE EXTENSION pg_closeness; DO $$ BEGIN
+            EXECUTE format('CREATE SCHEMA %I CREATE TABLE %I (%I text, b text, %I int)', E's\xe9', E't\xe9', E'a\xe9', E'c\xe9');
+            EXECUTE format('INSERT INTO %I.%I VALUES (%L, 2, 4), (2, 3, 4)', E's\xe9', E't\xe9', E'\xe9');
+        END $$",
+    );
+    let arguments = r#"E'"s\xe9"."t\xe9"', source => E'a\xe9', target => 'b', cost => E'c\xe9'"#;
+    assert_eq!(db.rows(&format!("SELECT avg_distance FROM closeness({arguments})")), ["4", "6", "6"]);
+    assert_eq!(db.value(&format!(r"SELECT closeness_refresh(closeness_create(E'r\xe9', {arguments}))")), "3");
+    assert_eq!(db.value(r#"SELECT count(*) FROM closeness(query => E'SELECT node, rank::text FROM "r\xe9"')"#), "4");
+    db.fails(&format!("SELECT closeness({})", arguments.replace("'b'", "'x'")), "42703", &[r"a\xe9"]);
+}

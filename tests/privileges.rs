@@ -118,3 +118,17 @@ fn a_refresh_runs_with_the_owners_rights() {
     db.fails("SELECT closeness_refresh('r')", "42501", &["karate"]);
     assert_eq!(db.value("SELECT current_user"), "postgres");
 }
+
+#[test]
+fn parsing_and_planning_cannot_write_either() {
+    let mut db = Db::with(&format!(
+        "{KARATE}; CREATE FUNCTION wipe() RETURNS bool LANGUAGE sql AS 'DELETE FROM karate RETURNING true';
+         CREATE FUNCTION folded() RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN wipe()::int; END';
+         CREATE DOMAIN wiping AS int CHECK (wipe()); CREATE VIEW v AS SELECT folded() u, 2 v"
+    ));
+    for input in ["query => $$SELECT ('{1}'::wiping[])[1], 2$$", "query => 'TABLE v'", "edges => 'v'"] {
+        db.fails(&format!("SELECT closeness({input})"), "25006", &[]);
+        db.fails(&format!("SELECT closeness_create('r', {input})"), "25006", &[]);
+    }
+    assert_eq!(db.value("SELECT count(*) FROM karate"), "78");
+}

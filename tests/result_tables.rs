@@ -91,17 +91,16 @@ fn what_users_added_survives_a_refresh() {
 #[test]
 fn readers_see_the_old_rows_until_commit_and_refreshes_take_turns() {
     let mut db = with_result();
-    let (mut reader, mut second) = (db.another(), db.another());
+    let (mut reader, second) = (db.another(), db.another());
     reader.run("SET lock_timeout = '5s'; BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1");
     db.run(&format!("BEGIN; {GROW}; SELECT closeness_refresh('r')"));
-    let (process, waiting) = (second.process(), second.in_background("SELECT closeness_refresh('r')"));
-    reader.wait_until_blocked(&process);
+    let waiting = second.until_blocked("SELECT closeness_refresh('r')");
     assert_eq!(
         db.another().value("SET lock_timeout = '5s'; SELECT count(*), max(nodes) FROM r, closeness_tables"),
         "34|34"
     );
     db.run("COMMIT");
-    assert_eq!(waiting.join().unwrap().1.unwrap(), ["35"]);
+    assert_eq!(waiting.outcome().unwrap(), ["35"]);
     assert_eq!(reader.rows("SELECT count(*) FROM r; COMMIT; SELECT count(*) FROM r"), ["34", "35"]);
 }
 
@@ -115,11 +114,9 @@ fn a_failed_cancelled_or_killed_refresh_leaves_the_old_rows() {
     for signal in ["pg_cancel_backend", "pg_terminate_backend"] {
         // The refresh has deleted every row and is inserting when it meets this one.
         db.run("BEGIN; INSERT INTO r VALUES (35, 0, 0, 0, 0, 0)");
-        let mut session = db.another();
-        let (process, running) = (session.process(), session.in_background("SELECT closeness_refresh('r')"));
-        db.wait_until_blocked(&process);
-        db.run(&format!("SELECT {signal}({})", process.0));
-        assert!(running.join().unwrap().1.is_err());
+        let running = db.another().until_blocked("SELECT closeness_refresh('r')");
+        db.run(&format!("SELECT {signal}({})", running.process.0));
+        assert!(running.outcome().is_err());
         assert_eq!(db.rows("ROLLBACK; TABLE r"), before);
     }
 }
@@ -144,11 +141,9 @@ fn a_refresh_waits_for_a_reload_and_sees_its_rows() {
     let mut db = with_result();
     for reload in ["TRUNCATE karate", "DROP TABLE karate; CREATE TABLE karate (source int, target int)"] {
         db.run(&format!("BEGIN; {reload}; INSERT INTO karate VALUES (1, 2), (2, 3)"));
-        let mut session = db.another();
-        let (process, running) = (session.process(), session.in_background("SELECT closeness_refresh('r')"));
-        db.wait_until_blocked(&process);
+        let running = db.another().until_blocked("SELECT closeness_refresh('r')");
         db.run("COMMIT");
-        assert_eq!(running.join().unwrap().1.unwrap(), ["3"]);
+        assert_eq!(running.outcome().unwrap(), ["3"]);
     }
 }
 
@@ -166,4 +161,11 @@ fn refreshes_with_vacuum_do_not_keep_growing_the_table() {
     };
     let sizes: Vec<f64> = (0..10).map(&mut size_after_refresh).collect();
     assert!(sizes[9] <= 1.2 * sizes[1].max(sizes[2]), "{sizes:?}");
+}
+
+#[test]
+fn a_query_may_name_a_sequence() {
+    let mut db = Db::with("CREATE SEQUENCE s");
+    db.run("SELECT closeness_create('r', query => 'SELECT last_value, 2 FROM s')");
+    assert_eq!((db.value("SELECT closeness_refresh('r')"), db.notices()), ("2".into(), Vec::new()));
 }

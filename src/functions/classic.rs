@@ -41,7 +41,7 @@ fn exact(call: &Call) -> Result<Datum> {
     let (direction, arguments) = (arguments::direction(call)?, GraphArguments::of(call)?);
     arguments::options(call)?.expect_none()?;
     with_workers(call, |workers, rows| {
-        let Loaded { graph, ids } = arguments.load(workers, direction)?;
+        let Loaded { graph, ids, .. } = arguments.load(workers, direction)?;
         let nodes = ids.find_all(workers, &wanted)?;
         let scores = workers.run(|| estimate::closeness_of(&graph, &nodes))?;
         write_nodes(

@@ -29,7 +29,7 @@ fn on_graph<T: Send>(
 ) -> Result<Datum> {
     let arguments = GraphArguments::of(call)?;
     with_workers(call, |workers, rows| {
-        let Loaded { graph, ids } = arguments.load(workers, direction)?;
+        let Loaded { graph, ids, .. } = arguments.load(workers, direction)?;
         let result = workers.run(move || compute(&graph))?;
         write(workers, rows, &ids, result);
         Ok(())

@@ -4,8 +4,8 @@ use closeness_engine::load::Costs;
 
 use super::feed::Feed;
 use super::numbers::NumberReader;
-use super::source::Source;
-use super::{GraphArguments, IdKind};
+use super::source::{Scan, Source};
+use super::{GraphArguments, IdReader};
 use crate::postgres::boundary::notice;
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
@@ -13,7 +13,7 @@ use crate::postgres::{Failure, Result, text};
 use crate::runtime::Workers;
 
 pub struct Edges<'a> {
-    source: Source<'a>,
+    pub scan: Scan<'a>,
     /// The two ends, and then the costs that there are.
     columns: Vec<&'a Column>,
     costs: Vec<NumberReader>,
@@ -41,7 +41,8 @@ impl<'a> Edges<'a> {
         let costs = given
             .map(|(name, column)| NumberReader::for_column(name, column, reverse_cost.is_some()))
             .collect::<Result<_>>()?;
-        Ok(Edges { source, columns: ends.into_iter().chain(cost).chain(reverse_cost).collect(), costs })
+        let columns: Vec<_> = ends.into_iter().chain(cost).chain(reverse_cost).collect();
+        Ok(Edges { scan: source.scan_of(&columns)?, columns, costs })
     }
 
     pub fn ends(&self) -> &[&'a Column] {
@@ -52,11 +53,10 @@ impl<'a> Edges<'a> {
         [Costs::None, Costs::Forward, Costs::BothWays][self.costs.len()]
     }
 
-    pub fn read(&self, workers: &Workers, kind: IdKind, feed: &mut Feed) -> Result<()> {
+    pub fn read(&self, workers: &Workers, ids: &IdReader, feed: &mut Feed) -> Result<()> {
         let (mut half_empty, mut empty) = (0_u64, 0_u64);
-        self.source.scan(
+        self.scan.run(
             workers,
-            &self.columns,
             #[inline(always)]
             |row| match (row.get(0), row.get(1)) {
                 (Some(source), Some(target)) => {
@@ -64,11 +64,11 @@ impl<'a> Edges<'a> {
                     for (index, (cost, reader)) in costs.iter_mut().zip(&self.costs).enumerate() {
                         *cost = reader.read(row.get(2 + index))?;
                     }
-                    feed.edge(kind.read(source)?, kind.read(target)?, costs)
+                    feed.edge(ids.read(source)?, ids.read(target)?, costs)
                 }
                 (Some(end), None) | (None, Some(end)) => {
                     half_empty += 1;
-                    feed.node(kind.read(end)?, None)
+                    feed.node(ids.read(end)?, None)
                 }
                 (None, None) => {
                     empty += 1;
@@ -80,7 +80,7 @@ impl<'a> Edges<'a> {
             let counts =
                 format!("{half_empty} with one added the other end as a node, and {empty} with two were skipped");
             notice(
-                format!("{} of the rows of {} had a NULL end: {counts}", half_empty + empty, self.source.name()),
+                format!("{} of the rows of {} had a NULL end: {counts}", half_empty + empty, self.scan.source.name()),
                 "",
             );
         }

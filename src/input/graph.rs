@@ -3,42 +3,68 @@
 use closeness_engine::graph::{Direction, Graph};
 use closeness_engine::load::Rows;
 use closeness_engine::{Buffer, Error};
+use pgrx::pg_sys::Oid;
 use serde::{Deserialize, Serialize};
 
 use super::edges::Edges;
 use super::id_kind::common_type;
 use super::nodes::Nodes;
-use super::source::{Source, run_without_rows};
-use super::{IdKind, Ids, feed};
+use super::source::{Source, with_one_snapshot};
+use super::{IdReader, Ids, feed};
 use crate::postgres::call::Call;
 use crate::postgres::catalog::{QualifiedName, Relation};
-use crate::postgres::scan::with_query;
+use crate::postgres::scan::Query;
+use crate::postgres::snapshot::Unlocked;
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
 
 /// Result tables store this as JSON, so its fields are a released format.
 #[derive(Serialize, Deserialize)]
 pub struct GraphArguments {
-    pub edges: Option<QualifiedName>,
+    pub edges: Option<Table>,
     pub query: Option<String>,
     pub source: Option<String>,
     pub target: Option<String>,
     pub cost: Option<String>,
     pub reverse_cost: Option<String>,
-    pub nodes: Option<QualifiedName>,
+    pub nodes: Option<Table>,
     pub node_id: Option<String>,
     pub node_weight: Option<String>,
+}
+
+/// A call knows its tables by OID. A stored definition knows their names, so that they can be loaded again.
+#[derive(Serialize, Deserialize)]
+pub struct Table {
+    #[serde(flatten)]
+    name: QualifiedName,
+    #[serde(skip)]
+    oid: Option<Oid>,
 }
 
 pub struct Loaded {
     pub graph: Graph,
     pub ids: Ids,
+    /// The relations that the input names.
+    pub inputs: Vec<Oid>,
+}
+
+impl Table {
+    fn open(&self, argument: &str) -> Result<Relation> {
+        Relation::open(self.oid.or_else(|| self.name.find()).ok_or_else(|| {
+            let hint = "Create it again under that name, or drop the result table and create it on the new input.";
+            let message = format!("the {argument} relation {} does not exist", self.name);
+            Failure::new(Code::ERRCODE_UNDEFINED_TABLE, message, hint)
+        })?)
+    }
 }
 
 impl GraphArguments {
     pub fn of(call: &Call) -> Result<Self> {
-        let name =
-            |argument| call.relation(argument).map(|oid| Relation::open(oid).map(|relation| relation.name)).transpose();
+        let name = |argument| {
+            call.relation(argument)
+                .map(|oid| Ok::<_, Failure>(Table { name: QualifiedName::of(oid)?, oid: Some(oid) }))
+                .transpose()
+        };
         let arguments = GraphArguments {
             edges: name("edges")?,
             query: call.text("query"),
@@ -67,64 +93,33 @@ impl GraphArguments {
         Ok(arguments)
     }
 
-    /// Waits for any reload of the inputs, and keeps the next one out. Returns the relations read.
-    pub fn lock(&self) -> Result<Vec<Relation>> {
-        let mut relations: Vec<_> = self.relations()?.into_iter().flatten().collect();
-        relations.iter().try_for_each(|relation| run_without_rows(&format!("SELECT FROM {}", relation.name)))?;
-        if let Some(query) = &self.query {
-            relations.extend(
-                with_query(query, &[], |query| Ok(query.relations()))?
-                    .into_iter()
-                    .filter_map(|oid| Relation::open(oid).ok()),
-            );
-        }
-        Ok(relations)
-    }
-
-    /// `edges` and `nodes`.
-    fn relations(&self) -> Result<[Option<Relation>; 2]> {
-        let open = |argument: &str, name: &QualifiedName| {
-            let hint = "Create it again under that name, or drop the result table and create it on the new input.";
-            let missing = || {
-                Failure::new(
-                    Code::ERRCODE_UNDEFINED_TABLE,
-                    format!("the {argument} relation {name} does not exist"),
-                    hint,
-                )
-            };
-            Relation::open(name.find().ok_or_else(missing)?)
-        };
-        Ok([
-            self.edges.as_ref().map(|name| open("edges", name)).transpose()?,
-            self.nodes.as_ref().map(|name| open("nodes", name)).transpose()?,
-        ])
-    }
-
     pub fn load(&self, workers: &Workers, direction: Direction) -> Result<Loaded> {
-        let [edges, nodes] = self.relations()?;
+        let before = Unlocked::now();
+        let (edge_table, query) = (self.edges.as_ref().map(|table| table.open("edges")), self.query.as_deref());
+        let (edge_table, query) = (edge_table.transpose()?, query.map(Query::parse).transpose()?);
+        let source = edge_table.as_ref().map(Source::Relation).or(query.as_ref().map(Source::Query));
+        let edges = Edges::new(source.expect("there are edges or a query"), self)?;
+        let node_table = self.nodes.as_ref().map(|table| table.open("nodes")).transpose()?;
         let (id, weight) = (self.node_id.as_deref(), self.node_weight.as_deref());
-        let nodes = nodes.as_ref().map(|relation| Nodes::new(relation, "node_id", id, weight)).transpose()?;
-        let read = |source: Source| {
-            let edges = Edges::new(source, self)?;
-            let id_type =
-                common_type(&edges.ends().iter().copied().chain(nodes.as_ref().map(Nodes::id)).collect::<Vec<_>>())?;
-            let kind = IdKind::of(id_type);
-            let loaded = feed::load(workers, edges.costs(), |feed| {
-                if let Some(nodes) = &nodes {
-                    nodes.source.scan(workers, &nodes.columns, |row| nodes.feed(row, kind, feed))?;
+        let nodes = node_table.as_ref().map(|relation| Nodes::new(relation, "node_id", id, weight)).transpose()?;
+        let node_scan = nodes.as_ref().map(|nodes| nodes.source.scan_of(&nodes.columns)).transpose()?;
+
+        let id_type =
+            common_type(&edges.ends().iter().copied().chain(nodes.as_ref().map(Nodes::id)).collect::<Vec<_>>())?;
+        let reader = IdReader::new(id_type);
+        let scans: Vec<_> = node_scan.iter().chain([&edges.scan]).collect();
+        let (mut rows, labels) = with_one_snapshot(before, &scans, || {
+            feed::load(workers, edges.costs(), |feed| {
+                if let Some((nodes, scan)) = nodes.as_ref().zip(node_scan.as_ref()) {
+                    scan.run(workers, |row| nodes.feed(row, &reader, feed))?;
                 }
-                edges.read(workers, kind, feed)
-            })?;
-            Ok((id_type, loaded))
-        };
-        let (id_type, (mut rows, labels)) = match &edges {
-            Some(relation) => read(Source::Relation(relation))?,
-            None => with_query(self.query.as_deref().unwrap_or_default(), &[], |query| read(Source::Query(query)))?,
-        };
+                edges.read(workers, &reader, feed)
+            })
+        })?;
         let ids = Ids::new(workers, id_type, labels, &mut rows)?;
         let weights = weight.map(|_| node_weights(workers, &rows, &ids)).transpose()?;
-        let control = workers.control();
-        Ok(Loaded { graph: workers.run(|| Graph::build(control, rows, weights, direction))?, ids })
+        let (control, inputs) = (workers.control(), scans.iter().flat_map(|scan| scan.relations_named()).collect());
+        Ok(Loaded { graph: workers.run(|| Graph::build(control, rows, weights, direction))?, ids, inputs })
     }
 }
 

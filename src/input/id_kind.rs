@@ -14,7 +14,7 @@ pub enum IdKind {
     /// Equal when their bytes are.
     Text,
     Uuid,
-    /// Read in their text form; the type's own comparison then merges the equal ones.
+    /// Read as they are stored; the type's own comparison then merges the equal ones.
     Compared,
 }
 
@@ -31,11 +31,27 @@ impl IdKind {
             _ => IdKind::Compared,
         }
     }
+}
+
+/// Reads values, also of other types, as ids of one type.
+pub struct IdReader {
+    pub kind: IdKind,
+    /// Without domains, whose checks are not for us to run.
+    pub base: Type,
+}
+
+impl IdReader {
+    pub fn new(id_type: Type) -> Self {
+        IdReader { kind: IdKind::of(id_type), base: id_type.base() }
+    }
 
     #[inline(always)]
-    pub fn read(self, value: Value<'_>) -> Result<Id<'_>> {
+    pub fn read<'a>(&'a self, value: Value<'a>) -> Result<Id<'a>> {
         const BEYOND: f64 = -(i64::MIN as f64);
-        Ok(match (self, value.content()) {
+        if self.kind == IdKind::Compared {
+            return Ok(Id::Bytes(value.converted(&self.base).image()));
+        }
+        Ok(match (self.kind, value.content()) {
             (IdKind::Integer, Content::Integer(integer)) => Id::Integer(integer),
             (IdKind::Integer, Content::Float(float)) if float.fract() == 0.0 && (-BEYOND..BEYOND).contains(&float) => {
                 Id::Integer(float as i64)
@@ -102,7 +118,7 @@ pub fn common_type(columns: &[&Column]) -> Result<Type> {
 fn wider(a: Type, b: Type) -> Option<Type> {
     let collation = if b.has_loose_collation() { b.collation } else { a.collation };
     if (a.oid, a.modifier) == (b.oid, b.modifier) {
-        return Some(Type { collation, ..a });
+        return Some(a.with_collation(collation));
     }
     let rank = |of: Type| INTEGER_STORAGE.iter().position(|&storage| storage == of.storage);
     let is_text = |of: Type| matches!(of.storage, Storage::Text | Storage::PaddedText);

@@ -3,29 +3,30 @@
 use closeness_engine::Buffer;
 use closeness_engine::load::{Id, Labels, Rows};
 
-use super::IdKind;
+use super::{IdKind, IdReader};
 use crate::postgres::boundary::{check_for_interrupts, notice};
 use crate::postgres::call::Array;
 use crate::postgres::failure::quoted;
 use crate::postgres::memory::Memory;
 use crate::postgres::rows::Cell;
+use crate::postgres::session::read_only;
 use crate::postgres::values::{Comparer, Content, Type, Value};
 use crate::postgres::{Code, Failure, Result, text};
 use crate::runtime::Workers;
 
 pub struct Ids {
     pub id_type: Type,
-    pub kind: IdKind,
+    reader: IdReader,
     labels: Labels,
 }
 
 impl Ids {
     /// Merges and orders ids that only PostgreSQL can compare, and renumbers `rows` to match.
     pub fn new(workers: &Workers, id_type: Type, labels: Labels, rows: &mut Rows) -> Result<Self> {
-        let mut ids = Ids { id_type, kind: IdKind::of(id_type), labels };
-        if ids.kind == IdKind::Compared {
+        let mut ids = Ids { id_type, reader: IdReader::new(id_type), labels };
+        if ids.kind() == IdKind::Compared {
             ids.merge_equal(workers, rows)?;
-        } else if ids.kind == IdKind::Text {
+        } else if ids.kind() == IdKind::Text {
             let (control, labels) = (workers.control(), &ids.labels);
             if let Some([a, b]) = workers.run(|| labels.twins_but_for_spaces(control))? {
                 let message = format!(
@@ -43,17 +44,29 @@ impl Ids {
         self.labels.len()
     }
 
+    pub fn kind(&self) -> IdKind {
+        self.reader.kind
+    }
+
+    /// Gives `take` an id that is no number, as a value of its type.
+    pub fn with_value<T>(&self, node: usize, take: impl FnOnce(Value) -> T) -> T {
+        Memory::new().within(|| take(self.value(node)))
+    }
+
     /// Gives `take` the cells `node` and `node_text`.
     #[inline]
     pub fn with_cells<T>(&self, node: usize, take: impl FnOnce(Cell, Cell) -> T) -> T {
         match self.labels.get(node) {
             Id::Integer(id) => take(Cell::Integer(id), Cell::Text(itoa::Buffer::new().format(id).as_bytes())),
-            Id::Bytes(bytes) if self.kind == IdKind::Uuid => {
+            Id::Bytes(bytes) if self.kind() == IdKind::Uuid => {
                 let uuid = uuid::Uuid::from_slice(bytes).expect("a uuid has 16 bytes");
                 take(
                     Cell::Null,
                     Cell::Text(uuid.hyphenated().encode_lower(&mut uuid::Uuid::encode_buffer()).as_bytes()),
                 )
+            }
+            Id::Bytes(_) if self.kind() == IdKind::Compared => {
+                self.with_value(node, |value| take(Cell::Null, Cell::Text(value.text_form())))
             }
             Id::Bytes(bytes) => take(Cell::Null, Cell::Text(bytes)),
         }
@@ -80,7 +93,7 @@ impl Ids {
                     "Remove it with array_remove(..., NULL).",
                 )
             })?;
-            let node = scratch.within(|| self.find(value))?.ok_or_else(|| {
+            let node = scratch.within(|| read_only(|| self.find(value)))?.ok_or_else(|| {
                 let message = format!("for_nodes holds the id {}, which is not in the graph", quoted(&value.display()));
                 Failure::invalid(
                     message,
@@ -94,24 +107,24 @@ impl Ids {
     }
 
     /// A value of another type stands for the id with the same text.
-    fn find(&self, value: Value) -> Result<Option<u32>> {
-        let id = self.kind.read(value)?;
-        Ok(match (self.kind, id, value.content()) {
-            (IdKind::Uuid, Id::Bytes(written), content) if !matches!(content, Content::Uuid(_)) => {
+    pub fn find(&self, value: Value) -> Result<Option<u32>> {
+        if self.kind() == IdKind::Compared {
+            return Ok(self.search(value.converted(&self.reader.base)));
+        }
+        Ok(match (self.kind(), self.reader.read(value)?) {
+            (IdKind::Uuid, Id::Bytes(written)) if !matches!(value.content(), Content::Uuid(_)) => {
                 uuid::Uuid::try_parse_ascii(written).ok().and_then(|uuid| self.labels.find(Id::Bytes(uuid.as_bytes())))
             }
-            (IdKind::Compared, Id::Bytes(written), _) => self.search(written),
-            _ => self.labels.find(id),
+            (_, id) => self.labels.find(id),
         })
     }
 
-    fn search(&self, written: &[u8]) -> Option<u32> {
-        let comparer = self.comparer();
-        let (wanted, mut range) = (comparer.parse(written), 0..self.len());
+    fn search(&self, wanted: Value) -> Option<u32> {
+        let (comparer, mut range) = (self.comparer(), 0..self.len());
         while !range.is_empty() {
             let middle = range.start.midpoint(range.end);
-            // SAFETY: both were just parsed, in the current memory context.
-            match unsafe { comparer.compare(comparer.parse(self.bytes(middle)), wanted) } {
+            // SAFETY: both are of the ids' type, and alive.
+            match unsafe { comparer.compare(self.value(middle).bits(), wanted.bits()) } {
                 std::cmp::Ordering::Less => range.start = middle + 1,
                 std::cmp::Ordering::Equal => return Some(middle as u32),
                 std::cmp::Ordering::Greater => range.end = middle,
@@ -126,13 +139,13 @@ impl Ids {
         let (mut values, mut charge) = (Buffer::with_capacity(control, self.len())?, control.empty_charge());
         for node in 0..self.len() {
             check_for_interrupts();
-            values.push([kept.within(|| comparer.parse(self.bytes(node))), node])?;
+            values.push([kept.within(|| self.value(node).bits()), node])?;
             charge.resize(kept.bytes())?;
         }
         let mut compare = |a: &[usize; 2], b: &[usize; 2]| {
             check_for_interrupts();
             scratch.reset();
-            // SAFETY: both were parsed into `kept`.
+            // SAFETY: both were restored into `kept`.
             scratch.within(|| unsafe { comparer.compare(a[0], b[0]) })
         };
         values.sort_unstable_by(|a, b| compare(a, b).then(a[1].cmp(&b[1])));
@@ -146,13 +159,15 @@ impl Ids {
     }
 
     fn comparer(&self) -> Comparer {
-        Comparer::new(self.id_type.base()).expect("the id type was checked before the scan")
+        Comparer::new(self.reader.base).expect("the id type was checked before the scan")
     }
 
-    fn bytes(&self, node: usize) -> &[u8] {
+    /// In the current memory context.
+    fn value(&self, node: usize) -> Value<'_> {
         match self.labels.get(node) {
-            Id::Bytes(bytes) => bytes,
-            Id::Integer(_) => unreachable!("compared ids are read as text"),
+            // SAFETY: these bytes are the image of such a value; a text's or a uuid's is its content.
+            Id::Bytes(image) => unsafe { self.reader.base.restore(image) },
+            Id::Integer(_) => unreachable!("numbers have no image"),
         }
     }
 }

@@ -12,6 +12,6 @@ mod points;
 mod source;
 
 pub use graph::{GraphArguments, Loaded};
-pub use id_kind::IdKind;
+pub use id_kind::{IdKind, IdReader};
 pub use ids::Ids;
 pub use points::PointSet;

@@ -1,11 +1,12 @@
 //! Reads a relation that lists nodes or points, with their weights.
 
-use super::IdKind;
+use super::IdReader;
 use super::feed::Feed;
 use super::numbers::NumberReader;
-use super::source::{Picked, Source};
+use super::source::Source;
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::failure::quoted;
+use crate::postgres::values::Row;
 use crate::postgres::{Code, Failure, Result};
 
 pub struct Nodes<'a> {
@@ -32,11 +33,11 @@ impl<'a> Nodes<'a> {
     }
 
     /// Takes a row that starts with `columns`.
-    pub fn feed(&self, row: &Picked, kind: IdKind, feed: &mut Feed) -> Result<()> {
+    pub fn feed(&self, row: &Row, ids: &IdReader, feed: &mut Feed) -> Result<()> {
         let id = row.get(0).ok_or_else(|| {
             let message = format!("the id {} is NULL", quoted(&self.id().name));
             Failure::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, message, "Filter such rows out in a view.")
         })?;
-        feed.node(kind.read(id)?, self.weight.as_ref().map(|reader| reader.read(row.get(1))).transpose()?)
+        feed.node(ids.read(id)?, self.weight.as_ref().map(|reader| reader.read(row.get(1))).transpose()?)
     }
 }

@@ -11,13 +11,15 @@ use super::graph::node_weights;
 use super::id_kind::common_type;
 use super::nodes::Nodes;
 use super::numbers::NumberReader;
-use super::{IdKind, Ids, feed};
+use super::source::with_one_snapshot;
+use super::{IdReader, Ids, feed};
 use crate::postgres::boundary::{check_for_interrupts, notice};
 use crate::postgres::call::Call;
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::expression::{Binary, BinaryName};
 use crate::postgres::failure::quoted;
 use crate::postgres::memory::Memory;
+use crate::postgres::snapshot::Unlocked;
 use crate::postgres::values::Kept;
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::{Mailbox, Workers};
@@ -45,6 +47,7 @@ impl Distance for Remote {
 
 impl PointSet {
     pub fn load(call: &Call, workers: &Workers) -> Result<Self> {
+        let before = Unlocked::now();
         let (control, relation) = (workers.control(), Relation::open(call.required("points", Call::relation)?)?);
         let nodes = Nodes::new(&relation, "id", call.text("id").as_deref(), call.text("node_weight").as_deref())?;
         let distance_name = call.required("distance", Call::text)?;
@@ -53,20 +56,22 @@ impl PointSet {
         let reader = NumberReader::new(format!("the distance {}", quoted(&distance_name)), distance.returns, false)?;
 
         let id_type = common_type(&[nodes.id()])?;
-        let (kind, columns) = (IdKind::of(id_type), [&nodes.columns[..], &[point]].concat());
+        let (id_reader, columns) = (IdReader::new(id_type), [&nodes.columns[..], &[point]].concat());
+        let scan = nodes.source.scan_of(&columns)?;
         let (memory, mut charge, mut arrived, mut skipped) =
             (Memory::new(), control.empty_charge(), Buffer::new(control), 0_u64);
-        let (mut rows, labels) = feed::load(workers, Costs::None, |feed| {
-            nodes.source.scan(workers, &columns, |row| {
+        let read = |feed: &mut feed::Feed| {
+            scan.run(workers, |row| {
                 let Some(value) = row.get(columns.len() - 1) else {
                     skipped += 1;
                     return Ok(());
                 };
                 arrived.push(memory.within(|| value.keep()))?;
                 charge.resize(memory.bytes())?;
-                nodes.feed(row, kind, feed)
+                nodes.feed(row, &id_reader, feed)
             })
-        })?;
+        };
+        let (mut rows, labels) = with_one_snapshot(before, &[&scan], || feed::load(workers, Costs::None, read))?;
         if skipped > 0 {
             notice(format!("{skipped} of the rows of {} had a NULL point, and were skipped", relation.name), "");
         }

@@ -1,11 +1,13 @@
 //! A relation or a query, as something with columns whose rows can be streamed.
 
+use pgrx::pg_sys::Oid;
+
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::failure::shortened;
-use crate::postgres::scan::{Query, Row, with_query};
-use crate::postgres::session::with_settings;
-use crate::postgres::values::Value;
-use crate::postgres::{Code, Failure, Result, heap, text};
+use crate::postgres::scan::Query;
+use crate::postgres::snapshot::Unlocked;
+use crate::postgres::values::Row;
+use crate::postgres::{Failure, Result};
 use crate::runtime::Workers;
 
 const ROWS_PER_TICK: u64 = 1 << 12;
@@ -16,19 +18,13 @@ pub enum Source<'a> {
     Query(&'a Query),
 }
 
-/// One row's values of the chosen columns, by their place among those.
-pub struct Picked<'a> {
-    row: &'a Row<'a>,
-    places: &'a [usize],
-    /// From 1, in the order read.
-    pub number: u64,
-}
-
-impl Picked<'_> {
-    #[inline(always)]
-    pub fn get(&self, column: usize) -> Option<Value<'_>> {
-        self.row.get(self.places[column])
-    }
+/// Some columns of a source, with everything that they are read from locked.
+pub struct Scan<'a> {
+    pub source: Source<'a>,
+    /// The query for a relation.
+    select: Option<Query>,
+    /// With their places in the query's rows.
+    columns: Vec<Column>,
 }
 
 impl<'a> Source<'a> {
@@ -46,19 +42,33 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Shows `take` each row. A failure of its own comes back with the row in its detail.
-    pub fn scan(
-        &self,
-        workers: &Workers,
-        columns: &[&Column],
-        mut take: impl FnMut(&Picked) -> Result<()>,
-    ) -> Result<()> {
-        let places: Vec<usize> = match self {
-            Source::Query(_) => columns.iter().map(|column| column.index).collect(),
-            Source::Relation(_) => (0..columns.len()).collect(),
+    pub fn scan_of(self, columns: &[&Column]) -> Result<Scan<'a>> {
+        let Source::Relation(relation) = self else {
+            return Ok(Scan { source: self, select: None, columns: columns.iter().copied().cloned().collect() });
         };
+        let select = Query::of_relation(relation, columns, false)?;
+        Ok(Scan { source: self, columns: select.columns.clone(), select: Some(select) })
+    }
+}
+
+/// Lets `read` run these scans, all under one snapshot.
+pub fn with_one_snapshot<T>(before: Unlocked, scans: &[&Scan], read: impl FnOnce() -> Result<T>) -> Result<T> {
+    before.read(&scans.iter().flat_map(|scan| scan.query().relations_read()).collect::<Vec<_>>(), read)
+}
+
+impl Scan<'_> {
+    pub fn relations_named(&self) -> Vec<Oid> {
+        self.query().relations_named()
+    }
+
+    /// Shows `take` each row. A failure of its own comes back with the row in its detail.
+    pub fn run(&self, workers: &Workers, mut take: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+        if let Source::Relation(relation) = self.source {
+            workers.control().plan(relation.estimated_rows);
+        }
         let mut number = 0_u64;
-        let mut take_row = inlined(
+        self.query().scan(
+            &self.columns,
             #[inline(always)]
             |row| {
                 number += 1;
@@ -66,55 +76,27 @@ impl<'a> Source<'a> {
                     workers.control().advance(ROWS_PER_TICK);
                     workers.tick();
                 }
-                let picked = Picked { row, places: &places, number };
-                take(&picked).map_err(|failure| self.blame(failure, columns, &picked))
+                take(row).map_err(|failure| self.blame(failure, number, row))
             },
-        );
-        let relation = match self {
-            Source::Query(query) => return query.scan(places.iter().max().map_or(0, |last| last + 1), take_row),
-            Source::Relation(relation) => relation,
-        };
-        workers.control().plan(relation.estimated_rows);
-        let names: Vec<_> = columns.iter().map(|column| text::identifier(&column.name)).collect();
-        let statement = format!("SELECT {} FROM {}", names.join(", "), relation.name);
-        if relation.is_stored {
-            // The executor checks the privileges, and tells any auditing extension of the read.
-            run_without_rows(&statement)?;
-            let columns: Vec<Column> = columns.iter().copied().cloned().collect();
-            if heap::try_scan(relation.oid, &columns, &mut take_row)? {
-                return Ok(());
-            }
+        )
+    }
+
+    fn query(&self) -> &Query {
+        match (&self.select, self.source) {
+            (Some(query), _) | (None, Source::Query(query)) => query,
+            (None, Source::Relation(_)) => unreachable!("a relation's scan has a query"),
         }
-        let read = |query: &Query| {
-            if columns.iter().zip(&query.columns).all(|(expected, found)| expected.of.oid == found.of.oid) {
-                return query.scan(columns.len(), take_row);
-            }
-            let message = format!("{} changed while it was opened", self.name());
-            Err(Failure::new(Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, message, "Run the call again."))
-        };
-        // Compiling a bare scan gains less than loading the compiler costs.
-        with_settings(&[("jit", "off")], || with_query(&statement, &[], read))
     }
 
     #[cold]
-    fn blame(&self, failure: Failure, columns: &[&Column], row: &Picked) -> Failure {
+    fn blame(&self, failure: Failure, number: u64, row: &Row) -> Failure {
         if !failure.is_about_data() {
             return failure;
         }
-        let show = |(index, column): (usize, &&Column)| {
+        let show = |(index, column): (usize, &Column)| {
             format!("{} = {}", column.name, row.get(index).map_or("NULL".into(), |value| shortened(&value.display())))
         };
-        let values: Vec<_> = columns.iter().enumerate().map(show).collect();
-        failure.detail(format!("Row {} of {} has {}.", row.number, self.name(), values.join(", ")))
+        let values: Vec<_> = self.columns.iter().enumerate().map(show).collect();
+        failure.detail(format!("Row {number} of {} has {}.", self.source.name(), values.join(", ")))
     }
-}
-
-/// Takes the locks and makes the checks of a plain `SELECT`.
-pub fn run_without_rows(statement: &str) -> Result<()> {
-    with_query(&format!("{statement} LIMIT 0"), &[], |query| query.scan(0, |_| Ok(())))
-}
-
-/// Gives a closure the place of an argument, the only one where it can have attributes.
-fn inlined<F: FnMut(&Row) -> Result<()>>(closure: F) -> F {
-    closure
 }

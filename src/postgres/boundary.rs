@@ -115,12 +115,12 @@ fn from_panic(payload: Box<dyn std::any::Any + Send>, keeper: &Keeper) -> ErrorD
 
 #[cold]
 fn error_data(level: u32, report: &Report) -> ErrorData {
-    let optional = |text: Option<&str>| text.filter(|text| !text.is_empty()).map_or(ptr::null_mut(), text::to_server);
+    let optional = |text: Option<&str>| text.filter(|text| !text.is_empty()).map_or(ptr::null_mut(), text::to_message);
     ErrorData {
         elevel: level as i32,
         sqlerrcode: report.code as i32,
         filename: c"pg_closeness".as_ptr(),
-        message: text::to_server(&report.message),
+        message: text::to_message(&report.message),
         detail: optional(report.detail.as_deref()),
         hint: optional(Some(&report.hint)),
         ..Default::default()
@@ -131,12 +131,17 @@ pub fn notice(message: String, hint: &str) {
     send(pg_sys::NOTICE, message, hint);
 }
 
+pub fn warning(message: String, hint: &str) {
+    send(pg_sys::WARNING, message, hint);
+}
+
 pub fn debug(message: String) {
     send(pg_sys::DEBUG1, message, "");
 }
 
 fn send(level: u32, message: String, hint: &str) {
-    let report = Report { code: Code::ERRCODE_SUCCESSFUL_COMPLETION, message, detail: None, hint: hint.into() };
+    let code = if level == pg_sys::WARNING { Code::ERRCODE_WARNING } else { Code::ERRCODE_SUCCESSFUL_COMPLETION };
+    let report = Report { code, message, detail: None, hint: hint.into() };
     // SAFETY: the data is complete, and below ERROR the call returns.
     super::memory::Memory::new().within(|| unsafe { pg_sys::ThrowErrorData(&mut error_data(level, &report)) });
 }

@@ -6,7 +6,6 @@ use std::ffi::c_char;
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::catalog::schema_name;
 use super::rows::Rows;
 use super::values::{Content, Type, Value};
 use super::{Code, Failure, Result, text};
@@ -48,7 +47,9 @@ impl Call {
             pg_sys::ReleaseSysCache(row);
             let argument = |index: usize| {
                 let actual = match *types.add(index) {
-                    pg_sys::ANYARRAYOID => pg_sys::get_fn_expr_argtype((*info).flinfo, index as i32),
+                    pg_sys::ANYARRAYOID | pg_sys::ANYCOMPATIBLEARRAYOID => {
+                        pg_sys::get_fn_expr_argtype((*info).flinfo, index as i32)
+                    }
                     declared => declared,
                 };
                 (if names.is_null() { String::new() } else { text::from_c(*names.add(index)) }, Type::plain(actual))
@@ -63,9 +64,9 @@ impl Call {
     }
 
     /// The schema of the function, and so of the extension.
-    pub fn schema(&self) -> String {
+    pub fn schema(&self) -> Oid {
         // SAFETY: a catalog look-up.
-        schema_name(unsafe { pg_sys::get_func_namespace((*(*self.info).flinfo).fn_oid) })
+        unsafe { pg_sys::get_func_namespace((*(*self.info).flinfo).fn_oid) }
     }
 
     /// `None` for NULL, and for an argument that this function does not have.
@@ -78,7 +79,7 @@ impl Call {
 
     /// The text form of any argument.
     pub fn text(&self, name: &str) -> Option<String> {
-        self.value(name).map(|value| text::from_server_exactly(value.text_form()))
+        self.value(name).map(|value| value.display())
     }
 
     pub fn integer(&self, name: &str) -> Option<i64> {
@@ -151,6 +152,7 @@ impl Call {
             let mut rows =
                 Rows::with_description(description, (*result).allowedModes & SFRM_Materialize_Random as i32 != 0);
             pg_sys::MemoryContextSwitchTo(caller);
+            rows.memory = caller;
             fill(&mut rows)?;
             ((*result).returnMode, (*result).setResult, (*result).setDesc) =
                 (SFRM_Materialize, rows.store, description);

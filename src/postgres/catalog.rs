@@ -4,24 +4,40 @@ use pgrx::PgTupleDesc;
 use pgrx::pg_sys::{self, Oid};
 use serde::{Deserialize, Serialize};
 
+pub use super::values::Column;
 use super::values::Type;
 use super::{Code, Failure, Result, text};
 
-#[derive(Debug, Clone)]
-pub struct Column {
-    pub name: String,
-    pub of: Type,
-    /// Its place in a row, from 0, counting dropped columns.
-    pub index: usize,
-}
-
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct QualifiedName {
     pub schema: String,
     pub name: String,
 }
 
 impl QualifiedName {
+    /// The relation's name at this moment. It is for messages and for storing, never for finding it again.
+    pub fn of(relation: Oid) -> Result<Self> {
+        // SAFETY: catalog look-ups that return a C string or NULL.
+        unsafe {
+            pg_sys::AcceptInvalidationMessages();
+            let name = pg_sys::get_rel_name(relation);
+            if name.is_null() {
+                return Err(no_relation(relation));
+            }
+            Ok(QualifiedName { schema: schema_name(pg_sys::get_rel_namespace(relation)), name: text::from_c(name) })
+        }
+    }
+
+    /// Fails unless this is still the relation's name.
+    pub fn confirm(&self, relation: Oid) -> Result<()> {
+        if Self::of(relation)? == *self { Ok(()) } else { Err(self.moved()) }
+    }
+
+    pub fn moved(&self) -> Failure {
+        let message = format!("the schema of {self} was renamed while it was in use");
+        Failure::new(Code::ERRCODE_T_R_SERIALIZATION_FAILURE, message, "Run the call again.")
+    }
+
     /// Locks the relation that has this name once any reload under way has committed.
     pub fn find(&self) -> Option<Oid> {
         // SAFETY: a catalog look-up by C strings, without a callback.
@@ -32,7 +48,15 @@ impl QualifiedName {
         };
         (oid != Oid::INVALID).then_some(oid)
     }
+}
 
+/// A name within a schema that is known by its OID.
+pub struct Place {
+    pub schema: Oid,
+    pub name: String,
+}
+
+impl Place {
     /// Where `CREATE TABLE` would put a table of this name. Text that is no SQL name is taken whole.
     pub fn for_new_table(given: &str) -> Result<Self> {
         let (schema, name) = match text::split_name(given).as_deref() {
@@ -60,8 +84,21 @@ impl QualifiedName {
                     hint,
                 ));
             }
-            Ok(QualifiedName { schema: schema_name(namespace), name })
+            Ok(Place { schema: namespace, name })
         }
+    }
+
+    pub fn qualified_name(&self) -> QualifiedName {
+        // SAFETY: takes in the renames that have committed.
+        unsafe { pg_sys::AcceptInvalidationMessages() };
+        QualifiedName { schema: schema_name(self.schema), name: self.name.clone() }
+    }
+
+    /// The relation that is there, without a lock.
+    pub fn relation(&self) -> Option<Oid> {
+        // SAFETY: a catalog look-up by a C string.
+        Some(unsafe { pg_sys::get_relname_relid(text::to_server(&self.name), self.schema) })
+            .filter(|&oid| oid != Oid::INVALID)
     }
 }
 
@@ -75,7 +112,6 @@ pub struct Relation {
     pub oid: Oid,
     pub name: QualifiedName,
     pub owner: Oid,
-    pub is_temporary: bool,
     /// A table or a materialized view.
     pub is_stored: bool,
     pub columns: Vec<Column>,
@@ -90,36 +126,32 @@ impl Relation {
         // SAFETY: the relation is open while it is read. On an error, the abort closes it.
         unsafe {
             let open = pg_sys::try_relation_open(oid, pg_sys::AccessShareLock as i32);
-            if open.is_null() {
-                let message = format!("the relation with OID {} does not exist", oid.to_u32());
-                return Err(Failure::new(Code::ERRCODE_UNDEFINED_TABLE, message, "Pass the name of a table or view."));
-            }
-            let class = &*(*open).rd_rel;
-            let name = QualifiedName {
-                schema: schema_name(class.relnamespace),
-                name: text::from_c(class.relname.data.as_ptr()),
-            };
-            if !b"rvmpf".contains(&(class.relkind as u8)) {
-                let hint = "Pass a table, view, materialized view or foreign table.";
-                return Err(Failure::new(
-                    Code::ERRCODE_WRONG_OBJECT_TYPE,
-                    format!("{name} holds no rows to read"),
-                    hint,
-                ));
-            }
+            let Some(class) = open.as_ref().map(|open| &*open.rd_rel) else { return Err(no_relation(oid)) };
+            let kind = class.relkind as u8;
             let relation = Relation {
                 oid,
-                name,
+                name: QualifiedName {
+                    schema: schema_name(class.relnamespace),
+                    name: text::from_c(class.relname.data.as_ptr()),
+                },
                 owner: class.relowner,
-                is_temporary: class.relpersistence as u8 == pg_sys::RELPERSISTENCE_TEMP,
-                is_stored: b"rm".contains(&(class.relkind as u8)),
+                is_stored: b"rm".contains(&kind),
                 columns: columns_of((*open).rd_att),
                 estimated_rows: class.reltuples as u64,
                 key: key_of(oid),
             };
             pg_sys::relation_close(open, pg_sys::NoLock as i32);
+            if !b"rvmpf".contains(&kind) {
+                let message = format!("{} holds no rows to read", relation.name);
+                let hint = "Pass a table, view, materialized view or foreign table.";
+                return Err(Failure::new(Code::ERRCODE_WRONG_OBJECT_TYPE, message, hint));
+            }
             Ok(relation)
         }
+    }
+
+    pub fn column(&self, name: &str) -> Option<&Column> {
+        self.columns.iter().find(|column| column.name == name)
     }
 
     /// Takes the lock of `ANALYZE`, unless a vacuum holds it.
@@ -127,6 +159,17 @@ impl Relation {
         // SAFETY: takes a lock that the transaction's end releases.
         unsafe { pg_sys::ConditionalLockRelationOid(self.oid, pg_sys::ShareUpdateExclusiveLock as i32) }
     }
+}
+
+pub fn is_temporary(relation: Oid) -> bool {
+    // SAFETY: catalog look-ups; a relation that does not exist has no namespace.
+    unsafe { pg_sys::isAnyTempNamespace(pg_sys::get_rel_namespace(relation)) }
+}
+
+fn no_relation(oid: Oid) -> Failure {
+    let message = format!("the relation with OID {} does not exist", oid.to_u32());
+    let hint = "Pass the name of a table or view. If it was dropped and created again meanwhile, run the call again.";
+    Failure::new(Code::ERRCODE_UNDEFINED_TABLE, message, hint)
 }
 
 fn key_of(relation: Oid) -> Option<usize> {
@@ -161,25 +204,4 @@ pub(super) unsafe fn columns_of(description: pg_sys::TupleDesc) -> Vec<Column> {
 pub(super) fn schema_name(namespace: Oid) -> String {
     // SAFETY: a catalog look-up that returns a C string or NULL.
     unsafe { text::from_c(pg_sys::get_namespace_name(namespace)) }
-}
-
-/// # Safety
-/// `list` must be NULL or a list of pointers to `T`, which outlives the iterator.
-pub(super) unsafe fn pointers<T>(list: *mut pg_sys::List) -> impl ExactSizeIterator<Item = *mut T> {
-    // SAFETY: as promised by the caller.
-    unsafe {
-        let length = list.as_ref().map_or(0, |list| list.length as usize);
-        (0..length).map(move |index| (*(*list).elements.add(index)).ptr_value.cast())
-    }
-}
-
-/// # Safety
-/// `list` must be NULL or a list of OIDs.
-pub(super) unsafe fn oids(list: *mut pg_sys::List) -> Vec<Oid> {
-    // SAFETY: as promised by the caller.
-    unsafe {
-        (0..list.as_ref().map_or(0, |list| list.length as usize))
-            .map(|index| (*(*list).elements.add(index)).oid_value)
-            .collect()
-    }
 }

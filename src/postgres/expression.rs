@@ -4,9 +4,10 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::catalog::{pointers, schema_name};
+use super::catalog::schema_name;
+use super::list::pointers;
 use super::memory::Memory;
-use super::scan::with_query;
+use super::statement::Statement;
 use super::values::{Kept, Type, Value};
 use super::{Code, Failure, Result, text};
 
@@ -133,30 +134,23 @@ pub struct Binary {
 impl Binary {
     pub fn new(resolved: &str, of: Type) -> Result<Self> {
         let (memory, per_call) = (Memory::new(), Memory::new());
-        let (state, context, returns) = with_query(&format!("SELECT {resolved}"), &[of.oid; 2], |query| {
-            // SAFETY: the query has one target, which is copied out of the connection's memory.
-            memory.within(|| unsafe {
-                if (*query.tree).hasTargetSRFs {
-                    return Err(Failure::new(
-                        Code::ERRCODE_DATATYPE_MISMATCH,
-                        "the distance returns a set",
-                        "Name one that returns one number.",
-                    ));
-                }
-                let target = pointers::<pg_sys::TargetEntry>((*query.tree).targetList).next().expect("one target");
-                let planned = pg_sys::expression_planner(pg_sys::copyObjectImpl((*target).expr.cast()).cast());
-                let context = pg_sys::CreateStandaloneExprContext();
-                (*context).ecxt_param_list_info = pg_sys::makeParamList(2);
-                for parameter in (*(*context).ecxt_param_list_info).params.as_mut_slice(2) {
-                    *parameter = pg_sys::ParamExternData {
-                        value: pg_sys::Datum::null(),
-                        isnull: false,
-                        pflags: 0,
-                        ptype: of.oid,
-                    };
-                }
-                Ok((pg_sys::ExecInitExpr(planned, null_mut()), context, query.columns[0].of))
-            })
+        let statement = Statement::parse(&format!("SELECT {resolved}"), &[of.oid; 2], null_mut())?;
+        // SAFETY: the query has one target, which is copied out of the statement's memory.
+        let (state, context, returns) = memory.within(|| unsafe {
+            let tree = &*statement.trees[0];
+            if tree.hasTargetSRFs {
+                let hint = "Name one that returns one number.";
+                return Err(Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, "the distance returns a set", hint));
+            }
+            let target = (*pointers::<pg_sys::TargetEntry>(tree.targetList).next().expect("one target")).expr;
+            let planned = pg_sys::expression_planner(pg_sys::copyObjectImpl(target.cast()).cast());
+            let context = pg_sys::CreateStandaloneExprContext();
+            (*context).ecxt_param_list_info = pg_sys::makeParamList(2);
+            for parameter in (*(*context).ecxt_param_list_info).params.as_mut_slice(2) {
+                let value = pg_sys::Datum::null();
+                *parameter = pg_sys::ParamExternData { value, isnull: false, pflags: 0, ptype: of.oid };
+            }
+            Ok((pg_sys::ExecInitExpr(planned, null_mut()), context, Type::plain(pg_sys::exprType(target.cast()))))
         })?;
         Ok(Binary { state, context, returns, per_call, _memory: memory })
     }

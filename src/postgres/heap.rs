@@ -1,17 +1,18 @@
 //! Reads a plain table page by page, which takes half the time of going through the executor.
 //!
-//! PostgreSQL's own heap scan still decides what is visible and takes the locks. Tables for which
-//! the executor would do more than that (row security, inheritance, other storage) are declined.
+//! It stands in only for a plan that is a bare sequential scan, so row security, inheritance and
+//! other extensions' planner hooks all have their say. PostgreSQL's own heap scan still decides what
+//! is visible, and takes the predicate locks.
 
 use pgrx::PgTupleDesc;
-use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
 
 use super::Result;
-use super::catalog::Column;
+use super::list::pointers;
 use super::memory::Memory;
-use super::scan::Row;
+use super::values::{Column, Row};
 
-const MOST_COLUMNS: usize = 4;
+const MOST_COLUMNS: usize = 8;
 const ROWS_AT_ONCE: usize = 256;
 
 // Without pgrx's guard: one guard covers all the calls for a page.
@@ -48,63 +49,96 @@ struct Reader {
     all_nulls: Vec<bool>,
 }
 
-/// Shows `take` these columns of each row. Returns false, having read nothing, if the table needs
-/// the executor. The caller must have locked the table and checked the privileges.
-pub fn try_scan(table: Oid, columns: &[Column], mut take: impl FnMut(&Row) -> Result<()>) -> Result<bool> {
-    // SAFETY: the table stays open during the scan, and `fields` point into the page that the scan
-    // has pinned until the next `fill`. After an error, the abort releases both.
-    unsafe {
-        let relation = pg_sys::relation_open(table, pg_sys::NoLock as i32);
-        let (class, description) = (&*(*relation).rd_rel, PgTupleDesc::from_pg_unchecked((*relation).rd_att));
-        let is_stored = |column: &Column| {
-            description
-                .get(column.index)
-                .is_some_and(|it| it.atttypid == column.of.oid && it.attgenerated as u8 != b'v')
-        };
-        let is_plain = (*relation).rd_tableam == pg_sys::GetHeapamTableAmRoutine()
-            && !class.relrowsecurity
-            && !class.relhassubclass;
-        if !is_plain || columns.len() > MOST_COLUMNS || !columns.iter().all(is_stored) {
-            pg_sys::relation_close(relation, pg_sys::NoLock as i32);
-            return Ok(false);
+/// Some columns of a heap table.
+pub(super) struct Pages {
+    table: Oid,
+    /// Their places in the table's rows.
+    wanted: Vec<usize>,
+    /// With their places among the wanted ones.
+    columns: Vec<Column>,
+}
+
+impl Pages {
+    /// `None` if the plan does more than fetch these of its columns from every row of one heap table.
+    ///
+    /// # Safety
+    /// `statement` must be a live plan, whose relations are locked.
+    pub unsafe fn instead_of(statement: *mut pg_sys::PlannedStmt, columns: &[Column]) -> Option<Self> {
+        // SAFETY: as promised by the caller; each node is cast by its tag.
+        unsafe {
+            let plan = &*(*statement).planTree;
+            if plan.type_ != NodeTag::T_SeqScan || !plan.qual.is_null() || columns.len() > MOST_COLUMNS {
+                return None;
+            }
+            let stored_column = |target: *mut pg_sys::TargetEntry| {
+                let column =
+                    ((*(*target).expr).type_ == NodeTag::T_Var).then(|| &*(*target).expr.cast::<pg_sys::Var>())?;
+                Some((usize::try_from(column.varattno - 1).ok()?, column.vartype))
+            };
+            let targets: Vec<_> = pointers(plan.targetlist).map(stored_column).collect::<Option<_>>()?;
+            let place = |column: &Column| targets.get(column.index).filter(|it| it.1 == column.of.oid).map(|it| it.0);
+            let wanted = columns.iter().map(place).collect::<Option<_>>()?;
+            let entry = (*(*statement).planTree.cast::<pg_sys::Scan>()).scanrelid as usize - 1;
+            let table = (*pointers::<pg_sys::RangeTblEntry>((*statement).rtable).nth(entry)?).relid;
+            let open = pg_sys::relation_open(table, pg_sys::NoLock as i32);
+            let is_heap = (*open).rd_tableam == pg_sys::GetHeapamTableAmRoutine();
+            pg_sys::relation_close(open, pg_sys::NoLock as i32);
+            let columns =
+                columns.iter().enumerate().map(|(index, column)| Column { index, ..column.clone() }).collect();
+            is_heap.then_some(Pages { table, wanted, columns })
         }
+    }
+
+    /// Shows `take` each row that the active snapshot sees. The caller must have checked the privileges.
+    pub fn scan(self, mut take: impl FnMut(&Row) -> Result<()>) -> Result<()> {
         use pg_sys::ScanOptions::{SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN};
         let (flags, none) =
             (SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE, std::ptr::null_mut());
-        let mut reader = Reader {
-            scan: pg_sys::heap_beginscan(relation, pg_sys::GetActiveSnapshot(), 0, none, std::ptr::null_mut(), flags),
-            description: (*relation).rd_att,
-            wanted: columns.iter().map(|column| column.index).collect(),
-            fixed: fixed_places(&description, columns),
-            all_values: vec![Datum::null(); description.len()],
-            all_nulls: vec![false; description.len()],
-        };
-        let (mut rows, mut memory) = (
-            [Fields { values: [Datum::null(); MOST_COLUMNS], nulls: [false; MOST_COLUMNS] }; ROWS_AT_ONCE],
-            Memory::new(),
-        );
-        loop {
-            let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows));
-            for Fields { values, nulls } in &rows[..count] {
-                memory.within(
-                    #[inline(always)]
-                    || take(&Row { values, nulls, columns }),
-                )?;
-                memory.reset();
+        let mut rows = [Fields { values: [Datum::null(); MOST_COLUMNS], nulls: [false; MOST_COLUMNS] }; ROWS_AT_ONCE];
+        let (Pages { table, wanted, columns }, mut memory) = (self, Memory::new());
+        // SAFETY: the table stays open during the scan, and `rows` point into the page that the scan
+        // has pinned until the next `fill`. After an error, the abort releases both.
+        unsafe {
+            let relation = pg_sys::relation_open(table, pg_sys::NoLock as i32);
+            let description = PgTupleDesc::from_pg_unchecked((*relation).rd_att);
+            let mut reader = Reader {
+                scan: pg_sys::heap_beginscan(
+                    relation,
+                    pg_sys::GetActiveSnapshot(),
+                    0,
+                    none,
+                    std::ptr::null_mut(),
+                    flags,
+                ),
+                description: (*relation).rd_att,
+                fixed: fixed_places(&description, &wanted),
+                wanted,
+                all_values: vec![Datum::null(); description.len()],
+                all_nulls: vec![false; description.len()],
+            };
+            loop {
+                let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows));
+                for Fields { values, nulls } in &rows[..count] {
+                    memory.within(
+                        #[inline(always)]
+                        || take(&Row { values, nulls, columns: &columns }),
+                    )?;
+                    memory.reset();
+                }
+                if is_finished {
+                    break;
+                }
+                super::boundary::check_for_interrupts();
             }
-            if is_finished {
-                break;
-            }
-            super::boundary::check_for_interrupts();
+            pg_sys::heap_endscan(reader.scan);
+            pg_sys::relation_close(relation, pg_sys::NoLock as i32);
         }
-        pg_sys::heap_endscan(reader.scan);
-        pg_sys::relation_close(relation, pg_sys::NoLock as i32);
+        Ok(())
     }
-    Ok(true)
 }
 
-fn fixed_places(description: &PgTupleDesc, columns: &[Column]) -> Option<(Vec<Fixed>, usize)> {
-    let needed = columns.iter().map(|column| column.index + 1).max()?;
+fn fixed_places(description: &PgTupleDesc, wanted: &[usize]) -> Option<(Vec<Fixed>, usize)> {
+    let needed = wanted.iter().max()? + 1;
     let (mut end, mut places) = (0_usize, Vec::new());
     for attribute in description.iter().take(needed) {
         let length = usize::try_from(attribute.attlen).ok()?;
@@ -118,7 +152,7 @@ fn fixed_places(description: &PgTupleDesc, columns: &[Column]) -> Option<(Vec<Fi
         places.push((attribute.attbyval && length >= 4).then_some(Fixed { offset, is_wide: length == 8 }));
         end = offset + length;
     }
-    Some((columns.iter().map(|column| places[column.index]).collect::<Option<_>>()?, needed))
+    Some((wanted.iter().map(|&index| places[index]).collect::<Option<_>>()?, needed))
 }
 
 impl Reader {

@@ -8,12 +8,16 @@ pub mod call;
 pub mod catalog;
 pub mod expression;
 pub mod failure;
-pub mod heap;
+mod heap;
+mod list;
 pub mod memory;
+mod receiver;
 pub mod rows;
 pub mod scan;
 pub mod session;
+pub mod snapshot;
 pub mod sql;
+mod statement;
 pub mod text;
 pub mod values;
 

@@ -1,162 +1,94 @@
-//! Streams the rows of one read-only query from the executor, without storing any.
+//! A read-only query, from its text to its rows. Nothing that it runs on the way may write.
 
-use std::ffi::c_int;
+use std::ptr::null_mut;
 
-use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::pg_sys::{self, Oid};
 
-use super::catalog::{Column, columns_of, oids, pointers};
-use super::memory::Memory;
-use super::values::Value;
-use super::{Code, Failure, Result, boundary, session, sql, text};
+use super::catalog::{Column, Relation, columns_of};
+use super::list::{oids, pointers};
+use super::receiver::Receiver;
+use super::session::{read_only, with_settings};
+use super::statement::{ONE_SELECT, Statement, run_to_end};
+use super::values::Row;
+use super::{Code, Failure, Result, heap, text};
 
-unsafe extern "C-unwind" {
-    // Without pgrx's guard, which would cost more for each row than the call itself.
-    fn slot_getsomeattrs_int(slot: *mut pg_sys::TupleTableSlot, count: c_int);
-}
-
+/// Parsed, planned and locked, but without a snapshot yet.
 pub struct Query {
-    plan: pg_sys::SPIPlanPtr,
-    pub(super) tree: *mut pg_sys::Query,
-    source: *mut pg_sys::CachedPlanSource,
+    statement: Statement,
+    plan: *mut pg_sys::PlannedStmt,
     pub columns: Vec<Column>,
 }
 
-pub struct Row<'a> {
-    pub(super) values: &'a [Datum],
-    pub(super) nulls: &'a [bool],
-    pub(super) columns: &'a [Column],
-}
-
-impl Row<'_> {
-    #[inline(always)]
-    pub fn get(&self, index: usize) -> Option<Value<'_>> {
-        (!self.nulls[index]).then(|| Value { datum: self.values[index], of: &self.columns[index].of })
-    }
-}
-
-/// Parses `statement`, which must be one query that writes nothing, and hands it to `body`.
-pub fn with_query<T>(statement: &str, parameters: &[Oid], body: impl FnOnce(&Query) -> Result<T>) -> Result<T> {
-    sql::connected(|_| {
-        let refuse = |code, message: &str| {
-            Err(Failure::new(code, message, "Pass a single SELECT, VALUES or TABLE statement that changes nothing."))
-        };
-        // SAFETY: the plan and its trees live until the connection closes. Nothing is run yet.
-        let query = unsafe {
-            let (statement, options) = (text::to_server(statement), pg_sys::CURSOR_OPT_PARALLEL_OK as c_int);
-            let plan = pg_sys::SPI_prepare_cursor(
-                statement,
-                parameters.len() as c_int,
-                parameters.as_ptr().cast_mut(),
-                options,
-            );
-            assert!(!plan.is_null(), "a query could not be prepared");
-            let sources: Vec<_> =
-                pointers::<pg_sys::CachedPlanSource>(pg_sys::SPI_plan_get_plan_sources(plan)).collect();
-            let [source] = sources[..] else {
-                return refuse(Code::ERRCODE_SYNTAX_ERROR, &format!("query holds {} statements", sources.len()));
-            };
-            let trees: Vec<_> = pointers::<pg_sys::Query>((*source).query_list).collect();
-            let only_reads = |tree: &pg_sys::Query| {
-                tree.commandType == pg_sys::CmdType::CMD_SELECT
-                    && tree.utilityStmt.is_null()
-                    && !tree.hasModifyingCTE
-                    && tree.rowMarks.is_null()
-            };
-            match trees[..] {
-                [tree] if only_reads(&*tree) && !(*source).resultDesc.is_null() => {
-                    Query { plan, tree, source, columns: columns_of((*source).resultDesc) }
-                }
-                _ => return refuse(Code::ERRCODE_READ_ONLY_SQL_TRANSACTION, "query is not a read-only SELECT"),
-            }
-        };
-        body(&query)
-    })
-}
-
-#[repr(C)]
-struct Receiver<'a, F> {
-    /// First, so that PostgreSQL's pointer to it is one to the whole.
-    callbacks: pg_sys::DestReceiver,
-    columns: &'a [Column],
-    /// Holds what one row detoasts.
-    memory: Memory,
-    take: F,
-    failure: Option<Failure>,
-}
-
 impl Query {
-    /// The relations that it reads, also through views.
-    pub fn relations(&self) -> Vec<Oid> {
-        // SAFETY: the list of OIDs lives as long as the plan.
-        unsafe { oids((*self.source).relationOids) }
+    /// `sql` must be one query that writes nothing.
+    pub fn parse(sql: &str) -> Result<Self> {
+        read_only(|| Self::plan(Statement::parse(sql, &[], null_mut())?, true))
     }
 
-    /// Shows `take` the first `width` columns of each row, until it fails.
-    pub fn scan<F: FnMut(&Row) -> Result<()>>(&self, width: usize, take: F) -> Result<()> {
-        let callbacks = pg_sys::DestReceiver {
-            receiveSlot: Some(receive::<F>),
-            rStartup: Some(start::<F>),
-            rShutdown: Some(ignore),
-            rDestroy: Some(ignore),
-            // SPI only treats DestSPI and DestNone specially.
-            mydest: pg_sys::CommandDest::DestTuplestore,
+    /// Selects these columns of a relation, and with `only` not those of its children.
+    pub fn of_relation(relation: &Relation, columns: &[&Column], only: bool) -> Result<Self> {
+        let names: Vec<_> = columns.iter().map(|column| text::identifier(&column.name)).collect();
+        let select = format!("SELECT {} FROM {}", names.join(", "), if only { "ONLY " } else { "" });
+        // Compiling a bare scan gains less than loading the compiler costs, and no plan beats reading pages.
+        let settings = [("jit", "off"), ("enable_indexonlyscan", "off"), ("enable_seqscan", "on")];
+        read_only(|| {
+            let statement =
+                Statement::about(relation.oid, |name| Statement::parse(&format!("{select}{name}"), &[], null_mut()))?;
+            with_settings(&settings[..if relation.is_stored { 3 } else { 1 }], || {
+                Self::plan(statement, !relation.is_stored)
+            })
+        })
+    }
+
+    fn plan(statement: Statement, may_be_parallel: bool) -> Result<Self> {
+        let only_reads = |tree: &pg_sys::Query| {
+            tree.commandType == pg_sys::CmdType::CMD_SELECT
+                && tree.utilityStmt.is_null()
+                && !tree.hasModifyingCTE
+                && tree.rowMarks.is_null()
         };
-        let mut receiver =
-            Receiver { callbacks, columns: &self.columns[..width], memory: Memory::new(), take, failure: None };
-        let options =
-            pg_sys::SPIExecuteOptions { read_only: true, dest: (&raw mut receiver).cast(), ..Default::default() };
-        // SAFETY: the receiver outlives the execution.
-        let status = session::read_only(|| unsafe { pg_sys::SPI_execute_plan_extended(self.plan, &options) });
-        assert!(status > 0, "a query was refused with status {status}");
-        receiver.failure.map_or(Ok(()), Err)
-    }
-}
-
-/// The query is planned again before it runs, so its types are checked against those expected.
-unsafe extern "C-unwind" fn start<F>(receiver: *mut pg_sys::DestReceiver, _: c_int, description: pg_sys::TupleDesc) {
-    // SAFETY: PostgreSQL passes back our receiver and a live descriptor, and this frame owns nothing.
-    unsafe {
-        boundary::enter(|| {
-            let (expected, actual) = ((*receiver.cast::<Receiver<F>>()).columns, columns_of(description));
-            if expected.len() <= actual.len()
-                && expected.iter().zip(&actual).all(|(expected, actual)| expected.of.oid == actual.of.oid)
-            {
-                return Ok(());
+        // SAFETY: the trees live as long as the statement.
+        unsafe {
+            match statement.trees[..] {
+                [tree] if only_reads(&*tree) => {
+                    let columns = statement.within(|| columns_of(pg_sys::ExecCleanTypeFromTL((*tree).targetList)));
+                    Ok(Query { plan: statement.plan(tree, may_be_parallel), statement, columns })
+                }
+                _ => Err(Failure::new(
+                    Code::ERRCODE_READ_ONLY_SQL_TRANSACTION,
+                    "query is not a read-only SELECT",
+                    ONE_SELECT,
+                )),
             }
-            Err(Failure::new(
-                Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
-                "the input's columns changed while it was opened",
-                "Run the call again.",
-            ))
+        }
+    }
+
+    /// The relations that it reads, also through views and partitions. They are locked.
+    pub fn relations_read(&self) -> Vec<Oid> {
+        // SAFETY: the range table lives as long as the plan.
+        unsafe {
+            let entries = pointers::<pg_sys::RangeTblEntry>((*self.plan).rtable);
+            entries.map(|entry| (*entry).relid).filter(|&oid| oid != Oid::INVALID).collect()
+        }
+    }
+
+    /// Those too that it only names, as the argument of a function.
+    pub fn relations_named(&self) -> Vec<Oid> {
+        // SAFETY: the list of OIDs lives as long as the plan.
+        unsafe { oids((*self.plan).relationOids) }
+    }
+
+    /// Shows `take` these of its columns for each row that the active snapshot sees, until it fails.
+    pub fn scan(&self, columns: &[Column], mut take: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+        // SAFETY: the plan is the statement's, and each receiver outlives its execution.
+        read_only(|| unsafe {
+            if let Some(pages) = heap::Pages::instead_of(self.plan, columns) {
+                // Starting the executor checks the privileges, and tells any auditing extension of the read.
+                return self.statement.execute(self.plan, null_mut(), pg_sys::None_Receiver, |_| pages.scan(&mut take));
+            }
+            let mut receiver = Receiver::new(columns, &mut take);
+            self.statement.execute(self.plan, null_mut(), receiver.as_destination(), |execution| run_to_end(execution));
+            receiver.finish()
         })
     }
 }
-
-unsafe extern "C-unwind" fn receive<F: FnMut(&Row) -> Result<()>>(
-    slot: *mut pg_sys::TupleTableSlot,
-    receiver: *mut pg_sys::DestReceiver,
-) -> bool {
-    // SAFETY: as in `start`; the slot holds `width` valid columns of the types that were checked.
-    unsafe {
-        let Receiver { columns, memory, take, failure, .. } = &mut *receiver.cast::<Receiver<F>>();
-        let width = columns.len();
-        if ((*slot).tts_nvalid as usize) < width {
-            slot_getsomeattrs_int(slot, width as c_int);
-        }
-        let values = std::slice::from_raw_parts((*slot).tts_values, width);
-        let row = Row { values, nulls: std::slice::from_raw_parts((*slot).tts_isnull, width), columns };
-        boundary::enter(
-            #[inline(always)]
-            || {
-                let outcome = memory.within(
-                    #[inline(always)]
-                    || take(&row),
-                );
-                memory.reset();
-                Ok(outcome.map_err(|cause| *failure = Some(cause)).is_ok())
-            },
-        )
-    }
-}
-
-unsafe extern "C-unwind" fn ignore(_: *mut pg_sys::DestReceiver) {}

@@ -2,7 +2,8 @@
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::catalog::{oids, schema_name};
+use super::catalog::schema_name;
+use super::list::oids;
 use super::{Result, text};
 
 /// Also undoes whatever `body` itself sets.
@@ -46,20 +47,8 @@ pub fn as_role<T>(role: Oid, body: impl FnOnce() -> Result<T>) -> Result<T> {
     }
 }
 
-/// Under READ COMMITTED, lets `body` see what was committed while this statement waited.
-pub fn with_fresh_snapshot<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
-    // SAFETY: pushes and pops in pairs.
-    unsafe {
-        pg_sys::CommandCounterIncrement();
-        pg_sys::PushActiveSnapshot(pg_sys::GetTransactionSnapshot());
-        let value = body()?;
-        pg_sys::PopActiveSnapshot();
-        Ok(value)
-    }
-}
-
 /// Keeps functions that `body` runs from writing.
-pub(super) fn read_only<T>(body: impl FnOnce() -> T) -> T {
+pub fn read_only<T>(body: impl FnOnce() -> T) -> T {
     struct Restore(bool);
     impl Drop for Restore {
         fn drop(&mut self) {

@@ -1,76 +1,104 @@
-//! Runs the extension's own statements.
+//! Runs the extension's own statements. Their unqualified names can only mean PostgreSQL's objects.
 
-use std::ffi::c_char;
+use std::ptr::null_mut;
 
-use pgrx::pg_sys::{self, Datum};
+use pgrx::pg_sys::{self, Oid};
 
+use super::catalog::{QualifiedName, columns_of};
+use super::memory::Memory;
+use super::receiver::Receiver;
 use super::rows::Rows;
 use super::session::with_settings;
+use super::statement::{Statement, run_to_end};
+use super::values::Value;
 use super::{Result, text};
 
-/// A connection to the server's SQL interface. Errors need no clean-up: the abort closes it.
-pub struct Sql(());
+/// The rows that a statement returned, as text.
+pub type Answer = Vec<Vec<Option<String>>>;
 
-pub(super) fn connected<T>(body: impl FnOnce(&Sql) -> Result<T>) -> Result<T> {
-    // SAFETY: connections nest, and this one is the innermost again when `body` returns.
+/// What statements call the rows that they are given.
+pub const GIVEN: &str = "given";
+
+/// An OID as a parameter.
+pub fn oid(oid: Oid) -> String {
+    oid.to_u32().to_string()
+}
+
+pub fn with_safe_path<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
+    with_settings(&[("search_path", "pg_catalog, pg_temp")], body)
+}
+
+/// Runs a statement whose parameters are all text, and which calls no code of users.
+pub fn run(sql: &str, parameters: &[&str]) -> Result<Answer> {
+    with_safe_path(|| {
+        execute(&Statement::parse(sql, &vec![pg_sys::TEXTOID; parameters.len()], null_mut())?, parameters)
+    })
+}
+
+/// The first column of the first row, unless there is none or it is NULL.
+pub fn value(sql: &str, parameters: &[&str]) -> Result<Option<String>> {
+    Ok(run(sql, parameters)?.into_iter().flatten().next().flatten())
+}
+
+/// Runs what `sql` makes of the table's name, on that very table. It may read `rows` as [`GIVEN`].
+///
+/// Triggers and constraints run under the caller's `search_path`, as they would for any statement.
+pub fn on_table(
+    table: Oid,
+    sql: impl FnOnce(&QualifiedName) -> String,
+    parameters: &[&str],
+    rows: Option<&Rows>,
+) -> Result<Answer> {
+    let (memory, types) = (Memory::new(), vec![pg_sys::TEXTOID; parameters.len()]);
+    let environment = rows.map_or(null_mut(), |rows| memory.within(|| rows.as_environment(GIVEN)));
+    let statement =
+        with_safe_path(|| Statement::about(table, |name| Statement::parse(&sql(name), &types, environment)))?;
+    execute(&statement, parameters)
+}
+
+/// Runs DDL under the caller's `search_path`, for event triggers. So all its names must be qualified.
+pub fn define(sql: &str) -> Result<()> {
+    execute(&Statement::parse(sql, &[], null_mut())?, &[]).map(drop)
+}
+
+/// [`define`] for a table that exists. DDL goes by name, so it is undone if that name has moved.
+pub fn alter(table: Oid, sql: impl FnOnce(&QualifiedName) -> String) -> Result<()> {
+    let name = QualifiedName::of(table)?;
+    define(&sql(&name))?;
+    name.confirm(table)
+}
+
+fn execute(statement: &Statement, parameters: &[&str]) -> Result<Answer> {
+    let mut answer = Answer::new();
+    // SAFETY: the parameters are text, as declared, and each receiver outlives its execution.
     unsafe {
-        pg_sys::SPI_connect();
-        let value = body(&Sql(()))?;
-        pg_sys::SPI_finish();
-        Ok(value)
-    }
-}
-
-/// Runs `body` where unqualified names can only mean PostgreSQL's own objects.
-pub fn with_sql<T>(body: impl FnOnce(&Sql) -> Result<T>) -> Result<T> {
-    with_settings(&[("search_path", "pg_catalog, pg_temp")], || connected(body))
-}
-
-impl Sql {
-    /// Runs one statement whose parameters are all text, and returns its first row as text.
-    pub fn run(&self, statement: &str, parameters: &[&str]) -> Option<Vec<Option<String>>> {
-        let mut types = vec![pg_sys::TEXTOID; parameters.len()];
-        // SAFETY: there is a text datum for each parameter, and the row is read before the next statement.
-        unsafe {
-            let mut values: Vec<Datum> =
-                parameters.iter().map(|value| pg_sys::cstring_to_text(text::to_server(value)).into()).collect();
-            let (statement, count) = (text::to_server(statement), parameters.len() as i32);
-            let status = pg_sys::SPI_execute_with_args(
-                statement,
-                count,
-                types.as_mut_ptr(),
-                values.as_mut_ptr(),
-                std::ptr::null(),
-                false,
-                0,
-            );
-            assert!(status > 0, "a statement was refused with status {status}");
-            let table = pg_sys::SPI_tuptable.as_ref().filter(|table| table.numvals > 0)?;
-            let cell = |number| {
-                let value: *mut c_char = pg_sys::SPI_getvalue(*table.vals, table.tupdesc, number);
-                (!value.is_null()).then(|| text::from_c(value))
-            };
-            Some((1..=(*table.tupdesc).natts).map(cell).collect())
+        let list = statement.within(|| {
+            let list = pg_sys::makeParamList(parameters.len() as i32);
+            for (slot, given) in (*list).params.as_mut_slice(parameters.len()).iter_mut().zip(parameters) {
+                let value = pg_sys::cstring_to_text(text::to_server(given)).into();
+                *slot = pg_sys::ParamExternData { value, isnull: false, pflags: 0, ptype: pg_sys::TEXTOID };
+            }
+            list
+        });
+        for &tree in &statement.trees {
+            super::snapshot::with_latest(|| {
+                if (*tree).commandType == pg_sys::CmdType::CMD_UTILITY {
+                    statement.run_utility(tree);
+                    return Ok(());
+                }
+                let is_select = (*tree).commandType == pg_sys::CmdType::CMD_SELECT;
+                let returned = if is_select { (*tree).targetList } else { (*tree).returningList };
+                let columns = statement.within(|| columns_of(pg_sys::ExecCleanTypeFromTL(returned)));
+                let mut receiver = Receiver::new(&columns, |row| {
+                    answer.push((0..columns.len()).map(|index| row.get(index).map(Value::display)).collect());
+                    Ok(())
+                });
+                let plan = statement.plan(tree, false);
+                statement.execute(plan, list, receiver.as_destination(), |execution| run_to_end(execution));
+                receiver.finish()
+            })?;
         }
+        pg_sys::CommandCounterIncrement();
     }
-
-    /// The first column of the first row, unless there is none or it is NULL.
-    pub fn value(&self, statement: &str, parameters: &[&str]) -> Option<String> {
-        self.run(statement, parameters)?.into_iter().next()?
-    }
-
-    /// Lets this connection's statements read `rows` as a table called `name`.
-    pub fn with_rows(&self, name: &str, rows: &Rows) {
-        // SAFETY: the entry lives in the connection's memory, and the caller keeps `rows` for as long.
-        unsafe {
-            let entry = pg_sys::palloc0(size_of::<pg_sys::EphemeralNamedRelationData>())
-                .cast::<pg_sys::EphemeralNamedRelationData>();
-            (*entry).md.name = text::to_server(name);
-            (*entry).md.tupdesc = rows.description;
-            (*entry).md.enrtype = pg_sys::EphemeralNameRelationType::ENR_NAMED_TUPLESTORE;
-            (*entry).md.enrtuples = rows.count as f64;
-            (*entry).reldata = rows.store.cast();
-            pg_sys::SPI_register_relation(entry);
-        }
-    }
+    Ok(answer)
 }

@@ -1,34 +1,52 @@
 //! Text between Rust's UTF-8 and the server's encoding.
+//!
+//! A SQL_ASCII database allows bytes that are no text. They travel through Rust as the last 128
+//! characters of Unicode's private use, and so come back as they were.
 
 use std::ffi::{CStr, c_char};
 
 use pgrx::pg_sys;
 
+use super::list::pointers;
+
 const UTF8: i32 = pg_sys::pg_enc::PG_UTF8 as i32;
+const SQL_ASCII: i32 = pg_sys::pg_enc::PG_SQL_ASCII as i32;
+const STAND_INS: u32 = 0x10_FF00;
 
-fn needs_conversion(bytes: &[u8]) -> bool {
+fn encoding() -> i32 {
     // SAFETY: reads a setting of the session.
-    !bytes.is_ascii()
-        && ![UTF8, pg_sys::pg_enc::PG_SQL_ASCII as i32].contains(&unsafe { pg_sys::GetDatabaseEncoding() })
+    unsafe { pg_sys::GetDatabaseEncoding() }
 }
 
-/// Bytes that are no text, as a SQL_ASCII database allows, become replacement characters.
+fn stand_in(byte: &u8) -> char {
+    char::from_u32(STAND_INS + u32::from(*byte)).expect("within Unicode")
+}
+
+fn byte_behind(character: char) -> Option<u8> {
+    u32::from(character).checked_sub(STAND_INS).filter(|&byte| byte >= 0x80).map(|byte| byte as u8)
+}
+
 pub fn from_server(bytes: &[u8]) -> String {
-    if !needs_conversion(bytes) {
-        return String::from_utf8_lossy(bytes).into_owned();
+    match encoding() {
+        SQL_ASCII => {
+            let mut text = String::new();
+            for chunk in bytes.utf8_chunks() {
+                for character in chunk.valid().chars() {
+                    match byte_behind(character) {
+                        Some(_) => text.extend(character.to_string().as_bytes().iter().map(stand_in)),
+                        None => text.push(character),
+                    }
+                }
+                text.extend(chunk.invalid().iter().map(stand_in));
+            }
+            text
+        }
+        encoding if encoding == UTF8 || bytes.is_ascii() => String::from_utf8_lossy(bytes).into_owned(),
+        // SAFETY: the copy ends in a zero, and so does its conversion.
+        _ => unsafe { CStr::from_ptr(pg_sys::pg_server_to_any(copy(bytes), bytes.len() as i32, UTF8)) }
+            .to_string_lossy()
+            .into_owned(),
     }
-    // SAFETY: the copy ends in a zero, and so does its conversion.
-    let converted = unsafe { CStr::from_ptr(pg_sys::pg_server_to_any(copy(bytes), bytes.len() as i32, UTF8)) };
-    converted.to_string_lossy().into_owned()
-}
-
-/// Like [`from_server`], but raises an error rather than replace anything.
-pub fn from_server_exactly(bytes: &[u8]) -> String {
-    if !needs_conversion(bytes) {
-        // SAFETY: reads just these bytes.
-        unsafe { pg_sys::pg_verify_mbstr(UTF8, bytes.as_ptr().cast(), bytes.len() as i32, false) };
-    }
-    from_server(bytes)
 }
 
 /// # Safety
@@ -40,12 +58,23 @@ pub unsafe fn from_c(text: *const c_char) -> String {
 
 /// A C string in the current memory context.
 pub fn to_server(text: &str) -> *mut c_char {
-    let copied = copy(text.as_bytes());
-    // SAFETY: the copy holds this many bytes.
-    if needs_conversion(text.as_bytes()) {
-        unsafe { pg_sys::pg_any_to_server(copied, text.len() as i32, UTF8) }
-    } else {
-        copied
+    encode(text, |byte| vec![byte])
+}
+
+/// [`to_server`] for a message, which must reach a client of any encoding.
+pub fn to_message(text: &str) -> *mut c_char {
+    encode(text, |byte| byte.escape_ascii().collect())
+}
+
+fn encode(text: &str, spell_byte: fn(u8) -> Vec<u8>) -> *mut c_char {
+    match encoding() {
+        encoding if encoding == UTF8 || text.is_ascii() => copy(text.as_bytes()),
+        SQL_ASCII => {
+            let spell = |character| byte_behind(character).map_or_else(|| character.to_string().into(), spell_byte);
+            copy(&text.chars().flat_map(spell).collect::<Vec<_>>())
+        }
+        // SAFETY: the copy holds this many bytes.
+        _ => unsafe { pg_sys::pg_any_to_server(copy(text.as_bytes()), text.len() as i32, UTF8) },
     }
 }
 
@@ -72,6 +101,6 @@ pub fn split_name(name: &str) -> Option<Vec<String>> {
     // SAFETY: the function cuts the copy into C strings, and lists them.
     unsafe {
         pg_sys::SplitIdentifierString(to_server(name), b'.' as c_char, &raw mut parts)
-            .then(|| super::catalog::pointers::<c_char>(parts).map(|part| from_c(part)).collect())
+            .then(|| pointers::<c_char>(parts).map(|part| from_c(part)).collect())
     }
 }

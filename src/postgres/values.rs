@@ -31,6 +31,33 @@ pub struct Type {
     pub modifier: i32,
     pub collation: Oid,
     pub storage: Storage,
+    /// In bytes, or negative if it varies.
+    length: i16,
+    by_value: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Column {
+    pub name: String,
+    pub of: Type,
+    /// Its place in a row, from 0, counting dropped columns.
+    pub index: usize,
+}
+
+/// Some columns of one row.
+pub struct Row<'a> {
+    pub(super) values: &'a [Datum],
+    pub(super) nulls: &'a [bool],
+    pub(super) columns: &'a [Column],
+}
+
+impl Row<'_> {
+    /// By its place among the columns that were asked for.
+    #[inline(always)]
+    pub fn get(&self, column: usize) -> Option<Value<'_>> {
+        let Column { of, index, .. } = &self.columns[column];
+        (!self.nulls[*index]).then(|| Value { datum: self.values[*index], of })
+    }
 }
 
 impl Type {
@@ -49,7 +76,44 @@ impl Type {
             pg_sys::UUIDOID => Storage::Uuid,
             _ => Storage::Other,
         };
-        Type { oid, modifier, collation, storage }
+        let (mut length, mut by_value) = (0, false);
+        // SAFETY: a catalog look-up.
+        unsafe { pg_sys::get_typlenbyval(oid, &raw mut length, &raw mut by_value) };
+        Type { oid, modifier, collation, storage, length, by_value }
+    }
+
+    pub fn with_collation(self, collation: Oid) -> Self {
+        Type { collation, ..self }
+    }
+
+    /// The value that `text_form` spells, in the current memory context.
+    pub fn parse(&self, text_form: &[u8]) -> Value<'_> {
+        let (mut input, mut parameter) = (Oid::INVALID, Oid::INVALID);
+        // SAFETY: the type's own input function gets a C string.
+        unsafe {
+            pg_sys::getTypeInputInfo(self.oid, &raw mut input, &raw mut parameter);
+            Value { datum: pg_sys::OidInputFunctionCall(input, text::copy(text_form), parameter, -1), of: self }
+        }
+    }
+
+    /// The value whose [`Value::image`] this is, in the current memory context.
+    ///
+    /// # Safety
+    /// `image` must be that of a value of this type.
+    pub unsafe fn restore(&self, image: &[u8]) -> Value<'_> {
+        if self.by_value {
+            return Value { datum: u64::from_ne_bytes(image.try_into().expect("a whole datum")).into(), of: self };
+        }
+        let header = if self.length == -1 { pg_sys::VARHDRSZ } else { 0 };
+        // SAFETY: the room is aligned, and large enough for the header, the bytes and a final zero.
+        unsafe {
+            let room = pg_sys::palloc0(header + image.len() + 1).cast::<u8>();
+            if header > 0 {
+                pgrx::set_varsize_4b(room.cast(), (header + image.len()) as i32);
+            }
+            std::ptr::copy_nonoverlapping(image.as_ptr(), room.add(header), image.len());
+            Value { datum: room.into(), of: self }
+        }
     }
 
     pub fn plain(oid: Oid) -> Self {
@@ -147,20 +211,59 @@ impl<'a> Value<'a> {
         text::from_server(self.text_form())
     }
 
-    /// A detoasted copy in the current memory context, valid until that goes.
-    pub fn keep(self) -> Kept {
-        let (mut length, mut by_value) = (0, false);
+    /// Its stored bytes. Unlike its text, they depend on no setting.
+    pub fn image(self) -> &'a [u8] {
         // SAFETY: the length and passing convention are those of the datum's type.
         unsafe {
-            pg_sys::get_typlenbyval(self.of.oid, &raw mut length, &raw mut by_value);
-            let copy = match length {
-                -1 => pg_sys::pg_detoast_datum_copy(self.datum.cast_mut_ptr()).into(),
-                _ if by_value => self.datum,
-                -2 => pg_sys::pstrdup(self.datum.cast_mut_ptr()).into(),
-                _ => libc::memcpy(pg_sys::palloc(length as usize), self.datum.cast_mut_ptr(), length as usize).into(),
-            };
-            copy.value()
+            match self.of.length {
+                _ if self.of.by_value => {
+                    let room = pg_sys::palloc(size_of::<Datum>()).cast::<usize>();
+                    room.write(self.datum.value());
+                    std::slice::from_raw_parts(room.cast(), size_of::<Datum>())
+                }
+                -1 => varlena_bytes(self.datum),
+                -2 => CStr::from_ptr(self.datum.cast_mut_ptr()).to_bytes(),
+                length => std::slice::from_raw_parts(self.datum.cast_mut_ptr(), length as usize),
+            }
         }
+    }
+
+    /// The same value in another type, which must be no domain. It goes by a text that loses nothing.
+    pub fn converted<'b>(self, to: &'b Type) -> Value<'b>
+    where
+        'a: 'b,
+    {
+        struct Restore([i32; 2]);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                // SAFETY: plain settings of this backend.
+                unsafe { [pg_sys::DateStyle, pg_sys::extra_float_digits] = self.0 }
+            }
+        }
+        if self.of.oid == to.oid || self.of.base().oid == to.oid {
+            return Value { datum: self.datum, of: to };
+        }
+        // SAFETY: plain settings of this backend.
+        let _restore = Restore(unsafe {
+            [
+                (&raw mut pg_sys::DateStyle).replace(pg_sys::USE_ISO_DATES as i32),
+                (&raw mut pg_sys::extra_float_digits).replace(1),
+            ]
+        });
+        to.parse(match self.of.storage {
+            Storage::PaddedText => self.text_form().trim_ascii_end(),
+            _ => self.text_form(),
+        })
+    }
+
+    /// A detoasted copy in the current memory context, valid until that goes.
+    pub fn keep(self) -> Kept {
+        // SAFETY: the image is one of this type.
+        if self.of.by_value { self } else { unsafe { self.of.restore(self.image()) } }.bits()
+    }
+
+    pub fn bits(self) -> Kept {
+        self.datum.value()
     }
 }
 
@@ -196,11 +299,9 @@ fn seconds(interval: &pg_sys::Interval) -> f64 {
     }
 }
 
-/// Reads values of a type from text, and orders them as the type does.
+/// Orders values as their type does.
 pub struct Comparer {
     of: Type,
-    input: Oid,
-    input_parameter: Oid,
     compare: UnsafeCell<pg_sys::FmgrInfo>,
     on_backend_thread: PhantomData<*const ()>,
 }
@@ -208,7 +309,7 @@ pub struct Comparer {
 impl Comparer {
     /// `None` for a type without an order.
     pub fn new(of: Type) -> Option<Self> {
-        let (mut input, mut input_parameter, mut compare) = (Oid::INVALID, Oid::INVALID, pg_sys::FmgrInfo::default());
+        let mut compare = pg_sys::FmgrInfo::default();
         // SAFETY: catalog look-ups; type cache entries are never freed.
         unsafe {
             let function = (*pg_sys::lookup_type_cache(of.oid, pg_sys::TYPECACHE_CMP_PROC as i32)).cmp_proc;
@@ -216,18 +317,12 @@ impl Comparer {
                 return None;
             }
             pg_sys::fmgr_info(function, &raw mut compare);
-            pg_sys::getTypeInputInfo(of.oid, &raw mut input, &raw mut input_parameter);
         }
-        Some(Comparer { of, input, input_parameter, compare: compare.into(), on_backend_thread: PhantomData })
-    }
-
-    pub fn parse(&self, text_form: &[u8]) -> Kept {
-        // SAFETY: the type's own input function gets a C string.
-        unsafe { pg_sys::OidInputFunctionCall(self.input, text::copy(text_form), self.input_parameter, -1).value() }
+        Some(Comparer { of, compare: compare.into(), on_backend_thread: PhantomData })
     }
 
     /// # Safety
-    /// Both values must come from [`Comparer::parse`], in a memory context that is still alive.
+    /// Both values must be of its type, in a memory context that is still alive.
     pub unsafe fn compare(&self, a: Kept, b: Kept) -> Ordering {
         // SAFETY: as promised by the caller.
         (unsafe { pg_sys::FunctionCall2Coll(self.compare.get(), self.of.collation, a.into(), b.into()) }.value() as i32)

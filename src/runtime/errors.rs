@@ -2,19 +2,32 @@
 
 use closeness_engine::Error;
 
+use super::settings;
 use crate::postgres::{Code, Failure};
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         match error {
-            Error::OverBudget { needed, allowed } => Failure::new(
+            Error::OverBudget { needed, allowed } => {
+                let setting = if allowed < settings::max_memory() { "max_total_memory" } else { "max_memory" };
+                let (needed, allowed) = (size(needed), size(allowed));
+                Failure::new(
+                    Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
+                    format!("the call needs at least {needed} of memory, and pg_closeness.{setting} allows {allowed}"),
+                    format!(
+                        "Have a superuser raise pg_closeness.{setting}, or use fewer edges, a smaller k or fewer threads."
+                    ),
+                )
+            }
+            Error::PoolExhausted { needed, others, allowed } => Failure::new(
                 Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
                 format!(
-                    "the call needs at least {} of memory, and pg_closeness.max_memory allows {}",
+                    "the call needs at least {} of memory, and other calls hold {} of the {} that pg_closeness.max_total_memory allows",
                     size(needed),
+                    size(others),
                     size(allowed)
                 ),
-                "Have a superuser raise pg_closeness.max_memory, or use fewer edges, a smaller k or fewer threads.",
+                "Run it again when the calls in closeness_progress have ended, or have pg_closeness.max_total_memory raised.",
             ),
             Error::OutOfMemory { bytes } => {
                 let hint =

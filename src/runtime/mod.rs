@@ -4,6 +4,7 @@ mod activity;
 mod errors;
 mod progress;
 pub mod settings;
+mod shared;
 mod threads;
 mod workers;
 

@@ -1,3 +1,4 @@
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
@@ -6,8 +7,11 @@ const MOST_DEFAULT_THREADS: usize = 8;
 const LEAST_MEMORY_KB: i32 = 64;
 
 // The defaults depend on the machine, and are set as the library loads.
-static THREADS: std::sync::OnceLock<GucSetting<i32>> = std::sync::OnceLock::new();
-static MAX_MEMORY_KB: std::sync::OnceLock<GucSetting<i32>> = std::sync::OnceLock::new();
+static THREADS: OnceLock<GucSetting<i32>> = OnceLock::new();
+static MAX_MEMORY_KB: OnceLock<GucSetting<i32>> = OnceLock::new();
+static MAX_TOTAL_MEMORY_KB: OnceLock<GucSetting<i32>> = OnceLock::new();
+static HALF_OF_MEMORY_KB: OnceLock<i32> = OnceLock::new();
+static MAX_THREADS: GucSetting<i32> = GucSetting::<i32>::new(0);
 static PROGRESS_INTERVAL_MS: GucSetting<i32> = GucSetting::<i32>::new(10_000);
 
 pub fn register() {
@@ -21,7 +25,27 @@ pub fn register() {
         GucContext::Userset,
         GucFlags::default(),
     );
+    GucRegistry::define_int_guc(
+        c"pg_closeness.max_threads",
+        c"The most worker threads that one call may ask for.",
+        c"0 means no limit.",
+        &MAX_THREADS,
+        0,
+        1024,
+        GucContext::Suset,
+        GucFlags::default(),
+    );
     let half_kb = (usable_memory() / 2 / 1024).clamp(LEAST_MEMORY_KB as u64, i32::MAX as u64) as i32;
+    GucRegistry::define_int_guc(
+        c"pg_closeness.max_total_memory",
+        c"The most memory that all calls in the cluster may hold at once.",
+        c"While it has its default, a session with a larger pg_closeness.max_memory goes by that.",
+        MAX_TOTAL_MEMORY_KB.get_or_init(|| GucSetting::<i32>::new(*HALF_OF_MEMORY_KB.get_or_init(|| half_kb))),
+        LEAST_MEMORY_KB,
+        i32::MAX,
+        GucContext::Sighup,
+        GucFlags::UNIT_KB,
+    );
     GucRegistry::define_int_guc(
         c"pg_closeness.max_memory",
         c"The most memory that one call may allocate.",
@@ -52,7 +76,14 @@ pub fn register() {
 }
 
 pub fn threads() -> usize {
-    THREADS.get().map_or(1, |threads| threads.get() as usize).min(usable_cores())
+    let cap = Some(MAX_THREADS.get() as usize).filter(|&cap| cap > 0).unwrap_or(usize::MAX);
+    THREADS.get().map_or(1, |threads| threads.get() as usize).min(cap).min(usable_cores())
+}
+
+pub fn max_total_memory() -> usize {
+    let kilobytes = MAX_TOTAL_MEMORY_KB.get().map_or(0, GucSetting::get);
+    let is_default = HALF_OF_MEMORY_KB.get() == Some(&kilobytes);
+    (kilobytes as usize * 1024).max(if is_default { max_memory() } else { 0 })
 }
 
 pub fn max_memory() -> usize {
@@ -67,9 +98,22 @@ fn usable_cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
+/// The least of the machine's memory and the limits of this process's control group and those above it.
 fn usable_memory() -> u64 {
     const IF_UNKNOWN: u64 = 2 << 30;
     let Ok(mut system) = sysinfo::System::new() else { return IF_UNKNOWN };
+    let pid = sysinfo::Pid::from_u32(std::process::id());
     system.refresh_memory();
-    system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory.min(system.total_memory()))
+    let mut files = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
+    // SAFETY: reads and sets a limit of this process. Looking at a process makes sysinfo raise it.
+    unsafe {
+        let is_known = libc::getrlimit(libc::RLIMIT_NOFILE, &raw mut files) == 0;
+        let nothing = sysinfo::ProcessRefreshKind::nothing().without_tasks();
+        system.refresh_processes_specifics(sysinfo::ProcessesToUpdate::Some(&[pid]), false, nothing);
+        if is_known {
+            libc::setrlimit(libc::RLIMIT_NOFILE, &raw const files);
+        }
+    }
+    let limits = [system.process(pid).and_then(sysinfo::Process::cgroup_limits), system.cgroup_limits()];
+    limits.into_iter().flatten().map(|limits| limits.total_memory).fold(system.total_memory(), u64::min)
 }

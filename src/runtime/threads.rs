@@ -50,7 +50,7 @@ impl Threads {
         }
         if !HAS_EXIT_HOOK.get() {
             // SAFETY: registers a function that lives as long as the process.
-            unsafe { pg_sys::on_proc_exit(Some(stop_all), pg_sys::Datum::null()) };
+            unsafe { pg_sys::on_shmem_exit(Some(stop_all), pg_sys::Datum::null()) };
             HAS_EXIT_HOOK.set(true);
         }
         let mut threads = Threads { pool: None, handles: Vec::new(), busy: Arc::default() };
@@ -108,7 +108,8 @@ fn with_signals_blocked<T>(start_threads: impl FnOnce() -> T) -> T {
     start_threads()
 }
 
-/// A terminated backend exits without unwinding. Its jobs must end before the process is torn down.
+/// A terminated backend exits without unwinding. Its jobs must end, and its memory be given back,
+/// before the process is torn down.
 unsafe extern "C-unwind" fn stop_all(_: c_int, _: pg_sys::Datum) {
     // `exit` destroys thread-locals before it runs PostgreSQL's fallback for an unplanned exit.
     let _ = LIVE.try_with(|live| {
@@ -117,5 +118,6 @@ unsafe extern "C-unwind" fn stop_all(_: c_int, _: pg_sys::Datum) {
         while live.iter().any(|(_, busy)| busy.load(Ordering::Acquire)) {
             std::thread::sleep(Duration::from_millis(1));
         }
+        live.iter().for_each(|(control, _)| control.leave_pool());
     });
 }

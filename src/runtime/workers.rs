@@ -9,8 +9,8 @@ use closeness_engine::{Control, Error, Phase};
 
 use super::errors::size;
 use super::progress::Reporter;
-use super::settings;
 use super::threads::Threads;
+use super::{settings, shared};
 use crate::postgres::Result;
 use crate::postgres::boundary::{check_for_interrupts, debug};
 
@@ -76,7 +76,8 @@ impl Drop for StopUnlessDone<'_> {
 
 impl Workers {
     pub fn start() -> Result<Self> {
-        let control = Control::new(settings::max_memory());
+        let total = settings::max_total_memory();
+        let control = Control::in_pool(settings::max_memory().min(total), shared::pool(), total);
         let threads = Threads::start(&control, settings::threads())?;
         Ok(Workers { control, threads, reporter: RefCell::new(Reporter::new()) })
     }

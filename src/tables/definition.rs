@@ -1,19 +1,17 @@
 //! How a result table is computed.
 
-use closeness_engine::estimate::{self, Decay, DecayMethod, Method, Ranked, sort_ranking};
+use closeness_engine::estimate::{self, Decay, DecayMethod, Method};
 use closeness_engine::graph::Direction;
-use closeness_engine::{Buffer, Control};
-use pgrx::pg_sys;
 use serde::{Deserialize, Serialize};
 
+use super::computed::Computed;
 use crate::functions::arguments::{self, DIRECTIONS, Options, choice};
 use crate::functions::methods::{self, DECAYS, DEFAULT_K};
-use crate::functions::output::{Measured, write_nodes};
-use crate::input::{GraphArguments, Ids, Loaded};
+use crate::input::{GraphArguments, Loaded};
 use crate::postgres::call::Call;
-use crate::postgres::rows::{Cell, Rows};
-use crate::postgres::session::{resolved_search_path, with_fresh_snapshot, with_settings};
-use crate::postgres::{Code, Failure, Result};
+use crate::postgres::catalog::{QualifiedName, is_temporary};
+use crate::postgres::session::{resolved_search_path, with_settings};
+use crate::postgres::{Code, Failure, Result, snapshot};
 use crate::runtime::Workers;
 
 /// Stored as JSON. Its fields are a released format: new ones need a default, and none may go.
@@ -38,14 +36,6 @@ enum Plan {
     Decay(Decay, DecayMethod),
 }
 
-/// The new rows: `node`, `node_text`, `rank` and then `columns`.
-pub struct Computed {
-    pub rows: Rows,
-    pub ids: Ids,
-    /// The measure's columns, with their comments.
-    pub columns: Vec<(&'static str, String)>,
-}
-
 const REL_ERROR: &str = "The estimated relative standard error of closeness; 0 where it is exact.";
 
 impl Definition {
@@ -68,7 +58,7 @@ impl Definition {
     pub fn compute(&self, workers: &Workers) -> Result<Computed> {
         let direction = choice("direction", &self.direction, &DIRECTIONS)?;
         let plan = self.plan(direction)?;
-        let Loaded { graph, ids } =
+        let Loaded { graph, ids, .. } =
             with_settings(&[("search_path", &self.search_path)], || self.load(workers, direction))?;
         let seed = self.seed.cast_unsigned();
         match plan {
@@ -80,7 +70,7 @@ impl Definition {
                     ("reach", "How many other nodes the node reaches; with node weights, their total weight."),
                     ("rel_error", REL_ERROR),
                 ];
-                ranked_rows(workers, ids, &scores, |score| score.closeness, columns)
+                Computed::new(workers, ids, &scores, columns)
             }
             Plan::Decay(decay, method) => {
                 let scores = workers.run(move || estimate::decay(&graph, decay, method, seed))?;
@@ -88,25 +78,21 @@ impl Definition {
                     "The sum over the other nodes of their weight times the {} decay of their distance.",
                     self.measure
                 );
-                ranked_rows(
-                    workers,
-                    ids,
-                    &scores,
-                    |score| score.closeness,
-                    [("closeness", &sum), ("rel_error", REL_ERROR)],
-                )
+                Computed::new(workers, ids, &scores, [("closeness", &sum), ("rel_error", REL_ERROR)])
             }
         }
     }
 
-    /// The snapshot comes after the locks: an older one would see a truncated and reloaded table as empty.
+    /// It sees what was committed while the refresh waited for its turn.
     fn load(&self, workers: &Workers, direction: Direction) -> Result<Loaded> {
-        if let Some(temporary) = self.graph.lock()?.iter().find(|relation| relation.is_temporary) {
-            let message = format!("a result table cannot depend on the temporary table {}", temporary.name.name);
+        let loaded = snapshot::with_latest(|| self.graph.load(workers, direction))?;
+        if let Some(&temporary) = loaded.inputs.iter().find(|&&relation| is_temporary(relation)) {
+            let name = QualifiedName::of(temporary)?.name;
+            let message = format!("a result table cannot depend on the temporary table {name}");
             let hint = "Use a permanent input, or CREATE TABLE ... AS SELECT * FROM closeness(...).";
             return Err(Failure::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message, hint));
         }
-        with_fresh_snapshot(|| self.graph.load(workers, direction))
+        Ok(loaded)
     }
 
     fn plan(&self, direction: Direction) -> Result<Plan> {
@@ -129,30 +115,4 @@ impl Definition {
             )),
         }
     }
-}
-
-fn ranked_rows<const N: usize, T: Measured<N> + Sync>(
-    workers: &Workers,
-    ids: Ids,
-    scores: &[T],
-    closeness: impl Fn(&T) -> f64 + Sync,
-    columns: [(&'static str, &str); N],
-) -> Result<Computed> {
-    let control = workers.control();
-    let ranks = workers.run(|| ranks(control, scores, &closeness))?;
-    let fixed = [("node", pg_sys::INT8OID), ("node_text", pg_sys::TEXTOID), ("rank", pg_sys::INT8OID)];
-    let mut rows = Rows::with_columns(&[&fixed[..], &columns.map(|(name, _)| (name, pg_sys::FLOAT8OID))].concat());
-    let cells = |(score, &rank): (&T, &u32)| [&[Cell::Integer(rank.into())][..], &score.cells()].concat();
-    write_nodes(workers, &mut rows, &ids, scores.iter().zip(&*ranks).map(cells).enumerate());
-    workers.tick();
-    Ok(Computed { rows, ids, columns: columns.map(|(name, comment)| (name, comment.to_owned())).into() })
-}
-
-fn ranks<T>(control: &Control, scores: &[T], closeness: impl Fn(&T) -> f64) -> closeness_engine::Result<Buffer<u32>> {
-    let mut ranking =
-        Buffer::from_fn(control, scores.len(), |node| Ranked { score: closeness(&scores[node]), node: node as u64 })?;
-    sort_ranking(control, &mut ranking)?;
-    let mut ranks = Buffer::zeroed(control, scores.len())?;
-    (1..).zip(&*ranking).for_each(|(rank, ranked)| ranks[ranked.node as usize] = rank);
-    Ok(ranks)
 }

@@ -1,8 +1,12 @@
 //! Result tables: plain tables that know how to compute themselves again.
 
+mod changes;
+mod computed;
+mod constraints;
 mod definition;
 mod registry;
 mod schedule;
+mod shape;
 mod storage;
 
 use std::time::Instant;
@@ -10,7 +14,7 @@ use std::time::Instant;
 use pgrx::pg_sys::Datum;
 
 use crate::postgres::call::{Call, export};
-use crate::postgres::catalog::{QualifiedName, Relation};
+use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::session::{as_role, current_role, require_writable};
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
@@ -23,15 +27,19 @@ export!(closeness_refresh, pg_finfo_closeness_refresh, refresh);
 fn create(call: &Call) -> Result<Datum> {
     require_writable("closeness_create()");
     let (started, registry) = (Instant::now(), Registry::of(call)?);
-    let name = QualifiedName::for_new_table(&call.required("name", Call::text)?)?;
-    if name.find().is_some() {
+    let place = Place::for_new_table(&call.required("name", Call::text)?)?;
+    if place.relation().is_some() {
+        let message = format!("the relation {} already exists", place.qualified_name());
         let hint = "Choose another name. To recompute a result table, use closeness_refresh.";
-        return Err(Failure::new(Code::ERRCODE_DUPLICATE_TABLE, format!("the relation {name} already exists"), hint));
+        return Err(Failure::new(Code::ERRCODE_DUPLICATE_TABLE, message, hint));
     }
     let (definition, workers) = (Definition::of(call)?, Workers::start()?);
-    let (table, nodes) = as_role(current_role(), || storage::create(&name, definition.compute(&workers)?))?;
+    let computed = as_role(current_role(), || definition.compute(&workers))?;
+    let table = shape::create(&place, &computed)?;
+    storage::fill(&workers, &table, &computed)?;
+    shape::finish(&table, &computed)?;
     registry.add(&table, &definition)?;
-    registry.mark_refreshed(&table, nodes, started.elapsed())?;
+    registry.mark_refreshed(&table, computed.len(), started.elapsed())?;
     workers.finish();
     Ok(table.oid.into())
 }
@@ -41,8 +49,9 @@ fn refresh(call: &Call) -> Result<Datum> {
     let (registry, table) = (Registry::of(call)?, Relation::open(call.required("result", Call::relation)?)?);
     let definition = registry.lock(&table)?.definition;
     let (started, workers) = (Instant::now(), Workers::start()?);
-    let nodes = as_role(table.owner, || storage::replace(&table, definition.compute(&workers)?))?;
-    registry.mark_refreshed(&table, nodes, started.elapsed())?;
+    let computed = as_role(table.owner, || definition.compute(&workers))?;
+    constraints::as_owner(&table, || storage::update(&workers, &table, &computed))?;
+    registry.mark_refreshed(&table, computed.len(), started.elapsed())?;
     workers.finish();
-    Ok(nodes.into())
+    Ok((computed.len() as i64).into())
 }

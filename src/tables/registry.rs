@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use super::definition::Definition;
 use crate::postgres::call::Call;
-use crate::postgres::catalog::{QualifiedName, Relation};
+use crate::postgres::catalog::{Place, QualifiedName, Relation};
 use crate::postgres::session::{as_role, has_rights_of};
-use crate::postgres::sql::{Sql, with_sql};
+use crate::postgres::sql::{self, Answer};
 use crate::postgres::{Code, Failure, Result};
 
 pub struct Registry(Relation);
@@ -20,29 +20,30 @@ pub struct Entry {
 
 impl Registry {
     pub fn of(call: &Call) -> Result<Self> {
-        let name = QualifiedName { schema: call.schema(), name: "closeness_definitions".into() };
+        let place = Place { schema: call.schema(), name: "closeness_definitions".into() };
         let missing = || {
-            Failure::new(
-                Code::ERRCODE_UNDEFINED_TABLE,
-                format!("{name} does not exist"),
-                "Give the extension's table its name back.",
-            )
+            let message = format!("{} does not exist", place.qualified_name());
+            Failure::new(Code::ERRCODE_UNDEFINED_TABLE, message, "Give the extension's table its name back.")
         };
-        Relation::open(name.find().ok_or_else(missing)?).map(Registry)
+        Relation::open(place.relation().ok_or_else(missing)?).map(Registry)
     }
 
     pub fn name(&self) -> &QualifiedName {
         &self.0.name
     }
 
-    pub fn as_owner<T>(&self, body: impl FnOnce(&Sql) -> T) -> Result<T> {
-        as_role(self.0.owner, || with_sql(|sql| Ok(body(sql))))
+    pub fn as_owner<T>(&self, body: impl FnOnce() -> Result<T>) -> Result<T> {
+        as_role(self.0.owner, || sql::with_safe_path(body))
+    }
+
+    fn run(&self, statement: impl FnOnce(&QualifiedName) -> String, parameters: &[&str]) -> Result<Answer> {
+        self.as_owner(|| sql::on_table(self.0.oid, statement, parameters, None))
     }
 
     pub fn add(&self, table: &Relation, definition: &Definition) -> Result<()> {
         let json = serde_json::to_string(definition).expect("a definition is plain data");
-        let statement = format!("INSERT INTO {} (result, definition) VALUES ($1::oid, $2::jsonb)", self.name());
-        self.as_owner(|sql| drop(sql.run(&statement, &[&oid_of(table), &json])))
+        let insert = |name: &_| format!("INSERT INTO {name} (result, definition) VALUES ($1::oid, $2::jsonb)");
+        self.run(insert, &[&sql::oid(table.oid), &json]).map(drop)
     }
 
     /// Waits for whoever else refreshes or schedules the table, and keeps them out until commit.
@@ -55,10 +56,8 @@ impl Registry {
                 "Only its owner may refresh or schedule a result table.",
             ));
         }
-        let statement = format!("SELECT id, definition FROM {} WHERE result = $1::oid FOR UPDATE", self.name());
-        let Some([Some(id), Some(json)]) =
-            self.as_owner(|sql| sql.run(&statement, &[&oid_of(table)]))?.and_then(|row| <[_; 2]>::try_from(row).ok())
-        else {
+        let select = |name: &_| format!("SELECT id, definition FROM {name} WHERE result = $1::oid FOR UPDATE");
+        let Ok([Some(id), Some(json)]) = <[_; 2]>::try_from(self.run(select, &[&sql::oid(table.oid)])?.concat()) else {
             let message = format!("{} is not a result table made by closeness_create", table.name);
             return Err(Failure::new(
                 Code::ERRCODE_WRONG_OBJECT_TYPE,
@@ -74,17 +73,13 @@ impl Registry {
         Ok(Entry { id, definition })
     }
 
-    pub fn mark_refreshed(&self, table: &Relation, nodes: u64, duration: Duration) -> Result<()> {
-        let statement = format!(
-            "UPDATE {} SET refreshed_at = clock_timestamp(), nodes = $2::bigint, duration = make_interval(secs => $3::float8) WHERE result = $1::oid",
-            self.name()
-        );
-        self.as_owner(|sql| {
-            drop(sql.run(&statement, &[&oid_of(table), &nodes.to_string(), &duration.as_secs_f64().to_string()]))
-        })
+    pub fn mark_refreshed(&self, table: &Relation, nodes: usize, duration: Duration) -> Result<()> {
+        let update = |name: &_| {
+            format!(
+                "UPDATE {name} SET refreshed_at = clock_timestamp(), nodes = $2::bigint,
+                 duration = make_interval(secs => $3::float8) WHERE result = $1::oid"
+            )
+        };
+        self.run(update, &[&sql::oid(table.oid), &nodes.to_string(), &duration.as_secs_f64().to_string()]).map(drop)
     }
-}
-
-pub fn oid_of(table: &Relation) -> String {
-    table.oid.to_u32().to_string()
 }

@@ -6,9 +6,8 @@ use super::registry::Registry;
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::Relation;
 use crate::postgres::session::{require_writable, setting};
-use crate::postgres::sql::with_sql;
 use crate::postgres::text::{identifier, literal};
-use crate::postgres::{Code, Failure, Result};
+use crate::postgres::{Code, Failure, Result, sql};
 
 export!(closeness_schedule, pg_finfo_closeness_schedule, schedule);
 export!(closeness_unschedule, pg_finfo_closeness_unschedule, unschedule);
@@ -81,19 +80,17 @@ fn unschedule(call: &Call) -> Result<Datum> {
 
 impl Cron {
     fn locate() -> Result<Self> {
-        with_sql(|sql| {
-            if sql.run("SELECT FROM pg_extension WHERE extname = 'pg_cron'", &[]).is_some() {
-                return Ok(Cron::Here);
+        if !sql::run("SELECT FROM pg_extension WHERE extname = 'pg_cron'", &[])?.is_empty() {
+            return Ok(Cron::Here);
+        }
+        let ours = sql::value("SELECT current_database()", &[])?.unwrap_or_default();
+        let is_loaded = setting("shared_preload_libraries").is_some_and(|libraries| libraries.contains("pg_cron"));
+        Ok(match setting("cron.database_name").filter(|_| is_loaded) {
+            Some(theirs) if theirs == ours => Cron::NotCreated,
+            Some(theirs) => {
+                Cron::InDatabase { theirs, ours, role: sql::value("SELECT current_user", &[])?.unwrap_or_default() }
             }
-            let ours = sql.value("SELECT current_database()", &[]).unwrap_or_default();
-            let is_loaded = setting("shared_preload_libraries").is_some_and(|libraries| libraries.contains("pg_cron"));
-            Ok(match setting("cron.database_name").filter(|_| is_loaded) {
-                Some(theirs) if theirs == ours => Cron::NotCreated,
-                Some(theirs) => {
-                    Cron::InDatabase { theirs, ours, role: sql.value("SELECT current_user", &[]).unwrap_or_default() }
-                }
-                None => Cron::Missing,
-            })
+            None => Cron::Missing,
         })
     }
 }
@@ -121,28 +118,19 @@ impl Job {
 
     /// The job logs in as the caller, who therefore needs pg_cron's own permission.
     fn replace(&self, schedule: &str) -> Result<Datum> {
-        let job = with_sql(|sql| {
-            if let Some(role) = sql.value("SELECT current_user WHERE NOT has_schema_privilege('cron', 'USAGE')", &[]) {
-                let hint = format!("As a superuser, run: GRANT USAGE ON SCHEMA cron TO {};", identifier(&role));
-                return Err(Failure::new(
-                    Code::ERRCODE_INSUFFICIENT_PRIVILEGE,
-                    "permission denied to use pg_cron",
-                    hint,
-                ));
-            }
-            if let Some(role) =
-                sql.value("SELECT rolname FROM pg_roles WHERE rolname = current_user AND NOT rolcanlogin", &[])
-            {
-                let (message, hint) = (
-                    format!("pg_cron cannot log in as {}", identifier(&role)),
-                    "Schedule as a member of that role that can log in.",
-                );
-                return Err(Failure::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, message, hint));
-            }
-            Ok(sql
-                .value("SELECT cron.schedule($1, $2, $3)", &[&self.name(), schedule, &self.command()])
-                .expect("pg_cron returns the job's id"))
-        })?;
+        if let Some(role) = sql::value("SELECT current_user WHERE NOT has_schema_privilege('cron', 'USAGE')", &[])? {
+            let hint = format!("As a superuser, run: GRANT USAGE ON SCHEMA cron TO {};", identifier(&role));
+            return Err(Failure::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, "permission denied to use pg_cron", hint));
+        }
+        if let Some(role) =
+            sql::value("SELECT rolname FROM pg_roles WHERE rolname = current_user AND NOT rolcanlogin", &[])?
+        {
+            let message = format!("pg_cron cannot log in as {}", identifier(&role));
+            let hint = "Schedule as a member of that role that can log in.";
+            return Err(Failure::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, message, hint));
+        }
+        let job = sql::value("SELECT cron.schedule($1, $2, $3)", &[&self.name(), schedule, &self.command()])?
+            .expect("pg_cron returns the job's id");
         self.remove_except(&job)?;
         Ok(job.parse::<i64>().expect("a job's id is a number").into())
     }
@@ -150,6 +138,6 @@ impl Job {
     /// Also removes jobs that other members of the owning role made, which pg_cron hides.
     fn remove_except(&self, kept_job: &str) -> Result<bool> {
         let statement = "DELETE FROM cron.job WHERE jobname = $1 AND jobid <> $2::bigint RETURNING jobid";
-        self.registry.as_owner(|sql| sql.run(statement, &[&self.name(), kept_job]).is_some())
+        self.registry.as_owner(|| Ok(!sql::run(statement, &[&self.name(), kept_job])?.is_empty()))
     }
 }

@@ -22,6 +22,18 @@ pub struct Refusal {
     pub hint: Option<String>,
 }
 
+/// A statement that waits for a lock.
+pub struct Pending {
+    pub process: Process,
+    thread: JoinHandle<(Db, Result<Vec<String>, Refusal>)>,
+}
+
+impl Pending {
+    pub fn outcome(self) -> Result<Vec<String>, Refusal> {
+        self.thread.join().unwrap().1
+    }
+}
+
 impl From<postgres::Error> for Refusal {
     fn from(error: postgres::Error) -> Self {
         let Some(error) = error.as_db_error() else {
@@ -154,6 +166,16 @@ impl Db {
         })
     }
 
+    /// Starts the statement, and returns once it waits for a lock.
+    pub fn until_blocked(mut self, sql: &str) -> Pending {
+        let (mut witness, process) = (self.another(), self.process());
+        let thread = self.in_background(sql);
+        let is_blocked = format!("SELECT cardinality(pg_blocking_pids({})) > 0", process.0);
+        super::wait_until(sql, || thread.is_finished() || witness.value(&is_blocked) == "t");
+        assert!(!thread.is_finished(), "{sql} did not wait: {:?}", thread.join().unwrap().1);
+        Pending { process, thread }
+    }
+
     pub fn wait_for(&mut self, condition: &str) {
         super::wait_until(condition, || self.value(&format!("SELECT {condition}")) == "t");
     }
@@ -163,9 +185,5 @@ impl Db {
             "EXISTS (SELECT FROM closeness_progress WHERE pid = {} AND phase = '{phase}')",
             process.0
         ));
-    }
-
-    pub fn wait_until_blocked(&mut self, process: &Process) {
-        self.wait_for(&format!("cardinality(pg_blocking_pids({})) > 0", process.0));
     }
 }

@@ -5,7 +5,7 @@ mod process;
 use std::time::{Duration, Instant};
 
 pub use cluster::Cluster;
-pub use db::Db;
+pub use db::{Db, Pending};
 pub use process::Process;
 
 pub const KARATE: &str = include_str!("../../examples/karate.sql");

@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use rand::{RngExt, SeedableRng};
 
 use super::sample::{Random, Sample};
-use super::summary::most_central;
+use super::summary::{median_score, most_central};
 use super::symmetric::{self, pps::Base};
 use super::{Estimate, Method, Score};
 use crate::runtime::{Buffer, Phase, Result};
@@ -74,8 +74,8 @@ pub fn summary(points: &Points, k: usize, seed: u64) -> Result<PointsSummary> {
         let total = |index: usize| Total { sum: sums[index], reach: weights.others(candidates[index] as usize) };
         Buffer::from_fn(control, candidates.len(), |index| Estimate::exact(total(index)))
     };
-    let median =
-        most_central(control, &mut estimates, |point| (weights.others(point), point as u32), MEDIAN_CHECKS, exact)?;
+    let score = |point: usize, estimate: &Estimate| median_score(estimate, weights.others(point));
+    let median = most_central(control, &mut estimates, &score, |point| point as u32, MEDIAN_CHECKS, exact)?;
     let avg_distance = (pairs > 0.0).then(|| sum / pairs);
     Ok(PointsSummary { distance_sum: sum / 2.0, avg_distance, rel_error, median: median.map(|point| point as u32) })
 }

@@ -35,25 +35,30 @@ pub fn summary(graph: &Graph, k: usize, seed: u64) -> Result<Summary> {
 
     let largest = (0..graph.component_count()).rev().map(|index| graph.range(index)).max_by_key(|range| range.len());
     let largest = largest.unwrap_or_default();
-    let median = most_central(
-        control,
-        &mut estimates[largest.clone()],
-        |node| (weights.others(largest.start + node), graph.node_at(largest.start + node)),
-        CANDIDATES_PER_ROUND,
-        |nodes| {
+    let mut best_by = |score: &dyn Fn(usize, &Estimate) -> f64| {
+        let exact = |nodes: &[u32]| {
             components::exact_at(
                 graph,
                 &Buffer::collect(control, nodes.iter().map(|node| node + largest.start as u32))?,
             )
-        },
-    )?;
-    let median = median.map(|node| largest.start + node);
+        };
+        let id = |node| graph.node_at(largest.start + node);
+        let best = most_central(control, &mut estimates[largest.clone()], score, id, CANDIDATES_PER_ROUND, exact)?;
+        Ok(best.map(|node| largest.start + node))
+    };
+    let within = Weights::new(weights.given().map(|all| &all[largest.clone()]), largest.len());
+    let median = best_by(&|node, estimate| median_score(estimate, within.others(node)))?;
+    // Closeness leaves a node's own weight out of its mean, and so has a winner of its own.
+    let most_close = match weights.given() {
+        Some(_) => best_by(&|node, estimate| estimate.closeness(weights.others(largest.start + node)))?,
+        None => median,
+    };
     Ok(Summary {
         largest_component: largest.len(),
         distance_sum: if graph.direction().is_symmetric() { sum / 2.0 } else { sum },
         avg_distance: (pairs > 0.0).then(|| sum / pairs),
         rel_error: variance.map_or(0.0, |variance| Estimate::inexact(sum, pairs, variance.sqrt() / sum).rel_error),
-        centralization: centralization(graph.direction(), weights, &estimates, median, largest),
+        centralization: centralization(graph.direction(), weights, &estimates, most_close, largest),
         median: median.map(|position| graph.node_at(position)),
     })
 }
@@ -89,20 +94,29 @@ fn checked_totals(graph: &Graph, estimates: &[Estimate], k: usize, seed: u64) ->
     Ok((sum.max(0.0), pairs, (!sample.is_complete()).then_some(variance)))
 }
 
-/// The node of highest closeness among the best candidates, which are replaced by exact values.
-/// `others_and_id` gives the weight of all other nodes, and the number that breaks ties.
+/// Highest for the least weighted distance sum. Where arcs are one-way, reaching less counts against it.
+pub(super) fn median_score(estimate: &Estimate, others: f64) -> f64 {
+    let share = if others > 0.0 { (estimate.reach / others).min(1.0) } else { 1.0 };
+    match estimate.sum > 0.0 {
+        true => (share * share / estimate.sum).min(f64::MAX),
+        false if share == 1.0 => f64::MAX,
+        false => 0.0,
+    }
+}
+
+/// The node of the highest `score` among the best candidates, which are replaced by exact values.
+/// `id` gives the number that breaks ties.
 pub(super) fn most_central(
     control: &Control,
     estimates: &mut [Estimate],
-    others_and_id: impl Fn(usize) -> (f64, u32),
+    score: &dyn Fn(usize, &Estimate) -> f64,
+    id: impl Fn(usize) -> u32,
     per_round: usize,
     exact: impl Fn(&[u32]) -> Result<Buffer<Estimate>>,
 ) -> Result<Option<usize>> {
-    let ranked = |node: usize, estimate: &Estimate| {
-        let (others, id) = others_and_id(node);
-        // No distance at all to a node that it reaches is as central as can be.
-        let score = if estimate.sum == 0.0 && estimate.reach >= others { f64::MAX } else { estimate.closeness(others) };
-        Ranked { score, node: u64::from(id) << 32 | node as u64 }
+    let ranked = |node: usize, estimate: &Estimate| Ranked {
+        score: score(node, estimate),
+        node: u64::from(id(node)) << 32 | node as u64,
     };
     let local = |ranked: &Ranked| ranked.node as u32;
     let mut order = Buffer::from_fn(control, estimates.len(), |node| ranked(node, &estimates[node]))?;
@@ -130,13 +144,13 @@ fn centralization(
     direction: Direction,
     weights: Weights,
     estimates: &[Estimate],
-    median: Option<usize>,
+    most_close: Option<usize>,
     largest: std::ops::Range<usize>,
 ) -> Option<f64> {
     let n = estimates.len() as f64;
     let closeness = |node: usize| estimates[node].closeness(weights.others(node));
-    // In the largest component the checked median beats the luckiest of the unchecked estimates.
-    let contenders = (0..estimates.len()).filter(|node| !largest.contains(node)).chain(median);
+    // In the largest component the checked winner beats the luckiest of the unchecked estimates.
+    let contenders = (0..estimates.len()).filter(|node| !largest.contains(node)).chain(most_close);
     let highest = contenders.map(closeness).fold(0.0, f64::max);
     let of_star = match direction {
         Direction::Undirected => (n - 1.0) * (n - 2.0) / (2.0 * n - 3.0),

@@ -2,6 +2,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::pool::{Pool, SLACK, Share};
 use super::{Error, Result};
 
 /// How many items a tight loop handles between two looks at the stop flag.
@@ -42,6 +43,7 @@ struct Shared {
     stop: AtomicBool,
     limit: usize,
     clock: Mutex<Clock>,
+    share: Option<Mutex<Share>>,
     counters: Counters,
 }
 
@@ -51,6 +53,8 @@ struct Shared {
 struct Counters {
     used: AtomicUsize,
     peak: AtomicUsize,
+    /// The size of `share`, to read without its lock.
+    covered: AtomicUsize,
     done: AtomicU64,
     total: AtomicU64,
 }
@@ -61,17 +65,32 @@ pub struct Control(Arc<Shared>);
 
 impl Control {
     pub fn new(memory_limit: usize) -> Self {
+        Self::with_share(memory_limit, None)
+    }
+
+    /// Its memory also counts towards the `pool_limit` of all computations in the pool.
+    pub fn in_pool(memory_limit: usize, pool: &'static Pool, pool_limit: usize) -> Self {
+        Self::with_share(memory_limit, Some(Share::new(pool, pool_limit)))
+    }
+
+    fn with_share(memory_limit: usize, share: Option<Share>) -> Self {
         let clock = Clock { phase: Phase::Scan, since: Instant::now(), spent: Default::default() };
         Control(Arc::new(Shared {
             stop: AtomicBool::new(false),
             limit: memory_limit,
             clock: Mutex::new(clock),
+            share: share.map(Mutex::new),
             counters: Counters::default(),
         }))
     }
 
     pub fn stop(&self) {
         self.0.stop.store(true, Relaxed);
+    }
+
+    /// Gives its share of the pool back at once, for a process that exits without dropping anything.
+    pub fn leave_pool(&self) {
+        self.0.share.iter().for_each(|share| lock(share).close());
     }
 
     #[inline]
@@ -137,8 +156,25 @@ impl Control {
     }
 
     fn clock(&self) -> MutexGuard<'_, Clock> {
-        self.0.clock.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.clock)
     }
+
+    /// Fits the share of the pool to what is in use, which was `used` a moment ago.
+    #[inline]
+    fn cover(&self, used: usize) -> Result<()> {
+        let Shared { share: Some(share), counters, .. } = &*self.0 else { return Ok(()) };
+        if (used..=used + SLACK).contains(&counters.covered.load(Relaxed)) {
+            return Ok(());
+        }
+        let mut share = lock(share);
+        let outcome = share.resize(counters.used.load(Relaxed), || self.check());
+        counters.covered.store(share.bytes(), Relaxed);
+        outcome
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// A share of the memory budget, given back on drop.
@@ -150,17 +186,28 @@ pub struct Charge {
 impl Charge {
     pub fn resize(&mut self, bytes: usize) -> Result<()> {
         let Shared { limit, counters, .. } = &*self.control.0;
-        let total = |used: usize| (used - self.bytes).saturating_add(bytes);
-        let within_limit = |used| Some(total(used)).filter(|total| total <= limit);
-        match counters.used.fetch_update(Relaxed, Relaxed, within_limit) {
-            Ok(used) => {
-                if total(used) > counters.peak.load(Relaxed) {
-                    counters.peak.fetch_max(total(used), Relaxed);
-                }
-                self.bytes = bytes;
-                Ok(())
-            }
-            Err(used) => Err(Error::OverBudget { needed: total(used), allowed: *limit }),
+        let Some(growth) = bytes.checked_sub(self.bytes).filter(|&growth| growth > 0) else {
+            self.shrink_to(bytes);
+            return Ok(());
+        };
+        let within_limit = |used: usize| Some(used.saturating_add(growth)).filter(|total| total <= limit);
+        let used = counters.used.fetch_update(Relaxed, Relaxed, within_limit);
+        let used = used.map_err(|used| Error::OverBudget { needed: used.saturating_add(growth), allowed: *limit })?;
+        let before = std::mem::replace(&mut self.bytes, bytes);
+        self.control.cover(used.saturating_add(growth)).inspect_err(|_| self.shrink_to(before))?;
+        let counters = &self.control.0.counters;
+        if used.saturating_add(growth) > counters.peak.load(Relaxed) {
+            counters.peak.fetch_max(used.saturating_add(growth), Relaxed);
+        }
+        Ok(())
+    }
+
+    fn shrink_to(&mut self, bytes: usize) {
+        let freed = std::mem::replace(&mut self.bytes, bytes) - bytes;
+        if freed > 0 {
+            let used = self.control.0.counters.used.fetch_sub(freed, Relaxed) - freed;
+            // It can only fail for another thread's growth, which that thread is about to hear of.
+            let _ = self.control.cover(used);
         }
     }
 
@@ -175,8 +222,6 @@ impl Charge {
 
 impl Drop for Charge {
     fn drop(&mut self) {
-        if self.bytes > 0 {
-            self.control.0.counters.used.fetch_sub(self.bytes, Relaxed);
-        }
+        self.shrink_to(0);
     }
 }

@@ -13,6 +13,8 @@ pub enum Error {
     Stopped,
     #[error("the computation needs at least {needed} bytes, and {allowed} are allowed")]
     OverBudget { needed: usize, allowed: usize },
+    #[error("the computation needs at least {needed} bytes, others hold {others}, and {allowed} are allowed in all")]
+    PoolExhausted { needed: usize, others: usize, allowed: usize },
     #[error("the system refused {bytes} bytes")]
     OutOfMemory { bytes: usize },
     #[error("the graph has more than {MAX_NODES} nodes")]

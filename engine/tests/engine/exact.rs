@@ -71,6 +71,11 @@ proptest! {
             let ordered: f64 = exact.iter().enumerate().map(|(v, score)| plain.weight(v) * score.avg_distance * score.reach).sum();
             assert_close(found.distance_sum, if direction.is_symmetric() { ordered / 2.0 } else { ordered });
             assert_eq!(found.rel_error, 0.0);
+            if direction.is_symmetric() {
+                let (median, d) = (found.median.unwrap() as usize, plain.distances(direction));
+                let sum = |v: usize| exact[v].avg_distance * exact[v].reach;
+                assert!((0..plain.n).all(|v| d[median][v].is_infinite() || sum(median) <= sum(v) * (1.0 + 1e-9)));
+            }
         }
     }
 

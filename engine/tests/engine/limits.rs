@@ -1,5 +1,6 @@
 use closeness_engine::estimate::{Method, Threshold, closeness};
 use closeness_engine::graph::Direction;
+use closeness_engine::runtime::Pool;
 use closeness_engine::{Buffer, Control, Error};
 
 use crate::exact::estimators;
@@ -46,4 +47,20 @@ fn the_hybrid_needs_no_more_memory_for_a_larger_k() {
             assert_eq!(scores.map(|scores| scores.len()), Ok(plain.n));
         }
     }
+}
+
+#[test]
+fn a_refused_computation_makes_room_for_the_other() {
+    let pool = Box::leak(Box::<Pool>::default());
+    let [first, second] = [0; 2].map(|_| Control::in_pool(usize::MAX, pool, 10 << 20));
+    let held = [&first, &second].map(|control| control.charge(4 << 20).unwrap());
+    let [leaving, staying] = held;
+    assert!(matches!(first.charge(4 << 20), Err(Error::PoolExhausted { others, .. }) if others == 4 << 20));
+    std::thread::scope(|scope| {
+        let waiting = scope.spawn(|| second.charge(6 << 20).map(|charge| charge.bytes()));
+        drop(leaving);
+        assert_eq!(waiting.join().unwrap(), Ok(6 << 20));
+    });
+    drop((staying, second));
+    assert!(Control::in_pool(usize::MAX, pool, 10 << 20).charge(10 << 20).is_ok());
 }

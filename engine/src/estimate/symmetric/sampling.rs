@@ -70,9 +70,13 @@ pub(super) fn estimate_by_size(
         sums.certain[at] + sums.y[at] * (drawn - chance(node)) / terms
     };
     // The sample's spread cannot show remote nodes that it missed, but the sources' own sums do.
-    let residuals = sample.uncertain().iter().zip(&exact[sample.certain..]);
-    let residuals = residuals.map(|(&source, exact)| exact - sum_from(source as usize, drawn - 1.0));
-    let bias = if drawn > 1.0 { residuals.sum::<f64>() / drawn } else { 0.0 };
+    // A remote source's residual grows with its sum, and says little about the other nodes.
+    let (sources, sources_sums) = (sample.uncertain(), &exact[sample.certain..]);
+    let least = sources_sums.iter().fold(f64::MAX, |least, sum| sum.min(least)).max(f64::MIN_POSITIVE);
+    let say = |sum: &f64| (least / sum.max(least)).powi(2);
+    let residual = |(&source, sum): (&u32, &f64)| say(sum) * (sum - sum_from(source as usize, drawn - 1.0));
+    let residuals = sources.iter().zip(sources_sums).map(residual);
+    let bias = if drawn > 1.0 { residuals.sum::<f64>() / sources_sums.iter().map(say).sum::<f64>() } else { 0.0 };
     let q_total: f64 = sample.uncertain().iter().map(|&source| 1.0 - chance(source as usize)).sum();
     set_estimated(metric, estimates, |node, _| {
         let (sums, at) = (&sums[node / TILE], node % TILE);

@@ -1,0 +1,159 @@
+//! The snapshot under which a call reads its input.
+//!
+//! A plain `SELECT` locks its tables and then takes its snapshot. A function gets its statement's
+//! snapshot before it can lock anything, and that shows a table that was reloaded since as empty.
+
+use std::ffi::c_int;
+use std::ptr::null_mut;
+
+use pgrx::pg_sys::{self, Oid};
+
+use super::boundary::check_for_interrupts;
+use super::catalog::QualifiedName;
+use super::{Code, Failure, Result};
+
+const DEADLOCK_TIMEOUT: c_int = 1;
+const PG_INHERITS: Oid = Oid::from_u32(2611);
+const PG_INHERITS_BY_PARENT: Oid = Oid::from_u32(2187);
+
+unsafe extern "C-unwind" {
+    fn get_timeout_start_time(timeout: c_int) -> pg_sys::TimestampTz;
+    fn get_partition_parent(partition: Oid, even_if_detached: bool) -> Oid;
+}
+
+/// Made before the input is locked, to tell later whether that took a wait.
+pub struct Unlocked {
+    last_wait: pg_sys::TimestampTz,
+}
+
+/// Every wait for a lock starts the timer of the deadlock check.
+fn last_wait() -> pg_sys::TimestampTz {
+    // SAFETY: reads this backend's own timers, and cannot raise.
+    unsafe { get_timeout_start_time(DEADLOCK_TIMEOUT) }
+}
+
+impl Unlocked {
+    pub fn now() -> Self {
+        Unlocked { last_wait: last_wait() }
+    }
+
+    /// Runs `body` under the snapshot that a `SELECT` of these locked relations would have.
+    ///
+    /// That stays the statement's own, so that a call agrees with the query around it, unless the
+    /// locks took a wait or a table was reloaded.
+    pub fn read<T>(self, relations: &[Oid], body: impl FnOnce() -> Result<T>) -> Result<T> {
+        let reloaded = || relations.iter().copied().find(|&relation| is_reloaded(relation));
+        // SAFETY: reads the session's state. The copy is private, so its command may be set back.
+        unsafe {
+            let is_fixed = pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as c_int || pg_sys::IsInParallelMode();
+            let renews = !is_fixed && (last_wait() != self.last_wait || reloaded().is_some());
+            let statement = pg_sys::GetActiveSnapshot();
+            pg_sys::PushCopiedSnapshot(if renews { pg_sys::GetTransactionSnapshot() } else { statement });
+            // The statement's own writes stay hidden from it.
+            (*pg_sys::GetActiveSnapshot()).curcid = (*statement).curcid;
+        }
+        if let Some(table) = reloaded() {
+            return Err(Failure::new(
+                Code::ERRCODE_T_R_SERIALIZATION_FAILURE,
+                format!(
+                    "{} was reloaded after this snapshot was taken, and would read as empty",
+                    QualifiedName::of(table)?
+                ),
+                "Run the transaction again, or begin it with LOCK TABLE ... IN ACCESS SHARE MODE.",
+            ));
+        }
+        pop_after(body)
+    }
+}
+
+/// Runs `body` under a snapshot that has this transaction's writes and, under READ COMMITTED, all commits.
+pub fn with_latest<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
+    // SAFETY: the copy is private, so its command may be advanced.
+    unsafe {
+        pg_sys::CommandCounterIncrement();
+        pg_sys::PushCopiedSnapshot(pg_sys::GetTransactionSnapshot());
+        pg_sys::UpdateActiveSnapshotCommandId();
+    }
+    pop_after(body)
+}
+
+fn pop_after<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
+    let value = body()?;
+    // SAFETY: the caller has pushed one. After an error, the abort pops it.
+    unsafe { pg_sys::PopActiveSnapshot() };
+    Ok(value)
+}
+
+/// Whether the table's storage is younger than the active snapshot, and has lost the rows for it.
+fn is_reloaded(table: Oid) -> bool {
+    // SAFETY: the table is locked, and open while it is read. Catalog rows are read during their scan.
+    unsafe {
+        if !b"rm".contains(&(pg_sys::get_rel_relkind(table) as u8)) {
+            return false;
+        }
+        let open = pg_sys::relation_open(table, pg_sys::NoLock as c_int);
+        let class = &*(*open).rd_rel;
+        let (catalog, index) = (pg_sys::RelationRelationId, Oid::from_u32(pg_sys::ClassOidIndexId));
+        let files = as_seen([catalog, index], 1, table, |row| (*row.cast::<pg_sys::FormData_pg_class>()).relfilenode);
+        let is_replaced = match files[..] {
+            // A new partition only adds rows, unless it takes the place of another.
+            [] if class.relispartition => has_lost_a_partition(table),
+            [] => true,
+            _ => files.iter().any(|&file| file != class.relfilenode),
+        };
+        // VACUUM FULL and CLUSTER replace the storage too, but keep the rows visible.
+        let is_reloaded = is_replaced && !shows_rows_of_others(open);
+        pg_sys::relation_close(open, pg_sys::NoLock as c_int);
+        is_reloaded
+    }
+}
+
+fn has_lost_a_partition(partition: Oid) -> bool {
+    // SAFETY: guarded catalog look-ups; a row of pg_inherits starts with the child's OID.
+    unsafe {
+        let parent_of = |child| pg_sys::ffi::pg_guard_ffi_boundary(|| get_partition_parent(child, true));
+        let parent = parent_of(partition);
+        let siblings = as_seen([PG_INHERITS, PG_INHERITS_BY_PARENT], 2, parent, |row| *row.cast::<Oid>());
+        // A parent that is new itself has no partitions in the snapshot.
+        (siblings.is_empty() && (!pg_sys::get_rel_relispartition(parent) || has_lost_a_partition(parent)))
+            || siblings.iter().any(|&sibling| !pg_sys::get_rel_relispartition(sibling))
+    }
+}
+
+/// Reads those rows of a catalog that the active snapshot sees, and whose indexed `column` holds `key`.
+fn as_seen<T>([catalog, index]: [Oid; 2], column: i16, key: Oid, read: impl Fn(*const u8) -> T) -> Vec<T> {
+    let (lock, mut wanted) = (pg_sys::AccessShareLock as c_int, pg_sys::ScanKeyData::default());
+    // SAFETY: an ordinary catalog scan, which is ended before its key goes.
+    unsafe {
+        let (equal, compare) = (pg_sys::BTEqualStrategyNumber as u16, Oid::from_u32(pg_sys::F_OIDEQ));
+        pg_sys::ScanKeyInit(&raw mut wanted, column, equal, compare, key.into());
+        let open = pg_sys::table_open(catalog, lock);
+        let scan = pg_sys::systable_beginscan(open, index, true, pg_sys::GetActiveSnapshot(), 1, &raw mut wanted);
+        let rows = std::iter::from_fn(|| Some(pg_sys::systable_getnext(scan)).filter(|row| !row.is_null()));
+        let found = rows.map(|row| read(pg_sys::heap_tuple_get_struct::<u8>(row))).collect();
+        pg_sys::systable_endscan(scan);
+        pg_sys::table_close(open, lock);
+        found
+    }
+}
+
+/// # Safety
+/// `table` must be open, and have storage.
+unsafe fn shows_rows_of_others(table: pg_sys::Relation) -> bool {
+    // SAFETY: as promised by the caller. Each row is read while its page is pinned.
+    unsafe {
+        if (*table).rd_tableam != pg_sys::GetHeapamTableAmRoutine() {
+            return false;
+        }
+        let flags = pg_sys::ScanOptions::SO_TYPE_SEQSCAN | pg_sys::ScanOptions::SO_ALLOW_STRAT;
+        let scan = pg_sys::heap_beginscan(table, pg_sys::GetActiveSnapshot(), 0, null_mut(), null_mut(), flags);
+        let mut rows =
+            std::iter::from_fn(|| pg_sys::heap_getnext(scan, pg_sys::ScanDirection::ForwardScanDirection).as_ref());
+        let shows = rows.any(|row| {
+            check_for_interrupts();
+            !pg_sys::TransactionIdIsCurrentTransactionId((*row.t_data).t_choice.t_heap.t_xmin)
+        });
+        pg_sys::heap_endscan(scan);
+        shows
+    }
+}
