@@ -132,3 +132,18 @@ fn parsing_and_planning_cannot_write_either() {
     }
     assert_eq!(db.value("SELECT count(*) FROM karate"), "78");
 }
+
+#[test]
+fn another_roles_domain_checks_do_not_run_as_the_creator() {
+    let mut db = Db::new();
+    let (role, mut other) = db.new_user("other");
+    other.run(&format!(
+        "CREATE DOMAIN id AS int CHECK (current_user = '{role}'); CREATE TABLE e AS SELECT 1::id u, 2::id v"
+    ));
+    other.run("SELECT closeness_create('theirs', 'e')");
+    db.run("SELECT closeness_create('ours', 'e')");
+    assert_eq!(
+        db.value("SELECT DISTINCT pg_typeof(theirs.node), pg_typeof(ours.node) FROM theirs, ours"),
+        "id|integer"
+    );
+}

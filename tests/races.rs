@@ -39,10 +39,20 @@ fn a_call_behind_a_reload_sees_the_new_rows() {
         }
     }
     db.run("DROP VIEW v");
-    db.run("BEGIN; ALTER TABLE e ALTER source TYPE bigint");
-    let waiting = db.another().until_blocked("SELECT count(*) FROM closeness('e')");
-    db.run("COMMIT");
-    assert_eq!(waiting.outcome().unwrap(), ["10"]);
+    let anew = format!("CREATE TABLE e (source, target) AS {PATH}");
+    for reload in [
+        format!("INSERT INTO e {PATH}; ALTER TABLE e ALTER source TYPE bigint"),
+        format!("LOCK e; INSERT INTO e {PATH}"),
+        format!("DROP TABLE e; {anew}"),
+        format!("ALTER TABLE e RENAME TO old; {anew}"),
+    ] {
+        db.run("DELETE FROM e WHERE source > 1");
+        db.run(&format!("BEGIN; {reload}"));
+        let twice = "closeness('e') JOIN closeness_harmonic(query => 'TABLE e') USING (node)";
+        let waiting = db.another().until_blocked(&format!("SELECT count(*) FROM {twice}"));
+        db.run("COMMIT");
+        assert_eq!(waiting.outcome().unwrap(), ["10"], "{reload}");
+    }
 }
 
 /// Starts a statement that has its snapshot, and makes its call only once the gate opens.
@@ -85,6 +95,9 @@ fn a_fixed_snapshot_fails_rather_than_read_a_reloaded_table_as_empty() {
         db.run(harmless);
         assert_eq!(reader.value("SELECT count(*) FROM closeness('p')"), "10");
     }
+    reader.run(begin);
+    db.run("CREATE TABLE child () INHERITS (e); INSERT INTO child VALUES (50, 1)");
+    assert_eq!(reader.value("SELECT count(*) FROM closeness('e')"), "10");
     reader.run(begin);
     db.run(&format!("DROP TABLE p1; CREATE TABLE p1 PARTITION OF p DEFAULT; INSERT INTO p {PATH}"));
     reader.fails("SELECT closeness('p')", "40001", &["p1"]);

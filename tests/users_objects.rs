@@ -35,7 +35,9 @@ fn deferred_keys_hold_whoever_refreshes() {
          CREATE TABLE fans (node int REFERENCES r DEFERRABLE INITIALLY DEFERRED); INSERT INTO fans VALUES (1), (12)"
     ));
     assert_eq!(
-        db.value(&format!("INSERT INTO karate VALUES (34, 35); {REORDER}; SELECT closeness_refresh('r')")),
+        db.value(&format!(
+            "INSERT INTO karate VALUES (34, 35); INSERT INTO fans VALUES (35); {REORDER}; SELECT closeness_refresh('r')"
+        )),
         "35"
     );
     db.run(

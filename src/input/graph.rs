@@ -50,7 +50,10 @@ pub struct Loaded {
 
 impl Table {
     fn open(&self, argument: &str) -> Result<Relation> {
-        Relation::open(self.oid.or_else(|| self.name.find()).ok_or_else(|| {
+        if let Some(oid) = self.oid {
+            return Relation::open_argument(oid);
+        }
+        Relation::open(self.name.find().ok_or_else(|| {
             let hint = "Create it again under that name, or drop the result table and create it on the new input.";
             let message = format!("the {argument} relation {} does not exist", self.name);
             Failure::new(Code::ERRCODE_UNDEFINED_TABLE, message, hint)

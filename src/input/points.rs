@@ -48,7 +48,8 @@ impl Distance for Remote {
 impl PointSet {
     pub fn load(call: &Call, workers: &Workers) -> Result<Self> {
         let before = Unlocked::now();
-        let (control, relation) = (workers.control(), Relation::open(call.required("points", Call::relation)?)?);
+        let (control, relation) =
+            (workers.control(), Relation::open_argument(call.required("points", Call::relation)?)?);
         let nodes = Nodes::new(&relation, "id", call.text("id").as_deref(), call.text("node_weight").as_deref())?;
         let distance_name = call.required("distance", Call::text)?;
         let (point, resolved) = point_column(&nodes, call.text("point").as_deref(), &distance_name)?;

@@ -114,6 +114,8 @@ pub struct Relation {
     pub owner: Oid,
     /// A table or a materialized view.
     pub is_stored: bool,
+    /// Whether this transaction has created it.
+    pub is_new: bool,
     pub columns: Vec<Column>,
     /// The index of the primary key's column, if it has just one.
     pub key: Option<usize>,
@@ -136,6 +138,7 @@ impl Relation {
                 },
                 owner: class.relowner,
                 is_stored: b"rm".contains(&kind),
+                is_new: (*open).rd_createSubid != 0,
                 columns: columns_of((*open).rd_att),
                 estimated_rows: class.reltuples as u64,
                 key: key_of(oid),
@@ -148,6 +151,23 @@ impl Relation {
             }
             Ok(relation)
         }
+    }
+
+    /// [`Relation::open`] for an argument, whose name PostgreSQL has resolved without a lock. If another
+    /// table takes that name during the wait, it is the one meant, as it would be in a `SELECT`.
+    pub fn open_argument(mut oid: Oid) -> Result<Self> {
+        // SAFETY: catalog look-ups by a C string or NULL. Taking a lock brings the catalog up to date.
+        unsafe {
+            let (name, schema) = (pg_sys::get_rel_name(oid), pg_sys::get_rel_namespace(oid));
+            while !name.is_null() {
+                pg_sys::LockRelationOid(oid, pg_sys::AccessShareLock as i32);
+                match pg_sys::get_relname_relid(name, schema) {
+                    successor if successor == oid || successor == Oid::INVALID => break,
+                    successor => oid = successor,
+                }
+            }
+        }
+        Self::open(oid)
     }
 
     pub fn column(&self, name: &str) -> Option<&Column> {
@@ -168,7 +188,7 @@ pub fn is_temporary(relation: Oid) -> bool {
 
 fn no_relation(oid: Oid) -> Failure {
     let message = format!("the relation with OID {} does not exist", oid.to_u32());
-    let hint = "Pass the name of a table or view. If it was dropped and created again meanwhile, run the call again.";
+    let hint = "Pass the name of a table or view.";
     Failure::new(Code::ERRCODE_UNDEFINED_TABLE, message, hint)
 }
 

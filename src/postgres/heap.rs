@@ -116,7 +116,7 @@ impl Pages {
                 all_values: vec![Datum::null(); description.len()],
                 all_nulls: vec![false; description.len()],
             };
-            loop {
+            let mut read_all = || loop {
                 let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows));
                 for Fields { values, nulls } in &rows[..count] {
                     memory.within(
@@ -126,14 +126,16 @@ impl Pages {
                     memory.reset();
                 }
                 if is_finished {
-                    break;
+                    return Ok(());
                 }
                 super::boundary::check_for_interrupts();
-            }
+            };
+            // Reads may still be under way, into memory that goes with the statement.
+            let outcome = read_all();
             pg_sys::heap_endscan(reader.scan);
             pg_sys::relation_close(relation, pg_sys::NoLock as i32);
+            outcome
         }
-        Ok(())
     }
 }
 

@@ -3,6 +3,7 @@
 //! A plain `SELECT` locks its tables and then takes its snapshot. A function gets its statement's
 //! snapshot before it can lock anything, and that shows a table that was reloaded since as empty.
 
+use std::cell::Cell;
 use std::ffi::c_int;
 use std::ptr::null_mut;
 
@@ -14,11 +15,16 @@ use super::{Code, Failure, Result};
 
 const DEADLOCK_TIMEOUT: c_int = 1;
 const PG_INHERITS: Oid = Oid::from_u32(2611);
+const PG_INHERITS_BY_CHILD: Oid = Oid::from_u32(2680);
 const PG_INHERITS_BY_PARENT: Oid = Oid::from_u32(2187);
 
 unsafe extern "C-unwind" {
     fn get_timeout_start_time(timeout: c_int) -> pg_sys::TimestampTz;
-    fn get_partition_parent(partition: Oid, even_if_detached: bool) -> Oid;
+}
+
+thread_local! {
+    /// The last statement whose snapshot a call found outdated: its start, and that snapshot's bounds.
+    static OUTDATED: Cell<Option<(pg_sys::TimestampTz, [pg_sys::TransactionId; 2])>> = const { Cell::new(None) };
 }
 
 /// Made before the input is locked, to tell later whether that took a wait.
@@ -46,8 +52,13 @@ impl Unlocked {
         // SAFETY: reads the session's state. The copy is private, so its command may be set back.
         unsafe {
             let is_fixed = pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as c_int || pg_sys::IsInParallelMode();
-            let renews = !is_fixed && (last_wait() != self.last_wait || reloaded().is_some());
             let statement = pg_sys::GetActiveSnapshot();
+            let identity = Some((pg_sys::GetCurrentStatementStartTimestamp(), [(*statement).xmin, (*statement).xmax]));
+            if last_wait() != self.last_wait || reloaded().is_some() {
+                // The statement's later calls find the locks taken, and must not go back to the old rows.
+                OUTDATED.set(identity);
+            }
+            let renews = !is_fixed && OUTDATED.get() == identity;
             pg_sys::PushCopiedSnapshot(if renews { pg_sys::GetTransactionSnapshot() } else { statement });
             // The statement's own writes stay hidden from it.
             (*pg_sys::GetActiveSnapshot()).curcid = (*statement).curcid;
@@ -94,11 +105,10 @@ fn is_reloaded(table: Oid) -> bool {
         let open = pg_sys::relation_open(table, pg_sys::NoLock as c_int);
         let class = &*(*open).rd_rel;
         let (catalog, index) = (pg_sys::RelationRelationId, Oid::from_u32(pg_sys::ClassOidIndexId));
-        let files = as_seen([catalog, index], 1, table, |row| (*row.cast::<pg_sys::FormData_pg_class>()).relfilenode);
+        let file = |row: *const u8| (*row.cast::<pg_sys::FormData_pg_class>()).relfilenode;
+        let files = catalog_rows([catalog, index], 1, table, pg_sys::GetActiveSnapshot(), file);
         let is_replaced = match files[..] {
-            // A new partition only adds rows, unless it takes the place of another.
-            [] if class.relispartition => has_lost_a_partition(table),
-            [] => true,
+            [] => !only_adds_rows(table),
             _ => files.iter().any(|&file| file != class.relfilenode),
         };
         // VACUUM FULL and CLUSTER replace the storage too, but keep the rows visible.
@@ -108,27 +118,37 @@ fn is_reloaded(table: Oid) -> bool {
     }
 }
 
-fn has_lost_a_partition(partition: Oid) -> bool {
-    // SAFETY: guarded catalog look-ups; a row of pg_inherits starts with the child's OID.
+/// A new partition or child table does, unless it takes the place of another or its parent is new too.
+fn only_adds_rows(new_table: Oid) -> bool {
+    // SAFETY: catalog look-ups; a row of pg_inherits starts with the child's OID and the parent's.
     unsafe {
-        let parent_of = |child| pg_sys::ffi::pg_guard_ffi_boundary(|| get_partition_parent(child, true));
-        let parent = parent_of(partition);
-        let siblings = as_seen([PG_INHERITS, PG_INHERITS_BY_PARENT], 2, parent, |row| *row.cast::<Oid>());
-        // A parent that is new itself has no partitions in the snapshot.
-        (siblings.is_empty() && (!pg_sys::get_rel_relispartition(parent) || has_lost_a_partition(parent)))
-            || siblings.iter().any(|&sibling| !pg_sys::get_rel_relispartition(sibling))
+        let links = |index, column, key, snapshot| {
+            catalog_rows([PG_INHERITS, index], column, key, snapshot, |row| *row.cast::<[Oid; 2]>())
+        };
+        let Some(&[_, parent]) = links(PG_INHERITS_BY_CHILD, 1, new_table, null_mut()).first() else { return false };
+        let [then, now] =
+            [pg_sys::GetActiveSnapshot(), null_mut()].map(|at| links(PG_INHERITS_BY_PARENT, 2, parent, at));
+        let class = [pg_sys::RelationRelationId, Oid::from_u32(pg_sys::ClassOidIndexId)];
+        let is_new = catalog_rows(class, 1, parent, pg_sys::GetActiveSnapshot(), |_| ()).is_empty();
+        if is_new { only_adds_rows(parent) } else { then.iter().all(|link| now.contains(link)) }
     }
 }
 
-/// Reads those rows of a catalog that the active snapshot sees, and whose indexed `column` holds `key`.
-fn as_seen<T>([catalog, index]: [Oid; 2], column: i16, key: Oid, read: impl Fn(*const u8) -> T) -> Vec<T> {
+/// Reads those rows of a catalog whose indexed `column` holds `key`. Without a snapshot, the latest ones.
+fn catalog_rows<T>(
+    [catalog, index]: [Oid; 2],
+    column: i16,
+    key: Oid,
+    snapshot: pg_sys::Snapshot,
+    read: impl Fn(*const u8) -> T,
+) -> Vec<T> {
     let (lock, mut wanted) = (pg_sys::AccessShareLock as c_int, pg_sys::ScanKeyData::default());
     // SAFETY: an ordinary catalog scan, which is ended before its key goes.
     unsafe {
         let (equal, compare) = (pg_sys::BTEqualStrategyNumber as u16, Oid::from_u32(pg_sys::F_OIDEQ));
         pg_sys::ScanKeyInit(&raw mut wanted, column, equal, compare, key.into());
         let open = pg_sys::table_open(catalog, lock);
-        let scan = pg_sys::systable_beginscan(open, index, true, pg_sys::GetActiveSnapshot(), 1, &raw mut wanted);
+        let scan = pg_sys::systable_beginscan(open, index, true, snapshot, 1, &raw mut wanted);
         let rows = std::iter::from_fn(|| Some(pg_sys::systable_getnext(scan)).filter(|row| !row.is_null()));
         let found = rows.map(|row| read(pg_sys::heap_tuple_get_struct::<u8>(row))).collect();
         pg_sys::systable_endscan(scan);

@@ -7,15 +7,16 @@ use crate::postgres::{Result, sql};
 /// Runs `write` with the rights of the table's owner.
 ///
 /// A deferred check would run at the commit, with the caller's rights. So for any other caller than
-/// the owner, the table's constraints are checked after each statement.
-pub fn as_owner<T>(table: &Relation, write: impl FnOnce() -> Result<T>) -> Result<T> {
+/// the owner, the constraints that `write` sets off are checked after each statement.
+pub fn as_owner<T>(table: &Relation, deletes: bool, write: impl FnOnce() -> Result<T>) -> Result<T> {
     if table.owner == current_role() {
         return write();
     }
     let deferrable = |filter: &str| {
         let names = format!(
-            "SELECT string_agg(format('%s.%I', connamespace::regnamespace, conname), ', ') FROM pg_constraint
-             WHERE $1::oid IN (conrelid, confrelid) AND {filter} AND has_schema_privilege(connamespace, 'USAGE')"
+            "SELECT string_agg(format('%s.%I', connamespace::regnamespace, conname), ', ') FROM pg_constraint AS ours
+             WHERE (conrelid = $1::oid OR confrelid = $1::oid AND {deletes}) AND {filter}
+             AND has_schema_privilege(connamespace, 'USAGE')"
         );
         sql::value(&names, &[&sql::oid(table.oid)])
     };
@@ -23,7 +24,10 @@ pub fn as_owner<T>(table: &Relation, write: impl FnOnce() -> Result<T>) -> Resul
         sql::define(&format!("SET CONSTRAINTS {names} IMMEDIATE"))?;
     }
     let value = as_role(table.owner, write)?;
-    if let Some(names) = deferrable("condeferred")? {
+    // A name stands for all constraints of its schema that have it.
+    let all_deferred = "(SELECT bool_and(condeferred) FROM pg_constraint
+                         WHERE (conname, connamespace) = (ours.conname, ours.connamespace))";
+    if let Some(names) = deferrable(all_deferred)? {
         sql::define(&format!("SET CONSTRAINTS {names} DEFERRED"))?;
     }
     Ok(value)

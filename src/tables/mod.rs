@@ -50,7 +50,7 @@ fn refresh(call: &Call) -> Result<Datum> {
     let definition = registry.lock(&table)?.definition;
     let (started, workers) = (Instant::now(), Workers::start()?);
     let computed = as_role(table.owner, || definition.compute(&workers))?;
-    constraints::as_owner(&table, || storage::update(&workers, &table, &computed))?;
+    storage::update(&workers, &table, &computed)?;
     registry.mark_refreshed(&table, computed.len(), started.elapsed())?;
     workers.finish();
     Ok((computed.len() as i64).into())

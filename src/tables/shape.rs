@@ -13,7 +13,7 @@ pub fn create(place: &Place, computed: &Computed) -> Result<Relation> {
     let measures = computed.columns.iter().map(measure).collect::<Vec<_>>().join(", ");
     let (node, name) = (declaration(computed.ids.id_type)?, place.qualified_name());
     sql::define(&format!("CREATE TABLE {name} (node {node} NOT NULL, rank bigint NOT NULL, {measures})"))?;
-    Relation::open(place.relation().ok_or_else(|| name.moved())?)
+    place.relation().map(Relation::open).transpose()?.filter(|table| table.is_new).ok_or_else(|| name.moved())
 }
 
 pub fn finish(table: &Relation, computed: &Computed) -> Result<()> {
@@ -35,6 +35,12 @@ pub fn analyze(table: &Relation) -> Result<()> {
 }
 
 fn declaration(of: Type) -> Result<String> {
+    // A domain's checks would run with our rights, so its owner must have those anyway.
+    let untrusted = "WITH RECURSIVE chain AS (
+                         SELECT * FROM pg_type WHERE oid = $1::oid
+                         UNION ALL SELECT base.* FROM pg_type AS base JOIN chain ON base.oid = chain.typbasetype)
+                     SELECT 1 FROM chain WHERE typtype = 'd' AND NOT pg_has_role(typowner, current_user, 'USAGE')";
+    let of = if sql::value(untrusted, &[&sql::oid(of.oid)])?.is_some() { of.base() } else { of };
     let collate = "SELECT format(' COLLATE %s.%I', collnamespace::regnamespace, collname)
                    FROM pg_collation WHERE oid = $1::oid AND collname <> 'default'";
     Ok(of.qualified_name() + &sql::value(collate, &[&sql::oid(of.collation)])?.unwrap_or_default())

@@ -11,6 +11,7 @@ use super::{constraints, shape};
 use crate::input::IdKind;
 use crate::postgres::boundary::warning;
 use crate::postgres::catalog::Relation;
+use crate::postgres::session::as_role;
 use crate::postgres::sql::GIVEN;
 use crate::postgres::values::Storage;
 use crate::postgres::{Result, sql};
@@ -31,11 +32,17 @@ pub fn update(workers: &Workers, table: &Relation, computed: &Computed) -> Resul
     workers.control().begin(Phase::Output, 0);
     // Rows are kept, for the sake of foreign keys or of the columns that users added.
     let in_place = table.columns.len() > 1 + computed.written_columns().len() || constraints::is_referenced(table)?;
-    let changes = Changes::find(workers, table, computed, in_place)?;
+    let changes = as_role(table.owner, || Changes::find(workers, table, computed, in_place))?;
     if computed.len() == 0 && changes.rows_before > 0 {
         let message = format!("the refresh empties {}, because its input has no rows", table.name);
         warning(message, "If the input is being loaded, refresh in the same transaction or after it.");
     }
+    constraints::as_owner(table, changes.gone.count > 0, || apply(table, computed, &changes, in_place))?;
+    changes.discard();
+    Ok(())
+}
+
+fn apply(table: &Relation, computed: &Computed, changes: &Changes, in_place: bool) -> Result<()> {
     let same_key = same_key(table)?;
     if changes.gone.count == changes.rows_before {
         sql::on_table(table.oid, |name| format!("DELETE FROM ONLY {name}"), &[], None)?;
@@ -55,13 +62,12 @@ pub fn update(workers: &Workers, table: &Relation, computed: &Computed) -> Resul
         let assign = |column| format!("{column} = {GIVEN}.{column}");
         set(&computed.written_columns().into_iter().map(assign).collect::<Vec<_>>().join(", "), "")?;
     }
-    insert(table, computed, &changes)?;
+    insert(table, computed, changes)?;
     let written = changes.gone.count.max(changes.added.count) + changes.changed.count;
     // Waiting for the lock would cancel the vacuum that keeps the table from growing.
     if written * STALE_SHARE > changes.rows_before && table.try_maintenance_lock() {
         shape::analyze(table)?;
     }
-    changes.discard();
     Ok(())
 }
 
