@@ -18,6 +18,7 @@ DIRECTED = {
     "soc-Epinions1-wcc",
     "p2p-Gnutella31",
     "cnr-2000",
+    "osm-Porto",
 }
 
 

@@ -73,6 +73,10 @@ fn execute(statement: &Statement, parameters: &[&str]) -> Result<Answer> {
     // SAFETY: the parameters are text, as declared, and each receiver outlives its execution.
     unsafe {
         let list = statement.within(|| {
+            // Other extensions' hooks expect no list rather than an empty one.
+            if parameters.is_empty() {
+                return null_mut();
+            }
             let list = pg_sys::makeParamList(parameters.len() as i32);
             for (slot, given) in (*list).params.as_mut_slice(parameters.len()).iter_mut().zip(parameters) {
                 let value = pg_sys::cstring_to_text(text::to_server(given)).into();
