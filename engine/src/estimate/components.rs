@@ -11,6 +11,7 @@ use super::Estimate;
 use super::sample::Random;
 use crate::graph::{Component, Graph};
 use crate::runtime::{Buffer, Result, sort_by};
+use crate::search::plan::Plan;
 use crate::search::totals::{self, Length};
 
 const LARGE: usize = 2048;
@@ -70,7 +71,7 @@ pub(super) fn exact_at(graph: &Graph, positions: &[u32]) -> Result<Buffer<Estima
     groups.par_bridge().try_for_each(|(group, found)| {
         let component = graph.component(component_of(&group[0]));
         let nodes = Buffer::from_fn(control, group.len(), |index| group[index][0] - component.first as u32)?;
-        let totals = totals::of_nodes(&component, &nodes, Length)?;
+        let totals = totals::of_nodes(&Plan::new(&component, nodes.len())?, &nodes, Length)?;
         found.iter_mut().zip(&*totals).for_each(|(found, &total)| *found = Estimate::exact(total));
         Ok(())
     })?;

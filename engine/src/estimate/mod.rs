@@ -5,6 +5,7 @@ mod decay;
 mod directed;
 pub mod points;
 mod ranking;
+mod ridge;
 mod sample;
 mod strata;
 mod summary;
@@ -18,16 +19,28 @@ pub use ranking::{Ranked, sort_ranking};
 pub use summary::{Summary, summary};
 pub use top::{Measure, top};
 
-use crate::graph::{Component, Direction, Graph};
+use crate::graph::{Direction, Graph};
 use crate::runtime::{Buffer, Phase, Result};
-use crate::search::graph_metric::GraphMetric;
+use crate::search::metric::Metric;
+use crate::search::plan::Plan;
 use crate::search::totals::{self, Length, Total};
 use sample::Random;
 
 /// Stopping rules aim this far below the tolerance, because they see only an estimate of the error.
 const TOLERANCE_MARGIN: f64 = 0.75;
-/// With a tolerance, a component is computed exactly if that costs no more than this many searches.
-const CHEAP_SEARCHES: usize = 256;
+/// About how many searches a tolerance takes.
+const USUAL_SEARCHES: usize = 80;
+
+/// When a calibrated estimate has enough sources.
+#[derive(Clone, Copy)]
+enum Goal {
+    Sources(usize),
+    Error(f64),
+}
+
+fn aim(tolerance: f64) -> f64 {
+    tolerance * TOLERANCE_MARGIN
+}
 
 /// How the hybrid splits the nodes into near and far ones.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -70,19 +83,29 @@ impl Method {
         }
     }
 
-    /// Whether `len` nodes get exact values, given what those cost in searches.
-    fn is_exact_for(self, len: usize, exact_cost: usize) -> bool {
+    /// About how many it takes on this many nodes.
+    fn searches(self, len: usize) -> usize {
         match self {
-            Method::Exact => true,
-            Method::Tolerance(_) => exact_cost <= CHEAP_SEARCHES,
-            Method::Best(k) => len / 2 <= k,
-            Method::Calibrated(k)
+            Method::Exact => len,
+            Method::Tolerance(_) => 2 * USUAL_SEARCHES,
+            Method::Best(k)
+            | Method::Calibrated(k)
             | Method::Hybrid(k, _)
             | Method::Pps(k)
             | Method::Sampling(k)
             | Method::Pivoting(k)
             | Method::PivotUpperBound(k)
-            | Method::Reachability(k) => len <= k,
+            | Method::Reachability(k) => k,
+        }
+    }
+
+    /// Whether all nodes get exact values, which a tolerance allows at up to twice the cost of a call.
+    fn is_exact_for(self, metric: &dyn Metric) -> bool {
+        let len = metric.len();
+        match self {
+            Method::Tolerance(_) => metric.exact_cost() <= 2 * USUAL_SEARCHES + metric.fixed_cost(),
+            Method::Best(k) => len / 2 <= k,
+            _ => len <= self.searches(len),
         }
     }
 }
@@ -154,21 +177,23 @@ pub fn closeness_of(graph: &Graph, nodes: &[u32]) -> Result<Buffer<Score>> {
 /// In order of position.
 fn estimate_all(graph: &Graph, method: Method, seed: u64) -> Result<Buffer<Estimate>> {
     assert!(method.supports(graph.direction()), "{method:?} cannot measure {:?}", graph.direction());
-    components::map(graph, seed, |component, random, estimates| estimate(component, method, random, estimates))
+    components::map(graph, seed, |component, random, estimates| {
+        estimate(&Plan::new(component, method.searches(component.len()))?, method, random, estimates)
+    })
 }
 
-fn estimate(component: &Component, method: Method, random: &mut Random, estimates: &mut [Estimate]) -> Result<()> {
-    if method.is_exact_for(component.len(), totals::cost_of_all(component)) || component.weights.total() == 0.0 {
-        exact(component, estimates)
-    } else if component.direction.is_symmetric() {
-        symmetric::estimate(&GraphMetric::new(*component)?, method, random, estimates)
+fn estimate(plan: &Plan, method: Method, random: &mut Random, estimates: &mut [Estimate]) -> Result<()> {
+    if method.is_exact_for(plan) || plan.weights.total() == 0.0 {
+        exact(plan, estimates)
+    } else if plan.direction.is_symmetric() {
+        symmetric::estimate(plan, method, random, estimates)
     } else {
-        directed::estimate(component, method, random, estimates)
+        directed::estimate(plan, method, random, estimates)
     }
 }
 
-fn exact(component: &Component, estimates: &mut [Estimate]) -> Result<()> {
-    let totals = totals::of_all(component, Length)?;
+fn exact(plan: &Plan, estimates: &mut [Estimate]) -> Result<()> {
+    let totals = totals::of_all(plan, Length)?;
     estimates.iter_mut().zip(&*totals).for_each(|(estimate, &total)| *estimate = Estimate::exact(total));
     Ok(())
 }

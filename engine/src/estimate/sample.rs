@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::strata;
 use crate::runtime::{Buffer, Control, Result, sort_by};
-use crate::search::metric::{Metric, Pivots};
+use crate::search::metric::Metric;
 
 /// Portable: a seed gives the same numbers on every platform.
 pub(super) type Random = rand_pcg::Pcg64Mcg;
@@ -34,8 +34,8 @@ impl Sample {
             }
             let centres =
                 draw(control, Buffer::from_fn(control, n, |node| node as u32)?, k.min(u8::MAX.into()), random)?;
-            let regions = |pivots: Pivots| Buffer::from_fn(control, n, |node| pivots.index[node] as u8);
-            metric.pivots(&centres)?.map_or_else(|| metric.strata(), regions)
+            let Some(pivots) = metric.pivots(&centres)? else { return metric.strata() };
+            Buffer::from_fn(control, n, |node| pivots.index[node] as u8)
         })
     }
 
@@ -47,11 +47,18 @@ impl Sample {
     ) -> Result<Self> {
         let (control, n) = (metric.control(), metric.len());
         if let Some(weights) = metric.weights().given() {
-            return Self::by_size(control, weights, k, random);
+            return Self::by_size(control, weights, k, random)?.arranged(metric);
         }
         let sources = strata::draw_evenly(control, &classes(random)?, k.min(n), random)?;
         let (certain, uncertain_size) = if k < n { (0, n as f64) } else { (n, 0.0) };
-        Ok(Sample { sources, certain, rate: k as f64 / n as f64, uncertain_size })
+        Sample { sources, certain, rate: k as f64 / n as f64, uncertain_size }.arranged(metric)
+    }
+
+    pub fn arranged(mut self, metric: &dyn Metric) -> Result<Self> {
+        let (certain, uncertain) = self.sources.split_at_mut(self.certain);
+        metric.arrange(certain)?;
+        metric.arrange(uncertain)?;
+        Ok(self)
     }
 
     pub fn by_size(control: &Control, sizes: &[f64], k: usize, random: &mut Random) -> Result<Self> {

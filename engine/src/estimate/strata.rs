@@ -6,33 +6,19 @@
 use rand::RngExt;
 
 use super::sample::{Random, shuffle};
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, Groups, Result};
 
-/// Nodes grouped by class, and where each class starts.
-fn group(
-    control: &Control,
-    members: impl ExactSizeIterator<Item = (u32, u8)> + Clone,
-) -> Result<(Buffer<u32>, [usize; 257])> {
-    let mut starts = [0; 257];
-    members.clone().for_each(|(_, class)| starts[usize::from(class) + 1] += 1);
-    (1..starts.len()).for_each(|class| starts[class] += starts[class - 1]);
-    let (mut nodes, mut next) = (Buffer::zeroed(control, members.len())?, starts);
-    for (step, (node, class)) in members.enumerate() {
-        control.check_at(step)?;
-        nodes[next[usize::from(class)]] = node;
-        next[usize::from(class)] += 1;
-    }
-    Ok((nodes, starts))
-}
+const CLASSES: usize = 256;
 
 /// `k` of the nodes, whose classes are given.
 pub(super) fn draw_evenly(control: &Control, classes: &[u8], k: usize, random: &mut Random) -> Result<Buffer<u32>> {
     let n = classes.len();
-    let (mut nodes, starts) = group(control, (0..n as u32).zip(classes.iter().copied()))?;
+    let Groups { items: mut nodes, starts } =
+        Groups::new(control, CLASSES, (0..).zip(classes.iter().map(|&class| class.into())))?;
     // One random offset rounds all shares, so that they add up to k and are right on average.
     let offset = random.random_range(0..n as u32) as usize;
     let mut drawn = Buffer::with_capacity(control, k)?;
-    for &[start, end] in starts.array_windows() {
+    for [start, end] in starts.array_windows().map(|pair| pair.map(|at| at as usize)) {
         let share = (end * k + offset) / n - (start * k + offset) / n;
         shuffle(control, &mut nodes[start..end], share, random)?;
         drawn.extend_from_slice(&nodes[start..start + share])?;
@@ -48,10 +34,11 @@ pub(super) fn permute_evenly(
     random: &mut Random,
 ) -> Result<Buffer<u32>> {
     let count = nodes.len();
-    let (mut grouped, starts) = group(control, nodes.iter().map(|&node| (node, class(node as usize))))?;
-    starts
-        .array_windows()
-        .try_for_each(|&[start, end]| shuffle(control, &mut grouped[start..end], usize::MAX, random))?;
+    let Groups { items: mut grouped, starts } =
+        Groups::new(control, CLASSES, nodes.iter().map(|&node| (node, class(node as usize).into())))?;
+    starts.array_windows().try_for_each(|&[start, end]| {
+        shuffle(control, &mut grouped[start as usize..end as usize], usize::MAX, random)
+    })?;
     // Steps of the golden ratio leave the most even gaps; one coprime to the count visits every node.
     let is_coprime = |&step: &usize| {
         std::iter::successors(Some((step, count)), |&(a, b)| (b > 0).then(|| (b, a % b))).last() == Some((1, 0))

@@ -15,7 +15,8 @@ const STAGED: usize = 512;
 const ARCS_PER_THREAD: usize = 1 << 15;
 /// Each takes four bytes a node, and more only wait for memory.
 const MOST_THREADS: usize = 16;
-const REPEATED: u32 = u32::MAX;
+/// The target of an arc that is about to be removed.
+pub(super) const DROPPED: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Orientation {
@@ -25,14 +26,14 @@ pub(super) enum Orientation {
 }
 
 #[derive(Clone, Copy, Default)]
-struct Arc {
-    from: u32,
-    to: u32,
-    cost: f64,
+pub(super) struct Arc {
+    pub from: u32,
+    pub to: u32,
+    pub cost: f64,
 }
 
 /// Arcs in no particular order. Those with a negative cost do not exist.
-trait ArcSource: Sync {
+pub(super) trait ArcSource: Sync {
     /// Visits the arcs of one of several equal shares.
     fn each(&self, share: [usize; 2], visit: impl FnMut(Arc) -> Result<()>) -> Result<()>;
 }
@@ -81,13 +82,18 @@ impl ArcSource for Transposed<'_> {
 }
 
 pub(super) fn from_rows(control: &Control, rows: &Rows, orientation: Orientation) -> Result<Csr> {
-    let threads = threads_for(rows.ends.len());
-    let mut csr = scatter(control, &(rows, orientation), rows.nodes, rows.costs.is_some(), threads)?;
+    sorted(control, &(rows, orientation), rows.nodes, rows.ends.len(), rows.costs.is_some())
+}
+
+/// `source` has about `arcs` arcs between `n` nodes.
+pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs: usize, costs: bool) -> Result<Csr> {
+    let threads = threads_for(arcs);
+    let mut csr = scatter(control, source, n, costs, threads)?;
     let (offsets, parts) = csr.parts(if threads > 1 { 8 * threads } else { 1 });
     let repeats =
         parts.into_par_iter().map(|part| sort_rows(control, offsets, part)).try_reduce(|| false, |a, b| Ok(a | b))?;
     if repeats {
-        csr.retain(control, |_, to| to != REPEATED as usize)?;
+        csr.retain(control, |_, to| to != DROPPED as usize)?;
     }
     Ok(csr)
 }
@@ -187,7 +193,7 @@ fn sort_rows(control: &Control, offsets: &[u32], mut part: Part) -> Result<bool>
         }
         for arc in (1..targets.len()).rev() {
             if targets[arc] == targets[arc - 1] {
-                (targets[arc], repeats) = (REPEATED, true);
+                (targets[arc], repeats) = (DROPPED, true);
             }
         }
     }

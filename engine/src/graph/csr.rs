@@ -2,15 +2,12 @@
 
 use std::ops::Range;
 
-use super::palette::Palette;
 use crate::runtime::{Buffer, Control, Result, prefetch};
 
 pub(super) struct Csr {
     pub offsets: Buffer<u32>,
     pub targets: Buffer<u32>,
     pub costs: Option<Buffer<f64>>,
-    /// The same costs, smaller. It is made last, once the arcs are in place.
-    pub palette: Option<Palette>,
 }
 
 /// The arcs of a range of nodes, to be filled by one thread.
@@ -34,17 +31,11 @@ impl Csr {
             offsets,
             targets: Buffer::zeroed(control, arcs as usize)?,
             costs: costs.then(|| Buffer::zeroed(control, arcs as usize)).transpose()?,
-            palette: None,
         })
     }
 
     pub fn arcs(&self) -> Arcs<'_> {
-        Arcs {
-            offsets: &self.offsets,
-            targets: &self.targets,
-            costs: self.costs.as_deref(),
-            palette: self.palette.as_ref(),
-        }
+        Arcs { offsets: &self.offsets, targets: &self.targets, costs: self.costs.as_deref() }
     }
 
     /// The offsets, and `count` parts with about equally many arcs.
@@ -97,7 +88,6 @@ pub(crate) struct Arcs<'a> {
     offsets: &'a [u32],
     targets: &'a [u32],
     pub costs: Option<&'a [f64]>,
-    pub palette: Option<&'a Palette>,
 }
 
 impl<'a> Arcs<'a> {
@@ -118,6 +108,10 @@ impl<'a> Arcs<'a> {
     #[inline(always)]
     pub fn targets(&self, node: usize) -> &'a [u32] {
         &self.targets[self.span(node)]
+    }
+
+    pub fn targets_of(&self, nodes: Range<usize>) -> &'a [u32] {
+        &self.targets[self.offsets[nodes.start] as usize..self.offsets[nodes.end] as usize]
     }
 
     /// Small degrees as they are, and larger ones by their order of magnitude.

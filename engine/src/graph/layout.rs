@@ -1,16 +1,22 @@
 //! Finds the components, and numbers their nodes so that neighbours lie close in memory.
 //!
-//! Nodes are taken in small breadth-first balls, each grown from the rim of an earlier one. A
-//! search front from any source then crosses few cache lines, and consecutive nodes are close
-//! enough in the graph to share a multi-source search.
+//! Nodes are taken in breadth-first balls, each grown from the rim of an earlier one. Few arcs leave
+//! a ball, so it can be contracted or searched within the cache, and consecutive nodes are close
+//! enough in the graph to share a search. A ball that runs out of nodes is filled up from the rim.
 
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::build::threads_for;
 use super::csr::{Arcs, Csr};
 use crate::runtime::{Buffer, Control, Result};
 
-const BALL: usize = 64;
+pub(crate) const BALL: usize = 1024;
+/// Below this size every graph fits the cache, and ordering it is as quick as asking whether to.
+const WORTH_ASKING: usize = 1 << 16;
+const TRIAL_BALLS: usize = 4;
+const TRIAL_BALL: usize = 256;
+const MOST_FLOODS: usize = 12;
 const UNSEEN: u32 = u32::MAX;
 const ON_RIM: u32 = u32::MAX - 1;
 
@@ -20,7 +26,7 @@ pub(super) struct Layout {
     /// The first position of each component, and then the node count.
     pub starts: Buffer<u32>,
     /// Each node's number within its component.
-    local: Buffer<u32>,
+    pub local: Buffer<u32>,
 }
 
 pub(super) fn grow_balls(control: &Control, forward: Arcs, backward: Option<Arcs>) -> Result<Layout> {
@@ -42,7 +48,7 @@ pub(super) fn grow_balls(control: &Control, forward: Arcs, backward: Option<Arcs
             if local[seed as usize] < ON_RIM {
                 continue;
             }
-            let (mut head, full) = (nodes.len(), nodes.len() + BALL);
+            let (mut head, full) = (nodes.len(), start + (nodes.len() + 1 - start).next_multiple_of(BALL));
             local[seed as usize] = (head - start) as u32;
             nodes.push(seed)?;
             while let Some(&node) = nodes.get(head) {
@@ -68,7 +74,43 @@ pub(super) fn grow_balls(control: &Control, forward: Arcs, backward: Option<Arcs
     Ok(Layout { nodes, starts, local })
 }
 
+/// Whether an undirected graph is connected, and has no order that would keep neighbours together.
+pub(super) fn is_one_expander(control: &Control, arcs: Arcs) -> Result<bool> {
+    let has_wide_rim = |trial: usize| {
+        let mut queue = vec![(trial * arcs.len() / TRIAL_BALLS) as u32];
+        let mut seen = HashSet::from_iter(queue.clone());
+        for head in 0..TRIAL_BALL {
+            let Some(&node) = queue.get(head) else { return false };
+            queue.extend(arcs.targets(node as usize).iter().take(64).filter(|&&neighbour| seen.insert(neighbour)));
+        }
+        queue.len() > 4 * TRIAL_BALL
+    };
+    if arcs.len() < WORTH_ASKING || !(0..TRIAL_BALLS).all(has_wide_rim) {
+        return Ok(false);
+    }
+    let mut flooded = Buffer::<u64>::zeroed(control, arcs.len().div_ceil(64))?;
+    let hub = arcs.hub();
+    let mut dry = Buffer::from_fn(control, arcs.len(), |node| node as u32)?;
+    arcs.targets(hub).iter().for_each(|&node| flooded[node as usize / 64] |= 1 << (node % 64));
+    for _ in 0..MOST_FLOODS {
+        control.check()?;
+        dry.retain(|&node| {
+            let is_wet =
+                arcs.targets(node as usize).iter().any(|&other| flooded[other as usize / 64] >> (other % 64) & 1 == 1);
+            flooded[node as usize / 64] |= u64::from(is_wet) << (node % 64);
+            !is_wet
+        });
+    }
+    Ok(dry.is_empty())
+}
+
 impl Layout {
+    /// Numbers the nodes through, as if all were one component.
+    pub fn joined(mut self) -> Self {
+        (0..).zip(&*self.nodes).for_each(|(position, &node)| self.local[node as usize] = position);
+        self
+    }
+
     pub fn apply(&self, control: &Control, old: Csr) -> Result<Csr> {
         let arcs = old.arcs();
         let degree = |position: usize| arcs.degree(self.nodes[position] as usize) as u32;

@@ -3,7 +3,7 @@
 mod build;
 mod csr;
 mod layout;
-mod palette;
+mod overlay;
 pub(crate) mod reach;
 mod strong;
 mod weights;
@@ -11,14 +11,14 @@ mod weights;
 use std::ops::Range;
 
 pub(crate) use csr::Arcs;
+pub(crate) use layout::BALL;
+pub(crate) use overlay::{Link, Overlay};
 pub(crate) use weights::Weights;
 
 use crate::load::Rows;
 use crate::runtime::{Buffer, Control, Phase, Result};
-use crate::search::shape;
 use build::Orientation;
 use csr::Csr;
-use palette::Palette;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Direction {
@@ -52,7 +52,6 @@ pub struct Graph {
     starts: Buffer<u32>,
     weights: Option<Buffer<f64>>,
     edges: usize,
-    is_one_small_world: bool,
 }
 
 impl Graph {
@@ -78,9 +77,7 @@ impl Graph {
 
         let n = forward.arcs().len();
         let (nodes, starts);
-        let is_one_small_world = undirected && shape::is_one_small_world(control, forward.arcs())?;
-        if is_one_small_world {
-            // No numbering gives a small world locality, so the work is saved.
+        if undirected && forward.costs.is_none() && layout::is_one_expander(control, forward.arcs())? {
             nodes = Buffer::from_fn(control, n, |node| node as u32)?;
             starts = Buffer::collect(control, [0, n as u32])?;
         } else {
@@ -89,24 +86,11 @@ impl Graph {
             backward = backward.map(|arcs| layout.apply(control, arcs)).transpose()?;
             (nodes, starts) = (layout.nodes, layout.starts);
         }
-        for csr in [&mut forward].into_iter().chain(&mut backward) {
-            csr.palette = csr.costs.as_deref().map(|costs| Palette::of(control, costs)).transpose()?.flatten();
-        }
         let weights = weights
             .map(|by_node| Buffer::from_fn(control, n, |position| by_node[nodes[position] as usize]))
             .transpose()?;
         control.advance(1);
-        Ok(Graph {
-            control: control.clone(),
-            direction,
-            forward,
-            backward,
-            nodes,
-            starts,
-            weights,
-            edges,
-            is_one_small_world,
-        })
+        Ok(Graph { control: control.clone(), direction, forward, backward, nodes, starts, weights, edges })
     }
 
     pub fn node_count(&self) -> usize {
@@ -172,7 +156,6 @@ impl Graph {
             backward: self.backward.as_ref().map_or(forward, |csr| csr.arcs().slice(range.clone())),
             weights: Weights::new(self.weights.as_deref().map(|all| &all[range.clone()]), range.len()),
             first: range.start,
-            is_known_shallow: self.is_one_small_world,
         }
     }
 }
@@ -187,8 +170,6 @@ pub(crate) struct Component<'a> {
     pub weights: Weights<'a>,
     /// The position of node 0 in the whole graph.
     pub first: usize,
-    /// If false, it may still be.
-    pub is_known_shallow: bool,
 }
 
 impl Component<'_> {

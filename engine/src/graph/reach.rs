@@ -12,8 +12,7 @@ use rayon::prelude::*;
 use super::Component;
 use super::csr::{Arcs, Csr};
 use super::strong::{self, Strong};
-use crate::runtime::{Buffer, Control, Result, vectorized};
-use crate::search::lanes::{LaneWeights, Lanes};
+use crate::runtime::{Buffer, Control, LaneWeights, Lanes, Result, vectorized};
 
 const WORDS: usize = 8;
 const BATCH: usize = 64 * WORDS;

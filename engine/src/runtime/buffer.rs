@@ -91,13 +91,24 @@ impl<T: Pod> Buffer<T> {
 
     #[inline]
     pub fn extend_from_slice(&mut self, items: &[T]) -> Result<()> {
-        let (old, new) = (self.len, self.len + items.len());
+        self.lengthen(items.len())?.copy_from_slice(items);
+        Ok(())
+    }
+
+    #[inline]
+    pub fn extend(&mut self, items: impl ExactSizeIterator<Item = T>) -> Result<()> {
+        self.lengthen(items.len())?.iter_mut().zip(items).for_each(|(slot, item)| *slot = item);
+        Ok(())
+    }
+
+    #[inline]
+    fn lengthen(&mut self, more: usize) -> Result<&mut [T]> {
+        let (old, new) = (self.len, self.len + more);
         if new > self.capacity {
             self.grow_to(new.max(old + old / 4).max(16))?;
         }
         self.len = new;
-        self[old..].copy_from_slice(items);
-        Ok(())
+        Ok(&mut self[old..])
     }
 
     pub fn pop(&mut self) -> Option<T> {

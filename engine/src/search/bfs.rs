@@ -1,4 +1,4 @@
-//! One breadth-first search, for graphs too long for searches to share levels.
+//! One breadth-first search, for searches that are too few or too short to share their work.
 //!
 //! The textbook loop spends its time on mispredicted branches (how many arcs? is this node new?)
 //! and on one cache miss at a time. This one takes a stretch of the queue through four flat loops
@@ -12,19 +12,6 @@ const STRETCH: usize = 128;
 /// Rows up to this long are copied as one block, whatever their length.
 const SHORT_ROW: usize = 8;
 const STAGED: usize = STRETCH * SHORT_ROW;
-
-/// A count of hops; its largest value means unreached.
-pub(crate) trait Hops: Copy + Ord + From<u8> + std::ops::Add<Output = Self> + Into<f64> {
-    const UNREACHED: Self;
-}
-
-impl Hops for u16 {
-    const UNREACHED: Self = u16::MAX;
-}
-
-impl Hops for u32 {
-    const UNREACHED: Self = UNREACHED;
-}
 
 pub(crate) struct Bfs {
     queue: Buffer<u32>,
@@ -41,27 +28,27 @@ impl Bfs {
 
     /// Writes the hops from the nearest source, up to `radius`, into the `UNREACHED` entries of
     /// `hops`. Returns the nodes reached, nearest first. Entries of 0 act as walls.
-    pub fn run<H: Hops>(
+    pub fn run(
         &mut self,
         control: &Control,
         arcs: Arcs,
         sources: &[u32],
         radius: f64,
-        hops: &mut [H],
+        hops: &mut [u32],
     ) -> Result<&[u32]> {
         let (Bfs { queue, spans, neighbours, is_new }, targets) = (self, arcs.all_targets());
         let queue = &mut **queue;
         queue[..sources.len()].copy_from_slice(sources);
-        sources.iter().for_each(|&source| hops[source as usize] = H::from(0));
-        let (mut head, mut tail, mut level) = (0, sources.len(), H::from(1));
-        while head < tail && level.into() <= radius {
+        sources.iter().for_each(|&source| hops[source as usize] = 0);
+        let (mut head, mut tail, mut level) = (0, sources.len(), 1);
+        while head < tail && f64::from(level) <= radius {
             let level_end = tail;
             while head < level_end {
                 control.check()?;
                 let stretch = (level_end - head).min(STRETCH);
                 for (span, &node) in spans.iter_mut().zip(&queue[head..head + stretch]) {
                     *span = arcs.prefetched_span(node as usize);
-                    prefetch(hops, node as usize + 64 / size_of::<H>());
+                    prefetch(hops, node as usize + 16);
                 }
                 head += stretch;
                 let mut staged = 0;
@@ -78,7 +65,7 @@ impl Bfs {
                 }
                 tail = visit(&neighbours[..staged], level, hops, is_new, queue, tail);
             }
-            level = level + H::from(1);
+            level += 1;
         }
         Ok(&queue[..tail])
     }
@@ -86,10 +73,10 @@ impl Bfs {
 
 /// Marks and queues the unreached ones among `nodes`. Returns the queue's new length.
 #[inline(always)]
-fn visit<H: Hops>(
+fn visit(
     nodes: &[u32],
-    level: H,
-    hops: &mut [H],
+    level: u32,
+    hops: &mut [u32],
     is_new: &mut [bool],
     queue: &mut [u32],
     mut tail: usize,
@@ -97,7 +84,7 @@ fn visit<H: Hops>(
     for (is_new, &node) in is_new.iter_mut().zip(nodes) {
         let known = hops[node as usize];
         hops[node as usize] = known.min(level);
-        *is_new = known == H::UNREACHED;
+        *is_new = known == UNREACHED;
     }
     for (&is_new, &node) in is_new.iter().zip(nodes) {
         queue[tail] = node;

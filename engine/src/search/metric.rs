@@ -1,10 +1,9 @@
 //! The seam between estimators and whatever supplies distances.
 
-use rayon::prelude::*;
-
-use super::block::{Block, TILE, Tile, tile_count};
+use super::block::Block;
+use super::single::Pivots;
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Control, Result, vectorized};
+use crate::runtime::{Buffer, Control, OCTET, Octet, Result};
 
 /// Nodes with a finite, symmetric distance between any two.
 pub(crate) trait Metric: Sync {
@@ -24,54 +23,64 @@ pub(crate) trait Metric: Sync {
         false
     }
 
-    /// The most sources that [`Metric::search`] should get at once.
-    fn batch(&self) -> usize;
+    /// Whether a few hundred sources add little to the time of a call.
+    fn has_cheap_sources(&self) -> bool {
+        false
+    }
 
-    /// At most how many bytes a distance takes in a block.
-    fn bytes_per_distance(&self) -> usize;
+    /// The most of this many sources that [`Metric::search`] should get at once.
+    fn batch(&self, sources: usize) -> usize;
 
-    fn search(&self, sources: &[u32]) -> Result<Block>;
+    /// Whether this many sources make one block, however many threads there are.
+    fn fits_one_block(&self, sources: usize) -> bool {
+        sources <= self.batch(sources)
+    }
 
-    /// Takes back a block whose memory the next search can use.
-    fn recycle(&self, _block: Block) {}
+    /// What the blocks of this many sources take.
+    fn bytes_for(&self, sources: usize) -> usize;
+
+    /// Puts sources into the order in which they are searched the fastest.
+    fn arrange(&self, _sources: &mut [u32]) -> Result<()> {
+        Ok(())
+    }
+
+    fn search(&self, sources: &[u32]) -> Result<Block<'_>>;
 
     /// Each node's nearest source, if that can be had for less than all their rows.
-    fn pivots(&self, sources: &[u32]) -> Result<Option<Pivots>>;
+    fn pivots(&self, _sources: &[u32]) -> Result<Option<Pivots>> {
+        Ok(None)
+    }
 
     /// Every node's weighted distance sum.
     fn exact_sums(&self) -> Result<Buffer<f64>>;
 
     /// About how many rows cost as much as [`Metric::exact_sums`].
     fn exact_cost(&self) -> usize;
-}
 
-/// For each node, the first of its nearest sources. Filled up to whole tiles.
-pub(crate) struct Pivots {
-    /// The source's place among the sources; beyond them if none reaches the node.
-    pub index: Buffer<u32>,
-    pub distance: Buffer<f64>,
+    /// About how many rows cost as much as the rest of a call.
+    fn fixed_cost(&self) -> usize {
+        0
+    }
 }
 
 /// The rows of some sources, block by block. Blocks that are not kept are searched for again.
 pub(crate) struct Scan<'a> {
     metric: &'a dyn Metric,
     sources: &'a [u32],
-    kept: Vec<Block>,
+    kept: Vec<Block<'a>>,
     keep: bool,
-    shorten: bool,
 }
 
 impl<'a> Scan<'a> {
     /// Holds one block at a time, so memory does not grow with the number of sources.
     pub fn streaming(metric: &'a dyn Metric, sources: &'a [u32]) -> Self {
-        Scan { metric, sources, kept: Vec::new(), keep: sources.len() <= metric.batch(), shorten: false }
+        Scan { metric, sources, kept: Vec::new(), keep: sources.len() <= metric.batch(sources.len()) }
     }
 
-    /// Keeps all blocks if they fit half of the budget. Costs have seven digits either way.
+    /// Keeps all blocks if they fit half of the budget.
     pub fn keeping(metric: &'a dyn Metric, sources: &'a [u32]) -> Self {
-        let bytes = sources.len().saturating_mul(metric.len()).saturating_mul(metric.bytes_per_distance());
-        let keep = bytes / 2 <= metric.control().memory_limit() / 2 || sources.len() <= metric.batch();
-        Scan { metric, sources, kept: Vec::new(), keep, shorten: true }
+        let fits = metric.bytes_for(sources.len()) <= metric.control().memory_limit() / 2;
+        Scan { keep: fits || sources.len() <= metric.batch(sources.len()), ..Self::streaming(metric, sources) }
     }
 
     pub fn keeps(&self) -> bool {
@@ -79,28 +88,23 @@ impl<'a> Scan<'a> {
     }
 
     /// All blocks, once a scan that keeps them has run.
-    pub fn kept(&self) -> &[Block] {
+    pub fn kept(&self) -> &[Block<'a>] {
         &self.kept
     }
 
     /// Calls `visit` with the index of each block's first source, and the block.
     pub fn for_each(&mut self, mut visit: impl FnMut(usize, &Block) -> Result<()>) -> Result<()> {
-        let (control, batch) = (self.metric.control(), self.metric.batch());
+        let (control, batch) = (self.metric.control(), self.metric.batch(self.sources.len()));
         if !self.kept.is_empty() {
             return self.kept.iter().enumerate().try_for_each(|(index, block)| visit(index * batch, block));
         }
         control.plan(self.sources.len() as u64);
         for (index, sources) in self.sources.chunks(batch).enumerate() {
-            let mut block = self.metric.search(sources)?;
-            if self.shorten {
-                block.shorten(self.metric.weights())?;
-            }
+            let block = self.metric.search(sources)?;
             visit(index * batch, &block)?;
             control.advance(sources.len() as u64);
             if self.keep {
                 self.kept.push(block);
-            } else if (index + 1) * batch < self.sources.len() {
-                self.metric.recycle(block);
             }
         }
         Ok(())
@@ -114,47 +118,38 @@ impl<'a> Scan<'a> {
     }
 
     pub fn pivots(&mut self) -> Result<Pivots> {
-        if !self.keep
+        if !self.metric.fits_one_block(self.sources.len())
             && let Some(pivots) = self.metric.pivots(self.sources)?
         {
             return Ok(pivots);
         }
-        let (control, tiles) = (self.metric.control(), tile_count(self.metric.len()));
-        let mut pivots = Pivots {
-            index: Buffer::zeroed(control, tiles * TILE)?,
-            distance: Buffer::filled(control, tiles * TILE, f64::INFINITY)?,
-        };
+        let (control, n) = (self.metric.control(), self.metric.len());
+        let mut nearest = Buffer::filled(control, n, [f64::INFINITY, 0.0])?;
         self.for_each(|first, block| {
-            let tiles = pivots.index.as_chunks_mut().0.par_iter_mut().zip(pivots.distance.as_chunks_mut().0);
-            tiles.enumerate().with_min_len(32).try_for_each(|(tile, (index, least))| {
-                vectorized(
-                    #[inline(always)]
-                    || claim(block, first as u32, tile, index, least),
-                );
-                control.check()
-            })
+            block.fold(
+                &mut nearest,
+                #[inline(always)]
+                |nearest, _, row| claim(nearest, first, row),
+            )
         })?;
-        Ok(pivots)
+        let index = Buffer::from_fn(control, n, |node| nearest[node][1] as u32)?;
+        Ok(Pivots { index, distance: Buffer::from_fn(control, n, |node| nearest[node][0])? })
     }
 }
 
-/// Gives the nodes of a tile to those of the block's sources that are nearer than their pivot.
+/// Replaces a node's least distance and its source by the row's, if that is less.
 #[inline(always)]
-fn claim(block: &Block, first: u32, tile: usize, index: &mut [u32; TILE], least: &mut Tile) {
-    #[inline(always)]
-    fn offer(index: &mut [u32; TILE], least: &mut Tile, distances: &Tile, sources: &[u32; TILE]) {
-        for node in 0..TILE {
-            // Sources ascend, so this is a conditional store written as plain arithmetic.
-            index[node] = index[node].max(if distances[node] < least[node] { sources[node] } else { 0 });
-            least[node] = f64::from_bits(distances[node].to_bits().min(least[node].to_bits()));
-        }
+fn claim(nearest: &mut [f64; 2], first: usize, row: &[Octet]) {
+    // Distances are never negative, so their bits order as they do, and integers reduce faster.
+    let least_of =
+        |octet: Octet| f64::from_bits(octet.0.iter().fold(u64::MAX, |least, value| least.min(value.to_bits())));
+    let least = least_of(row.iter().fold(Octet::INFINITY, |least, &octet| least.min(octet)));
+    let (mut places, mut place) = (Octet(std::array::from_fn(|at| (first + at) as f64)), Octet::INFINITY);
+    for &octet in row {
+        place = place.min(octet.zip(places, |distance, place| if distance == least { place } else { f64::INFINITY }));
+        places += Octet::all(OCTET as f64);
     }
-    if let Some([hops, rows]) = block.nearest_in(tile) {
-        return offer(index, least, &hops.map(f64::from), &rows.map(|row| first + row));
-    }
-    let mut distances = [0.0; TILE];
-    for row in 0..block.rows() {
-        block.read(row, tile, &mut distances);
-        offer(index, least, &distances, &[first + row as u32; TILE]);
+    if least < nearest[0] {
+        *nearest = [least, least_of(place)];
     }
 }

@@ -6,9 +6,8 @@
 
 use rayon::prelude::*;
 
-use super::lanes::Lanes;
 use crate::graph::Arcs;
-use crate::runtime::{Buffer, Control, Result, prefetch, vectorized};
+use crate::runtime::{Buffer, Control, Lanes, Result, prefetch, vectorized};
 
 const PULL_CHUNK: usize = 2048;
 /// Larger frontiers miss the cache at nearly every arc, and are worth prefetching.

@@ -1,7 +1,8 @@
 //! A metric space whose distances come from the caller, one pair at a time.
 
-use super::block::{Block, RowMajor, Table, tile_count};
-use super::metric::{Metric, Pivots};
+use super::block::Block;
+use super::metric::Metric;
+use super::plain::Plain;
 use crate::graph::Weights;
 use crate::runtime::{Buffer, Control, Result};
 
@@ -58,31 +59,25 @@ impl Metric for Points<'_> {
     }
 
     /// Distances are dear, so a block is as large as it may be: one block is never measured twice.
-    fn batch(&self) -> usize {
-        (self.control.memory_limit() / 3 / (self.len * self.bytes_per_distance()).max(1)).clamp(1, 1 << 12)
+    fn batch(&self, _: usize) -> usize {
+        (self.control.memory_limit() / 3 / self.bytes_for(1).max(1)).clamp(1, 1 << 12)
     }
 
-    fn bytes_per_distance(&self) -> usize {
-        size_of::<f64>()
+    fn bytes_for(&self, sources: usize) -> usize {
+        sources.saturating_mul(self.len * size_of::<f64>())
     }
 
-    fn search(&self, sources: &[u32]) -> Result<Block> {
-        let tiles = tile_count(self.len);
-        let mut rows = RowMajor::zeroed(self.control, tiles * sources.len())?;
+    fn search(&self, sources: &[u32]) -> Result<Block<'_>> {
+        let mut table = Plain::new(self.control, sources.len(), self.len)?;
         // The scan counts a block when it is whole, which here would be all at once at the end.
         self.control.plan((sources.len() * self.len) as u64);
-        for (row, &source) in rows.chunks_mut(tiles).zip(sources) {
-            let row = row.as_flattened_mut();
+        for (row, &source) in table.distances.chunks_mut(self.len).zip(sources) {
             self.measure((0..self.len as u32).map(|point| [source, point]), |[_, point], distance| {
                 row[point] = distance
             })?;
             self.control.advance(self.len as u64);
         }
-        Ok(Block::new(self.control, sources, self.len, vec![Table::Costs(rows)]))
-    }
-
-    fn pivots(&self, _: &[u32]) -> Result<Option<Pivots>> {
-        Ok(None)
+        Ok(Block::new(self.control, sources, self.len, vec![Box::new(table)]))
     }
 
     fn exact_sums(&self) -> Result<Buffer<f64>> {

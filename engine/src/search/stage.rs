@@ -21,8 +21,6 @@ pub(super) struct Stage {
     /// For each arc, its target and the distance that it offers.
     pub targets: [u32; STAGED],
     pub offers: [f64; STAGED],
-    /// With a palette, the offers lack the arcs' own costs, and these are their codes.
-    pub codes: [u16; STAGED],
     known: [f64; STAGED],
     joining: [[u32; STAGED]; 3],
 }
@@ -33,18 +31,11 @@ impl Stage {
     pub fn relax(
         &mut self,
         count: usize,
-        palette: Option<&[f64]>,
         threshold: f64,
         distances: &mut [f64],
         state: &mut [u8],
         piles: &mut [&mut Buffer<u32>; 3],
     ) -> Result<()> {
-        if let Some(values) = palette {
-            self.offers
-                .iter_mut()
-                .zip(&self.codes[..count])
-                .for_each(|(offer, &code)| *offer += values[usize::from(code)]);
-        }
         // Most arcs improve nothing, and loops that only read find those out the fastest.
         for (known, &target) in self.known.iter_mut().zip(&self.targets[..count]) {
             *known = distances[target as usize];

@@ -2,14 +2,18 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::lanes::{LaneCounts, LaneWeights, Lanes};
-use super::sweep::{Level, Sources, Sweep, Visitor};
-use crate::graph::{Component, Direction, Weights};
-use crate::runtime::{Buffer, Result};
+use super::plan::Plan;
+use super::sweep::Sweep;
+use super::visitor::{Level, Stretch, Visitor};
+use crate::graph::Weights;
+use crate::runtime::{Buffer, LaneCounts, LaneWeights, Lanes, OCTET, Octet, Result};
 
 /// A function of the distance.
 pub(crate) trait Term: Copy + Send + Sync {
     fn at(&self, distance: f64) -> f64;
+
+    /// The same for eight distances. What it makes of an infinite one does not matter.
+    fn of(&self, distances: Octet) -> Octet;
 
     /// The distance beyond which the term is 0.
     fn radius(&self) -> f64 {
@@ -25,6 +29,11 @@ impl Term for Length {
     #[inline(always)]
     fn at(&self, distance: f64) -> f64 {
         distance
+    }
+
+    #[inline(always)]
+    fn of(&self, distances: Octet) -> Octet {
+        distances
     }
 }
 
@@ -42,30 +51,37 @@ impl Total {
         self.sum += weight * term;
         self.reach += weight;
     }
+
+    #[inline(always)]
+    pub fn merge(&mut self, other: Total) {
+        self.sum += other.sum;
+        self.reach += other.reach;
+    }
 }
 
-/// Every node's total. The searches run backwards and the nodes that they reach do the adding,
-/// which takes one popcount for a whole batch of sources.
-pub(crate) fn of_all(component: &Component, term: impl Term) -> Result<Buffer<Total>> {
-    let (control, n, weights) = (component.control, component.len(), component.weights);
+/// Every node's total.
+///
+/// With bits, or where few nodes have weight, the searches run backwards from those, and the nodes
+/// that they reach do the adding. That takes one popcount for a whole batch of sources.
+pub(crate) fn of_all(plan: &Plan, term: impl Term) -> Result<Buffer<Total>> {
+    let (control, n, weights) = (plan.control, plan.len(), plan.weights);
     let sources = Buffer::collect(control, (0..n as u32).filter(|&node| weights.of(node as usize) > 0.0))?;
-    each_leg(component, |leg| {
+    if !plan.is_shallow() && 3 * sources.len() > 2 * n {
+        return of_nodes(plan, &Buffer::from_fn(control, n, |node| node as u32)?, term);
+    }
+    each_leg(&plan.grown_to(sources.len())?, |leg| {
+        let (backwards, lanes) = (leg.reversed(), LaneWeights::default);
         let visitor =
-            || Ok(AtNodes { weights, term, lanes: LaneWeights::default(), totals: Buffer::zeroed(control, n)? });
-        let mut sweep = Sweep::new(leg.reversed(), spread(&sources), visitor)?;
-        sweep.run(&sources, |_| term.radius())?;
+            || Ok(AtNodes { weights, term, lanes: lanes(), octets: Vec::new(), totals: Buffer::zeroed(control, n)? });
+        let mut sweep = Sweep::new(&backwards, sources.len(), visitor)?;
+        sweep.run(&sources, &|_| term.radius())?;
         Ok(merge(sweep.into_visitors().into_iter().map(|visitor| visitor.totals)))
     })
 }
 
-/// About how many searches from scattered sources take as long as [`of_all`].
-pub(crate) fn cost_of_all(component: &Component) -> usize {
-    component.len() / if component.has_costs() { 4 } else { 10 }
-}
-
 /// The totals of distinct nodes, at the cost of their own searches.
-pub(crate) fn of_nodes(component: &Component, nodes: &[u32], term: impl Term) -> Result<Buffer<Total>> {
-    of_hopeful_nodes(component, nodes, term, None)
+pub(crate) fn of_nodes(plan: &Plan, nodes: &[u32], term: impl Term) -> Result<Buffer<Total>> {
+    of_hopeful_nodes(plan, nodes, term, None)
 }
 
 /// Told a source's index, its total so far and the least distance of what remains: should it go on?
@@ -73,44 +89,42 @@ pub(crate) type Hope<'a> = &'a (dyn Fn(usize, Total, f64) -> bool + Sync);
 
 /// [`of_nodes`], where searches by hops may be abandoned. Those have a sum of NaN.
 pub(crate) fn of_hopeful_nodes(
-    component: &Component,
+    plan: &Plan,
     nodes: &[u32],
     term: impl Term,
     hope: Option<Hope>,
 ) -> Result<Buffer<Total>> {
-    let weights = component.weights;
-    each_leg(component, |leg| {
-        let visitor = || Ok(AtSources { weights, term, hope, totals: Buffer::zeroed(component.control, nodes.len())? });
-        let mut sweep = Sweep::new(leg, spread(nodes), visitor)?;
-        sweep.run(nodes, |_| term.radius())?;
+    let weights = plan.weights;
+    each_leg(&plan.grown_to(nodes.len())?, |leg| {
+        let totals = || Buffer::zeroed(plan.control, nodes.len());
+        let mut sweep = Sweep::new(leg, nodes.len(), || {
+            Ok(AtSources { weights, term, hope, octets: Vec::new(), totals: totals()? })
+        })?;
+        sweep.run(nodes, &|_| term.radius())?;
         Ok(merge(sweep.into_visitors().into_iter().map(|visitor| visitor.totals)))
     })
 }
 
-/// Nodes with nearby numbers are near each other in the graph.
-fn spread(sources: &[u32]) -> Sources {
-    let jumps = sources.array_windows().filter(|[a, b]| a.abs_diff(*b) > 64).count();
-    if jumps * 16 < sources.len() { Sources::Adjacent(sources.len()) } else { Sources::Scattered(sources.len()) }
-}
-
 /// Adds the way back to the way there for round trips, whose only term is [`Length`].
-fn each_leg<'a>(
-    component: &Component<'a>,
-    run: impl Fn(Component<'a>) -> Result<Buffer<Total>>,
-) -> Result<Buffer<Total>> {
-    let mut totals = run(*component)?;
-    if component.direction == Direction::Roundtrip {
-        totals.iter_mut().zip(&*run(component.reversed())?).for_each(|(there, back)| there.sum += back.sum);
+fn each_leg(plan: &Plan, run: impl Fn(&Plan) -> Result<Buffer<Total>>) -> Result<Buffer<Total>> {
+    let mut totals = run(plan)?;
+    if plan.is_roundtrip() {
+        totals.iter_mut().zip(&*run(&plan.reversed())?).for_each(|(there, back)| there.sum += back.sum);
     }
     Ok(totals)
 }
 
+/// Adds eight pairs of these weights to a sum and a reach.
+#[inline(always)]
+fn add_octet([sum, reach]: &mut [Octet; 2], term: &impl Term, weights: Octet, distances: Octet) {
+    let finite = Octet::all(f64::MAX);
+    *sum += (weights * term.of(distances)).where_within(distances, finite);
+    *reach += weights.where_within(distances, finite);
+}
+
 fn merge(parts: impl Iterator<Item = Buffer<Total>>) -> Buffer<Total> {
     let merged = parts.reduce(|mut totals, more| {
-        for (total, more) in totals.iter_mut().zip(&*more) {
-            total.sum += more.sum;
-            total.reach += more.reach;
-        }
+        totals.iter_mut().zip(&*more).for_each(|(total, &more)| total.merge(more));
         totals
     });
     merged.expect("a sweep has a worker")
@@ -120,6 +134,8 @@ struct AtNodes<'a, T> {
     weights: Weights<'a>,
     term: T,
     lanes: LaneWeights,
+    /// The weights of the sources of the rows at hand.
+    octets: Vec<Octet>,
     totals: Buffer<Total>,
 }
 
@@ -141,12 +157,29 @@ impl<T: Term> Visitor for AtNodes<'_, T> {
         );
         Lanes::ALL
     }
+
+    #[inline(always)]
+    fn stretch(&mut self, stretch: Stretch) {
+        if stretch.first == 0 {
+            self.octets =
+                Octet::padded(stretch.sources.len(), |lane| self.weights.of(stretch.sources[lane][0] as usize));
+        }
+        for (node, row) in stretch.nodes() {
+            let mut sums = [Octet::ZERO; 2];
+            for (&weights, &distances) in self.octets.iter().zip(row) {
+                add_octet(&mut sums, &self.term, weights, distances);
+            }
+            self.totals[node].merge(Total { sum: sums[0].sum(), reach: sums[1].sum() });
+        }
+    }
 }
 
 struct AtSources<'a, T> {
     weights: Weights<'a>,
     term: T,
     hope: Option<Hope<'a>>,
+    /// The sums and the reach of the sources of the rows at hand.
+    octets: Vec<[Octet; 2]>,
     totals: Buffer<Total>,
 }
 
@@ -178,5 +211,26 @@ impl<T: Term> Visitor for AtSources<'_, T> {
             }
             !total.sum.is_nan()
         })
+    }
+
+    #[inline(always)]
+    fn stretch(&mut self, stretch: Stretch) {
+        self.octets.resize(stretch.width, [Octet::ZERO; 2]);
+        for (column, [sum, reach]) in self.octets.iter_mut().enumerate() {
+            let mut sums = [Octet::ZERO; 2];
+            for (node, row) in stretch.nodes() {
+                add_octet(&mut sums, &self.term, Octet::all(self.weights.of(node)), row[column]);
+            }
+            *sum += sums[0];
+            *reach += sums[1];
+        }
+    }
+
+    fn end_of_rows(&mut self, sources: &[[u32; 2]]) {
+        for (lane, &[_, index]) in sources.iter().enumerate() {
+            let [sum, reach] = self.octets[lane / OCTET].map(|octet| octet.0[lane % OCTET]);
+            self.totals[index as usize] = Total { sum, reach };
+        }
+        self.octets.clear();
     }
 }

@@ -128,8 +128,7 @@ fn large_graphs_with_few_or_many_distinct_costs_equal_the_reference() {
         plain.edges.iter_mut().for_each(|edge| edge.2 = ((edge.2 - 0.99) * decimals).ceil());
         for direction in [Direction::Undirected, Direction::Roundtrip] {
             let found = closeness_of(&plain.graph(direction), &[3, 399]).unwrap();
-            let expected = plain.exact(direction);
-            assert_same_scores(&found, &[expected[3], expected[399]]);
+            assert_same_scores(&found, &plain.exact_of(direction, [3, 399].into_iter()));
         }
     }
 }

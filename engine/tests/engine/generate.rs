@@ -62,9 +62,14 @@ impl Plain {
         }
     }
 
-    pub fn with_random_costs(mut self, seed: u64) -> Self {
+    pub fn with_random_costs(self, seed: u64) -> Self {
+        self.with_costs(seed, |coin| 1.0 + 2.0 * coin)
+    }
+
+    /// `cost` maps a uniform number in [0, 1).
+    pub fn with_costs(mut self, seed: u64, cost: impl Fn(f64) -> f64) -> Self {
         let mut rng = random(seed);
-        self.edges.iter_mut().for_each(|edge| edge.2 = rng.random_range(1.0..3.0));
+        self.edges.iter_mut().for_each(|edge| edge.2 = cost(rng.random()));
         Plain { use_costs: true, ..self }
     }
 
@@ -123,4 +128,17 @@ pub fn heavy_tail(n: usize) -> Plain {
     let mut plain = preferential(n);
     plain.edges.extend((0..5).map(|extra| (extra * 97, n + extra, 5.0 * n as f64)));
     Plain { n: n + 5, use_costs: true, ..plain }
+}
+
+/// Streets: a grid that has lost a third of its edges, with a few long ones added and its ids shuffled.
+pub fn streets(side: usize, seed: u64) -> Plain {
+    let (mut plain, mut rng) = (grid(side), random(seed));
+    let mut ids: Vec<usize> = (0..plain.n).collect();
+    rand::seq::SliceRandom::shuffle(&mut ids[..], &mut rng);
+    plain.edges.retain(|_| rng.random_bool(0.67));
+    plain
+        .edges
+        .extend((0..side / 8).map(|_| (rng.random_range(0..side * side), rng.random_range(0..side * side), 1.0)));
+    plain.edges.iter_mut().for_each(|edge| *edge = (ids[edge.0], ids[edge.1], 1.0));
+    plain
 }

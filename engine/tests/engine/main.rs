@@ -8,4 +8,5 @@ mod limits;
 mod papers;
 mod points;
 mod reference;
+mod streets;
 mod top;

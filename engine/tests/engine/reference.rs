@@ -50,24 +50,32 @@ impl Plain {
 
     /// `distances[v][u]` is what `u` counts for `v`; infinite if it does not.
     pub fn distances(&self, direction: Direction) -> Vec<Vec<f64>> {
-        let mut arcs = vec![Vec::new(); self.n];
+        self.distances_of(direction, 0..self.n)
+    }
+
+    pub fn distances_of(&self, direction: Direction, nodes: impl Iterator<Item = usize>) -> Vec<Vec<f64>> {
+        let (mut out, mut into) = (vec![Vec::new(); self.n], vec![Vec::new(); self.n]);
         for &(a, b, cost) in &self.edges {
             let cost = if self.use_costs { cost } else { 1.0 };
-            if direction != Direction::In {
-                arcs[a].push((b, cost));
-            }
-            if matches!(direction, Direction::In | Direction::Undirected) {
-                arcs[b].push((a, cost));
-            }
+            out[a].push((b, cost));
+            let back = if direction == Direction::Undirected { &mut out } else { &mut into };
+            back[b].push((a, cost));
         }
-        let one_way: Vec<_> = (0..self.n).map(|source| dijkstra(&arcs, source)).collect();
-        if direction != Direction::Roundtrip {
-            return one_way;
-        }
-        (0..self.n).map(|v| (0..self.n).map(|u| one_way[v][u] + one_way[u][v]).collect()).collect()
+        let row = |v| match direction {
+            Direction::Undirected | Direction::Out => dijkstra(&out, v),
+            Direction::In => dijkstra(&into, v),
+            Direction::Roundtrip => {
+                dijkstra(&out, v).iter().zip(dijkstra(&into, v)).map(|(there, back)| there + back).collect()
+            }
+        };
+        nodes.map(row).collect()
     }
 
     pub fn exact(&self, direction: Direction) -> Vec<Score> {
+        self.exact_of(direction, 0..self.n)
+    }
+
+    pub fn exact_of(&self, direction: Direction, nodes: impl Iterator<Item = usize> + Clone) -> Vec<Score> {
         let score = |(v, row): (usize, &Vec<f64>)| {
             let others = || (0..self.n).filter(|&u| u != v);
             let reached = || others().filter(|&u| row[u].is_finite());
@@ -78,7 +86,7 @@ impl Plain {
             let closeness = if avg_distance > 0.0 { reach / all / avg_distance } else { 0.0 };
             Score { closeness, avg_distance, reach, rel_error: 0.0 }
         };
-        self.distances(direction).iter().enumerate().map(score).collect()
+        nodes.clone().zip(&self.distances_of(direction, nodes)).map(score).collect()
     }
 
     pub fn exact_decay(&self, direction: Direction, decay: Decay) -> Vec<f64> {

@@ -10,11 +10,12 @@ use rand::RngExt;
 use super::{Decay, DecayScore, Ranks};
 use crate::estimate::sample::Random;
 use crate::estimate::strata::permute_evenly;
-use crate::graph::{Component, Weights};
-use crate::runtime::{Buffer, Result, sort_by};
-use crate::search::lanes::{LaneWeights, Lanes};
-use crate::search::sweep::{Level, Sources, Sweep, Visitor};
+use crate::graph::Weights;
+use crate::runtime::{Buffer, LaneWeights, Lanes, Result, sort_by};
+use crate::search::plan::Plan;
+use crate::search::sweep::Sweep;
 use crate::search::totals::Term;
+use crate::search::visitor::{Level, Visitor};
 
 /// Sources are dealt in turn into this many groups, whose disagreement measures the error.
 const GROUPS: usize = 8;
@@ -60,7 +61,7 @@ impl Samples {
 
 /// The sources, by descending radius.
 pub(super) struct Balls<'a> {
-    component: Component<'a>,
+    component: Plan<'a>,
     decay: Decay,
     sources: Buffer<u32>,
     /// Each source's rank over its weight.
@@ -72,7 +73,7 @@ pub(super) struct Balls<'a> {
 }
 
 impl<'a> Balls<'a> {
-    pub fn new(component: &Component<'a>, decay: Decay, ranks: Ranks, random: &mut Random) -> Result<Self> {
+    pub fn new(component: &Plan<'a>, decay: Decay, ranks: Ranks, random: &mut Random) -> Result<Self> {
         let (control, weights) = (component.control, component.weights);
         let weighed = (0..component.len() as u32).filter(|&node| weights.of(node as usize) > 0.0);
         let nodes = permute_evenly(
@@ -106,8 +107,8 @@ impl<'a> Balls<'a> {
         let visitor =
             || Ok(Collector { weights, decay, t, lanes: LaneWeights::default(), samples: Buffer::zeroed(control, n)? });
         // Few searches go far, and narrow batches spread those over the threads.
-        let mut sweep = Sweep::new(self.component, Sources::Scattered(sources.len().min(256)), visitor)?;
-        sweep.run(sources, |index| radius(self.levels[index]))?;
+        let mut sweep = Sweep::new(&self.component, sources.len().min(256), visitor)?;
+        sweep.run(sources, &|index| radius(self.levels[index]))?;
         let merged = sweep.into_visitors().into_iter().map(|part| part.samples).reduce(|mut all, part| {
             for (all, part) in all.iter_mut().zip(&*part) {
                 (0..GROUPS).for_each(|group| all.uncertain[group] += part.uncertain[group]);

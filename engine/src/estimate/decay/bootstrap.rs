@@ -10,6 +10,7 @@ use super::{Decay, DecayScore, Ranks};
 use crate::estimate::sample::Random;
 use crate::graph::Component;
 use crate::runtime::{Buffer, Result};
+use crate::search::plan::Plan;
 use crate::search::totals::{self, Term};
 
 /// The paper's s: how many standard deviations the samples must exceed k by.
@@ -20,7 +21,7 @@ const BLIND_JUMP: f64 = 8.0;
 const EXACT_PREMIUM: f64 = 8.0;
 
 pub(super) fn balls(
-    component: &Component,
+    component: &Plan,
     decay: Decay,
     k: usize,
     fixed_t: Option<f64>,
@@ -40,7 +41,7 @@ pub(super) fn balls(
 }
 
 pub(super) fn auto(
-    component: &Component,
+    component: &Plan,
     decay: Decay,
     k: usize,
     random: &mut Random,

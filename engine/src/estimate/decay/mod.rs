@@ -6,9 +6,10 @@ mod bootstrap;
 use bytemuck::{Pod, Zeroable};
 
 use super::sample::Random;
-use super::{CHEAP_SEARCHES, components};
-use crate::graph::{Component, Direction, Graph};
-use crate::runtime::{Buffer, Phase, Result};
+use super::{USUAL_SEARCHES, components};
+use crate::graph::{Direction, Graph};
+use crate::runtime::{Buffer, Octet, Phase, Result};
+use crate::search::plan::Plan;
 use crate::search::totals::{self, Term};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -29,6 +30,15 @@ impl Term for Decay {
             Decay::Exponential(scale) => (-distance / scale).exp2(),
             Decay::Threshold(radius) if distance <= radius => 1.0,
             _ => 0.0,
+        }
+    }
+
+    #[inline(always)]
+    fn of(&self, distances: Octet) -> Octet {
+        match *self {
+            Decay::Harmonic => distances.map(|distance| if distance > 0.0 { distance.recip() } else { 0.0 }),
+            Decay::Exponential(scale) => distances.map(|distance| distance / scale).halvings(),
+            Decay::Threshold(radius) => Octet::all(1.0).where_within(distances, Octet::all(radius)),
         }
     }
 
@@ -88,29 +98,36 @@ pub struct DecayScore {
 pub fn decay(graph: &Graph, decay: Decay, method: DecayMethod, seed: u64) -> Result<Buffer<DecayScore>> {
     assert_ne!(graph.direction(), Direction::Roundtrip, "decay takes one-way distances");
     graph.control().begin(Phase::Search, 0);
-    let scores =
-        components::map(graph, seed, |component, random, scores| estimate(component, decay, method, random, scores))?;
+    let scores = components::map(graph, seed, |component, random, scores| {
+        estimate(
+            &Plan::new(component, if method == DecayMethod::Exact { component.len() } else { 4 * USUAL_SEARCHES })?,
+            decay,
+            method,
+            random,
+            scores,
+        )
+    })?;
     graph.by_node(|position| scores[position])
 }
 
 pub(super) fn estimate(
-    component: &Component,
+    plan: &Plan,
     decay: Decay,
     method: DecayMethod,
     random: &mut Random,
     scores: &mut [DecayScore],
 ) -> Result<()> {
     let estimated = match method {
-        DecayMethod::Auto { k } if totals::cost_of_all(component) > k.max(CHEAP_SEARCHES) => {
-            bootstrap::auto(component, decay, k, random, scores)?
+        DecayMethod::Auto { k } if plan.exact_cost() > k.max(2 * USUAL_SEARCHES + plan.fixed_cost()) => {
+            bootstrap::auto(plan, decay, k, random, scores)?
         }
-        DecayMethod::Balls { k, t, ranks } if component.len() > k => {
-            bootstrap::balls(component, decay, k, t, ranks, random, scores)?
+        DecayMethod::Balls { k, t, ranks } if plan.len() > k => {
+            bootstrap::balls(plan, decay, k, t, ranks, random, scores)?
         }
         _ => false,
     };
     if !estimated {
-        let totals = totals::of_all(component, decay)?;
+        let totals = totals::of_all(plan, decay)?;
         scores
             .iter_mut()
             .zip(&*totals)

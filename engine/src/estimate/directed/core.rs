@@ -8,19 +8,20 @@
 use bytemuck::Zeroable;
 use nalgebra::{DMatrix, DVector};
 
-use super::ridge;
 use super::sketch::Reached;
+use crate::estimate::Goal;
+use crate::estimate::ridge;
 use crate::estimate::sample::{Random, Sample, draw};
-use crate::estimate::{Method, TOLERANCE_MARGIN};
 use crate::graph::reach::Condensation;
 use crate::graph::{Component, Weights};
-use crate::runtime::{Buffer, Result};
-use crate::search::block::{TILE, Tile, tile_count};
-use crate::search::graph_metric::GraphMetric;
+use crate::runtime::{Buffer, Octet, Result, dot, flat};
 use crate::search::metric::{Metric, Scan};
+use crate::search::plan::Plan;
 use crate::search::totals::{self, Length};
 
 const GROUP: usize = 96;
+/// On roads, where sources cost little, this many bring the error to about 0.1%.
+const CHEAP_GROUP: usize = 192;
 /// One multi-source search costs the same for any number of sources up to this.
 const SHARED_GROUP: usize = 128;
 const FEWEST_EXAMPLES: usize = 16;
@@ -36,50 +37,50 @@ pub(super) fn is_worthwhile(component: &Component, dag: &Condensation) -> bool {
 /// What each node that reaches the giant has in the core; `None` if calibration does not apply, or
 /// would take more than the `affordable` sources to meet a tolerance.
 pub(super) fn estimate(
-    component: &Component,
+    plan: &Plan,
     dag: &Condensation,
-    method: Method,
+    goal: Goal,
     affordable: usize,
     random: &mut Random,
 ) -> Result<Option<Buffer<Reached>>> {
-    let (control, n) = (component.control, component.len());
+    let (control, n) = (plan.control, plan.len());
     let in_core =
-        Buffer::from_fn(control, n, |node| if dag.giant_reaches(node) { component.weights.of(node) } else { 0.0 })?;
+        Buffer::from_fn(control, n, |node| if dag.giant_reaches(node) { plan.weights.of(node) } else { 0.0 })?;
     let weights = Weights::new(Some(&in_core), n);
-    let (example_count, most_sources, goal) = match method {
-        Method::Tolerance(tolerance) => (GROUP, affordable.max(GROUP), tolerance * TOLERANCE_MARGIN * CORE_SHARE),
-        Method::Best(k) => ((k / 2).min(MOST_EXAMPLES), k - (k / 2).min(MOST_EXAMPLES), 0.0),
-        _ => unreachable!("{method:?} does not calibrate"),
+    let group = if plan.is_contracted() { CHEAP_GROUP } else { GROUP };
+    let (example_count, most_sources, goal) = match goal {
+        Goal::Error(aim) => (group, affordable.max(group), aim * CORE_SHARE),
+        Goal::Sources(k) => ((k / 2).min(MOST_EXAMPLES), k - (k / 2).min(MOST_EXAMPLES), 0.0),
     };
     if example_count < FEWEST_EXAMPLES || weights.total() == 0.0 {
         return Ok(None);
     }
     let above = Buffer::collect(control, (0..n as u32).filter(|&node| dag.reaches_giant(node as usize)))?;
     let examples = draw(control, above, example_count, random)?;
-    let exact = totals::of_nodes(&Component { weights, ..*component }, &examples, Length)?;
+    let exact = totals::of_nodes(&plan.with_weights(weights), &examples, Length)?;
     let exact = DVector::from_fn(examples.len(), |example, _| exact[example].sum);
     let relative = |errors: &DVector<f64>| errors.component_div(&exact).norm() / (exact.len() as f64).sqrt();
 
-    let metric = GraphMetric::new(component.reversed())?;
-    let mut sums = Buffer::<Tile>::zeroed(control, tile_count(n))?;
+    let metric = plan.reversed();
+    let mut sums = Buffer::<f64>::zeroed(control, n)?;
     let (mut used, mut intercepts, mut held_out) = (0, 0.0, DVector::zeros(examples.len()));
     while used == 0 || (used < most_sources && relative(&held_out) > goal * used as f64) {
-        let size = (most_sources - used).min(metric.batch().clamp(GROUP, SHARED_GROUP));
-        let sample = Sample::by_size(control, &in_core, size, random)?;
+        let size = (most_sources - used).min(if plan.is_shallow() { SHARED_GROUP } else { group });
+        let sample = Sample::by_size(control, &in_core, size, random)?.arranged(&metric)?;
         if sample.is_complete() {
             return Ok(None);
         }
         let mut scan = Scan::keeping(&metric, &sample.sources);
         let mut features = DMatrix::zeros(examples.len(), size);
         scan.for_each(|first, block| {
-            for (example, &node) in examples.iter().enumerate() {
-                (0..block.rows()).for_each(|row| features[(example, first + row)] = block.get(row, node as usize));
+            for (example, row) in block.rows_of(&examples)?.chunks(block.width()).enumerate() {
+                (0..block.sources().len()).for_each(|lane| features[(example, first + lane)] = flat(row)[lane]);
             }
             Ok(())
         })?;
         let prior = DVector::from_fn(size, |index, _| in_core[sample.sources[index] as usize].max(sample.rate.recip()));
         let error = |fit: &ridge::Ridge| relative(&(&held_out + &fit.held_out * size as f64));
-        let fits = ridge::fits(&features, &(&exact - &features * &prior));
+        let fits = ridge::fits(&features, &(&exact - &features * &prior), None);
         let Some(fit) =
             fits.into_iter().filter(|fit| error(fit).is_finite()).min_by(|a, b| error(a).total_cmp(&error(b)))
         else {
@@ -87,13 +88,11 @@ pub(super) fn estimate(
         };
         let coefficients = (prior + fit.coefficients) * size as f64;
         scan.for_each(|first, block| {
+            let coefficients = Octet::padded(block.sources().len(), |lane| coefficients[first + lane]);
             block.fold(
                 &mut sums,
                 #[inline(always)]
-                |sums, _, row, distances| {
-                    let coefficient = coefficients[first + row];
-                    sums.iter_mut().zip(distances).for_each(|(sum, distance)| *sum += coefficient * distance);
-                },
+                |sum, _, row| *sum += dot(&coefficients, row),
             )
         })?;
         used += size;
@@ -105,7 +104,7 @@ pub(super) fn estimate(
     }
     let rel_error = relative(&held_out) / used as f64;
     let reached = |node: usize| {
-        let sum = (sums[node / TILE][node % TILE] + intercepts) / used as f64;
+        let sum = (sums[node] + intercepts) / used as f64;
         let spread = [0.0, 0.0, (sum * rel_error).powi(2)];
         if dag.reaches_giant(node) {
             Reached { weight: weights.others(node), sum, spread, population: n as f64 }

@@ -1,15 +1,16 @@
 //! Estimators for the directions `out` and `in`, where every node reaches a set of its own.
+//!
+//! There are three strategies: a sketch of each node's set, a calibrated core with sketches around
+//! it, and the exact computation.
 
 mod core;
-mod ridge;
 mod sketch;
 
 use super::sample::Random;
-use super::{Estimate, Method, TOLERANCE_MARGIN};
-use crate::graph::Component;
+use super::{Estimate, Goal, Method};
 use crate::graph::reach::Condensation;
 use crate::runtime::{Buffer, Result};
-use crate::search::{shape, totals};
+use crate::search::plan::Plan;
 use sketch::{Reached, sketch};
 
 /// How much faster a visit is in the exact computation, whose adjacent sources share their searches.
@@ -17,71 +18,123 @@ const EXACT_SPEED: f64 = 5.0;
 const FIRST_K: usize = 100;
 /// In a small world, fewer sources than this cost less than calibrating does.
 const CALIBRATE_FROM_K: usize = 1000;
+/// A calibrated source costs about this many of a sketch's.
+const CALIBRATION_COST: usize = 3;
 /// Exact reach may take as many passes over the graph as this share of the sources.
 const REACH_PASSES_PER_SOURCE: f64 = 0.25;
+/// An error that a larger sketch lowers less than this is the core's.
+const LEAST_GAIN: f64 = 0.9;
 
-pub(super) fn estimate(
-    component: &Component,
-    method: Method,
-    random: &mut Random,
-    estimates: &mut [Estimate],
-) -> Result<()> {
-    let (dag, exact_cost) = (Condensation::new(component)?, totals::cost_of_all(component));
-    let passes = |k: usize| (k as f64 * REACH_PASSES_PER_SOURCE) as usize + 8;
-    let (mut k, goal) = match method {
-        Method::Reachability(k) | Method::Best(k) => (k, f64::INFINITY),
-        Method::Tolerance(tolerance) => (FIRST_K, tolerance * TOLERANCE_MARGIN),
+struct Directed<'a> {
+    plan: &'a Plan<'a>,
+    dag: Condensation,
+    /// The weight that each node reaches, once it is known.
+    reach: Option<Buffer<f64>>,
+    random: &'a mut Random,
+    estimates: &'a mut [Estimate],
+}
+
+pub(super) fn estimate(plan: &Plan, method: Method, random: &mut Random, estimates: &mut [Estimate]) -> Result<()> {
+    let mut directed = Directed { plan, dag: Condensation::new(plan)?, reach: None, random, estimates };
+    match method {
+        Method::Reachability(k) => directed.sketch(None, k).map(drop),
+        Method::Best(k) => directed.best_of(k),
+        Method::Tolerance(tolerance) if plan.is_shallow() => directed.refine_small_world(super::aim(tolerance)),
+        Method::Tolerance(tolerance) => directed.refine_long_graph(super::aim(tolerance)),
         _ => unreachable!("{method:?} is no directed estimator"),
-    };
-    let (mut core, mut may_calibrate) =
-        (None, !matches!(method, Method::Reachability(_)) && core::is_worthwhile(component, &dag));
-    if may_calibrate && !shape::is_shallow(component)? {
-        (core, may_calibrate) = (core::estimate(component, &dag, method, exact_cost, random)?, false);
-    }
-    let (mut reach, mut previous_error) = (None, f64::INFINITY);
-    loop {
-        if reach.is_none() {
-            reach = dag.reach(component, passes(k))?;
-        }
-        let reached = match &core {
-            Some(core) => around_core(component, &dag, core, k, random)?,
-            None => sketch(component, k, |_| true, &[], random)?,
-        };
-        for (node, (estimate, reached)) in estimates.iter_mut().zip(&*reached).enumerate() {
-            component.control.check_at(node)?;
-            *estimate =
-                reached.estimate(reach.as_ref().and_then(|reach| without_own(reach[node], component.weights.of(node))));
-        }
-        let error = super::rms_error(estimates);
-        if error <= goal {
-            return Ok(());
-        }
-        // A larger sketch cannot lower the error of the core.
-        if error > 0.9 * previous_error {
-            core = None;
-        }
-        let needed = (k as f64 * (error / goal).powi(2) * 1.1) as usize;
-        if may_calibrate && needed.min(exact_cost) > CALIBRATE_FROM_K {
-            // A calibrated source costs about three of a sketch's.
-            (core, may_calibrate) =
-                (core::estimate(component, &dag, method, exact_cost.min(needed / 3), random)?, false);
-            if core.is_some() {
-                continue;
-            }
-        }
-        if exact_is_cheaper(component, estimates, needed) {
-            return super::exact(component, estimates);
-        }
-        (k, previous_error) = (needed, error);
     }
 }
 
-/// A sketch visits each node up to k times, and the exact computation once for all that it reaches.
-fn exact_is_cheaper(component: &Component, estimates: &[Estimate], k: usize) -> bool {
-    let nodes_per_weight = component.len() as f64 / component.weights.total();
-    let visits =
-        |most: f64| estimates.iter().map(|estimate| (estimate.reach * nodes_per_weight).min(most)).sum::<f64>();
-    k >= component.len() || visits(k as f64) * EXACT_SPEED >= visits(f64::INFINITY)
+impl Directed<'_> {
+    fn best_of(&mut self, k: usize) -> Result<()> {
+        let core = if self.plan.is_shallow() { None } else { self.calibrate(Goal::Sources(k), k)? };
+        self.sketch(core.as_deref(), k).map(drop)
+    }
+
+    /// Searches share their work, so a sketch comes first.
+    fn refine_small_world(&mut self, aim: f64) -> Result<()> {
+        let error = self.sketch(None, FIRST_K)?;
+        if error <= aim {
+            return Ok(());
+        }
+        let needed = k_for(aim, FIRST_K, error);
+        if needed.min(self.plan.exact_cost()) > CALIBRATE_FROM_K
+            && self.meets_with_core(aim, self.plan.exact_cost().min(needed / CALIBRATION_COST))?
+        {
+            return Ok(());
+        }
+        self.grow_sketch(aim, needed)
+    }
+
+    /// Few sources calibrate well, and a sketch needs many.
+    fn refine_long_graph(&mut self, aim: f64) -> Result<()> {
+        if self.meets_with_core(aim, self.plan.exact_cost())? { Ok(()) } else { self.grow_sketch(aim, FIRST_K) }
+    }
+
+    /// Calibrates with up to `affordable` sources, and grows the sketches around the core while that helps.
+    fn meets_with_core(&mut self, aim: f64, affordable: usize) -> Result<bool> {
+        let Some(core) = self.calibrate(Goal::Error(aim), affordable)? else { return Ok(false) };
+        let (mut k, mut previous) = (FIRST_K, f64::INFINITY);
+        loop {
+            let error = self.sketch(Some(&core), k)?;
+            if error <= aim || error > LEAST_GAIN * previous {
+                return Ok(error <= aim);
+            }
+            (k, previous) = (k_for(aim, k, error), error);
+            if self.exact_is_cheaper(k) {
+                return Ok(false);
+            }
+        }
+    }
+
+    fn grow_sketch(&mut self, aim: f64, mut k: usize) -> Result<()> {
+        while k == FIRST_K || !self.exact_is_cheaper(k) {
+            let error = self.sketch(None, k)?;
+            if error <= aim {
+                return Ok(());
+            }
+            k = k_for(aim, k, error);
+        }
+        super::exact(self.plan, self.estimates)
+    }
+
+    fn calibrate(&mut self, goal: Goal, affordable: usize) -> Result<Option<Buffer<Reached>>> {
+        if !core::is_worthwhile(self.plan, &self.dag) {
+            return Ok(None);
+        }
+        core::estimate(self.plan, &self.dag, goal, affordable, self.random)
+    }
+
+    /// Writes the estimates from k samples a node, and from the core if there is one. Returns their error.
+    fn sketch(&mut self, core: Option<&[Reached]>, k: usize) -> Result<f64> {
+        if self.reach.is_none() {
+            self.reach = self.dag.reach(self.plan, (k as f64 * REACH_PASSES_PER_SOURCE) as usize + 8)?;
+        }
+        let reached = match core {
+            Some(core) => around_core(self.plan, &self.dag, core, k, self.random)?,
+            None => sketch(self.plan, k, |_| true, &[], self.random)?,
+        };
+        for (node, (estimate, reached)) in self.estimates.iter_mut().zip(&*reached).enumerate() {
+            self.plan.control.check_at(node)?;
+            *estimate = reached
+                .estimate(self.reach.as_ref().and_then(|reach| without_own(reach[node], self.plan.weights.of(node))));
+        }
+        Ok(super::rms_error(self.estimates))
+    }
+
+    /// A sketch visits each node up to k times, and the exact computation once for all that it reaches.
+    fn exact_is_cheaper(&self, k: usize) -> bool {
+        let nodes_per_weight = self.plan.len() as f64 / self.plan.weights.total();
+        let visits = |most: f64| {
+            self.estimates.iter().map(|estimate| (estimate.reach * nodes_per_weight).min(most)).sum::<f64>()
+        };
+        k >= self.plan.len() || visits(k as f64) * EXACT_SPEED >= visits(f64::INFINITY)
+    }
+}
+
+/// The k that meets the aim, if the error falls with its square root.
+fn k_for(aim: f64, k: usize, error: f64) -> usize {
+    (k as f64 * (error / aim).powi(2) * 1.1) as usize
 }
 
 /// `None` where a node's own weight is so dominant that rounding has swallowed the rest.
@@ -91,18 +144,15 @@ fn without_own(reach: f64, own: f64) -> Option<f64> {
 
 /// Adds what the core leaves out: the nodes outside it that lead to it, and the nodes that do not.
 fn around_core(
-    component: &Component,
+    plan: &Plan,
     dag: &Condensation,
     core: &[Reached],
     k: usize,
     random: &mut Random,
 ) -> Result<Buffer<Reached>> {
-    let above = Buffer::collect(
-        component.control,
-        (0..component.len() as u32).filter(|&node| dag.reaches_giant(node as usize)),
-    )?;
-    let upstream = sketch(component, k, |node| !dag.giant_reaches(node), &[], random)?;
-    let mut reached = sketch(component, k, |node| !dag.reaches_giant(node), &above, random)?;
+    let above = Buffer::collect(plan.control, (0..plan.len() as u32).filter(|&node| dag.reaches_giant(node as usize)))?;
+    let upstream = sketch(plan, k, |node| !dag.giant_reaches(node), &[], random)?;
+    let mut reached = sketch(plan, k, |node| !dag.reaches_giant(node), &above, random)?;
     above.iter().map(|&node| node as usize).for_each(|node| reached[node] = upstream[node].plus(&core[node]));
     Ok(reached)
 }

@@ -11,10 +11,10 @@ use rand::RngExt;
 use crate::estimate::Estimate;
 use crate::estimate::sample::Random;
 use crate::estimate::strata::permute_evenly;
-use crate::graph::Component;
-use crate::runtime::{Buffer, Control, Result, sort_by};
-use crate::search::lanes::Lanes;
-use crate::search::sweep::{Level, Sources, Sweep, Visitor};
+use crate::runtime::{Buffer, Control, Lanes, Octet, Result, sort_by};
+use crate::search::plan::Plan;
+use crate::search::sweep::Sweep;
+use crate::search::visitor::{Level, Stretch, Visitor};
 
 /// Each round takes this many times the sources of all earlier ones, and the first this times k.
 const GROWTH: f64 = 1.25;
@@ -68,7 +68,7 @@ struct Round {
 }
 
 struct Sketch<'a> {
-    component: Component<'a>,
+    plan: Plan<'a>,
     /// In order of rank.
     sources: Buffer<u32>,
     /// Each node's place in `sources`.
@@ -82,19 +82,19 @@ struct Sketch<'a> {
 /// Samples among the `eligible` nodes, for all nodes but `skipped`, which must include every node
 /// that reaches one of them.
 pub(super) fn sketch(
-    component: &Component,
+    plan: &Plan,
     k: usize,
     eligible: impl Fn(usize) -> bool,
     skipped: &[u32],
     random: &mut Random,
 ) -> Result<Buffer<Reached>> {
-    let (control, n, weights) = (component.control, component.len(), component.weights);
+    let (control, n, weights) = (plan.control, plan.len(), plan.weights);
     let candidates = (0..n).filter(|&node| weights.of(node) > 0.0 && eligible(node));
     let mut sources = Buffer::collect(control, candidates.map(|node| node as u32))?;
     let common_weight = sources.first().map_or(1.0, |&node| weights.of(node as usize));
     let mut ranks = None;
     if sources.iter().all(|&node| weights.of(node as usize) == common_weight) {
-        sources = permute_evenly(control, &sources, |node| component.backward.degree_class(node), random)?;
+        sources = permute_evenly(control, &sources, |node| plan.backward.degree_class(node), random)?;
     } else {
         let by_node = Buffer::from_fn(control, n, |node| (1.0 - random.random::<f64>()) / weights.of(node))?;
         sort_by(control, &mut sources, |&a, &b| by_node[a as usize].total_cmp(&by_node[b as usize]).then(a.cmp(&b)))?;
@@ -106,7 +106,7 @@ pub(super) fn sketch(
         places[source as usize] = place as u32;
     }
     let mut sketch = Sketch {
-        component: component.reversed(),
+        plan: plan.reversed(),
         sources,
         places,
         rounds: Vec::new(),
@@ -123,14 +123,13 @@ pub(super) fn sketch(
 impl Sketch<'_> {
     /// Runs the rounds and records them.
     fn count(&mut self, k: usize, skipped: &[u32]) -> Result<Vec<Tally>> {
-        let (control, n) = (self.component.control, self.component.len());
+        let (plan, control, n) = (self.plan.clone(), self.plan.control, self.plan.len());
         let mut end = ((k + 1) as f64 * GROWTH).ceil() as usize;
-        let mut sweep =
-            Sweep::new(self.component, Sources::Scattered(end.min(n)), || Buffer::zeroed(control, n).map(Tally))?;
-        sweep.close(skipped);
+        let mut sweep = Sweep::new(&plan, end.min(n), || Buffer::zeroed(control, n).map(Tally))?;
+        sweep.close(skipped)?;
         skipped.iter().for_each(|&node| self.closed_in[node as usize] = 0);
         let mut open = Buffer::collect(control, (0..n as u32).filter(|&node| self.closed_in[node as usize] == NEVER))?;
-        let (mut start, growth) = (0, if sweep.shares_levels() { SHARED_GROWTH } else { GROWTH });
+        let (mut start, growth) = (0, if plan.is_shallow() { SHARED_GROWTH } else { GROWTH });
         while start < self.sources.len() && !open.is_empty() {
             end = end.min(self.sources.len());
             let round = self.rounds.len() as u32;
@@ -148,7 +147,7 @@ impl Sketch<'_> {
                 }
             }
             open.retain(|&node| self.closed_in[node as usize] == NEVER);
-            sweep.close(&self.closed[first_closed..]);
+            sweep.close(&self.closed[first_closed..])?;
             self.rounds.push(Round { end, closed: first_closed..self.closed.len() });
             (start, end) = (end, (end as f64 * growth).ceil() as usize);
         }
@@ -181,15 +180,15 @@ impl Sketch<'_> {
 
     /// Repeats the rounds, now knowing the rank at which each node's sample ends.
     fn weigh(&self, ranks: &[f64], k: usize, skipped: &[u32]) -> Result<Buffer<Reached>> {
-        let (control, n) = (self.component.control, self.component.len());
+        let (control, n) = (self.plan.control, self.plan.len());
         let floor = |node| {
             self.seen_by(node).and_then(|seen| self.sources.get(seen)).map_or(0.0, |&next| ranks[next as usize].recip())
         };
         let floors = Buffer::from_fn(control, n, floor)?;
-        let weights = self.component.weights.given().expect("weights differ");
+        let weights = self.plan.weights.given().expect("weights differ");
         let visitor = || Ok(Weigher { weights, floors: &floors, reached: Buffer::zeroed(control, n)? });
-        let mut sweep = Sweep::new(self.component, Sources::Scattered(k.min(n)), visitor)?;
-        sweep.close(skipped);
+        let mut sweep = Sweep::new(&self.plan, k.min(n), visitor)?;
+        sweep.close(skipped)?;
         let (mut start, mut shut) = (0, Buffer::<u8>::zeroed(control, n)?);
         skipped.iter().for_each(|&node| shut[node as usize] = 1);
         for round in &self.rounds {
@@ -197,7 +196,7 @@ impl Sketch<'_> {
             run_round(&mut sweep, control, pending)?;
             let closed = &self.closed[round.closed.clone()];
             closed.iter().for_each(|&node| shut[node as usize] = 1);
-            sweep.close(closed);
+            sweep.close(closed)?;
             start = round.end;
         }
         let parts = sweep.into_visitors();
@@ -212,7 +211,7 @@ impl Sketch<'_> {
 fn run_round(sweep: &mut Sweep<impl Visitor>, control: &Control, sources: impl Iterator<Item = u32>) -> Result<()> {
     let mut sources = Buffer::collect(control, sources)?;
     sort_by(control, &mut sources, Ord::cmp)?;
-    sweep.run(&sources, |_| f64::INFINITY)
+    sweep.run(&sources, &|_| f64::INFINITY)
 }
 
 /// For each node, the count, the sum and the squares of its distances to the sources.
@@ -241,6 +240,21 @@ impl Visitor for Tally {
             |node, lanes| self.add(node, lanes.count().into(), level.distance),
         );
         Lanes::ALL
+    }
+
+    #[inline(always)]
+    fn stretch(&mut self, stretch: Stretch) {
+        let is_source = Octet::padded(stretch.sources.len(), |_| 1.0);
+        for (node, row) in stretch.nodes() {
+            let mut moments = [Octet::ZERO; 3];
+            for (&is_source, &distances) in is_source.iter().zip(row) {
+                let finite = distances.where_within(distances, Octet::all(f64::MAX)) * is_source;
+                moments[0] += is_source.where_within(distances, Octet::all(f64::MAX));
+                moments[1] += finite;
+                moments[2] += finite * finite;
+            }
+            (0..3).for_each(|moment| self.0[node][moment] += moments[moment].sum());
+        }
     }
 }
 

@@ -6,13 +6,13 @@
 
 use rayon::prelude::*;
 
-use super::hybrid::{self, Cells};
-use super::set_exact;
+use super::hybrid::{self, Uncertain};
 use super::split::{Split, with_floor};
+use super::{set_exact, tails};
 use crate::estimate::Estimate;
 use crate::estimate::sample::Sample;
-use crate::runtime::{Buffer, Result, sort_by, vectorized};
-use crate::search::block::{TILE, Tile};
+use crate::graph::BALL;
+use crate::runtime::{Buffer, Result, flat, sort_by, vectorized};
 use crate::search::metric::{Metric, Scan};
 use crate::search::totals::Total;
 
@@ -38,48 +38,49 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, estimates: &mut [Es
         return over_grid(metric, sample, estimates);
     }
     let exact = scan.source_sums()?;
-    let cells = Cells::new(metric, sample, scan.pivots()?)?;
-    let row_of = |index: usize| (&scan.kept()[index / metric.batch()], index % metric.batch());
+    let (pivots, uncertain, weights) = (scan.pivots()?, Uncertain::new(metric, sample)?, metric.weights());
     let mut steps = Buffer::<Step>::zeroed(control, k * drawn)?;
-    steps.par_chunks_mut(drawn).enumerate().try_for_each(|(pivot, steps)| {
-        let (block, row) = row_of(pivot);
-        for (step, index) in steps.iter_mut().zip(sample.certain..) {
-            let source = sample.sources[index] as usize;
-            (step.distance, step.weight, step.row) =
-                (block.get(row, source), metric.weights().of(source), index as u64);
-        }
-        sort_by(control, steps, |a, b| a.distance.total_cmp(&b.distance).then(a.row.cmp(&b.row)))?;
-        let tails = cells.tails(control, block, row, steps.iter().map(|step| step.distance))?;
-        steps.iter_mut().for_each(|step| step.beyond = tails.beyond(step.distance));
-        Ok(())
+    scan.for_each(|first, block| {
+        let (rows, steps) = (block.rows_of(sample.uncertain())?, &mut steps[first * drawn..]);
+        let thresholds = |lane: usize| rows.chunks(block.width()).map(move |row| flat(row)[lane]);
+        tails::each(block, uncertain.weights(), thresholds, |lane, tails| {
+            let steps = &mut steps[lane * drawn..][..drawn];
+            for ((step, index), distance) in steps.iter_mut().zip(sample.certain..).zip(thresholds(lane)) {
+                let weight = weights.of(sample.sources[index] as usize);
+                *step = Step { distance, beyond: tails.beyond(distance), weight, row: index as u64 };
+            }
+            sort_by(control, steps, |a, b| a.distance.total_cmp(&b.distance).then(a.row.cmp(&b.row)))
+        })
     })?;
 
-    estimates.par_chunks_mut(32 * TILE).enumerate().try_for_each(|(task, estimates)| {
-        let mut rows = Buffer::<Tile>::zeroed(control, k)?;
-        for (tile, estimates) in (32 * task..).zip(estimates.chunks_mut(TILE)) {
-            control.check()?;
+    estimates.par_chunks_mut(BALL).enumerate().try_for_each(|(ball, estimates)| {
+        let (start, mut distances) = (ball * BALL, Buffer::<f64>::zeroed(control, estimates.len() * k)?);
+        for (index, block) in scan.kept().iter().enumerate() {
+            let (mut rows, lanes) = (block.rows(0..block.width())?, block.sources().len());
             vectorized(
                 #[inline(always)]
                 || {
-                    rows.iter_mut()
-                        .enumerate()
-                        .for_each(|(index, distances)| row_of(index).0.read(row_of(index).1, tile, distances))
+                    rows.for_each(start..start + estimates.len(), |first, stretch| {
+                        for (node, row) in (first..).zip(stretch.chunks(block.width())) {
+                            distances[(node - start) * k + index * metric.batch(k)..][..lanes]
+                                .copy_from_slice(&flat(row)[..lanes]);
+                        }
+                    })
                 },
-            );
-            for (at, estimate) in estimates.iter_mut().enumerate() {
-                let node = tile * TILE + at;
-                let certain = sample.sources[..sample.certain].iter().zip(&*rows);
-                let start = Split {
-                    pivot_distance: cells.pivots.distance[node],
-                    near_weight: sample.uncertain_size - metric.weights().of(node),
-                    known: certain.map(|(&source, row)| metric.weights().of(source as usize) * row[at]).sum(),
-                    unsampled: cells.unsampled,
-                    ..Split::default()
-                };
-                let steps = &steps[cells.pivots.index[node] as usize * drawn..][..drawn];
-                let (sum, variance) = with_floor(best_split(start, steps, |row| rows[row][at]), metric.len());
-                *estimate = Estimate::inexact(sum, estimate.reach, variance.sqrt() / sum);
-            }
+            )?;
+        }
+        for ((node, estimate), row) in (start..).zip(estimates).zip(distances.chunks(k)) {
+            let certain = sample.sources[..sample.certain].iter().zip(row);
+            let start = Split {
+                pivot_distance: pivots.distance[node],
+                near_weight: sample.uncertain_size - weights.of(node),
+                known: certain.map(|(&source, distance)| weights.of(source as usize) * distance).sum(),
+                unsampled: uncertain.unsampled,
+                ..Split::default()
+            };
+            let steps = &steps[pivots.index[node] as usize * drawn..][..drawn];
+            let (sum, variance) = with_floor(best_split(start, steps, |source| row[source]), metric.len());
+            *estimate = Estimate::inexact(sum, estimate.reach, variance.sqrt() / sum);
         }
         Ok(())
     })?;

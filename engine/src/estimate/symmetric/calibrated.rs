@@ -6,34 +6,29 @@
 
 use nalgebra::DMatrix;
 
-use super::kriging::{Examples, Fit};
+use super::fit::{Examples, Fit};
 use super::{hybrid, sampling, set_estimated, set_exact};
 use crate::estimate::sample::{Random, Sample};
-use crate::estimate::{Estimate, TOLERANCE_MARGIN};
-use crate::runtime::{Buffer, Result};
-use crate::search::block::{TILE, Tile, tile_count};
+use crate::estimate::{Estimate, Goal};
+use crate::runtime::{Buffer, Octet, Result, dot, flat};
 use crate::search::metric::{Metric, Scan};
 
 const LARGEST_GROUP: usize = 256;
 const USUAL_GROUP: usize = 128;
 /// Enough for a default tolerance where searches are dear, since such graphs calibrate well.
 const FIRST_GROUP: usize = 64;
+/// On roads, where sources cost little, this many bring the error under 0.1%.
+const CHEAP_GROUP: usize = 160;
 /// Fewer sources are too few examples to calibrate on.
 const FEWEST_EXAMPLES: usize = 8;
-/// Kriging must beat equal weights by this factor, or its lead may be luck.
+/// Regression must beat equal weights by this factor, or its lead may be luck.
 const CLEAR_GAIN: f64 = 0.9;
-
-#[derive(Clone, Copy)]
-pub(super) enum Goal {
-    Sources(usize),
-    Error(f64),
-}
 
 /// The average of the groups so far, each weighted by its size.
 struct Average<'a> {
     metric: &'a dyn Metric,
-    /// The weighted sum of the groups' estimates, and scratch space for the current group.
-    sums: Buffer<[Tile; 2]>,
+    /// The weighted sum of the groups' estimates.
+    sums: Buffer<f64>,
     sources: Buffer<u32>,
     exact: Buffer<f64>,
     rel_error: f64,
@@ -43,14 +38,14 @@ pub(super) fn estimate(metric: &dyn Metric, goal: Goal, random: &mut Random, est
     let (control, n) = (metric.control(), metric.len());
     let mut average = Average {
         metric,
-        sums: Buffer::zeroed(control, tile_count(n))?,
+        sums: Buffer::zeroed(control, n)?,
         sources: Buffer::new(control),
         exact: Buffer::new(control),
         rel_error: f64::INFINITY,
     };
     while let Some(size) = average.next_group(goal) {
-        if let Goal::Error(tolerance) = goal
-            && average.sources_missing(tolerance) > metric.exact_cost() as f64
+        if let Goal::Error(aim) = goal
+            && average.sources_missing(aim) > metric.exact_cost() as f64
         {
             return super::exact(metric, estimates);
         }
@@ -64,7 +59,7 @@ pub(super) fn estimate(metric: &dyn Metric, goal: Goal, random: &mut Random, est
         average.add(&sample)?;
     }
     set_estimated(metric, estimates, |node, _| {
-        let sum = average.sum_at(node) / average.sources.len() as f64;
+        let sum = average.sums[node] / average.sources.len() as f64;
         (sum, (sum * average.rel_error).powi(2))
     })?;
     set_exact(estimates, &average.sources, &average.exact);
@@ -87,7 +82,7 @@ fn uncalibrated(
         }
         hybrid::estimate(metric, &sample, (k as f64).recip().sqrt(), estimates)?;
         match goal {
-            Goal::Error(tolerance) if crate::estimate::rms_error(estimates) > tolerance * TOLERANCE_MARGIN => k *= 4,
+            Goal::Error(aim) if crate::estimate::rms_error(estimates) > aim => k *= 4,
             _ => return Ok(()),
         }
     }
@@ -100,24 +95,22 @@ impl Average<'_> {
                 let left = k - self.sources.len();
                 (left > 0).then(|| left.div_ceil(left.div_ceil(LARGEST_GROUP)))
             }
-            Goal::Error(_) if self.sources.is_empty() => Some(self.metric.batch().clamp(FIRST_GROUP, USUAL_GROUP)),
-            Goal::Error(tolerance) => (self.rel_error > tolerance * TOLERANCE_MARGIN).then_some(USUAL_GROUP),
+            Goal::Error(_) if self.sources.is_empty() => Some(if self.metric.has_cheap_sources() {
+                CHEAP_GROUP
+            } else if self.metric.has_regions() {
+                FIRST_GROUP
+            } else {
+                USUAL_GROUP
+            }),
+            Goal::Error(aim) => (self.rel_error > aim).then_some(USUAL_GROUP),
         }
     }
 
     /// If the error goes on falling with the square root of the sources.
-    fn sources_missing(&self, tolerance: f64) -> f64 {
+    fn sources_missing(&self, aim: f64) -> f64 {
         let used = self.sources.len() as f64;
         // Counting at least what was spent ends a run whose error falls more slowly than that.
-        if used == 0.0 {
-            0.0
-        } else {
-            used * ((self.rel_error / (tolerance * TOLERANCE_MARGIN)).powi(2) - 1.0).max(1.0)
-        }
-    }
-
-    fn sum_at(&self, node: usize) -> f64 {
-        self.sums[node / TILE][0][node % TILE]
+        if used == 0.0 { 0.0 } else { used * ((self.rel_error / aim).powi(2) - 1.0).max(1.0) }
     }
 
     fn add(&mut self, sample: &Sample) -> Result<()> {
@@ -125,31 +118,29 @@ impl Average<'_> {
         let mut scan = Scan::keeping(self.metric, &sample.sources);
         let mut distances = DMatrix::zeros(size, sample.uncertain().len());
         scan.for_each(|first, block| {
-            for (column, &source) in sample.uncertain().iter().enumerate() {
-                (0..block.rows()).for_each(|row| distances[(first + row, column)] = block.get(row, source as usize));
+            for (column, row) in block.rows_of(sample.uncertain())?.chunks(block.width()).enumerate() {
+                (0..block.sources().len()).for_each(|lane| distances[(first + lane, column)] = flat(row)[lane]);
             }
             self.exact.extend_from_slice(&block.source_sums(weights)?)
         })?;
         let fit = self.best_fit(sample, &distances);
         scan.for_each(|first, block| {
+            let (sources, intercept) = (block.sources(), if first == 0 { fit.intercept } else { 0.0 });
+            let uncertain = |lane: usize| (first + lane).checked_sub(sample.certain);
+            let drawn = Octet::padded(sources.len(), |lane| uncertain(lane).map_or(0.0, |index| fit.weights[index]));
+            let certain = Octet::padded(sample.certain.saturating_sub(first).min(sources.len()), |lane| {
+                weights.of(sources[lane] as usize)
+            });
             block.fold(
                 &mut self.sums,
                 #[inline(always)]
-                |[total, group], _, row, distances| {
-                    let (sums, weight) = match (first + row).checked_sub(sample.certain) {
-                        Some(uncertain) => (group, fit.weights[uncertain]),
-                        None => (total, size as f64 * weights.of(sample.sources[first + row] as usize)),
-                    };
-                    sums.iter_mut().zip(distances).for_each(|(sum, distance)| *sum += weight * distance);
+                |sum, node, row| {
+                    let others = (1.0 - weights.of(node) * fit.self_share).max(0.0);
+                    let known = if certain.is_empty() { 0.0 } else { dot(&certain, row) };
+                    *sum += size as f64 * (known + dot(&drawn, row) * others + intercept);
                 },
             )
         })?;
-        for node in 0..self.metric.len() {
-            self.metric.control().check_at(node)?;
-            let [total, group] = &mut self.sums[node / TILE];
-            let others = (1.0 - weights.of(node) * fit.self_share).max(0.0);
-            total[node % TILE] += size as f64 * (std::mem::take(&mut group[node % TILE]) * others + fit.intercept);
-        }
         debug_assert_eq!(self.exact.len(), before + size);
         self.sources.extend_from_slice(&sample.sources)
     }
@@ -177,7 +168,7 @@ impl Average<'_> {
         let size = sample.sources.len() as f64;
         let error = |fit: &Fit| {
             let relative = |(example, &source): (usize, &u32)| {
-                let earlier = before as f64 * exact[example] - self.sum_at(source as usize);
+                let earlier = before as f64 * exact[example] - self.sums[source as usize];
                 (earlier + size * fit.held_out[example]) / (before as f64 + size) / scales[example]
             };
             (drawn.iter().enumerate().map(|example| relative(example).powi(2)).sum::<f64>() / drawn.len() as f64).sqrt()
@@ -185,8 +176,8 @@ impl Average<'_> {
         let equal = examples.equal_weights();
         // A later group changes the average only by its share, and so must the gain.
         let clear = error(&equal) * (1.0 - (1.0 - CLEAR_GAIN) * size / (before as f64 + size));
-        let kriged = examples.kriged().into_iter().filter(|fit| error(fit) < clear);
-        let fit = kriged.min_by(|a, b| error(a).total_cmp(&error(b))).unwrap_or(equal);
+        let regressed = examples.regressed().into_iter().filter(|fit| error(fit) < clear);
+        let fit = regressed.min_by(|a, b| error(a).total_cmp(&error(b))).unwrap_or(equal);
         self.rel_error = error(&fit);
         fit
     }

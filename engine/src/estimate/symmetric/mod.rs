@@ -2,8 +2,8 @@
 
 mod adaptive;
 mod calibrated;
+mod fit;
 mod hybrid;
-mod kriging;
 mod pivoting;
 pub(super) mod pps;
 mod sampling;
@@ -13,11 +13,9 @@ mod tails;
 use rayon::prelude::*;
 
 use super::sample::{Random, Sample};
-use super::{Estimate, Method, Threshold};
+use super::{Estimate, Goal, Method, Threshold};
 use crate::runtime::Result;
-use crate::search::block::TILE;
 use crate::search::metric::Metric;
-use calibrated::Goal;
 
 pub(super) fn estimate(
     metric: &dyn Metric,
@@ -29,7 +27,7 @@ pub(super) fn estimate(
     estimates.iter_mut().enumerate().for_each(|(node, estimate)| estimate.reach = weights.others(node));
     let mut sample = |k| Sample::by_weight(metric, k, random);
     match method {
-        _ if method.is_exact_for(metric.len(), metric.exact_cost()) => exact(metric, estimates),
+        _ if method.is_exact_for(metric) => exact(metric, estimates),
         Method::Hybrid(k, threshold) => {
             let sample = sample(k)?;
             match threshold {
@@ -43,7 +41,9 @@ pub(super) fn estimate(
         Method::PivotUpperBound(k) => pivoting::estimate(metric, &sample(k)?, true, estimates),
         Method::Pps(k) => pps::estimate(metric, k, random, estimates),
         Method::Calibrated(k) | Method::Best(k) => calibrated::estimate(metric, Goal::Sources(k), random, estimates),
-        Method::Tolerance(tolerance) => calibrated::estimate(metric, Goal::Error(tolerance), random, estimates),
+        Method::Tolerance(tolerance) => {
+            calibrated::estimate(metric, Goal::Error(super::aim(tolerance)), random, estimates)
+        }
         Method::Exact | Method::Reachability(_) => unreachable!("{method:?} is no symmetric estimator"),
     }
 }
@@ -68,7 +68,7 @@ fn set_estimated(
     estimates: &mut [Estimate],
     sum_and_variance: impl Fn(usize, Estimate) -> (f64, f64) + Sync,
 ) -> Result<()> {
-    const CHUNK: usize = 32 * TILE;
+    const CHUNK: usize = 1 << 12;
     let weights = metric.weights();
     estimates.par_chunks_mut(CHUNK).enumerate().try_for_each(|(chunk, estimates)| {
         for (node, estimate) in (chunk * CHUNK..).zip(estimates) {

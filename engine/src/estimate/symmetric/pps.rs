@@ -8,7 +8,7 @@ use rand::RngExt;
 use super::{sampling, set_exact};
 use crate::estimate::Estimate;
 use crate::estimate::sample::{Random, Sample};
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Result, flat};
 use crate::search::metric::{Metric, Scan};
 
 const BASE_NODES: usize = 2;
@@ -38,8 +38,9 @@ impl Base {
         let mut sizes = Buffer::from_fn(control, n, |node| weights.of(node) / weights.total())?;
         let (mut sums, mut central) = (Vec::new(), (f64::INFINITY, Buffer::new(control)));
         Scan::streaming(metric, &nodes).for_each(|_, block| {
-            for (row, &sum) in block.source_sums(weights)?.iter().enumerate() {
-                let distances = Buffer::from_fn(control, n, |node| block.get(row, node))?;
+            for (lane, &sum) in block.source_sums(weights)?.iter().enumerate() {
+                let mut distances = Buffer::zeroed(control, n)?;
+                block.fold(&mut distances, |distance, _, row| *distance = flat(row)[lane])?;
                 for (node, size) in sizes.iter_mut().enumerate().filter(|_| sum > 0.0) {
                     *size = size.max(weights.of(node) * distances[node] / sum);
                 }
@@ -56,7 +57,7 @@ impl Base {
 
 pub(super) fn estimate(metric: &dyn Metric, k: usize, random: &mut Random, estimates: &mut [Estimate]) -> Result<()> {
     let Base { nodes, sums, sizes, .. } = Base::search(metric, random)?;
-    let sample = Sample::by_size(metric.control(), &sizes, k, random)?;
+    let sample = Sample::by_size(metric.control(), &sizes, k, random)?.arranged(metric)?;
     sampling::estimate_by_size(metric, &sample, &|node| sizes[node], estimates)?;
     set_exact(estimates, &nodes, &sums);
     Ok(())

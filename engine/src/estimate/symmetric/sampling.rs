@@ -5,18 +5,17 @@ use bytemuck::{Pod, Zeroable};
 use super::{set_estimated, set_exact};
 use crate::estimate::Estimate;
 use crate::estimate::sample::Sample;
-use crate::runtime::{Buffer, Result};
-use crate::search::block::{TILE, Tile, tile_count};
+use crate::runtime::{Buffer, Octet, Result};
 use crate::search::metric::{Metric, Scan};
 
 /// Sums of `y = weight * distance / probability`, with `q = 1 - probability`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Sums {
-    certain: Tile,
-    y: Tile,
-    qy: Tile,
-    qyy: Tile,
+    certain: f64,
+    y: f64,
+    qy: f64,
+    qyy: f64,
 }
 
 /// For a sample drawn by node weight.
@@ -33,32 +32,43 @@ pub(super) fn estimate_by_size(
 ) -> Result<()> {
     let (control, weights) = (metric.control(), metric.weights());
     let chance = |node: usize| (size(node) * sample.rate).min(1.0);
-    let mut sums = Buffer::<Sums>::zeroed(control, tile_count(metric.len()))?;
-    let mut exact = Buffer::new(control);
+    let (mut sums, mut exact) = (Buffer::<Sums>::zeroed(control, metric.len())?, Buffer::new(control));
     Scan::streaming(metric, &sample.sources).for_each(|first, block| {
-        exact.extend_from_slice(&block.source_sums(weights)?)?;
-        block.fold(
+        let by_source = |certain: &dyn Fn(usize) -> f64, drawn: &dyn Fn(usize) -> f64| {
+            let sources = block.sources();
+            Octet::padded(
+                sources.len(),
+                |lane| if first + lane < sample.certain { certain } else { drawn }(sources[lane] as usize),
+            )
+        };
+        let known = by_source(&|source| weights.of(source), &|_| 0.0);
+        let scales = by_source(&|_| 0.0, &|source| weights.of(source) / chance(source));
+        let misses = by_source(&|_| 0.0, &|source| 1.0 - chance(source));
+        exact.extend_from_slice(&block.fold_and_sum(
+            weights,
             &mut sums,
             #[inline(always)]
-            |sums, _, row, distances| {
-                let source = sample.sources[first + row] as usize;
-                let weight = weights.of(source);
-                if first + row < sample.certain {
-                    return (0..TILE).for_each(|node| sums.certain[node] += weight * distances[node]);
+            |sums, _, row| {
+                let [mut certain, mut ys, mut qy, mut qyy] = [Octet::ZERO; 4];
+                for (column, &distances) in row.iter().enumerate() {
+                    let (y, q) = (scales[column] * distances, misses[column]);
+                    certain += known[column] * distances;
+                    ys += y;
+                    qy += q * y;
+                    qyy += q * y * y;
                 }
-                let (scale, q) = (weight / chance(source), 1.0 - chance(source));
-                for (node, distance) in distances.iter().enumerate() {
-                    let y = scale * distance;
-                    sums.y[node] += y;
-                    sums.qy[node] += q * y;
-                    sums.qyy[node] += q * y * y;
-                }
+                *sums = Sums {
+                    certain: sums.certain + certain.sum(),
+                    y: sums.y + ys.sum(),
+                    qy: sums.qy + qy.sum(),
+                    qyy: sums.qyy + qyy.sum(),
+                };
             },
-        )
+        )?)
     })?;
     if sample.is_complete() {
         for (node, estimate) in estimates.iter_mut().enumerate() {
-            (estimate.sum, estimate.rel_error) = (sums[node / TILE].certain[node % TILE], 0.0);
+            (estimate.sum, estimate.rel_error) = (sums[node].certain, 0.0);
         }
         return Ok(());
     }
@@ -66,8 +76,8 @@ pub(super) fn estimate_by_size(
     // A node's estimate is used only when it is not drawn, which raises the others' chances.
     let drawn = sample.uncertain().len() as f64;
     let sum_from = |node: usize, terms: f64| {
-        let (sums, at) = (&sums[node / TILE], node % TILE);
-        sums.certain[at] + sums.y[at] * (drawn - chance(node)) / terms
+        let sums = &sums[node];
+        sums.certain + sums.y * (drawn - chance(node)) / terms
     };
     // The sample's spread cannot show remote nodes that it missed, but the sources' own sums do.
     // A remote source's residual grows with its sum, and says little about the other nodes.
@@ -79,9 +89,9 @@ pub(super) fn estimate_by_size(
     let bias = if drawn > 1.0 { residuals.sum::<f64>() / sources_sums.iter().map(say).sum::<f64>() } else { 0.0 };
     let q_total: f64 = sample.uncertain().iter().map(|&source| 1.0 - chance(source as usize)).sum();
     set_estimated(metric, estimates, |node, _| {
-        let (sums, at) = (&sums[node / TILE], node % TILE);
-        let spread = (sums.qyy[at] - sums.qy[at].powi(2) / q_total) * drawn / (drawn - 1.0);
-        (sum_from(node, drawn), if drawn > 1.0 { spread.max(0.0) + bias * bias } else { sums.y[at].powi(2) })
+        let sums = &sums[node];
+        let spread = (sums.qyy - sums.qy.powi(2) / q_total) * drawn / (drawn - 1.0);
+        (sum_from(node, drawn), if drawn > 1.0 { spread.max(0.0) + bias * bias } else { sums.y.powi(2) })
     })?;
     set_exact(estimates, &sample.sources, &exact);
     Ok(())

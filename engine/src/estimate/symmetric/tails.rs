@@ -1,12 +1,22 @@
-//! For one source and many thresholds: the weight and the distance sum of the nodes beyond each.
+//! For each source and many thresholds: the weight and the distance sum of the nodes beyond each.
 //!
 //! One pass files each node under the last threshold that it exceeds. A table over equal slices of
-//! the thresholds' range replaces the binary search, whose branches would cost as much as the
-//! graph search itself.
+//! the thresholds' range replaces the binary search, whose branches would cost more than the graph
+//! search itself. Quicker still is a histogram, for small whole distances or for thresholds of few bits.
 
-use crate::runtime::{Buffer, Control, Result, sort_by, vectorized};
-use crate::search::block::{Block, TILE, dot};
+use rayon::prelude::*;
+
+use crate::graph::Weights;
+use crate::runtime::{Buffer, Control, OCTET, Octet, Result, flat, sort_by, vectorized};
+use crate::search::block::{Block, Rows, STRETCH};
 use crate::search::totals::Total;
+
+/// The low bits of a float that a rounded threshold leaves 0, which changes it by less than 1%.
+const DROPPED_BITS: u32 = f64::MANTISSA_DIGITS - 8;
+/// On fewer nodes, a histogram has more bins than it is worth.
+const ROUNDED_FROM: usize = 1 << 14;
+/// The most that whole distances may be to get a bin each.
+const MOST_LEVELS: f64 = 4096.0;
 
 pub(super) struct Tails {
     /// Distinct and ascending, and then infinity.
@@ -14,40 +24,160 @@ pub(super) struct Tails {
     slices_per_unit: f64,
     /// For each slice, how many thresholds lie in earlier ones.
     before_slice: Buffer<u32>,
-    /// Entry `i + 1` holds the nodes beyond threshold `i`.
+    /// Entry `i + 1` holds the nodes beyond threshold `i`; at first only those not beyond the next.
     beyond: Buffer<Total>,
 }
 
-impl Tails {
-    pub fn new(
-        control: &Control,
-        block: &Block,
-        row: usize,
-        weights: Option<&[f64]>,
-        thresholds: impl Iterator<Item = f64>,
-    ) -> Result<Self> {
-        let mut tails = Self::empty(control, thresholds)?;
-        // Neighbours often share a threshold; four sets of sums keep them from waiting in line.
-        let mut filed = Buffer::<[Total; 4]>::zeroed(control, tails.thresholds.len())?;
-        let any_threshold = tails.thresholds.len() > 1;
-        match (any_threshold && weights.is_none()).then(|| block.level_sizes(row)).transpose()?.flatten() {
-            Some(sizes) => (0_u32..)
-                .zip(sizes)
-                .for_each(|(hops, size)| filed[tails.exceeded(hops.into())][0].add(size.into(), hops.into())),
-            None => vectorized(
-                #[inline(always)]
-                || tails.file_nodes(control, block, row, weights, &mut filed),
-            )?,
-        }
-        let mut running = Total::default();
-        for (beyond, filed) in tails.beyond.iter_mut().zip(&*filed).rev() {
-            running.sum += filed.iter().map(|total| total.sum).sum::<f64>();
-            running.reach += filed.iter().map(|total| total.reach).sum::<f64>();
-            *beyond = running;
-        }
-        Ok(tails)
+/// Shows `take` the tails of each of the block's sources, for the `thresholds` of that lane, which are finite.
+pub(super) fn each<Thresholds: Iterator<Item = f64>>(
+    block: &Block,
+    weights: Weights,
+    thresholds: impl Fn(usize) -> Thresholds + Sync,
+    mut take: impl FnMut(usize, &Tails) -> Result<()>,
+) -> Result<()> {
+    let (lanes, threads) = (block.sources().len(), rayon::current_num_threads());
+    let group = if block.width() >= 2 * threads { 2 * OCTET } else { OCTET };
+    // A few groups at a time, so that their tables stay small.
+    for start in (0..lanes).step_by(threads * group) {
+        let of_group = |first: usize| {
+            let mut tails = (first..lanes.min(first + group))
+                .map(|lane| Tails::empty(block.control, thresholds(lane)))
+                .collect::<Result<Vec<_>>>()?;
+            if tails.iter().any(|tails| tails.thresholds.len() > 1) {
+                fill(block, weights, first, &mut tails)?;
+            }
+            Ok(tails)
+        };
+        let firsts = (start..lanes.min(start + threads * group)).into_par_iter().step_by(group);
+        let groups = firsts.map(of_group).collect::<Result<Vec<_>>>()?;
+        (start..).zip(groups.iter().flatten()).try_for_each(|(lane, tails)| take(lane, tails))?;
     }
+    Ok(())
+}
 
+/// Rounds a large graph's thresholds up, so that [`each`] can use a histogram.
+pub(super) fn make_quick(block: &Block, thresholds: &mut [f64]) {
+    if block.len() >= ROUNDED_FROM && block.longest_whole() > MOST_LEVELS {
+        thresholds.iter_mut().for_each(|threshold| *threshold = f64::from_bits(rounded_up(*threshold) << DROPPED_BITS));
+    }
+}
+
+#[inline(always)]
+fn rounded_up(distance: f64) -> u64 {
+    (distance.to_bits() + (1 << DROPPED_BITS) - 1) >> DROPPED_BITS
+}
+
+fn fill(block: &Block, weights: Weights, first_lane: usize, tails: &mut [Tails]) -> Result<()> {
+    let mut rows = block.rows(first_lane / OCTET..(first_lane + tails.len()).div_ceil(OCTET))?;
+    let given = || tails.iter().flat_map(|tails| &tails.thresholds[..tails.thresholds.len() - 1]).copied();
+    // A threshold of 0 is below all other bins, and would need every one in between.
+    let lowest = given().filter(|&threshold| threshold > 0.0).map(rounded_up).min().unwrap_or(1);
+    let bins = (given().map(rounded_up).max().unwrap_or(0) + 3).saturating_sub(lowest).max(2);
+    if block.len() >= ROUNDED_FROM && block.longest_whole() <= MOST_LEVELS {
+        /// Adding it leaves a whole number in the low bits, which is quicker than a cast.
+        const SHIFT: f64 = (1_u64 << 52) as f64;
+        let bin = |distance: f64| (distance + SHIFT).to_bits() - SHIFT.to_bits();
+        by_histogram(block, rows, weights, tails, block.longest_whole() as usize + 1, bin, |bin| bin as f64)?;
+    } else if 4 * bins as usize <= block.len()
+        && given().all(|threshold| rounded_up(threshold) << DROPPED_BITS == threshold.to_bits())
+    {
+        let bin =
+            |distance: f64| (rounded_up(distance).saturating_sub(lowest) + u64::from(distance > 0.0)).min(bins - 1);
+        let edge = |bin: u64| if bin == 0 { 0.0 } else { f64::from_bits((lowest + bin - 1) << DROPPED_BITS) };
+        by_histogram(block, rows, weights, tails, bins as usize, bin, edge)?;
+    } else {
+        vectorized(
+            #[inline(always)]
+            || {
+                rows.for_each(
+                    0..block.len(),
+                    #[inline(always)]
+                    |first, stretch| file_stretch(tails, weights, first, stretch),
+                )
+            },
+        )?;
+    }
+    for tails in tails {
+        for index in (1..tails.beyond.len()).rev() {
+            let farther = tails.beyond[index];
+            tails.beyond[index - 1].merge(farther);
+        }
+    }
+    Ok(())
+}
+
+/// `edge` is the largest distance in a bin, or for the last one any beyond the thresholds.
+fn by_histogram(
+    block: &Block,
+    mut rows: Rows,
+    weights: Weights,
+    tails: &mut [Tails],
+    bins: usize,
+    bin: impl Fn(f64) -> u64,
+    edge: impl Fn(u64) -> f64,
+) -> Result<()> {
+    let width = tails.len().div_ceil(OCTET);
+    let mut histogram = Buffer::<Total>::zeroed(block.control, bins * width * OCTET)?;
+    vectorized(
+        #[inline(always)]
+        || {
+            let histogram = &mut *histogram;
+            rows.for_each(
+                0..block.len(),
+                #[inline(always)]
+                |first, stretch| {
+                    let mut places = [[0; OCTET]; STRETCH];
+                    for (index, (places, octet)) in places.iter_mut().zip(&*stretch).enumerate() {
+                        let column = (index & (width - 1)) * OCTET;
+                        for (at, place) in places.iter_mut().enumerate() {
+                            *place = ((bin(octet.0[at]) << (width * OCTET).ilog2()) + (column + at) as u64) as u32;
+                        }
+                    }
+                    for (index, (places, octet)) in places.iter().zip(&*stretch).enumerate() {
+                        let weight = weights.of(first + (index >> width.ilog2()));
+                        for at in 0..OCTET {
+                            histogram[places[at] as usize].add(weight, octet.0[at]);
+                        }
+                    }
+                },
+            )
+        },
+    )?;
+    for (bin, totals) in (0..).zip(histogram.chunks(width * OCTET)) {
+        for (tails, total) in tails.iter_mut().zip(totals).filter(|(_, total)| total.reach > 0.0) {
+            let place = tails.exceeded(edge(bin));
+            tails.beyond[place].merge(*total);
+        }
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn file_stretch(tails: &mut [Tails], weights: Weights, first: usize, stretch: &[Octet]) {
+    let width = tails.len().div_ceil(OCTET);
+    let rows = || (first..).zip(stretch.chunks_exact(width));
+    for (column, tails) in tails.chunks_mut(OCTET).enumerate() {
+        let (mut nearest, mut farthest, mut sum, mut weight) = (Octet::INFINITY, Octet::ZERO, Octet::ZERO, 0.0);
+        for (node, row) in rows() {
+            (nearest, farthest) = (nearest.min(row[column]), farthest.max(row[column]));
+            sum += row[column] * Octet::all(weights.of(node));
+            weight += weights.of(node);
+        }
+        for (at, tails) in tails.iter_mut().enumerate() {
+            // Neighbours often all lie between the same two thresholds.
+            let place = tails.exceeded(nearest.0[at]);
+            if farthest.0[at] <= tails.thresholds[place] {
+                tails.beyond[place].merge(Total { sum: sum.0[at], reach: weight });
+            } else {
+                for (node, row) in rows() {
+                    tails.file(weights.of(node), flat(row)[column * OCTET + at]);
+                }
+            }
+        }
+    }
+}
+
+impl Tails {
     /// `threshold` must be one of those given.
     #[inline]
     pub fn beyond(&self, threshold: f64) -> Total {
@@ -55,38 +185,20 @@ impl Tails {
     }
 
     #[inline(always)]
-    fn file_nodes(
-        &self,
-        control: &Control,
-        block: &Block,
-        row: usize,
-        weights: Option<&[f64]>,
-        filed: &mut [[Total; 4]],
-    ) -> Result<()> {
-        let (mut distances, mut places) = ([0.0; TILE], [0; TILE]);
-        for tile in (0..block.tiles()).filter(|&tile| block.longest_in(tile) > self.thresholds[0]) {
-            control.check()?;
-            block.read(row, tile, &mut distances);
-            // The padding of the last tile is at distance 0, which is beyond no threshold.
-            let weights = weights.map_or(&[1.0; TILE], |weights| &weights.as_chunks().0[tile]);
-            let (nearest, farthest) = range_of(&distances);
-            let first = self.exceeded(nearest);
-            if farthest <= self.thresholds[first] {
-                filed[first][0].sum += dot(&distances, weights);
-                filed[first][0].reach += dot(&[1.0; TILE], weights);
-                continue;
-            }
-            places.iter_mut().zip(&distances).for_each(|(place, &distance)| *place = self.exceeded(distance));
-            for (node, &place) in places.iter().enumerate() {
-                filed[place][node % 4].add(weights[node], distances[node]);
-            }
-        }
-        Ok(())
+    fn file(&mut self, weight: f64, distance: f64) {
+        let place = self.exceeded(distance);
+        self.beyond[place].add(weight, distance);
     }
 
     fn empty(control: &Control, given: impl Iterator<Item = f64>) -> Result<Self> {
-        let mut thresholds = Buffer::collect(control, given.chain([f64::INFINITY]))?;
-        sort_by(control, &mut thresholds, f64::total_cmp)?;
+        // Most repeats are close together, and need not be sorted.
+        let mut recent = [f64::NAN; 256];
+        let is_new = |threshold: &f64| {
+            let slot = threshold.to_bits().wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 56;
+            std::mem::replace(&mut recent[slot as usize], *threshold) != *threshold
+        };
+        let mut thresholds = Buffer::collect(control, given.filter(is_new).chain([f64::INFINITY]))?;
+        sort_by(control, &mut thresholds, |a, b| a.to_bits().cmp(&b.to_bits()))?;
         let mut previous = f64::NAN;
         thresholds.retain(|&threshold| std::mem::replace(&mut previous, threshold) != threshold);
         let count = thresholds.len() - 1;
@@ -121,10 +233,4 @@ impl Tails {
         let passed = first + usize::from(self.thresholds[first] < distance);
         passed + usize::from(self.thresholds[passed] < distance)
     }
-}
-
-#[inline(always)]
-fn range_of(distances: &[f64; TILE]) -> (f64, f64) {
-    let bits = || distances.iter().map(|distance| distance.to_bits());
-    (f64::from_bits(bits().fold(u64::MAX, u64::min)), f64::from_bits(bits().fold(0, u64::max)))
 }

@@ -4,8 +4,9 @@ use super::Measure;
 use crate::estimate::Estimate;
 use crate::estimate::decay::Decay;
 use crate::estimate::ranking::{Ranked, TIE, sort_ranking};
-use crate::graph::{Component, Direction, Graph, Weights};
+use crate::graph::{Direction, Graph, Weights};
 use crate::runtime::{Buffer, Result, sort_by};
+use crate::search::plan::Plan;
 use crate::search::totals::{self, Hope, Length, Term, Total};
 
 pub(super) const UNKNOWN: f64 = -1.0;
@@ -14,7 +15,7 @@ const FIRST_HEAT: usize = 256;
 pub(super) struct Contest<'a> {
     graph: &'a Graph,
     all_weights: Weights<'a>,
-    component: Component<'a>,
+    component: &'a Plan<'a>,
     measure: Measure,
     places: usize,
     scores: &'a mut [f64],
@@ -31,7 +32,7 @@ impl<'a> Contest<'a> {
     pub fn new(
         graph: &'a Graph,
         all_weights: Weights<'a>,
-        component: Component<'a>,
+        component: &'a Plan<'a>,
         measure: Measure,
         places: usize,
         scores: &'a mut [f64],
@@ -113,8 +114,8 @@ impl<'a> Contest<'a> {
 
     pub fn settle_all(&mut self) -> Result<()> {
         let totals = match self.measure {
-            Measure::Closeness => totals::of_all(&self.component, Length)?,
-            Measure::Harmonic => totals::of_all(&self.component, Decay::Harmonic)?,
+            Measure::Closeness => totals::of_all(self.component, Length)?,
+            Measure::Harmonic => totals::of_all(self.component, Decay::Harmonic)?,
         };
         (0..totals.len()).for_each(|node| self.scores[node] = self.score(node, totals[node]));
         Ok(())
@@ -164,7 +165,7 @@ impl<'a> Contest<'a> {
             self.may_win(node, self.best_case(node, so_far, beyond))
         };
         let one_way = self.component.direction != Direction::Roundtrip;
-        totals::of_hopeful_nodes(&self.component, nodes, term, one_way.then_some(hope))
+        totals::of_hopeful_nodes(self.component, nodes, term, one_way.then_some(hope))
     }
 
     fn may_win(&self, node: usize, bound: f64) -> bool {

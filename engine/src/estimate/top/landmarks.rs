@@ -11,11 +11,10 @@ use super::Measure;
 use super::contest::Contest;
 use crate::estimate::sample::{Random, draw};
 use crate::graph::reach::Condensation;
-use crate::graph::{Component, Direction};
-use crate::runtime::{Buffer, Result, sort_by, vectorized};
-use crate::search::block::TILE;
-use crate::search::graph_metric::GraphMetric;
-use crate::search::metric::{Metric, Scan};
+use crate::runtime::{Buffer, Result, flat, sort_by, vectorized};
+use crate::search::metric::Scan;
+use crate::search::plan::Plan;
+use crate::search::single::Pivots;
 use crate::search::totals::Total;
 
 const LANDMARKS: usize = 32;
@@ -39,7 +38,7 @@ struct Cells {
 }
 
 pub(super) fn bound(
-    component: &Component,
+    component: &Plan,
     dag: Option<&Condensation>,
     contest: &mut Contest,
     random: &mut Random,
@@ -105,12 +104,11 @@ fn least_sum(cells: &Cells, from: &Side, to: &Side, index: usize) -> f64 {
 }
 
 impl Cells {
-    fn around(component: &Component, mut centres: Buffer<u32>) -> Result<Self> {
+    fn around(component: &Plan, mut centres: Buffer<u32>) -> Result<Self> {
         sort_by(component.control, &mut centres, Ord::cmp)?;
         let mut previous = u32::MAX;
         centres.retain(|&centre| std::mem::replace(&mut previous, centre) != centre);
-        let one_way = GraphMetric::new(Component { direction: Direction::Out, ..*component })?;
-        let of = one_way.pivots(&centres)?.expect("one-way searches find their pivots").index;
+        let of = Pivots::search(component.control, component.forward, &centres)?.index;
         let mut weights = [0.0; CELLS];
         for (node, &cell) in of[..component.len()].iter().enumerate().filter(|&(_, &cell)| (cell as usize) < CELLS) {
             weights[cell as usize] += component.weights.of(node);
@@ -120,32 +118,24 @@ impl Cells {
 }
 
 impl Side {
-    fn measure(component: &Component, cells: &Cells, landmarks: &[u32], pending: &[u32]) -> Result<Self> {
-        let (control, metric) = (component.control, GraphMetric::by_single_searches(*component));
+    fn measure(component: &Plan, cells: &Cells, landmarks: &[u32], pending: &[u32]) -> Result<Self> {
+        let control = component.control;
         let mut side =
             Side { cells: Buffer::zeroed(control, LANDMARKS)?, pending: Buffer::zeroed(control, pending.len())? };
-        Scan::streaming(&metric, landmarks).for_each(|first, block| {
-            side.pending.par_iter_mut().zip(pending).with_min_len(1024).try_for_each(|(distances, &node)| {
-                (0..block.rows()).for_each(|row| distances[first + row] = block.get(row, node as usize));
-                control.check()
-            })?;
-            side.cells[first..][..block.rows()].par_iter_mut().enumerate().try_for_each(|(row, mean)| {
-                let mut distances = [0.0; TILE];
-                for tile in 0..block.tiles() {
-                    control.check()?;
-                    block.read(row, tile, &mut distances);
-                    for (node, &distance) in (tile * TILE..component.len()).zip(&distances) {
-                        let (cell, weight) = (cells.of[node] as usize, component.weights.of(node));
-                        if cell < CELLS && weight > 0.0 {
-                            mean[cell] += weight * distance;
-                        }
+        Scan::streaming(component, landmarks).for_each(|first, block| {
+            let (lanes, width) = (block.sources().len(), block.width());
+            for (distances, row) in side.pending.iter_mut().zip(block.rows_of(pending)?.chunks(width)) {
+                distances[first..][..lanes].copy_from_slice(&flat(row)[..lanes]);
+            }
+            block.rows(0..width)?.for_each(0..block.len(), |start, stretch| {
+                for (node, row) in (start..).zip(stretch.chunks(width)) {
+                    let (cell, weight) = (cells.of[node] as usize, component.weights.of(node));
+                    if cell < CELLS && weight > 0.0 {
+                        (0..lanes).for_each(|lane| {
+                            side.cells[first + lane][cell] += weight / cells.weights[cell] * flat(row)[lane]
+                        });
                     }
                 }
-                mean.iter_mut()
-                    .zip(&cells.weights)
-                    .filter(|(_, weight)| **weight > 0.0)
-                    .for_each(|(mean, weight)| *mean /= weight);
-                Ok(())
             })
         })?;
         Ok(side)

@@ -12,9 +12,9 @@ use super::ranking::{Ranked, sort_ranking};
 use super::sample::Random;
 use super::{Estimate, Method, components};
 use crate::graph::reach::Condensation;
-use crate::graph::{Component, Direction, Graph};
+use crate::graph::{Direction, Graph};
 use crate::runtime::{Buffer, Phase, Result};
-use crate::search::{shape, totals};
+use crate::search::plan::Plan;
 use contest::{Contest, UNKNOWN};
 
 const ESTIMATE_SOURCES: usize = 32;
@@ -36,12 +36,12 @@ pub fn top(graph: &Graph, n: usize, measure: Measure, seed: u64) -> Result<Buffe
     let (control, weights) = (graph.control(), graph.weights());
     control.begin(Phase::Search, 0);
     let scores = components::map(graph, seed, |component, random, scores| {
-        let mut contest = Contest::new(graph, weights, *component, measure, n, scores);
-        if totals::cost_of_all(component) <= n.saturating_add(2 * ESTIMATE_SOURCES) || component.weights.total() == 0.0
-        {
+        let plan = &Plan::new(component, n.saturating_add(8 * ESTIMATE_SOURCES))?;
+        let mut contest = Contest::new(graph, weights, plan, measure, n, scores);
+        if plan.exact_cost() <= n.saturating_add(2 * ESTIMATE_SOURCES) || plan.weights.total() == 0.0 {
             return contest.settle_all();
         }
-        narrow_down(component, &mut contest, n, random)
+        narrow_down(plan, &mut contest, n, random)
     })?;
     let known = scores.iter().enumerate().filter(|&(_, &score)| score != UNKNOWN);
     let mut ranking =
@@ -51,33 +51,33 @@ pub fn top(graph: &Graph, n: usize, measure: Measure, seed: u64) -> Result<Buffe
     Ok(ranking)
 }
 
-fn narrow_down(component: &Component, contest: &mut Contest, n: usize, random: &mut Random) -> Result<()> {
-    let dag = (!component.direction.is_symmetric()).then(|| Condensation::new(component)).transpose()?;
-    let reach = dag.as_ref().map(|dag| dag.reach(component, REACH_PASSES)).transpose()?.flatten();
+fn narrow_down(plan: &Plan, contest: &mut Contest, n: usize, random: &mut Random) -> Result<()> {
+    let dag = (!plan.direction.is_symmetric()).then(|| Condensation::new(plan)).transpose()?;
+    let reach = dag.as_ref().map(|dag| dag.reach(plan, REACH_PASSES)).transpose()?.flatten();
     contest.open(reach.as_deref())?;
-    walks::bound(component, contest)?;
-    contest.settle(&favourites(component, contest, n + EXTRA_FAVOURITES, random)?)?;
-    if !shape::is_shallow(component)? {
-        landmarks::bound(component, dag.as_ref(), contest, random)?;
+    walks::bound(plan, contest)?;
+    contest.settle(&favourites(plan, contest, n + EXTRA_FAVOURITES, random)?)?;
+    if !plan.is_shallow() {
+        landmarks::bound(plan, dag.as_ref(), contest, random)?;
     }
     contest.settle_rest()
 }
 
-fn favourites(component: &Component, contest: &Contest, count: usize, random: &mut Random) -> Result<Buffer<u32>> {
-    let (control, len) = (component.control, component.len());
+fn favourites(plan: &Plan, contest: &Contest, count: usize, random: &mut Random) -> Result<Buffer<u32>> {
+    let (control, len) = (plan.control, plan.len());
     let ranked = |score: &dyn Fn(usize) -> f64| {
         Buffer::from_fn(control, len, |node| Ranked { score: score(node), node: node as u64 })
     };
     let mut ranking = match contest.measure() {
         Measure::Closeness => {
             let mut estimates = Buffer::<Estimate>::zeroed(control, len)?;
-            super::estimate(component, Method::Best(ESTIMATE_SOURCES), random, &mut estimates)?;
+            super::estimate(plan, Method::Best(ESTIMATE_SOURCES), random, &mut estimates)?;
             ranked(&|node| estimates[node].closeness(contest.others(node)))?
         }
         Measure::Harmonic => {
             let mut scores = Buffer::<DecayScore>::zeroed(control, len)?;
             let method = DecayMethod::Balls { k: ESTIMATE_SOURCES, t: None, ranks: Ranks::Permutation };
-            decay::estimate(component, Decay::Harmonic, method, random, &mut scores)?;
+            decay::estimate(plan, Decay::Harmonic, method, random, &mut scores)?;
             ranked(&|node| scores[node].closeness)?
         }
     };

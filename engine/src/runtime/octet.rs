@@ -1,0 +1,123 @@
+//! Eight numbers that are computed with as one. Inside `vectorized` they are one or two registers.
+
+use std::ops::{Add, AddAssign, Mul, Sub};
+
+use bytemuck::{Pod, Zeroable};
+
+pub(crate) const OCTET: usize = 8;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub(crate) struct Octet(pub [f64; OCTET]);
+
+impl Octet {
+    pub const ZERO: Self = Self::all(0.0);
+    pub const INFINITY: Self = Self::all(f64::INFINITY);
+
+    #[inline(always)]
+    pub const fn all(value: f64) -> Self {
+        Octet([value; OCTET])
+    }
+
+    /// The values for `0..count`, filled up with zeros to whole octets.
+    pub fn padded(count: usize, value: impl Fn(usize) -> f64) -> Vec<Self> {
+        let octet = |first| Octet(std::array::from_fn(|at| if first + at < count { value(first + at) } else { 0.0 }));
+        (0..count).step_by(OCTET).map(octet).collect()
+    }
+
+    #[inline(always)]
+    pub fn map(mut self, of: impl Fn(f64) -> f64) -> Self {
+        for at in 0..OCTET {
+            self.0[at] = of(self.0[at]);
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn zip(mut self, other: Self, of: impl Fn(f64, f64) -> f64) -> Self {
+        for at in 0..OCTET {
+            self.0[at] = of(self.0[at], other.0[at]);
+        }
+        self
+    }
+
+    /// Zero where `value` exceeds `limit`.
+    #[inline(always)]
+    pub fn where_within(mut self, value: Self, limit: Self) -> Self {
+        for at in 0..OCTET {
+            self.0[at] = if value.0[at] <= limit.0[at] { self.0[at] } else { 0.0 };
+        }
+        self
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.zip(other, |a, b| if a < b { a } else { b })
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.zip(other, |a, b| if a > b { a } else { b })
+    }
+
+    /// 2 to the power of minus each value, which is not negative. The library's function takes one at a time.
+    #[inline(always)]
+    pub fn halvings(self) -> Self {
+        /// Adding it rounds to a whole number, which is left in the low bits.
+        const ROUND: f64 = (3_u64 << 51) as f64;
+        let power = self.min(Octet::all(1100.0));
+        let rounded = power + Octet::all(ROUND);
+        let rest = (rounded - Octet::all(ROUND) - power) * Octet::all(std::f64::consts::LN_2);
+        let mut series = Octet::all(1.0);
+        for order in (1..=12).rev() {
+            series = Octet::all(1.0) + series * (rest * Octet::all(1.0 / f64::from(order)));
+        }
+        // In two steps, because the whole factor may lie below the normal numbers.
+        let factor = rounded.map(|whole| f64::from_bits((1023 + 128 - (whole.to_bits() & 0xFFF)) << 52));
+        series * factor * Octet::all(0.5_f64.powi(128))
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        let [a, b, c, d, e, f, g, h] = self.0;
+        ((a + e) + (c + g)) + ((b + f) + (d + h))
+    }
+}
+
+macro_rules! lane_by_lane {
+    ($operator:ident, $method:ident) => {
+        impl $operator for Octet {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                self.zip(other, f64::$method)
+            }
+        }
+    };
+}
+
+lane_by_lane!(Add, add);
+lane_by_lane!(Sub, sub);
+lane_by_lane!(Mul, mul);
+
+impl AddAssign for Octet {
+    #[inline(always)]
+    fn add_assign(&mut self, other: Self) {
+        *self = *self + other;
+    }
+}
+
+#[inline(always)]
+pub(crate) fn dot(a: &[Octet], b: &[Octet]) -> f64 {
+    let mut sum = Octet::ZERO;
+    for (&a, &b) in a.iter().zip(b) {
+        sum += a * b;
+    }
+    sum.sum()
+}
+
+#[inline(always)]
+pub(crate) fn flat(octets: &[Octet]) -> &[f64] {
+    bytemuck::cast_slice(octets)
+}

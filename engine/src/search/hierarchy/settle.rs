@@ -1,0 +1,187 @@
+//! Shortest paths for all lanes at once, on the nodes that are not eliminated.
+//!
+//! Passes go forwards and backwards over the nodes whose rows have changed. Where balls are regions,
+//! one is settled at a time, nearest to the sources first; with sources that lie together, a node is
+//! then scanned a few times. Graphs that need too many scans are finished lane by lane, with a heap.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use super::level::{Seed, ball_at};
+use super::row::Row;
+use crate::graph::{Arcs, BALL};
+use crate::runtime::{Buffer, Control, Groups, Heap, OCTET, Octet, Result, sort_by};
+use crate::search::dijkstra::drain;
+
+/// Scans for each node and lane that cost as much as the heap.
+const MOST_SCANS: usize = 4;
+const NOT_WAITING: Key = u64::MAX;
+
+/// The bits of a row's mean distance, over the lanes that have reached it.
+type Key = u64;
+
+pub(super) struct Settler<'a, R> {
+    pub control: &'a Control,
+    pub arcs: Arcs<'a>,
+    pub rims: Option<&'a Groups>,
+    pub rows: &'a mut [R],
+    /// For each node, whether it has to be scanned; filled up to whole words, and zero between runs.
+    pub changed: &'a mut [u8],
+}
+
+/// The regions with changed nodes, each under its least key.
+struct Waiting {
+    keys: Vec<Key>,
+    heap: BinaryHeap<Reverse<(Key, usize)>>,
+}
+
+/// For each ball, the nodes outside it that its arcs lead to. `None` if those are so many that balls are no regions.
+pub(super) fn rims(control: &Control, arcs: Arcs) -> Result<Option<Groups>> {
+    let (mut rims, mut rim) =
+        (Groups { items: Buffer::new(control), starts: Buffer::zeroed(control, 1)? }, Buffer::new(control));
+    for ball in 0..arcs.len().div_ceil(BALL) {
+        control.check()?;
+        rim.clear();
+        for &target in
+            arcs.targets_of(ball_at(ball, arcs.len())).iter().filter(|&&target| target as usize / BALL != ball)
+        {
+            rim.push(target)?;
+        }
+        sort_by(control, &mut rim, Ord::cmp)?;
+        rim.chunk_by(PartialEq::eq).try_for_each(|same| rims.items.push(same[0]))?;
+        rims.starts.push(rims.items.len() as u32)?;
+        if rims.items.len() > arcs.len() {
+            return Ok(None);
+        }
+    }
+    Ok((arcs.len() > 2 * BALL).then_some(rims))
+}
+
+impl<R: Row> Settler<'_, R> {
+    #[inline(always)]
+    pub fn run(&mut self, seeds: &[Seed]) -> Result<()> {
+        let region = if self.rims.is_some() { BALL } else { self.changed.len().next_power_of_two() };
+        let mut waiting =
+            Waiting { keys: vec![NOT_WAITING; self.changed.len().div_ceil(region)], heap: BinaryHeap::new() };
+        self.rows.fill(R::UNREACHED);
+        for seed in seeds {
+            seed.plant(&mut self.rows[seed.node as usize]);
+            self.changed[seed.node as usize] = 1;
+            waiting.offer(seed.node as usize / region, 0);
+        }
+        let mut scans_left = MOST_SCANS * R::LANES * self.arcs.len();
+        while let Some(index) = waiting.next() {
+            let nodes = index * region..self.changed.len().min((index + 1) * region);
+            for is_backward in [true, false].into_iter().cycle() {
+                let scans = pass(self.control, self.arcs, self.rows, self.changed, nodes.clone(), is_backward)?;
+                if scans == 0 {
+                    break;
+                }
+                // Even a pass that finds little has to look.
+                scans_left = scans_left.saturating_sub(scans + nodes.len() / 256);
+                if scans_left == 0 {
+                    self.changed.fill(0);
+                    return self.finish_with_heap();
+                }
+            }
+            for &node in self.rims.map_or(&[][..], |rims| rims.of(index)) {
+                if self.changed[node as usize] != 0 {
+                    waiting.offer(node as usize / BALL, key(&self.rows[node as usize]));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn finish_with_heap(&mut self) -> Result<()> {
+        let mut distances = Buffer::<f64>::zeroed(self.control, self.rows.len())?;
+        for lane in 0..R::LANES {
+            let mut heap = Heap::new(self.control);
+            for (node, (distance, row)) in distances.iter_mut().zip(&*self.rows).enumerate() {
+                self.control.check_at(node)?;
+                *distance = row.get(lane);
+                if distance.is_finite() {
+                    heap.push(*distance, node as u32)?;
+                }
+            }
+            drain(self.control, self.arcs, &mut heap, f64::INFINITY, &mut distances, |_| Ok(true))?;
+            self.rows.iter_mut().zip(&*distances).for_each(|(row, &distance)| row.set(lane, distance));
+        }
+        Ok(())
+    }
+}
+
+/// Scans the changed ones among these nodes, and tells how many those were.
+#[inline(always)]
+fn pass<R: Row>(
+    control: &Control,
+    arcs: Arcs,
+    rows: &mut [R],
+    changed: &mut [u8],
+    nodes: Range<usize>,
+    is_backward: bool,
+) -> Result<usize> {
+    let (words, mut scans) = (nodes.start / 8..nodes.end / 8, 0);
+    let changed = &mut changed[..rows.len().next_multiple_of(8)];
+    for step in 0..words.len() {
+        let word = if is_backward { words.end - 1 - step } else { words.start + step };
+        if changed.as_chunks::<8>().0[word] == [0; 8] {
+            continue;
+        }
+        control.check()?;
+        for offset in 0..8 {
+            let node = 8 * word + if is_backward { 7 - offset } else { offset };
+            if std::mem::take(&mut changed[node]) == 0 {
+                continue;
+            }
+            let (row, targets, changed) = (rows[node], arcs.targets(node), &mut changed[..rows.len()]);
+            if arcs.costs.is_some() {
+                for (&target, &cost) in targets.iter().zip(arcs.costs(node)) {
+                    relax(rows, changed, target, row.plus(R::cost(cost)));
+                }
+            } else {
+                for &target in targets {
+                    relax(rows, changed, target, row.plus(R::cost(1.0)));
+                }
+            }
+            scans += 1;
+        }
+    }
+    Ok(scans)
+}
+
+#[inline(always)]
+fn relax<R: Row>(rows: &mut [R], changed: &mut [u8], target: u32, offer: R) {
+    let known = rows[target as usize];
+    rows[target as usize] = known.min(offer);
+    changed[target as usize] |= u8::from(offer.beats(known));
+}
+
+#[inline(always)]
+fn key<R: Row>(row: &R) -> Key {
+    let (mut reached, mut sum, finite) = (Octet::ZERO, Octet::ZERO, Octet::all(f64::MAX));
+    for index in 0..R::LANES / OCTET {
+        reached += Octet::all(1.0).where_within(row.octet(index), finite);
+        sum += row.octet(index).where_within(row.octet(index), finite);
+    }
+    (sum.sum() / reached.sum()).to_bits()
+}
+
+impl Waiting {
+    #[inline(always)]
+    fn offer(&mut self, region: usize, key: Key) {
+        if key < self.keys[region] {
+            self.keys[region] = key;
+            self.heap.push(Reverse((key, region)));
+        }
+    }
+
+    fn next(&mut self) -> Option<usize> {
+        let Reverse((_, region)) =
+            std::iter::from_fn(|| self.heap.pop()).find(|&Reverse((key, region))| self.keys[region] == key)?;
+        self.keys[region] = NOT_WAITING;
+        Some(region)
+    }
+}

@@ -1,0 +1,191 @@
+//! How one component is searched, and what that costs. It is decided once, and estimators read it.
+//!
+//! Nothing here may depend on the number of threads, because results depend on the plan.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+
+use super::block::{Block, Table};
+use super::hierarchy::{self, RowSearch};
+use super::multi_bfs::MultiBfs;
+use super::plain::Plain;
+use super::planes::{self, Planes};
+use super::single::Single;
+use crate::graph::{Component, Direction, Weights};
+use crate::runtime::{Buffer, Lanes, Result};
+
+/// Preparing anything costs more than this many single searches, or than all those of this many nodes.
+const FEW_SEARCHES: usize = 4;
+const FEW_NODES: usize = 4;
+const FEW_NODES_WITH_COSTS: usize = 16;
+/// Up to this size, hops are counted in bits whatever the shape.
+const FEW_LEVELS: usize = 256;
+const MAX_DEPTH: usize = 100;
+/// The most levels that may, in effect, hold the nodes of a small world.
+const MAX_SPREAD: f64 = 24.0;
+
+#[derive(Clone)]
+pub(super) enum Kernel<'a> {
+    /// One search at a time.
+    Single,
+    /// Hops in a small world, where searches reach a node at the same few levels: a bit for each.
+    Bits,
+    /// All else: a vector lane for each.
+    Rows(Arc<dyn RowSearch + 'a>),
+}
+
+#[derive(Clone)]
+pub(crate) struct Plan<'a> {
+    component: Component<'a>,
+    pub(super) kernel: Kernel<'a>,
+    /// Whether the component has been reversed since the kernel was made.
+    is_reversed: bool,
+    /// The work that it was made for.
+    searches: usize,
+}
+
+impl<'a> Deref for Plan<'a> {
+    type Target = Component<'a>;
+
+    fn deref(&self) -> &Component<'a> {
+        &self.component
+    }
+}
+
+impl<'a> Plan<'a> {
+    /// For work that equals about this many searches of the whole component.
+    pub fn new(component: &Component<'a>, searches: usize) -> Result<Self> {
+        let few_nodes = if component.has_costs() { FEW_NODES_WITH_COSTS } else { FEW_NODES };
+        let kernel = if searches <= FEW_SEARCHES || component.len() <= few_nodes {
+            Kernel::Single
+        } else if !component.has_costs() && (component.len() <= FEW_LEVELS || is_shallow(component)?) {
+            Kernel::Bits
+        } else {
+            Kernel::Rows(hierarchy::build(component, searches)?.into())
+        };
+        Ok(Plan { component: *component, kernel, is_reversed: false, searches })
+    }
+
+    /// Itself, unless the work has turned out so much larger that more preparation pays.
+    pub(super) fn grown_to(&self, searches: usize) -> Result<Self> {
+        let is_outgrown = searches >= 8 * hierarchy::MANY_SEARCHES && self.searches < hierarchy::MANY_SEARCHES;
+        if is_outgrown && !self.is_shallow() { Self::new(&self.component, searches) } else { Ok(self.clone()) }
+    }
+
+    /// Its searches tell every node its distance *to* the source.
+    pub fn reversed(&self) -> Self {
+        Plan { component: self.component.reversed(), is_reversed: !self.is_reversed, ..self.clone() }
+    }
+
+    pub fn with_weights<'b>(&self, weights: Weights<'b>) -> Plan<'b>
+    where
+        'a: 'b,
+    {
+        Plan { component: Component { weights, ..self.component }, ..self.clone() }
+    }
+
+    /// Whether searches share their levels, as they do in a small world.
+    pub fn is_shallow(&self) -> bool {
+        matches!(self.kernel, Kernel::Bits)
+    }
+
+    /// Whether most nodes are eliminated, as on roads, so that a source costs little more than a pass over them.
+    pub fn is_contracted(&self) -> bool {
+        matches!(&self.kernel, Kernel::Rows(rows) if 3 * rows.size().stored <= self.len())
+    }
+
+    /// About how many of an estimator's searches take as long as exact values for all nodes.
+    pub fn exact_cost(&self) -> usize {
+        match self.kernel {
+            Kernel::Single => self.len(),
+            Kernel::Bits => self.len() / 10,
+            Kernel::Rows(_) => self.len() / 3,
+        }
+    }
+
+    /// How many of an estimator's searches take as long as reading the graph, planning and returning the rows.
+    pub fn fixed_cost(&self) -> usize {
+        if self.is_contracted() { 1000 } else { 100 }
+    }
+
+    /// How many nodes a pass over the rows takes in the time that a single search needs for one.
+    pub(super) fn row_advantage(&self) -> usize {
+        if self.is_contracted() { 48 } else { 6 }
+    }
+
+    /// The sources that search together.
+    pub(super) fn lanes(&self) -> usize {
+        match &self.kernel {
+            Kernel::Single => 1,
+            Kernel::Bits => planes::LANES,
+            Kernel::Rows(rows) => rows.size().lanes,
+        }
+    }
+
+    /// The memory that the plan holds, and that the distances of [`Plan::lanes`] sources take one way.
+    pub(super) fn bytes(&self) -> [usize; 2] {
+        match &self.kernel {
+            Kernel::Single => [0, self.len() * size_of::<f64>()],
+            Kernel::Bits => [0, self.len() * planes::LANES],
+            Kernel::Rows(rows) => [rows.size().own_bytes, rows.size().row_bytes],
+        }
+    }
+
+    /// Each source with its place among the sources, in the order in which they are best searched.
+    pub(super) fn arranged(&self, sources: &[u32]) -> Result<Buffer<[u32; 2]>> {
+        let mut order = Buffer::from_fn(self.control, sources.len(), |index| [sources[index], index as u32])?;
+        if let Kernel::Rows(rows) = &self.kernel {
+            rows.arrange(&mut order)?;
+        }
+        Ok(order)
+    }
+
+    /// The distances from the sources, and with `and_back` those to them added.
+    pub(super) fn search(&self, sources: &[u32], and_back: bool) -> Result<Block<'_>> {
+        let legs =
+            [false, true].into_iter().take(1 + usize::from(and_back)).map(|is_back| self.table(sources, is_back));
+        Ok(Block::new(self.control, sources, self.len(), legs.collect::<Result<_>>()?))
+    }
+
+    pub(super) fn is_roundtrip(&self) -> bool {
+        self.direction == Direction::Roundtrip
+    }
+
+    fn table(&self, sources: &[u32], is_back: bool) -> Result<Box<dyn Table + '_>> {
+        let Component { control, forward, backward, .. } =
+            if is_back { self.component.reversed() } else { self.component };
+        match &self.kernel {
+            Kernel::Bits => Ok(Box::new(Planes::search(control, [forward, backward], sources)?)),
+            Kernel::Rows(rows) => rows.search(sources, is_back != self.is_reversed),
+            Kernel::Single => {
+                let mut table = Plain::new(control, sources.len(), self.len())?;
+                table.distances.par_chunks_mut(self.len()).zip(sources).try_for_each(|(distances, &source)| {
+                    distances.fill(f64::INFINITY);
+                    Single::new(control, forward)?
+                        .run(&[source], f64::INFINITY, |node, found| distances[node] = found)
+                        .map(drop)
+                })?;
+                Ok(Box::new(table))
+            }
+        }
+    }
+}
+
+/// Whether one search from the best-connected node reaches all that it can within few levels.
+fn is_shallow(component: &Component) -> Result<bool> {
+    let (control, arcs) = (component.control, [component.forward, component.backward]);
+    let mut search = MultiBfs::<1>::new(control, arcs[0].len())?;
+    search.start(arcs[0], &[arcs[0].hub() as u32]);
+    let (mut reached, mut squares) = (1, 1.0);
+    for _ in 0..MAX_DEPTH {
+        if !search.step(control, arcs, Lanes([1]), rayon::current_num_threads())? {
+            return Ok((reached as f64).powi(2) <= MAX_SPREAD * squares);
+        }
+        let level = search.frontier().0.len();
+        reached += level;
+        squares += (level as f64).powi(2);
+    }
+    Ok(false)
+}
