@@ -44,11 +44,11 @@ class Graph:
         return "out" if self.directed else "undirected"
 
 
-def shuffled(source: np.ndarray, target: np.ndarray) -> Edges:
+def shuffled(source: np.ndarray, target: np.ndarray, weight: np.ndarray | None = None) -> Edges:
     """Ids and rows in random order, as in a real table."""
     random = np.random.default_rng(1)
     ids, rows = random.permutation(int(max(source.max(), target.max())) + 1), random.permutation(len(source))
-    return Edges(ids[source[rows]], ids[target[rows]])
+    return Edges(ids[source[rows]], ids[target[rows]], None if weight is None else weight[rows])
 
 
 def grid(side: int) -> Edges:
@@ -89,6 +89,17 @@ def mesh(count: int) -> tuple[np.ndarray, Edges]:
     length = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1)
     kept = (length < 5 / np.sqrt(count)) & (random.random(len(pairs)) < 0.75)
     return places, Edges(pairs[kept, 0], pairs[kept, 1], length[kept])
+
+
+def streets(side: int) -> Edges:
+    """Road-like: a grid that has lost a third of its streets, with a faster main road every 32 blocks."""
+    random, nodes = np.random.default_rng(5), np.arange(side * side).reshape(side, side)
+    source = np.concatenate([nodes[:, :-1].ravel(), nodes[:-1].ravel()])
+    target = np.concatenate([nodes[:, 1:].ravel(), nodes[1:].ravel()])
+    is_main = np.where(target == source + 1, source // side, source % side) % 32 == 0
+    kept = is_main | (random.random(len(source)) < 0.66)
+    seconds = random.uniform(5, 25, len(source)) / np.where(is_main, 3, 1)
+    return shuffled(source[kept], target[kept], seconds[kept])
 
 
 def read(path: Path) -> Edges:

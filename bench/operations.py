@@ -10,7 +10,7 @@ from pathlib import Path
 import psycopg
 
 from .database import THREADS, Database, median_seconds, seconds
-from .graphs import Graph, preferential
+from .graphs import Graph, preferential, streets
 from .report import ratio
 from .speed import PHASES
 from .suite import Suite
@@ -42,6 +42,17 @@ def memory(suite: Suite) -> None:
         calls = [suite.database.call("closeness_hybrid", graph, k=k) for k in (100, 400)]
         peaks = [peak_megabytes(call)[0] for call in [*calls, suite.database.call("closeness", graph)]]
         suite.report.row(graph.name, peaks[0], bound_megabytes(calls[0], *suite.size(graph)), *peaks[1:])
+
+
+def growth(suite: Suite) -> None:
+    """On road-like graphs of New York's size, and ten times that."""
+    columns = ["hybrid, s", "peak MB", "its bound", "`closeness()`, s", "peak MB"]
+    suite.report.table("Growth on streets", "nodes", "edge rows", *columns)
+    for side in (163, 514) if suite.quick else (514, 1626):
+        graph = Graph(f"streets-{side}", partial(streets, side))
+        hybrid, default = (suite.database.call(function, graph) for function in ("closeness_hybrid", "closeness"))
+        cells = [suite.database.time(hybrid), peak_megabytes(hybrid)[0], bound_megabytes(hybrid, *suite.size(graph))]
+        suite.report.row(*suite.size(graph), *cells, suite.database.time(default), peak_megabytes(default)[0])
 
 
 def cancel(suite: Suite) -> None:

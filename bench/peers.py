@@ -60,9 +60,9 @@ class Peers:
         # On undirected graphs it assumes one component.
         return self.networkit(graph, approximate(100), largest=not graph.directed)
 
-    def searches(self, graph: Graph) -> float | None:
+    def searches(self, graph: Graph, count: int = 100) -> float | None:
         def from_random_sources(built: nk.Graph) -> object:
-            sources = np.random.default_rng(0).permutation(built.numberOfNodes())[:100]
+            sources = np.random.default_rng(0).permutation(built.numberOfNodes())[:count]
             return nk.distance.SPSP(built, sources.tolist())
 
         return self.networkit(graph, from_random_sources, largest=not graph.directed)

@@ -1,16 +1,19 @@
 """Whole SQL queries beside the other tools' computing."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from .database import median_seconds
+from .database import median_seconds, seconds
+from .graphs import Graph, streets
 from .peers import hyperball
 from .report import ratio
 from .suite import Suite, estimator
 
 PHASES = ["scan", "build", "search", "output"]
 MOST_NODES_FOR_EXACT = 40_000
+SCALED_SOURCES = 200
 # Below this, a call is over before it is worth comparing.
 FEWEST_ROWS = 100_000
 
@@ -45,6 +48,20 @@ def exact(suite: Suite) -> None:
             ours = database.time(database.call("closeness_harmonic", graph, method="exact"))
             theirs = suite.peers.harmonic(graph)
             suite.report.row(graph.name, *classic, ours, theirs, ratio(theirs, ours))
+
+
+def cities(suite: Suite) -> None:
+    """NetworKit would take hours, so its time is scaled up from a few hundred searches."""
+    database = suite.database
+    suite.report.table("Exact values on streets, in seconds", "graph", "direction", "nodes", "ours", "`SPSP`", "ratio")
+    small = Graph("streets-20k", partial(streets, 143))
+    for given in [small] + ([] if suite.quick else suite.named("osm-", "USA-road-d.")):
+        for graph in [replace(given, directed=False)] + [given] * given.directed:
+            nodes, call = suite.size(graph)[0], database.call("closeness_exact", graph)
+            ours = database.time(call) if nodes < 100_000 else seconds(partial(database.consume, call))
+            sample = suite.peers.searches(graph, SCALED_SOURCES)
+            theirs = None if sample is None else sample * nodes / SCALED_SOURCES
+            suite.report.row(graph.name, graph.direction, nodes, ours, theirs, ratio(theirs, ours))
 
 
 def top(suite: Suite) -> None:

@@ -103,7 +103,8 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         } else {
             0
         };
-        let size = if plan.is_contracted() && far > 2 * ROW_SOURCES { ROW_SOURCES } else { plan.lanes() };
+        let size =
+            if plan.is_contracted() && far > 2 * ROW_SOURCES { ROW_SOURCES.max(plan.lanes()) } else { plan.lanes() };
         self.in_batches(&plan.arranged(&sources[..far])?, size, |worker, _, batch| {
             by_rows(plan, batch, radius, &mut worker.visitor)
         })?;

@@ -17,8 +17,9 @@ const LARGEST_GROUP: usize = 256;
 const USUAL_GROUP: usize = 128;
 /// Enough for a default tolerance where searches are dear, since such graphs calibrate well.
 const FIRST_GROUP: usize = 64;
-/// On roads, where sources cost little, this many bring the error under 0.1%.
+/// On roads, where sources cost little, up to three such groups aim at this error, whatever the tolerance.
 const CHEAP_GROUP: usize = 160;
+const CHEAP_AIM: f64 = 0.00095;
 /// Fewer sources are too few examples to calibrate on.
 const FEWEST_EXAMPLES: usize = 8;
 /// Regression must beat equal weights by this factor, or its lead may be luck.
@@ -102,6 +103,13 @@ impl Average<'_> {
             } else {
                 USUAL_GROUP
             }),
+            Goal::Error(_)
+                if self.metric.has_cheap_sources()
+                    && self.sources.len() < 3 * CHEAP_GROUP
+                    && self.rel_error > CHEAP_AIM =>
+            {
+                Some(CHEAP_GROUP)
+            }
             Goal::Error(aim) => (self.rel_error > aim).then_some(USUAL_GROUP),
         }
     }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::eliminate::{Eliminator, Step};
 use super::row::Row;
 use crate::graph::{Arcs, BALL, Link, Overlay};
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, OCTET, Result};
 
 const MOST_BALLS_PER_PART: usize = 16;
 
@@ -97,9 +97,13 @@ impl<R: Row> Level<R> {
             let (part, ball) = self.ball(index);
             part.rise(ball, seeds, is_reversed, rows);
             for &[slot, node] in &part.ports[ball.ports.clone()] {
-                let row = rows[slot as usize];
-                for lane in (0..R::LANES).filter(|&lane| row.beats(R::UNREACHED) && row.get(lane).is_finite()) {
-                    lifted.push(Seed { node, lane: lane as u32, distance: row.get(lane) })?;
+                let row = &rows[slot as usize];
+                for octet in 0..if row.beats(R::UNREACHED) { R::LANES / OCTET } else { 0 } {
+                    for (lane, distance) in
+                        (octet * OCTET..).zip(row.octet(octet).0).filter(|(_, distance)| distance.is_finite())
+                    {
+                        lifted.push(Seed { node, lane: lane as u32, distance })?;
+                    }
                 }
             }
         }
@@ -204,6 +208,6 @@ impl<R: Row> Part<R> {
 impl Seed {
     #[inline(always)]
     pub fn plant(&self, row: &mut impl Row) {
-        row.set(self.lane as usize, self.distance.min(row.get(self.lane as usize)));
+        row.lower(self.lane as usize, self.distance);
     }
 }

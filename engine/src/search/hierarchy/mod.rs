@@ -17,7 +17,7 @@ use super::block::Table;
 use crate::graph::{Arcs, Component, Direction, Overlay};
 use crate::runtime::{Buffer, Control, Groups, Result, Spare, sort_by};
 use level::Level;
-use row::{Real, Row, SHORT_LIMIT, Short, WHOLE_LIMIT, Whole};
+use row::{Real, Row, SHORT_LIMIT, Short, WHOLE_LIMIT, Whole, Wide};
 pub(super) use trial::ARC_BYTES;
 
 /// The passes of elimination on the lowest level, and on the others: the most neighbours that a node may have.
@@ -41,7 +41,7 @@ pub(crate) trait RowSearch: Send + Sync {
 #[derive(Clone, Copy)]
 pub(crate) struct Size {
     pub lanes: usize,
-    /// What the distances of that many sources take.
+    /// What the distances of that many sources take, with two readers.
     pub row_bytes: usize,
     pub own_bytes: usize,
     /// The nodes that are left after the lowest level.
@@ -67,10 +67,17 @@ struct Hierarchy<'a, R: Row> {
 
 pub(crate) fn build<'a>(component: &Component<'a>, searches: usize) -> Result<Box<dyn RowSearch + 'a>> {
     let longest = longest_whole_distance(component)?;
-    Ok(match longest {
-        ..SHORT_LIMIT => Box::new(Hierarchy::<Short>::new(component, longest, searches)?),
-        ..WHOLE_LIMIT => Box::new(Hierarchy::<Whole>::new(component, longest, searches)?),
-        _ => Box::new(Hierarchy::<Real>::new(component, longest, searches)?),
+    // Wide rows suit sources that lie close together, and take the memory that exact values may.
+    let is_wide = searches >= component.len()
+        && component.len() * size_of::<Wide<Real>>() * rayon::current_num_threads()
+            <= component.control.memory_limit() / 3;
+    Ok(match (longest, is_wide) {
+        (..SHORT_LIMIT, false) => Box::new(Hierarchy::<Short>::new(component, longest, searches)?),
+        (..SHORT_LIMIT, true) => Box::new(Hierarchy::<Wide<Short>>::new(component, longest, searches)?),
+        (..WHOLE_LIMIT, false) => Box::new(Hierarchy::<Whole>::new(component, longest, searches)?),
+        (..WHOLE_LIMIT, true) => Box::new(Hierarchy::<Wide<Whole>>::new(component, longest, searches)?),
+        (_, false) => Box::new(Hierarchy::<Real>::new(component, longest, searches)?),
+        (_, true) => Box::new(Hierarchy::<Wide<Real>>::new(component, longest, searches)?),
     })
 }
 
@@ -171,7 +178,8 @@ impl<R: Row> RowSearch for Hierarchy<'_, R> {
     fn size(&self) -> Size {
         Size {
             lanes: R::LANES,
-            row_bytes: self.len_of(self.stored_level()) * size_of::<R>(),
+            row_bytes: (self.len_of(self.stored_level()) + 2 * self.levels.first().map_or(0, |level| level.slots))
+                * size_of::<R>(),
             own_bytes: self.levels.iter().map(Level::bytes).sum::<usize>()
                 + self.core.as_ref().map_or(0, Overlay::bytes),
             stored: self.len_of(self.stored_level()),

@@ -21,7 +21,7 @@ pub(super) trait Row: Pod + Send + Sync {
     /// Infinite where unreached.
     fn octet(&self, index: usize) -> Octet;
 
-    fn set(&mut self, lane: usize, distance: f64);
+    fn lower(&mut self, lane: usize, distance: f64);
 
     #[inline(always)]
     fn get(&self, lane: usize) -> f64 {
@@ -85,8 +85,8 @@ macro_rules! row {
             }
 
             #[inline(always)]
-            fn set(&mut self, lane: usize, distance: f64) {
-                self.0[lane] = Self::cost(distance);
+            fn lower(&mut self, lane: usize, distance: f64) {
+                self.0[lane] = self.0[lane].min(Self::cost(distance));
             }
         }
     };
@@ -104,3 +104,42 @@ row!(Real([f64; 8], 64), i64, f64::INFINITY, std::ops::Add::add);
 
 pub(super) const SHORT_LIMIT: f64 = u16::MAX as f64;
 pub(super) const WHOLE_LIMIT: f64 = (1 << f32::MANTISSA_DIGITS) as f64;
+
+/// Twice the lanes. Each step waits for the one before, so the second half costs much less than the first.
+impl<R: Row> Row for [R; 2] {
+    type Cost = R::Cost;
+    const LANES: usize = 2 * R::LANES;
+    const UNREACHED: Self = [R::UNREACHED; 2];
+
+    #[inline(always)]
+    fn cost(cost: f64) -> R::Cost {
+        R::cost(cost)
+    }
+
+    #[inline(always)]
+    fn plus(self, cost: R::Cost) -> Self {
+        [self[0].plus(cost), self[1].plus(cost)]
+    }
+
+    #[inline(always)]
+    fn min(self, other: Self) -> Self {
+        [self[0].min(other[0]), self[1].min(other[1])]
+    }
+
+    #[inline(always)]
+    fn beats(self, other: Self) -> bool {
+        self[0].beats(other[0]) | self[1].beats(other[1])
+    }
+
+    #[inline(always)]
+    fn octet(&self, index: usize) -> Octet {
+        self[index / (R::LANES / OCTET)].octet(index % (R::LANES / OCTET))
+    }
+
+    fn lower(&mut self, lane: usize, distance: f64) {
+        self[lane / R::LANES].lower(lane % R::LANES, distance);
+    }
+}
+
+/// Four times the lanes.
+pub(super) type Wide<R> = [[R; 2]; 2];

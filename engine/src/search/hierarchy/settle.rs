@@ -107,7 +107,7 @@ impl<R: Row> Settler<'_, R> {
                 }
             }
             drain(self.control, self.arcs, &mut heap, f64::INFINITY, &mut distances, |_| Ok(true))?;
-            self.rows.iter_mut().zip(&*distances).for_each(|(row, &distance)| row.set(lane, distance));
+            self.rows.iter_mut().zip(&*distances).for_each(|(row, &distance)| row.lower(lane, distance));
         }
         Ok(())
     }
