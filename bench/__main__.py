@@ -6,7 +6,7 @@ from pathlib import Path
 import igraph
 import networkit
 
-from . import accuracy, graphs, operations, pictures, speed
+from . import accuracy, graphs, operations, pictures, speed, streets
 from .database import Database
 from .peers import Peers
 from .report import Report
@@ -16,6 +16,7 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
     "estimates": speed.estimates,
     "exact": speed.exact,
     "cities": speed.cities,
+    "local": streets.local,
     "top": speed.top,
     "harmonic": speed.harmonic,
     "methods": accuracy.methods,
@@ -28,7 +29,7 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
     "shapes": operations.shapes,
     "refresh": operations.refresh,
     "errors-picture": pictures.error_against_time,
-    "mesh-picture": pictures.coloured_mesh,
+    "city-picture": pictures.city,
     "large": operations.large,
 }
 
@@ -36,6 +37,7 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench", description="Measures pg_closeness beside other tools.")
     parser.add_argument("--graphs", type=Path, help="a folder of NAME.csv.gz files")
+    parser.add_argument("--city", type=Path, help="an OpenStreetMap extract to draw; needs osmium and osm2pgrouting")
     parser.add_argument("--directed", nargs="+", default=[], metavar="NAME", help="further graphs that are directed")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="use only these graphs")
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, help="default: all but large")
@@ -58,9 +60,8 @@ def main() -> None:
     server = database.run("SHOW server_version")[0][0]
     report.line(f"PostgreSQL {server}, NetworKit {networkit.__version__}, igraph {igraph.__version__}.")
     report.line(f"{os.cpu_count()} cores. Medians of {arguments.runs} runs, and of {peer_runs} for the other tools.")
-    suite = Suite(
-        database, Peers(peer_runs), report, chosen, arguments.seeds, arguments.quick, arguments.all_directions
-    )
+    settings = (arguments.seeds, arguments.quick, arguments.all_directions, arguments.city)
+    suite = Suite(database, Peers(peer_runs), report, chosen, *settings)
     for section in arguments.sections or [name for name in SECTIONS if name != "large"]:
         SECTIONS[section](suite)
 

@@ -1,11 +1,13 @@
 """The other tools. Only their computing is timed: they get a clean graph that is already in memory."""
 
+import os
 import subprocess
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
 
+import cityseer.rustalgos
 import igraph
 import networkit as nk
 import numpy as np
@@ -81,11 +83,33 @@ class Peers:
         return min((time for time in times if time is not None), default=None)
 
     def igraph_exact(self, graph: Graph) -> float | None:
+        return self.igraph_local(graph, [None])
+
+    def igraph_local(self, graph: Graph, cutoffs: Sequence[int | None]) -> float | None:
         if not self.runs:
             return None
         ids, edges = numbered(graph)
         built = igraph.Graph(len(ids), np.column_stack([edges.source, edges.target]), directed=graph.directed)
-        return median_seconds(lambda: built.closeness(mode="out", weights=edges.weight), self.runs)
+        weights = None if edges.weight is None else edges.weight.tolist()
+        return median_seconds(
+            lambda: [built.closeness(mode="out", weights=weights, cutoff=c) for c in cutoffs], self.runs
+        )
+
+    def cityseer_local(self, places: np.ndarray, edges: Edges, radii: list[int]) -> float | None:
+        """The three sums that we return, without the betweenness that it adds by default."""
+        if not self.runs:
+            return None
+        os.environ["RAYON_NUM_THREADS"] = str(THREADS)
+        built = cityseer.rustalgos.graph.NetworkStructure()
+        for node, (x, y) in enumerate(places.tolist()):
+            built.add_street_node(node, x, y, True, 1.0)
+        for a, b in zip(edges.source.tolist(), edges.target.tolist(), strict=True):
+            for start, end in ((a, b), (b, a)):
+                line = "LINESTRING ({} {}, {} {})".format(*places[start], *places[end])
+                built.add_street_edge(start, end, 0, start, end, line)
+        sums = [("reach", "1"), ("farness", "c"), ("harmonic", "1/c")]
+        arguments = {"closeness_exprs": sums, "betweenness_exprs": [], "compute_cycles": False, "pbar_disabled": True}
+        return median_seconds(lambda: built.centrality_shortest(distances=radii, **arguments), self.runs)
 
 
 def approximate(k: int) -> Callable:

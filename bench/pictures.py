@@ -1,18 +1,25 @@
 """The two pictures of the manual."""
 
-import matplotlib
+import subprocess
+import tempfile
+from pathlib import Path
+
 import numpy as np
 from matplotlib.collections import LineCollection
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from psycopg import ConnectionInfo
 
 from .accuracy import truth_of
 from .database import seconds
-from .graphs import Graph, mesh
 from .peers import approximate, networkit_graph
 from .suite import Suite
 
 METHODS = ["sampling", "pivoting", "hybrid", "pps", "calibrated"]
 SOURCES = [16, 32, 100, 256]
+WALK_METRES = 800
+# In the units of the web Mercator projection.
+HALF_WIDTH = 9000
 
 
 def error_against_time(suite: Suite) -> None:
@@ -40,22 +47,45 @@ def error_against_time(suite: Suite) -> None:
     figure.savefig(suite.report.folder / "error-against-time.png", dpi=110)
 
 
-def coloured_mesh(suite: Suite) -> None:
-    places, edges = mesh(12_000)
-    call = suite.database.call("closeness", Graph("pictured", lambda: edges))
-    rows = np.array(suite.database.run(f"SELECT node, closeness FROM {call} WHERE reach > 1000"))
-    closeness = np.full(len(places), np.nan)
-    closeness[rows[:, 0].astype(int)] = rows[:, 1]
-    figure = Figure(figsize=(8, 4.3), layout="constrained")
-    axes = figure.subplots()
-    segments = np.stack([places[edges.source], places[edges.target]], axis=1)
-    roads = LineCollection(
-        list(segments), array=closeness[edges.source], cmap=matplotlib.colormaps["turbo"], linewidths=0.6
+def city(suite: Suite) -> None:
+    """Follows the guide to streets."""
+    if suite.city is None:
+        return
+    database = suite.database
+    database.run("CREATE EXTENSION IF NOT EXISTS pgrouting CASCADE")
+    import_streets(suite.city, database.connection.info)
+    rows = database.run(
+        f"""WITH walk AS (SELECT * FROM closeness_local('ways', {WALK_METRES}, cost => 'length_m'))
+            SELECT ST_AsGeoJSON(ST_Transform(the_geom, 3857))::json -> 'coordinates', (a.closeness + b.closeness) / 2
+            FROM ways JOIN walk AS a ON a.node = source JOIN walk AS b ON b.node = target ORDER BY 2"""
     )
-    axes.add_collection(roads)
-    axes.plot(*places[np.nanargmax(closeness)], "*", color="white", markeredgecolor="black", markersize=16)
-    axes.set_aspect("equal")
-    axes.margins(0.005)
-    axes.set_axis_off()
-    figure.colorbar(roads, label="closeness (the star is the highest)", shrink=0.8)
-    figure.savefig(suite.report.folder / "mesh.png", dpi=110)
+    lines, closeness = [np.array(row[0]) for row in rows], np.array([row[1] for row in rows])
+    figure = Figure(figsize=(9, 6), layout="constrained")
+    axes = figure.subplots()
+    shares = closeness / closeness.max()
+    streets = LineCollection(lines, array=shares, cmap="inferno", norm=PowerNorm(0.6), linewidths=0.3 + 0.6 * shares)
+    axes.add_collection(streets)
+    # The window that holds the best-connected streets.
+    middle = np.average([line[0] for line in lines], axis=0, weights=shares**4)
+    axes.set(xlim=middle[0] + HALF_WIDTH * np.array([-1, 1]), ylim=middle[1] + HALF_WIDTH * np.array([-0.75, 0.75]))
+    axes.set(aspect="equal", facecolor="#26262e", xticks=[], yticks=[])
+    axes.text(0.99, 0.01, "© OpenStreetMap contributors", color="white", ha="right", transform=axes.transAxes)
+    figure.colorbar(streets, label=f"closeness within {WALK_METRES} m, as a share of the highest", shrink=0.8)
+    figure.savefig(suite.report.folder / "city.png", dpi=110)
+
+
+def import_streets(extract: Path, server: ConnectionInfo) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        xml = Path(folder) / "city.osm"
+        subprocess.run(["osmium", "cat", extract, "-o", xml], check=True)
+        place = [
+            "--host",
+            server.host,
+            "--port",
+            str(server.port),
+            "--username",
+            server.user,
+            "--dbname",
+            server.dbname,
+        ]
+        subprocess.run(["osm2pgrouting", "--file", xml, "--clean", *place], check=True, stdout=subprocess.DEVNULL)

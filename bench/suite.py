@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 
 from .database import Database
 from .graphs import Graph
@@ -18,6 +19,7 @@ class Suite:
     seeds: int
     quick: bool
     all_directions: bool
+    city: Path | None
 
     def named(self, *prefixes: str) -> list[Graph]:
         """The graphs at hand whose names start with these, in this order."""

@@ -56,10 +56,11 @@ has "$pg_config" && [[ -f $("$pg_config" --includedir-server)/postgres.h ]] || m
 
 case $task in
 test)
-    # Without pg_cron its tests skip, so it is only worth installing, and not worth stopping for.
-    if [[ $pg_config == pg_config || $pg_config == /usr/lib/postgresql/* ]] && may_install &&
-        [[ ! -f /usr/share/postgresql/$major/extension/pg_cron.control ]]; then
-        missing+=("postgresql-$major-cron")
+    # Without these extensions their tests skip, so they are only worth installing, and not worth stopping for.
+    if [[ $pg_config == pg_config || $pg_config == /usr/lib/postgresql/* ]] && may_install; then
+        for pair in pg_cron:cron postgis:postgis-3 postgis:postgis-3-scripts pgrouting:pgrouting pgrouting:pgrouting-scripts; do
+            [[ -f /usr/share/postgresql/$major/extension/${pair%:*}.control ]] || missing+=("postgresql-$major-${pair#*:}")
+        done
     fi
     ;;
 lint | bench)

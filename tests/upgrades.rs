@@ -20,7 +20,7 @@ fn the_library_works_before_the_update() {
     let mut db = first_release(Db::bare(""));
     db.run("INSERT INTO karate VALUES (34, 35)");
     assert_eq!(db.value(COUNTS), "35|35|35|35|2");
-    for call in GRAPH_CALLS {
+    for call in GRAPH_CALLS.iter().filter(|call| !call.starts_with("closeness_local")) {
         assert!(!db.rows(&format!("SELECT {call}edges => 'karate')")).is_empty());
     }
     assert_eq!(db.value("DROP TABLE h; SELECT count(*) FROM closeness_definitions"), "1");

@@ -3,6 +3,7 @@
 use closeness_engine::graph::Direction;
 use serde::de::DeserializeOwned;
 
+use crate::input::GraphOptions;
 use crate::postgres::call::Call;
 use crate::postgres::failure::quoted;
 use crate::postgres::{Code, Failure, Result};
@@ -58,10 +59,29 @@ pub fn options(call: &Call) -> Result<Options> {
     })
 }
 
+pub fn graph_options(call: &Call) -> Result<GraphOptions> {
+    options(call)?.of_graph()
+}
+
+pub fn method_options(call: &Call) -> Result<Options> {
+    options(call).map(|options| options.of_method())
+}
+
 #[derive(serde::Serialize, serde::Deserialize)]
 pub struct Options(serde_json::Map<String, serde_json::Value>);
 
 impl Options {
+    pub fn of_graph(&self) -> Result<GraphOptions> {
+        self.parse("The option include_self is true or false.")
+    }
+
+    /// What is left beside those of the graph.
+    pub fn of_method(&self) -> Options {
+        let mut rest = self.0.clone();
+        rest.retain(|key, _| !GraphOptions::KEYS.contains(&key.as_str()));
+        Options(rest)
+    }
+
     /// `known` lists the keys of `T`, for the hint.
     pub fn parse<T: DeserializeOwned>(&self, known: &str) -> Result<T> {
         serde_path_to_error::deserialize(&self.0).map_err(|error| {
@@ -78,7 +98,7 @@ impl Options {
         #[derive(serde::Deserialize)]
         #[serde(deny_unknown_fields)]
         struct Nothing {}
-        let known = "This function and method take no options. The hybrid takes epsilon and adaptive, and method 'rrb' takes t and ranks.";
+        let known = "This function and method have no options of their own. Graphs take include_self, the hybrid epsilon and adaptive, and the decays tolerance, radius, t and ranks.";
         self.parse::<Nothing>(known).map(drop)
     }
 }

@@ -6,8 +6,8 @@ use pgrx::pg_sys::Datum;
 
 use super::arguments::{self, required_count, wrong_direction};
 use super::output::{Measured, write_all, write_nodes};
-use super::{methods, on_graph, with_workers};
-use crate::input::{GraphArguments, Loaded};
+use super::{load, methods, on_graph, with_workers};
+use crate::input::Loaded;
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 
@@ -20,7 +20,7 @@ fn any_method(call: &Call) -> Result<Datum> {
     let direction = arguments::direction(call)?;
     let k = call.integer("k").map(|k| arguments::count("k", k)).transpose()?;
     let (name, tolerance) = (call.required("method", Call::text)?, call.required("tolerance", Call::float)?);
-    all_nodes(call, direction, methods::classic(&name, k, tolerance, direction, &arguments::options(call)?)?)
+    all_nodes(call, direction, methods::classic(&name, k, tolerance, direction, &arguments::method_options(call)?)?)
 }
 
 fn hybrid(call: &Call) -> Result<Datum> {
@@ -38,10 +38,10 @@ fn directed(call: &Call) -> Result<Datum> {
 
 fn exact(call: &Call) -> Result<Datum> {
     let Some(wanted) = call.array("for_nodes") else { return fixed_method(call, Method::Exact, "") };
-    let (direction, arguments) = (arguments::direction(call)?, GraphArguments::of(call)?);
-    arguments::options(call)?.expect_none()?;
+    let direction = arguments::direction(call)?;
+    arguments::method_options(call)?.expect_none()?;
     with_workers(call, |workers, rows| {
-        let Loaded { graph, ids, .. } = arguments.load(workers, direction)?;
+        let Loaded { graph, ids, .. } = load(call, workers, direction)?;
         let nodes = ids.find_all(workers, &wanted)?;
         let scores = workers.run(|| estimate::closeness_of(&graph, &nodes))?;
         write_nodes(
@@ -59,7 +59,7 @@ fn fixed_method(call: &Call, method: Method, direction_hint: &str) -> Result<Dat
     if !method.supports(direction) {
         return Err(wrong_direction(&call.function_name(), direction, direction_hint));
     }
-    all_nodes(call, direction, methods::with_options(method, &arguments::options(call)?)?)
+    all_nodes(call, direction, methods::with_options(method, &arguments::method_options(call)?)?)
 }
 
 fn all_nodes(call: &Call, direction: Direction, method: Method) -> Result<Datum> {

@@ -1,6 +1,6 @@
 //! From the arguments that choose a method to the engine's description of it.
 
-use closeness_engine::estimate::{Decay, DecayMethod, Method, Ranks, Threshold};
+use closeness_engine::estimate::{Decay, DecayMethod, Limited, Method, Ranks, Threshold};
 use closeness_engine::graph::Direction;
 use serde::Deserialize;
 
@@ -31,10 +31,7 @@ pub fn classic(
     direction: Direction,
     options: &Options,
 ) -> Result<Method> {
-    if !(tolerance > 0.0 && tolerance < 1.0) {
-        let hint = "Pass the relative error to allow, such as 0.01, or use method => 'exact'.";
-        return Err(Failure::invalid(format!("tolerance must be between 0 and 1, but is {tolerance}"), hint));
-    }
+    check_tolerance(tolerance)?;
     let method = match choice("method", name, &METHODS)?(k.unwrap_or(DEFAULT_K)) {
         Method::Best(_) if k.is_none() => Method::Tolerance(tolerance),
         method => method,
@@ -47,6 +44,24 @@ pub fn classic(
         return Err(wrong_direction(&format!("method '{name}'"), direction, hint));
     }
     with_options(method, options)
+}
+
+fn check_tolerance(tolerance: f64) -> Result<()> {
+    if tolerance > 0.0 && tolerance < 1.0 {
+        return Ok(());
+    }
+    let hint = "Pass the relative error to allow, such as 0.01, or use method => 'exact'.";
+    Err(Failure::invalid(format!("tolerance must be between 0 and 1, but is {tolerance}"), hint))
+}
+
+pub fn radius(subject: &str, radius: f64) -> Result<f64> {
+    if radius >= 0.0 {
+        return Ok(radius.abs());
+    }
+    Err(Failure::invalid(
+        format!("{subject} must be 0 or more, but is {radius}"),
+        "Pass a distance in the unit of cost, or in hops.",
+    ))
 }
 
 pub fn with_options(method: Method, options: &Options) -> Result<Method> {
@@ -76,7 +91,7 @@ pub fn with_options(method: Method, options: &Options) -> Result<Method> {
     Ok(Method::Hybrid(k, threshold))
 }
 
-type WithScale = fn(f64) -> Decay;
+pub type WithScale = fn(f64) -> Decay;
 
 pub const DECAYS: [(&str, WithScale); 3] =
     [("harmonic", |_| Decay::Harmonic), ("exponential", Decay::Exponential), ("threshold", Decay::Threshold)];
@@ -95,26 +110,29 @@ pub fn decay(with_scale: WithScale, scale: f64, direction: Direction) -> Result<
             "Leave scale out, or use the decay 'exponential' or 'threshold'.",
         ));
     }
-    require_one_way(direction).map(|()| decay)
+    require_one_way("decay closeness", direction).map(|()| decay)
 }
 
-pub fn require_one_way(direction: Direction) -> Result<()> {
+pub fn require_one_way(subject: &str, direction: Direction) -> Result<()> {
     let hint = "Use 'undirected', 'out' or 'in'. For round trips, use closeness, closeness_hybrid or closeness_exact.";
-    if direction == Direction::Roundtrip { Err(wrong_direction("decay closeness", direction, hint)) } else { Ok(()) }
+    if direction == Direction::Roundtrip { Err(wrong_direction(subject, direction, hint)) } else { Ok(()) }
 }
 
-pub fn decay_method(name: &str, k: usize, options: &Options) -> Result<DecayMethod> {
+pub fn decay_method(decay: Decay, name: &str, k: usize, options: &Options) -> Result<(Limited, DecayMethod)> {
     #[derive(Deserialize)]
     #[serde(deny_unknown_fields)]
-    struct BallOptions {
+    struct DecayOptions {
+        tolerance: Option<f64>,
+        radius: Option<f64>,
         t: Option<f64>,
         ranks: Option<String>,
     }
     let balls = DecayMethod::Balls { k, t: None, ranks: Ranks::Permutation };
     let method =
         choice("method", name, &[("auto", DecayMethod::Auto { k }), ("rrb", balls), ("exact", DecayMethod::Exact)])?;
-    let known = "With method => 'rrb', the options are t (above 0) and ranks (\"permutation\" or \"independent\").";
-    let BallOptions { t, ranks } = options.parse(known)?;
+    let known = "The options are radius; with method => 'auto', tolerance; and with 'rrb', t (above 0) and ranks (\"permutation\" or \"independent\").";
+    let DecayOptions { tolerance, radius: limit, t, ranks } = options.parse(known)?;
+    let decay = decay.within(radius("the option radius", limit.unwrap_or(f64::INFINITY))?);
     if method != balls && (t.is_some() || ranks.is_some()) {
         return Err(Failure::invalid(format!("method '{name}' takes neither the option t nor ranks"), known));
     }
@@ -126,5 +144,15 @@ pub fn decay_method(name: &str, k: usize, options: &Options) -> Result<DecayMeth
         ranks.as_deref().unwrap_or("permutation"),
         &[("permutation", Ranks::Permutation), ("independent", Ranks::Independent)],
     )?;
-    Ok(if method == balls { DecayMethod::Balls { k, t, ranks } } else { method })
+    let method = match (method, tolerance) {
+        (DecayMethod::Auto { .. }, Some(tolerance)) => {
+            check_tolerance(tolerance).map(|()| DecayMethod::Tolerance(tolerance))?
+        }
+        (_, Some(_)) => {
+            return Err(Failure::invalid(format!("method '{name}' does not take the option tolerance"), known));
+        }
+        (DecayMethod::Balls { .. }, None) => DecayMethod::Balls { k, t, ranks },
+        (method, None) => method,
+    };
+    Ok((decay, method))
 }

@@ -4,6 +4,7 @@
 pub mod arguments;
 mod classic;
 mod decay;
+mod local;
 pub mod methods;
 pub mod output;
 mod points;
@@ -27,13 +28,16 @@ fn on_graph<T: Send>(
     compute: impl FnOnce(&Graph) -> closeness_engine::Result<T> + Send,
     write: impl FnOnce(&Workers, &mut Rows, &Ids, T),
 ) -> Result<Datum> {
-    let arguments = GraphArguments::of(call)?;
     with_workers(call, |workers, rows| {
-        let Loaded { graph, ids, .. } = arguments.load(workers, direction)?;
+        let Loaded { graph, ids, .. } = load(call, workers, direction)?;
         let result = workers.run(move || compute(&graph))?;
         write(workers, rows, &ids, result);
         Ok(())
     })
+}
+
+fn load(call: &Call, workers: &Workers, direction: Direction) -> Result<Loaded> {
+    GraphArguments::of(call)?.load(workers, direction, &arguments::graph_options(call)?)
 }
 
 fn with_workers(call: &Call, fill: impl FnOnce(&Workers, &mut Rows) -> Result<()>) -> Result<Datum> {

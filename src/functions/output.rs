@@ -1,7 +1,7 @@
 //! Result rows: one for each node, its id first.
 
 use closeness_engine::Phase;
-use closeness_engine::estimate::{DecayScore, Score};
+use closeness_engine::estimate::{DecayScore, LocalScore, Score};
 
 use crate::input::Ids;
 use crate::postgres::rows::{Cell, Rows};
@@ -19,6 +19,14 @@ impl Measured<4> for Score {
     fn cells(self) -> [Cell<'static>; 4] {
         let avg_distance = if self.reach > 0.0 { Cell::Float(self.avg_distance) } else { Cell::Null };
         [Cell::Float(self.closeness), avg_distance, Cell::Float(self.reach), Cell::Float(self.rel_error)]
+    }
+}
+
+impl Measured<4> for LocalScore {
+    #[inline]
+    fn cells(self) -> [Cell<'static>; 4] {
+        let [closeness, avg_distance, reach, _] = self.score.cells();
+        [closeness, avg_distance, reach, Cell::Float(self.harmonic)]
     }
 }
 

@@ -17,9 +17,9 @@ fn top(call: &Call) -> Result<Datum> {
     let measures = [("closeness", Measure::Closeness), ("harmonic", Measure::Harmonic)];
     let measure = choice("measure", &call.required("measure", Call::text)?, &measures)?;
     if measure == Measure::Harmonic {
-        methods::require_one_way(direction)?;
+        methods::require_one_way("decay closeness", direction)?;
     }
-    arguments::options(call)?.expect_none()?;
+    arguments::method_options(call)?.expect_none()?;
     on_graph(
         call,
         direction,

@@ -10,7 +10,7 @@ use super::edges::Edges;
 use super::id_kind::common_type;
 use super::nodes::Nodes;
 use super::source::{Source, with_one_snapshot};
-use super::{IdReader, Ids, feed};
+use super::{GraphOptions, IdReader, Ids, feed};
 use crate::postgres::call::Call;
 use crate::postgres::catalog::{QualifiedName, Relation};
 use crate::postgres::scan::Query;
@@ -96,7 +96,7 @@ impl GraphArguments {
         Ok(arguments)
     }
 
-    pub fn load(&self, workers: &Workers, direction: Direction) -> Result<Loaded> {
+    pub fn load(&self, workers: &Workers, direction: Direction, options: &GraphOptions) -> Result<Loaded> {
         let before = Unlocked::now();
         let (edge_table, query) = (self.edges.as_ref().map(|table| table.open("edges")), self.query.as_deref());
         let (edge_table, query) = (edge_table.transpose()?, query.map(Query::parse).transpose()?);
@@ -122,7 +122,8 @@ impl GraphArguments {
         let ids = Ids::new(workers, id_type, labels, &mut rows)?;
         let weights = weight.map(|_| node_weights(workers, &rows, &ids)).transpose()?;
         let (control, inputs) = (workers.control(), scans.iter().flat_map(|scan| scan.relations_named()).collect());
-        Ok(Loaded { graph: workers.run(|| Graph::build(control, rows, weights, direction))?, ids, inputs })
+        let graph = workers.run(|| Graph::build(control, rows, weights, direction))?;
+        Ok(Loaded { graph: graph.including_self(options.include_self == Some(true)), ids, inputs })
     }
 }
 

@@ -8,10 +8,12 @@ mod id_kind;
 mod ids;
 mod nodes;
 mod numbers;
+mod options;
 mod points;
 mod source;
 
 pub use graph::{GraphArguments, Loaded};
 pub use id_kind::{IdKind, IdReader};
 pub use ids::Ids;
+pub use options::GraphOptions;
 pub use points::PointSet;

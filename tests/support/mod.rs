@@ -11,13 +11,14 @@ pub use process::Process;
 pub const KARATE: &str = include_str!("../../examples/karate.sql");
 
 /// Every function that reads a graph, with arguments that make it estimate where it can.
-pub const GRAPH_CALLS: [&str; 8] = [
+pub const GRAPH_CALLS: [&str; 9] = [
     "closeness(k => 9, ",
     "closeness_hybrid(k => 9, ",
     "closeness_directed(k => 9, ",
     "closeness_exact(",
     "closeness_decay(k => 9, decay => 'exponential', method => 'rrb', ",
     "closeness_harmonic(",
+    "closeness_local(radius => 2, ",
     "closeness_top(",
     "closeness_summary(",
 ];

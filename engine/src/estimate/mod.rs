@@ -3,7 +3,9 @@
 mod components;
 mod decay;
 mod directed;
+mod local;
 pub mod points;
+mod random;
 mod ranking;
 mod ridge;
 mod sample;
@@ -14,17 +16,18 @@ mod top;
 
 use bytemuck::{Pod, Zeroable};
 
-pub use decay::{Decay, DecayMethod, DecayScore, Ranks, decay};
+pub use decay::{Decay, DecayMethod, DecayScore, Limited, Ranks, decay};
+pub use local::{LocalScore, local};
 pub use ranking::{Ranked, sort_ranking};
 pub use summary::{Summary, summary};
 pub use top::{Measure, top};
 
-use crate::graph::{Direction, Graph};
+use crate::graph::{Direction, Graph, Scoring};
 use crate::runtime::{Buffer, Phase, Result};
 use crate::search::metric::Metric;
 use crate::search::plan::Plan;
 use crate::search::totals::{self, Length, Total};
-use sample::Random;
+use random::Random;
 
 /// Stopping rules aim this far below the tolerance, because they see only an estimate of the error.
 const TOLERANCE_MARGIN: f64 = 0.75;
@@ -36,6 +39,11 @@ const USUAL_SEARCHES: usize = 80;
 enum Goal {
     Sources(usize),
     Error(f64),
+}
+
+/// Sums of the same costs differ in their last digits, so a distance this close to a limit is inside it.
+fn with_slack(radius: f64) -> f64 {
+    radius * (1.0 + 1e-9)
 }
 
 fn aim(tolerance: f64) -> f64 {
@@ -99,6 +107,14 @@ impl Method {
         }
     }
 
+    /// The searches to plan for. Deeper preparation would pass the hybrid's bound on memory.
+    fn worth_preparing(self, len: usize) -> usize {
+        match self {
+            Method::Hybrid(k, _) if k < len => k.min(2 * USUAL_SEARCHES),
+            _ => self.searches(len),
+        }
+    }
+
     /// Whether all nodes get exact values, which a tolerance allows at up to twice the cost of a call.
     fn is_exact_for(self, metric: &dyn Metric) -> bool {
         let len = metric.len();
@@ -149,9 +165,16 @@ impl Estimate {
         (self.reach / self.sum * (self.reach / others).min(1.0)).min(f64::MAX)
     }
 
-    fn score(&self, others: f64) -> Score {
-        let avg_distance = if self.reach > 0.0 { self.sum / self.reach } else { 0.0 };
-        Score { closeness: self.closeness(others), avg_distance, reach: self.reach, rel_error: self.rel_error }
+    #[inline]
+    fn score(&self, scoring: &Scoring, node: usize) -> Score {
+        let counted = Estimate { reach: self.reach + scoring.own(node), ..*self };
+        let avg_distance = if counted.reach > 0.0 { self.sum / counted.reach } else { 0.0 };
+        Score {
+            closeness: counted.closeness(scoring.all(node)),
+            avg_distance,
+            reach: counted.reach,
+            rel_error: self.rel_error,
+        }
     }
 }
 
@@ -161,24 +184,24 @@ impl Estimate {
 /// If the method does not [support](Method::supports) the graph's direction.
 pub fn closeness(graph: &Graph, method: Method, seed: u64) -> Result<Buffer<Score>> {
     graph.control().begin(Phase::Search, 0);
-    let (estimates, weights) = (estimate_all(graph, method, seed)?, graph.weights());
-    graph.by_node(|position| estimates[position].score(weights.others(position)))
+    let (estimates, scoring) = (estimate_all(graph, method, seed)?, graph.scoring());
+    graph.by_node(|position| estimates[position].score(&scoring, position))
 }
 
 /// The exact scores of distinct nodes, at the cost of their own searches.
 pub fn closeness_of(graph: &Graph, nodes: &[u32]) -> Result<Buffer<Score>> {
-    let (control, weights, all_positions) = (graph.control(), graph.weights(), graph.positions()?);
+    let (control, scoring, all_positions) = (graph.control(), graph.scoring(), graph.positions()?);
     control.begin(Phase::Search, 0);
     let positions = Buffer::from_fn(control, nodes.len(), |index| all_positions[nodes[index] as usize])?;
     let exact = components::exact_at(graph, &positions)?;
-    Buffer::from_fn(control, nodes.len(), |index| exact[index].score(weights.others(positions[index] as usize)))
+    Buffer::from_fn(control, nodes.len(), |index| exact[index].score(&scoring, positions[index] as usize))
 }
 
 /// In order of position.
 fn estimate_all(graph: &Graph, method: Method, seed: u64) -> Result<Buffer<Estimate>> {
     assert!(method.supports(graph.direction()), "{method:?} cannot measure {:?}", graph.direction());
     components::map(graph, seed, |component, random, estimates| {
-        estimate(&Plan::new(component, method.searches(component.len()))?, method, random, estimates)
+        estimate(&Plan::new(component, method.worth_preparing(component.len()))?, method, random, estimates)
     })
 }
 

@@ -3,10 +3,12 @@
 use bytemuck::{Pod, Zeroable};
 use rand::{RngExt, SeedableRng};
 
-use super::sample::{Random, Sample};
+use super::random::Random;
+use super::sample::Sample;
 use super::summary::{median_score, most_central};
 use super::symmetric::{self, pps::Base};
 use super::{Estimate, Method, Score};
+use crate::graph::Scoring;
 use crate::runtime::{Buffer, Phase, Result};
 use crate::search::metric::{Metric, Scan};
 use crate::search::points::Points;
@@ -38,7 +40,8 @@ pub struct PointsSummary {
 /// For [`Method::Reachability`].
 pub fn closeness(points: &Points, method: Method, seed: u64) -> Result<Buffer<Score>> {
     let estimates = estimate(points, method, &mut start(points, seed))?;
-    Buffer::from_fn(points.control(), points.len(), |point| estimates[point].score(points.weights().others(point)))
+    let scoring = Scoring { weights: points.weights(), includes_self: false };
+    Buffer::from_fn(points.control(), points.len(), |point| estimates[point].score(&scoring, point))
 }
 
 /// At most k points, ascending, whose weighted distances to any point estimate its distance sum

@@ -2,12 +2,10 @@
 
 use rand::RngExt;
 
+use super::random::{Random, shuffle};
 use super::strata;
 use crate::runtime::{Buffer, Control, Result, sort_by};
 use crate::search::metric::Metric;
-
-/// Portable: a seed gives the same numbers on every platform.
-pub(super) type Random = rand_pcg::Pcg64Mcg;
 
 pub(super) struct Sample {
     pub sources: Buffer<u32>,
@@ -131,14 +129,4 @@ pub(super) fn draw(
 ) -> Result<Buffer<u32>> {
     shuffle(control, &mut nodes, count, random)?;
     if count >= nodes.len() { Ok(nodes) } else { Buffer::collect(control, nodes[..count].iter().copied()) }
-}
-
-/// Shuffles the first `count` places. Unlike rand's shuffle, it can be stopped, and the results
-/// that a seed gives do not change with rand's version of the algorithm.
-pub(super) fn shuffle(control: &Control, nodes: &mut [u32], count: usize, random: &mut Random) -> Result<()> {
-    for place in 0..count.min(nodes.len()) {
-        control.check_at(place)?;
-        nodes.swap(place, random.random_range(place as u32..nodes.len() as u32) as usize);
-    }
-    Ok(())
 }

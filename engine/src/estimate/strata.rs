@@ -5,7 +5,7 @@
 
 use rand::RngExt;
 
-use super::sample::{Random, shuffle};
+use super::random::{Random, shuffle};
 use crate::runtime::{Buffer, Control, Groups, Result};
 
 const CLASSES: usize = 256;

@@ -3,8 +3,9 @@
 //! Nodes' errors are correlated, so they say little about the error of their total. A fresh sample
 //! of exact nodes measures by how much that total is off, corrects it, and gives its error bar.
 
+use super::random::Random;
 use super::ranking::{Ranked, sort_ranking};
-use super::sample::{Random, Sample};
+use super::sample::Sample;
 use super::{Estimate, Method, components};
 use crate::graph::{Direction, Graph, Weights};
 use crate::runtime::{Buffer, Control, Phase, Result};

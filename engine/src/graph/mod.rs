@@ -2,6 +2,7 @@
 
 mod build;
 mod csr;
+mod excerpt;
 mod layout;
 mod overlay;
 pub(crate) mod reach;
@@ -11,9 +12,10 @@ mod weights;
 use std::ops::Range;
 
 pub(crate) use csr::Arcs;
+pub(crate) use excerpt::Excerpt;
 pub(crate) use layout::BALL;
 pub(crate) use overlay::{Link, Overlay};
-pub(crate) use weights::Weights;
+pub(crate) use weights::{Scoring, Weights};
 
 use crate::load::Rows;
 use crate::runtime::{Buffer, Control, Phase, Result};
@@ -52,6 +54,7 @@ pub struct Graph {
     starts: Buffer<u32>,
     weights: Option<Buffer<f64>>,
     edges: usize,
+    includes_self: bool,
 }
 
 impl Graph {
@@ -90,7 +93,26 @@ impl Graph {
             .map(|by_node| Buffer::from_fn(control, n, |position| by_node[nodes[position] as usize]))
             .transpose()?;
         control.advance(1);
-        Ok(Graph { control: control.clone(), direction, forward, backward, nodes, starts, weights, edges })
+        Ok(Graph {
+            control: control.clone(),
+            direction,
+            forward,
+            backward,
+            nodes,
+            starts,
+            weights,
+            edges,
+            includes_self: false,
+        })
+    }
+
+    /// Makes each node count itself, with its weight, at distance 0.
+    pub fn including_self(self, includes_self: bool) -> Self {
+        Graph { includes_self, ..self }
+    }
+
+    pub fn has_node_weights(&self) -> bool {
+        self.weights.is_some()
     }
 
     pub fn node_count(&self) -> usize {
@@ -121,21 +143,26 @@ impl Graph {
 
     /// The position of each node.
     pub(crate) fn positions(&self) -> Result<Buffer<u32>> {
-        self.by_node(|position| position as u32)
+        let mut positions = Buffer::zeroed(&self.control, self.node_count())?;
+        for (position, &node) in self.nodes.iter().enumerate() {
+            self.control.check_at(position)?;
+            positions[node as usize] = position as u32;
+        }
+        Ok(positions)
     }
 
     /// Puts one value for each position into node order.
-    pub(crate) fn by_node<T: bytemuck::Pod>(&self, value: impl Fn(usize) -> T) -> Result<Buffer<T>> {
-        let mut values = Buffer::zeroed(&self.control, self.node_count())?;
-        for (position, &node) in self.nodes.iter().enumerate() {
-            self.control.check_at(position)?;
-            values[node as usize] = value(position);
-        }
-        Ok(values)
+    pub(crate) fn by_node<T: bytemuck::Pod + Send>(&self, value: impl Fn(usize) -> T + Sync) -> Result<Buffer<T>> {
+        let positions = self.positions()?;
+        Buffer::in_parallel(&self.control, positions.len(), |node| value(positions[node] as usize))
     }
 
     pub(crate) fn weights(&self) -> Weights<'_> {
         Weights::new(self.weights.as_deref(), self.node_count())
+    }
+
+    pub(crate) fn scoring(&self) -> Scoring<'_> {
+        Scoring { weights: self.weights(), includes_self: self.includes_self }
     }
 
     pub(crate) fn range(&self, component: usize) -> Range<usize> {

@@ -3,6 +3,7 @@
 pub(crate) struct Weights<'a> {
     given: Option<&'a [f64]>,
     total: f64,
+    count: usize,
     heaviest: usize,
     /// Summed apart, because subtracting a dominant weight from the total cancels the rest.
     without_heaviest: f64,
@@ -11,7 +12,7 @@ pub(crate) struct Weights<'a> {
 impl<'a> Weights<'a> {
     pub fn new(given: Option<&'a [f64]>, len: usize) -> Self {
         let Some(weights) = given else {
-            return Weights { given, total: len as f64, heaviest: 0, without_heaviest: len as f64 - 1.0 };
+            return Weights { given, total: len as f64, count: len, heaviest: 0, without_heaviest: len as f64 - 1.0 };
         };
         let (mut heaviest, mut most, mut rest) = (0, 0.0, 0.0);
         for (node, &weight) in weights.iter().enumerate() {
@@ -20,7 +21,13 @@ impl<'a> Weights<'a> {
                 (heaviest, most) = (node, weight);
             }
         }
-        Weights { given, total: most + rest, heaviest, without_heaviest: rest }
+        Weights {
+            given,
+            total: most + rest,
+            count: weights.iter().filter(|&&weight| weight > 0.0).count(),
+            heaviest,
+            without_heaviest: rest,
+        }
     }
 
     #[inline(always)]
@@ -37,9 +44,35 @@ impl<'a> Weights<'a> {
         self.total
     }
 
+    /// How many nodes have any weight.
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
     /// The weight of all nodes but this one.
     #[inline]
     pub fn others(&self, node: usize) -> f64 {
         if node == self.heaviest { self.without_heaviest } else { self.total - self.of(node) }
+    }
+}
+
+/// What a node's own weight, and that of all others, mean for its score.
+#[derive(Clone, Copy)]
+pub(crate) struct Scoring<'a> {
+    pub weights: Weights<'a>,
+    pub includes_self: bool,
+}
+
+impl Scoring<'_> {
+    /// What the node reaches without moving.
+    #[inline]
+    pub fn own(&self, node: usize) -> f64 {
+        if self.includes_self { self.weights.of(node) } else { 0.0 }
+    }
+
+    /// The most that it could reach.
+    #[inline]
+    pub fn all(&self, node: usize) -> f64 {
+        self.weights.others(node) + self.own(node)
     }
 }

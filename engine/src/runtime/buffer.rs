@@ -9,6 +9,7 @@ use std::ptr::NonNull;
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
+use rayon::prelude::*;
 
 use super::{Charge, Control, Error, Result};
 
@@ -75,6 +76,19 @@ impl<T: Pod> Buffer<T> {
         Ok(buffer)
     }
 
+    /// [`Buffer::from_fn`] on all threads, which also shares out the cost of fresh pages. Only for workers.
+    pub(crate) fn in_parallel(control: &Control, len: usize, item: impl Fn(usize) -> T + Sync) -> Result<Self>
+    where
+        T: Send,
+    {
+        let mut buffer = Self::zeroed(control, len)?;
+        buffer.par_chunks_mut(FILL_CHUNK).enumerate().try_for_each(|(index, chunk)| {
+            (index * FILL_CHUNK..).zip(chunk).for_each(|(at, slot)| *slot = item(at));
+            control.check()
+        })?;
+        Ok(buffer)
+    }
+
     pub fn collect(control: &Control, items: impl IntoIterator<Item = T>) -> Result<Self> {
         let mut buffer = Self::new(control);
         for item in items {
@@ -109,6 +123,12 @@ impl<T: Pod> Buffer<T> {
         }
         self.len = new;
         Ok(&mut self[old..])
+    }
+
+    /// Items that it gains hold whatever was there last, or zeros.
+    pub fn resize(&mut self, len: usize) -> Result<()> {
+        self.truncate(len);
+        self.lengthen(len - self.len).map(drop)
     }
 
     pub fn pop(&mut self) -> Option<T> {

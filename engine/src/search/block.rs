@@ -109,11 +109,15 @@ impl<'a> Block<'a> {
                 rows.for_each(node as usize..node as usize + 1, |_, row| found.copy_from_slice(row))
             })
         })?;
-        let mut found = Buffer::zeroed(control, sorted.len())?;
-        for (row, &[_, index]) in sorted.chunks(width).zip(&*order) {
-            found[index as usize * width..][..width].copy_from_slice(row);
+        // Back into the given order, in place: each swap puts one row where it belongs.
+        for at in 0..order.len() {
+            while order[at][1] as usize != at {
+                let home = order[at][1] as usize;
+                (0..width).for_each(|octet| sorted.swap(at * width + octet, home * width + octet));
+                order.swap(at, home);
+            }
         }
-        Ok(found)
+        Ok(sorted)
     }
 
     /// Calls `visit(state, node, row)` for every node, in parallel.

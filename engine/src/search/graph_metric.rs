@@ -13,6 +13,8 @@ use crate::runtime::{Buffer, Control, Result};
 const NODE_BYTES: usize = 56;
 /// With only one block, the hybrid needs this much less for each node.
 const SAVED_BYTES: usize = 48;
+/// The hybrid copies out the distances between the sources.
+const PAIR_BYTES: usize = 8;
 /// A row of more sources does not stay in the cache.
 const MOST_SOURCES: usize = 256;
 
@@ -57,7 +59,8 @@ impl Metric for Plan<'_> {
         let threads = rayon::current_num_threads();
         let room = self.room().max((self.room() * threads / 2).min(self.control.memory_limit() / 8));
         let fewest = if self.is_contracted() { 2 } else { 1 };
-        let groups = (room / self.bytes_for(self.lanes()).max(1)).clamp(fewest, MOST_SOURCES / self.lanes());
+        let group = self.bytes_for(self.lanes()) + sources * self.lanes() * PAIR_BYTES;
+        let groups = (room / group.max(1)).clamp(fewest, MOST_SOURCES / self.lanes());
         let groups = if groups < 2 * threads && groups > threads { threads } else { groups };
         self.lanes() * if self.is_shallow() { 1 } else { groups }
     }

@@ -69,12 +69,14 @@ pub(crate) struct Scan<'a> {
     sources: &'a [u32],
     kept: Vec<Block<'a>>,
     keep: bool,
+    /// The first block, if it was searched beside the pivots.
+    early: Option<Block<'a>>,
 }
 
 impl<'a> Scan<'a> {
     /// Holds one block at a time, so memory does not grow with the number of sources.
     pub fn streaming(metric: &'a dyn Metric, sources: &'a [u32]) -> Self {
-        Scan { metric, sources, kept: Vec::new(), keep: sources.len() <= metric.batch(sources.len()) }
+        Scan { metric, sources, kept: Vec::new(), early: None, keep: sources.len() <= metric.batch(sources.len()) }
     }
 
     /// Keeps all blocks if they fit half of the budget.
@@ -100,7 +102,7 @@ impl<'a> Scan<'a> {
         }
         control.plan(self.sources.len() as u64);
         for (index, sources) in self.sources.chunks(batch).enumerate() {
-            let block = self.metric.search(sources)?;
+            let block = self.early.take().map_or_else(|| self.metric.search(sources), Ok)?;
             visit(index * batch, &block)?;
             control.advance(sources.len() as u64);
             if self.keep {
@@ -118,13 +120,18 @@ impl<'a> Scan<'a> {
     }
 
     pub fn pivots(&mut self) -> Result<Pivots> {
-        if !self.metric.fits_one_block(self.sources.len())
-            && let Some(pivots) = self.metric.pivots(self.sources)?
-        {
-            return Ok(pivots);
+        let (metric, sources) = (self.metric, self.sources);
+        if !metric.fits_one_block(sources.len()) {
+            // The search for pivots runs on one thread, so the others start on the first block.
+            let first = &sources[..metric.batch(sources.len()).min(sources.len())];
+            let (pivots, early) = rayon::join(|| metric.pivots(sources), || metric.search(first));
+            self.early = Some(early?);
+            if let Some(pivots) = pivots? {
+                return Ok(pivots);
+            }
         }
         let (control, n) = (self.metric.control(), self.metric.len());
-        let mut nearest = Buffer::filled(control, n, [f64::INFINITY, 0.0])?;
+        let mut nearest = Buffer::in_parallel(control, n, |_| [f64::INFINITY, 0.0])?;
         self.for_each(|first, block| {
             block.fold(
                 &mut nearest,
@@ -132,8 +139,8 @@ impl<'a> Scan<'a> {
                 |nearest, _, row| claim(nearest, first, row),
             )
         })?;
-        let index = Buffer::from_fn(control, n, |node| nearest[node][1] as u32)?;
-        Ok(Pivots { index, distance: Buffer::from_fn(control, n, |node| nearest[node][0])? })
+        let index = Buffer::in_parallel(control, n, |node| nearest[node][1] as u32)?;
+        Ok(Pivots { index, distance: Buffer::in_parallel(control, n, |node| nearest[node][0])? })
     }
 }
 

@@ -16,7 +16,7 @@ mod plain;
 pub(crate) mod plan;
 mod planes;
 pub(crate) mod points;
-mod probe;
+pub(crate) mod probe;
 pub(crate) mod single;
 mod stage;
 pub(crate) mod sweep;

@@ -99,15 +99,20 @@ impl<'a> Plan<'a> {
     /// About how many of an estimator's searches take as long as exact values for all nodes.
     pub fn exact_cost(&self) -> usize {
         match self.kernel {
-            Kernel::Single => self.len(),
-            Kernel::Bits => self.len() / 10,
-            Kernel::Rows(_) => self.len() / 3,
+            Kernel::Single => self.weights.count(),
+            Kernel::Bits => self.weights.count() / 10,
+            Kernel::Rows(_) => self.weights.count() / 3,
         }
     }
 
     /// How many of an estimator's searches take as long as reading the graph, planning and returning the rows.
     pub fn fixed_cost(&self) -> usize {
         if self.is_contracted() { 1000 } else { 100 }
+    }
+
+    /// Whether neighbours have much the same surroundings.
+    pub(super) fn is_flat(&self) -> bool {
+        self.is_contracted() || matches!(&self.kernel, Kernel::Rows(rows) if rows.size().has_regions)
     }
 
     /// How many nodes a pass over the rows takes in the time that a single search needs for one.

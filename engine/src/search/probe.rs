@@ -1,45 +1,68 @@
-//! Tells from a few trial searches whether sources reach enough of a graph to be worth a pass over all of it.
+//! Tells from a few trial searches how much of a graph some sources reach.
+
+use std::ops::Range;
 
 use super::dijkstra::drain;
 use super::plan::Plan;
-use super::sweep::Radius;
+use super::visitor::Radius;
 use crate::runtime::{Buffer, Heap, Result};
 
 const TRIALS: usize = 16;
 /// The trials for each part of sources whose radii fall.
 const TRIALS_OF_PART: usize = 3;
 
-/// How many of the first sources should be searched by rows. Their radii must not grow.
-pub(super) fn count_far(plan: &Plan, sources: &[u32], radius: Radius) -> Result<usize> {
-    let Some(last) = sources.len().checked_sub(1) else { return Ok(0) };
-    if radius(last) == f64::INFINITY && plan.direction.is_symmetric() {
-        return Ok(sources.len());
+/// Whether the sources, on average, have more than this many nodes within the radius.
+pub(crate) fn reach_more(plan: &Plan, sources: &[u32], radius: f64, nodes: usize) -> Result<bool> {
+    if nodes >= plan.len() || sources.is_empty() {
+        return Ok(false);
     }
-    let mut distances = Buffer::filled(plan.control, plan.len(), f64::INFINITY)?;
-    let mut are_far = |part: std::ops::Range<usize>, trials: usize| {
-        let (trials, mut met) = (trials.min(part.len()), Buffer::new(plan.control));
-        let mut left = trials * plan.len() / plan.row_advantage();
+    if radius == f64::INFINITY && plan.direction.is_symmetric() {
+        return Ok(true);
+    }
+    Probe::new(plan, sources, &|_| radius)?.reach_more(0..sources.len(), TRIALS, nodes)
+}
+
+/// How many of the first sources reach more than this many nodes. Their radii must not grow.
+pub(super) fn count_far(plan: &Plan, sources: &[u32], radius: Radius, nodes: usize) -> Result<usize> {
+    let Some(last) = sources.len().checked_sub(1) else { return Ok(0) };
+    if radius(0) == radius(last) {
+        return Ok(if reach_more(plan, sources, radius(0), nodes)? { sources.len() } else { 0 });
+    }
+    let (mut probe, mut far) = (Probe::new(plan, sources, radius)?, 0);
+    while far < sources.len() && probe.reach_more(far..sources.len().min(2 * far + 32), TRIALS_OF_PART, nodes)? {
+        far = sources.len().min(2 * far + 32);
+    }
+    Ok(far)
+}
+
+struct Probe<'a> {
+    plan: &'a Plan<'a>,
+    sources: &'a [u32],
+    radius: Radius<'a>,
+    distances: Buffer<f64>,
+}
+
+impl<'a> Probe<'a> {
+    fn new(plan: &'a Plan<'a>, sources: &'a [u32], radius: Radius<'a>) -> Result<Self> {
+        Ok(Probe { plan, sources, radius, distances: Buffer::filled(plan.control, plan.len(), f64::INFINITY)? })
+    }
+
+    /// The trials share one allowance, and end as soon as that is used up.
+    fn reach_more(&mut self, part: Range<usize>, trials: usize, nodes: usize) -> Result<bool> {
+        let (control, trials) = (self.plan.control, trials.min(part.len()));
+        let (mut left, mut met) = (trials * nodes, Buffer::new(control));
         for index in (0..trials).map(|trial| part.start + (2 * trial + 1) * part.len() / (2 * trials)) {
-            let mut heap = Heap::new(plan.control);
-            distances[sources[index] as usize] = 0.0;
-            heap.push(0.0, sources[index])?;
-            met.push(sources[index])?;
-            drain(plan.control, plan.forward, &mut heap, radius(index), &mut distances, |node| {
-                met.push(node).map(|()| met.len() <= left)
-            })?;
-            met.iter().for_each(|&node| distances[node as usize] = f64::INFINITY);
+            let (source, mut heap) = (self.sources[index], Heap::new(control));
+            self.distances[source as usize] = 0.0;
+            heap.push(0.0, source)?;
+            met.push(source)?;
+            let meet = |node| met.push(node).map(|()| met.len() <= left);
+            drain(control, self.plan.forward, &mut heap, (self.radius)(index), &mut self.distances, meet)?;
+            met.iter().for_each(|&node| self.distances[node as usize] = f64::INFINITY);
             let Some(rest) = left.checked_sub(met.len()) else { return Ok(true) };
             left = rest;
             met.clear();
         }
         Ok(false)
-    };
-    if radius(0) == radius(last) {
-        return Ok(if are_far(0..sources.len(), TRIALS)? { sources.len() } else { 0 });
     }
-    let mut far = 0;
-    while far < sources.len() && are_far(far..sources.len().min(2 * far + 32), TRIALS_OF_PART)? {
-        far = sources.len().min(2 * far + 32);
-    }
-    Ok(far)
 }

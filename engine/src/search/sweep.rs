@@ -4,18 +4,24 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
+use super::block::STRETCH;
+use super::hierarchy::nearby::{self, Nearby};
 use super::multi_bfs::MultiBfs;
 use super::plan::{Kernel, Plan};
 use super::probe::count_far;
 use super::single::Single;
-use super::visitor::{Level, Stretch, Visitor};
-use crate::runtime::{Buffer, Lanes, MAX_WORDS, OCTET, Octet, Result, vectorized};
+use super::visitor::{Level, Radius, Sifter, Visitor};
+use crate::graph::BALL;
+use crate::runtime::{Buffer, Lanes, MAX_WORDS, OCTET, Result, Spare, sort_by, vectorized};
 
 const NARROW: usize = 2;
 /// Sources times nodes below which a second thread costs more than it gives.
 const WORK_PER_THREAD: usize = 1 << 14;
 /// The sources of one pass over the rows of a contracted graph.
 const ROW_SOURCES: usize = 32;
+/// From one source in this many nodes on, neighbouring sources share their surroundings, which makes a node this much cheaper.
+const CROWDED: usize = 8;
+const NEARBY_ADVANTAGE: usize = 5;
 
 enum Searcher<'a> {
     Narrow(MultiBfs<NARROW>),
@@ -28,9 +34,6 @@ struct Worker<'a, V> {
     searcher: Searcher<'a>,
     visitor: V,
 }
-
-/// Each source's radius, by its place among the sources.
-pub(crate) type Radius<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
 
 pub(crate) struct Sweep<'a, V> {
     plan: &'a Plan<'a>,
@@ -98,11 +101,16 @@ impl<'a, V: Visitor> Sweep<'a, V> {
 
     fn run_without_bits(&mut self, sources: &[u32], radius: Radius) -> Result<()> {
         let (plan, closed) = (self.plan, std::mem::replace(&mut self.closed, Buffer::new(self.plan.control)));
-        let far = if matches!(plan.kernel, Kernel::Rows(_)) && closed.is_empty() {
-            count_far(plan, sources, radius)?
-        } else {
-            0
-        };
+        let has_rows = matches!(plan.kernel, Kernel::Rows(_)) && closed.is_empty() && !sources.is_empty();
+        let are_crowded = has_rows
+            && plan.is_flat()
+            && radius(0) == radius(sources.len() - 1)
+            && sources.len() * CROWDED >= plan.len().min(BALL * BALL);
+        let break_even = plan.len() * if are_crowded { NEARBY_ADVANTAGE } else { 1 } / plan.row_advantage();
+        let far = if has_rows { count_far(plan, sources, radius, break_even)? } else { 0 };
+        if are_crowded && far == 0 && radius(0).is_finite() {
+            return self.run_nearby(sources, radius);
+        }
         let size =
             if plan.is_contracted() && far > 2 * ROW_SOURCES { ROW_SOURCES.max(plan.lanes()) } else { plan.lanes() };
         self.in_batches(&plan.arranged(&sources[..far])?, size, |worker, _, batch| {
@@ -131,6 +139,34 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         })?;
         self.closed = closed;
         Ok(())
+    }
+
+    fn run_nearby(&mut self, sources: &[u32], radius: Radius) -> Result<()> {
+        let (plan, spare) = (self.plan, Spare::default());
+        let mut order = Buffer::from_fn(plan.control, sources.len(), |index| [sources[index], index as u32])?;
+        sort_by(plan.control, &mut order, Ord::cmp)?;
+        let balls = order.par_chunk_by_mut(|a, b| a[0] as usize / BALL == b[0] as usize / BALL);
+        balls.try_for_each(|sources| {
+            plan.control.check().map(|()| nearby::huddle([plan.forward, plan.backward], sources))
+        })?;
+        self.in_batches(&order, nearby::LANES, |Worker { visitor, .. }, _, batch| {
+            let mut search = spare.take().map_or_else(|| Nearby::new(plan.control, plan.forward), Ok)?;
+            let (mut sifter, width) =
+                (Sifter::new(batch, radius, nearby::LANES / OCTET, visitor), nearby::LANES / OCTET);
+            vectorized(
+                #[inline(always)]
+                || {
+                    let (nodes, rows) = search.run(&sifter.sources(), radius(0))?;
+                    for (nodes, rows) in nodes.chunks(STRETCH / width).zip(rows.chunks_mut(STRETCH)) {
+                        sifter.show(nodes, rows);
+                    }
+                    Ok(())
+                },
+            )?;
+            sifter.finish();
+            spare.put(search);
+            Ok(())
+        })
     }
 
     /// Hands out `size` sources at a time, with the place of the first, to whichever worker is free.
@@ -187,12 +223,10 @@ fn by_levels<const W: usize>(
 
 /// `batch` holds each source and its place, in any order.
 fn by_rows(plan: &Plan, batch: &[[u32; 2]], radius: Radius, visitor: &mut impl Visitor) -> Result<()> {
-    let block = plan.search(&batch.iter().map(|&[source, _]| source).collect::<Vec<_>>(), false)?;
-    let (width, radii) = (block.width(), Octet::padded(batch.len(), |lane| radius(batch[lane][1] as usize)));
-    let is_cut = batch.iter().any(|&[_, index]| radius(index as usize).is_finite());
-    let (lowest, highest) =
-        batch.iter().fold((usize::MAX, 0), |(low, high), it| (low.min(it[0] as usize), high.max(it[0] as usize)));
-    let mut rows = block.rows(0..width)?;
+    let width = batch.len().div_ceil(OCTET);
+    let mut sifter = Sifter::new(batch, radius, width, visitor);
+    let block = plan.search(&sifter.sources(), false)?;
+    let (mut rows, mut nodes) = (block.rows(0..width)?, [0; STRETCH]);
     vectorized(
         #[inline(always)]
         || {
@@ -200,30 +234,13 @@ fn by_rows(plan: &Plan, batch: &[[u32; 2]], radius: Radius, visitor: &mut impl V
                 0..block.len(),
                 #[inline(always)]
                 |first, rows| {
-                    for row in rows.chunks_exact_mut(width).take(if is_cut { usize::MAX } else { 0 }) {
-                        for (distances, &radii) in row.iter_mut().zip(&radii) {
-                            *distances =
-                                distances.zip(
-                                    radii,
-                                    |distance, radius| if distance <= radius { distance } else { f64::INFINITY },
-                                );
-                        }
-                    }
-                    if first <= highest && first + rows.len() / width > lowest {
-                        for (lane, &[source, _]) in batch.iter().enumerate() {
-                            if let Some(row) = (source as usize)
-                                .checked_sub(first)
-                                .and_then(|at| rows.get_mut(at * width + lane / OCTET))
-                            {
-                                row.0[lane % OCTET] = f64::INFINITY;
-                            }
-                        }
-                    }
-                    visitor.stretch(Stretch { sources: batch, first, width, rows });
+                    let nodes = &mut nodes[..rows.len() / width];
+                    (first as u32..).zip(&mut *nodes).for_each(|(node, slot)| *slot = node);
+                    sifter.show(nodes, rows);
                 },
             )
         },
     )?;
-    visitor.end_of_rows(batch);
+    sifter.finish();
     Ok(())
 }

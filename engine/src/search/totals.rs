@@ -6,7 +6,7 @@ use super::plan::Plan;
 use super::sweep::Sweep;
 use super::visitor::{Level, Stretch, Visitor};
 use crate::graph::Weights;
-use crate::runtime::{Buffer, LaneCounts, LaneWeights, Lanes, OCTET, Octet, Result};
+use crate::runtime::{Buffer, LaneWeights, Lanes, OCTET, Octet, Result};
 
 /// A function of the distance.
 pub(crate) trait Term: Copy + Send + Sync {
@@ -59,16 +59,22 @@ impl Total {
     }
 }
 
-/// Every node's total.
+/// The nodes that have weight, if searching backwards from them is the quickest way to every node's sum.
 ///
-/// With bits, or where few nodes have weight, the searches run backwards from those, and the nodes
-/// that they reach do the adding. That takes one popcount for a whole batch of sources.
+/// The nodes that they reach then do the adding. With bits, that takes one popcount for a whole batch of sources.
+pub(crate) fn sources_for_backward(plan: &Plan) -> Result<Option<Buffer<u32>>> {
+    let sources = (0..plan.len() as u32).filter(|&node| plan.weights.of(node as usize) > 0.0);
+    (plan.is_shallow() || 3 * plan.weights.count() <= 2 * plan.len())
+        .then(|| Buffer::collect(plan.control, sources))
+        .transpose()
+}
+
+/// Every node's total.
 pub(crate) fn of_all(plan: &Plan, term: impl Term) -> Result<Buffer<Total>> {
     let (control, n, weights) = (plan.control, plan.len(), plan.weights);
-    let sources = Buffer::collect(control, (0..n as u32).filter(|&node| weights.of(node as usize) > 0.0))?;
-    if !plan.is_shallow() && 3 * sources.len() > 2 * n {
+    let Some(sources) = sources_for_backward(plan)? else {
         return of_nodes(plan, &Buffer::from_fn(control, n, |node| node as u32)?, term);
-    }
+    };
     each_leg(&plan.grown_to(sources.len())?, |leg| {
         let (backwards, lanes) = (leg.reversed(), LaneWeights::default);
         let visitor =
@@ -147,9 +153,7 @@ impl<T: Term> Visitor for AtNodes<'_, T> {
 
     #[inline(always)]
     fn level<const W: usize>(&mut self, level: Level<W>) -> Lanes<W> {
-        if level.distance == 1.0 && self.weights.given().is_some() {
-            self.lanes.set(level.sources.iter().map(|&source| self.weights.of(source as usize)));
-        }
+        level.weigh(&mut self.lanes, self.weights);
         let term = self.term.at(level.distance);
         level.for_each(
             #[inline(always)]
@@ -158,12 +162,12 @@ impl<T: Term> Visitor for AtNodes<'_, T> {
         Lanes::ALL
     }
 
+    fn begin_rows(&mut self, sources: &[[u32; 2]]) {
+        self.octets = Octet::padded(sources.len(), |lane| self.weights.of(sources[lane][0] as usize));
+    }
+
     #[inline(always)]
     fn stretch(&mut self, stretch: Stretch) {
-        if stretch.first == 0 {
-            self.octets =
-                Octet::padded(stretch.sources.len(), |lane| self.weights.of(stretch.sources[lane][0] as usize));
-        }
         for (node, row) in stretch.nodes() {
             let mut sums = [Octet::ZERO; 2];
             for (&weights, &distances) in self.octets.iter().zip(row) {
@@ -193,16 +197,11 @@ impl<T: Term> Visitor for AtSources<'_, T> {
     fn level<const W: usize>(&mut self, level: Level<W>) -> Lanes<W> {
         let totals = &mut self.totals[level.first..][..level.sources.len()];
         let term = self.term.at(level.distance);
-        if let Some(weights) = self.weights.given() {
-            level.for_each(|node, lanes| lanes.for_each(|lane| totals[lane].add(weights[node], term)));
-        } else {
-            let mut counts = LaneCounts::new();
-            level.for_each(
-                #[inline(always)]
-                |_, lanes| counts.add(lanes),
-            );
-            totals.iter_mut().enumerate().for_each(|(lane, total)| total.add(counts.get(lane).into(), term));
-        }
+        level.by_source(
+            self.weights,
+            #[inline(always)]
+            |lane, weight| totals[lane].add(weight, term),
+        );
         let Some(hope) = self.hope else { return Lanes::ALL };
         Lanes::those(totals.len(), |lane| {
             let total = &mut totals[lane];
@@ -226,7 +225,7 @@ impl<T: Term> Visitor for AtSources<'_, T> {
         }
     }
 
-    fn end_of_rows(&mut self, sources: &[[u32; 2]]) {
+    fn end_rows(&mut self, sources: &[[u32; 2]]) {
         for (lane, &[_, index]) in sources.iter().enumerate() {
             let [sum, reach] = self.octets[lane / OCTET].map(|octet| octet.0[lane % OCTET]);
             self.totals[index as usize] = Total { sum, reach };

@@ -1,6 +1,10 @@
 //! What a sweep shows of its searches, in the form of whichever kernel runs them.
 
-use crate::runtime::{Lanes, Octet, flat};
+use crate::graph::Weights;
+use crate::runtime::{LaneCounts, LaneWeights, Lanes, OCTET, Octet, flat};
+
+/// Each source's radius, by its place among the sources.
+pub(crate) type Radius<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
 
 /// One level of a multi-source search.
 #[derive(Clone, Copy)]
@@ -18,14 +22,36 @@ impl<const W: usize> Level<'_, W> {
     pub fn for_each(&self, mut visit: impl FnMut(usize, Lanes<W>)) {
         self.nodes.iter().for_each(|&node| visit(node as usize, self.masks[node as usize]));
     }
+
+    /// Keeps `lanes` set to the weights of the sources.
+    #[inline(always)]
+    pub fn weigh(&self, lanes: &mut LaneWeights, weights: Weights) {
+        if self.distance == 1.0 && weights.given().is_some() {
+            lanes.set(self.sources.iter().map(|&source| weights.of(source as usize)));
+        }
+    }
+
+    /// Tells `add` the weight that each lane reaches, at once or in parts.
+    #[inline(always)]
+    pub fn by_source(&self, weights: Weights, mut add: impl FnMut(usize, f64)) {
+        if let Some(weights) = weights.given() {
+            return self.for_each(|node, lanes| lanes.for_each(|lane| add(lane, weights[node])));
+        }
+        let mut counts = LaneCounts::new();
+        self.for_each(
+            #[inline(always)]
+            |_, lanes| counts.add(lanes),
+        );
+        (0..self.sources.len()).for_each(|lane| add(lane, counts.get(lane).into()));
+    }
 }
 
-/// The rows of consecutive nodes. A pair that does not count is infinite, and spare lanes mean nothing.
+/// The rows of some nodes. A pair that does not count is infinite, and spare lanes mean nothing.
 #[derive(Clone, Copy)]
 pub(crate) struct Stretch<'a> {
     /// For each lane, the source and its index among the sweep's sources.
     pub sources: &'a [[u32; 2]],
-    pub first: usize,
+    pub(super) nodes: &'a [u32],
     /// The octets in a row.
     pub width: usize,
     pub rows: &'a [Octet],
@@ -34,7 +60,7 @@ pub(crate) struct Stretch<'a> {
 impl<'a> Stretch<'a> {
     #[inline(always)]
     pub fn nodes(&self) -> impl Iterator<Item = (usize, &'a [Octet])> {
-        (self.first..).zip(self.rows.chunks_exact(self.width))
+        self.nodes.iter().map(|&node| node as usize).zip(self.rows.chunks_exact(self.width))
     }
 }
 
@@ -46,7 +72,9 @@ pub(crate) trait Visitor: Send {
     /// All pairs at one distance. Returns the lanes that should search on.
     fn level<const W: usize>(&mut self, level: Level<W>) -> Lanes<W>;
 
-    /// The stretches of a batch of sources come in order, from node 0 on.
+    /// Comes before the first stretch of these sources.
+    fn begin_rows(&mut self, _sources: &[[u32; 2]]) {}
+
     #[inline(always)]
     fn stretch(&mut self, stretch: Stretch) {
         for (node, row) in stretch.nodes() {
@@ -59,5 +87,53 @@ pub(crate) trait Visitor: Send {
     }
 
     /// Follows the last stretch of these sources.
-    fn end_of_rows(&mut self, _sources: &[[u32; 2]]) {}
+    fn end_rows(&mut self, _sources: &[[u32; 2]]) {}
+}
+
+/// Shows a visitor the rows of a batch of sources, without the pairs that do not count.
+pub(super) struct Sifter<'a, V> {
+    batch: &'a [[u32; 2]],
+    /// Empty if all are infinite.
+    radii: Vec<Octet>,
+    /// The lowest and the highest source.
+    span: [u32; 2],
+    width: usize,
+    visitor: &'a mut V,
+}
+
+impl<'a, V: Visitor> Sifter<'a, V> {
+    pub fn new(batch: &'a [[u32; 2]], radius: Radius, width: usize, visitor: &'a mut V) -> Self {
+        let is_cut = batch.iter().any(|&[_, index]| radius(index as usize) < f64::MAX);
+        let radii = Octet::padded(if is_cut { batch.len() } else { 0 }, |lane| radius(batch[lane][1] as usize));
+        let span = batch.iter().fold([u32::MAX, 0], |[low, high], &[source, _]| [low.min(source), high.max(source)]);
+        visitor.begin_rows(batch);
+        Sifter { batch, radii, span, width, visitor }
+    }
+
+    pub fn sources(&self) -> Vec<u32> {
+        self.batch.iter().map(|&[source, _]| source).collect()
+    }
+
+    #[inline(always)]
+    pub fn show(&mut self, nodes: &[u32], rows: &mut [Octet]) {
+        for (column, &radii) in self.radii.iter().enumerate() {
+            for row in rows.chunks_exact_mut(self.width) {
+                row[column] = row[column]
+                    .zip(radii, |distance, radius| distance + if distance <= radius { 0.0 } else { f64::INFINITY });
+            }
+        }
+        if nodes.iter().fold(false, |any, &node| any | (self.span[0] <= node) & (node <= self.span[1])) {
+            for (lane, &[source, _]) in self.batch.iter().enumerate() {
+                if nodes.iter().fold(false, |any, &node| any | (node == source)) {
+                    let at = nodes.iter().position(|&node| node == source).expect("it is there");
+                    rows[at * self.width + lane / OCTET].0[lane % OCTET] = f64::INFINITY;
+                }
+            }
+        }
+        self.visitor.stretch(Stretch { sources: self.batch, nodes, width: self.width, rows });
+    }
+
+    pub fn finish(self) {
+        self.visitor.end_rows(self.batch);
+    }
 }

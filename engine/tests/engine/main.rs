@@ -5,6 +5,7 @@ mod decay;
 mod exact;
 mod generate;
 mod limits;
+mod local;
 mod papers;
 mod points;
 mod reference;

@@ -1,5 +1,5 @@
 use closeness_engine::Control;
-use closeness_engine::estimate::{Decay, DecayMethod, Measure, Method, Ranked, decay, sort_ranking, top};
+use closeness_engine::estimate::{Decay, DecayMethod, Measure, Method, Ranked, closeness, decay, sort_ranking, top};
 use closeness_engine::graph::Direction;
 use proptest::prelude::*;
 
@@ -8,10 +8,10 @@ use crate::reference::{DIRECTIONS, Plain, assert_close};
 
 fn assert_top_matches(plain: &Plain, counts: &[usize]) {
     for direction in DIRECTIONS {
-        let graph = plain.graph(direction);
+        let graph = plain.graph(direction).including_self(plain.edges.len() % 2 == 1);
         let mut measures = vec![(
             Measure::Closeness,
-            plain.scores(direction, Method::Exact, 0).iter().map(|s| s.closeness).collect::<Vec<_>>(),
+            closeness(&graph, Method::Exact, 0).unwrap().iter().map(|s| s.closeness).collect::<Vec<_>>(),
         )];
         if direction != Direction::Roundtrip {
             let harmonic = decay(&graph, Decay::Harmonic, DecayMethod::Exact, 0).unwrap();

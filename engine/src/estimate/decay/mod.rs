@@ -1,69 +1,26 @@
 //! Distance-decay closeness: the sum over the other nodes of `weight * decay(distance)`.
 
+mod auto;
 mod balls;
 mod bootstrap;
+mod examples;
+mod near;
+mod term;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::sample::Random;
-use super::{USUAL_SEARCHES, components};
+pub use term::{Decay, Limited};
+
+use super::random::Random;
+use super::{Goal, USUAL_SEARCHES, aim, components};
 use crate::graph::{Direction, Graph};
-use crate::runtime::{Buffer, Octet, Phase, Result};
+use crate::runtime::{Buffer, Phase, Result};
 use crate::search::plan::Plan;
-use crate::search::totals::{self, Term};
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Decay {
-    /// `1 / d`; pairs at distance 0 are skipped.
-    Harmonic,
-    /// Halves with every such distance.
-    Exponential(f64),
-    /// 1 up to this distance, and 0 beyond.
-    Threshold(f64),
-}
-
-impl Term for Decay {
-    #[inline(always)]
-    fn at(&self, distance: f64) -> f64 {
-        match *self {
-            Decay::Harmonic if distance > 0.0 => distance.recip(),
-            Decay::Exponential(scale) => (-distance / scale).exp2(),
-            Decay::Threshold(radius) if distance <= radius => 1.0,
-            _ => 0.0,
-        }
-    }
-
-    #[inline(always)]
-    fn of(&self, distances: Octet) -> Octet {
-        match *self {
-            Decay::Harmonic => distances.map(|distance| if distance > 0.0 { distance.recip() } else { 0.0 }),
-            Decay::Exponential(scale) => distances.map(|distance| distance / scale).halvings(),
-            Decay::Threshold(radius) => Octet::all(1.0).where_within(distances, Octet::all(radius)),
-        }
-    }
-
-    fn radius(&self) -> f64 {
-        self.reach_of(0.0)
-    }
-}
-
-impl Decay {
-    /// The farthest distance at which the decay exceeds `level`; negative if there is none.
-    fn reach_of(self, level: f64) -> f64 {
-        /// After this many halvings, a float is 0.
-        const UNDERFLOW: f64 = 1076.0;
-        match self {
-            Decay::Harmonic => level.recip(),
-            Decay::Exponential(scale) => scale * (-level.log2()).min(UNDERFLOW),
-            Decay::Threshold(radius) if level < 1.0 => radius,
-            Decay::Threshold(_) => -1.0,
-        }
-    }
-}
+use crate::search::totals::Term;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Ranks {
-    /// Spread evenly over (0, 1), which lowers the variance.
+    /// Spread evenly over (0, 1) and over the graph, which lowers the variance.
     Permutation,
     Independent,
 }
@@ -75,6 +32,8 @@ pub enum DecayMethod {
     Auto {
         k: usize,
     },
+    /// The same, with as many samples as bring the root mean square relative error under this value.
+    Tolerance(f64),
     /// Random-radius balls. Without `t`, the bootstrap finds one that gives about k samples a node.
     Balls {
         k: usize,
@@ -95,43 +54,36 @@ pub struct DecayScore {
 ///
 /// # Panics
 /// On a graph of round trips.
-pub fn decay(graph: &Graph, decay: Decay, method: DecayMethod, seed: u64) -> Result<Buffer<DecayScore>> {
+pub fn decay(graph: &Graph, decay: impl Into<Limited>, method: DecayMethod, seed: u64) -> Result<Buffer<DecayScore>> {
     assert_ne!(graph.direction(), Direction::Roundtrip, "decay takes one-way distances");
+    let (decay, scoring) = (decay.into(), graph.scoring());
     graph.control().begin(Phase::Search, 0);
     let scores = components::map(graph, seed, |component, random, scores| {
-        estimate(
-            &Plan::new(component, if method == DecayMethod::Exact { component.len() } else { 4 * USUAL_SEARCHES })?,
-            decay,
-            method,
-            random,
-            scores,
-        )
+        let searches = if method == DecayMethod::Exact { component.weights.count() } else { 4 * USUAL_SEARCHES };
+        estimate(&Plan::new(component, searches)?, decay, method, random, scores)
     })?;
-    graph.by_node(|position| scores[position])
+    graph.by_node(|position| {
+        let (DecayScore { closeness, rel_error }, own) = (scores[position], scoring.own(position) * decay.at(0.0));
+        let share = if own > 0.0 && closeness > 0.0 { (closeness / (closeness + own)).max(f64::EPSILON) } else { 1.0 };
+        DecayScore { closeness: closeness + own, rel_error: rel_error * share }
+    })
 }
 
 pub(super) fn estimate(
     plan: &Plan,
-    decay: Decay,
+    decay: Limited,
     method: DecayMethod,
     random: &mut Random,
     scores: &mut [DecayScore],
 ) -> Result<()> {
-    let estimated = match method {
-        DecayMethod::Auto { k } if plan.exact_cost() > k.max(2 * USUAL_SEARCHES + plan.fixed_cost()) => {
-            bootstrap::auto(plan, decay, k, random, scores)?
+    match method {
+        DecayMethod::Auto { k } => auto::estimate(plan, decay, Goal::Sources(k), random, scores),
+        DecayMethod::Tolerance(tolerance) => auto::estimate(plan, decay, Goal::Error(aim(tolerance)), random, scores),
+        DecayMethod::Balls { k, t, ranks }
+            if plan.len() > k && bootstrap::balls(plan, decay, k, t, ranks, random, scores)? =>
+        {
+            Ok(())
         }
-        DecayMethod::Balls { k, t, ranks } if plan.len() > k => {
-            bootstrap::balls(plan, decay, k, t, ranks, random, scores)?
-        }
-        _ => false,
-    };
-    if !estimated {
-        let totals = totals::of_all(plan, decay)?;
-        scores
-            .iter_mut()
-            .zip(&*totals)
-            .for_each(|(score, total)| *score = DecayScore { closeness: total.sum, rel_error: 0.0 });
+        _ => near::search(plan, decay, near::EXACT, None, scores),
     }
-    Ok(())
 }

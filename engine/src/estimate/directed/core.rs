@@ -10,8 +10,9 @@ use nalgebra::{DMatrix, DVector};
 
 use super::sketch::Reached;
 use crate::estimate::Goal;
+use crate::estimate::random::Random;
 use crate::estimate::ridge;
-use crate::estimate::sample::{Random, Sample, draw};
+use crate::estimate::sample::{Sample, draw};
 use crate::graph::reach::Condensation;
 use crate::graph::{Component, Weights};
 use crate::runtime::{Buffer, Octet, Result, dot, flat};

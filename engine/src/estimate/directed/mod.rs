@@ -6,7 +6,7 @@
 mod core;
 mod sketch;
 
-use super::sample::Random;
+use super::random::Random;
 use super::{Estimate, Goal, Method};
 use crate::graph::reach::Condensation;
 use crate::runtime::{Buffer, Result};

@@ -9,7 +9,7 @@ use bytemuck::{Pod, Zeroable};
 use rand::RngExt;
 
 use crate::estimate::Estimate;
-use crate::estimate::sample::Random;
+use crate::estimate::random::Random;
 use crate::estimate::strata::permute_evenly;
 use crate::runtime::{Buffer, Control, Lanes, Octet, Result, sort_by};
 use crate::search::plan::Plan;

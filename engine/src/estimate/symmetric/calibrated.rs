@@ -8,7 +8,8 @@ use nalgebra::DMatrix;
 
 use super::fit::{Examples, Fit};
 use super::{hybrid, sampling, set_estimated, set_exact};
-use crate::estimate::sample::{Random, Sample};
+use crate::estimate::random::Random;
+use crate::estimate::sample::Sample;
 use crate::estimate::{Estimate, Goal};
 use crate::runtime::{Buffer, Octet, Result, dot, flat};
 use crate::search::metric::{Metric, Scan};

@@ -6,6 +6,7 @@
 //! grow with k.
 
 use bytemuck::{Pod, Zeroable};
+use rayon::prelude::*;
 
 use super::split::{Split, with_floor};
 use super::{set_exact, tails};
@@ -67,7 +68,7 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estim
     // To save memory, the thresholds take the distances' place, and the estimates hold the tails.
     let Pivots { index: pivots, distance: mut thresholds } = scan.pivots()?;
     thresholds.iter_mut().for_each(|distance| *distance = (*distance / epsilon).min(f64::MAX / 2.0));
-    estimates.fill(Estimate::zeroed());
+    estimates.par_iter_mut().with_min_len(1 << 16).for_each(|estimate| *estimate = Estimate::zeroed());
     let (mut earlier, mut exact, mut cells) = (Buffer::<Sums>::new(control), Buffer::new(control), None);
     let drawn = sample.uncertain().len() as f64;
     scan.for_each(|first, block| {

@@ -12,7 +12,8 @@ mod tails;
 
 use rayon::prelude::*;
 
-use super::sample::{Random, Sample};
+use super::random::Random;
+use super::sample::Sample;
 use super::{Estimate, Goal, Method, Threshold};
 use crate::runtime::Result;
 use crate::search::metric::Metric;

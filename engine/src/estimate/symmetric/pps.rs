@@ -7,7 +7,8 @@ use rand::RngExt;
 
 use super::{sampling, set_exact};
 use crate::estimate::Estimate;
-use crate::estimate::sample::{Random, Sample};
+use crate::estimate::random::Random;
+use crate::estimate::sample::Sample;
 use crate::runtime::{Buffer, Result, flat};
 use crate::search::metric::{Metric, Scan};
 

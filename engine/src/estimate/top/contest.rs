@@ -2,9 +2,9 @@
 
 use super::Measure;
 use crate::estimate::Estimate;
-use crate::estimate::decay::Decay;
+use crate::estimate::decay::{Decay, Limited};
 use crate::estimate::ranking::{Ranked, TIE, sort_ranking};
-use crate::graph::{Direction, Graph, Weights};
+use crate::graph::{Direction, Graph, Scoring};
 use crate::runtime::{Buffer, Result, sort_by};
 use crate::search::plan::Plan;
 use crate::search::totals::{self, Hope, Length, Term, Total};
@@ -14,7 +14,7 @@ const FIRST_HEAT: usize = 256;
 
 pub(super) struct Contest<'a> {
     graph: &'a Graph,
-    all_weights: Weights<'a>,
+    scoring: Scoring<'a>,
     component: &'a Plan<'a>,
     measure: Measure,
     places: usize,
@@ -31,7 +31,7 @@ pub(super) struct Contest<'a> {
 impl<'a> Contest<'a> {
     pub fn new(
         graph: &'a Graph,
-        all_weights: Weights<'a>,
+        scoring: Scoring<'a>,
         component: &'a Plan<'a>,
         measure: Measure,
         places: usize,
@@ -40,7 +40,7 @@ impl<'a> Contest<'a> {
         let control = component.control;
         let (leaders, pending, bounds, reach) =
             (Buffer::new(control), Buffer::new(control), Buffer::new(control), Buffer::new(control));
-        Contest { graph, all_weights, component, measure, places, scores, leaders, pending, bounds, reach }
+        Contest { graph, scoring, component, measure, places, scores, leaders, pending, bounds, reach }
     }
 
     /// Enters all nodes. `reach`, if known, includes each node's own weight.
@@ -56,6 +56,12 @@ impl<'a> Contest<'a> {
             None if self.component.direction.is_symmetric() => [weights.others(node); 2],
             None => [0.0, weights.others(node)],
         })?;
+        if self.scoring.includes_self {
+            // The less such a node reaches, the higher it may score; but reaching nothing scores 0.
+            let lightest =
+                (0..n).map(|node| weights.of(node)).filter(|&weight| weight > 0.0).fold(f64::INFINITY, f64::min);
+            self.reach.iter_mut().for_each(|[least, most]| *least = least.max(lightest).min(*most));
+        }
         Ok(())
     }
 
@@ -71,8 +77,8 @@ impl<'a> Contest<'a> {
         self.reach[node]
     }
 
-    pub fn others(&self, node: usize) -> f64 {
-        self.all_weights.others(self.component.first + node)
+    pub fn closeness(&self, node: usize, estimate: &Estimate) -> f64 {
+        estimate.score(&self.scoring, self.component.first + node).closeness
     }
 
     /// What a node at this distance adds to a total.
@@ -99,7 +105,7 @@ impl<'a> Contest<'a> {
 
     pub fn score(&self, node: usize, total: Total) -> f64 {
         match self.measure {
-            Measure::Closeness => Estimate::exact(total).closeness(self.others(node)),
+            Measure::Closeness => self.closeness(node, &Estimate::exact(total)),
             Measure::Harmonic => total.sum,
         }
     }
@@ -115,7 +121,7 @@ impl<'a> Contest<'a> {
     pub fn settle_all(&mut self) -> Result<()> {
         let totals = match self.measure {
             Measure::Closeness => totals::of_all(self.component, Length)?,
-            Measure::Harmonic => totals::of_all(self.component, Decay::Harmonic)?,
+            Measure::Harmonic => totals::of_all(self.component, Limited::from(Decay::Harmonic))?,
         };
         (0..totals.len()).for_each(|node| self.scores[node] = self.score(node, totals[node]));
         Ok(())
@@ -129,7 +135,7 @@ impl<'a> Contest<'a> {
         sort_by(control, &mut nodes, Ord::cmp)?;
         let totals = match self.measure {
             Measure::Closeness => self.totals(&nodes, Length)?,
-            Measure::Harmonic => self.totals(&nodes, Decay::Harmonic)?,
+            Measure::Harmonic => self.totals(&nodes, Limited::from(Decay::Harmonic))?,
         };
         for (&node, &total) in nodes.iter().zip(&*totals) {
             let node = node as usize;

@@ -9,7 +9,8 @@ use rayon::prelude::*;
 
 use super::Measure;
 use super::contest::Contest;
-use crate::estimate::sample::{Random, draw};
+use crate::estimate::random::Random;
+use crate::estimate::sample::draw;
 use crate::graph::reach::Condensation;
 use crate::runtime::{Buffer, Result, flat, sort_by, vectorized};
 use crate::search::metric::Scan;

@@ -8,8 +8,8 @@ mod landmarks;
 mod walks;
 
 use super::decay::{self, Decay, DecayMethod, DecayScore, Ranks};
+use super::random::Random;
 use super::ranking::{Ranked, sort_ranking};
-use super::sample::Random;
 use super::{Estimate, Method, components};
 use crate::graph::reach::Condensation;
 use crate::graph::{Direction, Graph};
@@ -33,11 +33,11 @@ pub enum Measure {
 /// For harmonic closeness on a graph of round trips.
 pub fn top(graph: &Graph, n: usize, measure: Measure, seed: u64) -> Result<Buffer<Ranked>> {
     assert!(measure == Measure::Closeness || graph.direction() != Direction::Roundtrip);
-    let (control, weights) = (graph.control(), graph.weights());
+    let (control, scoring) = (graph.control(), graph.scoring());
     control.begin(Phase::Search, 0);
     let scores = components::map(graph, seed, |component, random, scores| {
         let plan = &Plan::new(component, n.saturating_add(8 * ESTIMATE_SOURCES))?;
-        let mut contest = Contest::new(graph, weights, plan, measure, n, scores);
+        let mut contest = Contest::new(graph, scoring, plan, measure, n, scores);
         if plan.exact_cost() <= n.saturating_add(2 * ESTIMATE_SOURCES) || plan.weights.total() == 0.0 {
             return contest.settle_all();
         }
@@ -72,12 +72,12 @@ fn favourites(plan: &Plan, contest: &Contest, count: usize, random: &mut Random)
         Measure::Closeness => {
             let mut estimates = Buffer::<Estimate>::zeroed(control, len)?;
             super::estimate(plan, Method::Best(ESTIMATE_SOURCES), random, &mut estimates)?;
-            ranked(&|node| estimates[node].closeness(contest.others(node)))?
+            ranked(&|node| contest.closeness(node, &estimates[node]))?
         }
         Measure::Harmonic => {
             let mut scores = Buffer::<DecayScore>::zeroed(control, len)?;
             let method = DecayMethod::Balls { k: ESTIMATE_SOURCES, t: None, ranks: Ranks::Permutation };
-            decay::estimate(plan, Decay::Harmonic, method, random, &mut scores)?;
+            decay::estimate(plan, Decay::Harmonic.into(), method, random, &mut scores)?;
             ranked(&|node| scores[node].closeness)?
         }
     };

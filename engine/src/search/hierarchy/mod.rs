@@ -8,6 +8,7 @@
 mod arrange;
 mod eliminate;
 mod level;
+pub(super) mod nearby;
 mod row;
 mod settle;
 mod strips;
@@ -46,6 +47,7 @@ pub(crate) struct Size {
     pub own_bytes: usize,
     /// The nodes that are left after the lowest level.
     pub stored: usize,
+    pub has_regions: bool,
 }
 
 struct Hierarchy<'a, R: Row> {
@@ -182,6 +184,7 @@ impl<R: Row> RowSearch for Hierarchy<'_, R> {
                 * size_of::<R>(),
             own_bytes: self.levels.iter().map(Level::bytes).sum::<usize>()
                 + self.core.as_ref().map_or(0, Overlay::bytes),
+            has_regions: self.rims[0].is_some(),
             stored: self.len_of(self.stored_level()),
         }
     }

@@ -1,0 +1,228 @@
+//! Exact closeness among the nodes within each of several radii, from one search a node.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::{Estimate, Score, components, with_slack};
+use crate::graph::{Component, Direction, Graph, Weights};
+use crate::runtime::{Buffer, Control, LaneWeights, Lanes, OCTET, Octet, Phase, Result};
+use crate::search::plan::Plan;
+use crate::search::sweep::Sweep;
+use crate::search::totals::{self, Total};
+use crate::search::visitor::{Level, Stretch, Visitor};
+
+/// The sources of one run, which bounds each thread's sums.
+const SOURCES_AT_ONCE: usize = 1 << 17;
+
+#[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct LocalScore {
+    pub score: Score,
+    pub harmonic: f64,
+}
+
+/// The weight within a radius, its distance sum, and its harmonic sum.
+type Ring = [f64; 3];
+
+/// For each of the distinct `nodes`, or else for every node, a score for each of the ascending `radii`.
+///
+/// # Panics
+/// On a graph of round trips, and without a radius.
+pub fn local(graph: &Graph, radii: &[f64], nodes: Option<&[u32]>) -> Result<Buffer<LocalScore>> {
+    assert!(graph.direction() != Direction::Roundtrip && !radii.is_empty() && radii.is_sorted());
+    let (control, scoring, count) = (graph.control(), graph.scoring(), radii.len());
+    control.begin(Phase::Search, 0);
+    let radii: Vec<f64> = radii.iter().map(|&radius| with_slack(radius).min(f64::MAX)).collect();
+    let (all, mut positions) = (nodes.is_none(), graph.positions()?);
+    let rings = match nodes {
+        Some(nodes) => {
+            positions = Buffer::from_fn(control, nodes.len(), |index| positions[nodes[index] as usize])?;
+            components::at(graph, &positions, count, |component, nodes, rings| {
+                of_nodes(&Plan::new(component, nodes.len())?, nodes, &radii, rings)
+            })?
+        }
+        None => components::map_wide(graph, 0, count, |component, _, rings| of_all(component, &radii, rings))?,
+    };
+    Buffer::in_parallel(control, positions.len() * count, |row| {
+        let position = positions[row / count] as usize;
+        let [reach, sum, harmonic] = rings[if all { position * count + row % count } else { row }];
+        LocalScore { score: Estimate::exact(Total { sum, reach }).score(&scoring, position), harmonic }
+    })
+}
+
+fn of_all(component: &Component, radii: &[f64], rings: &mut [Ring]) -> Result<()> {
+    let plan = Plan::new(component, component.weights.count())?;
+    // Searching backwards keeps all nodes' rings on every thread.
+    let bytes = rayon::current_num_threads() * size_of_val(rings);
+    let Some(sources) = totals::sources_for_backward(&plan)?.filter(|_| bytes <= plan.control.memory_limit() / 3)
+    else {
+        return of_nodes(&plan, &Buffer::from_fn(plan.control, plan.len(), |node| node as u32)?, radii, rings);
+    };
+    let backwards = plan.reversed();
+    let mut sweep = Sweep::new(&backwards, sources.len(), || Rings::<false>::new(&plan, radii, plan.len()))?;
+    sweep.run(&sources, &|_| radii[radii.len() - 1])?;
+    collect(plan.control, &mut sweep, radii, rings)
+}
+
+fn of_nodes(plan: &Plan, nodes: &[u32], radii: &[f64], rings: &mut [Ring]) -> Result<()> {
+    let mut sweep =
+        Sweep::new(plan, nodes.len(), || Rings::<true>::new(plan, radii, nodes.len().min(SOURCES_AT_ONCE)))?;
+    for (nodes, rings) in nodes.chunks(SOURCES_AT_ONCE).zip(rings.chunks_mut(SOURCES_AT_ONCE * radii.len())) {
+        sweep.run(nodes, &|_| radii[radii.len() - 1])?;
+        collect(plan.control, &mut sweep, radii, rings)?;
+    }
+    Ok(())
+}
+
+/// Moves the threads' sums into `rings`, and makes each ring include the smaller ones.
+fn collect<const AT_SOURCES: bool>(
+    control: &Control,
+    sweep: &mut Sweep<Rings<AT_SOURCES>>,
+    radii: &[f64],
+    rings: &mut [Ring],
+) -> Result<()> {
+    for visitor in sweep.visitors() {
+        let parts = rings.chunks_mut(radii.len()).zip(visitor.rings.chunks_mut(radii.len()));
+        for (index, (rings, parts)) in parts.enumerate() {
+            control.check_at(index)?;
+            let mut within = Ring::default();
+            for (ring, part) in rings.iter_mut().zip(parts) {
+                add(&mut within, std::mem::take(part));
+                add(ring, within);
+            }
+        }
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn add<T: Copy + std::ops::AddAssign>(ring: &mut [T; 3], more: [T; 3]) {
+    (0..3).for_each(|sum| ring[sum] += more[sum]);
+}
+
+/// Files each pair under the least radius that holds it: at the source, or else at the node.
+struct Rings<'a, const AT_SOURCES: bool> {
+    weights: Weights<'a>,
+    radii: &'a [f64],
+    rings: Buffer<Ring>,
+    lanes: LaneWeights,
+    /// For the rows at hand: their sources' weights, or the sources' own rings by column.
+    source_weights: Vec<Octet>,
+    columns: Vec<[Octet; 3]>,
+    inverses: Vec<Octet>,
+}
+
+impl<'a, const AT_SOURCES: bool> Rings<'a, AT_SOURCES> {
+    fn new(plan: &'a Plan, radii: &'a [f64], len: usize) -> Result<Self> {
+        let rings = Buffer::zeroed(plan.control, len * radii.len())?;
+        Ok(Rings {
+            weights: plan.weights,
+            radii,
+            rings,
+            lanes: LaneWeights::default(),
+            source_weights: Vec::new(),
+            columns: Vec::new(),
+            inverses: Vec::new(),
+        })
+    }
+
+    /// The ring of a distance, and what a weight of 1 adds to it.
+    #[inline(always)]
+    fn place(&self, distance: f64) -> (usize, Ring) {
+        let ring = self.radii.iter().filter(|&&radius| radius < distance).count();
+        (ring, [1.0, distance, if distance > 0.0 { distance.recip() } else { 0.0 }])
+    }
+
+    #[inline(always)]
+    fn file(&mut self, slot: usize, weight: f64, (ring, terms): (usize, Ring)) {
+        add(&mut self.rings[slot * self.radii.len() + ring], terms.map(|term| weight * term));
+    }
+
+    /// The radius below a ring's, and its own.
+    #[inline(always)]
+    fn bounds(&self, ring: usize) -> [f64; 2] {
+        [ring.checked_sub(1).map_or(-1.0, |inner| self.radii[inner]), self.radii[ring]]
+    }
+}
+
+/// What eight pairs add to a ring, given their distances and the inverses of those.
+#[inline(always)]
+fn terms([inner, outer]: [f64; 2], weights: Octet, distances: Octet, inverses: Octet) -> [Octet; 3] {
+    let weights =
+        weights.zip(distances, |weight, distance| if (inner < distance) & (distance <= outer) { weight } else { 0.0 });
+    [weights, weights * distances.min(Octet::all(f64::MAX)), weights * inverses]
+}
+
+impl<const AT_SOURCES: bool> Visitor for Rings<'_, AT_SOURCES> {
+    #[inline(always)]
+    fn pair(&mut self, index: usize, source: usize, node: usize, distance: f64) {
+        let (slot, other) = if AT_SOURCES { (index, node) } else { (node, source) };
+        self.file(slot, self.weights.of(other), self.place(distance));
+    }
+
+    #[inline(always)]
+    fn level<const W: usize>(&mut self, level: Level<W>) -> Lanes<W> {
+        let place = self.place(level.distance);
+        if !AT_SOURCES {
+            level.weigh(&mut self.lanes, self.weights);
+            level.for_each(
+                #[inline(always)]
+                |node, lanes| self.file(node, self.lanes.sum(lanes), place),
+            );
+        } else {
+            level.by_source(
+                self.weights,
+                #[inline(always)]
+                |lane, weight| self.file(level.first + lane, weight, place),
+            );
+        }
+        Lanes::ALL
+    }
+
+    fn begin_rows(&mut self, sources: &[[u32; 2]]) {
+        self.source_weights = Octet::padded(sources.len(), |lane| self.weights.of(sources[lane][0] as usize));
+        self.columns = vec![[Octet::ZERO; 3]; self.source_weights.len() * self.radii.len()];
+    }
+
+    #[inline(always)]
+    fn stretch(&mut self, stretch: Stretch) {
+        let (count, width) = (self.radii.len(), self.source_weights.len());
+        let (mut nearest, mut farthest) = (Octet::INFINITY, Octet::ZERO);
+        self.inverses.resize(stretch.rows.len(), Octet::ZERO);
+        for (inverses, &distances) in self.inverses.iter_mut().zip(stretch.rows) {
+            *inverses = distances.map(|distance| if distance > 0.0 { distance.recip() } else { 0.0 });
+            (nearest, farthest) = (nearest.min(distances), farthest.zip(distances, |a, b| if a < b { b } else { a }));
+        }
+        let ring_of = |distance| self.radii.partition_point(|&radius| radius < distance);
+        let first = ring_of(nearest.0.into_iter().fold(f64::INFINITY, f64::min));
+        for ring in first..count.min(1 + ring_of(farthest.0.into_iter().fold(0.0, f64::max))) {
+            let bounds = self.bounds(ring);
+            if AT_SOURCES {
+                for column in 0..width {
+                    let mut sums = [Octet::ZERO; 3];
+                    for ((node, row), inverses) in stretch.nodes().zip(self.inverses.chunks_exact(stretch.width)) {
+                        add(&mut sums, terms(bounds, Octet::all(self.weights.of(node)), row[column], inverses[column]));
+                    }
+                    add(&mut self.columns[column * count + ring], sums);
+                }
+            } else {
+                for ((node, row), inverses) in stretch.nodes().zip(self.inverses.chunks_exact(stretch.width)) {
+                    let mut sums = [Octet::ZERO; 3];
+                    for column in 0..width {
+                        add(&mut sums, terms(bounds, self.source_weights[column], row[column], inverses[column]));
+                    }
+                    add(&mut self.rings[node * count + ring], sums.map(Octet::sum));
+                }
+            }
+        }
+    }
+
+    fn end_rows(&mut self, sources: &[[u32; 2]]) {
+        let count = if AT_SOURCES { self.radii.len() } else { 0 };
+        for (lane, &[_, index]) in sources.iter().enumerate() {
+            for ring in 0..count {
+                self.rings[index as usize * count + ring] =
+                    self.columns[lane / OCTET * count + ring].map(|sums| sums.0[lane % OCTET]);
+            }
+        }
+    }
+}
