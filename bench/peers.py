@@ -90,7 +90,8 @@ class Peers:
             return None
         ids, edges = numbered(graph)
         built = igraph.Graph(len(ids), np.column_stack([edges.source, edges.target]), directed=graph.directed)
-        weights = None if edges.weight is None else edges.weight.tolist()
+        # It refuses a length of 0.
+        weights = None if edges.weight is None else np.maximum(edges.weight, 1e-9).tolist()
         return median_seconds(
             lambda: [built.closeness(mode="out", weights=weights, cutoff=c) for c in cutoffs], self.runs
         )

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.colors import PowerNorm
+from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from psycopg import ConnectionInfo
 
@@ -62,15 +62,19 @@ def city(suite: Suite) -> None:
     lines, closeness = [np.array(row[0]) for row in rows], np.array([row[1] for row in rows])
     figure = Figure(figsize=(9, 6), layout="constrained")
     axes = figure.subplots()
-    shares = closeness / closeness.max()
-    streets = LineCollection(lines, array=shares, cmap="inferno", norm=PowerNorm(0.6), linewidths=0.3 + 0.6 * shares)
+    shares = np.maximum(closeness / closeness.max(), 0.01)
+    streets = LineCollection(lines, array=shares, cmap="turbo", norm=LogNorm(0.01, 1), linewidths=0.4 + 0.5 * shares)
     axes.add_collection(streets)
     # The window that holds the best-connected streets.
     middle = np.average([line[0] for line in lines], axis=0, weights=shares**4)
     axes.set(xlim=middle[0] + HALF_WIDTH * np.array([-1, 1]), ylim=middle[1] + HALF_WIDTH * np.array([-0.75, 0.75]))
-    axes.set(aspect="equal", facecolor="#26262e", xticks=[], yticks=[])
-    axes.text(0.99, 0.01, "© OpenStreetMap contributors", color="white", ha="right", transform=axes.transAxes)
-    figure.colorbar(streets, label=f"closeness within {WALK_METRES} m, as a share of the highest", shrink=0.8)
+    axes.set(aspect="equal", xticks=[], yticks=[])
+    axes.text(
+        0.985, 0.02, "© OpenStreetMap contributors", backgroundcolor="white", ha="right", transform=axes.transAxes
+    )
+    figure.colorbar(
+        streets, label=f"closeness within {WALK_METRES} m, as a share of the highest", shrink=0.8, format="{x:g}"
+    )
     figure.savefig(suite.report.folder / "city.png", dpi=110)
 
 
