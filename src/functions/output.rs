@@ -38,19 +38,19 @@ impl Measured<2> for DecayScore {
 }
 
 /// Writes `node`, `node_text` and the further cells of each entry.
-pub fn write_nodes<Cells: AsRef<[Cell<'static>]>>(
+pub fn write_nodes<const N: usize>(
     workers: &Workers,
     rows: &mut Rows,
     ids: &Ids,
-    entries: impl ExactSizeIterator<Item = (usize, Cells)>,
+    entries: impl ExactSizeIterator<Item = (usize, [Cell<'static>; N])>,
 ) {
     workers.control().begin(Phase::Output, entries.len() as u64);
     for (written, (node, further)) in (1..).zip(entries) {
         ids.with_cells(node, |number, text| {
-            let (mut cells, further) = ([Cell::Null; 8], further.as_ref());
+            let mut cells = [Cell::Null; 8];
             cells[..2].copy_from_slice(&[number, text]);
-            cells[2..][..further.len()].copy_from_slice(further);
-            rows.push(&cells[..2 + further.len()]);
+            cells[2..][..N].copy_from_slice(&further);
+            rows.push(&cells[..2 + N]);
         });
         if usize::is_multiple_of(written, ROWS_PER_TICK) {
             workers.control().advance(ROWS_PER_TICK as u64);

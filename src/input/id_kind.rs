@@ -47,6 +47,14 @@ impl IdReader {
 
     #[inline(always)]
     pub fn read<'a>(&'a self, value: Value<'a>) -> Result<Id<'a>> {
+        match value.integer() {
+            Some(integer) if self.kind == IdKind::Integer => Ok(Id::Integer(integer)),
+            _ => self.read_any(value),
+        }
+    }
+
+    #[inline(never)]
+    fn read_any<'a>(&'a self, value: Value<'a>) -> Result<Id<'a>> {
         const BEYOND: f64 = -(i64::MIN as f64);
         if self.kind == IdKind::Compared {
             return Ok(Id::Bytes(value.converted(&self.base).image()));

@@ -35,6 +35,14 @@ impl NumberReader {
 
     #[inline(always)]
     pub fn read(&self, value: Option<Value>) -> Result<f64> {
+        match value.and_then(|value| value.float().or(value.integer().map(|integer| integer as f64))) {
+            Some(usual @ MIN_MAGNITUDE..=MAX_MAGNITUDE) => Ok(usual),
+            _ => self.read_any(value),
+        }
+    }
+
+    #[inline(never)]
+    fn read_any(&self, value: Option<Value>) -> Result<f64> {
         let number = match value.map(Value::content) {
             Some(Content::Integer(integer)) => integer as f64,
             Some(Content::Float(float) | Content::Seconds(float)) => float,

@@ -7,7 +7,7 @@ use std::ffi::c_char;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::rows::Rows;
-use super::values::{Content, Type, Value};
+use super::values::{Type, Value};
 use super::{Code, Failure, Result, text};
 
 /// Exports `fn(&Call) -> Result<Datum>` under a symbol that the SQL script names.
@@ -83,12 +83,11 @@ impl Call {
     }
 
     pub fn integer(&self, name: &str) -> Option<i64> {
-        self.value(name)
-            .and_then(|value| if let Content::Integer(integer) = value.content() { Some(integer) } else { None })
+        self.value(name).and_then(Value::integer)
     }
 
     pub fn float(&self, name: &str) -> Option<f64> {
-        self.value(name).and_then(|value| if let Content::Float(float) = value.content() { Some(float) } else { None })
+        self.value(name).and_then(Value::float)
     }
 
     pub fn relation(&self, name: &str) -> Option<Oid> {
@@ -152,7 +151,6 @@ impl Call {
             let mut rows =
                 Rows::with_description(description, (*result).allowedModes & SFRM_Materialize_Random as i32 != 0);
             pg_sys::MemoryContextSwitchTo(caller);
-            rows.memory = caller;
             fill(&mut rows)?;
             ((*result).returnMode, (*result).setResult, (*result).setDesc) =
                 (SFRM_Materialize, rows.store, description);

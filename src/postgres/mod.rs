@@ -19,6 +19,7 @@ pub mod snapshot;
 pub mod sql;
 mod statement;
 pub mod text;
+mod tuple;
 pub mod values;
 
 pub use failure::{Code, Failure, Result};

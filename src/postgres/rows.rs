@@ -4,29 +4,28 @@ use pgrx::PgTupleDesc;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::boundary::check_for_interrupts;
+use super::memory::Memory;
 use super::text;
-use super::values::Value;
+pub use super::tuple::Cell;
+use super::tuple::{MOST_COLUMNS, Tuple, float_bits};
 
-const MOST_COLUMNS: usize = 12;
-
-#[derive(Clone, Copy)]
-pub enum Cell<'a> {
-    Null,
-    Integer(i64),
-    Float(f64),
-    /// In the server's encoding. A row has at most one.
-    Text(&'a [u8]),
-    /// Of the column's very type.
-    Value(Value<'a>),
+// Without pgrx's guard: one guard covers both.
+unsafe extern "C-unwind" {
+    fn ExecStoreMinimalTuple(
+        tuple: pg_sys::MinimalTuple,
+        slot: *mut pg_sys::TupleTableSlot,
+        frees: bool,
+    ) -> *mut pg_sys::TupleTableSlot;
+    fn tuplestore_puttupleslot(store: *mut pg_sys::Tuplestorestate, slot: *mut pg_sys::TupleTableSlot);
 }
 
 pub struct Rows {
     pub(super) store: *mut pg_sys::Tuplestorestate,
     description: pg_sys::TupleDesc,
     types: Vec<Oid>,
-    /// Room for a text with its header, and the memory that it comes from.
-    text: (*mut u8, usize),
-    pub(super) memory: pg_sys::MemoryContext,
+    tuple: Box<Tuple>,
+    /// Hands `tuple` to the store, and is never read otherwise.
+    slot: *mut pg_sys::TupleTableSlot,
     pub count: u64,
 }
 
@@ -52,37 +51,49 @@ impl Rows {
                 PgTupleDesc::from_pg_unchecked(description).iter().map(|column| column.atttypid).collect();
             assert!(types.len() <= MOST_COLUMNS);
             let store = pg_sys::tuplestore_begin_heap(random_access, false, pg_sys::work_mem);
-            Rows {
-                store,
-                description,
-                types,
-                text: (std::ptr::null_mut(), 0),
-                memory: pg_sys::CurrentMemoryContext,
-                count: 0,
-            }
+            let slot = pg_sys::MakeSingleTupleTableSlot(description, &raw const pg_sys::TTSOpsMinimalTuple);
+            Rows { store, description, types, tuple: Tuple::new(), slot, count: 0 }
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, cells: &[Cell]) {
         check_for_interrupts();
         // A declaration that does not match this library must give an error, and not a wild pointer.
         assert_eq!(cells.len(), self.types.len(), "the SQL declaration has other columns");
+        self.count += 1;
+        let Some(tuple) = self.tuple.form(cells, &self.types) else { return self.push_any(cells) };
+        let (store, slot) = (self.store, self.slot);
+        // SAFETY: the tuple matches the description, and the store copies it. The guard's closure owns nothing.
+        unsafe {
+            pg_sys::ffi::pg_guard_ffi_boundary(|| {
+                tuplestore_puttupleslot(store, ExecStoreMinimalTuple(tuple, slot, false))
+            });
+        }
+    }
+
+    #[inline(never)]
+    fn push_any(&mut self, cells: &[Cell]) {
         let (mut values, mut nulls) = ([Datum::null(); MOST_COLUMNS], [false; MOST_COLUMNS]);
+        let texts = Memory::new();
         for (index, &cell) in cells.iter().enumerate() {
             match (cell, self.types[index]) {
                 (Cell::Null, _) => nulls[index] = true,
                 (Cell::Integer(integer), pg_sys::INT8OID | pg_sys::INT4OID) => values[index] = integer.into(),
-                // An empty sum is -0.0 in Rust; adding zero makes it print as 0.
-                (Cell::Float(float), pg_sys::FLOAT8OID) => values[index] = (float + 0.0).to_bits().into(),
-                (Cell::Text(bytes), pg_sys::TEXTOID) => values[index] = self.text_datum(bytes),
+                (Cell::Float(float), pg_sys::FLOAT8OID) => values[index] = float_bits(float).into(),
+                (Cell::Boolean(boolean), pg_sys::BOOLOID) => values[index] = boolean.into(),
+                (Cell::Text(bytes), pg_sys::TEXTOID) => {
+                    // SAFETY: it copies this many bytes.
+                    let copy =
+                        || unsafe { pg_sys::cstring_to_text_with_len(bytes.as_ptr().cast(), bytes.len() as i32) };
+                    values[index] = texts.within(copy).into();
+                }
                 (Cell::Value(value), declared) if value.of.oid == declared => values[index] = value.datum,
                 _ => panic!("the SQL declaration has other types"),
             }
         }
         // SAFETY: there is a value for each column, passed as that column is. The store copies them.
         unsafe { pg_sys::tuplestore_putvalues(self.store, self.description, values.as_mut_ptr(), nulls.as_mut_ptr()) };
-        self.count += 1;
     }
 
     /// Lets a statement read the rows as a table called `name`, for as long as they and the current memory last.
@@ -104,20 +115,5 @@ impl Rows {
     pub fn discard(self) {
         // SAFETY: the store is ours, and is not used again.
         unsafe { pg_sys::tuplestore_end(self.store) }
-    }
-
-    #[inline]
-    fn text_datum(&mut self, bytes: &[u8]) -> Datum {
-        let size = pg_sys::VARHDRSZ + bytes.len();
-        // SAFETY: the room is aligned and large enough for the header and the bytes.
-        unsafe {
-            if size > self.text.1 {
-                let room = (2 * size).min(size + (1 << 20));
-                self.text = (pg_sys::MemoryContextAlloc(self.memory, room).cast(), room);
-            }
-            pgrx::set_varsize_4b(self.text.0.cast(), size as i32);
-            std::ptr::copy_nonoverlapping(bytes.as_ptr(), self.text.0.add(pg_sys::VARHDRSZ), bytes.len());
-        }
-        self.text.0.into()
     }
 }

@@ -79,14 +79,14 @@ impl Query {
     }
 
     /// Shows `take` these of its columns for each row that the active snapshot sees, until it fails.
-    pub fn scan(&self, columns: &[Column], mut take: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+    pub fn scan(&self, columns: &[Column], take: impl FnMut(&Row) -> Result<()>) -> Result<()> {
         // SAFETY: the plan is the statement's, and each receiver outlives its execution.
         read_only(|| unsafe {
             if let Some(pages) = heap::Pages::instead_of(self.plan, columns) {
                 // Starting the executor checks the privileges, and tells any auditing extension of the read.
-                return self.statement.execute(self.plan, null_mut(), pg_sys::None_Receiver, |_| pages.scan(&mut take));
+                return self.statement.execute(self.plan, null_mut(), pg_sys::None_Receiver, |_| pages.scan(take));
             }
-            let mut receiver = Receiver::new(columns, &mut take);
+            let mut receiver = Receiver::new(columns, take);
             self.statement.execute(self.plan, null_mut(), receiver.as_destination(), |execution| run_to_end(execution));
             receiver.finish()
         })

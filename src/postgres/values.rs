@@ -171,6 +171,21 @@ pub enum Content<'a> {
 }
 
 impl<'a> Value<'a> {
+    /// What [`Value::content`] makes of the most usual ids, without its jump through a table.
+    #[inline(always)]
+    pub fn integer(self) -> Option<i64> {
+        matches!(self.of.storage, Storage::Int2 | Storage::Int4 | Storage::Int8).then(|| {
+            let unused_bits = 64 - 8 * self.of.length;
+            (self.datum.value() as i64) << unused_bits >> unused_bits
+        })
+    }
+
+    /// The same for the most usual costs.
+    #[inline(always)]
+    pub fn float(self) -> Option<f64> {
+        (self.of.storage == Storage::Float8).then(|| f64::from_bits(self.datum.value() as u64))
+    }
+
     #[inline(always)]
     pub fn content(self) -> Content<'a> {
         let bits = self.datum.value();

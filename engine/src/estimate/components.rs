@@ -4,7 +4,6 @@
 use std::ops::Range;
 
 use bytemuck::Pod;
-use rand::SeedableRng;
 use rayon::prelude::*;
 
 use super::Estimate;
@@ -37,8 +36,8 @@ pub(super) fn map_wide<T: Pod + Send>(
             return Ok(());
         }
         graph.control().check()?;
-        let stream = (index as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        method(&graph.component(index), &mut Random::seed_from_u64(seed ^ stream), values)
+        let component = graph.component(index);
+        method(&component, &mut Random::new(seed, component.keys), values)
     };
     let mut values = Buffer::zeroed(graph.control(), graph.node_count() * width)?;
     for index in (0..graph.component_count()).filter(|&index| graph.range(index).len() >= LARGE) {

@@ -2,12 +2,12 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Estimate, Score, components, with_slack};
+use super::{Decay, Estimate, Limited, Score, components, with_slack};
 use crate::graph::{Component, Direction, Graph, Weights};
 use crate::runtime::{Buffer, Control, LaneWeights, Lanes, OCTET, Octet, Phase, Result};
 use crate::search::plan::Plan;
 use crate::search::sweep::Sweep;
-use crate::search::totals::{self, Total};
+use crate::search::totals::{self, Term, Total};
 use crate::search::visitor::{Level, Stretch, Visitor};
 
 /// The sources of one run, which bounds each thread's sums.
@@ -95,6 +95,11 @@ fn collect<const AT_SOURCES: bool>(
 }
 
 #[inline(always)]
+fn harmonic() -> Limited {
+    Decay::Harmonic.into()
+}
+
+#[inline(always)]
 fn add<T: Copy + std::ops::AddAssign>(ring: &mut [T; 3], more: [T; 3]) {
     (0..3).for_each(|sum| ring[sum] += more[sum]);
 }
@@ -129,7 +134,7 @@ impl<'a, const AT_SOURCES: bool> Rings<'a, AT_SOURCES> {
     #[inline(always)]
     fn place(&self, distance: f64) -> (usize, Ring) {
         let ring = self.radii.iter().filter(|&&radius| radius < distance).count();
-        (ring, [1.0, distance, if distance > 0.0 { distance.recip() } else { 0.0 }])
+        (ring, [1.0, distance, harmonic().at(distance)])
     }
 
     #[inline(always)]
@@ -189,12 +194,12 @@ impl<const AT_SOURCES: bool> Visitor for Rings<'_, AT_SOURCES> {
         let (mut nearest, mut farthest) = (Octet::INFINITY, Octet::ZERO);
         self.inverses.resize(stretch.rows.len(), Octet::ZERO);
         for (inverses, &distances) in self.inverses.iter_mut().zip(stretch.rows) {
-            *inverses = distances.map(|distance| if distance > 0.0 { distance.recip() } else { 0.0 });
-            (nearest, farthest) = (nearest.min(distances), farthest.zip(distances, |a, b| if a < b { b } else { a }));
+            *inverses = harmonic().of(distances);
+            (nearest, farthest) = (nearest.min(distances), farthest.max(distances));
         }
         let ring_of = |distance| self.radii.partition_point(|&radius| radius < distance);
-        let first = ring_of(nearest.0.into_iter().fold(f64::INFINITY, f64::min));
-        for ring in first..count.min(1 + ring_of(farthest.0.into_iter().fold(0.0, f64::max))) {
+        let first = ring_of(nearest.values().into_iter().fold(f64::INFINITY, f64::min));
+        for ring in first..count.min(1 + ring_of(farthest.values().into_iter().fold(0.0, f64::max))) {
             let bounds = self.bounds(ring);
             if AT_SOURCES {
                 for column in 0..width {
@@ -221,7 +226,7 @@ impl<const AT_SOURCES: bool> Visitor for Rings<'_, AT_SOURCES> {
         for (lane, &[_, index]) in sources.iter().enumerate() {
             for ring in 0..count {
                 self.rings[index as usize * count + ring] =
-                    self.columns[lane / OCTET * count + ring].map(|sums| sums.0[lane % OCTET]);
+                    self.columns[lane / OCTET * count + ring].map(|sums| sums.values()[lane % OCTET]);
             }
         }
     }

@@ -3,6 +3,7 @@
 mod components;
 mod decay;
 mod directed;
+mod head;
 mod local;
 pub mod points;
 mod random;
@@ -70,6 +71,7 @@ impl Threshold {
 pub enum Method {
     Exact,
     /// As many sources as bring the root mean square relative error under this value.
+    /// The top of the ranking is then made exact.
     Tolerance(f64),
     /// The best that k sources allow.
     Best(usize),
@@ -200,9 +202,42 @@ pub fn closeness_of(graph: &Graph, nodes: &[u32]) -> Result<Buffer<Score>> {
 /// In order of position.
 fn estimate_all(graph: &Graph, method: Method, seed: u64) -> Result<Buffer<Estimate>> {
     assert!(method.supports(graph.direction()), "{method:?} cannot measure {:?}", graph.direction());
+    let scoring = graph.scoring();
     components::map(graph, seed, |component, random, estimates| {
-        estimate(&Plan::new(component, method.worth_preparing(component.len()))?, method, random, estimates)
+        let plan = &Plan::new(component, method.worth_preparing(component.len()))?;
+        estimate(plan, method, random, estimates)?;
+        if matches!(method, Method::Tolerance(_)) && estimates.iter().any(|estimate| estimate.rel_error > 0.0) {
+            head::settle(
+                plan,
+                if plan.direction.is_symmetric() { 1 } else { 2 },
+                &mut Closenesses { plan, scoring, estimates },
+            )?;
+        }
+        Ok(())
     })
+}
+
+struct Closenesses<'a> {
+    plan: &'a Plan<'a>,
+    scoring: Scoring<'a>,
+    estimates: &'a mut [Estimate],
+}
+
+impl head::Ranking for Closenesses<'_> {
+    fn get(&self, node: usize) -> (f64, f64) {
+        let score = self.estimates[node].score(&self.scoring, self.plan.first + node);
+        (score.closeness, score.rel_error)
+    }
+
+    fn scale(&mut self, node: usize, factor: f64) {
+        self.estimates[node].sum /= factor;
+    }
+
+    fn make_exact(&mut self, nodes: &[u32]) -> Result<()> {
+        let totals = totals::of_nodes(self.plan, nodes, Length)?;
+        nodes.iter().zip(&*totals).for_each(|(&node, &total)| self.estimates[node as usize] = Estimate::exact(total));
+        Ok(())
+    }
 }
 
 fn estimate(plan: &Plan, method: Method, random: &mut Random, estimates: &mut [Estimate]) -> Result<()> {

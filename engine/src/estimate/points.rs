@@ -1,7 +1,6 @@
 //! The estimators, applied to points of a metric space.
 
 use bytemuck::{Pod, Zeroable};
-use rand::{RngExt, SeedableRng};
 
 use super::random::Random;
 use super::sample::Sample;
@@ -83,9 +82,9 @@ pub fn summary(points: &Points, k: usize, seed: u64) -> Result<PointsSummary> {
     Ok(PointsSummary { distance_sum: sum / 2.0, avg_distance, rel_error, median: median.map(|point| point as u32) })
 }
 
-fn start(points: &Points, seed: u64) -> Random {
+fn start(points: &Points, seed: u64) -> Random<'static> {
     points.control().begin(Phase::Search, 0);
-    Random::seed_from_u64(seed)
+    Random::new(seed, &[])
 }
 
 fn estimate(points: &Points, method: Method, random: &mut Random) -> Result<Buffer<Estimate>> {
@@ -115,7 +114,7 @@ fn sum_from_pairs(points: &Points, k: usize, random: &mut Random) -> Result<(f64
     };
     let ends = [running(&sizes)?, running(&rough)?];
     let mut draw = |totals: &Buffer<f64>| {
-        let at = random.random::<f64>() * totals[n - 1];
+        let at = random.fraction() * totals[n - 1];
         totals.partition_point(|&total| total <= at).min(n - 1) as u32
     };
     let (mut sum, mut squares) = (0.0, 0.0);

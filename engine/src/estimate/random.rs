@@ -1,18 +1,102 @@
-//! Randomness that a seed fixes.
+//! Randomness that a seed fixes, and that small changes of a graph leave as it is.
+//!
+//! A node's luck is a hash of its id, so it keeps it when others come or go. Nothing may take a
+//! number from the stream for each node, or all later numbers would depend on how many there are.
 
-use rand::RngExt;
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
 
-use crate::runtime::{Control, Result};
+use crate::runtime::{Buffer, Control, Result, sort_by};
 
-/// Portable: a seed gives the same numbers on every platform.
-pub(super) type Random = rand_pcg::Pcg64Mcg;
+pub(super) struct Random<'a> {
+    keys: &'a [u32],
+    /// Portable: a seed gives the same numbers on every platform.
+    stream: Pcg64Mcg,
+}
 
-/// Shuffles the first `count` places. Unlike rand's shuffle, it can be stopped, and the results
-/// that a seed gives do not change with rand's version of the algorithm.
-pub(super) fn shuffle(control: &Control, nodes: &mut [u32], count: usize, random: &mut Random) -> Result<()> {
-    for place in 0..count.min(nodes.len()) {
-        control.check_at(place)?;
-        nodes.swap(place, random.random_range(place as u32..nodes.len() as u32) as usize);
+/// One random number for each node.
+#[derive(Clone, Copy)]
+pub(super) struct Lots<'a> {
+    keys: &'a [u32],
+    salt: u64,
+}
+
+impl<'a> Random<'a> {
+    /// `keys` has the hash of each node's id. If it is empty, nodes go by their numbers.
+    pub fn new(seed: u64, keys: &'a [u32]) -> Self {
+        Random { keys, stream: Pcg64Mcg::seed_from_u64(seed) }
     }
-    Ok(())
+
+    /// In [0, 1).
+    pub fn fraction(&mut self) -> f64 {
+        self.stream.random()
+    }
+
+    pub fn below(&mut self, count: usize) -> usize {
+        (self.fraction() * count as f64) as usize
+    }
+
+    pub fn lots(&mut self) -> Lots<'a> {
+        Lots { keys: self.keys, salt: self.stream.random() }
+    }
+
+    /// Up to `count` of the nodes, uniformly and in random order.
+    pub fn draw(&mut self, control: &Control, nodes: impl Iterator<Item = u32>, count: usize) -> Result<Buffer<u32>> {
+        let (lots, mut lowest) = (self.lots(), Lowest::new(control, count));
+        for (step, node) in nodes.enumerate() {
+            control.check_at(step)?;
+            lowest.offer(lots.of(node as usize), node)?;
+        }
+        lowest.finish(control)
+    }
+}
+
+impl Lots<'_> {
+    /// By the finaliser of SplitMix64.
+    #[inline]
+    pub fn of(&self, node: usize) -> u64 {
+        let key = self.keys.get(node).map_or(node as u64, |&key| key.into());
+        let bits = key.wrapping_mul(0x9E37_79B9_7F4A_7C15).wrapping_add(self.salt);
+        let bits = (bits ^ bits >> 30).wrapping_mul(0xBF58_476D_1CE4_E5B9);
+        let bits = (bits ^ bits >> 27).wrapping_mul(0x94D0_49BB_1331_11EB);
+        bits ^ bits >> 31
+    }
+
+    /// In [0, 1).
+    #[inline]
+    pub fn fraction(&self, node: usize) -> f64 {
+        (self.of(node) >> 11) as f64 / (1_u64 << 53) as f64
+    }
+}
+
+/// The nodes with the lowest keys among those offered, ties by node.
+pub(super) struct Lowest {
+    count: usize,
+    bar: [u64; 2],
+    entries: Buffer<[u64; 2]>,
+}
+
+impl Lowest {
+    pub fn new(control: &Control, count: usize) -> Self {
+        Lowest { count, bar: [if count == 0 { 0 } else { u64::MAX }; 2], entries: Buffer::new(control) }
+    }
+
+    #[inline]
+    pub fn offer(&mut self, key: u64, node: u32) -> Result<()> {
+        if [key, node.into()] >= self.bar {
+            return Ok(());
+        }
+        self.entries.push([key, node.into()])?;
+        if self.entries.len() / 2 > self.count {
+            self.bar = *self.entries.select_nth_unstable(self.count).1;
+            self.entries.truncate(self.count);
+        }
+        Ok(())
+    }
+
+    /// Lowest first.
+    pub fn finish(mut self, control: &Control) -> Result<Buffer<u32>> {
+        sort_by(control, &mut self.entries, Ord::cmp)?;
+        Buffer::from_fn(control, self.count.min(self.entries.len()), |index| self.entries[index][1] as u32)
+    }
 }

@@ -3,6 +3,8 @@
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
 
+use crate::runtime::{OCTET, Octet, flat, flat_mut, vectorized};
+
 /// Relative to the mean squared length of an example's features.
 const PENALTIES: [f64; 6] = [1e-5, 1e-4, 1e-3, 1e-2, 0.2, 1e3];
 
@@ -31,7 +33,7 @@ pub(super) fn fits(features: &DMatrix<f64>, targets: &DVector<f64>, shared: Opti
         let mut system = gram.clone().insert_row(count, 1.0).insert_column(count, 1.0);
         (0..count).for_each(|example| system[(example, example)] += penalty);
         system[(count, count)] = 0.0;
-        let inverse = system.lu().try_inverse()?;
+        let inverse = inverted(system)?;
         let solution = inverse.columns(0, count) * targets;
         let coefficients = scaled.tr_mul(&solution.rows(0, count)) / unit;
         let pulls = shared.map(|amount| (amount, inverse.view((0, 0), (count, count)) * &scaled));
@@ -50,4 +52,30 @@ pub(super) fn fits(features: &DMatrix<f64>, targets: &DVector<f64>, shared: Opti
         Some(Ridge { intercept: solution[count] - means.tr_dot(&coefficients), coefficients, held_out })
     };
     PENALTIES.par_iter().filter_map(fit).collect()
+}
+
+/// By Gauss and Jordan, in whole vectors, which is ten times as fast as the library's general method.
+/// It needs no pivoting, because the matrix is positive definite but for its last row and column.
+fn inverted(matrix: DMatrix<f64>) -> Option<DMatrix<f64>> {
+    let (size, width) = (matrix.nrows(), matrix.nrows().div_ceil(OCTET));
+    let mut rows: Vec<_> = (0..size).flat_map(|row| Octet::padded(size, |column| matrix[(column, row)])).collect();
+    vectorized(
+        #[inline(always)]
+        || {
+            for step in 0..size {
+                let mut pivot = rows[step * width..][..width].to_vec();
+                let scale = Octet::all(std::mem::replace(&mut flat_mut(&mut pivot)[step], 1.0).recip());
+                pivot.iter_mut().for_each(|octet| *octet = *octet * scale);
+                let others = Octet::new(std::array::from_fn(|at| f64::from(at != step % OCTET)));
+                for row in rows.chunks_exact_mut(width) {
+                    let factor = Octet::all(flat(row)[step]);
+                    row[step / OCTET] = row[step / OCTET] * others;
+                    row.iter_mut().zip(&pivot).for_each(|(octet, &pivot)| *octet = *octet - factor * pivot);
+                }
+                rows[step * width..][..width].copy_from_slice(&pivot);
+            }
+        },
+    );
+    let inverse = DMatrix::from_fn(size, size, |row, column| flat(&rows)[column * width * OCTET + row]);
+    inverse.iter().all(|value| value.is_finite()).then_some(inverse)
 }

@@ -1,10 +1,8 @@
 //! Samples of exactly k nodes, with probabilities proportional to a size and capped at 1 (VarOpt).
 
-use rand::RngExt;
-
-use super::random::{Random, shuffle};
+use super::random::Random;
 use super::strata;
-use crate::runtime::{Buffer, Control, Result, sort_by};
+use crate::runtime::{Buffer, Control, Groups, Result, sort_by};
 use crate::search::metric::Metric;
 
 pub(super) struct Sample {
@@ -30,8 +28,7 @@ impl Sample {
             if !metric.has_regions() {
                 return metric.strata();
             }
-            let centres =
-                draw(control, Buffer::from_fn(control, n, |node| node as u32)?, k.min(u8::MAX.into()), random)?;
+            let centres = random.draw(control, 0..n as u32, k.min(u8::MAX.into()))?;
             let Some(pivots) = metric.pivots(&centres)? else { return metric.strata() };
             Buffer::from_fn(control, n, |node| pivots.index[node] as u8)
         })
@@ -68,14 +65,16 @@ impl Sample {
         let (certain, uncertain_size) = move_certain_first(control, &mut nodes, sizes, k)?;
         let rate = (k - certain) as f64 / uncertain_size;
         let mut sources = Buffer::collect(control, nodes[..certain].iter().copied())?;
-        let rest = &mut nodes[certain..];
-        shuffle(control, rest, usize::MAX, random)?;
+        // Piles by the lots' first bits are as good as an order by lot.
+        let (order, coins, bits) = (random.lots(), random.lots(), nodes.len().ilog2().min(16));
+        let piles = nodes[certain..].iter().map(|&node| (node, (order.of(node as usize) >> (64 - bits)) as usize));
+        let rest = Groups::new(control, 1 << bits, piles)?.items;
 
         // Pivotal sampling: nodes duel in pairs, which keeps every probability and fixes the count.
         let (mut holder, mut held) = (rest[0], size(rest[0]) * rate);
         for (step, &node) in rest.iter().enumerate().skip(1) {
             control.check_at(step)?;
-            let (chance, coin) = (size(node) * rate, random.random::<f64>());
+            let (chance, coin) = (size(node) * rate, coins.fraction(node as usize));
             let joint = held + chance;
             if joint < 1.0 {
                 holder = if coin * joint < chance { node } else { holder };
@@ -118,15 +117,4 @@ fn move_certain_first(control: &Control, nodes: &mut [u32], sizes: &[f64], k: us
         rest += size(nodes[certain]);
     }
     Ok((certain, rest))
-}
-
-/// Up to `count` of the nodes, uniformly and in random order.
-pub(super) fn draw(
-    control: &Control,
-    mut nodes: Buffer<u32>,
-    count: usize,
-    random: &mut Random,
-) -> Result<Buffer<u32>> {
-    shuffle(control, &mut nodes, count, random)?;
-    if count >= nodes.len() { Ok(nodes) } else { Buffer::collect(control, nodes[..count].iter().copied()) }
 }

@@ -3,48 +3,56 @@
 //! All nodes share one sample, so a sample that happens to be too central makes them all too
 //! central. In a small world, classes by degree remove most of that luck.
 
-use rand::RngExt;
+use std::f64::consts::GOLDEN_RATIO;
 
-use super::random::{Random, shuffle};
-use crate::runtime::{Buffer, Control, Groups, Result};
+use super::random::{Lowest, Random};
+use crate::runtime::{Buffer, Control, Result, sort_by};
 
 const CLASSES: usize = 256;
 
 /// `k` of the nodes, whose classes are given.
 pub(super) fn draw_evenly(control: &Control, classes: &[u8], k: usize, random: &mut Random) -> Result<Buffer<u32>> {
-    let n = classes.len();
-    let Groups { items: mut nodes, starts } =
-        Groups::new(control, CLASSES, (0..).zip(classes.iter().map(|&class| class.into())))?;
+    let (n, mut sizes) = (classes.len(), [0; CLASSES]);
+    classes.iter().for_each(|&class| sizes[usize::from(class)] += 1);
     // One random offset rounds all shares, so that they add up to k and are right on average.
-    let offset = random.random_range(0..n as u32) as usize;
-    let mut drawn = Buffer::with_capacity(control, k)?;
-    for [start, end] in starts.array_windows().map(|pair| pair.map(|at| at as usize)) {
-        let share = (end * k + offset) / n - (start * k + offset) / n;
-        shuffle(control, &mut nodes[start..end], share, random)?;
-        drawn.extend_from_slice(&nodes[start..start + share])?;
+    let (offset, lots, mut start) = (random.below(n), random.lots(), 0);
+    let share = |size| {
+        let end = start + size;
+        Lowest::new(control, (end * k + offset) / n - (std::mem::replace(&mut start, end) * k + offset) / n)
+    };
+    let (mut shares, mut drawn) = (sizes.map(share), Buffer::with_capacity(control, k)?);
+    for (node, &class) in classes.iter().enumerate() {
+        control.check_at(node)?;
+        shares[usize::from(class)].offer(lots.of(node), node as u32)?;
     }
+    shares.into_iter().try_for_each(|share| drawn.extend_from_slice(&share.finish(control)?))?;
     Ok(drawn)
 }
 
-/// The nodes in an order of which every stretch holds its share of each class.
+/// Puts the nodes into an order of which every stretch holds its share of each class.
 pub(super) fn permute_evenly(
     control: &Control,
-    nodes: &[u32],
+    nodes: &mut [u32],
     class: impl Fn(usize) -> u8,
     random: &mut Random,
-) -> Result<Buffer<u32>> {
-    let count = nodes.len();
-    let Groups { items: mut grouped, starts } =
-        Groups::new(control, CLASSES, nodes.iter().map(|&node| (node, class(node as usize).into())))?;
-    starts.array_windows().try_for_each(|&[start, end]| {
-        shuffle(control, &mut grouped[start as usize..end as usize], usize::MAX, random)
+) -> Result<()> {
+    let lots = random.lots();
+    // Each entry is a key above a node.
+    let mut order = Buffer::from_fn(control, nodes.len(), |index| {
+        let node = nodes[index] as usize;
+        u128::from(class(node)) << 96 | u128::from(lots.of(node)) << 32 | node as u128
     })?;
-    // Steps of the golden ratio leave the most even gaps; one coprime to the count visits every node.
-    let is_coprime = |&step: &usize| {
-        std::iter::successors(Some((step, count)), |&(a, b)| (b > 0).then(|| (b, a % b))).last() == Some((1, 0))
-    };
-    let step =
-        ((count as f64 / std::f64::consts::GOLDEN_RATIO) as usize..).find(is_coprime).expect("some number is coprime");
-    let start = random.random_range(0..count.max(1) as u32) as usize;
-    Buffer::from_fn(control, count, |place| grouped[(start + place * step) % count])
+    sort_by(control, &mut order, Ord::cmp)?;
+    let shift = random.fraction();
+    for members in order.chunk_by_mut(|a, b| a >> 96 == b >> 96) {
+        control.check()?;
+        // Steps of the golden ratio keep the classes' offsets apart.
+        let (offset, size) = ((shift + (members[0] >> 96) as f64 / GOLDEN_RATIO).fract(), members.len() as f64);
+        for (place, entry) in members.iter_mut().enumerate() {
+            *entry = u128::from(((place as f64 + offset) / size).to_bits()) << 32 | u128::from(*entry as u32);
+        }
+    }
+    sort_by(control, &mut order, Ord::cmp)?;
+    nodes.iter_mut().zip(&*order).for_each(|(node, &entry)| *node = entry as u32);
+    Ok(())
 }

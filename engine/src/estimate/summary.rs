@@ -76,7 +76,7 @@ fn checked_totals(graph: &Graph, estimates: &[Estimate], k: usize, seed: u64) ->
         let Estimate { sum, rel_error, .. } = estimates[node];
         if rel_error > 0.0 { weights.of(node) * sum.max(typical) } else { 0.0 }
     })?;
-    let mut random = <Random as rand::SeedableRng>::seed_from_u64(seed);
+    let mut random = Random::new(seed, graph.keys());
     let sample = Sample::by_size(control, &doubts, k.max(FEWEST_CHECKS), &mut random)?;
     let exact = components::exact_at(graph, &sample.sources)?;
     let (mut uncertain_sum, mut squares) = (0.0, 0.0);

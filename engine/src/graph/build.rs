@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::csr::{Csr, Part};
 use crate::load::Rows;
-use crate::runtime::{Buffer, Control, Result, prefetch, sort_by};
+use crate::runtime::{Buffer, Control, Result, prefetch, sort_by, vectorized};
 
 const STAGED: usize = 512;
 const ARCS_PER_THREAD: usize = 1 << 15;
@@ -90,8 +90,13 @@ pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs:
     let threads = threads_for(arcs);
     let mut csr = scatter(control, source, n, costs, threads)?;
     let (offsets, parts) = csr.parts(if threads > 1 { 8 * threads } else { 1 });
-    let repeats =
-        parts.into_par_iter().map(|part| sort_rows(control, offsets, part)).try_reduce(|| false, |a, b| Ok(a | b))?;
+    let sort = |part| {
+        vectorized(
+            #[inline(always)]
+            || sort_rows(control, offsets, part),
+        )
+    };
+    let repeats = parts.into_par_iter().map(sort).try_reduce(|| false, |a, b| Ok(a | b))?;
     if repeats {
         csr.retain(control, |_, to| to != DROPPED as usize)?;
     }
@@ -169,6 +174,7 @@ fn stage(control: &Control, source: &impl ArcSource, share: [usize; 2], mut take
 }
 
 /// Sorts each row and marks all but the cheapest of repeated arcs. Tells whether there were any.
+#[inline(always)]
 fn sort_rows(control: &Control, offsets: &[u32], mut part: Part) -> Result<bool> {
     let (mut repeats, mut pairs) = (false, Buffer::<[u64; 2]>::new(control));
     for node in part.nodes.clone() {
@@ -188,6 +194,9 @@ fn sort_rows(control: &Control, offsets: &[u32], mut part: Part) -> Result<bool>
             for ((target, cost), pair) in targets.iter_mut().zip(costs).zip(&*pairs) {
                 (*target, *cost) = (pair[0] as u32, f64::from_bits(pair[1]));
             }
+        } else if targets.len() <= 64 {
+            repeats |= if targets.len() <= 16 { place_by_rank::<16>(targets) } else { place_by_rank::<64>(targets) };
+            continue;
         } else {
             sort_by(control, targets, Ord::cmp)?;
         }
@@ -198,4 +207,18 @@ fn sort_rows(control: &Control, offsets: &[u32], mut part: Part) -> Result<bool>
         }
     }
     Ok(repeats)
+}
+
+/// Sorts up to `N` targets by counting the smaller ones, a vector at a time. Repeats land on one place.
+#[inline(always)]
+fn place_by_rank<const N: usize>(targets: &mut [u32]) -> bool {
+    let given: [u32; N] = std::array::from_fn(|at| targets.get(at).copied().unwrap_or(DROPPED));
+    let (mut sorted, mut places) = ([DROPPED; N], 0_u64);
+    for &target in &given[..targets.len()] {
+        let rank = given.iter().map(|&other| u32::from(other < target)).sum::<u32>() as usize;
+        sorted[rank % N] = target;
+        places |= 1 << (rank % N);
+    }
+    targets.copy_from_slice(&sorted[..targets.len()]);
+    places.count_ones() as usize != targets.len()
 }

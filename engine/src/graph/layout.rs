@@ -4,6 +4,8 @@
 //! a ball, so it can be contracted or searched within the cache, and consecutive nodes are close
 //! enough in the graph to share a search. A ball that runs out of nodes is filled up from the rim.
 
+use std::hint::select_unpredictable;
+
 use foldhash::HashSet;
 use rayon::prelude::*;
 
@@ -31,35 +33,47 @@ pub(super) struct Layout {
 
 pub(super) fn grow_balls(control: &Control, forward: Arcs, backward: Option<Arcs>) -> Result<Layout> {
     let n = forward.len();
-    let mut local = Buffer::filled(control, n, UNSEEN)?;
-    let mut nodes = Buffer::with_capacity(control, n)?;
-    let (mut starts, mut rim) = (Buffer::new(control), Buffer::new(control));
+    let (mut local, mut nodes) = (Buffer::filled(control, n, UNSEEN)?, Buffer::zeroed(control, n + 1)?);
+    let (mut starts, mut rim, mut placed) = (Buffer::new(control), Buffer::new(control), 0_usize);
+    let (states, queue, ways) = (&mut *local, &mut *nodes, [Some(forward), backward]);
     for root in 0..n {
-        if local[root] != UNSEEN {
+        if states[root] != UNSEEN {
             continue;
         }
-        let start = nodes.len();
+        let (start, mut next_seed) = (placed, 0);
         starts.push(start as u32)?;
         rim.clear();
         rim.push(root as u32)?;
-        let mut next_seed = 0;
         while let Some(&seed) = rim.get(next_seed) {
             next_seed += 1;
-            if local[seed as usize] < ON_RIM {
+            if states[seed as usize] < ON_RIM {
                 continue;
             }
-            let (mut head, full) = (nodes.len(), start + (nodes.len() + 1 - start).next_multiple_of(BALL));
-            local[seed as usize] = (head - start) as u32;
-            nodes.push(seed)?;
-            while let Some(&node) = nodes.get(head) {
-                control.check()?;
-                for arcs in [Some(forward), backward].iter().flatten() {
-                    arcs.prefetch_along(&nodes[head..]);
-                    for &neighbour in arcs.targets(node as usize) {
-                        let state = &mut local[neighbour as usize];
-                        if *state >= ON_RIM && nodes.len() < full {
-                            *state = (nodes.len() - start) as u32;
-                            nodes.push(neighbour)?;
+            let (mut head, full) = (placed, start + (placed + 1 - start).next_multiple_of(BALL));
+            (states[seed as usize], queue[placed]) = ((placed - start) as u32, seed);
+            placed += 1;
+            control.check()?;
+            while head < placed {
+                for arcs in ways.iter().flatten() {
+                    arcs.prefetch_along(&queue[head..placed]);
+                    let neighbours = arcs.targets(queue[head] as usize);
+                    // Most nodes cannot fill the ball, and take a loop without unpredictable branches.
+                    if placed + neighbours.len() <= full {
+                        for &neighbour in neighbours {
+                            let state = states[neighbour as usize];
+                            let is_new = state >= ON_RIM;
+                            states[neighbour as usize] = select_unpredictable(is_new, (placed - start) as u32, state);
+                            queue[placed] = neighbour;
+                            placed += usize::from(is_new);
+                        }
+                        continue;
+                    }
+                    control.check()?;
+                    for &neighbour in neighbours {
+                        let state = &mut states[neighbour as usize];
+                        if *state >= ON_RIM && placed < full {
+                            (*state, queue[placed]) = ((placed - start) as u32, neighbour);
+                            placed += 1;
                         } else if *state == UNSEEN {
                             *state = ON_RIM;
                             rim.push(neighbour)?;
@@ -71,6 +85,7 @@ pub(super) fn grow_balls(control: &Control, forward: Arcs, backward: Option<Arcs
         }
     }
     starts.push(n as u32)?;
+    nodes.truncate(n);
     Ok(Layout { nodes, starts, local })
 }
 

@@ -52,6 +52,8 @@ pub struct Graph {
     nodes: Buffer<u32>,
     /// The first position of each component, and then the node count.
     starts: Buffer<u32>,
+    /// The hash of the id at each position.
+    keys: Buffer<u32>,
     weights: Option<Buffer<f64>>,
     edges: usize,
     includes_self: bool,
@@ -67,7 +69,7 @@ impl Graph {
             Direction::Out | Direction::Roundtrip => Orientation::AsGiven,
         };
         let mut forward = build::from_rows(control, &rows, orientation)?;
-        drop(rows);
+        let keys = rows.into_keys();
         control.advance(1);
         let undirected = direction == Direction::Undirected;
         let edges = forward.targets.len() / if undirected { 2 } else { 1 };
@@ -92,6 +94,7 @@ impl Graph {
         let weights = weights
             .map(|by_node| Buffer::from_fn(control, n, |position| by_node[nodes[position] as usize]))
             .transpose()?;
+        let keys = Buffer::in_parallel(control, n, |position| keys[nodes[position] as usize])?;
         control.advance(1);
         Ok(Graph {
             control: control.clone(),
@@ -100,6 +103,7 @@ impl Graph {
             backward,
             nodes,
             starts,
+            keys,
             weights,
             edges,
             includes_self: false,
@@ -161,6 +165,10 @@ impl Graph {
         Weights::new(self.weights.as_deref(), self.node_count())
     }
 
+    pub(crate) fn keys(&self) -> &[u32] {
+        &self.keys
+    }
+
     pub(crate) fn scoring(&self) -> Scoring<'_> {
         Scoring { weights: self.weights(), includes_self: self.includes_self }
     }
@@ -182,6 +190,7 @@ impl Graph {
             forward,
             backward: self.backward.as_ref().map_or(forward, |csr| csr.arcs().slice(range.clone())),
             weights: Weights::new(self.weights.as_deref().map(|all| &all[range.clone()]), range.len()),
+            keys: &self.keys[range.clone()],
             first: range.start,
         }
     }
@@ -195,6 +204,7 @@ pub(crate) struct Component<'a> {
     pub forward: Arcs<'a>,
     pub backward: Arcs<'a>,
     pub weights: Weights<'a>,
+    pub keys: &'a [u32],
     /// The position of node 0 in the whole graph.
     pub first: usize,
 }

@@ -6,6 +6,9 @@ mod interner;
 mod labels;
 mod numbering;
 
+use std::hash::BuildHasher;
+
+use foldhash::quality::FixedState;
 pub use labels::Labels;
 
 use crate::runtime::{Buffer, Control, Error, MAX_EDGES, Phase, Result};
@@ -17,6 +20,17 @@ pub enum Id<'a> {
     Integer(i64),
     /// Ordered bytewise.
     Bytes(&'a [u8]),
+}
+
+impl Id<'_> {
+    /// The same in every process.
+    #[inline]
+    pub fn hash(self) -> u64 {
+        match self {
+            Id::Integer(id) => FixedState::default().hash_one(id),
+            Id::Bytes(bytes) => FixedState::default().hash_one(bytes),
+        }
+    }
 }
 
 /// Which costs the edge rows carry.
@@ -38,6 +52,8 @@ pub struct Rows {
     listed: Buffer<u32>,
     /// One for each listed node; NaN where the row gave none.
     weights: Buffer<f64>,
+    /// The hash of each node's id.
+    keys: Buffer<u32>,
 }
 
 impl Rows {
@@ -49,7 +65,16 @@ impl Rows {
     /// Replaces each node number `i` by `numbers[i]`, which may merge nodes.
     pub fn renumber(&mut self, control: &Control, numbers: &[u32]) -> Result<()> {
         self.nodes = numbers.iter().max().map_or(0, |&last| last as usize + 1);
+        let mut keys = Buffer::filled(control, if self.keys.is_empty() { 0 } else { self.nodes }, u32::MAX)?;
+        for (&key, &number) in self.keys.iter().zip(numbers) {
+            keys[number as usize] = key.min(keys[number as usize]);
+        }
+        self.keys = keys;
         self.replace(control, |number| numbers[number as usize])
+    }
+
+    pub(crate) fn into_keys(self) -> Buffer<u32> {
+        self.keys
     }
 
     fn replace(&mut self, control: &Control, new: impl Fn(u32) -> u32 + Sync) -> Result<()> {
@@ -101,6 +126,7 @@ impl Loader {
             reverse_costs: (costs == Costs::BothWays).then(|| Buffer::new(control)),
             listed: Buffer::new(control),
             weights: Buffer::new(control),
+            keys: Buffer::new(control),
         };
         Loader { control: control.clone(), rows, interner: None, integers: true, pending_edges: true }
     }
@@ -130,16 +156,21 @@ impl Loader {
 
     pub fn finish(mut self) -> Result<(Rows, Labels)> {
         self.control.begin(Phase::Build, 0);
+        let labels = self.number()?;
+        self.rows.keys = Buffer::in_parallel(&self.control, labels.len(), |node| labels.get(node).hash() as u32)?;
+        Ok((self.rows, labels))
+    }
+
+    fn number(&mut self) -> Result<Labels> {
         if self.interner.is_none() {
             if let Some(labels) = numbering::number_dense(&self.control, &mut self.rows)? {
-                return Ok((self.rows, labels));
+                return Ok(labels);
             }
             self.start_interning()?;
         }
         self.flush()?;
         let keys = self.interner.take().expect("started above").into_keys();
-        let labels = numbering::number_keys(&self.control, &mut self.rows, keys, self.integers)?;
-        Ok((self.rows, labels))
+        numbering::number_keys(&self.control, &mut self.rows, keys, self.integers)
     }
 
     #[inline(always)]

@@ -67,12 +67,7 @@ impl<T: Pod> Buffer<T> {
 
     pub fn from_fn(control: &Control, len: usize, mut item: impl FnMut(usize) -> T) -> Result<Self> {
         let mut buffer = Self::zeroed(control, len)?;
-        for (index, chunk) in buffer.chunks_mut(FILL_CHUNK).enumerate() {
-            control.check()?;
-            for (offset, slot) in chunk.iter_mut().enumerate() {
-                *slot = item(index * FILL_CHUNK + offset);
-            }
-        }
+        buffer.chunks_mut(FILL_CHUNK).enumerate().try_for_each(|chunk| fill(control, chunk, &mut item))?;
         Ok(buffer)
     }
 
@@ -82,10 +77,7 @@ impl<T: Pod> Buffer<T> {
         T: Send,
     {
         let mut buffer = Self::zeroed(control, len)?;
-        buffer.par_chunks_mut(FILL_CHUNK).enumerate().try_for_each(|(index, chunk)| {
-            (index * FILL_CHUNK..).zip(chunk).for_each(|(at, slot)| *slot = item(at));
-            control.check()
-        })?;
+        buffer.par_chunks_mut(FILL_CHUNK).enumerate().try_for_each(|chunk| fill(control, chunk, &item))?;
         Ok(buffer)
     }
 
@@ -201,6 +193,13 @@ impl<T: Pod> Buffer<T> {
         self.capacity = capacity;
         Some(())
     }
+}
+
+#[inline(always)]
+fn fill<T>(control: &Control, (index, chunk): (usize, &mut [T]), mut item: impl FnMut(usize) -> T) -> Result<()> {
+    control.check()?;
+    (index * FILL_CHUNK..).zip(chunk).for_each(|(at, slot)| *slot = item(at));
+    Ok(())
 }
 
 /// Linux aligns a mapping for huge pages when its length is a multiple of one. Rounding up costs

@@ -128,6 +128,9 @@ impl LaneWeights {
     }
 }
 
+/// Masks are counted in groups that fit this many planes, whose carries then need no branch.
+const LOW_PLANES: usize = 5;
+
 /// Counts, for all lanes at once, the masks that held each: a binary counter sliced into planes.
 pub(crate) struct LaneCounts<const W: usize> {
     planes: [Lanes<W>; 32],
@@ -136,18 +139,23 @@ pub(crate) struct LaneCounts<const W: usize> {
 
 impl<const W: usize> LaneCounts<W> {
     #[inline(always)]
-    pub fn new() -> Self {
-        LaneCounts { planes: [Lanes::NONE; 32], used: 0 }
-    }
-
-    #[inline(always)]
-    pub fn add(&mut self, mut carry: Lanes<W>) {
-        let mut plane = 0;
-        while !carry.is_empty() {
-            (self.planes[plane], carry) = (self.planes[plane] ^ carry, self.planes[plane] & carry);
-            plane += 1;
+    pub fn of(nodes: &[u32], masks: &[Lanes<W>]) -> Self {
+        let mut counts = LaneCounts { planes: [Lanes::NONE; 32], used: 0 };
+        for group in nodes.chunks((1 << LOW_PLANES) - 1) {
+            let mut low = [Lanes::NONE; LOW_PLANES];
+            for &node in group {
+                let mut carry = masks[node as usize];
+                low.iter_mut().for_each(|plane| (*plane, carry) = (*plane ^ carry, *plane & carry));
+            }
+            let (mut plane, mut carry) = (0, Lanes::NONE);
+            while plane < LOW_PLANES || !carry.is_empty() {
+                let (old, new) = (counts.planes[plane], low.get(plane).copied().unwrap_or(Lanes::NONE));
+                (counts.planes[plane], carry) = (old ^ new ^ carry, old & new | carry & (old ^ new));
+                plane += 1;
+            }
+            counts.used = counts.used.max(plane);
         }
-        self.used = self.used.max(plane);
+        counts
     }
 
     #[inline(always)]

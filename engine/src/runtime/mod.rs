@@ -18,7 +18,7 @@ pub use error::{Error, MAX_EDGES, MAX_MAGNITUDE, MAX_NODES, MIN_MAGNITUDE, Resul
 pub(crate) use groups::Groups;
 pub(crate) use heap::Heap;
 pub(crate) use lanes::{LaneCounts, LaneWeights, Lanes, MAX_WORDS};
-pub(crate) use octet::{OCTET, Octet, dot, flat};
+pub(crate) use octet::{OCTET, Octet, dot, flat, flat_mut};
 pub use pool::Pool;
 pub(crate) use simd::{prefetch, vectorized};
 pub(crate) use sort::sort_by;

@@ -6,48 +6,64 @@ use bytemuck::{Pod, Zeroable};
 
 pub(crate) const OCTET: usize = 8;
 
+/// A vector type keeps the compiler from taking the numbers apart. Holding one needs no instruction set.
+#[cfg(target_arch = "x86_64")]
+type Vector = std::arch::x86_64::__m512d;
+#[cfg(not(target_arch = "x86_64"))]
+type Vector = [f64; OCTET];
+
 #[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C, align(64))]
-pub(crate) struct Octet(pub [f64; OCTET]);
+#[repr(transparent)]
+pub(crate) struct Octet(Vector);
 
 impl Octet {
     pub const ZERO: Self = Self::all(0.0);
     pub const INFINITY: Self = Self::all(f64::INFINITY);
 
     #[inline(always)]
+    pub const fn new(values: [f64; OCTET]) -> Self {
+        bytemuck::must_cast(values)
+    }
+
+    #[inline(always)]
     pub const fn all(value: f64) -> Self {
-        Octet([value; OCTET])
+        Self::new([value; OCTET])
+    }
+
+    #[inline(always)]
+    pub const fn values(self) -> [f64; OCTET] {
+        bytemuck::must_cast(self)
     }
 
     /// The values for `0..count`, filled up with zeros to whole octets.
     pub fn padded(count: usize, value: impl Fn(usize) -> f64) -> Vec<Self> {
-        let octet = |first| Octet(std::array::from_fn(|at| if first + at < count { value(first + at) } else { 0.0 }));
+        let octet =
+            |first| Octet::new(std::array::from_fn(|at| if first + at < count { value(first + at) } else { 0.0 }));
         (0..count).step_by(OCTET).map(octet).collect()
     }
 
     #[inline(always)]
-    pub fn map(mut self, of: impl Fn(f64) -> f64) -> Self {
-        for at in 0..OCTET {
-            self.0[at] = of(self.0[at]);
-        }
-        self
+    pub fn map(self, of: impl Fn(f64) -> f64) -> Self {
+        self.zip(self, |value, _| of(value))
     }
 
     #[inline(always)]
-    pub fn zip(mut self, other: Self, of: impl Fn(f64, f64) -> f64) -> Self {
+    pub fn zip(self, other: Self, of: impl Fn(f64, f64) -> f64) -> Self {
+        let (mut values, other) = (self.values(), other.values());
         for at in 0..OCTET {
-            self.0[at] = of(self.0[at], other.0[at]);
+            values[at] = of(values[at], other[at]);
         }
-        self
+        Self::new(values)
     }
 
     /// Zero where `value` exceeds `limit`.
     #[inline(always)]
-    pub fn where_within(mut self, value: Self, limit: Self) -> Self {
+    pub fn where_within(self, value: Self, limit: Self) -> Self {
+        let (mut values, value, limit) = (self.values(), value.values(), limit.values());
         for at in 0..OCTET {
-            self.0[at] = if value.0[at] <= limit.0[at] { self.0[at] } else { 0.0 };
+            values[at] = if value[at] <= limit[at] { values[at] } else { 0.0 };
         }
-        self
+        Self::new(values)
     }
 
     #[inline(always)]
@@ -79,7 +95,7 @@ impl Octet {
 
     #[inline(always)]
     pub fn sum(self) -> f64 {
-        let [a, b, c, d, e, f, g, h] = self.0;
+        let [a, b, c, d, e, f, g, h] = self.values();
         ((a + e) + (c + g)) + ((b + f) + (d + h))
     }
 }
@@ -120,4 +136,9 @@ pub(crate) fn dot(a: &[Octet], b: &[Octet]) -> f64 {
 #[inline(always)]
 pub(crate) fn flat(octets: &[Octet]) -> &[f64] {
     bytemuck::cast_slice(octets)
+}
+
+#[inline(always)]
+pub(crate) fn flat_mut(octets: &mut [Octet]) -> &mut [f64] {
+    bytemuck::cast_slice_mut(octets)
 }

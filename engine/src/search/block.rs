@@ -7,12 +7,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::single::Pivots;
 use crate::graph::{BALL, Weights};
 use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Spare, flat, sort_by, vectorized};
 
 /// The octets that are read at a time, which stay in the first-level cache.
 pub(crate) const STRETCH: usize = 256;
-const NODES_PER_TASK: usize = 4 * BALL;
+pub(crate) const NODES_PER_TASK: usize = 4 * BALL;
 
 pub(crate) trait Table: Send + Sync {
     /// A bound on the distances if they are whole numbers, and else infinity.
@@ -20,6 +21,10 @@ pub(crate) trait Table: Send + Sync {
 
     /// For these octets of each row.
     fn reader(&self, octets: Range<usize>) -> Result<Box<dyn Reader + '_>>;
+
+    fn pivots(&self, _: &Control) -> Result<Option<Pivots>> {
+        Ok(None)
+    }
 }
 
 pub(crate) trait Reader: Send {
@@ -123,7 +128,7 @@ impl<'a> Block<'a> {
     /// Calls `visit(state, node, row)` for every node, in parallel.
     #[inline(always)]
     pub fn fold<S: Send>(&self, states: &mut [S], visit: impl Fn(&mut S, usize, &[Octet]) + Sync) -> Result<()> {
-        self.pass(None, states, visit).map(drop)
+        self.fold_slice(None, states, visit).map(drop)
     }
 
     /// [`Block::fold`] that also returns [`Block::source_sums`].
@@ -134,51 +139,81 @@ impl<'a> Block<'a> {
         states: &mut [S],
         visit: impl Fn(&mut S, usize, &[Octet]) + Sync,
     ) -> Result<Buffer<f64>> {
-        self.pass(Some(weights), states, visit)
+        self.fold_slice(Some(weights), states, visit)
     }
 
     /// Each source's weighted distance sum, added in an order that no thread count changes.
     pub fn source_sums(&self, weights: Weights) -> Result<Buffer<f64>> {
-        self.pass(Some(weights), &mut vec![(); self.nodes], |_, _, _| {})
+        self.fold_slice(Some(weights), &mut vec![(); self.nodes], |_, _, _| {})
+    }
+
+    /// Each node's nearest source, if the table can tell that without its rows.
+    pub fn pivots(&self) -> Result<Option<Pivots>> {
+        if let [only] = &self.legs[..] { only.pivots(self.control) } else { Ok(None) }
     }
 
     #[inline(always)]
-    fn pass<S: Send>(
+    fn fold_slice<S: Send>(
         &self,
         weights: Option<Weights>,
         states: &mut [S],
         visit: impl Fn(&mut S, usize, &[Octet]) + Sync,
     ) -> Result<Buffer<f64>> {
+        self.pass(
+            weights,
+            states.par_chunks_mut(NODES_PER_TASK),
+            #[inline(always)]
+            |states, node, row| visit(&mut states[node % NODES_PER_TASK], node, row),
+        )
+    }
+
+    /// [`Block::fold_and_sum`] with one state for each [`NODES_PER_TASK`] nodes.
+    #[inline(always)]
+    pub fn pass<S: Send>(
+        &self,
+        weights: Option<Weights>,
+        states: impl IndexedParallelIterator<Item = S>,
+        visit: impl Fn(&mut S, usize, &[Octet]) + Sync,
+    ) -> Result<Buffer<f64>> {
         let (width, spare) = (self.width(), Spare::default());
         let mut partial = Buffer::<Octet>::zeroed(self.control, self.nodes.div_ceil(NODES_PER_TASK) * width)?;
-        states.par_chunks_mut(NODES_PER_TASK).zip(partial.par_chunks_mut(width)).enumerate().try_for_each(
-            |(task, (states, sums))| {
-                let (mut rows, start) = (spare.take().map_or_else(|| self.rows(0..width), Ok)?, task * NODES_PER_TASK);
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        rows.for_each(
-                            start..start + states.len(),
-                            #[inline(always)]
-                            |first, stretch| {
-                                for (node, row) in (first..).zip(stretch.chunks_exact(width)) {
-                                    if let Some(weight) = weights.map(|weights| Octet::all(weights.of(node))) {
-                                        sums.iter_mut()
-                                            .zip(row)
-                                            .for_each(|(sum, &distances)| *sum += weight * distances);
-                                    }
-                                    visit(&mut states[node - start], node, row);
-                                }
-                            },
-                        )
-                    },
-                )?;
-                spare.put(rows);
-                Ok(())
-            },
-        )?;
+        states.zip(partial.par_chunks_mut(width)).enumerate().try_for_each(|(task, (mut state, sums))| {
+            let (mut rows, start) = (spare.take().map_or_else(|| self.rows(0..width), Ok)?, task * NODES_PER_TASK);
+            vectorized(
+                #[inline(always)]
+                || {
+                    rows.for_each(
+                        start..self.nodes.min(start + NODES_PER_TASK),
+                        #[inline(always)]
+                        |first, stretch| {
+                            if let Some(weights) = weights {
+                                add_columns(sums, weights.given().map(|weights| &weights[first..]), stretch);
+                            }
+                            for (node, row) in (first..).zip(stretch.chunks_exact(width)) {
+                                visit(&mut state, node, row);
+                            }
+                        },
+                    )
+                },
+            )?;
+            spare.put(rows);
+            Ok(())
+        })?;
         Buffer::from_fn(self.control, self.sources.len(), |lane| {
             flat(&partial).iter().skip(lane).step_by(width * OCTET).sum()
         })
+    }
+}
+
+#[inline(always)]
+fn add_columns(sums: &mut [Octet], weights: Option<&[f64]>, rows: &[Octet]) {
+    let width = sums.len();
+    for (column, total) in sums.iter_mut().enumerate() {
+        let (mut sum, mut at, mut node) = (Octet::ZERO, column, 0);
+        while let Some(&distances) = rows.get(at) {
+            sum += if let Some(weights) = weights { distances * Octet::all(weights[node]) } else { distances };
+            (at, node) = (at + width, node + 1);
+        }
+        *total += sum;
     }
 }

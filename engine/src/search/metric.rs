@@ -130,6 +130,12 @@ impl<'a> Scan<'a> {
                 return Ok(pivots);
             }
         }
+        if self.keep && sources.len() <= metric.batch(sources.len()) {
+            self.for_each(|_, _| Ok(()))?;
+            if let Some(pivots) = self.kept[0].pivots()? {
+                return Ok(pivots);
+            }
+        }
         let (control, n) = (self.metric.control(), self.metric.len());
         let mut nearest = Buffer::in_parallel(control, n, |_| [f64::INFINITY, 0.0])?;
         self.for_each(|first, block| {
@@ -149,9 +155,9 @@ impl<'a> Scan<'a> {
 fn claim(nearest: &mut [f64; 2], first: usize, row: &[Octet]) {
     // Distances are never negative, so their bits order as they do, and integers reduce faster.
     let least_of =
-        |octet: Octet| f64::from_bits(octet.0.iter().fold(u64::MAX, |least, value| least.min(value.to_bits())));
+        |octet: Octet| f64::from_bits(octet.values().iter().fold(u64::MAX, |least, value| least.min(value.to_bits())));
     let least = least_of(row.iter().fold(Octet::INFINITY, |least, &octet| least.min(octet)));
-    let (mut places, mut place) = (Octet(std::array::from_fn(|at| (first + at) as f64)), Octet::INFINITY);
+    let (mut places, mut place) = (Octet::new(std::array::from_fn(|at| (first + at) as f64)), Octet::INFINITY);
     for &octet in row {
         place = place.min(octet.zip(places, |distance, place| if distance == least { place } else { f64::INFINITY }));
         places += Octet::all(OCTET as f64);

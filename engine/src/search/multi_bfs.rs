@@ -14,6 +14,7 @@ const PULL_CHUNK: usize = 2048;
 const CACHE_BYTES: usize = 6 << 20;
 /// How many pulled arcs cost as much as a pushed one, which writes and mispredicts.
 const PUSH_COST: usize = 5;
+const AHEAD: usize = 24;
 
 pub(crate) struct MultiBfs<const W: usize> {
     seen: Buffer<Lanes<W>>,
@@ -22,8 +23,15 @@ pub(crate) struct MultiBfs<const W: usize> {
     /// The nodes whose `frontier` is not empty, and the same for `next`.
     active: NodeList,
     upcoming: NodeList,
-    /// The nodes to clear before the next batch.
+    /// The nodes to clear before the next batch, unless a pull has touched them all.
     touched: NodeList,
+    has_pulled: bool,
+    /// A bit for each node that searches keep out of.
+    closed: Buffer<u64>,
+    /// What a push from the frontier would cost, if the last step has counted that.
+    push_cost: Option<usize>,
+    /// The lanes that may have a frontier. One that has ended would only defeat a pull's early exit.
+    moving: Lanes<W>,
     /// What a pull would cost now, in arcs.
     pull_cost: usize,
 }
@@ -62,6 +70,10 @@ impl<const W: usize> MultiBfs<W> {
             active: NodeList::new(control, n)?,
             upcoming: NodeList::new(control, n)?,
             touched: NodeList::new(control, n)?,
+            has_pulled: false,
+            closed: Buffer::zeroed(control, n.div_ceil(64))?,
+            push_cost: None,
+            moving: Lanes::ALL,
             pull_cost: 0,
         })
     }
@@ -69,7 +81,10 @@ impl<const W: usize> MultiBfs<W> {
     /// Keeps all later searches out of these nodes.
     pub fn close(&mut self, nodes: &[u32]) {
         self.clear();
-        nodes.iter().for_each(|&node| self.seen[node as usize] = Lanes::ALL);
+        for &node in nodes {
+            self.seen[node as usize] = Lanes::ALL;
+            self.closed[node as usize / 64] |= 1 << (node % 64);
+        }
     }
 
     /// Makes the sources the frontier, one to a lane.
@@ -82,7 +97,8 @@ impl<const W: usize> MultiBfs<W> {
             self.seen[source as usize].insert(lane);
             self.frontier[source as usize].insert(lane);
         }
-        self.pull_cost = arcs.count() + 2 * arcs.len();
+        (self.push_cost, self.pull_cost) = (None, arcs.count() + 2 * arcs.len());
+        self.moving = Lanes::ALL;
     }
 
     /// The nodes that the last step reached, and by node the lanes that reached them.
@@ -99,7 +115,8 @@ impl<const W: usize> MultiBfs<W> {
         alive: Lanes<W>,
         threads: usize,
     ) -> Result<bool> {
-        let push_cost: usize = self.active.get().iter().map(|&node| 1 + forward.degree(node as usize)).sum();
+        let push_cost = (self.push_cost.take())
+            .unwrap_or_else(|| self.active.get().iter().map(|&node| 1 + forward.degree(node as usize)).sum());
         self.upcoming.len = 0;
         if push_cost * PUSH_COST * threads < self.pull_cost {
             vectorized(
@@ -107,7 +124,7 @@ impl<const W: usize> MultiBfs<W> {
                 || self.push(control, forward, alive),
             )?;
         } else {
-            self.pull(control, backward, alive, threads)?;
+            self.pull(control, [forward, backward], alive & self.moving, threads)?;
         }
         std::mem::swap(&mut self.frontier, &mut self.next);
         std::mem::swap(&mut self.active, &mut self.upcoming);
@@ -117,7 +134,7 @@ impl<const W: usize> MultiBfs<W> {
     #[inline(always)]
     fn push(&mut self, control: &Control, forward: Arcs, alive: Lanes<W>) -> Result<()> {
         let (seen, frontier, next) = (&mut *self.seen, &mut *self.frontier, &mut *self.next);
-        let active = self.active.get();
+        let (active, beyond_cache, mut moving) = (self.active.get(), size_of_val(seen) > CACHE_BYTES, Lanes::NONE);
         for (index, &node) in active.iter().enumerate() {
             control.check()?;
             forward.prefetch_along(&active[index..]);
@@ -125,7 +142,16 @@ impl<const W: usize> MultiBfs<W> {
             if lanes.is_empty() {
                 continue;
             }
-            for &target in forward.targets(node as usize) {
+            moving |= lanes;
+            let targets = forward.targets(node as usize);
+            let upcoming = active.get(index + 2).filter(|_| beyond_cache).map(|&node| forward.targets(node as usize));
+            for &target in upcoming.unwrap_or_default().iter().take(AHEAD) {
+                [&*seen, &*next].into_iter().for_each(|masks| prefetch(masks, target as usize));
+            }
+            for (arc, &target) in targets.iter().enumerate() {
+                if let Some(&later) = targets.get(arc + AHEAD).filter(|_| beyond_cache) {
+                    [&*seen, &*next].into_iter().for_each(|masks| prefetch(masks, later as usize));
+                }
                 let before = seen[target as usize];
                 let fresh = lanes & !before;
                 if fresh.is_empty() {
@@ -138,67 +164,77 @@ impl<const W: usize> MultiBfs<W> {
                 next[target as usize] = waiting | fresh;
             }
         }
+        self.moving = moving;
         Ok(())
     }
 
-    fn pull(&mut self, control: &Control, backward: Arcs, alive: Lanes<W>, threads: usize) -> Result<()> {
-        let (frontier, n) = (&*self.frontier, self.seen.len());
-        // A lane that has ended can complete no node, and would only defeat the early exit.
-        let alive = alive & self.active.get().iter().fold(Lanes::NONE, |any, &node| any | frontier[node as usize]);
+    fn pull(&mut self, control: &Control, arcs: [Arcs; 2], alive: Lanes<W>, threads: usize) -> Result<()> {
+        let (frontier, n, together) = (&*self.frontier, self.seen.len(), if threads > 1 { 1 } else { usize::MAX / 2 });
         let chunks = self.seen.par_chunks_mut(PULL_CHUNK).zip(self.next.par_chunks_mut(PULL_CHUNK));
-        let unfinished_arcs = chunks
-            .enumerate()
-            .with_min_len(if threads > 1 { 1 } else { usize::MAX / 2 })
-            .map(|(chunk, (seen, next))| {
+        let pulls = (chunks.zip(self.upcoming.nodes.par_chunks_mut(PULL_CHUNK)).enumerate().with_min_len(together))
+            .map(|(chunk, ((seen, next), reached))| {
                 vectorized(
                     #[inline(always)]
-                    || pull_into(control, backward, chunk * PULL_CHUNK, frontier, alive, seen, next),
+                    || pull_into(control, arcs, chunk * PULL_CHUNK, frontier, alive, [seen, next], reached),
                 )
             })
-            .try_reduce(|| 0, |a, b| Ok(a + b))?;
-        self.pull_cost = unfinished_arcs + 2 * n;
-        vectorized(
-            #[inline(always)]
-            || {
-                self.active.get().iter().for_each(|&node| self.frontier[node as usize] = Lanes::NONE);
-                for (node, (&fresh, &seen)) in self.next.iter().zip(&*self.seen).enumerate() {
-                    control.check_at(node)?;
-                    self.upcoming.push_if(!fresh.is_empty(), node as u32);
-                    self.touched.push_if(!fresh.is_empty() & (seen ^ fresh).is_empty(), node as u32);
-                }
-                Ok(())
-            },
-        )
+            .collect::<Result<Vec<_>>>()?;
+        self.frontier.par_chunks_mut(PULL_CHUNK).with_min_len(together).for_each(|masks| masks.fill(Lanes::NONE));
+        (self.has_pulled, self.moving) = (true, Lanes::NONE);
+        for (first, pull) in (0..).step_by(PULL_CHUNK).zip(&pulls) {
+            self.upcoming.nodes.copy_within(first..first + pull.reached, self.upcoming.len);
+            self.upcoming.len += pull.reached;
+            self.moving |= pull.moving;
+        }
+        self.push_cost = Some(pulls.iter().map(|pull| pull.push_cost).sum());
+        self.pull_cost = pulls.iter().map(|pull| pull.unfinished_arcs).sum::<usize>() + 2 * n;
+        Ok(())
     }
 
     fn clear(&mut self) {
         self.active.get().iter().for_each(|&node| self.frontier[node as usize] = Lanes::NONE);
-        self.touched.get().iter().for_each(|&node| self.seen[node as usize] = Lanes::NONE);
+        if std::mem::take(&mut self.has_pulled) {
+            for (node, seen) in self.seen.iter_mut().enumerate() {
+                *seen = if self.closed[node / 64] >> (node % 64) & 1 == 1 { Lanes::ALL } else { Lanes::NONE };
+            }
+        } else {
+            self.touched.get().iter().for_each(|&node| self.seen[node as usize] = Lanes::NONE);
+        }
         (self.active.len, self.touched.len) = (0, 0);
     }
 }
 
-/// Pulls into the nodes from `first` on, and counts the arcs of those that still miss a lane.
+/// What a pull into some nodes has found.
+struct Pull<const W: usize> {
+    reached: usize,
+    moving: Lanes<W>,
+    push_cost: usize,
+    /// Those of the nodes that still miss a lane.
+    unfinished_arcs: usize,
+}
+
+/// Pulls into the nodes from `first` on, and lists those that gain a lane in `reached`.
 #[inline(always)]
 fn pull_into<const W: usize>(
     control: &Control,
-    backward: Arcs,
+    [forward, backward]: [Arcs; 2],
     first: usize,
     frontier: &[Lanes<W>],
     alive: Lanes<W>,
-    seen: &mut [Lanes<W>],
-    next: &mut [Lanes<W>],
-) -> Result<usize> {
-    let (mut unfinished_arcs, beyond_cache) = (0, size_of_val(frontier) > CACHE_BYTES);
-    for (offset, (seen, next)) in seen.iter_mut().zip(next).enumerate() {
+    [seen, next]: [&mut [Lanes<W>]; 2],
+    reached: &mut [u32],
+) -> Result<Pull<W>> {
+    let mut pull = Pull { reached: 0, moving: Lanes::NONE, push_cost: 0, unfinished_arcs: 0 };
+    let beyond_cache = size_of_val(frontier) > CACHE_BYTES;
+    for (node, (seen, next)) in (first..).zip(seen.iter_mut().zip(next)) {
         let missing = alive & !*seen;
         if missing.is_empty() {
             continue;
         }
         control.check()?;
-        let sources = backward.targets(first + offset);
+        let sources = backward.targets(node);
         if beyond_cache {
-            backward.targets_after(first + offset).iter().for_each(|&source| prefetch(frontier, source as usize));
+            backward.targets_after(node).iter().for_each(|&source| prefetch(frontier, source as usize));
         }
         let (groups, rest) = sources.as_chunks::<8>();
         let mut arriving = Lanes::NONE;
@@ -211,7 +247,12 @@ fn pull_into<const W: usize>(
         }
         *next = arriving & missing;
         *seen |= *next;
-        unfinished_arcs += if (missing & !arriving).is_empty() { 0 } else { sources.len() };
+        let is_reached = usize::from(!next.is_empty());
+        reached[pull.reached] = node as u32;
+        pull.reached += is_reached;
+        pull.moving |= *next;
+        pull.push_cost += is_reached * (1 + forward.degree(node));
+        pull.unfinished_arcs += if (missing & !arriving).is_empty() { 0 } else { sources.len() };
     }
-    Ok(unfinished_arcs)
+    Ok(pull)
 }

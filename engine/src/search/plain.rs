@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::block::{Reader, Table};
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result};
+use crate::runtime::{Buffer, Control, OCTET, Octet, Result, flat_mut};
 
 pub(super) struct Plain {
     /// For each source, its distance to every node.
@@ -33,7 +33,7 @@ impl Reader for (&Plain, Range<usize>) {
         for (column, lane) in (octets.start * OCTET..octets.end * OCTET).enumerate() {
             let stored = &stored[lane.min(stored.len() / nodes - 1) * nodes + first..];
             for (row, &distance) in distances.chunks_exact_mut(octets.len()).zip(stored) {
-                row[column / OCTET].0[column % OCTET] = distance;
+                flat_mut(row)[column] = distance;
             }
         }
     }

@@ -110,6 +110,15 @@ impl<'a> Plan<'a> {
         if self.is_contracted() { 1000 } else { 100 }
     }
 
+    /// The sources of a round, and the rounds, that add less than half to an estimate's time if they lie together.
+    pub fn spare_searches(&self) -> (usize, usize) {
+        match self.kernel {
+            Kernel::Bits => (planes::LANES, 2),
+            _ if self.is_contracted() => (64, 6),
+            _ => (32, 7),
+        }
+    }
+
     /// Whether neighbours have much the same surroundings.
     pub(super) fn is_flat(&self) -> bool {
         self.is_contracted() || matches!(&self.kernel, Kernel::Rows(rows) if rows.size().has_regions)

@@ -6,16 +6,20 @@ use rayon::prelude::*;
 
 use super::block::{Reader, Table};
 use super::multi_bfs::MultiBfs;
+use super::single::Pivots;
 use crate::graph::{Arcs, BALL};
 use crate::runtime::{Buffer, Control, Lanes, OCTET, Octet, Result, vectorized};
 
 const WORDS: usize = 2;
 pub(super) const LANES: usize = 64 * WORDS;
+/// A level that has one node in this many is copied whole.
+const DENSE: usize = 8;
 
 /// A node that a source does not reach reads as 0 hops from it.
 pub(super) struct Planes {
     planes: Vec<Buffer<Lanes<WORDS>>>,
     deepest_in_ball: Buffer<u32>,
+    sources: Lanes<WORDS>,
 }
 
 impl Planes {
@@ -33,15 +37,33 @@ impl Planes {
                 planes.push(Buffer::zeroed(control, n)?);
             }
             let (nodes, masks) = search.frontier();
-            nodes.iter().for_each(|&node| deepest_in_ball[node as usize / BALL] = level);
-            planes.par_iter_mut().enumerate().filter(|(bit, _)| level >> bit & 1 == 1).try_for_each(|(_, plane)| {
-                nodes.chunks(1 << 16).try_for_each(|nodes| {
+            let planes = planes.iter_mut().enumerate().filter(|(bit, _)| level >> bit & 1 == 1);
+            if nodes.len() < n / DENSE {
+                nodes.iter().for_each(|&node| deepest_in_ball[node as usize / BALL] = level);
+                for (_, plane) in planes {
                     nodes.iter().for_each(|&node| plane[node as usize] |= masks[node as usize]);
+                }
+                continue;
+            }
+            deepest_in_ball.fill(level);
+            for (_, plane) in planes {
+                plane.par_chunks_mut(16 * BALL).zip(masks.par_chunks(16 * BALL)).try_for_each(|(plane, masks)| {
+                    plane.iter_mut().zip(masks).for_each(|(bits, &mask)| *bits |= mask);
                     control.check()
-                })
-            })?;
+                })?;
+            }
         }
-        Ok(Planes { planes, deepest_in_ball })
+        Ok(Planes { planes, deepest_in_ball, sources: alive })
+    }
+
+    /// The first of the lanes with the fewest hops, and those hops.
+    fn nearest(&self, node: usize) -> (u32, u32) {
+        let (mut lanes, mut hops) = (bytemuck::cast::<_, u128>(self.sources), 0);
+        for plane in self.planes.iter().rev() {
+            let lower = lanes & !bytemuck::cast::<_, u128>(plane[node]);
+            (lanes, hops) = (if lower == 0 { lanes } else { lower }, 2 * hops + u32::from(lower == 0));
+        }
+        (lanes.trailing_zeros(), hops)
     }
 }
 
@@ -53,11 +75,24 @@ impl Table for Planes {
     fn reader(&self, octets: Range<usize>) -> Result<Box<dyn Reader + '_>> {
         Ok(Box::new((self, octets)))
     }
+
+    fn pivots(&self, control: &Control) -> Result<Option<Pivots>> {
+        let n = self.planes[0].len();
+        let (mut index, mut distance) = (Buffer::zeroed(control, n)?, Buffer::zeroed(control, n)?);
+        index.par_chunks_mut(BALL).zip(distance.par_chunks_mut(BALL)).enumerate().try_for_each(|(ball, chunks)| {
+            for ((node, index), distance) in (ball * BALL..).zip(chunks.0).zip(chunks.1) {
+                let (lane, hops) = self.nearest(node);
+                (*index, *distance) = (lane, hops.into());
+            }
+            control.check()
+        })?;
+        Ok(Some(Pivots { index, distance }))
+    }
 }
 
 impl Reader for (&Planes, Range<usize>) {
     fn read(&mut self, first: usize, distances: &mut [Octet]) {
-        let (Planes { planes, deepest_in_ball }, octets) = self;
+        let (Planes { planes, deepest_in_ball, .. }, octets) = self;
         let planes = &planes[..(u32::BITS - deepest_in_ball[first / BALL].leading_zeros()) as usize];
         vectorized(
             #[inline(always)]
@@ -74,7 +109,7 @@ impl Reader for (&Planes, Range<usize>) {
                     for (distances, hops) in
                         row.iter_mut().zip(&hops.as_flattened().as_chunks::<OCTET>().0[octets.clone()])
                     {
-                        distances.0 = hops.map(f64::from);
+                        *distances = Octet::new(hops.map(f64::from));
                     }
                 }
             },

@@ -227,7 +227,7 @@ impl<T: Term> Visitor for AtSources<'_, T> {
 
     fn end_rows(&mut self, sources: &[[u32; 2]]) {
         for (lane, &[_, index]) in sources.iter().enumerate() {
-            let [sum, reach] = self.octets[lane / OCTET].map(|octet| octet.0[lane % OCTET]);
+            let [sum, reach] = self.octets[lane / OCTET].map(|octet| octet.values()[lane % OCTET]);
             self.totals[index as usize] = Total { sum, reach };
         }
         self.octets.clear();

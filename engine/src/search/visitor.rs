@@ -1,7 +1,7 @@
 //! What a sweep shows of its searches, in the form of whichever kernel runs them.
 
 use crate::graph::Weights;
-use crate::runtime::{LaneCounts, LaneWeights, Lanes, OCTET, Octet, flat};
+use crate::runtime::{LaneCounts, LaneWeights, Lanes, OCTET, Octet, flat, flat_mut};
 
 /// Each source's radius, by its place among the sources.
 pub(crate) type Radius<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
@@ -37,11 +37,7 @@ impl<const W: usize> Level<'_, W> {
         if let Some(weights) = weights.given() {
             return self.for_each(|node, lanes| lanes.for_each(|lane| add(lane, weights[node])));
         }
-        let mut counts = LaneCounts::new();
-        self.for_each(
-            #[inline(always)]
-            |_, lanes| counts.add(lanes),
-        );
+        let counts = LaneCounts::of(self.nodes, self.masks);
         (0..self.sources.len()).for_each(|lane| add(lane, counts.get(lane).into()));
     }
 }
@@ -126,7 +122,7 @@ impl<'a, V: Visitor> Sifter<'a, V> {
             for (lane, &[source, _]) in self.batch.iter().enumerate() {
                 if nodes.iter().fold(false, |any, &node| any | (node == source)) {
                     let at = nodes.iter().position(|&node| node == source).expect("it is there");
-                    rows[at * self.width + lane / OCTET].0[lane % OCTET] = f64::INFINITY;
+                    flat_mut(rows)[at * self.width * OCTET + lane] = f64::INFINITY;
                 }
             }
         }

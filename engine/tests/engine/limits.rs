@@ -40,8 +40,8 @@ fn the_hybrid_keeps_its_bound_on_memory() {
         (generate::grid(200).with_random_costs(1), 48),
         (generate::preferential(40_000), 24),
     ] {
-        for (k, bytes_per_node) in [(100, 160), (600, 176)] {
-            let control = Control::new(bytes_per_edge * plain.edges.len() + bytes_per_node * plain.n);
+        for k in [100, 600] {
+            let control = Control::new(bytes_per_edge * plain.edges.len() + 160 * plain.n);
             let method = Method::Hybrid(k, Threshold::default_for(k));
             let scores = pool.install(|| closeness(&plain.graph_under(&control, Direction::Undirected)?, method, 0));
             assert_eq!(scores.map(|scores| scores.len()), Ok(plain.n));

@@ -1,6 +1,6 @@
 //! The best decay values for a number of samples or a tolerance: searched where that is cheap, and else sampled.
 
-use super::balls::Balls;
+use super::balls::{Balls, LARGEST_RATE};
 use super::examples::Examples;
 use super::{DecayScore, Limited, Ranks, near};
 use crate::estimate::random::Random;
@@ -11,16 +11,14 @@ use crate::search::plan::Plan;
 use crate::search::probe::reach_more;
 use crate::search::totals::Term;
 
-/// Beyond it, the sums of samples could overflow.
-const LARGEST_RATE: f64 = 1e200;
-const FIRST_K: usize = 100;
+pub(super) const USUAL_K: usize = 100;
 /// Searching is worth it while there are no more sources, or nodes around each, than this many times k.
 const SOURCES_PER_SAMPLE: usize = 20;
 const NODES_PER_SAMPLE: usize = 80;
 /// Without a tolerance, an exponential decay is cut where the rest is below this share.
 const USUAL_PRECISION: f64 = 0.01;
 /// The samples of a typical node, over k.
-const SAMPLES: f64 = 1.5;
+const SAMPLES: f64 = 1.8;
 /// A sample takes as long as this many pairs of the exact computation.
 const SAMPLE_COST: f64 = 25.0;
 /// What the poorly sampled nodes may reach in all, in nodes for each of the graph's.
@@ -35,7 +33,7 @@ pub(super) fn estimate(
 ) -> Result<()> {
     let (k, aim) = match goal {
         Goal::Sources(k) => (k, f64::INFINITY),
-        Goal::Error(aim) => (FIRST_K, aim),
+        Goal::Error(aim) => (USUAL_K, aim),
     };
     let exact = |scores: &mut [DecayScore]| near::search(plan, decay, near::EXACT, None, scores);
     if plan.exact_cost() <= k.max(2 * USUAL_SEARCHES + plan.fixed_cost())
@@ -52,7 +50,7 @@ pub(super) fn estimate(
     let Some(typical) = examples.quantile(0.5) else { return exact(scores) };
     let balls = Balls::new(plan, decay, Ranks::Permutation, random)?;
     let (mut samples_each, mut is_searched) = (SAMPLES * k as f64, Buffer::<u8>::zeroed(plan.control, plan.len())?);
-    while samples_each * SAMPLE_COST < plan.len() as f64 || samples_each == SAMPLES * FIRST_K as f64 {
+    while samples_each * SAMPLE_COST < plan.len() as f64 || samples_each == SAMPLES * USUAL_K as f64 {
         let t = samples_each / typical;
         if t > LARGEST_RATE {
             break;

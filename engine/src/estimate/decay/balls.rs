@@ -5,17 +5,18 @@
 //! few searches are tiny. A sample adds its true term, or `1 / t` if that is more.
 
 use bytemuck::{Pod, Zeroable};
-use rand::RngExt;
 
-use super::{DecayScore, Limited, Ranks};
+use super::{DecayScore, Limited, Ranks, ranks};
 use crate::estimate::random::Random;
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Groups, LaneWeights, Lanes, Octet, Result, sort_by};
+use crate::runtime::{Buffer, LaneWeights, Lanes, Octet, Result, sort_by};
 use crate::search::plan::Plan;
 use crate::search::sweep::Sweep;
 use crate::search::totals::Term;
 use crate::search::visitor::{Level, Stretch, Visitor};
 
+/// Beyond this `t`, the sums of samples could overflow.
+pub(super) const LARGEST_RATE: f64 = 1e200;
 /// The variance of the sample count is never taken for less: any rank might have fallen otherwise.
 const LEAST_VARIANCE: f64 = 0.25;
 
@@ -55,14 +56,9 @@ pub(super) struct Balls<'a> {
 impl<'a> Balls<'a> {
     pub fn new(plan: &Plan<'a>, decay: Limited, ranks: Ranks, random: &mut Random) -> Result<Self> {
         let (control, weights) = (plan.control, plan.weights);
-        let (nodes, shift) = (tour(plan)?, random.random::<f64>());
-        let mut order = Buffer::from_fn(control, nodes.len(), |place| {
-            // Steps of the golden ratio leave the most even gaps, so neighbours get ranks far apart.
-            let below = match ranks {
-                Ranks::Permutation => (shift + place as f64 / std::f64::consts::GOLDEN_RATIO).fract(),
-                Ranks::Independent => random.random(),
-            };
-            [((1.0 - below) / weights.of(nodes[place] as usize)).to_bits(), nodes[place].into()]
+        let mut order = Buffer::with_capacity(control, weights.count())?;
+        ranks::each(plan, ranks, random, |node, rank| {
+            order.push([(rank / weights.of(node as usize)).to_bits(), node.into()])
         })?;
         sort_by(control, &mut order, Ord::cmp)?;
         Ok(Balls {
@@ -98,39 +94,6 @@ impl<'a> Balls<'a> {
         });
         Ok(merged.expect("a sweep has a worker"))
     }
-}
-
-/// The nodes that have weight, depth first along a breadth-first tree, so that those in a row are alike.
-fn tour(plan: &Plan) -> Result<Buffer<u32>> {
-    let (control, n) = (plan.control, plan.len());
-    let mut queue = Buffer::collect(control, [plan.backward.hub() as u32])?;
-    let (mut is_met, mut children) = (Buffer::<u8>::zeroed(control, n)?, Buffer::<u32>::filled(control, 1, 1)?);
-    is_met[queue[0] as usize] = 1;
-    for head in 0..n {
-        control.check_at(head)?;
-        for arcs in &[plan.backward, plan.forward][..if plan.direction.is_symmetric() { 1 } else { 2 }] {
-            for &other in arcs.targets(queue[head] as usize) {
-                if std::mem::replace(&mut is_met[other as usize], 1) == 0 {
-                    queue.push(other)?;
-                }
-            }
-        }
-        children.push(queue.len() as u32)?;
-    }
-    let (mut nodes, mut stack) = (Buffer::new(control), Buffer::<u32>::zeroed(control, 1)?);
-    while let Some(place) = stack.pop().map(|place| place as usize) {
-        control.check()?;
-        if plan.weights.of(queue[place] as usize) > 0.0 {
-            nodes.push(queue[place])?;
-        }
-        stack.extend(children[place]..children[place + 1])?;
-    }
-    if !plan.is_shallow() {
-        return Ok(nodes);
-    }
-    // In a small world, a node's degree says more than its place.
-    let classes = nodes.iter().map(|&node| (node, plan.backward.degree_class(node as usize).into()));
-    Ok(Groups::new(control, 1 << u8::BITS, classes)?.items)
 }
 
 struct Collector<'a> {

@@ -1,6 +1,6 @@
 //! Finds the `t` at which an average node has k samples, by doubling it from a safe start.
 
-use super::balls::{Balls, Samples};
+use super::balls::{Balls, LARGEST_RATE, Samples};
 use super::examples::Examples;
 use super::{Decay, DecayScore, Limited, Ranks};
 use crate::estimate::random::Random;
@@ -58,7 +58,7 @@ impl Scale {
         Scale {
             one_sample: (component.weights.total() * largest_term).recip(),
             all_searched: (lightest * largest_term).recip(),
-            exact_from: (lightest * decay.at(longest_path.min(decay.radius()))).recip().min(1e200),
+            exact_from: (lightest * decay.at(longest_path.min(decay.radius()))).recip().min(LARGEST_RATE),
         }
     }
 }

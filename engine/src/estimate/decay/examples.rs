@@ -4,7 +4,6 @@
 
 use super::{DecayScore, Limited, near};
 use crate::estimate::random::Random;
-use crate::estimate::sample::draw;
 use crate::runtime::{Buffer, Result};
 use crate::search::plan::Plan;
 
@@ -21,11 +20,8 @@ pub(super) struct Examples {
 impl Examples {
     /// Uses `scores` as scratch space.
     pub fn new(plan: &Plan, decay: Limited, random: &mut Random, scores: &mut [DecayScore]) -> Result<Self> {
-        let candidates = Buffer::collect(
-            plan.control,
-            (0..plan.len() as u32).filter(|&node| plan.forward.degree(node as usize) > 0),
-        )?;
-        let nodes = draw(plan.control, candidates, EXAMPLES, random)?;
+        let candidates = (0..plan.len() as u32).filter(|&node| plan.forward.degree(node as usize) > 0);
+        let nodes = random.draw(plan.control, candidates, EXAMPLES)?;
         near::search(plan, decay, near::EXACT, Some(&nodes), scores)?;
         Ok(Examples { exact: nodes.iter().map(|&node| scores[node as usize].closeness).collect(), nodes })
     }

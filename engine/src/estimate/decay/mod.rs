@@ -5,30 +5,29 @@ mod balls;
 mod bootstrap;
 mod examples;
 mod near;
+mod ranks;
 mod term;
 
 use bytemuck::{Pod, Zeroable};
 
+pub use ranks::Ranks;
 pub use term::{Decay, Limited};
 
 use super::random::Random;
-use super::{Goal, USUAL_SEARCHES, aim, components};
-use crate::graph::{Direction, Graph};
+use super::{Goal, USUAL_SEARCHES, aim, components, head};
+use crate::graph::{Direction, Graph, Scoring};
 use crate::runtime::{Buffer, Phase, Result};
 use crate::search::plan::Plan;
 use crate::search::totals::Term;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Ranks {
-    /// Spread evenly over (0, 1) and over the graph, which lowers the variance.
-    Permutation,
-    Independent,
-}
+/// Balls take longer than the closeness estimators, and leave more doubt.
+const HEAD_EFFORT: usize = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum DecayMethod {
     Exact,
-    /// Exact where that is cheap, for a component or a node; else random-radius balls.
+    /// Exact where that is cheap, for a component or a node; else random-radius balls. The top
+    /// of the ranking is made exact.
     Auto {
         k: usize,
     },
@@ -60,13 +59,52 @@ pub fn decay(graph: &Graph, decay: impl Into<Limited>, method: DecayMethod, seed
     graph.control().begin(Phase::Search, 0);
     let scores = components::map(graph, seed, |component, random, scores| {
         let searches = if method == DecayMethod::Exact { component.weights.count() } else { 4 * USUAL_SEARCHES };
-        estimate(&Plan::new(component, searches)?, decay, method, random, scores)
+        let mut sums = Sums { plan: &Plan::new(component, searches)?, scoring, decay, scores };
+        let mut is_settled_by = |method| {
+            estimate(sums.plan, decay, method, random, sums.scores)?;
+            let is_auto = matches!(method, DecayMethod::Auto { .. } | DecayMethod::Tolerance(_));
+            let needs_head = is_auto && sums.scores.iter().any(|score| score.rel_error > 0.0);
+            if needs_head { head::settle(sums.plan, HEAD_EFFORT, &mut sums) } else { Ok(true) }
+        };
+        // So few samples can leave too many nodes that might lead.
+        if !is_settled_by(method)? && matches!(method, DecayMethod::Auto { k: ..auto::USUAL_K }) {
+            is_settled_by(DecayMethod::Auto { k: auto::USUAL_K })?;
+        }
+        Ok(())
     })?;
-    graph.by_node(|position| {
-        let (DecayScore { closeness, rel_error }, own) = (scores[position], scoring.own(position) * decay.at(0.0));
-        let share = if own > 0.0 && closeness > 0.0 { (closeness / (closeness + own)).max(f64::EPSILON) } else { 1.0 };
-        DecayScore { closeness: closeness + own, rel_error: rel_error * share }
-    })
+    graph.by_node(|position| scores[position].plus(scoring.own(position) * decay.at(0.0)))
+}
+
+impl DecayScore {
+    fn plus(self, exact: f64) -> Self {
+        let DecayScore { closeness, rel_error } = self;
+        let share =
+            if exact > 0.0 && closeness > 0.0 { (closeness / (closeness + exact)).max(f64::EPSILON) } else { 1.0 };
+        DecayScore { closeness: closeness + exact, rel_error: rel_error * share }
+    }
+}
+
+struct Sums<'a> {
+    plan: &'a Plan<'a>,
+    scoring: Scoring<'a>,
+    decay: Limited,
+    scores: &'a mut [DecayScore],
+}
+
+impl head::Ranking for Sums<'_> {
+    fn get(&self, node: usize) -> (f64, f64) {
+        let score = self.scores[node].plus(self.scoring.own(self.plan.first + node) * self.decay.at(0.0));
+        (score.closeness, score.rel_error)
+    }
+
+    fn scale(&mut self, node: usize, factor: f64) {
+        self.scores[node].closeness =
+            (self.scores[node].closeness + self.get(node).0 * (factor - 1.0)).max(f64::MIN_POSITIVE);
+    }
+
+    fn make_exact(&mut self, nodes: &[u32]) -> Result<()> {
+        near::search(self.plan, self.decay, near::EXACT, Some(nodes), self.scores)
+    }
 }
 
 pub(super) fn estimate(

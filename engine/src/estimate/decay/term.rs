@@ -25,6 +25,7 @@ pub struct Limited {
 }
 
 impl Decay {
+    #[inline(always)]
     pub fn within(self, radius: f64) -> Limited {
         let own = match self {
             Decay::Harmonic => f64::INFINITY,
@@ -36,6 +37,7 @@ impl Decay {
 }
 
 impl From<Decay> for Limited {
+    #[inline(always)]
     fn from(decay: Decay) -> Self {
         decay.within(f64::INFINITY)
     }

@@ -12,7 +12,7 @@ use super::sketch::Reached;
 use crate::estimate::Goal;
 use crate::estimate::random::Random;
 use crate::estimate::ridge;
-use crate::estimate::sample::{Sample, draw};
+use crate::estimate::sample::Sample;
 use crate::graph::reach::Condensation;
 use crate::graph::{Component, Weights};
 use crate::runtime::{Buffer, Octet, Result, dot, flat};
@@ -56,8 +56,8 @@ pub(super) fn estimate(
     if example_count < FEWEST_EXAMPLES || weights.total() == 0.0 {
         return Ok(None);
     }
-    let above = Buffer::collect(control, (0..n as u32).filter(|&node| dag.reaches_giant(node as usize)))?;
-    let examples = draw(control, above, example_count, random)?;
+    let examples =
+        random.draw(control, (0..n as u32).filter(|&node| dag.reaches_giant(node as usize)), example_count)?;
     let exact = totals::of_nodes(&plan.with_weights(weights), &examples, Length)?;
     let exact = DVector::from_fn(examples.len(), |example, _| exact[example].sum);
     let relative = |errors: &DVector<f64>| errors.component_div(&exact).norm() / (exact.len() as f64).sqrt();

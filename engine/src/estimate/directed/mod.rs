@@ -25,12 +25,12 @@ const REACH_PASSES_PER_SOURCE: f64 = 0.25;
 /// An error that a larger sketch lowers less than this is the core's.
 const LEAST_GAIN: f64 = 0.9;
 
-struct Directed<'a> {
+struct Directed<'a, 'keys> {
     plan: &'a Plan<'a>,
     dag: Condensation,
     /// The weight that each node reaches, once it is known.
     reach: Option<Buffer<f64>>,
-    random: &'a mut Random,
+    random: &'a mut Random<'keys>,
     estimates: &'a mut [Estimate],
 }
 
@@ -45,7 +45,7 @@ pub(super) fn estimate(plan: &Plan, method: Method, random: &mut Random, estimat
     }
 }
 
-impl Directed<'_> {
+impl Directed<'_, '_> {
     fn best_of(&mut self, k: usize) -> Result<()> {
         let core = if self.plan.is_shallow() { None } else { self.calibrate(Goal::Sources(k), k)? };
         self.sketch(core.as_deref(), k).map(drop)

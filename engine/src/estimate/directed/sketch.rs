@@ -6,7 +6,6 @@
 //! rounds, so that a round's searches can share their work and their threads.
 
 use bytemuck::{Pod, Zeroable};
-use rand::RngExt;
 
 use crate::estimate::Estimate;
 use crate::estimate::random::Random;
@@ -94,9 +93,10 @@ pub(super) fn sketch(
     let common_weight = sources.first().map_or(1.0, |&node| weights.of(node as usize));
     let mut ranks = None;
     if sources.iter().all(|&node| weights.of(node as usize) == common_weight) {
-        sources = permute_evenly(control, &sources, |node| plan.backward.degree_class(node), random)?;
+        permute_evenly(control, &mut sources, |node| plan.backward.degree_class(node), random)?;
     } else {
-        let by_node = Buffer::from_fn(control, n, |node| (1.0 - random.random::<f64>()) / weights.of(node))?;
+        let lots = random.lots();
+        let by_node = Buffer::from_fn(control, n, |node| (1.0 - lots.fraction(node)) / weights.of(node))?;
         sort_by(control, &mut sources, |&a, &b| by_node[a as usize].total_cmp(&by_node[b as usize]).then(a.cmp(&b)))?;
         ranks = Some(by_node);
     }

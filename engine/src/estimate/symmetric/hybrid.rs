@@ -5,7 +5,7 @@
 //! for the far ones. Once the pivots are known, each block is needed only once, so memory does not
 //! grow with k.
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Zeroable;
 use rayon::prelude::*;
 
 use super::split::{Split, with_floor};
@@ -14,12 +14,12 @@ use crate::estimate::Estimate;
 use crate::estimate::sample::Sample;
 use crate::graph::Weights;
 use crate::runtime::{Buffer, Groups, Octet, Result, flat};
-use crate::search::block::Block;
+use crate::search::block::{Block, NODES_PER_TASK};
 use crate::search::metric::{Metric, Scan};
 use crate::search::single::Pivots;
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
+/// What one block's sources tell a node.
+#[derive(Default)]
 struct Sums {
     near: [f64; 3],
     gap_sum: f64,
@@ -65,11 +65,12 @@ struct Hybrid<'a> {
 pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estimates: &mut [Estimate]) -> Result<()> {
     let (control, weights, uncertain) = (metric.control(), metric.weights(), Uncertain::new(metric, sample)?);
     let mut scan = Scan::streaming(metric, &sample.sources);
-    // To save memory, the thresholds take the distances' place, and the estimates hold the tails.
+    // To save memory, the thresholds take the distances' place. Until the last block, an estimate holds
+    // the known sum, the far weight and the number of near sources, and `earlier` the other sums.
     let Pivots { index: pivots, distance: mut thresholds } = scan.pivots()?;
     thresholds.iter_mut().for_each(|distance| *distance = (*distance / epsilon).min(f64::MAX / 2.0));
     estimates.par_iter_mut().with_min_len(1 << 16).for_each(|estimate| *estimate = Estimate::zeroed());
-    let (mut earlier, mut exact, mut cells) = (Buffer::<Sums>::new(control), Buffer::new(control), None);
+    let (mut earlier, mut exact, mut cells) = (Buffer::<[f64; 4]>::new(control), Buffer::new(control), None);
     let drawn = sample.uncertain().len() as f64;
     scan.for_each(|first, block| {
         if first == 0 {
@@ -81,25 +82,37 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estim
             if first == 0 {
                 earlier = Buffer::zeroed(control, metric.len())?;
             }
-            return exact.extend_from_slice(
-                &hybrid.add_sources(first, block, &mut earlier, |earlier, _, sums| *earlier = earlier.plus(&sums))?,
-            );
+            let states = estimates.par_chunks_mut(NODES_PER_TASK).zip(earlier.par_chunks_mut(NODES_PER_TASK));
+            return exact.extend_from_slice(&hybrid.add_sources(
+                first,
+                block,
+                states,
+                #[inline(always)]
+                |(so_far, earlier), node, sums| {
+                    let at = node % NODES_PER_TASK;
+                    let Sums { near: [count, sum, squares], gap_sum, gap_squares, known } =
+                        sums.plus(&so_far[at], earlier[at]);
+                    (so_far[at].sum, so_far[at].rel_error) = (known, count);
+                    earlier[at] = [sum, squares, gap_sum, gap_squares];
+                },
+            )?);
         }
         exact.extend_from_slice(&hybrid.add_sources(
             first,
             block,
-            estimates,
+            estimates.par_chunks_mut(NODES_PER_TASK),
             #[inline(always)]
-            |far, node, sums| {
+            |so_far, node, sums| {
+                let far = &mut so_far[node % NODES_PER_TASK];
                 let Sums { near, gap_sum, gap_squares, known } =
-                    earlier.get(node).map_or(sums, |earlier| earlier.plus(&sums));
+                    sums.plus(far, earlier.get(node).copied().unwrap_or_default());
                 let split = Split {
                     pivot_distance: thresholds[node] * epsilon,
                     near,
                     near_weight: sample.uncertain_size - weights.of(node) - far.reach,
                     gaps: [drawn - near[0], gap_sum, gap_squares],
                     far_weight: far.reach,
-                    known: known + far.sum,
+                    known,
                     unsampled: uncertain.unsampled,
                 };
                 let (sum, variance) = with_floor(split.sum_and_variance(), block.len());
@@ -113,12 +126,12 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estim
 
 impl Sums {
     #[inline(always)]
-    fn plus(&self, other: &Sums) -> Sums {
+    fn plus(&self, so_far: &Estimate, [sum, squares, gap_sum, gap_squares]: [f64; 4]) -> Sums {
         Sums {
-            near: [0, 1, 2].map(|moment| self.near[moment] + other.near[moment]),
-            gap_sum: self.gap_sum + other.gap_sum,
-            gap_squares: self.gap_squares + other.gap_squares,
-            known: self.known + other.known,
+            near: [self.near[0] + so_far.rel_error, self.near[1] + sum, self.near[2] + squares],
+            gap_sum: self.gap_sum + gap_sum,
+            gap_squares: self.gap_squares + gap_squares,
+            known: self.known + so_far.sum,
         }
     }
 }
@@ -153,7 +166,10 @@ impl Hybrid<'_> {
             uncertain.weights(),
             |lane| pending(lane).map(|node| thresholds[node]),
             |lane, tails| {
-                pending(lane).for_each(|node| far[node] = Estimate::exact(tails.beyond(thresholds[node])));
+                for node in pending(lane) {
+                    let beyond = tails.beyond(thresholds[node]);
+                    (far[node].sum, far[node].reach) = (far[node].sum + beyond.sum, beyond.reach);
+                }
                 control.check()
             },
         )
@@ -165,7 +181,7 @@ impl Hybrid<'_> {
         &self,
         first: usize,
         block: &Block,
-        states: &mut [S],
+        states: impl IndexedParallelIterator<Item = S>,
         take: impl Fn(&mut S, usize, Sums) + Sync,
     ) -> Result<Buffer<f64>> {
         let (&Hybrid { sample, pivots, thresholds, .. }, weights) = (self, self.metric.weights());
@@ -176,8 +192,8 @@ impl Hybrid<'_> {
         let source_weights = Octet::padded(lanes, |lane| weights.of(block.sources()[lane] as usize));
         let (is_drawn, source_weights, is_weighted) =
             (&is_drawn[..width], &source_weights[..width], weights.given().is_some());
-        block.fold_and_sum(
-            weights,
+        block.pass(
+            Some(weights),
             states,
             #[inline(always)]
             |state, node, row| {
@@ -192,7 +208,7 @@ impl Hybrid<'_> {
                     return take(
                         state,
                         node,
-                        Sums { near: [lanes as f64, sum.sum(), squares.sum()], ..Sums::zeroed() },
+                        Sums { near: [lanes as f64, sum.sum(), squares.sum()], ..Sums::default() },
                     );
                 }
                 for (column, (&distance, &via_pivot)) in

@@ -3,8 +3,6 @@
 //! A node's chance follows the largest share that it has in the distance sums of two random base
 //! nodes. Remote nodes, which a uniform sample misses, thus get in.
 
-use rand::RngExt;
-
 use super::{sampling, set_exact};
 use crate::estimate::Estimate;
 use crate::estimate::random::Random;
@@ -27,12 +25,11 @@ impl Base {
     pub fn search(metric: &dyn Metric, random: &mut Random) -> Result<Self> {
         let (control, n, weights) = (metric.control(), metric.len(), metric.weights());
         let draw = |_| {
-            let mut left = random.random::<f64>() * weights.total();
-            let passes = |&node: &usize| {
-                left -= weights.of(node);
-                left < 0.0
-            };
-            (0..n).find(passes).unwrap_or(n - 1) as u32
+            // The winner of a race of exponential times is drawn in proportion to its weight.
+            let lots = random.lots();
+            let time = |node: usize| (-(1.0 - lots.fraction(node)).ln() / weights.of(node)).abs().to_bits();
+            let lot = |&node: &usize| if weights.given().is_some() { time(node) } else { lots.of(node) };
+            (0..n).min_by_key(lot).unwrap_or(0) as u32
         };
         let mut nodes: Vec<u32> = (0..BASE_NODES).map(draw).collect();
         nodes.dedup();

@@ -4,6 +4,9 @@
 //! the thresholds' range replaces the binary search, whose branches would cost more than the graph
 //! search itself. Quicker still is a histogram, for small whole distances or for thresholds of few bits.
 
+use std::slice::from_ref;
+
+use bytemuck::Pod;
 use rayon::prelude::*;
 
 use crate::graph::Weights;
@@ -73,18 +76,25 @@ fn fill(block: &Block, weights: Weights, first_lane: usize, tails: &mut [Tails])
     // A threshold of 0 is below all other bins, and would need every one in between.
     let lowest = given().filter(|&threshold| threshold > 0.0).map(rounded_up).min().unwrap_or(1);
     let bins = (given().map(rounded_up).max().unwrap_or(0) + 3).saturating_sub(lowest).max(2);
+    let add = |total: &mut Total, node, distance| total.add(weights.of(node), distance);
     if block.len() >= ROUNDED_FROM && block.longest_whole() <= MOST_LEVELS {
         /// Adding it leaves a whole number in the low bits, which is quicker than a cast.
         const SHIFT: f64 = (1_u64 << 52) as f64;
         let bin = |distance: f64| (distance + SHIFT).to_bits() - SHIFT.to_bits();
-        by_histogram(block, rows, weights, tails, block.longest_whole() as usize + 1, bin, |bin| bin as f64)?;
+        let bins = block.longest_whole() as usize + 1;
+        if weights.given().is_some() {
+            by_histogram(block, rows, tails, bins, bin, add, |bin, total| (bin as f64, total))?;
+        } else {
+            let read = |bin, count| (bin as f64, Total { sum: bin as f64 * f64::from(count), reach: f64::from(count) });
+            by_histogram(block, rows, tails, bins, bin, |count: &mut u32, _, _| *count += 1, read)?;
+        }
     } else if 4 * bins as usize <= block.len()
         && given().all(|threshold| rounded_up(threshold) << DROPPED_BITS == threshold.to_bits())
     {
         let bin =
             |distance: f64| (rounded_up(distance).saturating_sub(lowest) + u64::from(distance > 0.0)).min(bins - 1);
         let edge = |bin: u64| if bin == 0 { 0.0 } else { f64::from_bits((lowest + bin - 1) << DROPPED_BITS) };
-        by_histogram(block, rows, weights, tails, bins as usize, bin, edge)?;
+        by_histogram(block, rows, tails, bins as usize, bin, add, |bin, total| (edge(bin), total))?;
     } else {
         vectorized(
             #[inline(always)]
@@ -106,18 +116,19 @@ fn fill(block: &Block, weights: Weights, first_lane: usize, tails: &mut [Tails])
     Ok(())
 }
 
-/// `edge` is the largest distance in a bin, or for the last one any beyond the thresholds.
-fn by_histogram(
+/// `add` files a node and its distance in a bin. `read` gives a bin's total and its largest distance, or
+/// for the last bin any beyond the thresholds.
+fn by_histogram<Bin: Pod>(
     block: &Block,
     mut rows: Rows,
-    weights: Weights,
     tails: &mut [Tails],
     bins: usize,
     bin: impl Fn(f64) -> u64,
-    edge: impl Fn(u64) -> f64,
+    add: impl Fn(&mut Bin, usize, f64),
+    read: impl Fn(u64, Bin) -> (f64, Total),
 ) -> Result<()> {
     let width = tails.len().div_ceil(OCTET);
-    let mut histogram = Buffer::<Total>::zeroed(block.control, bins * width * OCTET)?;
+    let mut histogram = Buffer::<Bin>::zeroed(block.control, bins * width * OCTET)?;
     vectorized(
         #[inline(always)]
         || {
@@ -130,13 +141,14 @@ fn by_histogram(
                     for (index, (places, octet)) in places.iter_mut().zip(&*stretch).enumerate() {
                         let column = (index & (width - 1)) * OCTET;
                         for (at, place) in places.iter_mut().enumerate() {
-                            *place = ((bin(octet.0[at]) << (width * OCTET).ilog2()) + (column + at) as u64) as u32;
+                            *place =
+                                ((bin(octet.values()[at]) << (width * OCTET).ilog2()) + (column + at) as u64) as u32;
                         }
                     }
                     for (index, (places, octet)) in places.iter().zip(&*stretch).enumerate() {
-                        let weight = weights.of(first + (index >> width.ilog2()));
+                        let node = first + (index >> width.ilog2());
                         for at in 0..OCTET {
-                            histogram[places[at] as usize].add(weight, octet.0[at]);
+                            add(&mut histogram[places[at] as usize], node, flat(from_ref(octet))[at]);
                         }
                     }
                 },
@@ -144,9 +156,11 @@ fn by_histogram(
         },
     )?;
     for (bin, totals) in (0..).zip(histogram.chunks(width * OCTET)) {
-        for (tails, total) in tails.iter_mut().zip(totals).filter(|(_, total)| total.reach > 0.0) {
-            let place = tails.exceeded(edge(bin));
-            tails.beyond[place].merge(*total);
+        for (tails, (edge, total)) in tails.iter_mut().zip(totals.iter().map(|&total| read(bin, total))) {
+            if total.reach > 0.0 {
+                let place = tails.exceeded(edge);
+                tails.beyond[place].merge(total);
+            }
         }
     }
     Ok(())
@@ -165,9 +179,9 @@ fn file_stretch(tails: &mut [Tails], weights: Weights, first: usize, stretch: &[
         }
         for (at, tails) in tails.iter_mut().enumerate() {
             // Neighbours often all lie between the same two thresholds.
-            let place = tails.exceeded(nearest.0[at]);
-            if farthest.0[at] <= tails.thresholds[place] {
-                tails.beyond[place].merge(Total { sum: sum.0[at], reach: weight });
+            let place = tails.exceeded(nearest.values()[at]);
+            if farthest.values()[at] <= tails.thresholds[place] {
+                tails.beyond[place].merge(Total { sum: sum.values()[at], reach: weight });
             } else {
                 for (node, row) in rows() {
                     tails.file(weights.of(node), flat(row)[column * OCTET + at]);

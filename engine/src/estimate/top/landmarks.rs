@@ -10,7 +10,6 @@ use rayon::prelude::*;
 use super::Measure;
 use super::contest::Contest;
 use crate::estimate::random::Random;
-use crate::estimate::sample::draw;
 use crate::graph::reach::Condensation;
 use crate::runtime::{Buffer, Result, flat, sort_by, vectorized};
 use crate::search::metric::Scan;
@@ -54,14 +53,14 @@ pub(super) fn bound(
     let in_giant = |&node: &u32| covered(node as usize) && dag.is_none_or(|dag| dag.giant_reaches(node as usize));
     loop {
         let before = contest.pending().len();
-        let hopeful = || Buffer::collect(control, contest.pending().iter().copied().filter(in_giant));
-        let landmarks = draw(control, hopeful()?, LANDMARKS, random)?;
+        let hopeful = || contest.pending().iter().copied().filter(in_giant);
+        let landmarks = random.draw(control, hopeful(), LANDMARKS)?;
         if landmarks.len() < LANDMARKS || before < 3 * LANDMARKS {
             return Ok(());
         }
-        let anywhere = Buffer::collect(control, (0..component.len() as u32).filter(in_giant))?;
-        let mut centres = draw(control, anywhere, CELLS * 3 / 4, random)?;
-        centres.extend_from_slice(&draw(control, hopeful()?, CELLS / 4, random)?)?;
+        let anywhere = (0..component.len() as u32).filter(in_giant);
+        let mut centres = random.draw(control, anywhere, CELLS * 3 / 4)?;
+        centres.extend_from_slice(&random.draw(control, hopeful(), CELLS / 4)?)?;
         let cells = Cells::around(component, centres)?;
 
         let from = Side::measure(component, &cells, &landmarks, contest.pending())?;

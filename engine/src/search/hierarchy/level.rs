@@ -100,7 +100,7 @@ impl<R: Row> Level<R> {
                 let row = &rows[slot as usize];
                 for octet in 0..if row.beats(R::UNREACHED) { R::LANES / OCTET } else { 0 } {
                     for (lane, distance) in
-                        (octet * OCTET..).zip(row.octet(octet).0).filter(|(_, distance)| distance.is_finite())
+                        (octet * OCTET..).zip(row.octet(octet).values()).filter(|(_, distance)| distance.is_finite())
                     {
                         lifted.push(Seed { node, lane: lane as u32, distance })?;
                     }

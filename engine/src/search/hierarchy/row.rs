@@ -25,7 +25,7 @@ pub(super) trait Row: Pod + Send + Sync {
 
     #[inline(always)]
     fn get(&self, lane: usize) -> f64 {
-        self.octet(lane / OCTET).0[lane % OCTET]
+        self.octet(lane / OCTET).values()[lane % OCTET]
     }
 }
 
@@ -76,12 +76,12 @@ macro_rules! row {
 
             #[inline(always)]
             fn octet(&self, index: usize) -> Octet {
-                let (stored, mut octet) = (&self.0.as_chunks::<OCTET>().0[index], Octet::ZERO);
+                let (stored, mut octet) = (&self.0.as_chunks::<OCTET>().0[index], [0.0; OCTET]);
                 for at in 0..OCTET {
-                    octet.0[at] = stored[at].into();
+                    octet[at] = stored[at].into();
                 }
                 let unreached = f64::from($unreached);
-                octet.map(|distance| if distance == unreached { f64::INFINITY } else { distance })
+                Octet::new(octet).map(|distance| if distance == unreached { f64::INFINITY } else { distance })
             }
 
             #[inline(always)]
