@@ -3,7 +3,7 @@
 use closeness_engine::graph::Direction;
 use serde::de::DeserializeOwned;
 
-use crate::input::GraphOptions;
+use crate::input::{GraphArguments, GraphOptions, Input};
 use crate::postgres::call::Call;
 use crate::postgres::failure::quoted;
 use crate::postgres::{Code, Failure, Result};
@@ -59,8 +59,24 @@ pub fn options(call: &Call) -> Result<Options> {
     })
 }
 
-pub fn graph_options(call: &Call) -> Result<GraphOptions> {
-    options(call)?.of_graph()
+/// The graph that a call describes.
+pub fn input(call: &Call) -> Result<Input> {
+    let (direction, options) = (direction(call)?, options(call)?.of_graph()?);
+    Ok(Input::new(GraphArguments::of(call)?, direction, options))
+}
+
+/// [`input`] for a function that has no options of its own.
+pub fn plain_input(call: &Call) -> Result<Input> {
+    method_options(call)?.expect_none()?;
+    input(call)
+}
+
+pub fn refuse_include_self(call: &Call, input: &Input, reason: &str) -> Result<()> {
+    if input.options.include_self != Some(true) {
+        return Ok(());
+    }
+    let message = format!("{} does not take the option include_self", call.function_name());
+    Err(Failure::invalid(message, format!("Leave it out: {reason}.")))
 }
 
 pub fn method_options(call: &Call) -> Result<Options> {
@@ -72,7 +88,7 @@ pub struct Options(serde_json::Map<String, serde_json::Value>);
 
 impl Options {
     pub fn of_graph(&self) -> Result<GraphOptions> {
-        self.parse("The option include_self is true or false.")
+        self.parse(&format!("The options {} are true or false.", GraphOptions::KEYS.join(", ")))
     }
 
     /// What is left beside those of the graph.
@@ -80,6 +96,12 @@ impl Options {
         let mut rest = self.0.clone();
         rest.retain(|key, _| !GraphOptions::KEYS.contains(&key.as_str()));
         Options(rest)
+    }
+
+    /// Removes an option that names a column.
+    pub fn take_name(&mut self, key: &str) -> Result<Option<String>> {
+        serde_json::from_value(self.0.remove(key).unwrap_or_default())
+            .map_err(|_| Failure::invalid(format!("the option {key} is no text"), "Pass the name of one column."))
     }
 
     /// `known` lists the keys of `T`, for the hint.
@@ -98,7 +120,7 @@ impl Options {
         #[derive(serde::Deserialize)]
         #[serde(deny_unknown_fields)]
         struct Nothing {}
-        let known = "This function and method have no options of their own. Graphs take include_self, the hybrid epsilon and adaptive, and the decays tolerance, radius, t and ranks.";
+        let known = "This function and method have no options of their own. Graphs take include_self, clean_ids, cost_is_strength and largest_component; result tables partition_by; the hybrid epsilon and adaptive; and the decays tolerance, radius, t and ranks.";
         self.parse::<Nothing>(known).map(drop)
     }
 }

@@ -1,13 +1,13 @@
 //! `closeness`, `closeness_hybrid`, `closeness_directed` and `closeness_exact`.
 
-use closeness_engine::estimate::{self, Method, Threshold};
-use closeness_engine::graph::Direction;
+use closeness_engine::estimate::{self, Method, Threshold, Work};
 use pgrx::pg_sys::Datum;
 
 use super::arguments::{self, required_count, wrong_direction};
-use super::output::{Measured, write_all, write_nodes};
-use super::{load, methods, on_graph, with_workers};
-use crate::input::Loaded;
+use super::methods;
+use super::output::{Measured, with_workers, write_nodes};
+use super::scores::Recipe;
+use crate::input::{Loaded, Names};
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 
@@ -17,10 +17,10 @@ export!(closeness_directed, pg_finfo_closeness_directed, directed);
 export!(closeness_exact, pg_finfo_closeness_exact, exact);
 
 fn any_method(call: &Call) -> Result<Datum> {
-    let direction = arguments::direction(call)?;
+    let (input, options) = (arguments::input(call)?, arguments::method_options(call)?);
     let k = call.integer("k").map(|k| arguments::count("k", k)).transpose()?;
     let (name, tolerance) = (call.required("method", Call::text)?, call.required("tolerance", Call::float)?);
-    all_nodes(call, direction, methods::classic(&name, k, tolerance, direction, &arguments::method_options(call)?)?)
+    Recipe::Classic(methods::classic(&name, k, tolerance, input.direction, &options)?).return_rows(call, &input)
 }
 
 fn hybrid(call: &Call) -> Result<Datum> {
@@ -29,45 +29,26 @@ fn hybrid(call: &Call) -> Result<Datum> {
 }
 
 fn directed(call: &Call) -> Result<Datum> {
-    fixed_method(
-        call,
-        Method::Reachability(required_count(call, "k")?),
-        "Use closeness_hybrid for 'undirected' and 'roundtrip'.",
-    )
+    let method = Method::Reachability(required_count(call, "k")?);
+    fixed_method(call, method, "Use closeness_hybrid for 'undirected' and 'roundtrip'.")
 }
 
 fn exact(call: &Call) -> Result<Datum> {
     let Some(wanted) = call.array("for_nodes") else { return fixed_method(call, Method::Exact, "") };
-    let direction = arguments::direction(call)?;
-    arguments::method_options(call)?.expect_none()?;
+    let input = arguments::plain_input(call)?;
     with_workers(call, |workers, rows| {
-        let Loaded { graph, ids, .. } = load(call, workers, direction)?;
-        let nodes = ids.find_all(workers, &wanted)?;
+        let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, Work::Closeness(Method::Exact))?;
+        let nodes = ids.find_all(workers, "for_nodes", &wanted)?;
         let scores = workers.run(|| estimate::closeness_of(&graph, &nodes))?;
-        write_nodes(
-            workers,
-            rows,
-            &ids,
-            nodes.iter().zip(&*scores).map(|(&node, score)| (node as usize, score.cells())),
-        );
+        write_nodes(workers, rows, &ids, nodes.len(), |row| (nodes[row] as usize, scores[row].cells()));
         Ok(())
     })
 }
 
 fn fixed_method(call: &Call, method: Method, direction_hint: &str) -> Result<Datum> {
-    let direction = arguments::direction(call)?;
-    if !method.supports(direction) {
-        return Err(wrong_direction(&call.function_name(), direction, direction_hint));
+    let input = arguments::input(call)?;
+    if !method.supports(input.direction) {
+        return Err(wrong_direction(&call.function_name(), input.direction, direction_hint));
     }
-    all_nodes(call, direction, methods::with_options(method, &arguments::method_options(call)?)?)
-}
-
-fn all_nodes(call: &Call, direction: Direction, method: Method) -> Result<Datum> {
-    let seed = arguments::seed(call)?;
-    on_graph(
-        call,
-        direction,
-        |graph| estimate::closeness(graph, method, seed),
-        |workers, rows, ids, scores| write_all(workers, rows, ids, &scores),
-    )
+    Recipe::Classic(methods::with_options(method, &arguments::method_options(call)?)?).return_rows(call, &input)
 }

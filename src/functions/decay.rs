@@ -1,12 +1,11 @@
 //! `closeness_decay` and `closeness_harmonic`.
 
-use closeness_engine::estimate::{self, Decay};
+use closeness_engine::estimate::Decay;
 use pgrx::pg_sys::Datum;
 
 use super::arguments::{self, choice, required_count};
-use super::output::write_all;
-use super::{load, methods, with_workers};
-use crate::input::Loaded;
+use super::methods;
+use super::scores::Recipe;
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 
@@ -22,16 +21,9 @@ fn any_decay(call: &Call) -> Result<Datum> {
 }
 
 fn all_nodes(call: &Call, with_scale: fn(f64) -> Decay, scale: f64) -> Result<Datum> {
-    let (direction, seed) = (arguments::direction(call)?, arguments::seed(call)?);
-    let decay = methods::decay(with_scale, scale, direction)?;
+    let input = arguments::input(call)?;
+    let decay = methods::decay(with_scale, scale, input.direction)?;
     let (name, k) = (call.required("method", Call::text)?, required_count(call, "k")?);
     let (decay, method) = methods::decay_method(decay, &name, k, &arguments::method_options(call)?)?;
-    with_workers(call, |workers, rows| {
-        let Loaded { graph, ids, .. } = load(call, workers, direction)?;
-        if decay.counts_own_weight() {
-            arguments::graph_options(call)?.remind_of_own_weight(&graph);
-        }
-        write_all(workers, rows, &ids, &workers.run(move || estimate::decay(&graph, decay, method, seed))?);
-        Ok(())
-    })
+    Recipe::Decay(decay, method).return_rows(call, &input)
 }

@@ -1,11 +1,11 @@
 //! `closeness_local`.
 
-use closeness_engine::estimate;
+use closeness_engine::estimate::{self, Work};
 use pgrx::pg_sys::Datum;
 
-use super::output::{Measured, write_nodes};
-use super::{arguments, load, methods, with_workers};
-use crate::input::Loaded;
+use super::output::{Measured, with_workers, write_nodes};
+use super::{arguments, methods};
+use crate::input::{Loaded, Names};
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 use crate::postgres::values::Content;
@@ -16,22 +16,20 @@ const MAX_RADII: usize = 32;
 export!(closeness_local, pg_finfo_closeness_local, local);
 
 fn local(call: &Call) -> Result<Datum> {
-    let (direction, radii) = (arguments::direction(call)?, radii(call)?);
-    methods::require_one_way("local closeness", direction)?;
-    arguments::method_options(call)?.expect_none()?;
+    let (input, radii) = (arguments::plain_input(call)?, radii(call)?);
+    methods::require_one_way("local closeness", input.direction)?;
     with_workers(call, |workers, rows| {
-        let Loaded { graph, ids, .. } = load(call, workers, direction)?;
-        arguments::graph_options(call)?.remind_of_own_weight(&graph);
-        let nodes = call.array("for_nodes").map(|wanted| ids.find_all(workers, &wanted)).transpose()?;
+        let work = Work::Local { radii: radii.len(), largest: radii[radii.len() - 1] };
+        let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, work)?;
+        let nodes = call.array("for_nodes").map(|wanted| ids.find_all(workers, "for_nodes", &wanted)).transpose()?;
         let scores = workers.run(|| estimate::local(&graph, &radii, nodes.as_deref()))?;
         drop(graph);
-        let entries = scores.iter().enumerate().map(|(row, score)| {
+        write_nodes(workers, rows, &ids, scores.len(), |row| {
             let (index, radius) = (row / radii.len(), Cell::Float(radii[row % radii.len()]));
-            let [closeness, avg_distance, reach, harmonic] = score.cells();
+            let [closeness, avg_distance, reach, harmonic] = scores[row].cells();
             let node = nodes.as_ref().map_or(index, |nodes| nodes[index] as usize);
             (node, [radius, closeness, avg_distance, reach, harmonic])
         });
-        write_nodes(workers, rows, &ids, entries);
         Ok(())
     })
 }

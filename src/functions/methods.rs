@@ -5,6 +5,7 @@ use closeness_engine::graph::Direction;
 use serde::Deserialize;
 
 use super::arguments::{Options, choice, wrong_direction};
+use crate::postgres::boundary::notice;
 use crate::postgres::{Failure, Result};
 
 pub const DEFAULT_K: usize = 100;
@@ -42,6 +43,10 @@ pub fn classic(
             false => "Use closeness_directed, or closeness with method => 'auto'.",
         };
         return Err(wrong_direction(&format!("method '{name}'"), direction, hint));
+    }
+    if tolerance != DEFAULT_TOLERANCE && !matches!(method, Method::Tolerance(_) | Method::Exact) {
+        let message = "tolerance has no effect beside k or a method other than 'auto'";
+        notice(message.into(), "To search until the tolerance is met, leave out k and method.");
     }
     with_options(method, options)
 }
@@ -146,6 +151,9 @@ pub fn decay_method(decay: Decay, name: &str, k: usize, options: &Options) -> Re
     )?;
     let method = match (method, tolerance) {
         (DecayMethod::Auto { .. }, Some(tolerance)) => {
+            if k != DEFAULT_K {
+                notice("k has no effect beside the option tolerance".into(), "Leave one of them out.");
+            }
             check_tolerance(tolerance).map(|()| DecayMethod::Tolerance(tolerance))?
         }
         (_, Some(_)) => {

@@ -1,9 +1,13 @@
 //! Result rows: one for each node, its id first.
 
+use arrayvec::ArrayVec;
 use closeness_engine::Phase;
 use closeness_engine::estimate::{DecayScore, LocalScore, Score};
+use pgrx::pg_sys::Datum;
 
 use crate::input::Ids;
+use crate::postgres::Result;
+use crate::postgres::call::Call;
 use crate::postgres::rows::{Cell, Rows};
 use crate::runtime::Workers;
 
@@ -37,31 +41,46 @@ impl Measured<2> for DecayScore {
     }
 }
 
-/// Writes `node`, `node_text` and the further cells of each entry.
-pub fn write_nodes<const N: usize>(
-    workers: &Workers,
-    rows: &mut Rows,
-    ids: &Ids,
-    entries: impl ExactSizeIterator<Item = (usize, [Cell<'static>; N])>,
-) {
-    workers.control().begin(Phase::Output, entries.len() as u64);
-    for (written, (node, further)) in (1..).zip(entries) {
-        ids.with_cells(node, |number, text| {
-            let mut cells = [Cell::Null; 8];
-            cells[..2].copy_from_slice(&[number, text]);
-            cells[2..][..N].copy_from_slice(&further);
-            rows.push(&cells[..2 + N]);
-        });
-        if usize::is_multiple_of(written, ROWS_PER_TICK) {
+/// Makes the function return the rows that `fill` computes and writes.
+pub fn with_workers(call: &Call, fill: impl FnOnce(&Workers, &mut Rows) -> Result<()>) -> Result<Datum> {
+    call.return_rows(|rows| Workers::serve(call.function_name(), |workers| fill(workers, rows)))
+}
+
+/// The output phase.
+#[inline(always)]
+pub fn each_row(workers: &Workers, count: usize, mut write: impl FnMut(usize)) {
+    workers.control().begin(Phase::Output, count as u64);
+    for row in 0..count {
+        write(row);
+        if (row + 1).is_multiple_of(ROWS_PER_TICK) {
             workers.control().advance(ROWS_PER_TICK as u64);
             workers.tick();
         }
     }
 }
 
+/// Writes `node`, `node_text` and the further cells of each entry.
+pub fn write_nodes<const N: usize>(
+    workers: &Workers,
+    rows: &mut Rows,
+    ids: &Ids,
+    count: usize,
+    entry: impl Fn(usize) -> (usize, [Cell<'static>; N]),
+) {
+    each_row(workers, count, |row| {
+        let (node, further) = entry(row);
+        ids.with_cells(node, |number, text| {
+            let mut cells = ArrayVec::<_, 8>::new();
+            cells.extend([number, text]);
+            cells.extend(further);
+            rows.push(&cells);
+        });
+    });
+}
+
 /// Writes every node's values.
 pub fn write_all<const N: usize>(workers: &Workers, rows: &mut Rows, ids: &Ids, values: &[impl Measured<N>]) {
-    write_nodes(workers, rows, ids, values.iter().map(|value| value.cells()).enumerate());
+    write_nodes(workers, rows, ids, values.len(), |node| (node, values[node].cells()));
 }
 
 /// Writes a row that ends in a node's id, or in NULLs.

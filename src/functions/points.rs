@@ -4,8 +4,9 @@ use closeness_engine::estimate::points;
 use pgrx::pg_sys::Datum;
 
 use super::arguments::{self, choice, required_count};
-use super::output::{write_all, write_ending_in_node, write_nodes};
-use super::{methods, with_workers};
+use super::methods;
+use super::output::{with_workers, write_all, write_ending_in_node, write_nodes};
+use super::scores::note_errors;
 use crate::input::PointSet;
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
@@ -23,6 +24,7 @@ fn closeness(call: &Call) -> Result<Datum> {
     with_workers(call, |workers, rows| {
         let (scores, ids) =
             PointSet::load(call, workers)?.compute(workers, |space| points::closeness(space, method, seed))?;
+        note_errors(workers, scores.iter().map(|score| score.rel_error));
         write_all(workers, rows, &ids, &scores);
         Ok(())
     })
@@ -33,12 +35,9 @@ fn sample(call: &Call) -> Result<Datum> {
     arguments::options(call)?.expect_none()?;
     with_workers(call, |workers, rows| {
         let (sample, ids) = PointSet::load(call, workers)?.compute(workers, |space| points::sample(space, k, seed))?;
-        write_nodes(
-            workers,
-            rows,
-            &ids,
-            sample.iter().map(|sampled| (sampled.point as usize, [Cell::Float(sampled.weight)])),
-        );
+        write_nodes(workers, rows, &ids, sample.len(), |row| {
+            (sample[row].point as usize, [Cell::Float(sample[row].weight)])
+        });
         Ok(())
     })
 }
@@ -49,7 +48,8 @@ fn summary(call: &Call) -> Result<Datum> {
     with_workers(call, |workers, rows| {
         let (summary, ids) =
             PointSet::load(call, workers)?.compute(workers, |space| points::summary(space, k, seed))?;
-        let avg_distance = summary.avg_distance.map_or(Cell::Null, Cell::Float);
+        workers.note(|call| call.rel_error = summary.rel_error);
+        let avg_distance = summary.avg_distance.into();
         let cells = [
             Cell::Integer(ids.len() as i64),
             Cell::Float(summary.distance_sum),

@@ -1,19 +1,31 @@
-//! Finds the columns that arguments name, and guesses those that they leave out.
+//! Finds the columns that arguments name.
 
 use super::source::Source;
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
 use crate::postgres::{Code, Failure, Result};
 
-const STEMS: [[&str; 2]; 3] = [["source", "target"], ["src", "dst"], ["from", "to"]];
-const SUFFIXES: [&str; 3] = ["", "_id", "_node"];
-const OTHER_PAIRS: [[&str; 2]; 3] = [["start_id", "end_id"], ["node1", "node2"], ["u", "v"]];
-const COST_NAMES: [&str; 4] = ["cost", "weight", "length", "distance"];
-const ROLES: [&str; 2] = ["source", "target"];
+/// What a column of node ids may be called, without its blanks and underscores.
+const ID_NAMES: [&str; 8] = ["id", "nodeid", "node", "vertexid", "vertex", "vid", "osmid", "idnode"];
 
 /// A name without what a CSV import may add: a byte-order mark, also one read as LATIN1, and spaces.
-fn bare(name: &str) -> String {
-    name.trim().trim_start_matches('\u{feff}').trim_start_matches("ï»¿").trim().trim_matches('"').to_lowercase()
+pub fn bare(name: &str) -> String {
+    trimmed(name).to_lowercase()
+}
+
+fn trimmed(name: &str) -> &str {
+    name.trim().trim_start_matches('\u{feff}').trim_start_matches("ï»¿").trim().trim_matches('"')
+}
+
+/// In lower case. Words end at anything but a letter or digit, between those two, and before a capital.
+pub fn words(name: &str) -> Vec<String> {
+    let characters: Vec<char> = trimmed(name).chars().collect();
+    let are_joined = |a: &char, b: &char| {
+        (a.is_numeric() && b.is_numeric())
+            || (a.is_alphabetic() && b.is_alphabetic() && !(a.is_lowercase() && b.is_uppercase()))
+    };
+    let words = characters.chunk_by(are_joined).filter(|word| word[0].is_alphanumeric());
+    words.map(|word| word.iter().collect::<String>().to_lowercase()).collect()
 }
 
 impl<'a> Source<'a> {
@@ -36,13 +48,13 @@ impl<'a> Source<'a> {
         name.map(|name| self.column(argument, name)).transpose()
     }
 
-    /// The named column, else a primary key of one column, else `id`.
+    /// The named column, else a primary key of one column, else one that is called `id` or the like.
     pub fn id_column(&self, argument: &str, name: Option<&str>) -> Result<&'a Column> {
         let key = if let Source::Relation(relation) = self { relation.key } else { None };
         let found = match (name, self.columns().iter().find(|column| Some(column.index) == key)) {
             (Some(name), _) => Some(self.column(argument, name)?),
             (None, Some(key)) => Some(key),
-            (None, None) => self.find("id")?,
+            (None, None) => self.find("id")?.or_else(|| self.id_like().next()),
         };
         found.ok_or_else(|| {
             let message = format!("{} has no primary key of one column, and no column \"id\"", self.name());
@@ -51,75 +63,19 @@ impl<'a> Source<'a> {
         })
     }
 
-    /// The source and the target.
-    pub fn ends(&self, names: [Option<&str>; 2]) -> Result<[&'a Column; 2]> {
-        let given = [self.optional_column(ROLES[0], names[0])?, self.optional_column(ROLES[1], names[1])?];
-        let ends = match given {
-            [Some(source), Some(target)] => [source, target],
-            _ => self.guess_ends(given)?,
-        };
-        if ends[0].index == ends[1].index {
-            return Err(Failure::invalid(
-                format!("source and target are both {}", quoted(&ends[0].name)),
-                "Name two different columns.",
-            ));
-        }
-        Ok(ends)
-    }
-
-    /// A column that looks like a cost, other than those in use.
-    pub fn likely_cost(&self, used: [&Column; 2]) -> Option<&'a Column> {
-        let unused = |column: &&Column| used.iter().all(|used| used.index != column.index);
-        self.columns().iter().filter(unused).find(|column| COST_NAMES.contains(&bare(&column.name).as_str()))
+    /// The likeliest first.
+    pub fn id_like(&self) -> impl Iterator<Item = &'a Column> + use<'a> {
+        let columns = self.columns();
+        ID_NAMES
+            .into_iter()
+            .flat_map(move |name| columns.iter().filter(move |column| words(&column.name).concat() == name))
     }
 
     pub fn listing(&self) -> String {
         format!("Its columns are: {}.", names(self.columns()))
     }
 
-    fn guess_ends(&self, given: [Option<&'a Column>; 2]) -> Result<[&'a Column; 2]> {
-        let suffixed =
-            STEMS.iter().flat_map(|stems| SUFFIXES.map(|suffix| stems.map(|stem| format!("{stem}{suffix}"))));
-        let has = |name: &String| self.columns().iter().any(|column| bare(&column.name) == *name);
-        let mut pairs = Vec::new();
-        for usual in suffixed.chain(OTHER_PAIRS.map(|pair| pair.map(String::from))) {
-            if (0..2).all(|end| given[end].is_some() || has(&usual[end])) {
-                let end = |end: usize| given[end].map_or_else(|| self.column(ROLES[end], &usual[end]), Ok);
-                let pair = [end(0)?, end(1)?];
-                pairs.push((pair, (0..2).all(|end| bare(&pair[end].name) == usual[end])));
-            }
-        }
-        // With one end given, its usual partner beats any other column with a usual name.
-        pairs.retain(|([source, target], _)| source.index != target.index);
-        if pairs.iter().any(|&(_, is_usual)| is_usual) {
-            pairs.retain(|&(_, is_usual)| is_usual);
-        }
-        let hint = "Name them with source => '...' and target => '...'.";
-        match (&pairs[..], self.columns()) {
-            ([(pair, _)], _) => Ok(*pair),
-            ([], [first, second]) => {
-                let swapped = given[0].is_some_and(|source| source.index == second.index)
-                    || given[1].is_some_and(|target| target.index == first.index);
-                Ok(if swapped { [second, first] } else { [first, second] })
-            }
-            ([], _) => {
-                let message = format!("cannot tell which columns of {} are source and target", self.name());
-                Err(Failure::new(Code::ERRCODE_UNDEFINED_COLUMN, message, hint).detail(self.listing()))
-            }
-            _ => {
-                let found: Vec<_> =
-                    pairs.iter().map(|(pair, _)| format!("({})", names(pair.iter().copied()))).collect();
-                let message = format!(
-                    "{} has more than one pair that could be source and target: {}",
-                    self.name(),
-                    found.join(", ")
-                );
-                Err(Failure::new(Code::ERRCODE_AMBIGUOUS_COLUMN, message, hint))
-            }
-        }
-    }
-
-    fn find(&self, name: &str) -> Result<Option<&'a Column>> {
+    pub fn find(&self, name: &str) -> Result<Option<&'a Column>> {
         let mut matches: Vec<_> = self.columns().iter().filter(|column| column.name == name).collect();
         if matches.is_empty() {
             matches = self.columns().iter().filter(|column| bare(&column.name) == bare(name)).collect();

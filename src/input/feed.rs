@@ -2,7 +2,7 @@
 //! while the backend reads the next.
 
 use bytemuck::{Pod, Zeroable};
-use closeness_engine::load::{Costs, Id, Labels, Loader, Rows};
+use closeness_engine::load::{Census, Costs, Id, Labels, Loader, Rows};
 use closeness_engine::{Buffer, Control, Error};
 
 use crate::postgres::Result;
@@ -12,20 +12,38 @@ const ROWS_PER_BATCH: usize = 4096;
 const BYTES_PER_BATCH: usize = 1 << 18;
 /// Enough that the backend need not wait while a worker wakes up.
 const BATCHES: usize = 4;
+/// These stand in the place of a second cost, which is always finite.
+const NODE: f64 = f64::NEG_INFINITY;
+const MARKED_NODE: f64 = f64::INFINITY;
+
+/// Where rows go.
+pub trait Sink {
+    fn edge(&mut self, source: Id, target: Id, costs: [f64; 2]) -> Result<()>;
+    fn node(&mut self, id: Id, weight: Option<f64>, is_marked: bool) -> Result<()>;
+    /// That of the next edge or node.
+    fn part(&mut self, id: Id, of_edge: bool) -> Result<()>;
+}
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Entry {
-    /// Integer ids, or else where the ids end in the batch's bytes.
     ids: [i64; 2],
-    /// An edge's two costs. For a node: its weight or NaN, and NaN.
+    /// An edge's two costs. For a node: its weight or NaN, and its kind.
     numbers: [f64; 2],
+}
+
+/// Turns ids into integers: themselves, or else where they end in `bytes`.
+struct Store {
+    bytes: Buffer<u8>,
+    has_integers: bool,
 }
 
 struct Batch {
     entries: Buffer<Entry>,
-    bytes: Buffer<u8>,
-    has_integer_ids: bool,
+    ids: Store,
+    /// Each with 1 if it is an edge's.
+    parts: Buffer<[i64; 2]>,
+    part_ids: Store,
 }
 
 pub struct Feed<'a> {
@@ -35,42 +53,72 @@ pub struct Feed<'a> {
     allocated: usize,
 }
 
-/// Numbers the rows that `read` feeds.
-pub fn load(workers: &Workers, costs: Costs, read: impl FnOnce(&mut Feed) -> Result<()>) -> Result<(Rows, Labels)> {
-    let control = workers.control();
+/// Numbers the ids of the rows that `read` feeds, and apart from them their parts.
+pub fn load<T>(
+    workers: &Workers,
+    costs: Costs,
+    read: impl FnOnce(&mut Feed) -> Result<T>,
+) -> Result<([(Rows, Labels); 2], T)> {
+    let (control, mut outcome) = (workers.control(), None);
     let consume = |mailbox: Mailbox<Batch, Batch>| {
-        let mut loader = Loader::new(control, costs);
+        let (mut loader, mut parts) = (Loader::new(control, costs), Loader::new(control, Costs::None));
         while let Some(mut batch) = mailbox.receive()? {
-            batch.drain_into(&mut loader)?;
+            batch.drain_into(&mut loader, &mut parts)?;
             mailbox.send(batch);
         }
         control.check()?;
-        loader.finish()
+        Ok([loader.finish()?, parts.finish()?])
     };
-    workers.run_beside(consume, |line| {
+    let loaded = workers.run_beside(consume, |line| {
         let mut feed = Feed { control, line, batch: Batch::new(control), allocated: 1 };
-        read(&mut feed)?;
+        outcome = Some(read(&mut feed)?);
         line.send(feed.batch);
         Ok(())
-    })
+    })?;
+    Ok((loaded, outcome.expect("reading has succeeded")))
+}
+
+impl Sink for Feed<'_> {
+    #[inline(always)]
+    fn edge(&mut self, source: Id, target: Id, costs: [f64; 2]) -> Result<()> {
+        let ids = [self.batch.ids.put(source)?, self.batch.ids.put(target)?];
+        self.push(Entry { ids, numbers: costs })
+    }
+
+    fn node(&mut self, id: Id, weight: Option<f64>, is_marked: bool) -> Result<()> {
+        let ids = [self.batch.ids.put(id)?; 2];
+        self.push(Entry { ids, numbers: [weight.unwrap_or(f64::NAN), if is_marked { MARKED_NODE } else { NODE }] })
+    }
+
+    fn part(&mut self, id: Id, of_edge: bool) -> Result<()> {
+        Ok(self.batch.parts.push([self.batch.part_ids.put(id)?, of_edge.into()])?)
+    }
+}
+
+/// With whether a row has a cost for the way back.
+impl Sink for (Census, bool) {
+    fn edge(&mut self, source: Id, target: Id, [there, back]: [f64; 2]) -> Result<()> {
+        self.0.edge(source, target, [there >= 0.0, self.1 && back >= 0.0]);
+        Ok(())
+    }
+
+    fn node(&mut self, id: Id, _: Option<f64>, _: bool) -> Result<()> {
+        self.0.node(id);
+        Ok(())
+    }
+
+    fn part(&mut self, id: Id, _: bool) -> Result<()> {
+        self.0.part(id);
+        Ok(())
+    }
 }
 
 impl Feed<'_> {
     #[inline(always)]
-    pub fn edge(&mut self, source: Id, target: Id, costs: [f64; 2]) -> Result<()> {
-        let ids = [self.batch.store(source)?, self.batch.store(target)?];
-        self.push(Entry { ids, numbers: costs })
-    }
-
-    pub fn node(&mut self, id: Id, weight: Option<f64>) -> Result<()> {
-        let id = self.batch.store(id)?;
-        self.push(Entry { ids: [id; 2], numbers: [weight.unwrap_or(f64::NAN), f64::NAN] })
-    }
-
-    #[inline(always)]
     fn push(&mut self, entry: Entry) -> Result<()> {
-        self.batch.entries.push(entry)?;
-        if self.batch.entries.len() < ROWS_PER_BATCH && self.batch.bytes.len() < BYTES_PER_BATCH {
+        let Batch { entries, ids, part_ids, .. } = &mut self.batch;
+        entries.push(entry)?;
+        if entries.len() < ROWS_PER_BATCH && ids.bytes.len() + part_ids.bytes.len() < BYTES_PER_BATCH {
             Ok(())
         } else {
             self.flush()
@@ -90,38 +138,54 @@ impl Feed<'_> {
     }
 }
 
-impl Batch {
-    fn new(control: &Control) -> Self {
-        Batch { entries: Buffer::new(control), bytes: Buffer::new(control), has_integer_ids: true }
-    }
-
+impl Store {
     #[inline(always)]
-    fn store(&mut self, id: Id) -> closeness_engine::Result<i64> {
+    fn put(&mut self, id: Id) -> closeness_engine::Result<i64> {
         match id {
             Id::Integer(id) => Ok(id),
             Id::Bytes(bytes) => {
-                self.has_integer_ids = false;
+                self.has_integers = false;
                 self.bytes.extend_from_slice(bytes).map(|()| self.bytes.len() as i64)
             }
         }
     }
 
-    fn drain_into(&mut self, loader: &mut Loader) -> closeness_engine::Result<()> {
-        let mut start = 0;
-        for &Entry { ids, numbers: [first, second] } in self.entries.iter() {
-            let [source, target] = match self.has_integer_ids {
-                true => ids.map(Id::Integer),
-                false => {
-                    ids.map(|end| Id::Bytes(&self.bytes[std::mem::replace(&mut start, end as usize)..end as usize]))
-                }
-            };
-            match second.is_nan() {
-                true => loader.node(source, Some(first).filter(|weight| !weight.is_nan()))?,
-                false => loader.edge(source, target, first, second)?,
+    /// Ids are taken in order, and `start` keeps the place.
+    #[inline(always)]
+    fn take(&self, stored: i64, start: &mut usize) -> Id<'_> {
+        match self.has_integers {
+            true => Id::Integer(stored),
+            false => Id::Bytes(&self.bytes[std::mem::replace(start, stored as usize)..stored as usize]),
+        }
+    }
+}
+
+impl Batch {
+    fn new(control: &Control) -> Self {
+        let store = || Store { bytes: Buffer::new(control), has_integers: true };
+        Batch { entries: Buffer::new(control), ids: store(), parts: Buffer::new(control), part_ids: store() }
+    }
+
+    fn drain_into(&mut self, loader: &mut Loader, parts: &mut Loader) -> closeness_engine::Result<()> {
+        let (mut start, mut part_start) = (0, 0);
+        for &Entry { ids: [source, target], numbers: [first, second] } in self.entries.iter() {
+            let (source, target) = (self.ids.take(source, &mut start), self.ids.take(target, &mut start));
+            if second.is_finite() {
+                loader.edge(source, target, first, second)?;
+                continue;
+            }
+            loader.node(source, Some(first).filter(|weight| !weight.is_nan()))?;
+            if second == MARKED_NODE {
+                loader.mark();
             }
         }
+        self.parts
+            .iter()
+            .try_for_each(|&[part, of_edge]| parts.part(self.part_ids.take(part, &mut part_start), of_edge == 1))?;
         self.entries.clear();
-        self.bytes.clear();
+        self.parts.clear();
+        self.ids.bytes.clear();
+        self.part_ids.bytes.clear();
         Ok(())
     }
 }

@@ -1,140 +1,129 @@
-//! The arguments that every graph function takes, and the graph that they describe.
+//! From the rows that were read to the graph that the options ask for.
 
-use closeness_engine::graph::{Direction, Graph};
-use closeness_engine::load::Rows;
-use closeness_engine::{Buffer, Error};
+use closeness_engine::estimate::Work;
+use closeness_engine::graph::{Graph, largest_components};
+use closeness_engine::load::{Counts, Parts, Rows};
+use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys::Oid;
-use serde::{Deserialize, Serialize};
 
-use super::edges::Edges;
-use super::id_kind::common_type;
-use super::nodes::Nodes;
-use super::source::{Source, with_one_snapshot};
-use super::{GraphOptions, IdReader, Ids, feed};
-use crate::postgres::call::Call;
-use crate::postgres::catalog::{QualifiedName, Relation};
-use crate::postgres::scan::Query;
-use crate::postgres::snapshot::Unlocked;
-use crate::postgres::{Code, Failure, Result};
+use super::reading::Reading;
+use super::{Ids, Input, dirt, feed, mismatches, passing};
+use crate::postgres::Result;
+use crate::postgres::boundary::notice;
 use crate::runtime::Workers;
-
-/// Result tables store this as JSON, so its fields are a released format.
-#[derive(Serialize, Deserialize)]
-pub struct GraphArguments {
-    pub edges: Option<Table>,
-    pub query: Option<String>,
-    pub source: Option<String>,
-    pub target: Option<String>,
-    pub cost: Option<String>,
-    pub reverse_cost: Option<String>,
-    pub nodes: Option<Table>,
-    pub node_id: Option<String>,
-    pub node_weight: Option<String>,
-}
-
-/// A call knows its tables by OID. A stored definition knows their names, so that they can be loaded again.
-#[derive(Serialize, Deserialize)]
-pub struct Table {
-    #[serde(flatten)]
-    name: QualifiedName,
-    #[serde(skip)]
-    oid: Option<Oid>,
-}
 
 pub struct Loaded {
     pub graph: Graph,
-    pub ids: Ids,
+    pub names: Names,
+    /// For each node, whether the column of candidates allows it.
+    pub candidates: Option<Buffer<u8>>,
     /// The relations that the input names.
     pub inputs: Vec<Oid>,
 }
 
-impl Table {
-    fn open(&self, argument: &str) -> Result<Relation> {
-        if let Some(oid) = self.oid {
-            return Relation::open_argument(oid);
+/// What users call the nodes.
+pub struct Names {
+    pub ids: Ids,
+    /// The ids of the parts, and their nodes.
+    pub parts: Option<(Ids, Parts)>,
+}
+
+impl Names {
+    /// The node's place in `ids`.
+    pub fn id_of(&self, node: usize) -> usize {
+        self.parts.as_ref().map_or(node, |(_, parts)| parts.ids[node] as usize)
+    }
+
+    /// Shows `take` the first node of each part, and then the node count.
+    pub fn with_starts<T>(&self, take: impl FnOnce(&[u32]) -> T) -> T {
+        match &self.parts {
+            Some((_, parts)) => take(&parts.starts),
+            None => take(&[0, self.ids.len() as u32]),
         }
-        Relation::open(self.name.find().ok_or_else(|| {
-            let hint = "Create it again under that name, or drop the result table and create it on the new input.";
-            let message = format!("the {argument} relation {} does not exist", self.name);
-            Failure::new(Code::ERRCODE_UNDEFINED_TABLE, message, hint)
-        })?)
     }
 }
 
-impl GraphArguments {
-    pub fn of(call: &Call) -> Result<Self> {
-        let name = |argument| {
-            call.relation(argument)
-                .map(|oid| Ok::<_, Failure>(Table { name: QualifiedName::of(oid)?, oid: Some(oid) }))
-                .transpose()
-        };
-        let arguments = GraphArguments {
-            edges: name("edges")?,
-            query: call.text("query"),
-            source: call.text("source"),
-            target: call.text("target"),
-            cost: call.text("cost"),
-            reverse_cost: call.text("reverse_cost"),
-            nodes: name("nodes")?,
-            node_id: call.text("node_id"),
-            node_weight: call.text("node_weight"),
-        };
-        if arguments.edges.is_some() == arguments.query.is_some() {
-            let message = if arguments.edges.is_some() {
-                "both edges and query are given"
-            } else {
-                "neither edges nor query is given"
-            };
-            return Err(Failure::invalid(message, "Pass either a table as edges, or a SELECT as query."));
+impl Input {
+    pub fn load(&self, workers: &Workers, work: Work) -> Result<Loaded> {
+        let loaded = self.open(|reading| load(workers, reading, work))?;
+        workers.note(|call| (call.nodes, call.edges) = (loaded.graph.node_count(), Some(loaded.graph.edge_count())));
+        // Users of these measures mostly expect the stop at their own door to count.
+        let is_nearby =
+            matches!(work, Work::Local { .. }) || matches!(work, Work::Decay(decay, _) if decay.counts_own_weight());
+        if is_nearby && self.options.include_self.is_none() && self.arguments.node_weight.is_some() {
+            let hint = format!("Pass {} to count it, or false to silence this.", passing("include_self", true));
+            notice("a node's own weight does not count for it, unless the option include_self is set".into(), &hint);
         }
-        if arguments.nodes.is_none() && (arguments.node_id.is_some() || arguments.node_weight.is_some()) {
-            return Err(Failure::invalid(
-                "node_id or node_weight is given without nodes",
-                "Pass the table that has that column as nodes.",
-            ));
-        }
-        Ok(arguments)
-    }
-
-    pub fn load(&self, workers: &Workers, direction: Direction, options: &GraphOptions) -> Result<Loaded> {
-        let before = Unlocked::now();
-        let (edge_table, query) = (self.edges.as_ref().map(|table| table.open("edges")), self.query.as_deref());
-        let (edge_table, query) = (edge_table.transpose()?, query.map(Query::parse).transpose()?);
-        let source = edge_table.as_ref().map(Source::Relation).or(query.as_ref().map(Source::Query));
-        let edges = Edges::new(source.expect("there are edges or a query"), self)?;
-        let node_table = self.nodes.as_ref().map(|table| table.open("nodes")).transpose()?;
-        let (id, weight) = (self.node_id.as_deref(), self.node_weight.as_deref());
-        let nodes = node_table.as_ref().map(|relation| Nodes::new(relation, "node_id", id, weight)).transpose()?;
-        let node_scan = nodes.as_ref().map(|nodes| nodes.source.scan_of(&nodes.columns)).transpose()?;
-
-        let id_type =
-            common_type(&edges.ends().iter().copied().chain(nodes.as_ref().map(Nodes::id)).collect::<Vec<_>>())?;
-        let reader = IdReader::new(id_type);
-        let scans: Vec<_> = node_scan.iter().chain([&edges.scan]).collect();
-        let (mut rows, labels) = with_one_snapshot(before, &scans, || {
-            feed::load(workers, edges.costs(), |feed| {
-                if let Some((nodes, scan)) = nodes.as_ref().zip(node_scan.as_ref()) {
-                    scan.run(workers, |row| nodes.feed(row, &reader, feed))?;
-                }
-                edges.read(workers, &reader, feed)
-            })
-        })?;
-        let ids = Ids::new(workers, id_type, labels, &mut rows)?;
-        let weights = weight.map(|_| node_weights(workers, &rows, &ids)).transpose()?;
-        let (control, inputs) = (workers.control(), scans.iter().flat_map(|scan| scan.relations_named()).collect());
-        let graph = workers.run(|| Graph::build(control, rows, weights, direction))?;
-        Ok(Loaded { graph: graph.including_self(options.include_self == Some(true)), ids, inputs })
+        Ok(loaded)
     }
 }
 
-pub(super) fn node_weights(workers: &Workers, rows: &Rows, ids: &Ids) -> Result<Buffer<f64>> {
-    let control = workers.control();
-    workers.run(|| Ok(rows.node_weights(control)))?.map_err(|error| match error {
-        Error::TwoWeights { node, first, second } => Failure::new(
-            Code::ERRCODE_CARDINALITY_VIOLATION,
-            format!("nodes lists the id {} with two weights, {first} and {second}", ids.show(node)),
-            "List each node once, for example through a view with GROUP BY.",
-        ),
-        other => other.into(),
-    })
+fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
+    let (control, input) = (workers.control(), reading.input);
+    let (mut rows, mut names, mut weights) = match numbered(workers, reading, work) {
+        Err(failure) if failure.is_about_memory_limit() && reading.is_stored() => {
+            workers.note_enough_memory(reading.needs(work, reading.count(workers)?).least);
+            return Err(failure);
+        }
+        other => other?,
+    };
+    if input.options.largest_component {
+        let kept =
+            names.with_starts(|starts| workers.run(|| largest_components(control, &rows, input.direction, starts)))?;
+        weights = workers.run(|| rows.keep(control, &kept).and_then(|_| select(control, weights, &kept)))?;
+        match &mut names.parts {
+            Some((_, parts)) => workers.run(|| parts.keep(control, &kept))?,
+            None => names.ids.keep(workers, &kept)?,
+        }
+    }
+    let starts = names.parts.as_ref().map(|(_, parts)| &*parts.starts);
+    let (graph, candidates) = workers.run(|| {
+        let candidates = input.candidates.is_some().then(|| rows.marked(control)).transpose()?;
+        let graph = Graph::build(control, rows, weights, input.direction)?;
+        Ok((if let Some(starts) = starts { graph.in_parts(starts)? } else { graph }, candidates))
+    })?;
+    let graph = graph.including_self(input.options.include_self == Some(true));
+    Ok(Loaded { graph, names, candidates, inputs: reading.relations_named() })
+}
+
+/// The rows in terms of the final nodes, with those nodes' names and weights.
+fn numbered(workers: &Workers, reading: &Reading, work: Work) -> Result<(Rows, Names, Option<Buffer<f64>>)> {
+    let (control, has_weights) = (workers.control(), reading.input.arguments.node_weight.is_some());
+    let ([(mut rows, labels), (mut part_rows, part_labels)], (listed, oddities)) =
+        feed::load(workers, reading.edges.costs(), |feed| reading.read(workers, feed))?;
+    oddities.report(&reading.edges, reading.input.options);
+    let (edge_rows, node_rows) = (rows.edge_count(), rows.listed().len());
+    let id_bytes = labels.bytes(2 * edge_rows + node_rows);
+    let arcs = if reading.input.arguments.reverse_cost.is_some() { 2 * edge_rows } else { edge_rows };
+    let counts = Counts { edge_rows, node_rows, nodes: labels.len(), edges: arcs, id_bytes, parts: part_labels.len() };
+    let note_memory = |nodes| workers.note_enough_memory(reading.needs(work, Counts { nodes, ..counts }).least);
+    if reading.part_type.is_none() {
+        note_memory(labels.len());
+    }
+
+    let part_ids = reading.part_type.map(|of| Ids::new(workers, of, part_labels, &mut part_rows)).transpose()?;
+    rows.set_parts(part_rows);
+    let (id_type, labels, listed) = dirt::handle(workers, reading, labels, &mut rows, listed)?;
+    let ids = Ids::new(workers, id_type, labels, &mut rows)?.trimming(reading.input.options.clean_ids == Some(true));
+    mismatches::check(workers, reading, &rows, &ids, listed)?;
+    let weigh = |rows: &Rows, show: &dyn Fn(u32) -> String| {
+        has_weights.then(|| super::nodes::weights(workers, rows, show)).transpose()
+    };
+    let Some(part_ids) = part_ids else {
+        let weights = weigh(&rows, &|node| ids.show(node))?;
+        return Ok((rows, Names { ids, parts: None }, weights));
+    };
+    let is_split = reading.nodes.as_ref().is_some_and(|(nodes, _)| nodes.part().is_some());
+    let (by_id, count) = (if is_split { None } else { weigh(&rows, &|node| ids.show(node))? }, part_ids.len());
+    let parts = workers.run(|| rows.split(control, count))?;
+    note_memory(parts.ids.len());
+    let weights = match is_split {
+        true => weigh(&rows, &|node| ids.show(parts.ids[node as usize]))?,
+        false => workers.run(|| select(control, by_id, &parts.ids))?,
+    };
+    Ok((rows, Names { ids, parts: Some((part_ids, parts)) }, weights))
+}
+
+fn select(control: &Control, all: Option<Buffer<f64>>, nodes: &[u32]) -> closeness_engine::Result<Option<Buffer<f64>>> {
+    all.map(|all| Buffer::from_fn(control, nodes.len(), |at| all[nodes[at] as usize])).transpose()
 }

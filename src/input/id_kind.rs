@@ -1,12 +1,14 @@
 //! What sort of ids a graph has, and how a column's values become ids of that sort.
 
 use closeness_engine::load::Id;
+use closeness_engine::load::spelling::{Charset, NoInteger, integer, is_placeholder};
 use pgrx::pg_sys;
 
+use super::options::passing;
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
 use crate::postgres::values::{Comparer, Content, Storage, Type, Value};
-use crate::postgres::{Code, Failure, Result};
+use crate::postgres::{Code, Failure, Result, text};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum IdKind {
@@ -38,54 +40,106 @@ pub struct IdReader {
     pub kind: IdKind,
     /// Without domains, whose checks are not for us to run.
     pub base: Type,
+    is_string: bool,
+    clean_ids: Option<bool>,
+    charset: Charset,
+}
+
+fn is_text(of: Type) -> bool {
+    matches!(of.storage, Storage::Text | Storage::PaddedText)
 }
 
 impl IdReader {
     pub fn new(id_type: Type) -> Self {
-        IdReader { kind: IdKind::of(id_type), base: id_type.base() }
+        IdReader {
+            kind: IdKind::of(id_type),
+            base: id_type.base(),
+            is_string: id_type.is_string(),
+            clean_ids: None,
+            charset: text::charset(),
+        }
     }
 
+    pub fn cleaning(self, clean_ids: Option<bool>) -> Self {
+        IdReader { clean_ids, ..self }
+    }
+
+    /// `None` for a missing id. Where all ids are text, blank ones are left to a look at the distinct ids.
     #[inline(always)]
-    pub fn read<'a>(&'a self, value: Value<'a>) -> Result<Id<'a>> {
+    pub fn read<'a>(&'a self, value: Option<Value<'a>>) -> Result<Option<Id<'a>>> {
+        let Some(value) = value else { return Ok(None) };
         match value.integer() {
-            Some(integer) if self.kind == IdKind::Integer => Ok(Id::Integer(integer)),
+            Some(integer) if self.kind == IdKind::Integer => Ok(Some(Id::Integer(integer))),
             _ => self.read_any(value),
         }
     }
 
     #[inline(never)]
-    fn read_any<'a>(&'a self, value: Value<'a>) -> Result<Id<'a>> {
+    fn read_any<'a>(&'a self, value: Value<'a>) -> Result<Option<Id<'a>>> {
+        if self.is_string || !is_text(value.of_type()) {
+            return self.convert(value);
+        }
+        let Content::Text(given) = value.content() else { unreachable!("it is text") };
+        let trimmed = self.charset.trim(given);
+        if (trimmed.is_empty() && self.clean_ids != Some(false))
+            || (self.clean_ids == Some(true) && is_placeholder(trimmed))
+        {
+            return Ok(None);
+        }
+        match (self.kind, integer(trimmed)) {
+            (IdKind::Integer, _) if trimmed.eq_ignore_ascii_case(b"nan") => Ok(None),
+            (IdKind::Integer, Err(NoInteger::NoNumber)) => Err(no_such_id(value, trimmed, "integers")),
+            (IdKind::Uuid, _) => {
+                self.convert(value)?.map(Some).ok_or_else(|| no_such_id(value, trimmed, "of the type uuid"))
+            }
+            _ => self.convert(value),
+        }
+    }
+
+    /// The id that a value stands for, if any.
+    #[inline(always)]
+    pub fn convert<'a>(&'a self, value: Value<'a>) -> Result<Option<Id<'a>>> {
         const BEYOND: f64 = -(i64::MIN as f64);
         if self.kind == IdKind::Compared {
-            return Ok(Id::Bytes(value.converted(&self.base).image()));
+            return Ok(Some(Id::Bytes(value.converted(&self.base).image())));
         }
-        Ok(match (self.kind, value.content()) {
+        Ok(Some(match (self.kind, value.content()) {
+            (IdKind::Text, Content::Text(bytes)) => Id::Bytes(bytes),
             (IdKind::Integer, Content::Integer(integer)) => Id::Integer(integer),
             (IdKind::Integer, Content::Float(float)) if float.fract() == 0.0 && (-BEYOND..BEYOND).contains(&float) => {
                 Id::Integer(float as i64)
             }
+            (IdKind::Integer, Content::Float(float)) if float.is_nan() => return Ok(None),
             (IdKind::Integer, Content::Float(float)) => return Err(no_integer(value, float.fract() == 0.0)),
-            (IdKind::Integer, Content::Decimal(digits) | Content::Text(digits)) => {
-                Id::Integer(whole_number(value, digits)?)
-            }
+            (IdKind::Integer, Content::Decimal(b"NaN")) => return Ok(None),
+            (IdKind::Integer, Content::Decimal(digits) | Content::Text(digits)) => Id::Integer(
+                integer(self.charset.trim(digits)).map_err(|cause| no_integer(value, cause == NoInteger::TooLarge))?,
+            ),
             (IdKind::Uuid, Content::Uuid(bytes)) => Id::Bytes(bytes),
-            (_, Content::Text(bytes)) => Id::Bytes(bytes),
+            (IdKind::Uuid, Content::Text(written)) => match uuid::Uuid::try_parse_ascii(self.charset.trim(written)) {
+                Ok(uuid) => Id::Bytes(self.base.parse(uuid.simple().encode_lower(&mut [0; 32]).as_bytes()).image()),
+                Err(_) => return Ok(None),
+            },
             _ => Id::Bytes(value.text_form()),
-        })
+        }))
     }
 }
 
-fn whole_number(value: Value, digits: &[u8]) -> Result<i64> {
-    let digits = str::from_utf8(digits).unwrap_or_default();
-    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
-    let is_whole = fraction.bytes().all(|digit| digit == b'0') && whole.ends_with(|last: char| last.is_ascii_digit());
-    whole.parse().ok().filter(|_| is_whole).ok_or_else(|| no_integer(value, is_whole))
+#[cold]
+fn no_such_id(value: Value, trimmed: &[u8], others: &str) -> Failure {
+    let hint = match is_placeholder(trimmed) || trimmed.is_empty() {
+        true => format!("If it stands for a missing id, pass {}.", passing("clean_ids", true)),
+        false => "If that row is a file's header, delete it. If ids may be any text, cast the other id columns to text in a view or in query.".into(),
+    };
+    let message = format!("the id {} is text, but the ids of another column are {others}", quoted(&value.display()));
+    Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, message, hint)
 }
 
 #[cold]
 fn no_integer(value: Value, is_whole: bool) -> Failure {
-    let (id, hint) =
-        (quoted(&value.display()), "If these values are the ids, cast them to text in a view or in query.");
+    let id = quoted(&value.display());
+    let hint =
+        "If these values are the ids, read each id column as trim_scale(id::numeric)::text in a view or in query.";
     match is_whole {
         true => Failure::new(
             Code::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
@@ -129,14 +183,14 @@ fn wider(a: Type, b: Type) -> Option<Type> {
         return Some(a.with_collation(collation));
     }
     let rank = |of: Type| INTEGER_STORAGE.iter().position(|&storage| storage == of.storage);
-    let is_text = |of: Type| matches!(of.storage, Storage::Text | Storage::PaddedText);
     let (a, b) = (a.base(), b.base());
     match (rank(a), rank(b)) {
         (Some(first), Some(second)) if (first < 3) == (second < 3) => Some(if first > second { a } else { b }),
         (Some(_), Some(_)) => Some(Type::plain(pg_sys::NUMERICOID)),
-        (Some(_), None) | (None, Some(_)) => None,
+        (Some(_), None) | (None, Some(_)) => (is_text(a) || is_text(b)).then(|| Type::plain(pg_sys::INT8OID)),
         _ if is_text(a) && is_text(b) => Some(Type::new(pg_sys::TEXTOID, -1, collation)),
         _ if a.converts_implicitly_to(b) && !(is_text(a) && b.converts_implicitly_to(a)) => Some(b),
-        _ => b.converts_implicitly_to(a).then_some(a),
+        _ if b.converts_implicitly_to(a) || is_text(b) => Some(a),
+        _ => is_text(a).then_some(b),
     }
 }

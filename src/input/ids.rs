@@ -2,9 +2,10 @@
 
 use closeness_engine::Buffer;
 use closeness_engine::load::{Id, Labels, Rows};
+use pgrx::pg_sys;
 
 use super::{IdKind, IdReader};
-use crate::postgres::boundary::{check_for_interrupts, notice};
+use crate::postgres::boundary::check_for_interrupts;
 use crate::postgres::call::Array;
 use crate::postgres::failure::quoted;
 use crate::postgres::memory::Memory;
@@ -18,26 +19,28 @@ pub struct Ids {
     pub id_type: Type,
     reader: IdReader,
     labels: Labels,
+    trims: bool,
 }
 
 impl Ids {
     /// Merges and orders ids that only PostgreSQL can compare, and renumbers `rows` to match.
     pub fn new(workers: &Workers, id_type: Type, labels: Labels, rows: &mut Rows) -> Result<Self> {
-        let mut ids = Ids { id_type, reader: IdReader::new(id_type), labels };
+        let mut ids = Ids { id_type, reader: IdReader::new(id_type), labels, trims: false };
         if ids.kind() == IdKind::Compared {
             ids.merge_equal(workers, rows)?;
-        } else if ids.kind() == IdKind::Text {
-            let (control, labels) = (workers.control(), &ids.labels);
-            if let Some([a, b]) = workers.run(|| labels.twins_but_for_spaces(control))? {
-                let message = format!(
-                    "the ids {} and {} differ only by outer spaces, and count as two nodes",
-                    ids.show(a),
-                    ids.show(b)
-                );
-                notice(message, "If they are one node, apply trim() in a view or in query.");
-            }
         }
         Ok(ids)
+    }
+
+    /// Makes [`Ids::find_all`] trim text, as the ids were.
+    pub fn trimming(self, trims: bool) -> Self {
+        Ids { trims, ..self }
+    }
+
+    /// Keeps these ascending nodes.
+    pub fn keep(&mut self, workers: &Workers, nodes: &[u32]) -> Result<()> {
+        let (control, labels) = (workers.control(), &mut self.labels);
+        workers.run(|| labels.select(control, nodes))
     }
 
     pub fn len(&self) -> usize {
@@ -48,9 +51,14 @@ impl Ids {
         self.reader.kind
     }
 
-    /// Gives `take` an id that is no number, as a value of its type.
-    pub fn with_value<T>(&self, node: usize, take: impl FnOnce(Value) -> T) -> T {
-        Memory::new().within(|| take(self.value(node)))
+    /// The id as `bigint`, as `text`, or as a type of its own kind. It may lie in the current memory context.
+    pub fn cell_as<'a>(&'a self, node: usize, of: &'a Type) -> Cell<'a> {
+        match (self.labels.get(node), of.oid) {
+            (Id::Integer(id), pg_sys::INT8OID) => Cell::Integer(id),
+            (Id::Integer(id), _) => Cell::Value(of.parse(itoa::Buffer::new().format(id).as_bytes())),
+            (Id::Bytes(bytes), pg_sys::TEXTOID) if self.kind() == IdKind::Text => Cell::Text(bytes),
+            _ => Cell::Value(self.value(node).converted(of)),
+        }
     }
 
     /// Gives `take` the cells `node` and `node_text`.
@@ -66,7 +74,7 @@ impl Ids {
                 )
             }
             Id::Bytes(_) if self.kind() == IdKind::Compared => {
-                self.with_value(node, |value| take(Cell::Null, Cell::Text(value.text_form())))
+                Memory::new().within(|| take(Cell::Null, Cell::Text(self.value(node).text_form())))
             }
             Id::Bytes(bytes) => take(Cell::Null, Cell::Text(bytes)),
         }
@@ -81,20 +89,21 @@ impl Ids {
         })
     }
 
-    /// The distinct nodes that `for_nodes` lists, ascending.
-    pub fn find_all(&self, workers: &Workers, wanted: &Array) -> Result<Buffer<u32>> {
+    /// The distinct nodes that an argument lists, ascending.
+    pub fn find_all(&self, workers: &Workers, argument: &str, wanted: &Array) -> Result<Buffer<u32>> {
         let (mut listed, mut scratch) = (Buffer::<u8>::zeroed(workers.control(), self.len())?, Memory::new());
         for element in wanted.elements() {
             check_for_interrupts();
             let value = element.ok_or_else(|| {
                 Failure::new(
                     Code::ERRCODE_NULL_VALUE_NOT_ALLOWED,
-                    "for_nodes holds a NULL",
+                    format!("{argument} holds a NULL"),
                     "Remove it with array_remove(..., NULL).",
                 )
             })?;
-            let node = scratch.within(|| read_only(|| self.find(value)))?.ok_or_else(|| {
-                let message = format!("for_nodes holds the id {}, which is not in the graph", quoted(&value.display()));
+            let node = scratch.within(|| read_only(|| self.find_written(value)))?.ok_or_else(|| {
+                let message =
+                    format!("{argument} holds the id {}, which is not in the graph", quoted(&value.display()));
                 Failure::invalid(
                     message,
                     "Pass ids that occur in the edges, or list isolated nodes with nodes => '...'.",
@@ -111,12 +120,16 @@ impl Ids {
         if self.kind() == IdKind::Compared {
             return Ok(self.search(value.converted(&self.reader.base)));
         }
-        Ok(match (self.kind(), self.reader.read(value)?) {
-            (IdKind::Uuid, Id::Bytes(written)) if !matches!(value.content(), Content::Uuid(_)) => {
-                uuid::Uuid::try_parse_ascii(written).ok().and_then(|uuid| self.labels.find(Id::Bytes(uuid.as_bytes())))
+        Ok(self.reader.convert(value)?.and_then(|id| self.labels.find(id)))
+    }
+
+    fn find_written(&self, value: Value) -> Result<Option<u32>> {
+        match value.content() {
+            Content::Text(written) if self.trims && self.reader.base.is_string() => {
+                self.find(self.reader.base.parse(text::charset().trim(written)))
             }
-            (_, id) => self.labels.find(id),
-        })
+            _ => self.find(value),
+        }
     }
 
     fn search(&self, wanted: Value) -> Option<u32> {

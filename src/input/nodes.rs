@@ -1,43 +1,100 @@
 //! Reads a relation that lists nodes or points, with their weights.
 
+use closeness_engine::load::Rows;
+use closeness_engine::{Buffer, Error};
+use pgrx::pg_sys;
+
 use super::IdReader;
-use super::feed::Feed;
-use super::numbers::NumberReader;
+use super::feed::Sink;
+use super::numbers::{NumberReader, Role};
 use super::source::Source;
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::failure::quoted;
-use crate::postgres::values::Row;
+use crate::postgres::values::{Content, Row};
 use crate::postgres::{Code, Failure, Result};
+use crate::runtime::Workers;
 
 pub struct Nodes<'a> {
     pub source: Source<'a>,
-    /// The id, and then the weight if there is one.
+    /// The id, then the weight if there is one, and then the others.
     pub columns: Vec<&'a Column>,
     weight: Option<NumberReader>,
+    /// Places in `columns`.
+    candidates: Option<usize>,
+    part: Option<usize>,
 }
 
 impl<'a> Nodes<'a> {
     pub fn new(relation: &'a Relation, id_argument: &str, id: Option<&str>, weight: Option<&str>) -> Result<Self> {
         let source = Source::Relation(relation);
         let (id, weight) = (source.id_column(id_argument, id)?, source.optional_column("node_weight", weight)?);
-        let reader = weight.map(|column| NumberReader::for_column("node_weight", column, false)).transpose()?;
-        Ok(Nodes { source, columns: [id].into_iter().chain(weight).collect(), weight: reader })
+        let reader = weight.map(|column| NumberReader::for_column("node_weight", column, Role::Plain)).transpose()?;
+        let columns = [id].into_iter().chain(weight).collect();
+        Ok(Nodes { source, columns, weight: reader, candidates: None, part: None })
+    }
+
+    pub fn with_candidates(mut self, name: Option<&str>) -> Result<Self> {
+        let column = self.source.optional_column("candidates", name)?;
+        if let Some(column) = column.filter(|column| column.of.base().oid != pg_sys::BOOLOID) {
+            let message = format!("candidates {} has the type {}", quoted(&column.name), column.of.name());
+            let hint = "Name a boolean column. A view can make one by a cast or a comparison.";
+            return Err(Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, message, hint));
+        }
+        self.candidates = self.add(column);
+        Ok(self)
+    }
+
+    /// It is split too if it has a column of that one's name.
+    pub fn with_part(mut self, of_edges: Option<&Column>) -> Result<Self> {
+        let column = of_edges.map(|column| self.source.find(&column.name)).transpose()?.flatten();
+        self.part = self.add(column);
+        Ok(self)
     }
 
     pub fn id(&self) -> &'a Column {
         self.columns[0]
     }
 
+    pub fn part(&self) -> Option<&'a Column> {
+        self.part.map(|place| self.columns[place])
+    }
+
     pub fn has_weights(&self) -> bool {
         self.weight.is_some()
     }
 
-    /// Takes a row that starts with `columns`.
-    pub fn feed(&self, row: &Row, ids: &IdReader, feed: &mut Feed) -> Result<()> {
+    /// Takes a row that starts with `columns`, unless its id or its part is a missing one.
+    pub fn feed(&self, row: &Row, [ids, parts]: [&IdReader; 2], sink: &mut impl Sink) -> Result<bool> {
         let id = row.get(0).ok_or_else(|| {
             let message = format!("the id {} is NULL", quoted(&self.id().name));
             Failure::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, message, "Filter such rows out in a view.")
         })?;
-        feed.node(ids.read(id)?, self.weight.as_ref().map(|reader| reader.read(row.get(1))).transpose()?)
+        let Some(id) = ids.read(Some(id))? else { return Ok(false) };
+        if let Some(place) = self.part {
+            let Some(part) = parts.read(row.get(place))? else { return Ok(false) };
+            sink.part(part, false)?;
+        }
+        let weight = self.weight.as_ref().map(|reader| reader.read(row.get(1))).transpose()?;
+        let is_candidate = self.candidates.and_then(|place| row.get(place));
+        sink.node(id, weight, is_candidate.is_some_and(|value| matches!(value.content(), Content::Text(b"t"))))?;
+        Ok(true)
     }
+
+    fn add(&mut self, column: Option<&'a Column>) -> Option<usize> {
+        self.columns.push(column?);
+        Some(self.columns.len() - 1)
+    }
+}
+
+/// `show` gives a node's id for a message.
+pub fn weights(workers: &Workers, rows: &Rows, show: &dyn Fn(u32) -> String) -> Result<Buffer<f64>> {
+    let control = workers.control();
+    workers.run(|| Ok(rows.node_weights(control)))?.map_err(|error| match error {
+        Error::TwoWeights { node, first, second } => Failure::new(
+            Code::ERRCODE_CARDINALITY_VIOLATION,
+            format!("nodes lists the id {} with two weights, {first} and {second}", show(node)),
+            "List each node once, for example through a view with GROUP BY.",
+        ),
+        other => other.into(),
+    })
 }

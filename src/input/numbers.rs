@@ -6,15 +6,28 @@ use crate::postgres::failure::quoted;
 use crate::postgres::values::{Content, Storage, Type, Value};
 use crate::postgres::{Code, Failure, Result, text};
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Plain,
+    /// It may be infinite.
+    Cost,
+    /// It may be negative too.
+    OneOfTwoCosts,
+}
+
 pub struct NumberReader {
     /// How messages call the number.
     what: String,
-    may_be_negative: bool,
+    role: Role,
+}
+
+pub fn holds_numbers(of: Type) -> bool {
+    !matches!(of.storage, Storage::Uuid | Storage::Other)
 }
 
 impl NumberReader {
-    pub fn new(what: String, of: Type, may_be_negative: bool) -> Result<Self> {
-        if matches!(of.storage, Storage::Uuid | Storage::Other) {
+    pub fn new(what: String, of: Type, role: Role) -> Result<Self> {
+        if !holds_numbers(of) {
             let hint = "Use a number, an interval, or text that holds a number.";
             return Err(Failure::new(
                 Code::ERRCODE_DATATYPE_MISMATCH,
@@ -22,15 +35,11 @@ impl NumberReader {
                 hint,
             ));
         }
-        Ok(NumberReader { what, may_be_negative })
+        Ok(NumberReader { what, role })
     }
 
-    pub fn for_column(
-        argument: &str,
-        column: &crate::postgres::catalog::Column,
-        may_be_negative: bool,
-    ) -> Result<Self> {
-        Self::new(format!("{argument} {}", quoted(&column.name)), column.of, may_be_negative)
+    pub fn for_column(argument: &str, column: &crate::postgres::catalog::Column, role: Role) -> Result<Self> {
+        Self::new(format!("{argument} {}", quoted(&column.name)), column.of, role)
     }
 
     #[inline(always)]
@@ -51,22 +60,28 @@ impl NumberReader {
         };
         let usable = (MIN_MAGNITUDE..=MAX_MAGNITUDE).contains(&number)
             || number == 0.0
-            || (self.may_be_negative && number < 0.0 && number.is_finite());
+            || (self.role != Role::Plain && number == f64::INFINITY)
+            || (self.role == Role::OneOfTwoCosts && number < 0.0);
         if usable { Ok(number) } else { Err(self.unusable(number)) }
     }
 
     fn parse(&self, digits: &[u8]) -> Result<f64> {
-        let parsed = str::from_utf8(digits).ok().and_then(|digits| digits.trim().parse::<f64>().ok());
+        let parsed = str::from_utf8(text::charset().trim(digits)).ok().and_then(|digits| digits.parse::<f64>().ok());
         let has_value =
             || digits.iter().take_while(|byte| !b"eE".contains(byte)).any(|byte| (b'1'..=b'9').contains(byte));
         match parsed {
             // Too small for a float, which must not pass for zero.
             Some(0.0) if has_value() => Ok(f64::MIN_POSITIVE),
+            // Nor may one that is too large pass for infinity.
+            Some(number) if number.is_infinite() && has_value() => Ok(f64::MAX.copysign(number)),
             Some(number) => Ok(number),
             None => Err(Failure::new(
                 Code::ERRCODE_INVALID_TEXT_REPRESENTATION,
                 format!("{} is {}, which is not a plain number", self.what, quoted(&text::from_server(digits))),
-                "Write numbers with a decimal point, and without units or thousands separators.",
+                match digits.iter().any(u8::is_ascii_digit) {
+                    true => "Write numbers with a decimal point, and without units or thousands separators.",
+                    false => "If that row is a file's header, delete it. Else correct such rows, or filter them out.",
+                },
             )),
         }
     }
@@ -86,7 +101,7 @@ impl NumberReader {
         match number {
             _ if number.is_nan() => Failure::invalid(format!("{} is NaN", self.what), filter),
             _ if number.is_infinite() => Failure::invalid(format!("{} is infinite", self.what), filter),
-            ..0.0 if self.what.starts_with("cost") => Failure::invalid(
+            ..0.0 if self.role == Role::Cost => Failure::invalid(
                 format!("{} is negative: {number}", self.what),
                 "Filter such rows out. If a negative cost means no arc, as in pgRouting, pass reverse_cost too.",
             ),

@@ -7,10 +7,9 @@ use closeness_engine::runtime::Charge;
 use closeness_engine::{Buffer, Distance, Error, Points};
 
 use super::columns::names;
-use super::graph::node_weights;
 use super::id_kind::common_type;
-use super::nodes::Nodes;
-use super::numbers::NumberReader;
+use super::nodes::{self, Nodes};
+use super::numbers::{NumberReader, Role};
 use super::source::with_one_snapshot;
 use super::{IdReader, Ids, feed};
 use crate::postgres::boundary::{check_for_interrupts, notice};
@@ -54,7 +53,8 @@ impl PointSet {
         let distance_name = call.required("distance", Call::text)?;
         let (point, resolved) = point_column(&nodes, call.text("point").as_deref(), &distance_name)?;
         let distance = Binary::new(&resolved, point.of)?;
-        let reader = NumberReader::new(format!("the distance {}", quoted(&distance_name)), distance.returns, false)?;
+        let reader =
+            NumberReader::new(format!("the distance {}", quoted(&distance_name)), distance.returns, Role::Plain)?;
 
         let id_type = common_type(&[nodes.id()])?;
         let (id_reader, columns) = (IdReader::new(id_type), [&nodes.columns[..], &[point]].concat());
@@ -69,16 +69,23 @@ impl PointSet {
                 };
                 arrived.push(memory.within(|| value.keep()))?;
                 charge.resize(memory.bytes())?;
-                nodes.feed(row, &id_reader, feed)
+                let hint = "Name another column with id => '...', or filter such rows out in a view.";
+                nodes
+                    .feed(row, [&id_reader; 2], feed)?
+                    .then_some(())
+                    .ok_or_else(|| Failure::invalid("the id is NaN", hint))
             })
         };
-        let (mut rows, labels) = with_one_snapshot(before, &[&scan], || feed::load(workers, Costs::None, read))?;
+        let ([(mut rows, labels), _], ()) =
+            with_one_snapshot(before, &[&scan], || feed::load(workers, Costs::None, read))?;
         if skipped > 0 {
             notice(format!("{skipped} of the rows of {} had a NULL point, and were skipped", relation.name), "");
         }
         let ids = Ids::new(workers, id_type, labels, &mut rows)?;
         let values = in_id_order(workers, &ids, rows.listed(), &arrived)?;
-        let weights = nodes.has_weights().then(|| node_weights(workers, &rows, &ids)).transpose()?;
+        let weights =
+            nodes.has_weights().then(|| nodes::weights(workers, &rows, &|point| ids.show(point))).transpose()?;
+        workers.note(|call| call.nodes = ids.len());
         Ok(PointSet { ids, values, weights, distance, reader, _memory: (memory, charge) })
     }
 

@@ -4,6 +4,7 @@ use pgrx::PgTupleDesc;
 use pgrx::pg_sys::{self, Oid};
 use serde::{Deserialize, Serialize};
 
+use super::list::pointers;
 pub use super::values::Column;
 use super::values::Type;
 use super::{Code, Failure, Result, text};
@@ -119,6 +120,8 @@ pub struct Relation {
     pub columns: Vec<Column>,
     /// The index of the primary key's column, if it has just one.
     pub key: Option<usize>,
+    /// For each foreign key of one column, that column's index and the table that it refers to.
+    pub references: Vec<(usize, Oid)>,
     pub estimated_rows: u64,
 }
 
@@ -142,6 +145,10 @@ impl Relation {
                 columns: columns_of((*open).rd_att),
                 estimated_rows: class.reltuples as u64,
                 key: key_of(oid),
+                references: pointers::<pg_sys::ForeignKeyCacheInfo>(pg_sys::RelationGetFKeyList(open))
+                    .filter(|&key| (*key).nkeys == 1)
+                    .map(|key| ((*key).conkey[0] as usize - 1, (*key).confrelid))
+                    .collect(),
             };
             pg_sys::relation_close(open, pg_sys::NoLock as i32);
             if !b"rvmpf".contains(&kind) {
@@ -178,6 +185,21 @@ impl Relation {
     pub fn try_maintenance_lock(&self) -> bool {
         // SAFETY: takes a lock that the transaction's end releases.
         unsafe { pg_sys::ConditionalLockRelationOid(self.oid, pg_sys::ShareUpdateExclusiveLock as i32) }
+    }
+}
+
+/// Waits for whoever else has a turn at the table. It blocks no statement, and ends with the transaction.
+pub fn take_turn(table: Oid) {
+    // SAFETY: takes a lock. PostgreSQL locks relations under another kind of tag.
+    unsafe { pg_sys::LockDatabaseObject(pg_sys::RelationRelationId, table, 0, pg_sys::ExclusiveLock as i32) }
+}
+
+/// Sets a comment without DDL, which would fire event triggers. The caller must hold the table's turn.
+pub fn comment_on_trigger(trigger: Oid, comment: &str) {
+    // SAFETY: writes a C string to the catalog.
+    unsafe {
+        pg_sys::CreateComments(trigger, pg_sys::TriggerRelationId, 0, text::to_server(comment));
+        pg_sys::CommandCounterIncrement();
     }
 }
 

@@ -1,5 +1,6 @@
 //! Errors for users: a SQLSTATE, the cause, and what to do about it.
 
+use closeness_engine::load::spelling::is_invisible;
 pub use pgrx::PgSqlErrorCode as Code;
 
 pub type Result<T> = std::result::Result<T, Failure>;
@@ -30,6 +31,10 @@ impl Failure {
         self.0.code as i32 & CLASS_BITS == Code::ERRCODE_DATA_EXCEPTION as i32
     }
 
+    pub fn is_about_memory_limit(&self) -> bool {
+        self.0.code == Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED
+    }
+
     pub fn reworded(mut self, message_end: &str, hint: &str) -> Self {
         self.0.message += message_end;
         self.0.hint = hint.into();
@@ -50,4 +55,13 @@ pub fn quoted(value: &str) -> String {
 pub fn shortened(value: &str) -> String {
     const LONGEST: usize = 120;
     value.char_indices().nth(LONGEST).map_or(value.into(), |(end, _)| format!("{}...", &value[..end]))
+}
+
+/// [`quoted`], with the characters that would not show spelt out.
+pub fn spelt_out(value: &str) -> String {
+    let hides =
+        |character| character != ' ' && (is_invisible(character) || ('\u{300}'..='\u{36f}').contains(&character));
+    let spell =
+        |character| if hides(character) { format!("\\u{:04X}", u32::from(character)) } else { character.into() };
+    quoted(&shortened(value).chars().map(spell).collect::<String>())
 }

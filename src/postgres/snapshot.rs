@@ -28,6 +28,7 @@ thread_local! {
 }
 
 /// Made before the input is locked, to tell later whether that took a wait.
+#[derive(Clone, Copy)]
 pub struct Unlocked {
     last_wait: pg_sys::TimestampTz,
 }

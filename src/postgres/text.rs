@@ -5,6 +5,7 @@
 
 use std::ffi::{CStr, c_char};
 
+use closeness_engine::load::spelling::Charset;
 use pgrx::pg_sys;
 
 use super::list::pointers;
@@ -16,6 +17,21 @@ const STAND_INS: u32 = 0x10_FF00;
 fn encoding() -> i32 {
     // SAFETY: reads a setting of the session.
     unsafe { pg_sys::GetDatabaseEncoding() }
+}
+
+pub fn charset() -> Charset {
+    match encoding() {
+        UTF8 | SQL_ASCII => Charset::Utf8,
+        // SAFETY: looks a valid encoding up in a table.
+        other if unsafe { pg_sys::pg_encoding_max_length(other) } == 1 => Charset::OneByte,
+        _ => Charset::Other,
+    }
+}
+
+/// In the server's encoding.
+pub fn to_bytes(text: &str) -> Vec<u8> {
+    // SAFETY: it is a C string.
+    unsafe { CStr::from_ptr(to_server(text)) }.to_bytes().to_vec()
 }
 
 fn stand_in(byte: &u8) -> char {

@@ -26,6 +26,19 @@ pub enum Cell<'a> {
     Value(Value<'a>),
 }
 
+impl From<usize> for Cell<'_> {
+    fn from(count: usize) -> Self {
+        Cell::Integer(count as i64)
+    }
+}
+
+impl From<Option<f64>> for Cell<'_> {
+    #[inline]
+    fn from(value: Option<f64>) -> Self {
+        value.map_or(Cell::Null, Cell::Float)
+    }
+}
+
 #[repr(align(8))]
 pub(super) struct Tuple([u8; ROOM]);
 

@@ -18,7 +18,9 @@ pub enum Storage {
     Float4,
     Float8,
     Numeric,
+    Money,
     Interval,
+    Time,
     Text,
     PaddedText,
     Uuid,
@@ -70,7 +72,9 @@ impl Type {
             pg_sys::FLOAT4OID => Storage::Float4,
             pg_sys::FLOAT8OID => Storage::Float8,
             pg_sys::NUMERICOID => Storage::Numeric,
+            pg_sys::MONEYOID => Storage::Money,
             pg_sys::INTERVALOID => Storage::Interval,
+            pg_sys::TIMEOID => Storage::Time,
             pg_sys::TEXTOID | pg_sys::VARCHAROID => Storage::Text,
             pg_sys::BPCHAROID => Storage::PaddedText,
             pg_sys::UUIDOID => Storage::Uuid,
@@ -139,6 +143,19 @@ impl Type {
         unsafe { text::from_c(pg_sys::format_type_extended(self.oid, self.modifier, flags)) }
     }
 
+    /// Its `typcategory`, such as `A` for arrays.
+    pub fn category(self) -> u8 {
+        let (mut category, mut is_preferred) = (0, false);
+        // SAFETY: a catalog look-up.
+        unsafe { pg_sys::get_type_category_preferred(self.oid, &raw mut category, &raw mut is_preferred) };
+        category as u8
+    }
+
+    /// Whether its image is its text, as for `citext`.
+    pub fn is_string(self) -> bool {
+        self.length == -1 && self.category() == pg_sys::TYPCATEGORY_STRING
+    }
+
     pub fn converts_implicitly_to(self, other: Type) -> bool {
         // SAFETY: reads one type from each pointer.
         unsafe { pg_sys::can_coerce_type(1, &self.oid, &other.oid, pg_sys::CoercionContext::COERCION_IMPLICIT) }
@@ -171,6 +188,10 @@ pub enum Content<'a> {
 }
 
 impl<'a> Value<'a> {
+    pub fn of_type(self) -> Type {
+        *self.of
+    }
+
     /// What [`Value::content`] makes of the most usual ids, without its jump through a table.
     #[inline(always)]
     pub fn integer(self) -> Option<i64> {
@@ -197,9 +218,9 @@ impl<'a> Value<'a> {
                 Storage::Int8 => Content::Integer(bits as i64),
                 Storage::Float4 => Content::Float(f32::from_bits(bits as u32).into()),
                 Storage::Float8 => Content::Float(f64::from_bits(bits as u64)),
-                Storage::Numeric => {
-                    Content::Decimal(CStr::from_ptr(pg_sys::OidOutputFunctionCall(NUMERIC_OUT, self.datum)).to_bytes())
-                }
+                Storage::Numeric => decimal(self.datum),
+                Storage::Money => decimal(pg_sys::OidFunctionCall1Coll(MONEY_AS_NUMERIC, Oid::INVALID, self.datum)),
+                Storage::Time => Content::Seconds(bits as i64 as f64 / 1e6),
                 Storage::Interval => Content::Seconds(seconds(&*self.datum.cast_mut_ptr())),
                 Storage::Text => Content::Text(varlena_bytes(self.datum)),
                 Storage::PaddedText => {
@@ -286,6 +307,7 @@ impl<'a> Value<'a> {
 pub type Kept = usize;
 
 const NUMERIC_OUT: Oid = Oid::from_u32(pg_sys::F_NUMERIC_OUT);
+const MONEY_AS_NUMERIC: Oid = Oid::from_u32(pg_sys::F_NUMERIC_MONEY);
 const _: () = assert!(size_of::<Datum>() == 8, "pg_closeness needs a 64-bit server");
 
 /// # Safety
@@ -300,6 +322,13 @@ unsafe fn varlena_bytes<'a>(datum: Datum) -> &'a [u8] {
         }
         pgrx::varlena_to_byte_slice(value)
     }
+}
+
+/// # Safety
+/// `datum` must be a `numeric`.
+unsafe fn decimal<'a>(datum: Datum) -> Content<'a> {
+    // SAFETY: as promised by the caller; the output function returns a C string.
+    Content::Decimal(unsafe { CStr::from_ptr(pg_sys::OidOutputFunctionCall(NUMERIC_OUT, datum)) }.to_bytes())
 }
 
 /// As `extract(epoch from ...)` counts them.

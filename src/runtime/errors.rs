@@ -15,7 +15,7 @@ impl From<Error> for Failure {
                     Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
                     format!("the call needs at least {needed} of memory, and pg_closeness.{setting} allows {allowed}"),
                     format!(
-                        "Have a superuser raise pg_closeness.{setting}, or use fewer edges, a smaller k or fewer threads."
+                        "Have a superuser raise pg_closeness.{setting}; closeness_memory tells how far. Or use fewer edges, a smaller k or fewer threads."
                     ),
                 )
             }
@@ -50,6 +50,24 @@ impl From<Error> for Failure {
             Error::Stopped => Failure::new(Code::ERRCODE_QUERY_CANCELED, error.to_string(), "Run the call again."),
         }
     }
+}
+
+/// Makes the refusal of a call that is too large name the limit that it needs.
+pub(super) fn with_enough(failure: Failure, enough: Option<usize>) -> Failure {
+    let limits = [("max_memory", settings::max_memory()), ("max_total_memory", settings::max_total_memory())];
+    let Some(enough) = enough.filter(|_| failure.is_about_memory_limit()) else { return failure };
+    // The total's default follows a larger max_memory.
+    let is_short =
+        |&(name, limit): &(&str, usize)| limit < enough && (name == "max_memory" || settings::has_total_limit());
+    let short: Vec<_> = limits.into_iter().filter(is_short).map(|(name, _)| format!("pg_closeness.{name}")).collect();
+    if short.is_empty() {
+        return failure;
+    }
+    let megabytes = enough.div_ceil(1 << 20);
+    failure.reworded(
+        "",
+        &format!("{megabytes} MB is enough: have a superuser set {} = '{megabytes}MB'.", short.join(" and ")),
+    )
 }
 
 /// Rounded up, in the units of PostgreSQL's settings.

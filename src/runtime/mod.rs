@@ -2,6 +2,7 @@
 
 mod activity;
 mod errors;
+mod last_call;
 mod progress;
 pub mod settings;
 mod shared;
@@ -9,4 +10,5 @@ mod threads;
 mod workers;
 
 pub use activity::running_computations;
+pub use last_call::{Report, last_call};
 pub use workers::{Line, Mailbox, Workers};

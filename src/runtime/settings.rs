@@ -82,8 +82,12 @@ pub fn threads() -> usize {
 
 pub fn max_total_memory() -> usize {
     let kilobytes = MAX_TOTAL_MEMORY_KB.get().map_or(0, GucSetting::get);
-    let is_default = HALF_OF_MEMORY_KB.get() == Some(&kilobytes);
-    (kilobytes as usize * 1024).max(if is_default { max_memory() } else { 0 })
+    (kilobytes as usize * 1024).max(if has_total_limit() { 0 } else { max_memory() })
+}
+
+/// Whether `max_total_memory` is set to anything but its default.
+pub fn has_total_limit() -> bool {
+    HALF_OF_MEMORY_KB.get().copied() != MAX_TOTAL_MEMORY_KB.get().map(GucSetting::get)
 }
 
 pub fn max_memory() -> usize {

@@ -1,13 +1,14 @@
 //! Runs engine code on worker threads while the backend's thread stays free for PostgreSQL: it
 //! services interrupts, reports progress, and supplies what only it may read.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
 
 use closeness_engine::{Control, Error, Phase};
 
-use super::errors::size;
+use super::errors::{size, with_enough};
+use super::last_call::{Report, remember};
 use super::progress::Reporter;
 use super::threads::Threads;
 use super::{settings, shared};
@@ -20,6 +21,9 @@ pub struct Workers {
     control: Control,
     threads: Threads,
     reporter: RefCell<Reporter>,
+    report: RefCell<Report>,
+    /// A limit on memory that would do, once that is known.
+    enough: Cell<Option<usize>>,
 }
 
 /// A job's end of its line to the backend.
@@ -75,11 +79,40 @@ impl Drop for StopUnlessDone<'_> {
 }
 
 impl Workers {
-    pub fn start() -> Result<Self> {
+    /// Runs the body of a SQL function.
+    pub fn serve<T>(function: String, body: impl FnOnce(&Workers) -> Result<T>) -> Result<T> {
         let total = settings::max_total_memory();
         let control = Control::in_pool(settings::max_memory().min(total), shared::pool(), total);
         let threads = Threads::start(&control, settings::threads())?;
-        Ok(Workers { control, threads, reporter: RefCell::new(Reporter::new()) })
+        let (reporter, report) = (Reporter::new().into(), Report { function, ..Report::default() }.into());
+        let workers = Workers { control, threads, reporter, report, enough: Cell::new(None) };
+        let value = body(&workers).map_err(|failure| with_enough(failure, workers.enough.get()))?;
+        let report = workers.report();
+        let phases = Phase::ALL
+            .map(|phase| format!("{} {:.1} ms", phase.name(), report.phases[phase as usize].as_secs_f64() * 1e3));
+        debug(format!("pg_closeness: {}, peak memory {}", phases.join(", "), size(report.peak_bytes)));
+        remember(report);
+        Ok(value)
+    }
+
+    pub fn note(&self, write: impl FnOnce(&mut Report)) {
+        write(&mut self.report.borrow_mut());
+    }
+
+    pub fn note_enough_memory(&self, bytes: usize) {
+        self.enough.set(Some(bytes));
+    }
+
+    /// The call so far.
+    pub fn report(&self) -> Report {
+        let (control, phases) = (&self.control, Phase::ALL.map(|phase| self.control.time_in(phase)));
+        Report {
+            method: (!phases[Phase::Search as usize].is_zero()).then(|| control.method()),
+            searches: control.searches(),
+            peak_bytes: control.peak_memory(),
+            phases,
+            ..self.report.borrow().clone()
+        }
     }
 
     pub fn control(&self) -> &Control {
@@ -124,13 +157,6 @@ impl Workers {
             (Err(failure), Ok(_) | Err(Error::Stopped)) => Err(failure),
             (_, outcome) => Ok(outcome?),
         }
-    }
-
-    /// Logs where the time and the memory went.
-    pub fn finish(self) {
-        let phases = Phase::ALL
-            .map(|phase| format!("{} {:.1} ms", phase.name(), self.control.time_in(phase).as_secs_f64() * 1e3));
-        debug(format!("pg_closeness: {}, peak memory {}", phases.join(", "), size(self.control.peak_memory())));
     }
 
     fn wait_for<T>(&self, channel: &Receiver<T>) -> Option<T> {

@@ -1,11 +1,13 @@
 //! How the rows in a result table differ from those that it should hold.
 
+use arrayvec::ArrayVec;
 use closeness_engine::Buffer;
-use pgrx::pg_sys;
+use pgrx::pg_sys::{self, Oid};
 
 use super::computed::Computed;
-use crate::input::IdKind;
+use crate::input::{IdKind, Ids};
 use crate::postgres::catalog::{Column, Relation};
+use crate::postgres::memory::Memory;
 use crate::postgres::rows::{Cell, Rows};
 use crate::postgres::scan::Query;
 use crate::postgres::values::{Content, Row, Type, Value};
@@ -26,9 +28,13 @@ pub struct Changes {
     /// The same for the rows to insert.
     pub added: Rows,
     pub rows_before: u64,
+    /// The keys whose row comes, goes or differs.
+    pub count: u64,
     /// Above every rank, old or new.
     pub rank_limit: i64,
 }
+
+type Cells<'a> = ArrayVec<Cell<'a>, 8>;
 
 impl Changes {
     /// Those for an empty table.
@@ -40,32 +46,38 @@ impl Changes {
 
     /// Unless `in_place`, a changed row is deleted and inserted again, which is quicker.
     pub fn find(workers: &Workers, table: &Relation, computed: &Computed, in_place: bool) -> Result<Self> {
-        let (mut changes, names) = (Self::none(table, computed)?, computed.written_columns());
-        let columns: Vec<_> = ["node"].iter().chain(&names).map(|name| column(table, name)).collect::<Result<_>>()?;
-        let (mut is_stored, mut cells) = (Buffer::<u8>::zeroed(workers.control(), computed.len())?, Vec::new());
-        let query = Query::of_relation(table, &columns, true)?;
+        let (mut changes, keys, names) =
+            (Self::none(table, computed)?, computed.key_columns(), computed.written_columns());
+        let columns: Vec<_> = keys.iter().chain(&names).map(|name| column(table, name)).collect::<Result<_>>()?;
+        let mut stays = Buffer::<u8>::zeroed(workers.control(), computed.len())?;
+        let (query, mut replaced) = (Query::of_relation(table, &columns, true)?, 0);
         let mut compare = |row: &Row| {
             changes.rows_before += 1;
             if (changes.rows_before as usize).is_multiple_of(ROWS_PER_TICK) {
                 workers.tick();
             }
-            if let Some(Content::Integer(rank)) = row.get(1).map(Value::content) {
+            if let Some(rank) = row.get(keys.len()).and_then(Value::integer) {
                 changes.rank_limit = changes.rank_limit.max(rank.saturating_add(1));
             }
-            let Some(key) = row.get(0) else { return };
-            // A key that is no id any more belongs to no node.
-            let Ok(Some(node)) = computed.ids.find(key) else { return changes.gone.push(&[Cell::Value(key)]) };
-            let mut new = computed.cells(node as usize).enumerate();
-            if new.all(|(index, cell)| is_same(row.get(1 + index), cell, names[index])) {
-                is_stored[node as usize] = 1;
-            } else if in_place {
-                is_stored[node as usize] = 1;
-                cells.clear();
-                cells.extend(computed.cells(node as usize));
-                changes.changed.push(&[&[Cell::Value(key)], &cells[..]].concat());
-            } else {
-                changes.gone.push(&[Cell::Value(key)]);
+            let key: ArrayVec<_, 2> = (0..keys.len()).map(|index| row.get(index)).collect::<Option<_>>()?;
+            let mut cells: Cells = key.iter().copied().map(Cell::Value).collect();
+            let found = computed.find(&key);
+            let is_current = |new| {
+                (0..).zip(computed.cells(new)).all(|(at, cell)| is_same(row.get(keys.len() + at), cell, names[at]))
+            };
+            match found {
+                Some(new) if is_current(new) => stays[new] = 1,
+                Some(new) if in_place => {
+                    stays[new] = 1;
+                    cells.extend(computed.cells(new));
+                    changes.changed.push(&cells);
+                }
+                _ => {
+                    replaced += u64::from(found.is_some());
+                    changes.gone.push(&cells);
+                }
             }
+            Some(())
         };
         snapshot::with_latest(|| {
             query.scan(&query.columns, |row| {
@@ -73,7 +85,8 @@ impl Changes {
                 Ok(())
             })
         })?;
-        changes.add(workers, table, computed, |node| is_stored[node] == 0)?;
+        changes.add(workers, table, computed, |row| stays[row] == 0)?;
+        changes.count = changes.gone.count + changes.changed.count + changes.added.count - replaced;
         Ok(changes)
     }
 
@@ -82,18 +95,19 @@ impl Changes {
     }
 
     fn none(table: &Relation, computed: &Computed) -> Result<Self> {
-        let with_key = |key| {
-            let measures = computed.columns.iter().map(|&(name, _)| (name, pg_sys::FLOAT8OID));
-            Rows::with_columns(
-                &[("node", key), ("rank", pg_sys::INT8OID)].into_iter().chain(measures).collect::<Vec<_>>(),
-            )
+        let keys = computed.key_columns();
+        let stored = keys.iter().map(|&name| Ok((name, column(table, name)?.of.oid))).collect::<Result<Vec<_>>>()?;
+        let new = keys.iter().copied().zip(types_of_new_keys(table, computed)?.into_iter().map(|of| of.oid));
+        let with_values = |keys: Vec<(&str, Oid)>| {
+            let values = computed.fields.iter().map(|field| (field.name(), pg_sys::FLOAT8OID));
+            Rows::with_columns(&keys.into_iter().chain([("rank", pg_sys::INT8OID)]).chain(values).collect::<Vec<_>>())
         };
-        let stored = column(table, "node")?.of.oid;
         Ok(Changes {
-            gone: Rows::with_columns(&[("node", stored)]),
-            changed: with_key(stored),
-            added: with_key(type_of_new_keys(table, computed)?.oid),
+            gone: Rows::with_columns(&stored),
+            changed: with_values(stored),
+            added: with_values(new.collect()),
             rows_before: 0,
+            count: 0,
             rank_limit: computed.len() as i64 + 1,
         })
     }
@@ -105,18 +119,16 @@ impl Changes {
         computed: &Computed,
         is_new: impl Fn(usize) -> bool,
     ) -> Result<()> {
-        let key_type = type_of_new_keys(table, computed)?;
-        for node in (0..computed.len()).filter(|&node| is_new(node)) {
+        let (keys, types, mut scratch) = (computed.keys(), types_of_new_keys(table, computed)?, Memory::new());
+        for row in (0..computed.len()).filter(|&row| is_new(row)) {
             if (self.added.count as usize).is_multiple_of(ROWS_PER_TICK) {
                 workers.tick();
             }
-            let mut push =
-                |key: Cell| self.added.push(&[key].into_iter().chain(computed.cells(node)).collect::<Vec<_>>());
-            match key_type.oid {
-                pg_sys::INT8OID => computed.ids.with_cells(node, |number, _| push(number)),
-                pg_sys::TEXTOID => computed.ids.with_cells(node, |_, text| push(text)),
-                _ => computed.ids.with_value(node, |value| push(Cell::Value(value.converted(&key_type)))),
-            }
+            let key = keys.iter().zip(&types).zip(computed.key_of(row));
+            let cells = key.map(|(((_, ids), of), place)| ids.cell_as(place, of)).chain(computed.cells(row));
+            let cells: Cells = scratch.within(|| cells.collect());
+            self.added.push(&cells);
+            scratch.reset();
         }
         Ok(())
     }
@@ -141,21 +153,24 @@ pub fn column<'a>(table: &'a Relation, name: &str) -> Result<&'a Column> {
 
 /// The last step to the column's own type is left to the insert, which checks a domain, and refuses
 /// a value that a cast would cut short.
-fn type_of_new_keys(table: &Relation, computed: &Computed) -> Result<Type> {
-    let (stored, found) = (column(table, "node")?.of, computed.ids.id_type);
-    match (IdKind::of(stored), computed.ids.kind()) {
-        (IdKind::Integer, IdKind::Integer) => Ok(Type::plain(pg_sys::INT8OID)),
-        (IdKind::Text, _) => Ok(Type::plain(pg_sys::TEXTOID)),
-        (stored_kind, kind) if stored_kind == kind => Ok(stored.base()),
-        _ => Err(Failure::new(
-            Code::ERRCODE_DATATYPE_MISMATCH,
-            format!(
-                "the input's ids have the type {}, but the node column of {} has {}",
-                found.name(),
-                table.name,
-                stored.name()
-            ),
-            "Change the column's type to match, or drop the result table and create it again.",
-        )),
-    }
+fn types_of_new_keys(table: &Relation, computed: &Computed) -> Result<Vec<Type>> {
+    let of_key = |(name, ids): (&str, &Ids)| {
+        let stored = column(table, name)?.of;
+        match (IdKind::of(stored), ids.kind()) {
+            (IdKind::Integer, IdKind::Integer) => Ok(Type::plain(pg_sys::INT8OID)),
+            (IdKind::Text, _) => Ok(Type::plain(pg_sys::TEXTOID)),
+            (stored_kind, kind) if stored_kind == kind || ids.len() == 0 => Ok(stored.base()),
+            _ => Err(Failure::new(
+                Code::ERRCODE_DATATYPE_MISMATCH,
+                format!(
+                    "the input's ids have the type {}, but the {name} column of {} has {}",
+                    ids.id_type.name(),
+                    table.name,
+                    stored.name()
+                ),
+                "Change the column's type to match, or have closeness_replace do that.",
+            )),
+        }
+    };
+    computed.keys().into_iter().map(of_key).collect()
 }

@@ -1,65 +1,63 @@
 //! The rows that a result table should hold.
 
-use closeness_engine::estimate::{Ranked, sort_ranking};
-use closeness_engine::{Buffer, Control};
+use closeness_engine::{Buffer, estimate};
 
-use crate::functions::output::Measured;
-use crate::input::Ids;
+use crate::functions::measure::MeasureArguments;
+use crate::functions::scores::{Field, Scores};
+use crate::input::{Ids, Names};
 use crate::postgres::Result;
 use crate::postgres::rows::Cell;
+use crate::postgres::values::Value;
 use crate::runtime::Workers;
 
 pub struct Computed {
-    pub ids: Ids,
-    /// The measure's columns, `closeness` first, with their comments.
-    pub columns: Vec<(&'static str, String)>,
+    pub measure: String,
+    pub fields: &'static [Field],
+    names: Names,
+    scores: Scores,
     ranks: Buffer<u32>,
-    /// For each row, a value for each of `columns`. NaN stands for NULL.
-    values: Buffer<f64>,
 }
 
 impl Computed {
-    pub fn new<const N: usize>(
-        workers: &Workers,
-        ids: Ids,
-        scores: &[impl Measured<N> + Sync],
-        columns: [(&'static str, &str); N],
-    ) -> Result<Self> {
-        let control = workers.control();
-        let (ranks, values) = workers.run(|| {
-            let mut values = Buffer::with_capacity(control, N * scores.len())?;
-            for (row, score) in scores.iter().enumerate() {
-                control.check_at(row)?;
-                values.extend_from_slice(
-                    &score.cells().map(|cell| if let Cell::Float(value) = cell { value } else { f64::NAN }),
-                )?;
-            }
-            Ok((ranks(control, scores.len(), |row| values[N * row])?, values))
-        })?;
-        Ok(Computed { ids, columns: columns.map(|(name, comment)| (name, comment.to_owned())).into(), ranks, values })
+    pub fn new(workers: &Workers, arguments: &MeasureArguments, names: Names, scores: Scores) -> Result<Self> {
+        let (control, closeness) = (workers.control(), |node| scores.get(node, Field::Closeness).unwrap_or(0.0));
+        let ranks = names.with_starts(|starts| workers.run(|| estimate::ranks(control, starts, closeness)))?;
+        Ok(Computed { measure: arguments.measure.clone(), fields: arguments.fields()?, names, scores, ranks })
     }
 
     pub fn len(&self) -> usize {
         self.ranks.len()
     }
 
+    /// The columns of the key, with their ids.
+    pub fn keys(&self) -> Vec<(&'static str, &Ids)> {
+        self.names.parts.iter().map(|(ids, _)| ("part", ids)).chain([("node", &self.names.ids)]).collect()
+    }
+
+    pub fn key_columns(&self) -> Vec<&'static str> {
+        self.keys().into_iter().map(|(name, _)| name).collect()
+    }
+
+    /// The row's place among the ids of the node, and before that of the part if there is one.
+    pub fn key_of(&self, row: usize) -> [usize; 2] {
+        self.names.parts.as_ref().map_or([row; 2], |(_, parts)| [parts.part_of(row), parts.ids[row] as usize])
+    }
+
+    /// The row with this key. A value that is no id any more belongs to none.
+    pub fn find(&self, key: &[Value]) -> Option<usize> {
+        let node = self.names.ids.find(*key.last()?).ok()??;
+        let Some((ids, parts)) = &self.names.parts else { return Some(node as usize) };
+        parts.find(ids.find(key[0]).ok()??, node).map(|row| row as usize)
+    }
+
     /// The columns beside the key.
     pub fn written_columns(&self) -> Vec<&'static str> {
-        ["rank"].into_iter().chain(self.columns.iter().map(|&(name, _)| name)).collect()
+        ["rank"].into_iter().chain(self.fields.iter().map(|field| field.name())).collect()
     }
 
     /// One for each of [`Computed::written_columns`].
     pub fn cells<'a>(&self, row: usize) -> impl Iterator<Item = Cell<'a>> {
-        let values = self.values[row * self.columns.len()..][..self.columns.len()].iter();
-        let values = values.map(|&value| if value.is_nan() { Cell::Null } else { Cell::Float(value) });
+        let values = self.fields.iter().map(move |&field| self.scores.get(row, field).into());
         [Cell::Integer(self.ranks[row].into())].into_iter().chain(values)
     }
-}
-
-fn ranks(control: &Control, count: usize, closeness: impl Fn(usize) -> f64) -> closeness_engine::Result<Buffer<u32>> {
-    let mut ranking = Buffer::from_fn(control, count, |row| Ranked { score: closeness(row), node: row as u64 })?;
-    sort_ranking(control, &mut ranking)?;
-    let mut ranks = Buffer::zeroed(control, count)?;
-    (1..).zip(&*ranking).for_each(|(rank, ranked)| ranks[ranked.node as usize] = rank);
-    Ok(ranks)
 }

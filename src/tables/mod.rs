@@ -5,13 +5,12 @@ mod computed;
 mod constraints;
 mod definition;
 mod registry;
+mod reshape;
 mod schedule;
 mod shape;
 mod storage;
 
-use std::time::Instant;
-
-use pgrx::pg_sys::Datum;
+use pgrx::pg_sys::{Datum, Oid};
 
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::{Place, Relation};
@@ -20,38 +19,77 @@ use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
 use definition::Definition;
 use registry::Registry;
+use reshape::Reshaping;
 
 export!(closeness_create, pg_finfo_closeness_create, create);
+export!(closeness_replace, pg_finfo_closeness_replace, replace);
 export!(closeness_refresh, pg_finfo_closeness_refresh, refresh);
 
 fn create(call: &Call) -> Result<Datum> {
-    require_writable("closeness_create()");
-    let (started, registry) = (Instant::now(), Registry::of(call)?);
-    let place = Place::for_new_table(&call.required("name", Call::text)?)?;
+    let place = place(call)?;
     if place.relation().is_some() {
         let message = format!("the relation {} already exists", place.qualified_name());
-        let hint = "Choose another name. To recompute a result table, use closeness_refresh.";
+        let hint = "Choose another name. To recompute a result table, use closeness_refresh; to redefine it, closeness_replace.";
         return Err(Failure::new(Code::ERRCODE_DUPLICATE_TABLE, message, hint));
     }
-    let (definition, workers) = (Definition::of(call)?, Workers::start()?);
-    let computed = as_role(current_role(), || definition.compute(&workers))?;
-    let table = shape::create(&place, &computed)?;
-    storage::fill(&workers, &table, &computed)?;
-    shape::finish(&table, &computed)?;
-    registry.add(&table, &definition)?;
-    registry.mark_refreshed(&table, computed.len(), started.elapsed())?;
-    workers.finish();
-    Ok(table.oid.into())
+    create_at(call, &place)
+}
+
+fn replace(call: &Call) -> Result<Datum> {
+    let place = place(call)?;
+    match place.relation() {
+        Some(table) => redefine(call, table),
+        None => create_at(call, &place),
+    }
 }
 
 fn refresh(call: &Call) -> Result<Datum> {
     require_writable("closeness_refresh()");
-    let (registry, table) = (Registry::of(call)?, Relation::open(call.required("result", Call::relation)?)?);
-    let definition = registry.lock(&table)?.definition;
-    let (started, workers) = (Instant::now(), Workers::start()?);
-    let computed = as_role(table.owner, || definition.compute(&workers))?;
-    storage::update(&workers, &table, &computed)?;
-    registry.mark_refreshed(&table, computed.len(), started.elapsed())?;
-    workers.finish();
-    Ok((computed.len() as i64).into())
+    let (registry, table) = (Registry::of(call)?, registry::open_result(call)?);
+    let entry = registry.require(&table)?;
+    let definition = entry.definition(&table)?;
+    Workers::serve(call.function_name(), |workers| {
+        let computed = as_role(table.owner, || definition.compute(workers))?;
+        let written = storage::update(workers, &table, &computed)?;
+        registry.mark_refreshed(&table, &workers.report(), written)?;
+        Ok((computed.len() as i64).into())
+    })
+}
+
+fn place(call: &Call) -> Result<Place> {
+    require_writable(&format!("{}()", call.function_name()));
+    Place::for_new_table(&call.required("name", Call::text)?)
+}
+
+fn create_at(call: &Call, place: &Place) -> Result<Datum> {
+    let (registry, definition) = (Registry::of(call)?, Definition::of(call)?);
+    Workers::serve(call.function_name(), |workers| {
+        let computed = as_role(current_role(), || definition.compute(workers))?;
+        let table = shape::create(place, &computed)?;
+        storage::fill(workers, &table, &computed)?;
+        shape::finish(&table, &computed)?;
+        registry.store(&table, &definition)?;
+        registry.mark_refreshed(&table, &workers.report(), computed.len() as u64)?;
+        Ok(table.oid.into())
+    })
+}
+
+fn redefine(call: &Call, table: Oid) -> Result<Datum> {
+    let (registry, definition, table) = (Registry::of(call)?, Definition::of(call)?, registry::open_owned(table)?);
+    let entry = registry.find(&table)?;
+    if entry.is_none() && !shape::is_ours(&table)? {
+        let message = format!("{} exists, and is not a result table", table.name);
+        return Err(Failure::new(Code::ERRCODE_WRONG_OBJECT_TYPE, message, "Choose another name, or drop it first."));
+    }
+    let old = entry.and_then(|entry| entry.definition(&table).ok());
+    let reshaping = Reshaping::new(&table, old.as_ref().map(|old| &old.arguments), &definition.arguments)?;
+    Workers::serve(call.function_name(), |workers| {
+        let computed = as_role(table.owner, || definition.compute(workers))?;
+        constraints::as_owner(&table, true, || reshaping.apply(&computed))?;
+        let table = Relation::open(table.oid)?;
+        registry.store(&table, &definition)?;
+        let written = storage::update(workers, &table, &computed)?;
+        registry.mark_refreshed(&table, &workers.report(), written)?;
+        Ok(table.oid.into())
+    })
 }

@@ -2,9 +2,8 @@
 
 use pgrx::pg_sys::Datum;
 
-use super::registry::Registry;
+use super::registry::{Registry, open_result};
 use crate::postgres::call::{Call, export};
-use crate::postgres::catalog::Relation;
 use crate::postgres::session::{require_writable, setting};
 use crate::postgres::text::{identifier, literal};
 use crate::postgres::{Code, Failure, Result, sql};
@@ -98,7 +97,7 @@ impl Cron {
 impl Job {
     fn of(call: &Call) -> Result<Self> {
         let registry = Registry::of(call)?;
-        let id = registry.lock(&Relation::open(call.required("result", Call::relation)?)?)?.id;
+        let id = registry.require(&open_result(call)?)?.id;
         Ok(Job { registry, id })
     }
 
@@ -132,12 +131,16 @@ impl Job {
         let job = sql::value("SELECT cron.schedule($1, $2, $3)", &[&self.name(), schedule, &self.command()])?
             .expect("pg_cron returns the job's id");
         self.remove_except(&job)?;
+        // pg_cron leaves a job that it replaces inactive.
+        self.registry.as_owner(|| {
+            sql::run("UPDATE cron.job SET active = true WHERE jobid = $1::bigint AND NOT active", &[&job])
+        })?;
         Ok(job.parse::<i64>().expect("a job's id is a number").into())
     }
 
     /// Also removes jobs that other members of the owning role made, which pg_cron hides.
     fn remove_except(&self, kept_job: &str) -> Result<bool> {
-        let statement = "DELETE FROM cron.job WHERE jobname = $1 AND jobid <> $2::bigint RETURNING jobid";
+        let statement = "DELETE FROM cron.job WHERE jobname = $1 AND database = current_database() AND jobid <> $2::bigint RETURNING jobid";
         self.registry.as_owner(|| Ok(!sql::run(statement, &[&self.name(), kept_job])?.is_empty()))
     }
 }

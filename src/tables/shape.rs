@@ -1,40 +1,78 @@
 //! A result table's columns, indexes and comments.
 
 use super::computed::Computed;
+use crate::functions::scores::Field;
 use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::values::Type;
 use crate::postgres::{Result, sql, text};
 
+/// These two also tell a result table that has lost its definition.
+const TABLE_COMMENT: &str = "Centralities by pg_closeness; closeness_refresh recomputes them.";
+const RANK_COMMENT: &str = "1 for the highest closeness; ties go by node.";
+
 /// An empty table, whose indexes wait for [`finish`], because building them is quicker than filling them.
 pub fn create(place: &Place, computed: &Computed) -> Result<Relation> {
-    let measure = |&(column, _): &(&str, String)| {
-        format!("{column} double precision{}", if column == "avg_distance" { "" } else { " NOT NULL" })
-    };
-    let measures = computed.columns.iter().map(measure).collect::<Vec<_>>().join(", ");
-    let (node, name) = (declaration(computed.ids.id_type)?, place.qualified_name());
-    sql::define(&format!("CREATE TABLE {name} (node {node} NOT NULL, rank bigint NOT NULL, {measures})"))?;
+    let keys =
+        computed.keys().into_iter().map(|(name, ids)| Ok(format!("{name} {} NOT NULL", declaration(ids.id_type)?)));
+    let values = computed.fields.iter().map(|&field| field_declaration(field)).collect::<Vec<_>>().join(", ");
+    let (keys, name) = (keys.collect::<Result<Vec<_>>>()?.join(", "), place.qualified_name());
+    sql::define(&format!("CREATE TABLE {name} ({keys}, rank bigint NOT NULL, {values})"))?;
     place.relation().map(Relation::open).transpose()?.filter(|table| table.is_new).ok_or_else(|| name.moved())
 }
 
 pub fn finish(table: &Relation, computed: &Computed) -> Result<()> {
-    sql::alter(table.oid, |name| format!("ALTER TABLE {name} ADD PRIMARY KEY (node)"))?;
-    sql::alter(table.oid, |name| format!("CREATE INDEX ON {name} (rank)"))?;
-    let fixed = [("node", "The node's id."), ("rank", "1 for the highest closeness; ties go by node.")];
-    for (column, comment) in
-        fixed.into_iter().chain(computed.columns.iter().map(|(column, text)| (*column, text.as_str())))
+    add_indexes(table, computed)?;
+    comment_on_columns(table, computed, |_| true)?;
+    sql::alter(table.oid, |name| format!("COMMENT ON TABLE {name} IS '{TABLE_COMMENT}'"))?;
+    analyze(table)
+}
+
+pub fn is_ours(table: &Relation) -> Result<bool> {
+    let commented = "SELECT 1 FROM pg_description JOIN pg_class ON oid = objoid
+        WHERE classoid = 'pg_class'::regclass AND objoid = $1::oid AND relkind = 'r' AND description IN ($2, $3)";
+    let has_columns = ["node", "rank", "closeness"].iter().all(|name| table.column(name).is_some());
+    Ok(has_columns && sql::value(commented, &[&sql::oid(table.oid), TABLE_COMMENT, RANK_COMMENT])?.is_some())
+}
+
+pub fn add_indexes(table: &Relation, computed: &Computed) -> Result<()> {
+    let key = computed.key_columns().join(", ");
+    sql::alter(table.oid, |name| format!("ALTER TABLE {name} ADD PRIMARY KEY ({key})"))?;
+    sql::alter(table.oid, |name| format!("CREATE INDEX ON {name} ({})", key.replace("node", "rank")))
+}
+
+pub fn comment_on_columns(table: &Relation, computed: &Computed, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
+    for column in
+        [computed.key_columns(), computed.written_columns()].concat().into_iter().filter(|name| is_wanted(name))
     {
+        let decay_sum = format!(
+            "The sum over the other nodes of their weight times the {} decay of their distance.",
+            computed.measure
+        );
+        let comment = match column {
+            "part" => "The graph that the node belongs to. Ranks count within it.",
+            "node" => "The node's id.",
+            "rank" => RANK_COMMENT,
+            "closeness" if !computed.fields.contains(&Field::Reach) => &decay_sum,
+            "closeness" => "1 / avg_distance, times the share of the other nodes that the node reaches.",
+            "avg_distance" => "The mean distance to the nodes reached; NULL if there are none.",
+            "reach" => "How many other nodes the node reaches; with node weights, their total weight.",
+            "harmonic" => "The sum over the nodes reached of their weight over their distance.",
+            _ => "The estimated relative standard error of closeness; 0 where it is exact.",
+        };
         sql::alter(table.oid, |name| format!("COMMENT ON COLUMN {name}.{column} IS {}", text::literal(comment)))?;
     }
-    let comment = "Centralities by pg_closeness; closeness_refresh recomputes them.";
-    sql::alter(table.oid, |name| format!("COMMENT ON TABLE {name} IS '{comment}'"))?;
-    analyze(table)
+    Ok(())
+}
+
+pub fn field_declaration(field: Field) -> String {
+    format!("{} double precision{}", field.name(), if field == Field::AvgDistance { "" } else { " NOT NULL" })
 }
 
 pub fn analyze(table: &Relation) -> Result<()> {
     sql::alter(table.oid, |name| format!("ANALYZE {name}"))
 }
 
-fn declaration(of: Type) -> Result<String> {
+pub fn declaration(of: Type) -> Result<String> {
     // A domain's checks would run with our rights, so its owner must have those anyway.
     let untrusted = "WITH RECURSIVE chain AS (
                          SELECT * FROM pg_type WHERE oid = $1::oid

@@ -28,22 +28,25 @@ pub fn fill(workers: &Workers, table: &Relation, computed: &Computed) -> Result<
     Ok(())
 }
 
-pub fn update(workers: &Workers, table: &Relation, computed: &Computed) -> Result<()> {
+/// Returns how many rows came, went or changed.
+pub fn update(workers: &Workers, table: &Relation, computed: &Computed) -> Result<u64> {
     workers.control().begin(Phase::Output, 0);
     // Rows are kept, for the sake of foreign keys or of the columns that users added.
-    let in_place = table.columns.len() > 1 + computed.written_columns().len() || constraints::is_referenced(table)?;
+    let in_place = table.columns.len() > computed.keys().len() + computed.written_columns().len()
+        || constraints::is_referenced(table)?;
     let changes = as_role(table.owner, || Changes::find(workers, table, computed, in_place))?;
     if computed.len() == 0 && changes.rows_before > 0 {
         let message = format!("the refresh empties {}, because its input has no rows", table.name);
         warning(message, "If the input is being loaded, refresh in the same transaction or after it.");
     }
     constraints::as_owner(table, changes.gone.count > 0, || apply(table, computed, &changes, in_place))?;
+    let count = changes.count;
     changes.discard();
-    Ok(())
+    Ok(count)
 }
 
 fn apply(table: &Relation, computed: &Computed, changes: &Changes, in_place: bool) -> Result<()> {
-    let same_key = same_key(table)?;
+    let same_key = same_key(table, computed)?;
     if changes.gone.count == changes.rows_before {
         sql::on_table(table.oid, |name| format!("DELETE FROM ONLY {name}"), &[], None)?;
     } else {
@@ -63,25 +66,27 @@ fn apply(table: &Relation, computed: &Computed, changes: &Changes, in_place: boo
         set(&computed.written_columns().into_iter().map(assign).collect::<Vec<_>>().join(", "), "")?;
     }
     insert(table, computed, changes)?;
-    let written = changes.gone.count.max(changes.added.count) + changes.changed.count;
     // Waiting for the lock would cancel the vacuum that keeps the table from growing.
-    if written * STALE_SHARE > changes.rows_before && table.try_maintenance_lock() {
+    if changes.count * STALE_SHARE > changes.rows_before && table.try_maintenance_lock() {
         shape::analyze(table)?;
     }
     Ok(())
 }
 
 fn insert(table: &Relation, computed: &Computed, changes: &Changes) -> Result<()> {
-    let columns = computed.written_columns().join(", ");
-    let insert = |name: &_| format!("INSERT INTO {name} (node, {columns}) SELECT * FROM {GIVEN}");
+    let columns = [computed.key_columns(), computed.written_columns()].concat().join(", ");
+    let insert = |name: &_| format!("INSERT INTO {name} ({columns}) SELECT * FROM {GIVEN}");
     sql::on_table(table.oid, insert, &[], Some(&changes.added)).map(drop)
 }
 
-fn same_key(table: &Relation) -> Result<String> {
-    let key = column(table, "node")?.of;
-    Ok(match IdKind::of(key) == IdKind::Compared && key.storage == Storage::Other {
-        // Arrays compare by their element type's own equality, in whichever schema that is.
-        true => format!("ARRAY[stored.node] = ARRAY[{GIVEN}.node]"),
-        false => format!("stored.node = {GIVEN}.node"),
-    })
+fn same_key(table: &Relation, computed: &Computed) -> Result<String> {
+    let equal = |name: &str| {
+        let key = column(table, name)?.of;
+        Ok(match IdKind::of(key) == IdKind::Compared && key.storage == Storage::Other {
+            // Arrays compare by their element type's own equality, in whichever schema that is.
+            true => format!("ARRAY[stored.{name}] = ARRAY[{GIVEN}.{name}]"),
+            false => format!("stored.{name} = {GIVEN}.{name}"),
+        })
+    };
+    Ok(computed.key_columns().into_iter().map(equal).collect::<Result<Vec<_>>>()?.join(" AND "))
 }

@@ -3,8 +3,11 @@
 mod components;
 mod decay;
 mod directed;
+mod group;
 mod head;
+mod island;
 mod local;
+mod needs;
 pub mod points;
 mod random;
 mod ranking;
@@ -18,8 +21,11 @@ mod top;
 use bytemuck::{Pod, Zeroable};
 
 pub use decay::{Decay, DecayMethod, DecayScore, Limited, Ranks, decay};
+pub use group::{Member, Nearest, group, nearest};
+pub use island::{Islander, islander};
 pub use local::{LocalScore, local};
-pub use ranking::{Ranked, sort_ranking};
+pub use needs::{Needs, Work};
+pub use ranking::{Ranked, ranks, sort_ranking};
 pub use summary::{Summary, summary};
 pub use top::{Measure, top};
 
@@ -93,11 +99,25 @@ impl Method {
         }
     }
 
+    /// What it starts with; an estimator that turns to another says so.
+    fn name(self, direction: Direction) -> &'static str {
+        match self {
+            Method::Exact => "exact",
+            _ if !direction.is_symmetric() => "reachability",
+            Method::Hybrid(..) => "hybrid",
+            Method::Pps(_) => "pps",
+            Method::Sampling(_) => "sampling",
+            Method::Pivoting(_) => "pivoting",
+            Method::PivotUpperBound(_) => "pivot_upper_bound",
+            _ => "calibrated",
+        }
+    }
+
     /// About how many it takes on this many nodes.
     fn searches(self, len: usize) -> usize {
         match self {
             Method::Exact => len,
-            Method::Tolerance(_) => 2 * USUAL_SEARCHES,
+            Method::Tolerance(_) => 8 * USUAL_SEARCHES,
             Method::Best(k)
             | Method::Calibrated(k)
             | Method::Hybrid(k, _)
@@ -192,9 +212,8 @@ pub fn closeness(graph: &Graph, method: Method, seed: u64) -> Result<Buffer<Scor
 
 /// The exact scores of distinct nodes, at the cost of their own searches.
 pub fn closeness_of(graph: &Graph, nodes: &[u32]) -> Result<Buffer<Score>> {
-    let (control, scoring, all_positions) = (graph.control(), graph.scoring(), graph.positions()?);
+    let (control, scoring, positions) = (graph.control(), graph.scoring(), graph.positions_of(nodes)?);
     control.begin(Phase::Search, 0);
-    let positions = Buffer::from_fn(control, nodes.len(), |index| all_positions[nodes[index] as usize])?;
     let exact = components::exact_at(graph, &positions)?;
     Buffer::from_fn(control, nodes.len(), |index| exact[index].score(&scoring, positions[index] as usize))
 }
@@ -205,8 +224,11 @@ fn estimate_all(graph: &Graph, method: Method, seed: u64) -> Result<Buffer<Estim
     let scoring = graph.scoring();
     components::map(graph, seed, |component, random, estimates| {
         let plan = &Plan::new(component, method.worth_preparing(component.len()))?;
+        plan.record(method.name(plan.direction));
         estimate(plan, method, random, estimates)?;
-        if matches!(method, Method::Tolerance(_)) && estimates.iter().any(|estimate| estimate.rel_error > 0.0) {
+        if estimates.iter().all(|estimate| estimate.rel_error == 0.0) {
+            plan.record("exact");
+        } else if matches!(method, Method::Tolerance(_)) {
             head::settle(
                 plan,
                 if plan.direction.is_symmetric() { 1 } else { 2 },

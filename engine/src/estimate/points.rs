@@ -7,7 +7,7 @@ use super::sample::Sample;
 use super::summary::{median_score, most_central};
 use super::symmetric::{self, pps::Base};
 use super::{Estimate, Method, Score};
-use crate::graph::Scoring;
+use crate::graph::{Direction, Scoring};
 use crate::runtime::{Buffer, Phase, Result};
 use crate::search::metric::{Metric, Scan};
 use crate::search::points::Points;
@@ -39,7 +39,7 @@ pub struct PointsSummary {
 /// For [`Method::Reachability`].
 pub fn closeness(points: &Points, method: Method, seed: u64) -> Result<Buffer<Score>> {
     let estimates = estimate(points, method, &mut start(points, seed))?;
-    let scoring = Scoring { weights: points.weights(), includes_self: false };
+    let scoring = Scoring { weights: points.weights(), includes_self: false, within_parts: &[] };
     Buffer::from_fn(points.control(), points.len(), |point| estimates[point].score(&scoring, point))
 }
 
@@ -89,6 +89,9 @@ fn start(points: &Points, seed: u64) -> Random<'static> {
 
 fn estimate(points: &Points, method: Method, random: &mut Random) -> Result<Buffer<Estimate>> {
     let mut estimates = Buffer::zeroed(points.control(), points.len())?;
+    points
+        .control()
+        .record(points.len(), if method.is_exact_for(points) { "exact" } else { method.name(Direction::Undirected) });
     symmetric::estimate(points, method, random, &mut estimates)?;
     Ok(estimates)
 }

@@ -94,6 +94,12 @@ impl Lowest {
         Ok(())
     }
 
+    /// Takes the highest scores instead, which are not negative.
+    #[inline]
+    pub fn offer_score(&mut self, score: f64, node: u32) -> Result<()> {
+        self.offer(f64::INFINITY.to_bits().saturating_sub(score.abs().to_bits()), node)
+    }
+
     /// Lowest first.
     pub fn finish(mut self, control: &Control) -> Result<Buffer<u32>> {
         sort_by(control, &mut self.entries, Ord::cmp)?;

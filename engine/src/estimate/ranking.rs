@@ -1,6 +1,6 @@
 use bytemuck::{Pod, Zeroable};
 
-use crate::runtime::{Control, Result, sort_by};
+use crate::runtime::{Buffer, Control, Result, sort_by};
 
 /// Scores this close, relatively, are a tie: sums of the same terms differ so much by their order.
 pub(super) const TIE: f64 = 1e-12;
@@ -22,4 +22,17 @@ pub fn sort_ranking(control: &Control, ranking: &mut [Ranked]) -> Result<()> {
         sort_by(control, rest.split_off_mut(..tied).expect("counted above"), |a, b| a.node.cmp(&b.node))?;
     }
     Ok(())
+}
+
+/// Each node's place, from 1, in the ranking of its part. `starts` bounds the parts.
+pub fn ranks(control: &Control, starts: &[u32], score: impl Fn(usize) -> f64) -> Result<Buffer<u32>> {
+    let count = starts.last().map_or(0, |&count| count as usize);
+    let mut ranking = Buffer::from_fn(control, count, |node| Ranked { score: score(node), node: node as u64 })?;
+    let mut ranks = Buffer::zeroed(control, count)?;
+    for &[start, end] in starts.array_windows() {
+        let part = &mut ranking[start as usize..end as usize];
+        sort_ranking(control, part)?;
+        (1..).zip(part).for_each(|(rank, ranked)| ranks[ranked.node as usize] = rank);
+    }
+    Ok(ranks)
 }

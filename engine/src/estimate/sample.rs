@@ -65,10 +65,14 @@ impl Sample {
         let (certain, uncertain_size) = move_certain_first(control, &mut nodes, sizes, k)?;
         let rate = (k - certain) as f64 / uncertain_size;
         let mut sources = Buffer::collect(control, nodes[..certain].iter().copied())?;
-        // Piles by the lots' first bits are as good as an order by lot.
+        // In order of their lots: into piles by the first bits, and then each pile.
         let (order, coins, bits) = (random.lots(), random.lots(), nodes.len().ilog2().min(16));
         let piles = nodes[certain..].iter().map(|&node| (node, (order.of(node as usize) >> (64 - bits)) as usize));
-        let rest = Groups::new(control, 1 << bits, piles)?.items;
+        let Groups { items: mut rest, starts } = Groups::new(control, 1 << bits, piles)?;
+        for &[start, end] in starts.array_windows() {
+            control.check()?;
+            rest[start as usize..end as usize].sort_by_cached_key(|&node| order.of(node as usize));
+        }
 
         // Pivotal sampling: nodes duel in pairs, which keeps every probability and fixes the count.
         let (mut holder, mut held) = (rest[0], size(rest[0]) * rate);

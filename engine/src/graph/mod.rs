@@ -3,6 +3,7 @@
 mod build;
 mod csr;
 mod excerpt;
+mod largest;
 mod layout;
 mod overlay;
 pub(crate) mod reach;
@@ -13,6 +14,7 @@ use std::ops::Range;
 
 pub(crate) use csr::Arcs;
 pub(crate) use excerpt::Excerpt;
+pub use largest::largest_components;
 pub(crate) use layout::BALL;
 pub(crate) use overlay::{Link, Overlay};
 pub(crate) use weights::{Scoring, Weights};
@@ -57,6 +59,8 @@ pub struct Graph {
     weights: Option<Buffer<f64>>,
     edges: usize,
     includes_self: bool,
+    /// For each position, the weight of the other nodes of its part. Empty if the graph is one part.
+    within_parts: Buffer<f64>,
 }
 
 impl Graph {
@@ -107,12 +111,37 @@ impl Graph {
             weights,
             edges,
             includes_self: false,
+            within_parts: Buffer::new(control),
         })
     }
 
     /// Makes each node count itself, with its weight, at distance 0.
     pub fn including_self(self, includes_self: bool) -> Self {
         Graph { includes_self, ..self }
+    }
+
+    /// Makes each range of nodes a graph of its own. No edge may join two, so they are ranges of positions too.
+    pub fn in_parts(mut self, starts: &[u32]) -> Result<Self> {
+        self.within_parts = Buffer::with_capacity(&self.control, self.node_count())?;
+        for [start, end] in starts.array_windows().map(|part| part.map(|node| node as usize)) {
+            self.control.check()?;
+            let weights = Weights::new(self.weights.as_deref().map(|all| &all[start..end]), end - start);
+            self.within_parts.extend((0..end - start).map(|node| weights.others(node)))?;
+        }
+        Ok(self)
+    }
+
+    /// All as one component, for work in which they compete.
+    pub(crate) fn joined(mut self) -> Result<Self> {
+        for csr in [&mut self.forward].into_iter().chain(&mut self.backward) {
+            for &[start, end] in self.starts.array_windows().skip(1) {
+                self.control.check()?;
+                let arcs = csr.offsets[start as usize] as usize..csr.offsets[end as usize] as usize;
+                csr.targets[arcs].iter_mut().for_each(|target| *target += start);
+            }
+        }
+        self.starts = Buffer::collect(&self.control, [0, self.node_count() as u32])?;
+        Ok(self)
     }
 
     pub fn has_node_weights(&self) -> bool {
@@ -155,6 +184,11 @@ impl Graph {
         Ok(positions)
     }
 
+    pub(crate) fn positions_of(&self, nodes: &[u32]) -> Result<Buffer<u32>> {
+        let positions = self.positions()?;
+        Buffer::from_fn(&self.control, nodes.len(), |index| positions[nodes[index] as usize])
+    }
+
     /// Puts one value for each position into node order.
     pub(crate) fn by_node<T: bytemuck::Pod + Send>(&self, value: impl Fn(usize) -> T + Sync) -> Result<Buffer<T>> {
         let positions = self.positions()?;
@@ -170,7 +204,7 @@ impl Graph {
     }
 
     pub(crate) fn scoring(&self) -> Scoring<'_> {
-        Scoring { weights: self.weights(), includes_self: self.includes_self }
+        Scoring { weights: self.weights(), includes_self: self.includes_self, within_parts: &self.within_parts }
     }
 
     pub(crate) fn range(&self, component: usize) -> Range<usize> {
@@ -212,6 +246,11 @@ pub(crate) struct Component<'a> {
 impl Component<'_> {
     pub fn len(&self) -> usize {
         self.forward.len()
+    }
+
+    /// Notes the method that runs on it.
+    pub fn record(&self, method: &'static str) {
+        self.control.record(self.len(), method);
     }
 
     pub fn has_costs(&self) -> bool {

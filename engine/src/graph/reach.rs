@@ -61,6 +61,11 @@ impl Condensation {
         Ok(Condensation { strong, parents, weights, sides })
     }
 
+    /// The node's strong component. Arcs between them lead to lower numbers.
+    pub fn group_of(&self, node: usize) -> u32 {
+        self.strong.of[node]
+    }
+
     /// Whether the node reaches the largest strong component.
     pub fn reaches_giant(&self, node: usize) -> bool {
         self.sides[self.strong.of[node] as usize] & ABOVE != 0

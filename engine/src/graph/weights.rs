@@ -61,6 +61,8 @@ impl<'a> Weights<'a> {
 pub(crate) struct Scoring<'a> {
     pub weights: Weights<'a>,
     pub includes_self: bool,
+    /// For each node, the weight of the others of its part. Empty if there is one part.
+    pub within_parts: &'a [f64],
 }
 
 impl Scoring<'_> {
@@ -73,6 +75,6 @@ impl Scoring<'_> {
     /// The most that it could reach.
     #[inline]
     pub fn all(&self, node: usize) -> f64 {
-        self.weights.others(node) + self.own(node)
+        self.within_parts.get(node).copied().unwrap_or_else(|| self.weights.others(node)) + self.own(node)
     }
 }

@@ -1,11 +1,19 @@
 //! The way back from node numbers to ids.
 
 use super::Id;
-use crate::runtime::{Buffer, Control, Result, prefetch, sort_by};
+use crate::runtime::{Buffer, Control, Result, prefetch};
 
 const HEADER: usize = size_of::<u32>();
 /// Zeros after the last string, so that any string's first word can be read whole.
 const PADDING: [u8; 8] = [0; 8];
+
+/// The widest id range, for each id read, that a bitmap may cover.
+const RANGE_PER_ID: usize = 16;
+
+/// Whether a bitmap can number this many ids, none above `highest`.
+pub(super) fn is_dense(highest: u64, ids: usize) -> bool {
+    highest <= u32::MAX.into() && highest as usize <= RANGE_PER_ID * ids + (1 << 16)
+}
 
 /// Byte strings stored end to end, each behind its length.
 pub struct Strings {
@@ -112,7 +120,7 @@ impl Labels {
         found.ok().map(|node| node as u32)
     }
 
-    /// Keeps the labels of `nodes`, in that order. [`Labels::find`] no longer applies afterwards.
+    /// Keeps the labels of `nodes`, in that order. [`Labels::find`] only applies if they ascend.
     pub fn select(&mut self, control: &Control, nodes: &[u32]) -> Result<()> {
         let node = |index: usize| nodes[index] as usize;
         match self {
@@ -122,21 +130,16 @@ impl Labels {
         Ok(())
     }
 
-    /// Two nodes whose ids differ only in white space at their ends, if there are any.
-    pub fn twins_but_for_spaces(&self, control: &Control) -> Result<Option<[u32; 2]>> {
-        let Labels::Bytes(ids) = self else { return Ok(None) };
-        let trimmed = |node: u32| ids.get(node as usize).trim_ascii();
-        let mut padded = Buffer::new(control);
-        for node in 0..ids.len() as u32 {
-            control.check_at(node as usize)?;
-            if matches!(self.get(node as usize), Id::Bytes(id) if id.len() != trimmed(node).len()) {
-                if let Some(bare) = self.find(Id::Bytes(trimmed(node))) {
-                    return Ok(Some([bare, node]));
-                }
-                padded.push(node)?;
+    /// See [`super::Counts::id_bytes`].
+    pub fn bytes(&self, ids_read: usize) -> usize {
+        match self {
+            Labels::Integers(ids)
+                if ids.first().into_iter().chain(ids.last()).all(|&id| is_dense(id as u64, ids_read)) =>
+            {
+                0
             }
+            Labels::Integers(ids) => size_of_val(&**ids),
+            Labels::Bytes(ids) => ids.bytes.len().saturating_sub(HEADER * ids.len()),
         }
-        sort_by(control, &mut padded, |&a, &b| (trimmed(a), a).cmp(&(trimmed(b), b)))?;
-        Ok(padded.array_windows().find(|&&[a, b]| trimmed(a) == trimmed(b)).copied())
     }
 }

@@ -2,20 +2,29 @@
 //!
 //! Numbering by order rather than by arrival is what makes results independent of row order.
 
+mod census;
+mod cleaning;
 mod interner;
 mod labels;
 mod numbering;
+mod parts;
+mod rows;
+pub mod spelling;
 
 use std::hash::BuildHasher;
 
+pub use census::{Census, Counts};
+pub use cleaning::{Difference, Survey};
 use foldhash::quality::FixedState;
 pub use labels::Labels;
+pub use parts::Parts;
+pub use rows::Rows;
 
 use crate::runtime::{Buffer, Control, Error, MAX_EDGES, Phase, Result};
 use interner::Interner;
 
 /// A node id. One loader takes ids of one kind.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Id<'a> {
     Integer(i64),
     /// Ordered bytewise.
@@ -42,71 +51,6 @@ pub enum Costs {
     BothWays,
 }
 
-/// Edge and node rows in terms of node numbers.
-pub struct Rows {
-    pub(crate) nodes: usize,
-    /// Source and target of each edge, alternating.
-    pub(crate) ends: Buffer<u32>,
-    pub(crate) costs: Option<Buffer<f64>>,
-    pub(crate) reverse_costs: Option<Buffer<f64>>,
-    listed: Buffer<u32>,
-    /// One for each listed node; NaN where the row gave none.
-    weights: Buffer<f64>,
-    /// The hash of each node's id.
-    keys: Buffer<u32>,
-}
-
-impl Rows {
-    /// The nodes added with [`Loader::node`], in the order of the calls.
-    pub fn listed(&self) -> &[u32] {
-        &self.listed
-    }
-
-    /// Replaces each node number `i` by `numbers[i]`, which may merge nodes.
-    pub fn renumber(&mut self, control: &Control, numbers: &[u32]) -> Result<()> {
-        self.nodes = numbers.iter().max().map_or(0, |&last| last as usize + 1);
-        let mut keys = Buffer::filled(control, if self.keys.is_empty() { 0 } else { self.nodes }, u32::MAX)?;
-        for (&key, &number) in self.keys.iter().zip(numbers) {
-            keys[number as usize] = key.min(keys[number as usize]);
-        }
-        self.keys = keys;
-        self.replace(control, |number| numbers[number as usize])
-    }
-
-    pub(crate) fn into_keys(self) -> Buffer<u32> {
-        self.keys
-    }
-
-    fn replace(&mut self, control: &Control, new: impl Fn(u32) -> u32 + Sync) -> Result<()> {
-        use rayon::prelude::*;
-        [&mut self.ends, &mut self.listed].into_iter().try_for_each(|numbers| {
-            numbers.par_chunks_mut(1 << 16).try_for_each(|chunk| {
-                chunk.iter_mut().for_each(|number| *number = new(*number));
-                control.check()
-            })
-        })
-    }
-
-    /// Each node's weight; 0 for those that no row weighs.
-    pub fn node_weights(&self, control: &Control) -> Result<Buffer<f64>> {
-        let mut weights = Buffer::filled(control, self.nodes, f64::NAN)?;
-        for (row, (&node, &second)) in self.listed.iter().zip(&*self.weights).enumerate() {
-            control.check_at(row)?;
-            let first = weights[node as usize];
-            if first.is_nan() {
-                weights[node as usize] = second;
-            } else if first != second && !second.is_nan() {
-                return Err(Error::TwoWeights { node, first, second });
-            }
-        }
-        weights.iter_mut().filter(|weight| weight.is_nan()).for_each(|weight| *weight = 0.0);
-        if self.nodes > 0 && weights.iter().all(|&weight| weight == 0.0) {
-            return Err(Error::NoWeight);
-        }
-        Ok(weights)
-    }
-}
-
 pub struct Loader {
     control: Control,
     rows: Rows,
@@ -126,7 +70,10 @@ impl Loader {
             reverse_costs: (costs == Costs::BothWays).then(|| Buffer::new(control)),
             listed: Buffer::new(control),
             weights: Buffer::new(control),
+            marks: Buffer::new(control),
             keys: Buffer::new(control),
+            edge_parts: Buffer::new(control),
+            node_parts: Buffer::new(control),
         };
         Loader { control: control.clone(), rows, interner: None, integers: true, pending_edges: true }
     }
@@ -151,7 +98,19 @@ impl Loader {
     /// Adds a node, which need not have an edge.
     pub fn node(&mut self, id: Id, weight: Option<f64>) -> Result<()> {
         self.add(id, false)?;
+        self.rows.marks.push(0)?;
         self.rows.weights.push(weight.unwrap_or(f64::NAN))
+    }
+
+    /// Marks the node that was added last. See [`Rows::marked`].
+    pub fn mark(&mut self) {
+        *self.rows.marks.last_mut().expect("a node was added") = 1;
+    }
+
+    /// For a loader of parts: adds that of the next edge or node of another loader. See [`Rows::set_parts`].
+    #[inline]
+    pub fn part(&mut self, id: Id, of_edge: bool) -> Result<()> {
+        self.add(id, of_edge)
     }
 
     pub fn finish(mut self) -> Result<(Rows, Labels)> {

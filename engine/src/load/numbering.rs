@@ -1,11 +1,9 @@
 //! Replaces provisional node numbers by each id's place in ascending order.
 
-use super::labels::Strings;
+use super::labels::{Strings, is_dense};
 use super::{Labels, Rows};
 use crate::runtime::{Buffer, Control, Error, MAX_NODES, Result, sort_by};
 
-/// The widest id range, for each id read, that a bitmap may cover.
-const RANGE_PER_ID: usize = 16;
 const SIGN: u64 = 1 << 63;
 
 /// Bytes that order as the integers do.
@@ -22,7 +20,7 @@ pub(super) fn number_dense(control: &Control, rows: &mut Rows) -> Result<Option<
         control.check()?;
         range = range.max(chunk.iter().fold(0, |max, &id| id.max(max)) as usize + 1);
     }
-    if range > RANGE_PER_ID * (rows.ends.len() + rows.listed.len()) + (1 << 16) {
+    if !is_dense(range.saturating_sub(1) as u64, rows.ends.len() + rows.listed.len()) {
         return Ok(None);
     }
     let mut present = Buffer::<u64>::zeroed(control, range.div_ceil(64))?;

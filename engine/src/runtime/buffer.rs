@@ -17,7 +17,7 @@ const MAPPED_FROM: usize = 128 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 /// Address space left for the small allocations that cannot fail gracefully.
 const HEADROOM: usize = 16 << 20;
-const FILL_CHUNK: usize = 1 << 18;
+const FILL_CHUNK: usize = 1 << 15;
 
 enum Storage<T> {
     Heap(Vec<T>),

@@ -44,6 +44,9 @@ struct Shared {
     limit: usize,
     clock: Mutex<Clock>,
     share: Option<Mutex<Share>>,
+    /// What ran on the largest component so far.
+    method: Mutex<&'static str>,
+    largest: AtomicUsize,
     counters: Counters,
 }
 
@@ -57,6 +60,7 @@ struct Counters {
     covered: AtomicUsize,
     done: AtomicU64,
     total: AtomicU64,
+    searches: AtomicU64,
 }
 
 /// The caller's handle on one computation. Clones share their state.
@@ -80,6 +84,8 @@ impl Control {
             limit: memory_limit,
             clock: Mutex::new(clock),
             share: share.map(Mutex::new),
+            method: Mutex::new("exact"),
+            largest: AtomicUsize::new(0),
             counters: Counters::default(),
         }))
     }
@@ -137,6 +143,35 @@ impl Control {
 
     pub fn advance(&self, work: u64) {
         self.0.counters.done.fetch_add(work, Relaxed);
+    }
+
+    pub(crate) fn count_searches(&self, searches: usize) {
+        self.0.counters.searches.fetch_add(searches as u64, Relaxed);
+    }
+
+    /// Counts finished searches, also as progress.
+    pub(crate) fn searched(&self, searches: usize) {
+        self.count_searches(searches);
+        self.advance(searches as u64);
+    }
+
+    pub fn searches(&self) -> u64 {
+        self.0.counters.searches.load(Relaxed)
+    }
+
+    /// Notes the method that runs on a component of this many nodes.
+    pub(crate) fn record(&self, nodes: usize, method: &'static str) {
+        if nodes >= self.0.largest.load(Relaxed) {
+            let mut recorded = lock(&self.0.method);
+            if self.0.largest.fetch_max(nodes, Relaxed) <= nodes {
+                *recorded = method;
+            }
+        }
+    }
+
+    /// What ran last on the largest component.
+    pub fn method(&self) -> &'static str {
+        *lock(&self.0.method)
     }
 
     pub fn progress(&self) -> Progress {

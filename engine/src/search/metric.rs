@@ -104,7 +104,7 @@ impl<'a> Scan<'a> {
         for (index, sources) in self.sources.chunks(batch).enumerate() {
             let block = self.early.take().map_or_else(|| self.metric.search(sources), Ok)?;
             visit(index * batch, &block)?;
-            control.advance(sources.len() as u64);
+            control.searched(sources.len());
             if self.keep {
                 self.kept.push(block);
             }

@@ -20,5 +20,6 @@ pub(crate) mod probe;
 pub(crate) mod single;
 mod stage;
 pub(crate) mod sweep;
+pub(crate) mod teams;
 pub(crate) mod totals;
 pub(crate) mod visitor;

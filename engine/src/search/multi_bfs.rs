@@ -87,10 +87,10 @@ impl<const W: usize> MultiBfs<W> {
         }
     }
 
-    /// Makes the sources the frontier, one to a lane.
-    pub fn start(&mut self, arcs: Arcs, sources: &[u32]) {
+    /// Makes the sources, each with its lane, the frontier.
+    pub fn start(&mut self, arcs: Arcs, sources: impl IntoIterator<Item = (usize, u32)>) {
         self.clear();
-        for (lane, &source) in sources.iter().enumerate() {
+        for (lane, source) in sources {
             let first_time = self.seen[source as usize].is_empty();
             self.active.push_if(first_time, source);
             self.touched.push_if(first_time, source);

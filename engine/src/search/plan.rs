@@ -157,7 +157,7 @@ impl<'a> Plan<'a> {
     }
 
     /// The distances from the sources, and with `and_back` those to them added.
-    pub(super) fn search(&self, sources: &[u32], and_back: bool) -> Result<Block<'_>> {
+    pub fn search(&self, sources: &[u32], and_back: bool) -> Result<Block<'_>> {
         let legs =
             [false, true].into_iter().take(1 + usize::from(and_back)).map(|is_back| self.table(sources, is_back));
         Ok(Block::new(self.control, sources, self.len(), legs.collect::<Result<_>>()?))
@@ -191,7 +191,7 @@ impl<'a> Plan<'a> {
 fn is_shallow(component: &Component) -> Result<bool> {
     let (control, arcs) = (component.control, [component.forward, component.backward]);
     let mut search = MultiBfs::<1>::new(control, arcs[0].len())?;
-    search.start(arcs[0], &[arcs[0].hub() as u32]);
+    search.start(arcs[0], [(0, arcs[0].hub() as u32)]);
     let (mut reached, mut squares) = (1, 1.0);
     for _ in 0..MAX_DEPTH {
         if !search.step(control, arcs, Lanes([1]), rayon::current_num_threads())? {

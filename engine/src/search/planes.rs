@@ -30,7 +30,7 @@ impl Planes {
         let padded: Vec<_> =
             (0..sources.len().next_multiple_of(OCTET)).map(|lane| sources[lane.min(sources.len() - 1)]).collect();
         let (alive, mut level) = (Lanes::those(padded.len(), |_| true), 0_u32);
-        search.start(arcs[0], &padded);
+        search.start(arcs[0], padded.into_iter().enumerate());
         while search.step(control, arcs, alive, rayon::current_num_threads())? {
             level += 1;
             if level.is_power_of_two() {

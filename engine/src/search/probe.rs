@@ -22,6 +22,19 @@ pub(crate) fn reach_more(plan: &Plan, sources: &[u32], radius: f64, nodes: usize
     Probe::new(plan, sources, &|_| radius)?.reach_more(0..sources.len(), TRIALS, nodes)
 }
 
+/// About the radius within which the source reaches this many nodes; infinite if it reaches fewer.
+pub(crate) fn radius_holding(plan: &Plan, source: u32, nodes: usize) -> Result<f64> {
+    let (control, mut met) = (plan.control, 0);
+    let (mut distances, mut heap) = (Buffer::filled(control, plan.len(), f64::INFINITY)?, Heap::new(control));
+    distances[source as usize] = 0.0;
+    heap.push(0.0, source)?;
+    drain(control, plan.forward, &mut heap, f64::INFINITY, &mut distances, |_| {
+        met += 1;
+        Ok(met <= nodes)
+    })?;
+    Ok(heap.pop().map_or(f64::INFINITY, |(distance, _)| distance))
+}
+
 /// How many of the first sources reach more than this many nodes. Their radii must not grow.
 pub(super) fn count_far(plan: &Plan, sources: &[u32], radius: Radius, nodes: usize) -> Result<usize> {
     let Some(last) = sources.len().checked_sub(1) else { return Ok(0) };

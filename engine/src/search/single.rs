@@ -1,9 +1,9 @@
 //! One search at a time, by hops or by costs: for few sources, and for searches that stay near theirs.
 
 use super::bfs::{Bfs, UNREACHED};
-use super::dijkstra::Dijkstra;
+use super::dijkstra::{Dijkstra, drain};
 use crate::graph::Arcs;
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, Heap, Result};
 
 pub(crate) struct Single<'a> {
     control: &'a Control,
@@ -71,6 +71,8 @@ pub(crate) struct Pivots {
 }
 
 pub(crate) const UNCLAIMED: u32 = u32::MAX;
+/// Sums of the same costs in another order differ by less.
+const TIE: f64 = 1e-13;
 
 impl Pivots {
     /// One search from all the distinct sources at once; each then claims the nodes on its shortest paths.
@@ -88,7 +90,7 @@ impl Pivots {
                 let (from, costs) = (distance[node as usize], arcs.costs(node as usize));
                 for (arc, &target) in arcs.targets(node as usize).iter().enumerate() {
                     if index[target as usize] == UNCLAIMED
-                        && from + costs.get(arc).unwrap_or(&1.0) == distance[target as usize]
+                        && from + costs.get(arc).unwrap_or(&1.0) <= distance[target as usize] * (1.0 + TIE)
                     {
                         index[target as usize] = pivot;
                         claimed.push(target)?;
@@ -97,5 +99,22 @@ impl Pivots {
             }
         }
         Ok(Pivots { index, distance })
+    }
+
+    /// Each node's distance from the nearest source that is not its pivot.
+    pub fn runners_up(&self, control: &Control, arcs: Arcs) -> Result<Buffer<f64>> {
+        let (mut second, mut heap) = (Buffer::filled(control, arcs.len(), f64::INFINITY)?, Heap::new(control));
+        for node in 0..arcs.len() {
+            control.check()?;
+            for (arc, &target) in arcs.targets(node).iter().enumerate() {
+                let offer = self.distance[node] + arcs.costs(node).get(arc).unwrap_or(&1.0);
+                if self.index[target as usize] != self.index[node] && offer < second[target as usize] {
+                    second[target as usize] = offer;
+                    heap.push(offer, target)?;
+                }
+            }
+        }
+        drain(control, arcs, &mut heap, f64::INFINITY, &mut second, |_| Ok(true))?;
+        Ok(second)
     }
 }

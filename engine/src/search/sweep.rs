@@ -184,7 +184,7 @@ impl<'a, V: Visitor> Sweep<'a, V> {
                 let Some(batch) = sources.get(first..).and_then(|rest| rest.chunks(size).next()) else { return Ok(()) };
                 control.check()?;
                 search(worker, first, batch)?;
-                control.advance(batch.len() as u64);
+                control.searched(batch.len());
             }
         })
     }
@@ -202,7 +202,7 @@ fn by_levels<const W: usize>(
     let radii: Vec<f64> = (first..first + sources.len()).map(radius).collect();
     let shortest = radii.iter().copied().fold(f64::INFINITY, f64::min);
     let mut alive = Lanes::those(sources.len(), |_| true);
-    search.start(plan.forward, sources);
+    search.start(plan.forward, sources.iter().copied().enumerate());
     for distance in (1..).map(|hops: u32| f64::from(hops)) {
         if distance > shortest {
             alive = alive & Lanes::those(sources.len(), |lane| distance <= radii[lane]);

@@ -89,7 +89,9 @@ fn error_bars_are_honest() {
             DecayMethod::Auto { k: 100 },
         ] {
             let mut errors = Errors::default();
-            for seed in 0..10 {
+            // Independent ranks make all nodes err together, so each seed is nearly one trial.
+            for seed in 0..if matches!(method, DecayMethod::Balls { ranks: Ranks::Independent, .. }) { 30 } else { 10 }
+            {
                 for (score, exact) in decay(&graph, kind, method, seed).unwrap().iter().zip(&*exact) {
                     errors.add(score.closeness, score.rel_error, exact.closeness);
                 }

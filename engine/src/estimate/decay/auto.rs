@@ -44,6 +44,7 @@ pub(super) fn estimate(
     let (all, precision) = (Buffer::from_fn(plan.control, plan.len(), |node| node as u32)?, aim.min(USUAL_PRECISION));
     let radius = near::first_cut(plan, decay, precision).radius();
     if radius.is_finite() && !reach_more(plan, &all, radius, k.saturating_mul(NODES_PER_SAMPLE).min(plan.len() / 4))? {
+        plan.record("cutoff");
         return near::search(plan, decay, precision, None, scores);
     }
     let examples = Examples::new(plan, decay, random, scores)?;

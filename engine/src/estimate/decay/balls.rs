@@ -56,6 +56,7 @@ pub(super) struct Balls<'a> {
 impl<'a> Balls<'a> {
     pub fn new(plan: &Plan<'a>, decay: Limited, ranks: Ranks, random: &mut Random) -> Result<Self> {
         let (control, weights) = (plan.control, plan.weights);
+        plan.record("rrb");
         let mut order = Buffer::with_capacity(control, weights.count())?;
         ranks::each(plan, ranks, random, |node, rank| {
             order.push([(rank / weights.of(node as usize)).to_bits(), node.into()])

@@ -63,8 +63,11 @@ pub fn decay(graph: &Graph, decay: impl Into<Limited>, method: DecayMethod, seed
         let mut is_settled_by = |method| {
             estimate(sums.plan, decay, method, random, sums.scores)?;
             let is_auto = matches!(method, DecayMethod::Auto { .. } | DecayMethod::Tolerance(_));
-            let needs_head = is_auto && sums.scores.iter().any(|score| score.rel_error > 0.0);
-            if needs_head { head::settle(sums.plan, HEAD_EFFORT, &mut sums) } else { Ok(true) }
+            let is_exact = sums.scores.iter().all(|score| score.rel_error == 0.0);
+            if is_exact {
+                component.record("exact");
+            }
+            if is_auto && !is_exact { head::settle(sums.plan, HEAD_EFFORT, &mut sums) } else { Ok(true) }
         };
         // So few samples can leave too many nodes that might lead.
         if !is_settled_by(method)? && matches!(method, DecayMethod::Auto { k: ..auto::USUAL_K }) {

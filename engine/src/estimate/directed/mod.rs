@@ -110,6 +110,7 @@ impl Directed<'_, '_> {
         if self.reach.is_none() {
             self.reach = self.dag.reach(self.plan, (k as f64 * REACH_PASSES_PER_SOURCE) as usize + 8)?;
         }
+        self.plan.record(if core.is_some() { "calibrated" } else { "reachability" });
         let reached = match core {
             Some(core) => around_core(self.plan, &self.dag, core, k, self.random)?,
             None => sketch(self.plan, k, |_| true, &[], self.random)?,

@@ -86,7 +86,7 @@ fn candidates(plan: &Plan, ranking: &impl Ranking) -> Result<Buffer<Candidate>> 
     for node in 0..plan.len() {
         plan.control.check_at(node)?;
         let (score, rel_error) = ranking.get(node);
-        highest.offer(!(score * (1.0 + 2.0 * rel_error)).to_bits() - 1, node as u32)?;
+        highest.offer_score(score * (1.0 + 2.0 * rel_error), node as u32)?;
     }
     let mut nodes = highest.finish(plan.control)?;
     sort_by(plan.control, &mut nodes, Ord::cmp)?;

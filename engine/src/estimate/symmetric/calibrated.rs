@@ -76,6 +76,7 @@ fn uncalibrated(
     random: &mut Random,
     estimates: &mut [Estimate],
 ) -> Result<()> {
+    metric.control().record(metric.len(), "hybrid");
     let mut k = if let Goal::Sources(k) = goal { k } else { size };
     loop {
         let sample = Sample::by_weight(metric, k, random)?;

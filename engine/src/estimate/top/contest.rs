@@ -103,6 +103,31 @@ impl<'a> Contest<'a> {
         case(self.reach[node][0]).max(case(self.reach[node][1]))
     }
 
+    /// The same for a node that has no more weight at each level of hops, from 1 on, than given.
+    pub fn best_by_levels(&self, node: usize, widths: &[f64]) -> f64 {
+        // The node may reach any weight between these two, and so stop at any level.
+        let ([least, most], mut total, mut bound) = (self.reach[node], Total::default(), 0.0_f64);
+        for (level, width) in (1..).zip(widths) {
+            let (room, term) = ((most - total.reach).min(*width).max(0.0), self.term(level.into()));
+            let stop_at_least = (least > total.reach && least <= total.reach + room).then_some(least - total.reach);
+            for added in [stop_at_least, Some(room).filter(|room| total.reach + room >= least)].into_iter().flatten() {
+                let mut stopped = total;
+                stopped.add(added, term);
+                bound = bound.max(self.score(node, stopped));
+            }
+            total.add(room, term);
+            if total.reach >= most {
+                break;
+            }
+        }
+        bound.max(self.best_case(node, total, (widths.len() + 1) as f64))
+    }
+
+    /// The score that a node must reach; 0 while places are free.
+    pub fn bar(&self) -> f64 {
+        self.leaders.get(self.places - 1).map_or(0.0, |last| last.score)
+    }
+
     pub fn score(&self, node: usize, total: Total) -> f64 {
         match self.measure {
             Measure::Closeness => self.closeness(node, &Estimate::exact(total)),
@@ -174,7 +199,7 @@ impl<'a> Contest<'a> {
         totals::of_hopeful_nodes(self.component, nodes, term, one_way.then_some(hope))
     }
 
-    fn may_win(&self, node: usize, bound: f64) -> bool {
+    pub fn may_win(&self, node: usize, bound: f64) -> bool {
         let Some(last) = self.leaders.get(self.places - 1) else { return bound != UNKNOWN };
         let beats = bound > last.score * (1.0 + TIE / 2.0);
         beats || (bound >= last.score * (1.0 - 2.0 * TIE) && self.id(node) < last.node)

@@ -7,12 +7,13 @@
 
 use rayon::prelude::*;
 
-use super::Measure;
 use super::contest::Contest;
 use crate::estimate::random::Random;
 use crate::graph::reach::Condensation;
-use crate::runtime::{Buffer, Result, flat, sort_by, vectorized};
-use crate::search::metric::Scan;
+use crate::graph::{BALL, Direction};
+use crate::runtime::{Buffer, OCTET, Octet, Result, dot, flat, flat_mut, sort_by, vectorized};
+use crate::search::block::Block;
+use crate::search::metric::Metric;
 use crate::search::plan::Plan;
 use crate::search::single::Pivots;
 use crate::search::totals::Total;
@@ -22,14 +23,17 @@ const CELLS: usize = 256;
 /// The distances' rounding errors are far below this share of them.
 const ROUNDING: f64 = 1e-10;
 
-type ByCell = [f64; CELLS];
+/// A round takes as long as this many searches from neighbouring nodes, and twice that with one-way streets.
+const ROUND_COST: usize = 300;
+
+type ByCell = [Octet; CELLS / OCTET];
+type ByLandmark = [Octet; LANDMARKS / OCTET];
 
 /// What the landmarks' searches in one direction say.
-struct Side {
+struct Side<'a> {
+    block: Block<'a>,
     /// For each landmark, the mean distance in each cell.
-    cells: Buffer<ByCell>,
-    /// For each pending node, each landmark's distance.
-    pending: Buffer<[f64; LANDMARKS]>,
+    means: Buffer<ByCell>,
 }
 
 struct Cells {
@@ -37,107 +41,173 @@ struct Cells {
     weights: ByCell,
 }
 
-pub(super) fn bound(
-    component: &Plan,
-    dag: Option<&Condensation>,
-    contest: &mut Contest,
-    random: &mut Random,
-) -> Result<()> {
-    // A mean distance gives no upper bound on a mean of reciprocals.
-    if contest.measure() == Measure::Harmonic {
-        return Ok(());
-    }
-    let control = component.control;
+/// A bound that is linear in a node's distances from and to the landmarks, because each cell's landmark
+/// is fixed. The best one for a node rules out most of its neighbours too, in a few operations.
+#[derive(Clone, Copy)]
+struct Linear {
+    constant: f64,
+    factors: [ByLandmark; 2],
+}
+
+pub(super) fn bound(plan: &Plan, dag: Option<&Condensation>, contest: &mut Contest, random: &mut Random) -> Result<()> {
+    let (control, backwards) = (plan.control, plan.reversed());
+    let cost = ROUND_COST * if plan.direction == Direction::Undirected { 1 } else { 2 };
     // Landmarks come from the giant strong component, and say nothing of nodes that miss it.
     let covered = |node: usize| dag.is_none_or(|dag| dag.reaches_giant(node));
     let in_giant = |&node: &u32| covered(node as usize) && dag.is_none_or(|dag| dag.giant_reaches(node as usize));
     loop {
         let before = contest.pending().len();
         let hopeful = || contest.pending().iter().copied().filter(in_giant);
-        let landmarks = random.draw(control, hopeful(), LANDMARKS)?;
-        if landmarks.len() < LANDMARKS || before < 3 * LANDMARKS {
+        let mut landmarks = random.draw(control, hopeful(), LANDMARKS)?;
+        if landmarks.len() < LANDMARKS || before < 2 * cost {
             return Ok(());
         }
-        let anywhere = (0..component.len() as u32).filter(in_giant);
-        let mut centres = random.draw(control, anywhere, CELLS * 3 / 4)?;
+        let mut centres = random.draw(control, (0..plan.len() as u32).filter(in_giant), CELLS * 3 / 4)?;
         centres.extend_from_slice(&random.draw(control, hopeful(), CELLS / 4)?)?;
-        let cells = Cells::around(component, centres)?;
-
-        let from = Side::measure(component, &cells, &landmarks, contest.pending())?;
-        let to =
-            dag.map(|_| Side::measure(&component.reversed(), &cells, &landmarks, contest.pending())).transpose()?;
+        Metric::arrange(plan, &mut landmarks)?;
+        let ways = if plan.direction == Direction::Undirected { &[plan][..] } else { &[plan, &backwards] };
+        let (cells, blocks) = rayon::join(
+            || Cells::around(plan, centres),
+            || ways.iter().map(|way| way.search(&landmarks, false)).collect::<Result<Vec<_>>>(),
+        );
+        let cells = cells?;
+        let sides = blocks?.into_iter().map(|block| Side::new(plan, &cells, block)).collect::<Result<Vec<_>>>()?;
         let mut bounds = Buffer::filled(control, before, f64::INFINITY)?;
-        bounds.par_iter_mut().zip(contest.pending()).enumerate().with_min_len(64).try_for_each(
-            |(index, (bound, &node))| {
-                if covered(node as usize) {
-                    let sum = vectorized(
-                        #[inline(always)]
-                        || least_sum(&cells, &from, to.as_ref().unwrap_or(&from), index),
-                    );
-                    let most = Total { sum, reach: contest.reach(node as usize)[1] };
-                    *bound = if sum > 0.0 { contest.score(node as usize, most) } else { f64::INFINITY };
-                }
-                control.check()
-            },
-        )?;
+        let size = (before / 16).clamp(1, 16 * BALL);
+        bounds.par_chunks_mut(size).zip(contest.pending().par_chunks(size)).try_for_each(|(bounds, nodes)| {
+            vectorized(
+                #[inline(always)]
+                || bound_some(plan, contest, &cells, &sides, nodes, bounds, &covered),
+            )
+        })?;
         contest.tighten(&bounds);
-        if before - contest.pending().len() < (2 * LANDMARKS).max(before / 50) {
+        if before - contest.pending().len() < cost.max(before / 50) {
             return Ok(());
         }
     }
 }
 
 #[inline(always)]
-fn least_sum(cells: &Cells, from: &Side, to: &Side, index: usize) -> f64 {
-    let mut least = [0.0; CELLS];
-    for landmark in 0..LANDMARKS {
-        let (ahead, behind) = (&from.cells[landmark], &to.cells[landmark]);
-        let out = from.pending[index][landmark] * (1.0 + ROUNDING);
-        let back = to.pending[index][landmark] * (1.0 - ROUNDING);
-        for cell in 0..CELLS {
-            let (past, before) = (ahead[cell] * (1.0 - ROUNDING) - out, back - behind[cell] * (1.0 + ROUNDING));
-            let larger = if past > before { past } else { before };
-            least[cell] = if larger > least[cell] { larger } else { least[cell] };
+fn bound_some(
+    plan: &Plan,
+    contest: &Contest,
+    cells: &Cells,
+    sides: &[Side],
+    nodes: &[u32],
+    bounds: &mut [f64],
+    covered: &impl Fn(usize) -> bool,
+) -> Result<()> {
+    let mut readers = sides.iter().map(|side| side.block.rows(0..LANDMARKS / OCTET)).collect::<Result<Vec<_>>>()?;
+    let (legs, last) = (if plan.direction == Direction::Roundtrip { 2 } else { 1 }, sides.len() - 1);
+    let nothing = Linear { constant: 0.0, factors: [[Octet::ZERO; _]; 2] };
+    let (mut linear, mut rows) = ([nothing; 2], nothing.factors);
+    for (node, bound) in nodes.iter().map(|&node| node as usize).zip(bounds).filter(|&(node, _)| covered(node)) {
+        for (reader, row) in readers.iter_mut().zip(&mut rows) {
+            reader.for_each(node..node + 1, |_, found| row.copy_from_slice(found))?;
+        }
+        // The way back is a way there in the reversed graph.
+        let ways = [[0, last], [last, 0]];
+        for is_fresh in [false, true] {
+            let mut sum = 0.0;
+            for (linear, [from, to]) in linear.iter_mut().zip(ways).take(legs) {
+                if is_fresh {
+                    *linear = Linear::best(cells, [&sides[from].means, &sides[to].means], [&rows[from], &rows[to]]);
+                }
+                sum += linear.at([&rows[from], &rows[to]]);
+            }
+            let most = Total { sum, reach: contest.reach(node)[1] };
+            *bound = if sum > 0.0 { contest.score(node, most) } else { f64::INFINITY };
+            if !contest.may_win(node, *bound) {
+                break;
+            }
         }
     }
-    least.iter().zip(&cells.weights).map(|(distance, weight)| if *weight > 0.0 { distance * weight } else { 0.0 }).sum()
+    Ok(())
+}
+
+impl Linear {
+    #[inline(always)]
+    fn best(cells: &Cells, [ahead, behind]: [&[ByCell]; 2], [out, back]: [&ByLandmark; 2]) -> Self {
+        let mut linear = Linear { constant: 0.0, factors: [[Octet::ZERO; _]; 2] };
+        for (column, weights) in cells.weights.iter().enumerate() {
+            // The low bits of a bound tell its landmark and its side.
+            let mut best = Octet::ZERO;
+            for landmark in 0..LANDMARKS {
+                let past = ahead[landmark][column] - Octet::all(flat(out)[landmark]);
+                let before = Octet::all(flat(back)[landmark]) - behind[landmark][column];
+                best = marked(past, 2 * landmark).max(marked(before, 2 * landmark + 1).max(best));
+            }
+            for (at, (best, weight)) in best.values().into_iter().zip(weights.values()).enumerate() {
+                if best >= f64::MIN_POSITIVE && weight > 0.0 {
+                    let (landmark, side) = (best.to_bits() as usize / 2 % LANDMARKS, best.to_bits() as usize % 2);
+                    let (sign, mean) = ([1.0, -1.0][side], flat(&[ahead, behind][side][landmark])[column * OCTET + at]);
+                    linear.constant += weight * mean * (sign - ROUNDING);
+                    flat_mut(&mut linear.factors[side])[landmark] -= weight * (sign + ROUNDING);
+                }
+            }
+        }
+        linear
+    }
+
+    /// A landmark that does not reach the node tells nothing by that way, and makes this minus infinity.
+    #[inline(always)]
+    fn at(&self, [out, back]: [&ByLandmark; 2]) -> f64 {
+        self.constant
+            + dot(&self.factors[0], &out.map(|row| row.min(Octet::all(f64::MAX))))
+            + dot(&self.factors[1], back)
+    }
+}
+
+#[inline(always)]
+fn marked(bounds: Octet, mark: usize) -> Octet {
+    bounds.map(|bound| f64::from_bits(bound.to_bits() & !(2 * LANDMARKS as u64 - 1) | mark as u64))
 }
 
 impl Cells {
-    fn around(component: &Plan, mut centres: Buffer<u32>) -> Result<Self> {
-        sort_by(component.control, &mut centres, Ord::cmp)?;
+    fn around(plan: &Plan, mut centres: Buffer<u32>) -> Result<Self> {
+        sort_by(plan.control, &mut centres, Ord::cmp)?;
         let mut previous = u32::MAX;
         centres.retain(|&centre| std::mem::replace(&mut previous, centre) != centre);
-        let of = Pivots::search(component.control, component.forward, &centres)?.index;
-        let mut weights = [0.0; CELLS];
-        for (node, &cell) in of[..component.len()].iter().enumerate().filter(|&(_, &cell)| (cell as usize) < CELLS) {
-            weights[cell as usize] += component.weights.of(node);
+        let (of, mut weights) = (Pivots::search(plan.control, plan.forward, &centres)?.index, [Octet::ZERO; _]);
+        for (node, &cell) in of.iter().enumerate().filter(|&(_, &cell)| (cell as usize) < CELLS) {
+            flat_mut(&mut weights)[cell as usize] += plan.weights.of(node);
         }
         Ok(Cells { of, weights })
     }
 }
 
-impl Side {
-    fn measure(component: &Plan, cells: &Cells, landmarks: &[u32], pending: &[u32]) -> Result<Self> {
-        let control = component.control;
-        let mut side =
-            Side { cells: Buffer::zeroed(control, LANDMARKS)?, pending: Buffer::zeroed(control, pending.len())? };
-        Scan::streaming(component, landmarks).for_each(|first, block| {
-            let (lanes, width) = (block.sources().len(), block.width());
-            for (distances, row) in side.pending.iter_mut().zip(block.rows_of(pending)?.chunks(width)) {
-                distances[first..][..lanes].copy_from_slice(&flat(row)[..lanes]);
-            }
-            block.rows(0..width)?.for_each(0..block.len(), |start, stretch| {
-                for (node, row) in (start..).zip(stretch.chunks(width)) {
-                    let (cell, weight) = (cells.of[node] as usize, component.weights.of(node));
-                    if cell < CELLS && weight > 0.0 {
-                        (0..lanes).for_each(|lane| {
-                            side.cells[first + lane][cell] += weight / cells.weights[cell] * flat(row)[lane]
-                        });
-                    }
-                }
-            })
+impl<'a> Side<'a> {
+    fn new(plan: &Plan, cells: &Cells, block: Block<'a>) -> Result<Self> {
+        const PARTS: usize = 4;
+        let part = |part: usize| {
+            let mut sums = Buffer::<ByLandmark>::zeroed(plan.control, CELLS)?;
+            let (mut rows, nodes) =
+                (block.rows(0..LANDMARKS / OCTET)?, plan.len() * part / PARTS..plan.len() * (part + 1) / PARTS);
+            vectorized(
+                #[inline(always)]
+                || {
+                    rows.for_each(
+                        nodes,
+                        #[inline(always)]
+                        |first, stretch| {
+                            for (node, row) in (first..).zip(stretch.chunks_exact(LANDMARKS / OCTET)) {
+                                let weight = plan.weights.of(node);
+                                if let Some(sums) = sums.get_mut(cells.of[node] as usize).filter(|_| weight > 0.0) {
+                                    sums.iter_mut().zip(row).for_each(|(sum, &row)| *sum += row * Octet::all(weight));
+                                }
+                            }
+                        },
+                    )
+                },
+            )?;
+            Ok(sums)
+        };
+        let parts = (0..PARTS).into_par_iter().map(part).collect::<Result<Vec<_>>>()?;
+        let means = Buffer::from_fn(plan.control, LANDMARKS, |landmark| {
+            let sum = |cell: usize| parts.iter().map(|sums| flat(&sums[cell])[landmark]).sum::<f64>();
+            let mean = |cell: usize| sum(cell) / flat(&cells.weights)[cell].max(f64::MIN_POSITIVE);
+            std::array::from_fn(|column| Octet::new(std::array::from_fn(|at| mean(column * OCTET + at))))
         })?;
-        Ok(side)
+        Ok(Side { block, means })
     }
 }

@@ -5,10 +5,12 @@
 
 mod contest;
 mod landmarks;
+mod shells;
+mod teams;
 mod walks;
 
 use super::decay::{self, Decay, DecayMethod, DecayScore, Ranks};
-use super::random::Random;
+use super::random::{Lowest, Random};
 use super::ranking::{Ranked, sort_ranking};
 use super::{Estimate, Method, components};
 use crate::graph::reach::Condensation;
@@ -18,6 +20,7 @@ use crate::search::plan::Plan;
 use contest::{Contest, UNKNOWN};
 
 const ESTIMATE_SOURCES: usize = 32;
+const USUAL_SEARCHES: usize = 1000;
 const EXTRA_FAVOURITES: usize = 16;
 const REACH_PASSES: usize = 64;
 
@@ -36,12 +39,12 @@ pub fn top(graph: &Graph, n: usize, measure: Measure, seed: u64) -> Result<Buffe
     let (control, scoring) = (graph.control(), graph.scoring());
     control.begin(Phase::Search, 0);
     let scores = components::map(graph, seed, |component, random, scores| {
-        let plan = &Plan::new(component, n.saturating_add(8 * ESTIMATE_SOURCES))?;
+        let plan = &Plan::new(component, n.saturating_add(USUAL_SEARCHES))?;
         let mut contest = Contest::new(graph, scoring, plan, measure, n, scores);
         if plan.exact_cost() <= n.saturating_add(2 * ESTIMATE_SOURCES) || plan.weights.total() == 0.0 {
             return contest.settle_all();
         }
-        narrow_down(plan, &mut contest, n, random)
+        narrow_down(plan, &mut contest, n, random).map(|()| plan.record("exact"))
     })?;
     let known = scores.iter().enumerate().filter(|&(_, &score)| score != UNKNOWN);
     let mut ranking =
@@ -56,31 +59,36 @@ fn narrow_down(plan: &Plan, contest: &mut Contest, n: usize, random: &mut Random
     let reach = dag.as_ref().map(|dag| dag.reach(plan, REACH_PASSES)).transpose()?.flatten();
     contest.open(reach.as_deref())?;
     walks::bound(plan, contest)?;
-    contest.settle(&favourites(plan, contest, n + EXTRA_FAVOURITES, random)?)?;
-    if !plan.is_shallow() {
-        landmarks::bound(plan, dag.as_ref(), contest, random)?;
+    if contest.measure() == Measure::Harmonic && !plan.is_shallow() {
+        shells::bound(plan, contest, n + EXTRA_FAVOURITES, random)?;
+        return contest.settle_rest();
+    }
+    let (estimates, mut best) = (estimates(plan, contest, random)?, Lowest::new(plan.control, n + EXTRA_FAVOURITES));
+    for (node, score) in (0..).zip(&*estimates) {
+        plan.control.check_at(node as usize)?;
+        best.offer_score(*score, node)?;
+    }
+    contest.settle(&best.finish(plan.control)?)?;
+    match plan.is_shallow() {
+        true => teams::bound(plan, contest, &estimates)?,
+        false => landmarks::bound(plan, dag.as_ref(), contest, random)?,
     }
     contest.settle_rest()
 }
 
-fn favourites(plan: &Plan, contest: &Contest, count: usize, random: &mut Random) -> Result<Buffer<u32>> {
+fn estimates(plan: &Plan, contest: &Contest, random: &mut Random) -> Result<Buffer<f64>> {
     let (control, len) = (plan.control, plan.len());
-    let ranked = |score: &dyn Fn(usize) -> f64| {
-        Buffer::from_fn(control, len, |node| Ranked { score: score(node), node: node as u64 })
-    };
-    let mut ranking = match contest.measure() {
+    match contest.measure() {
         Measure::Closeness => {
             let mut estimates = Buffer::<Estimate>::zeroed(control, len)?;
             super::estimate(plan, Method::Best(ESTIMATE_SOURCES), random, &mut estimates)?;
-            ranked(&|node| contest.closeness(node, &estimates[node]))?
+            Buffer::in_parallel(control, len, |node| contest.closeness(node, &estimates[node]))
         }
         Measure::Harmonic => {
             let mut scores = Buffer::<DecayScore>::zeroed(control, len)?;
             let method = DecayMethod::Balls { k: ESTIMATE_SOURCES, t: None, ranks: Ranks::Permutation };
             decay::estimate(plan, Decay::Harmonic.into(), method, random, &mut scores)?;
-            ranked(&|node| scores[node].closeness)?
+            Buffer::from_fn(control, len, |node| scores[node].closeness)
         }
-    };
-    sort_ranking(control, &mut ranking)?;
-    Buffer::collect(control, ranking.iter().take(count).map(|ranked| ranked.node as u32))
+    }
 }

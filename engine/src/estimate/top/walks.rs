@@ -21,7 +21,7 @@ pub(super) fn bound(component: &Component, contest: &mut Contest) -> Result<()> 
     } else if component.direction == Direction::Roundtrip {
         let (there, back) =
             (by_levels(component, component.forward, contest)?, by_levels(component, component.backward, contest)?);
-        Buffer::from_fn(control, n, |node| (there[node].recip() + back[node].recip()).recip())?
+        Buffer::from_fn(control, n, |node| of_round_trip(there[node], back[node]))?
     } else {
         by_levels(component, component.forward, contest)?
     };
@@ -29,30 +29,24 @@ pub(super) fn bound(component: &Component, contest: &mut Contest) -> Result<()> 
     Ok(())
 }
 
+/// A bound on the closeness by round trips, from those of the two ways.
+pub(super) fn of_round_trip(there: f64, back: f64) -> f64 {
+    (there.recip() + back.recip()).recip()
+}
+
 fn by_levels(component: &Component, arcs: Arcs, contest: &Contest) -> Result<Buffer<f64>> {
     let (control, n) = (component.control, component.len());
-    let mut widths = Buffer::from_fn(control, n, |node| component.weights.of(node))?;
-    let (mut totals, mut bounds) = (Buffer::<Total>::zeroed(control, n)?, Buffer::<f64>::zeroed(control, n)?);
+    let mut widths = vec![Buffer::from_fn(control, n, |node| component.weights.of(node))?];
     for level in 1..=LEVELS {
         let steps_back =
             level == 2 && component.direction == Direction::Undirected && component.weights.given().is_none();
-        let mut next = Buffer::zeroed(control, n)?;
-        for (node, total) in totals.iter_mut().enumerate() {
-            control.check()?;
-            let walks: f64 = arcs.targets(node).iter().map(|&neighbour| widths[neighbour as usize]).sum();
-            next[node] = walks - if steps_back { widths[node] } else { 0.0 };
-            // The node may reach any weight between these two, and so stop at any level.
-            let [least, most] = contest.reach(node);
-            let room = (most - total.reach).min(next[node]).max(0.0);
-            let stop_at_least = (least > total.reach && least <= total.reach + room).then_some(least - total.reach);
-            for added in [stop_at_least, Some(room).filter(|room| total.reach + room >= least)].into_iter().flatten() {
-                let mut stopped = *total;
-                stopped.add(added, contest.term(level as f64));
-                bounds[node] = bounds[node].max(contest.score(node, stopped));
-            }
-            total.add(room, contest.term(level as f64));
-        }
-        widths = next;
+        let before = &widths[level - 1];
+        widths.push(Buffer::in_parallel(control, n, |node| {
+            let walks: f64 = arcs.targets(node).iter().map(|&neighbour| before[neighbour as usize]).sum();
+            walks - if steps_back { before[node] } else { 0.0 }
+        })?);
     }
-    Buffer::from_fn(control, n, |node| bounds[node].max(contest.best_case(node, totals[node], (LEVELS + 1) as f64)))
+    Buffer::in_parallel(control, n, |node| {
+        contest.best_by_levels(node, &std::array::from_fn::<_, LEVELS, _>(|level| widths[level + 1][node]))
+    })
 }

@@ -1,0 +1,133 @@
+use rayon::prelude::*;
+
+use crate::runtime::{Buffer, Control, Error, Result};
+
+/// Edge and node rows in terms of node numbers.
+pub struct Rows {
+    pub(crate) nodes: usize,
+    /// Source and target of each edge, alternating.
+    pub(crate) ends: Buffer<u32>,
+    pub(crate) costs: Option<Buffer<f64>>,
+    pub(crate) reverse_costs: Option<Buffer<f64>>,
+    pub(super) listed: Buffer<u32>,
+    /// One for each listed node; NaN where the row gave none.
+    pub(super) weights: Buffer<f64>,
+    pub(super) marks: Buffer<u8>,
+    /// The hash of each node's id.
+    pub(super) keys: Buffer<u32>,
+    /// Until the rows are split: the part of each edge, and of the last listed nodes.
+    pub(super) edge_parts: Buffer<u32>,
+    pub(super) node_parts: Buffer<u32>,
+}
+
+impl Rows {
+    /// The nodes added with [`super::Loader::node`], in the order of the calls.
+    pub fn listed(&self) -> &[u32] {
+        &self.listed
+    }
+
+    /// Replaces each node number `i` by `numbers[i]`, which may merge nodes.
+    pub fn renumber(&mut self, control: &Control, numbers: &[u32]) -> Result<()> {
+        self.nodes = numbers.iter().max().map_or(0, |&last| last as usize + 1);
+        let mut keys = Buffer::filled(control, if self.keys.is_empty() { 0 } else { self.nodes }, u32::MAX)?;
+        for (&key, &number) in self.keys.iter().zip(numbers) {
+            keys[number as usize] = key.min(keys[number as usize]);
+        }
+        self.keys = keys;
+        self.replace(control, |number| numbers[number as usize])
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.nodes
+    }
+
+    pub fn edge_count(&self) -> usize {
+        self.ends.len() / 2
+    }
+
+    /// The source and the target of each edge.
+    pub fn edges(&self) -> &[[u32; 2]] {
+        self.ends.as_chunks().0
+    }
+
+    /// Drops all but these ascending nodes, and numbers them from 0. An edge that loses one end leaves a loop
+    /// at the other, which adds nothing but that node. Returns how many edges have lost an end.
+    pub fn keep(&mut self, control: &Control, nodes: &[u32]) -> Result<usize> {
+        const GONE: u32 = u32::MAX;
+        let mut numbers = Buffer::filled(control, self.nodes, GONE)?;
+        (0..).zip(nodes).for_each(|(number, &node)| numbers[node as usize] = number);
+        self.keys = Buffer::from_fn(control, nodes.len(), |number| self.keys[nodes[number] as usize])?;
+        self.nodes = nodes.len();
+        self.replace(control, |node| numbers[node as usize])?;
+        let mut listed = self.listed.iter();
+        self.weights.retain(|_| listed.next() != Some(&GONE));
+        let mut listed = self.listed.iter();
+        self.marks.retain(|_| listed.next() != Some(&GONE));
+        let mut listed = self.listed[self.listed.len() - self.node_parts.len()..].iter();
+        self.node_parts.retain(|_| listed.next() != Some(&GONE));
+        self.listed.retain(|&node| node != GONE);
+        let cut = self.edges().iter().filter(|ends| ends.contains(&GONE)).count();
+        for costs in [&mut self.costs, &mut self.reverse_costs].into_iter().flatten() {
+            let mut edges = self.ends.as_chunks().0.iter();
+            costs.retain(|_| edges.next() != Some(&[GONE; 2]));
+        }
+        let mut edges = self.ends.as_chunks().0.iter();
+        self.edge_parts.retain(|_| edges.next() != Some(&[GONE; 2]));
+        control.check()?;
+        for ends in self.ends.as_chunks_mut::<2>().0.iter_mut().filter(|ends| ends.contains(&GONE)) {
+            *ends = [ends[0].min(ends[1]); 2];
+        }
+        self.ends.retain(|&node| node != GONE);
+        Ok(cut)
+    }
+
+    pub(crate) fn into_keys(self) -> Buffer<u32> {
+        self.keys
+    }
+
+    pub(super) fn replace(&mut self, control: &Control, new: impl Fn(u32) -> u32 + Sync) -> Result<()> {
+        [&mut self.ends, &mut self.listed].into_iter().try_for_each(|numbers| {
+            numbers.par_chunks_mut(1 << 16).try_for_each(|chunk| {
+                chunk.iter_mut().for_each(|number| *number = new(*number));
+                control.check()
+            })
+        })
+    }
+
+    /// For each node, 1 if any of its rows was marked.
+    pub fn marked(&self, control: &Control) -> Result<Buffer<u8>> {
+        let mut marked = Buffer::zeroed(control, self.nodes)?;
+        self.listed.iter().zip(&*self.marks).for_each(|(&node, mark)| marked[node as usize] |= mark);
+        Ok(marked)
+    }
+
+    /// For each node, where its id occurs: among the sources, the targets and the first `listed` nodes.
+    pub fn roles(&self, control: &Control, listed: usize) -> Result<Buffer<[u8; 3]>> {
+        let mut roles = Buffer::<[u8; 3]>::zeroed(control, self.nodes)?;
+        for (row, &[source, target]) in self.edges().iter().enumerate() {
+            control.check_at(row)?;
+            (roles[source as usize][0], roles[target as usize][1]) = (1, 1);
+        }
+        self.listed.iter().take(listed).for_each(|&node| roles[node as usize][2] = 1);
+        Ok(roles)
+    }
+
+    /// Each node's weight; 0 for those that no row weighs.
+    pub fn node_weights(&self, control: &Control) -> Result<Buffer<f64>> {
+        let mut weights = Buffer::filled(control, self.nodes, f64::NAN)?;
+        for (row, (&node, &second)) in self.listed.iter().zip(&*self.weights).enumerate() {
+            control.check_at(row)?;
+            let first = weights[node as usize];
+            if first.is_nan() {
+                weights[node as usize] = second;
+            } else if first != second && !second.is_nan() {
+                return Err(Error::TwoWeights { node, first, second });
+            }
+        }
+        weights.iter_mut().filter(|weight| weight.is_nan()).for_each(|weight| *weight = 0.0);
+        if self.nodes > 0 && weights.iter().all(|&weight| weight == 0.0) {
+            return Err(Error::NoWeight);
+        }
+        Ok(weights)
+    }
+}

@@ -1,0 +1,115 @@
+//! How files spell one id: with blanks around it, as a placeholder, or as a number in any notation.
+
+use std::borrow::Cow;
+
+use unicode_normalization::UnicodeNormalization;
+
+/// What R, pandas, spreadsheets and SQL dumps write for a missing value.
+const PLACEHOLDERS: [&str; 11] = ["NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "nan", "NaN", "None", "\\N"];
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Charset {
+    Utf8,
+    /// Taken as Latin-1, whose no-break space the others share.
+    OneByte,
+    /// Only its ASCII is understood.
+    Other,
+}
+
+/// Why a text is no integer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum NoInteger {
+    NoNumber,
+    Fraction,
+    TooLarge,
+}
+
+/// Blanks of all widths, and marks that have none.
+pub fn is_invisible(character: char) -> bool {
+    character.is_whitespace()
+        || matches!(character, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' | '\u{feff}')
+}
+
+pub fn is_placeholder(trimmed: &[u8]) -> bool {
+    trimmed.len() <= 4 && PLACEHOLDERS.iter().any(|placeholder| placeholder.as_bytes() == trimmed)
+}
+
+impl Charset {
+    #[inline]
+    pub fn trim(self, id: &[u8]) -> &[u8] {
+        if id.first().zip(id.last()).is_none_or(|(first, last)| first.is_ascii_graphic() && last.is_ascii_graphic()) {
+            return id;
+        }
+        match (self, str::from_utf8(id)) {
+            (Charset::Utf8, Ok(text)) => text.trim_matches(is_invisible).as_bytes(),
+            (Charset::OneByte, _) => {
+                let (id, shows) = (id.strip_prefix(BYTE_ORDER_MARK).unwrap_or(id), |byte: &u8| !is_blank_byte(*byte));
+                let end = id.iter().rposition(shows).map_or(0, |last| last + 1);
+                &id[id.iter().position(shows).unwrap_or(end)..end]
+            }
+            _ => id.trim_ascii(),
+        }
+    }
+
+    pub(super) fn decode(self, id: &[u8]) -> Option<Cow<'_, str>> {
+        match self {
+            Charset::OneByte => Some(id.iter().map(|&byte| char::from(byte)).collect()),
+            _ if self == Charset::Utf8 || id.is_ascii() => str::from_utf8(id).ok().map(Cow::from),
+            _ => None,
+        }
+    }
+
+    /// Writes the one spelling of all ids that a reader would take for this one.
+    pub(super) fn fold(self, id: &[u8], folded: &mut Vec<u8>) {
+        let id = self.trim(id);
+        folded.clear();
+        if let Ok(number) = integer(id) {
+            folded.extend([0].into_iter().chain(number.to_le_bytes()));
+        } else if is_plain(id) {
+            folded.extend(id.iter().map(u8::to_ascii_lowercase));
+        } else if let Some(text) = self.decode(id) {
+            folded.extend(with_plain_blanks(&text).to_lowercase().nfc().collect::<String>().bytes());
+        } else {
+            folded.extend(id);
+        }
+    }
+}
+
+fn is_blank_byte(byte: u8) -> bool {
+    byte.is_ascii_whitespace() || byte == 0xA0
+}
+
+/// Whether it is ASCII, with no other blanks than single spaces.
+#[inline]
+pub(super) fn is_plain(id: &[u8]) -> bool {
+    id.iter().fold(true, |all, byte| all & (b' '..=b'~').contains(byte))
+        && !id.array_windows().fold(false, |any, pair| any | (pair == b"  "))
+}
+
+pub(super) fn with_plain_blanks(text: &str) -> String {
+    text.split_whitespace().map(|word| word.replace(is_invisible, "")).collect::<Vec<_>>().join(" ")
+}
+
+/// Reads `2`, `+002`, `2.0` and `2e0` alike, and without a float's rounding.
+pub fn integer(text: &[u8]) -> Result<i64, NoInteger> {
+    let unsigned = text.strip_prefix(b"-").or(text.strip_prefix(b"+")).unwrap_or(text);
+    let digits = |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count();
+    let (whole, rest) = unsigned.split_at(digits(unsigned));
+    let (fraction, rest) = rest.strip_prefix(b".").map_or((&[][..], rest), |rest| rest.split_at(digits(rest)));
+    let exponent = match rest {
+        _ if whole.len() + fraction.len() == 0 => None,
+        [] => Some(0),
+        [b'e' | b'E', exponent @ ..] => str::from_utf8(exponent).ok().and_then(|it| it.parse::<i16>().ok()),
+        _ => None,
+    };
+    let places = (whole.len() as isize + isize::from(exponent.ok_or(NoInteger::NoNumber)?)).max(0) as usize;
+    let all = || whole.iter().chain(fraction).map(|digit| i64::from(digit - b'0'));
+    if all().skip(places).any(|digit| digit != 0) {
+        return Err(NoInteger::Fraction);
+    }
+    let sign = if text[0] == b'-' { -1 } else { 1 };
+    (all().chain(std::iter::repeat(0)).take(places))
+        .try_fold(0_i64, |value, digit| value.checked_mul(10)?.checked_add(sign * digit))
+        .ok_or(NoInteger::TooLarge)
+}

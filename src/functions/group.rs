@@ -1,0 +1,83 @@
+//! `closeness_group` and `closeness_nearest`.
+
+use closeness_engine::estimate::{self, Member, Nearest, Work};
+use closeness_engine::graph::Direction;
+use pgrx::pg_sys::Datum;
+
+use super::arguments::{self, wrong_direction};
+use super::output::{each_row, with_workers};
+use crate::input::{Input, Loaded, Names};
+use crate::postgres::call::{Call, export};
+use crate::postgres::rows::Cell;
+use crate::postgres::{Code, Failure, Result};
+
+export!(closeness_group, pg_finfo_closeness_group, group);
+export!(closeness_nearest, pg_finfo_closeness_nearest, nearest);
+
+fn group(call: &Call) -> Result<Datum> {
+    let (input, fixed) = (Input { candidates: call.text("candidates"), ..input(call)? }, call.array("fixed"));
+    let n = match call.required("n", Call::integer)? {
+        0 if fixed.is_some() => 0,
+        n => arguments::count("n", n)?,
+    };
+    if input.candidates.is_some() && input.arguments.nodes.is_none() {
+        return Err(Failure::invalid(
+            "candidates is given without nodes",
+            "Pass the table that has that column as nodes.",
+        ));
+    }
+    let seed = arguments::seed(call)?;
+    with_workers(call, |workers, rows| {
+        let Loaded { graph, names: Names { ids, .. }, candidates, .. } = input.load(workers, Work::Group)?;
+        let fixed = fixed.map(|fixed| ids.find_all(workers, "fixed", &fixed)).transpose()?;
+        let fixed = fixed.as_deref().unwrap_or_default();
+        let members = workers.run(move || estimate::group(graph, n, fixed, candidates.as_deref(), seed))?;
+        let mean = |members: &[Member]| {
+            let served: f64 = members.iter().map(|member| member.served).sum();
+            Cell::from((served > 0.0).then(|| members.iter().map(|member| member.distance_sum).sum::<f64>() / served))
+        };
+        let of_group = mean(&members);
+        each_row(workers, members.len(), |row| {
+            let Member { node, served, .. } = members[row];
+            let (is_fixed, own) =
+                (Cell::Boolean(fixed.binary_search(&(node as u32)).is_ok()), mean(&members[row..=row]));
+            ids.with_cells(node as usize, |number, text| {
+                rows.push(&[(row + 1).into(), number, text, is_fixed, Cell::Float(served), own, of_group])
+            })
+        });
+        Ok(())
+    })
+}
+
+fn nearest(call: &Call) -> Result<Datum> {
+    let missing = || {
+        let hint = "Pass their ids, as in members => ARRAY[17, 4093].";
+        Failure::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, "members must not be NULL", hint)
+    };
+    let (input, members) = (input(call)?, call.array("members").ok_or_else(missing)?);
+    with_workers(call, |workers, rows| {
+        let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, Work::Nearest)?;
+        let members = ids.find_all(workers, "members", &members)?;
+        let nearest = workers.run(move || estimate::nearest(graph, &members))?;
+        each_row(workers, nearest.len(), |node| {
+            ids.with_cells(node, |number, text| match nearest[node] {
+                Nearest { distance: f64::INFINITY, .. } => {
+                    rows.push(&[number, text, Cell::Null, Cell::Null, Cell::Null])
+                }
+                Nearest { member, distance } => ids.with_cells(member as usize, |its_number, its_text| {
+                    rows.push(&[number, text, its_number, its_text, Cell::Float(distance)])
+                }),
+            })
+        });
+        Ok(())
+    })
+}
+
+fn input(call: &Call) -> Result<Input> {
+    let input = arguments::plain_input(call)?;
+    if input.direction == Direction::Roundtrip {
+        let hint = "Use 'undirected', 'out' (from the members) or 'in' (to them).";
+        return Err(wrong_direction(&call.function_name(), input.direction, hint));
+    }
+    arguments::refuse_include_self(call, &input, "members always count, at distance 0").map(|()| input)
+}

@@ -1,0 +1,46 @@
+//! The functions behind the views `closeness_progress` and `closeness_last_call`.
+
+use pgrx::pg_sys::Datum;
+
+use crate::postgres::Result;
+use crate::postgres::call::{Call, export};
+use crate::postgres::rows::Cell;
+use crate::postgres::text;
+use crate::runtime::{last_call, running_computations};
+
+export!(closeness_internal_progress, pg_finfo_closeness_internal_progress, progress);
+export!(closeness_internal_last_call, pg_finfo_closeness_internal_last_call, last);
+
+fn progress(call: &Call) -> Result<Datum> {
+    call.return_rows(|rows| {
+        for computation in running_computations() {
+            let [phase, done, total] = computation.state.map_or([Cell::Null; 3], |(phase, done, total)| {
+                [
+                    Cell::Text(phase.name().as_bytes()),
+                    Cell::Integer(done),
+                    if total > 0 { Cell::Integer(total) } else { Cell::Null },
+                ]
+            });
+            rows.push(&[Cell::Integer(computation.pid.into()), phase, done, total]);
+        }
+        Ok(())
+    })
+}
+
+fn last(call: &Call) -> Result<Datum> {
+    call.return_rows(|rows| {
+        let Some(report) = last_call() else { return Ok(()) };
+        let function = text::to_bytes(&report.function);
+        let facts = [
+            Cell::Text(&function),
+            report.nodes.into(),
+            report.edges.map_or(Cell::Null, Cell::from),
+            report.method.map_or(Cell::Null, |method| Cell::Text(method.as_bytes())),
+            Cell::Integer(report.searches as i64),
+            report.method.map(|_| report.rel_error).into(),
+            report.peak_bytes.into(),
+        ];
+        rows.push(&[&facts[..], &report.phases.map(|time| Cell::Float(time.as_secs_f64()))].concat());
+        Ok(())
+    })
+}

@@ -1,0 +1,30 @@
+//! What the session's last finished call did.
+
+use std::cell::RefCell;
+use std::time::Duration;
+
+thread_local! {
+    static LAST: RefCell<Option<Report>> = const { RefCell::new(None) };
+}
+
+#[derive(Clone, Default)]
+pub struct Report {
+    pub function: String,
+    pub nodes: usize,
+    /// `None` for points.
+    pub edges: Option<usize>,
+    /// `None` if it computed nothing.
+    pub method: Option<&'static str>,
+    pub searches: u64,
+    pub rel_error: f64,
+    pub peak_bytes: usize,
+    pub phases: [Duration; 4],
+}
+
+pub fn last_call() -> Option<Report> {
+    LAST.with_borrow(Clone::clone)
+}
+
+pub(super) fn remember(report: Report) {
+    LAST.set(Some(report));
+}

@@ -1,0 +1,117 @@
+//! Gives a result table the columns of a new definition.
+
+use super::changes::column;
+use super::computed::Computed;
+use super::shape;
+use crate::functions::measure::MeasureArguments;
+use crate::functions::scores::Field;
+use crate::input::{IdKind, Ids};
+use crate::postgres::catalog::Relation;
+use crate::postgres::{Code, Failure, Result, sql};
+
+pub struct Reshaping<'a> {
+    table: &'a Relation,
+    dropped: Vec<&'static str>,
+    added: Vec<&'static str>,
+    is_same_measure: bool,
+}
+
+impl<'a> Reshaping<'a> {
+    /// Fails for whatever is known to stand in the way before anything is computed.
+    pub fn new(table: &'a Relation, old: Option<&MeasureArguments>, new: &MeasureArguments) -> Result<Self> {
+        let columns = |fields: &[Field], has_part: bool| -> Vec<_> {
+            fields.iter().map(|field| field.name()).chain(has_part.then_some("part")).collect()
+        };
+        let mut before = match old {
+            Some(old) => columns(old.fields()?, old.partition_by()?.is_some()),
+            None => columns(&Field::ALL, table.key.is_none()),
+        };
+        before.retain(|name| table.column(name).is_some());
+        let after = columns(new.fields()?, new.partition_by()?.is_some());
+        let without = |all: &[&'static str], others: &[&str]| -> Vec<_> {
+            all.iter().copied().filter(|name| !others.contains(name)).collect()
+        };
+        let (dropped, added) = (without(&before, &after), without(&after, &before));
+        dropped.iter().try_for_each(|name| require_unused(table, name, "drops"))?;
+        if let Some(name) = added.iter().find(|name| table.column(name).is_some()) {
+            let message = format!(
+                "the new definition needs the column \"{name}\", which was added to {} for something else",
+                table.name
+            );
+            return Err(Failure::new(Code::ERRCODE_DUPLICATE_COLUMN, message, "Rename or drop that column first."));
+        }
+        Ok(Reshaping { table, dropped, added, is_same_measure: old.is_some_and(|old| old.measure == new.measure) })
+    }
+
+    pub fn apply(&self, computed: &Computed) -> Result<()> {
+        self.change_key(computed)?;
+        for name in self.dropped.iter().filter(|&&name| name != "part") {
+            self.alter(&format!("DROP {name}"))?;
+        }
+        for &field in computed.fields.iter().filter(|field| self.added.contains(&field.name())) {
+            self.alter(&format!("ADD {} DEFAULT 0", shape::field_declaration(field)))?;
+            self.alter(&format!("ALTER {} DROP DEFAULT", field.name()))?;
+        }
+        let is_new = |name: &str| self.added.contains(&name) || (name == "closeness" && !self.is_same_measure);
+        shape::comment_on_columns(self.table, computed, is_new)
+    }
+
+    /// The old rows mean nothing under another key, so they go first.
+    fn change_key(&self, computed: &Computed) -> Result<()> {
+        let (table, mut retyped) = (self.table, Vec::new());
+        for (name, ids) in computed.keys().into_iter().filter(|(name, _)| !self.added.contains(name)) {
+            if !suits(table, name, ids)? {
+                require_unused(table, name, "changes the type of")?;
+                retyped.push(format!("ALTER {name} TYPE {} USING NULL", shape::declaration(ids.id_type)?));
+            }
+        }
+        let (gains_part, loses_part) = (self.added.contains(&"part"), self.dropped.contains(&"part"));
+        if retyped.is_empty() && !gains_part && !loses_part {
+            return Ok(());
+        }
+        let oid = sql::oid(table.oid);
+        let referring = "SELECT conrelid::regclass FROM pg_constraint WHERE confrelid = $1::oid";
+        if let Some(other) = sql::value(referring, &[&oid])? {
+            let message = format!("the new definition changes the key of {}, which {other} refers to", table.name);
+            return Err(Failure::new(
+                Code::ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST,
+                message,
+                "Drop that foreign key first.",
+            ));
+        }
+        sql::on_table(table.oid, |name| format!("DELETE FROM ONLY {name}"), &[], None)?;
+        retyped.iter().try_for_each(|action| self.alter(action))?;
+        if gains_part {
+            let key = "SELECT quote_ident(conname) FROM pg_constraint WHERE conrelid = $1::oid AND contype = 'p'";
+            sql::value(key, &[&oid])?.map_or(Ok(()), |key| self.alter(&format!("DROP CONSTRAINT {key}")))?;
+            self.alter(&format!("ADD part {} NOT NULL", shape::declaration(computed.keys()[0].1.id_type)?))?;
+        } else if loses_part {
+            self.alter("DROP part")?;
+        }
+        if gains_part || loses_part { shape::add_indexes(table, computed) } else { Ok(()) }
+    }
+
+    fn alter(&self, action: &str) -> Result<()> {
+        sql::alter(self.table.oid, |name| format!("ALTER TABLE {name} {action}"))
+    }
+}
+
+fn suits(table: &Relation, name: &str, ids: &Ids) -> Result<bool> {
+    let stored = column(table, name)?.of;
+    let is_alike = IdKind::of(stored) == ids.kind();
+    Ok(ids.len() == 0 || (is_alike && (ids.kind() != IdKind::Compared || stored.base().oid == ids.id_type.base().oid)))
+}
+
+/// PostgreSQL's own refusal would suggest a CASCADE, which cannot be passed here.
+fn require_unused(table: &Relation, name: &str, change: &str) -> Result<()> {
+    let users = "SELECT string_agg(DISTINCT ev_class::regclass::text, ', ') FROM pg_depend JOIN pg_rewrite ON oid = objid
+        WHERE classid = 'pg_rewrite'::regclass AND refclassid = 'pg_class'::regclass AND refobjid = $1::oid AND refobjsubid = $2::int";
+    let number = (column(table, name)?.index + 1).to_string();
+    let Some(views) = sql::value(users, &[&sql::oid(table.oid), &number])? else { return Ok(()) };
+    let message = format!(
+        "the new definition {change} the column \"{name}\" of {}, which is used by the view {views}",
+        table.name
+    );
+    let hint = "Drop the view or take that column out of it, or store the new result under another name.";
+    Err(Failure::new(Code::ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST, message, hint))
+}
