@@ -105,17 +105,30 @@ ALTER TABLE closeness_definitions
     ADD method text, ADD searches bigint, ADD rel_error float8, ADD rows_written bigint,
     ADD secret uuid NOT NULL UNIQUE DEFAULT pg_catalog.gen_random_uuid();
 
--- Functions look the extension's schema up, because it may be renamed.
-CREATE FUNCTION closeness_internal_job_of(secret uuid)
+CREATE OR REPLACE FUNCTION closeness_internal_job(id uuid)
 RETURNS TABLE (job_id bigint, schedule text, active boolean, last_run_at timestamptz, last_status text, last_message text)
-LANGUAGE plpgsql STABLE SECURITY DEFINER ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql STABLE ROWS 1 SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    RETURN QUERY EXECUTE format(
-        'SELECT job.* FROM %1$s.closeness_definitions, %1$s.closeness_internal_job(id) AS job WHERE secret = $1',
-        (SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'pg_closeness')
-    ) USING secret;
+    IF EXISTS (SELECT FROM pg_extension WHERE extname = 'pg_cron') THEN
+        RETURN QUERY
+        SELECT job.jobid, job.schedule, job.active, run.start_time, run.status, run.return_message
+        FROM cron.job
+        LEFT JOIN LATERAL (
+            SELECT * FROM cron.job_run_details AS run WHERE run.jobid = job.jobid ORDER BY run.runid DESC LIMIT 1
+        ) AS run ON true
+        WHERE job.jobname = 'pg_closeness ' || id AND job.database = current_database()
+        ORDER BY job.jobid DESC
+        LIMIT 1;
+    END IF;
 END
 $$;
+
+CREATE FUNCTION closeness_internal_job_of(key uuid)
+RETURNS TABLE (job_id bigint, schedule text, active boolean, last_run_at timestamptz, last_status text, last_message text)
+LANGUAGE sql STABLE SECURITY DEFINER ROWS 1 SET search_path = pg_catalog, pg_temp
+BEGIN ATOMIC
+    SELECT job.* FROM closeness_definitions, closeness_internal_job(id) AS job WHERE secret = key;
+END;
 COMMENT ON FUNCTION closeness_internal_job_of IS 'Internal: the pg_cron job of a result table. Read closeness_tables instead.';
 
 CREATE OR REPLACE VIEW closeness_tables WITH (security_barrier) AS
@@ -145,6 +158,9 @@ COMMENT ON VIEW closeness_freshness IS 'When each result table that you may read
 -- A definition travels with its table, as the argument of a trigger that never fires and needs no extension.
 -- The trigger's comment tells of the last refresh. So closeness_definitions is not dumped any more, which
 -- leaving the extension for a moment sees to. A role that is no superuser could not restore the extension's comment.
+--
+-- The extension's schema may be renamed, and another take its name. So whatever runs with our owner's rights
+-- locks that name before it uses it.
 
 ALTER EXTENSION pg_closeness DROP TABLE closeness_definitions;
 ALTER EXTENSION pg_closeness ADD TABLE closeness_definitions;
@@ -177,30 +193,31 @@ FOR EACH ROW EXECUTE FUNCTION closeness_internal_attach();
 ALTER TABLE closeness_definitions ENABLE ALWAYS TRIGGER attach;
 UPDATE closeness_definitions SET id = id;
 
-CREATE FUNCTION closeness_internal_adopt(carrier oid, with_definition boolean) RETURNS void
+CREATE FUNCTION closeness_internal_adopt(home text, carrier oid, with_definition boolean) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    registry text := (SELECT extnamespace::regnamespace || '.closeness_definitions' FROM pg_extension WHERE extname = 'pg_closeness');
+    registry text := home || '.closeness_definitions';
     result regclass;
     argument bytea;
-    entry jsonb;
+    entry text;
     state jsonb;
 BEGIN
     SELECT tgrelid, substring(tgargs FOR greatest(length(tgargs) - 1, 0)) INTO result, argument
     FROM pg_trigger JOIN pg_class AS class ON class.oid = tgrelid
-    WHERE pg_trigger.oid = carrier AND tgname = 'closeness_definition' AND relkind = 'r' AND relpersistence <> 't';
+    WHERE pg_trigger.oid = carrier AND relkind = 'r' AND relpersistence <> 't';
     IF NOT FOUND THEN
         RETURN;
     END IF;
     IF with_definition THEN
-        entry := convert_from(argument, getdatabaseencoding())::jsonb;
-        -- A copy beside its original must not share its job.
+        entry := convert_from(argument, getdatabaseencoding());
+        -- The first insert finds the id taken if a copy is restored at the same moment.
+        EXECUTE format('INSERT INTO %s (result, id, definition) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING', registry)
+        USING result, substring(entry FROM '^\{"id": "([0-9a-f-]{36})"')::uuid, entry::jsonb -> 'definition';
         EXECUTE format(
-            'INSERT INTO %1$s AS old (result, id, definition)
-            SELECT $1, CASE WHEN EXISTS (SELECT FROM %1$s WHERE id = $2) THEN gen_random_uuid() ELSE $2 END, $3
-            ON CONFLICT (result) DO UPDATE SET definition = excluded.definition WHERE old.definition <> excluded.definition',
+            'INSERT INTO %s AS old (result, definition) VALUES ($1, $2)
+            ON CONFLICT (result) DO UPDATE SET definition = $2 WHERE old.definition <> $2',
             registry
-        ) USING result, (entry ->> 'id')::uuid, entry -> 'definition';
+        ) USING result, entry::jsonb -> 'definition';
     END IF;
     BEGIN
         state := obj_description(carrier, 'pg_trigger')::jsonb;
@@ -214,10 +231,10 @@ BEGIN
                 registry
             ) USING result, state - 'result';
         END IF;
-    EXCEPTION WHEN data_exception THEN
+    EXCEPTION WHEN data_exception OR program_limit_exceeded THEN
         -- The comment is the owner's own.
     END;
-EXCEPTION WHEN data_exception OR not_null_violation THEN
+EXCEPTION WHEN data_exception OR not_null_violation OR program_limit_exceeded THEN
     RAISE WARNING 'the trigger closeness_definition on % holds no definition', result
     USING HINT = 'If that is a result table, state its definition with closeness_replace.';
 END
@@ -225,23 +242,41 @@ $$;
 COMMENT ON FUNCTION closeness_internal_adopt IS 'Internal: enters the definition that a table carries.';
 
 -- Tables may have been restored before the extension, or have outlived it.
-SELECT closeness_internal_adopt(oid, true) FROM pg_catalog.pg_trigger WHERE tgname = 'closeness_definition'::name ORDER BY oid;
+SELECT closeness_internal_adopt(pg_catalog.quote_ident(current_schema::text), oid, true)
+FROM pg_catalog.pg_trigger WHERE tgname = 'closeness_definition'::name ORDER BY oid;
 
 CREATE FUNCTION closeness_internal_guard() RETURNS event_trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    result regclass;
+    carrier record;
+    id_length int := length('{"id": "') + 36;
 BEGIN
-    SELECT tgrelid INTO result
-    FROM pg_event_trigger_ddl_commands() JOIN pg_trigger ON pg_trigger.oid = objid JOIN pg_class AS class ON class.oid = tgrelid
-    WHERE classid = 'pg_trigger'::regclass AND tgname = 'closeness_definition' AND NOT pg_has_role(relowner, 'USAGE');
-    IF FOUND THEN
-        RAISE insufficient_privilege USING MESSAGE = format('must be owner of %s', result),
-            HINT = 'A trigger called closeness_definition defines a result table. Choose another name.';
-    END IF;
+    FOR carrier IN
+        SELECT objid, tgrelid::regclass AS result, relowner, tgargs
+        FROM pg_event_trigger_ddl_commands() JOIN pg_trigger ON pg_trigger.oid = objid JOIN pg_class AS class ON class.oid = tgrelid
+        WHERE classid = 'pg_trigger'::regclass AND tgname = 'closeness_definition'
+    LOOP
+        IF NOT pg_has_role(carrier.relowner, 'USAGE') THEN
+            RAISE insufficient_privilege USING MESSAGE = format('must be owner of %s', carrier.result),
+                HINT = 'A trigger called closeness_definition defines a result table. Choose another name.';
+        END IF;
+        -- A copy gets an id of its own, or the next restore might give it the original's job.
+        IF encode(carrier.tgargs, 'escape') ~ '^\{"id": "[0-9a-f-]{36}".*\}\\000$' AND EXISTS (
+            SELECT FROM pg_trigger WHERE tgname = 'closeness_definition' AND oid <> carrier.objid
+                AND substring(tgargs FOR id_length) = substring(carrier.tgargs FOR id_length)
+        ) THEN
+            EXECUTE format(
+                'CREATE OR REPLACE TRIGGER closeness_definition AFTER TRUNCATE ON %s WHEN (false)
+                EXECUTE FUNCTION pg_catalog.suppress_redundant_updates_trigger(%L)',
+                carrier.result,
+                '{"id": "' || gen_random_uuid()
+                    || convert_from(btrim(substring(carrier.tgargs FROM id_length + 1), '\x00'), getdatabaseencoding())
+            );
+        END IF;
+    END LOOP;
 END
 $$;
-COMMENT ON FUNCTION closeness_internal_guard IS 'Internal: lets only its owner give a table a definition.';
+COMMENT ON FUNCTION closeness_internal_guard IS 'Internal: lets only its owner give a table a definition, under an id of its own.';
 CREATE EVENT TRIGGER closeness_guard_definitions ON ddl_command_end WHEN TAG IN ('CREATE TRIGGER', 'CREATE SCHEMA')
 EXECUTE FUNCTION closeness_internal_guard();
 
@@ -249,12 +284,15 @@ CREATE FUNCTION closeness_internal_restore() RETURNS event_trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     carrier oid;
+    home text;
 BEGIN
-    FOR carrier IN SELECT objid FROM pg_event_trigger_ddl_commands() WHERE classid = 'pg_trigger'::regclass LOOP
-        EXECUTE format(
-            'SELECT %s.closeness_internal_adopt($1, $2)',
-            (SELECT extnamespace::regnamespace FROM pg_extension WHERE extname = 'pg_closeness')
-        ) USING carrier, TG_TAG = 'CREATE TRIGGER';
+    FOR carrier IN
+        SELECT objid FROM pg_event_trigger_ddl_commands() JOIN pg_trigger ON oid = objid
+        WHERE classid = 'pg_trigger'::regclass AND tgname = 'closeness_definition'
+    LOOP
+        SELECT quote_ident(nspname) INTO home FROM pg_namespace
+        WHERE oid = (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness') FOR SHARE;
+        EXECUTE format('SELECT %s.closeness_internal_adopt($1, $2, $3)', home) USING home, carrier, TG_TAG = 'CREATE TRIGGER';
     END LOOP;
 END
 $$;
@@ -262,8 +300,35 @@ COMMENT ON FUNCTION closeness_internal_restore IS 'Internal: enters the definiti
 CREATE EVENT TRIGGER closeness_restore_definitions ON ddl_command_end WHEN TAG IN ('CREATE TRIGGER', 'COMMENT')
 EXECUTE FUNCTION closeness_internal_restore();
 
+-- A definition goes with its trigger, which goes with its table.
+CREATE OR REPLACE FUNCTION closeness_internal_forget() RETURNS event_trigger
+LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+    home text;
+    forgotten uuid;
+BEGIN
+    IF NOT EXISTS (
+        SELECT FROM pg_event_trigger_dropped_objects() WHERE object_type = 'trigger' AND address_names[3] = 'closeness_definition'
+    ) THEN
+        RETURN;
+    END IF;
+    SELECT quote_ident(nspname) INTO home FROM pg_namespace
+    WHERE oid = (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness') FOR SHARE;
+    FOR forgotten IN EXECUTE format(
+        'DELETE FROM %s.closeness_definitions
+        WHERE NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = result::oid AND tgname = $1) RETURNING id',
+        home
+    ) USING 'closeness_definition'::name LOOP
+        IF EXISTS (SELECT FROM pg_extension WHERE extname = 'pg_cron') THEN
+            DELETE FROM cron.job WHERE jobname = 'pg_closeness ' || forgotten AND database = current_database();
+        END IF;
+    END LOOP;
+END
+$$;
+
 -- Jobs
 
+-- The statement that sets it off holds the schema's name.
 CREATE FUNCTION closeness_internal_follow_schema() RETURNS event_trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -288,13 +353,16 @@ EXECUTE FUNCTION closeness_internal_follow_schema();
 CREATE FUNCTION closeness_internal_leave() RETURNS event_trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    home regnamespace := (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness' AND pg_has_role(extowner, 'USAGE'));
+    home text;
     job record;
 BEGIN
-    IF home IS NOT NULL AND EXISTS (SELECT FROM pg_extension WHERE extname = 'pg_cron')
+    IF EXISTS (SELECT FROM pg_extension WHERE extname = 'pg_closeness' AND pg_has_role(extowner, 'USAGE'))
+        AND EXISTS (SELECT FROM pg_extension WHERE extname = 'pg_cron')
         AND regexp_replace(current_query(), $re$--[^\n]*|/\*([^*]|\*+[^*/])*\*+/$re$, ' ', 'g')
-            ~* $re$\mdrop\s+extension\s[\w\s,"-]*\mpg_closeness\M$re$
+            ~* $re$(^|;)\s*drop\s+extension\s[\w\s,"-]*\mpg_closeness\M$re$
     THEN
+        SELECT quote_ident(nspname) INTO home FROM pg_namespace
+        WHERE oid = (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness') FOR SHARE;
         FOR job IN EXECUTE format(
             'DELETE FROM cron.job USING %s.closeness_definitions
             WHERE jobname = ''pg_closeness '' || id AND database = current_database() RETURNING result, schedule',

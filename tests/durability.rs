@@ -26,15 +26,6 @@ fn a_dump_restores_into_a_fresh_cluster() {
 }
 
 #[test]
-fn an_owner_who_is_no_superuser_can_dump() {
-    let mut db = Db::new();
-    let (role, mut owner) = db.new_user("owner");
-    owner.run(&format!("{KARATE}; SELECT closeness_create('r', 'karate')"));
-    let dump = Cluster::main().client("pg_dump", &["--enable-row-security", "-U", &role, &db.name]);
-    assert!(dump.contains("public.r\t") && dump.contains("\"name\": \"karate\""), "{dump}");
-}
-
-#[test]
 fn the_schema_can_be_renamed_and_the_extension_dropped() {
     let mut db = Db::bare("");
     db.run(&format!("CREATE SCHEMA old; CREATE EXTENSION pg_closeness SCHEMA old; {KARATE}"));

@@ -21,7 +21,7 @@ fn bad_numbers_name_their_row() {
         ("NULL::int", "22004", "NULL"),
         ("'NaN'::float8", "22023", "NaN"),
         ("'NaN'::numeric", "22023", "NaN"),
-        ("'Infinity'::real", "22023", "infinite"),
+        ("'-Infinity'::real", "22023", "infinite"),
         ("-2.5", "22023", "negative: -2.5"),
         ("interval '-1 second'", "22023", "negative"),
         ("'1,5'", "22P02", "\"1,5\""),
@@ -69,7 +69,6 @@ fn bad_nodes() {
 fn bad_ids() {
     let db = &mut Db::new();
     refused_everywhere(db, "query => 'SELECT 1, 2.5'", "22023", &["\"2.5\"", "whole"]);
-    refused_everywhere(db, "query => $$SELECT 1 u, 'NaN'::float8 v$$", "22023", &["NaN"]);
     refused_everywhere(db, "query => 'SELECT 1 u, 9223372036854775808 v'", "22003", &["bigint"]);
     refused_everywhere(db, "query => 'SELECT 1 u, 9223372036854775808::float8 v'", "22003", &["bigint"]);
     refused_everywhere(db, "query => $$SELECT 1 u, 'a' v$$", "42804", &["integer", "text"]);

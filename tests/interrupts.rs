@@ -53,6 +53,8 @@ fn every_search_can_be_stopped() {
         "closeness_harmonic('grid', 10000, 'rrb')",
         "closeness_top('grid', 100000)",
         "closeness_summary('grid', 100000)",
+        "closeness_group('grid', 500, cost => 'minutes')",
+        "closeness_partitioned('grid', 'minutes', method => 'exact')",
         "closeness_points('dots', method => 'exact')",
     ];
     stop_each(&mut with_graphs(Db::new()), &calls.map(|call| (call, "search")));

@@ -2,18 +2,24 @@
 
 mod cases;
 mod docs;
+mod dumps;
 mod durability;
 mod errors;
+mod groups;
+mod imports;
 mod interrupts;
 mod limits;
 mod local;
 mod messy_tables;
 mod page_scan;
+mod parts;
 mod points;
 mod postgis;
 mod privileges;
 mod progress;
 mod races;
+mod replacing;
+mod reports;
 mod result_tables;
 mod schedules;
 mod servers;

@@ -7,18 +7,19 @@ fn with_clean_table(mut db: Db) -> Db {
     db
 }
 
-/// Every function's numbers, for ids that keep the clean table's order.
-fn results(db: &mut Db, arguments: &str) -> Vec<f64> {
+/// Every function's numbers, for ids that keep the clean table's order. Other ids draw other samples.
+fn results(db: &mut Db, arguments: &str, has_same_ids: bool) -> Vec<f64> {
     let column = |call: &str| if call.contains("summary") { "distance_sum" } else { "closeness" };
-    GRAPH_CALLS.iter().flat_map(|call| db.floats(&format!("SELECT {} FROM {call}{arguments})", column(call)))).collect()
+    let calls = GRAPH_CALLS.map(|call| if has_same_ids { call.into() } else { call.replace("k => 9", "k => 99") });
+    calls.iter().flat_map(|call| db.floats(&format!("SELECT {} FROM {call}{arguments})", column(call)))).collect()
 }
 
 #[track_caller]
 fn assert_same_as_clean(db: &mut Db, setup: &str, arguments: &str) {
     let cost = if arguments.contains("cost =>") { ", cost => 'minutes'" } else { "" };
-    let expected = results(db, &format!("edges => 'clean'{cost}"));
+    let expected = results(db, &format!("edges => 'clean'{cost}"), true);
     db.run(&format!("BEGIN; {setup}"));
-    assert_close(&results(db, arguments), &expected);
+    assert_close(&results(db, arguments, true), &expected);
     db.run("ROLLBACK");
 }
 
@@ -105,11 +106,10 @@ fn id_types() {
     db.run("CREATE DOMAIN positive AS int CHECK (VALUE >= 0); CREATE DOMAIN label AS text");
     for [source, target] in pairs {
         let (source, target) = (source.replace('#', "source"), target.replace('#', "target"));
-        assert_same_as_clean(
-            db,
-            &format!("CREATE TABLE t AS SELECT {source} AS source, {target} AS target FROM clean"),
-            "edges => 't'",
-        );
+        db.run(&format!(
+            "DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT {source} AS source, {target} AS target FROM clean"
+        ));
+        assert_close(&results(db, "edges => 't'", false), &results(db, "edges => 'clean'", false));
     }
 }
 
@@ -125,7 +125,7 @@ fn ids_come_back_as_they_went_in() {
         ids(&mut db, "(1.0, -9223372036854775808), (1, 2)", "NULL::int[]"),
         ["-9223372036854775808|-9223372036854775808", "1|1", "2|2"]
     );
-    assert_eq!(ids(&mut db, "('b', ''), ('10', 'b')", "NULL::int[]"), ["NULL|", "NULL|10", "NULL|b"]);
+    assert_eq!(ids(&mut db, "('b', ' a'), ('10', 'b')", "NULL::int[]"), ["NULL| a", "NULL|10", "NULL|b"]);
     assert_eq!(
         ids(&mut db, "('glad'::mood, 'sad'::mood), ('ok', 'sad')", "ARRAY['glad', 'sad']"),
         ["NULL|sad", "NULL|glad"]

@@ -72,3 +72,35 @@ fn without_pg_cron_the_hint_says_what_to_run() {
     assert_eq!(db.value(hint.rsplit_once("run: ").unwrap().1), "34");
     assert_eq!(db.value("SELECT closeness_unschedule('r')"), "f");
 }
+
+#[test]
+fn jobs_follow_their_tables_and_the_extension() {
+    let cluster = Cluster::new("jobs");
+    let mut db = cluster.connect("postgres");
+    if !db.offers("pg_cron") {
+        return;
+    }
+    db.run("CREATE EXTENSION pg_cron; CREATE SCHEMA old; CREATE EXTENSION pg_closeness SCHEMA old; GRANT USAGE ON SCHEMA old, cron TO PUBLIC");
+    let ((_, mut owner), (heir_role, mut heir)) = (db.new_user("owner"), db.new_user("heir"));
+    let schedule = "SELECT closeness_schedule('r', '0 3 1 1 *')";
+    owner.run(&format!("{KARATE}; GRANT SELECT ON karate TO PUBLIC; SET search_path = public, old; SELECT closeness_create('r', 'karate'); {schedule}"));
+
+    db.run("UPDATE cron.job SET active = false");
+    owner.run(&format!("{schedule}; SELECT closeness_replace('r', 'karate', 'harmonic')"));
+    assert_eq!(owner.value("SELECT active FROM closeness_tables"), "t");
+
+    let command = db.value(r#"ALTER SCHEMA old RENAME TO "100% new"; SELECT command FROM cron.job"#);
+    assert_eq!(owner.value(&command), "34");
+
+    db.run(&format!("ALTER TABLE r OWNER TO {heir_role}"));
+    owner.fails(&command, "22004", &["another owner", "closeness_schedule"]);
+    heir.run(&format!(r#"SET search_path = public, "100% new"; {schedule}"#));
+    assert_eq!(db.rows("SELECT username FROM cron.job"), [heir_role]);
+
+    heir.run("DROP EXTENSION IF EXISTS other, pg_closeness_too; SELECT 'DROP EXTENSION pg_closeness'");
+    assert_eq!(
+        db.value("DROP EXTENSION IF EXISTS other /* DROP EXTENSION pg_closeness */; SELECT count(*) FROM cron.job"),
+        "1"
+    );
+    assert_eq!(db.value("DROP EXTENSION pg_closeness; SELECT count(*) FROM cron.job"), "0");
+}

@@ -2,6 +2,7 @@
 
 use crate::support::{Cluster, Db, GRAPH_CALLS, KARATE, assert_close};
 
+const OLD_DUMP: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/dump-0.1.0.sql");
 const STORED: &str = "
     SELECT closeness_create('r', 'karate'), closeness_create('h', query => 'TABLE karate', measure => 'harmonic');
     CREATE VIEW live AS SELECT node, closeness FROM closeness_hybrid('karate');
@@ -50,8 +51,7 @@ fn tables_views_and_schedules_survive_the_update() {
 #[test]
 fn a_dump_of_the_first_release_restores_and_refreshes() {
     let mut db = Db::bare("");
-    let dump = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/dump-0.1.0.sql");
-    Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", dump, &db.name]);
+    Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", OLD_DUMP, &db.name]);
     assert_eq!(
         db.rows("TABLE best; SELECT count(*) FROM live, kept; SELECT result FROM closeness_tables ORDER BY edges"),
         ["2", "12", "app.central", "nearby"]
@@ -60,4 +60,19 @@ fn a_dump_of_the_first_release_restores_and_refreshes() {
     assert_eq!(db.value("SELECT closeness_refresh('app.central'), closeness_refresh('nearby')"), "4|4");
     assert_close(&db.floats("SELECT avg_distance FROM app.central WHERE node = 1"), &[1800.0 / 7.0]);
     assert_eq!(db.rows("SELECT closeness FROM nearby ORDER BY node"), ["1", "2", "2", "1"]);
+}
+
+#[test]
+fn tables_of_the_first_release_travel_in_dumps_from_then_on() {
+    let mut updated = first_release(Db::bare(""));
+    updated.run("ALTER EXTENSION pg_closeness UPDATE");
+    let restored = Db::bare("");
+    Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", OLD_DUMP, &restored.name]);
+    for (mut from, table, rows) in [(updated, "h", "34"), (restored, "nearby", "3")] {
+        let (mut to, state) =
+            (Db::new(), format!("SELECT refreshed_at FROM closeness_tables WHERE result = '{table}'::regclass"));
+        crate::dumps::carry(&from, &["-t", table, "-t", "karate", "-t", "friends"], &to, &[]);
+        assert_eq!(to.value(&state), from.value(&state));
+        assert_eq!(to.value(&format!("SELECT closeness_refresh('{table}')")), rows);
+    }
 }

@@ -39,6 +39,9 @@ struct Store {
 }
 
 struct Batch {
+    /// The most usual edges, in the form that the loader keeps: with small integer ids, and in no part.
+    plain_ends: Buffer<[u32; 2]>,
+    plain_costs: Buffer<[f64; 2]>,
     entries: Buffer<Entry>,
     ids: Store,
     /// Each with 1 if it is an edge's.
@@ -51,6 +54,7 @@ pub struct Feed<'a> {
     line: &'a Line<'a, Batch, Batch>,
     batch: Batch,
     allocated: usize,
+    has_costs: bool,
 }
 
 /// Numbers the ids of the rows that `read` feeds, and apart from them their parts.
@@ -70,7 +74,8 @@ pub fn load<T>(
         Ok([loader.finish()?, parts.finish()?])
     };
     let loaded = workers.run_beside(consume, |line| {
-        let mut feed = Feed { control, line, batch: Batch::new(control), allocated: 1 };
+        let mut feed =
+            Feed { control, line, batch: Batch::new(control), allocated: 1, has_costs: costs != Costs::None };
         outcome = Some(read(&mut feed)?);
         line.send(feed.batch);
         Ok(())
@@ -81,6 +86,16 @@ pub fn load<T>(
 impl Sink for Feed<'_> {
     #[inline(always)]
     fn edge(&mut self, source: Id, target: Id, costs: [f64; 2]) -> Result<()> {
+        if let (Id::Integer(source), Id::Integer(target)) = (source, target)
+            && (source | target) >> u32::BITS == 0
+            && self.batch.parts.is_empty()
+        {
+            if self.has_costs {
+                self.batch.plain_costs.push(costs)?;
+            }
+            self.batch.plain_ends.push([source as u32, target as u32])?;
+            return if self.batch.plain_ends.len() < ROWS_PER_BATCH { Ok(()) } else { self.flush() };
+        }
         let ids = [self.batch.ids.put(source)?, self.batch.ids.put(target)?];
         self.push(Entry { ids, numbers: costs })
     }
@@ -163,7 +178,14 @@ impl Store {
 impl Batch {
     fn new(control: &Control) -> Self {
         let store = || Store { bytes: Buffer::new(control), has_integers: true };
-        Batch { entries: Buffer::new(control), ids: store(), parts: Buffer::new(control), part_ids: store() }
+        Batch {
+            plain_ends: Buffer::new(control),
+            plain_costs: Buffer::new(control),
+            entries: Buffer::new(control),
+            ids: store(),
+            parts: Buffer::new(control),
+            part_ids: store(),
+        }
     }
 
     fn drain_into(&mut self, loader: &mut Loader, parts: &mut Loader) -> closeness_engine::Result<()> {
@@ -182,6 +204,9 @@ impl Batch {
         self.parts
             .iter()
             .try_for_each(|&[part, of_edge]| parts.part(self.part_ids.take(part, &mut part_start), of_edge == 1))?;
+        loader.edges(&self.plain_ends, &self.plain_costs)?;
+        self.plain_ends.clear();
+        self.plain_costs.clear();
         self.entries.clear();
         self.parts.clear();
         self.ids.bytes.clear();

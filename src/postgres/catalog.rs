@@ -188,10 +188,25 @@ impl Relation {
     }
 }
 
-/// Waits for whoever else has a turn at the table. It blocks no statement, and ends with the transaction.
+/// Waits for whoever else has a turn at the table, and locks it as a reader does. The turn blocks no
+/// statement, and ends with the transaction.
+///
+/// It never holds one lock while it waits for the other, since their holder may need both.
 pub fn take_turn(table: Oid) {
-    // SAFETY: takes a lock. PostgreSQL locks relations under another kind of tag.
-    unsafe { pg_sys::LockDatabaseObject(pg_sys::RelationRelationId, table, 0, pg_sys::ExclusiveLock as i32) }
+    let (class, turn, reading) =
+        (pg_sys::RelationRelationId, pg_sys::ExclusiveLock as i32, pg_sys::AccessShareLock as i32);
+    // SAFETY: it releases only locks that it has just taken. PostgreSQL locks relations under another kind of tag.
+    unsafe {
+        loop {
+            pg_sys::LockDatabaseObject(class, table, 0, turn);
+            if pg_sys::ConditionalLockRelationOid(table, reading) {
+                return;
+            }
+            pg_sys::UnlockDatabaseObject(class, table, 0, turn);
+            pg_sys::LockRelationOid(table, reading);
+            pg_sys::UnlockRelationOid(table, reading);
+        }
+    }
 }
 
 /// Sets a comment without DDL, which would fire event triggers. The caller must hold the table's turn.

@@ -118,13 +118,11 @@ impl Pages {
             };
             let mut read_all = || loop {
                 let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows));
-                for Fields { values, nulls } in &rows[..count] {
-                    memory.within(
-                        #[inline(always)]
-                        || take(&Row { values, nulls, columns: &columns }),
-                    )?;
-                    memory.reset();
-                }
+                memory.for_each(
+                    &rows[..count],
+                    #[inline(always)]
+                    |Fields { values, nulls }| take(&Row { values, nulls, columns: &columns }),
+                )?;
                 if is_finished {
                     return Ok(());
                 }

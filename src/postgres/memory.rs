@@ -33,6 +33,22 @@ impl Memory {
         body()
     }
 
+    /// Runs `body` in this context, and frees what it allocated after each item.
+    #[inline(always)]
+    pub fn for_each<T, E>(&mut self, items: &[T], mut body: impl FnMut(&T) -> Result<(), E>) -> Result<(), E> {
+        let mut scratch = std::mem::ManuallyDrop::new(Memory(self.0));
+        self.within(
+            #[inline(always)]
+            || {
+                for item in items {
+                    body(item)?;
+                    scratch.reset();
+                }
+                Ok(())
+            },
+        )
+    }
+
     /// Frees all that was allocated here; nothing may still point to it.
     #[inline(always)]
     pub fn reset(&mut self) {

@@ -24,6 +24,11 @@ pub fn oid(oid: Oid) -> String {
     oid.to_u32().to_string()
 }
 
+/// An OID from an answer.
+pub fn parse_oid(text: &str) -> Oid {
+    Oid::from_u32(text.parse().expect("an OID is a number"))
+}
+
 pub fn with_safe_path<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
     with_settings(&[("search_path", "pg_catalog, pg_temp")], body)
 }

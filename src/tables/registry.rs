@@ -34,8 +34,6 @@ pub fn open_result(call: &Call) -> Result<Relation> {
 }
 
 /// Waits for whoever else refreshes, redefines or schedules the table, and keeps them out until commit.
-///
-/// It waits without a lock on the table, which the other may need to alter.
 pub fn open_owned(table: Oid) -> Result<Relation> {
     take_turn(table);
     let table = Relation::open(table)?;
@@ -140,7 +138,7 @@ impl Registry {
             )
         };
         if let [Some(state), Some(trigger)] = &self.run(update, &parameters[..count])?.concat()[..] {
-            comment_on_trigger(Oid::from_u32(trigger.parse().expect("an OID is a number")), state);
+            comment_on_trigger(sql::parse_oid(trigger), state);
         }
         Ok(())
     }

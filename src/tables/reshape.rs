@@ -6,7 +6,7 @@ use super::shape;
 use crate::functions::measure::MeasureArguments;
 use crate::functions::scores::Field;
 use crate::input::{IdKind, Ids};
-use crate::postgres::catalog::Relation;
+use crate::postgres::catalog::{QualifiedName, Relation};
 use crate::postgres::{Code, Failure, Result, sql};
 
 pub struct Reshaping<'a> {
@@ -84,6 +84,12 @@ impl<'a> Reshaping<'a> {
         if gains_part {
             let key = "SELECT quote_ident(conname) FROM pg_constraint WHERE conrelid = $1::oid AND contype = 'p'";
             sql::value(key, &[&oid])?.map_or(Ok(()), |key| self.alter(&format!("DROP CONSTRAINT {key}")))?;
+            let by_rank =
+                "SELECT indexrelid FROM pg_index WHERE indrelid = $1::oid AND indnatts = 1 AND indkey[0] = $2::int
+                AND NOT indisunique AND NOT indisexclusion AND indpred IS NULL ORDER BY 1";
+            if let Some(index) = sql::value(by_rank, &[&oid, &(column(table, "rank")?.index + 1).to_string()])? {
+                sql::define(&format!("DROP INDEX {}", QualifiedName::of(sql::parse_oid(&index))?))?;
+            }
             self.alter(&format!("ADD part {} NOT NULL", shape::declaration(computed.keys()[0].1.id_type)?))?;
         } else if loses_part {
             self.alter("DROP part")?;

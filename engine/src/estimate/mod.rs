@@ -187,7 +187,7 @@ impl Estimate {
         (self.reach / self.sum * (self.reach / others).min(1.0)).min(f64::MAX)
     }
 
-    #[inline]
+    #[inline(always)]
     fn score(&self, scoring: &Scoring, node: usize) -> Score {
         let counted = Estimate { reach: self.reach + scoring.own(node), ..*self };
         let avg_distance = if counted.reach > 0.0 { self.sum / counted.reach } else { 0.0 };

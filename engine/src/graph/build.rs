@@ -133,6 +133,7 @@ fn scatter(control: &Control, source: &impl ArcSource, n: usize, costs: bool, th
     cursors.into_par_iter().enumerate().try_for_each(|(share, mut cursors)| {
         let (cursors, mut places) = (&mut *cursors, [0; STAGED]);
         stage(control, source, [share, threads], |arcs| {
+            arcs.iter().for_each(|arc| prefetch(cursors, arc.from as usize));
             for (arc, place) in arcs.iter().zip(&mut places) {
                 *place = cursors[arc.from as usize] as usize;
                 cursors[arc.from as usize] += 1;

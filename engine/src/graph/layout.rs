@@ -18,7 +18,7 @@ pub(crate) const BALL: usize = 1024;
 const WORTH_ASKING: usize = 1 << 16;
 const TRIAL_BALLS: usize = 4;
 const TRIAL_BALL: usize = 256;
-const MOST_FLOODS: usize = 12;
+const FLOODS: usize = 2;
 const UNSEEN: u32 = u32::MAX;
 const ON_RIM: u32 = u32::MAX - 1;
 
@@ -89,34 +89,47 @@ pub(super) fn grow_balls(control: &Control, forward: Arcs, backward: Option<Arcs
     Ok(Layout { nodes, starts, local })
 }
 
-/// Whether an undirected graph is connected, and has no order that would keep neighbours together.
-pub(super) fn is_one_expander(control: &Control, arcs: Arcs) -> Result<bool> {
+/// Whether a graph is weakly connected, and has no order that would keep neighbours together.
+pub(super) fn is_one_expander(control: &Control, arcs: Arcs, backward: Option<Arcs>) -> Result<bool> {
+    let around =
+        |node: usize| arcs.targets(node).iter().chain(backward.map_or(&[][..], |backward| backward.targets(node)));
     let has_wide_rim = |trial: usize| {
         let mut queue = vec![(trial * arcs.len() / TRIAL_BALLS) as u32];
         let mut seen = HashSet::from_iter(queue.clone());
         for head in 0..TRIAL_BALL {
             let Some(&node) = queue.get(head) else { return false };
-            queue.extend(arcs.targets(node as usize).iter().take(64).filter(|&&neighbour| seen.insert(neighbour)));
+            queue.extend(around(node as usize).take(64).filter(|&&neighbour| seen.insert(neighbour)));
         }
         queue.len() > 4 * TRIAL_BALL
     };
     if arcs.len() < WORTH_ASKING || !(0..TRIAL_BALLS).all(has_wide_rim) {
         return Ok(false);
     }
-    let mut flooded = Buffer::<u64>::zeroed(control, arcs.len().div_ceil(64))?;
-    let hub = arcs.hub();
-    let mut dry = Buffer::from_fn(control, arcs.len(), |node| node as u32)?;
-    arcs.targets(hub).iter().for_each(|&node| flooded[node as usize / 64] |= 1 << (node % 64));
-    for _ in 0..MOST_FLOODS {
-        control.check()?;
-        dry.retain(|&node| {
-            let is_wet =
-                arcs.targets(node as usize).iter().any(|&other| flooded[other as usize / 64] >> (other % 64) & 1 == 1);
-            flooded[node as usize / 64] |= u64::from(is_wet) << (node % 64);
-            !is_wet
-        });
+    let (mut flooded, mut stack) = (Buffer::<u64>::zeroed(control, arcs.len().div_ceil(64))?, Buffer::new(control));
+    let is_wet = |flooded: &[u64], node: u32| flooded[node as usize / 64] >> (node % 64) & 1 == 1;
+    arcs.targets(arcs.hub()).iter().for_each(|&node| flooded[node as usize / 64] |= 1 << (node % 64));
+    // Passes in order reach nearly all nodes. The last one follows the tails too.
+    for pass in 0..=FLOODS {
+        for first in 0..arcs.len() as u32 {
+            control.check_at(first as usize)?;
+            let touches = || around(first as usize).any(|&other| is_wet(&flooded, other));
+            let mut next = (!is_wet(&flooded, first) && touches()).then_some(first);
+            while let Some(node) = next {
+                flooded[node as usize / 64] |= 1 << (node % 64);
+                if pass == FLOODS {
+                    control.check()?;
+                    for &other in around(node as usize) {
+                        if !is_wet(&flooded, other) {
+                            flooded[other as usize / 64] |= 1 << (other % 64);
+                            stack.push(other)?;
+                        }
+                    }
+                }
+                next = stack.pop();
+            }
+        }
     }
-    Ok(dry.is_empty())
+    Ok(flooded.iter().map(|word| word.count_ones() as usize).sum::<usize>() == arcs.len())
 }
 
 impl Layout {

@@ -86,7 +86,9 @@ impl Graph {
 
         let n = forward.arcs().len();
         let (nodes, starts);
-        if undirected && forward.costs.is_none() && layout::is_one_expander(control, forward.arcs())? {
+        if forward.costs.is_none()
+            && layout::is_one_expander(control, forward.arcs(), backward.as_ref().map(Csr::arcs))?
+        {
             nodes = Buffer::from_fn(control, n, |node| node as u32)?;
             starts = Buffer::collect(control, [0, n as u32])?;
         } else {

@@ -95,6 +95,21 @@ impl Loader {
         Ok(())
     }
 
+    /// [`Loader::edge`] for many with small integer ids. `costs` may be empty if this loader carries none.
+    pub fn edges(&mut self, ends: &[[u32; 2]], costs: &[[f64; 2]]) -> Result<()> {
+        if self.rows.edge_count() + ends.len() > MAX_EDGES {
+            return Err(Error::TooManyEdges);
+        }
+        match self.interner {
+            None => self.rows.ends.extend_from_slice(ends.as_flattened())?,
+            Some(_) => ends.as_flattened().iter().try_for_each(|&id| self.intern(Id::Integer(id.into()), true))?,
+        }
+        for (way, kept) in [&mut self.rows.costs, &mut self.rows.reverse_costs].into_iter().flatten().enumerate() {
+            kept.extend(costs.iter().map(|costs| costs[way]))?;
+        }
+        Ok(())
+    }
+
     /// Adds a node, which need not have an edge.
     pub fn node(&mut self, id: Id, weight: Option<f64>) -> Result<()> {
         self.add(id, false)?;

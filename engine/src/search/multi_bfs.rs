@@ -90,10 +90,14 @@ impl<const W: usize> MultiBfs<W> {
     /// Makes the sources, each with its lane, the frontier.
     pub fn start(&mut self, arcs: Arcs, sources: impl IntoIterator<Item = (usize, u32)>) {
         self.clear();
+        self.join(arcs, sources);
+    }
+
+    /// Adds the sources of further lanes to the frontier.
+    pub fn join(&mut self, arcs: Arcs, sources: impl IntoIterator<Item = (usize, u32)>) {
         for (lane, source) in sources {
-            let first_time = self.seen[source as usize].is_empty();
-            self.active.push_if(first_time, source);
-            self.touched.push_if(first_time, source);
+            self.active.push_if(self.frontier[source as usize].is_empty(), source);
+            self.touched.push_if(self.seen[source as usize].is_empty(), source);
             self.seen[source as usize].insert(lane);
             self.frontier[source as usize].insert(lane);
         }

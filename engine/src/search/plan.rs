@@ -22,7 +22,9 @@ const FEW_NODES: usize = 4;
 const FEW_NODES_WITH_COSTS: usize = 16;
 /// Up to this size, hops are counted in bits whatever the shape.
 const FEW_LEVELS: usize = 256;
+/// Beyond this depth, a small world has only tails, with at most one node for this many of the rest.
 const MAX_DEPTH: usize = 100;
+const BULK_PER_TAIL: usize = 16;
 /// The most levels that may, in effect, hold the nodes of a small world.
 const MAX_SPREAD: f64 = 24.0;
 
@@ -187,19 +189,24 @@ impl<'a> Plan<'a> {
     }
 }
 
-/// Whether one search from the best-connected node reaches all that it can within few levels.
+/// Whether one search from the best-connected node reaches nearly all that it can within few levels.
 fn is_shallow(component: &Component) -> Result<bool> {
     let (control, arcs) = (component.control, [component.forward, component.backward]);
     let mut search = MultiBfs::<1>::new(control, arcs[0].len())?;
     search.start(arcs[0], [(0, arcs[0].hub() as u32)]);
-    let (mut reached, mut squares) = (1, 1.0);
-    for _ in 0..MAX_DEPTH {
-        if !search.step(control, arcs, Lanes([1]), rayon::current_num_threads())? {
-            return Ok((reached as f64).powi(2) <= MAX_SPREAD * squares);
-        }
+    let (mut bulk, mut tails, mut squares, mut depth) = (1, 0, 1.0, 0);
+    let is_compact = |bulk: usize, squares: f64| (bulk as f64).powi(2) <= MAX_SPREAD * squares;
+    while search.step(control, arcs, Lanes([1]), rayon::current_num_threads())? {
         let level = search.frontier().0.len();
-        reached += level;
-        squares += (level as f64).powi(2);
+        depth += 1;
+        if depth <= MAX_DEPTH {
+            (bulk, squares) = (bulk + level, squares + (level as f64).powi(2));
+            continue;
+        }
+        tails += level;
+        if tails * BULK_PER_TAIL > bulk || !is_compact(bulk, squares) {
+            return Ok(false);
+        }
     }
-    Ok(false)
+    Ok(is_compact(bulk, squares))
 }

@@ -22,6 +22,8 @@ const ROW_SOURCES: usize = 32;
 /// From one source in this many nodes on, neighbouring sources share their surroundings, which makes a node this much cheaper.
 const CROWDED: usize = 8;
 const NEARBY_ADVANTAGE: usize = 5;
+/// Among closed nodes, neighbouring sources share most of what they reach if there are this many.
+const OVERLAPPING: usize = 500;
 
 enum Searcher<'a> {
     Narrow(MultiBfs<NARROW>),
@@ -39,6 +41,7 @@ pub(crate) struct Sweep<'a, V> {
     plan: &'a Plan<'a>,
     workers: Vec<Worker<'a, V>>,
     closed: Buffer<u32>,
+    count: usize,
 }
 
 impl<'a, V: Visitor> Sweep<'a, V> {
@@ -57,7 +60,7 @@ impl<'a, V: Visitor> Sweep<'a, V> {
             if plan.is_shallow() { count.div_ceil(64 * if is_wide { MAX_WORDS } else { NARROW }) } else { count };
         let workers =
             (0..threads.min(batches).max(1)).map(|_| Ok(Worker { searcher: searcher()?, visitor: visitor()? }));
-        Ok(Sweep { plan, workers: workers.collect::<Result<_>>()?, closed: Buffer::new(control) })
+        Ok(Sweep { plan, workers: workers.collect::<Result<_>>()?, closed: Buffer::new(control), count })
     }
 
     /// Searches from distinct, open sources, each as far as its radius. The radii must not grow.
@@ -101,6 +104,11 @@ impl<'a, V: Visitor> Sweep<'a, V> {
 
     fn run_without_bits(&mut self, sources: &[u32], radius: Radius) -> Result<()> {
         let (plan, closed) = (self.plan, std::mem::replace(&mut self.closed, Buffer::new(self.plan.control)));
+        if plan.is_flat() && !closed.is_empty() && self.count >= OVERLAPPING {
+            self.run_nearby(&plan.arranged(sources)?, radius, &closed)?;
+            self.closed = closed;
+            return Ok(());
+        }
         let has_rows = matches!(plan.kernel, Kernel::Rows(_)) && closed.is_empty() && !sources.is_empty();
         let are_crowded = has_rows
             && plan.is_flat()
@@ -109,7 +117,7 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         let break_even = plan.len() * if are_crowded { NEARBY_ADVANTAGE } else { 1 } / plan.row_advantage();
         let far = if has_rows { count_far(plan, sources, radius, break_even)? } else { 0 };
         if are_crowded && far == 0 && radius(0).is_finite() {
-            return self.run_nearby(sources, radius);
+            return self.run_nearby(&huddled(plan, sources)?, radius, &[]);
         }
         let size =
             if plan.is_contracted() && far > 2 * ROW_SOURCES { ROW_SOURCES.max(plan.lanes()) } else { plan.lanes() };
@@ -141,16 +149,11 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         Ok(())
     }
 
-    fn run_nearby(&mut self, sources: &[u32], radius: Radius) -> Result<()> {
+    /// `order` holds each source and its place, with neighbours side by side.
+    fn run_nearby(&mut self, order: &[[u32; 2]], radius: Radius, closed: &[u32]) -> Result<()> {
         let (plan, spare) = (self.plan, Spare::default());
-        let mut order = Buffer::from_fn(plan.control, sources.len(), |index| [sources[index], index as u32])?;
-        sort_by(plan.control, &mut order, Ord::cmp)?;
-        let balls = order.par_chunk_by_mut(|a, b| a[0] as usize / BALL == b[0] as usize / BALL);
-        balls.try_for_each(|sources| {
-            plan.control.check().map(|()| nearby::huddle([plan.forward, plan.backward], sources))
-        })?;
-        self.in_batches(&order, nearby::LANES, |Worker { visitor, .. }, _, batch| {
-            let mut search = spare.take().map_or_else(|| Nearby::new(plan.control, plan.forward), Ok)?;
+        self.in_batches(order, nearby::LANES, |Worker { visitor, .. }, _, batch| {
+            let mut search = spare.take().map_or_else(|| Nearby::new(plan.control, plan.forward, closed), Ok)?;
             let (mut sifter, width) =
                 (Sifter::new(batch, radius, nearby::LANES / OCTET, visitor), nearby::LANES / OCTET);
             vectorized(
@@ -188,6 +191,16 @@ impl<'a, V: Visitor> Sweep<'a, V> {
             }
         })
     }
+}
+
+fn huddled(plan: &Plan, sources: &[u32]) -> Result<Buffer<[u32; 2]>> {
+    let mut order = Buffer::from_fn(plan.control, sources.len(), |index| [sources[index], index as u32])?;
+    sort_by(plan.control, &mut order, Ord::cmp)?;
+    let balls = order.par_chunk_by_mut(|a, b| a[0] as usize / BALL == b[0] as usize / BALL);
+    balls.try_for_each(|sources| {
+        plan.control.check().map(|()| nearby::huddle([plan.forward, plan.backward], sources))
+    })?;
+    Ok(order)
 }
 
 fn by_levels<const W: usize>(

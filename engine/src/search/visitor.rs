@@ -20,7 +20,10 @@ pub(crate) struct Level<'a, const W: usize> {
 impl<const W: usize> Level<'_, W> {
     #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(usize, Lanes<W>)) {
-        self.nodes.iter().for_each(|&node| visit(node as usize, self.masks[node as usize]));
+        // An iterator's own loop might stay out of line, and so without the wide vectors.
+        for &node in self.nodes {
+            visit(node as usize, self.masks[node as usize]);
+        }
     }
 
     /// Keeps `lanes` set to the weights of the sources.

@@ -119,9 +119,7 @@ fn a_summary_has_an_honest_sum_and_the_true_median() {
 
 #[test]
 fn a_long_tail_does_not_widen_the_error_bars_of_the_rest() {
-    let mut plain = generate::preferential(10_000);
-    plain.edges.extend((9_999..10_299).map(|node| (node, node + 1, 1.0)));
-    let graph = Plain { n: 10_300, ..plain }.graph(Direction::Undirected);
+    let graph = generate::with_tail(10_000, 300).graph(Direction::Undirected);
     for method in [Method::Pps(100), Method::Sampling(100)] {
         Errors::of(&graph, method, 10).assert_honest(&format!("{method:?}"));
     }

@@ -130,6 +130,13 @@ pub fn heavy_tail(n: usize) -> Plain {
     Plain { n: n + 5, use_costs: true, ..plain }
 }
 
+/// A small world with a path attached.
+pub fn with_tail(bulk: usize, tail: usize) -> Plain {
+    let mut plain = preferential(bulk);
+    plain.edges.extend((bulk..bulk + tail).map(|node| (node - 1, node, 1.0)));
+    Plain { n: bulk + tail, ..plain }
+}
+
 /// Streets: a grid that has lost a third of its edges, with a few long ones added and its ids shuffled.
 pub fn streets(side: usize, seed: u64) -> Plain {
     let (mut plain, mut rng) = (grid(side), random(seed));

@@ -4,6 +4,8 @@ mod accuracy;
 mod decay;
 mod exact;
 mod generate;
+mod group;
+mod head;
 mod limits;
 mod local;
 mod papers;

@@ -37,6 +37,7 @@ fn the_hybrid_equals_equation_6_on_its_sample() {
         (generate::path(600), Direction::Undirected),
         (generate::preferential(700), Direction::Undirected),
         (generate::tree(600), Direction::Undirected),
+        (generate::with_tail(2400, 220), Direction::Undirected),
         (ring.with_random_costs(2), Direction::Roundtrip),
     ];
     for (plain, direction) in graphs {

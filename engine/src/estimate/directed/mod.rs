@@ -5,6 +5,7 @@
 
 mod core;
 mod sketch;
+mod spread;
 
 use super::random::Random;
 use super::{Estimate, Goal, Method};
@@ -12,10 +13,13 @@ use crate::graph::reach::Condensation;
 use crate::runtime::{Buffer, Result};
 use crate::search::plan::Plan;
 use sketch::{Reached, sketch};
+use spread::Spread;
 
 /// How much faster a visit is in the exact computation, whose adjacent sources share their searches.
 const EXACT_SPEED: f64 = 5.0;
 const FIRST_K: usize = 100;
+/// How k grows as the error is to fall, with random ranks and with spread ones.
+const POWERS: [f64; 2] = [2.0, 1.1];
 /// In a small world, fewer sources than this cost less than calibrating does.
 const CALIBRATE_FROM_K: usize = 1000;
 /// A calibrated source costs about this many of a sketch's.
@@ -27,15 +31,16 @@ const LEAST_GAIN: f64 = 0.9;
 
 struct Directed<'a, 'keys> {
     plan: &'a Plan<'a>,
-    dag: Condensation,
+    dag: Option<Condensation>,
     /// The weight that each node reaches, once it is known.
     reach: Option<Buffer<f64>>,
+    spread: Option<Spread>,
     random: &'a mut Random<'keys>,
     estimates: &'a mut [Estimate],
 }
 
 pub(super) fn estimate(plan: &Plan, method: Method, random: &mut Random, estimates: &mut [Estimate]) -> Result<()> {
-    let mut directed = Directed { plan, dag: Condensation::new(plan)?, reach: None, random, estimates };
+    let mut directed = Directed { plan, dag: None, reach: None, spread: None, random, estimates };
     match method {
         Method::Reachability(k) => directed.sketch(None, k).map(drop),
         Method::Best(k) => directed.best_of(k),
@@ -57,7 +62,7 @@ impl Directed<'_, '_> {
         if error <= aim {
             return Ok(());
         }
-        let needed = k_for(aim, FIRST_K, error);
+        let needed = self.k_for(aim, FIRST_K, error);
         if needed.min(self.plan.exact_cost()) > CALIBRATE_FROM_K
             && self.meets_with_core(aim, self.plan.exact_cost().min(needed / CALIBRATION_COST))?
         {
@@ -68,7 +73,11 @@ impl Directed<'_, '_> {
 
     /// Few sources calibrate well, and a sketch needs many.
     fn refine_long_graph(&mut self, aim: f64) -> Result<()> {
-        if self.meets_with_core(aim, self.plan.exact_cost())? { Ok(()) } else { self.grow_sketch(aim, FIRST_K) }
+        if self.meets_with_core(aim, self.plan.exact_cost())? {
+            return Ok(());
+        }
+        self.spread = Some(Spread::new(self.plan, self.random)?);
+        self.grow_sketch(aim, FIRST_K)
     }
 
     /// Calibrates with up to `affordable` sources, and grows the sketches around the core while that helps.
@@ -80,7 +89,7 @@ impl Directed<'_, '_> {
             if error <= aim || error > LEAST_GAIN * previous {
                 return Ok(error <= aim);
             }
-            (k, previous) = (k_for(aim, k, error), error);
+            (k, previous) = (self.k_for(aim, k, error), error);
             if self.exact_is_cheaper(k) {
                 return Ok(false);
             }
@@ -93,34 +102,50 @@ impl Directed<'_, '_> {
             if error <= aim {
                 return Ok(());
             }
-            k = k_for(aim, k, error);
+            k = self.k_for(aim, k, error);
         }
         super::exact(self.plan, self.estimates)
     }
 
     fn calibrate(&mut self, goal: Goal, affordable: usize) -> Result<Option<Buffer<Reached>>> {
-        if !core::is_worthwhile(self.plan, &self.dag) {
+        let dag = condensed(self.plan, &mut self.dag)?;
+        if !core::is_worthwhile(self.plan, dag) {
             return Ok(None);
         }
-        core::estimate(self.plan, &self.dag, goal, affordable, self.random)
+        core::estimate(self.plan, dag, goal, affordable, self.random)
     }
 
     /// Writes the estimates from k samples a node, and from the core if there is one. Returns their error.
     fn sketch(&mut self, core: Option<&[Reached]>, k: usize) -> Result<f64> {
-        if self.reach.is_none() {
-            self.reach = self.dag.reach(self.plan, (k as f64 * REACH_PASSES_PER_SOURCE) as usize + 8)?;
-        }
-        self.plan.record(if core.is_some() { "calibrated" } else { "reachability" });
-        let reached = match core {
-            Some(core) => around_core(self.plan, &self.dag, core, k, self.random)?,
-            None => sketch(self.plan, k, |_| true, &[], self.random)?,
+        let Directed { plan, dag, reach, spread, random, .. } = self;
+        let mut find_reach = || {
+            if reach.is_none() {
+                *reach = condensed(plan, dag)?.reach(plan, (k as f64 * REACH_PASSES_PER_SOURCE) as usize + 8)?;
+            }
+            Ok(())
+        };
+        plan.record(if core.is_some() { "calibrated" } else { "reachability" });
+        let ranks = spread.as_ref().map(|spread| &*spread.ranks);
+        let reached = if let Some(core) = core {
+            find_reach()?;
+            around_core(plan, condensed(plan, dag)?, core, k, random)?
+        } else {
+            // Each of the two has long stretches on one thread.
+            let (found, reached) = rayon::join(find_reach, || sketch(plan, k, |_| true, &[], ranks, random));
+            found.and(reached)?
         };
         for (node, (estimate, reached)) in self.estimates.iter_mut().zip(&*reached).enumerate() {
             self.plan.control.check_at(node)?;
             *estimate = reached
                 .estimate(self.reach.as_ref().and_then(|reach| without_own(reach[node], self.plan.weights.of(node))));
         }
+        self.spread.iter().for_each(|spread| spread.correct(self.estimates));
         Ok(super::rms_error(self.estimates))
+    }
+
+    /// The k that meets the aim, given the error of another.
+    fn k_for(&self, aim: f64, k: usize, error: f64) -> usize {
+        (k as f64 * (error / aim).powf(POWERS[usize::from(self.spread.is_some())]) * 1.1) as usize
     }
 
     /// A sketch visits each node up to k times, and the exact computation once for all that it reaches.
@@ -133,9 +158,11 @@ impl Directed<'_, '_> {
     }
 }
 
-/// The k that meets the aim, if the error falls with its square root.
-fn k_for(aim: f64, k: usize, error: f64) -> usize {
-    (k as f64 * (error / aim).powi(2) * 1.1) as usize
+fn condensed<'a>(plan: &Plan, dag: &'a mut Option<Condensation>) -> Result<&'a Condensation> {
+    match dag {
+        Some(dag) => Ok(dag),
+        None => Ok(dag.insert(Condensation::new(plan)?)),
+    }
 }
 
 /// `None` where a node's own weight is so dominant that rounding has swallowed the rest.
@@ -152,8 +179,8 @@ fn around_core(
     random: &mut Random,
 ) -> Result<Buffer<Reached>> {
     let above = Buffer::collect(plan.control, (0..plan.len() as u32).filter(|&node| dag.reaches_giant(node as usize)))?;
-    let upstream = sketch(plan, k, |node| !dag.giant_reaches(node), &[], random)?;
-    let mut reached = sketch(plan, k, |node| !dag.reaches_giant(node), &above, random)?;
+    let upstream = sketch(plan, k, |node| !dag.giant_reaches(node), &[], None, random)?;
+    let mut reached = sketch(plan, k, |node| !dag.reaches_giant(node), &above, None, random)?;
     above.iter().map(|&node| node as usize).for_each(|node| reached[node] = upstream[node].plus(&core[node]));
     Ok(reached)
 }

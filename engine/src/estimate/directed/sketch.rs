@@ -79,12 +79,13 @@ struct Sketch<'a> {
 }
 
 /// Samples among the `eligible` nodes, for all nodes but `skipped`, which must include every node
-/// that reaches one of them.
+/// that reaches one of them. Ranks are random unless `spread` has them.
 pub(super) fn sketch(
     plan: &Plan,
     k: usize,
     eligible: impl Fn(usize) -> bool,
     skipped: &[u32],
+    spread: Option<&[f64]>,
     random: &mut Random,
 ) -> Result<Buffer<Reached>> {
     let (control, n, weights) = (plan.control, plan.len(), plan.weights);
@@ -92,13 +93,15 @@ pub(super) fn sketch(
     let mut sources = Buffer::collect(control, candidates.map(|node| node as u32))?;
     let common_weight = sources.first().map_or(1.0, |&node| weights.of(node as usize));
     let mut ranks = None;
-    if sources.iter().all(|&node| weights.of(node as usize) == common_weight) {
+    let are_equal = sources.iter().all(|&node| weights.of(node as usize) == common_weight);
+    if are_equal && spread.is_none() {
         permute_evenly(control, &mut sources, |node| plan.backward.degree_class(node), random)?;
     } else {
         let lots = random.lots();
-        let by_node = Buffer::from_fn(control, n, |node| (1.0 - lots.fraction(node)) / weights.of(node))?;
+        let rank = |node: usize| spread.map_or_else(|| 1.0 - lots.fraction(node), |ranks| ranks[node]);
+        let by_node = Buffer::from_fn(control, n, |node| rank(node) / weights.of(node))?;
         sort_by(control, &mut sources, |&a, &b| by_node[a as usize].total_cmp(&by_node[b as usize]).then(a.cmp(&b)))?;
-        ranks = Some(by_node);
+        ranks = Some(by_node).filter(|_| !are_equal);
     }
     let mut places = Buffer::filled(control, n, NEVER)?;
     for (place, &source) in sources.iter().enumerate() {

@@ -98,7 +98,7 @@ impl<R: Row> Level<R> {
             part.rise(ball, seeds, is_reversed, rows);
             for &[slot, node] in &part.ports[ball.ports.clone()] {
                 let row = &rows[slot as usize];
-                for octet in 0..if row.beats(R::UNREACHED) { R::LANES / OCTET } else { 0 } {
+                for octet in 0..if row.beats(&R::UNREACHED) { R::LANES / OCTET } else { 0 } {
                     for (lane, distance) in
                         (octet * OCTET..).zip(row.octet(octet).values()).filter(|(_, distance)| distance.is_finite())
                     {
@@ -196,9 +196,9 @@ impl<R: Row> Part<R> {
             self.steps[ball.steps.clone()].iter().zip(self.costs(ball, is_reversed))
         {
             let row = rows[usize::from(node)];
-            if row.beats(R::UNREACHED) {
+            if row.beats(&R::UNREACHED) {
                 for (neighbour, &cost) in neighbours.into_iter().zip(costs) {
-                    rows[usize::from(neighbour)] = rows[usize::from(neighbour)].min(row.plus(cost));
+                    rows[usize::from(neighbour)] = rows[usize::from(neighbour)].lowered(row.plus(cost));
                 }
             }
         }

@@ -1,4 +1,4 @@
-//! Searches that end at a radius, from sources that lie close together.
+//! Searches that end at a radius or at closed nodes, from sources that lie close together.
 //!
 //! One search from all of them at once finds their surroundings. Those become a small graph of their
 //! own, in which all lanes are settled together. So the work follows the radius, and not the graph.
@@ -22,8 +22,10 @@ pub(crate) struct Nearby<'a> {
 }
 
 impl<'a> Nearby<'a> {
-    pub fn new(control: &'a Control, arcs: Arcs<'a>) -> Result<Self> {
-        let (search, surroundings) = (Single::new(control, arcs)?, Excerpt::new(control, arcs.len())?);
+    /// Its searches keep out of the `closed` nodes.
+    pub fn new(control: &'a Control, arcs: Arcs<'a>, closed: &[u32]) -> Result<Self> {
+        let (mut search, surroundings) = (Single::new(control, arcs)?, Excerpt::new(control, arcs.len())?);
+        search.close(closed);
         Ok(Nearby { control, arcs, search, surroundings, rows: Buffer::new(control), changed: Buffer::new(control) })
     }
 

@@ -16,12 +16,25 @@ pub(super) trait Row: Pod + Send + Sync {
 
     fn min(self, other: Self) -> Self;
 
-    fn beats(self, other: Self) -> bool;
-
     /// Infinite where unreached.
     fn octet(&self, index: usize) -> Octet;
 
     fn lower(&mut self, lane: usize, distance: f64);
+
+    /// [`Row::min`] for a row that is stored back. It must not look like a choice between the stored row and
+    /// another, or it becomes a masked store, which is slow on many CPUs and which the next load has to wait for.
+    fn lowered(self, offer: Self) -> Self;
+
+    /// Whether any lane is shorter than in a row that it is no longer than.
+    #[inline(always)]
+    fn beats(&self, other: &Self) -> bool {
+        let [own, others]: [&[u64]; 2] = [self, other].map(|row| bytemuck::must_cast_slice(std::slice::from_ref(row)));
+        let mut differences = 0;
+        for word in 0..own.len() {
+            differences |= own[word] ^ others[word];
+        }
+        differences != 0
+    }
 
     #[inline(always)]
     fn get(&self, lane: usize) -> f64 {
@@ -30,7 +43,7 @@ pub(super) trait Row: Pod + Send + Sync {
 }
 
 macro_rules! row {
-    ($(#[$about:meta])* $name:ident([$number:ty; $lanes:literal], $bytes:literal), $bits:ty, $unreached:expr, $add:expr) => {
+    ($(#[$about:meta])* $name:ident([$number:ty; $lanes:literal], $bytes:literal), $unreached:expr, $add:expr, $same:expr) => {
         $(#[$about])*
         #[derive(Clone, Copy, Pod, Zeroable)]
         #[repr(C, align($bytes))]
@@ -56,22 +69,19 @@ macro_rules! row {
 
             #[inline(always)]
             fn min(mut self, other: Self) -> Self {
-                // Distances order as their bits do. A comparison of floats would become a masked
-                // store, which the next load has to wait for.
                 for lane in 0..$lanes {
-                    let [a, b]: [$bits; 2] = bytemuck::cast([self.0[lane], other.0[lane]]);
-                    self.0[lane] = bytemuck::cast(a.min(b));
+                    self.0[lane] = if self.0[lane] < other.0[lane] { self.0[lane] } else { other.0[lane] };
                 }
                 self
             }
 
             #[inline(always)]
-            fn beats(self, other: Self) -> bool {
-                let mut any = false;
+            fn lowered(self, offer: Self) -> Self {
+                let mut disguised = self;
                 for lane in 0..$lanes {
-                    any |= self.0[lane] < other.0[lane];
+                    disguised.0[lane] = $same(self.0[lane]);
                 }
-                any
+                disguised.min(offer)
             }
 
             #[inline(always)]
@@ -94,13 +104,13 @@ macro_rules! row {
 
 row!(
     /// For whole distances below [`SHORT_LIMIT`].
-    Short([u16; 16], 32), u16, u16::MAX, u16::saturating_add
+    Short([u16; 16], 32), u16::MAX, u16::saturating_add, std::convert::identity
 );
 row!(
     /// For whole distances below [`WHOLE_LIMIT`].
-    Whole([f32; 16], 64), i32, f32::INFINITY, std::ops::Add::add
+    Whole([f32; 16], 64), f32::INFINITY, std::ops::Add::add, f32::abs
 );
-row!(Real([f64; 8], 64), i64, f64::INFINITY, std::ops::Add::add);
+row!(Real([f64; 8], 64), f64::INFINITY, std::ops::Add::add, f64::abs);
 
 pub(super) const SHORT_LIMIT: f64 = u16::MAX as f64;
 pub(super) const WHOLE_LIMIT: f64 = (1 << f32::MANTISSA_DIGITS) as f64;
@@ -127,8 +137,8 @@ impl<R: Row> Row for [R; 2] {
     }
 
     #[inline(always)]
-    fn beats(self, other: Self) -> bool {
-        self[0].beats(other[0]) | self[1].beats(other[1])
+    fn lowered(self, offer: Self) -> Self {
+        [self[0].lowered(offer[0]), self[1].lowered(offer[1])]
     }
 
     #[inline(always)]

@@ -155,8 +155,9 @@ fn pass<R: Row>(
 #[inline(always)]
 fn relax<R: Row>(rows: &mut [R], changed: &mut [u8], target: u32, offer: R) {
     let known = rows[target as usize];
-    rows[target as usize] = known.min(offer);
-    changed[target as usize] |= u8::from(offer.beats(known));
+    let lowered = known.lowered(offer);
+    rows[target as usize] = lowered;
+    changed[target as usize] |= u8::from(lowered.beats(&known));
 }
 
 #[inline(always)]

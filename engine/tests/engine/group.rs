@@ -1,0 +1,84 @@
+//! Groups against trying all of them.
+
+use closeness_engine::estimate::{Member, group, nearest};
+use closeness_engine::graph::Direction;
+use proptest::prelude::*;
+
+use crate::generate::{self, any_graph, cases};
+use crate::reference::{DIRECTIONS, Plain, assert_close};
+
+/// The weight that is reached by these rows of distances, and its distance sum.
+fn served(plain: &Plain, rows: &[&Vec<f64>]) -> [f64; 2] {
+    let nearest =
+        (0..plain.n).map(|node| (plain.weight(node), rows.iter().map(|row| row[node]).fold(f64::INFINITY, f64::min)));
+    nearest
+        .filter(|(_, distance)| distance.is_finite())
+        .fold([0.0; 2], |[reach, sum], (weight, distance)| [reach + weight, sum + weight * distance])
+}
+
+fn totals(members: &[Member]) -> [f64; 2] {
+    [members.iter().map(|member| member.served).sum(), members.iter().map(|member| member.distance_sum).sum()]
+}
+
+proptest! {
+    #![proptest_config(cases(150))]
+
+    #[test]
+    fn a_small_group_is_the_best_of_all(plain in any_graph(13), n in 1..4_usize, has_fixed: bool, forbidden: u16) {
+        // Across more orders of magnitude, the last digits of a sum would decide.
+        let costs = plain.edges.iter().map(|&(a, b, cost)| (a, b, cost.clamp(0.0, 100.0).ceil())).collect();
+        let plain = Plain { edges: costs, weights: plain.weights.map(|all| all.iter().map(|it| it.ln_1p().round()).collect()), ..plain };
+        let (fixed, forbidden) = (&[0][..has_fixed.into()], forbidden & forbidden >> 1);
+        let allowed: Vec<u8> = (0..plain.n).map(|node| u8::from(forbidden >> node & 1 == 0)).collect();
+        let free = (usize::from(has_fixed)..plain.n).filter(|&node| allowed[node] == 1).fold(0_u32, |set, node| set | 1 << node);
+        for &direction in &DIRECTIONS[..3] {
+            let (d, size) = (plain.distances(direction), free.count_ones().min(n as u32));
+            let of_set = |set: u32| served(&plain, &(0..plain.n).filter(|node| set >> node & 1 == 1).map(|node| &d[node]).collect::<Vec<_>>());
+            let sets = (0..=free).filter(|set| set & !free == 0 && set.count_ones() == size);
+            let best = sets.map(|set| of_set(set | u32::from(has_fixed))).min_by(|a, b| b[0].total_cmp(&a[0]).then(a[1].total_cmp(&b[1])));
+            let members = group(plain.graph(direction), n, fixed, Some(&allowed), 0).unwrap();
+            assert_eq!(members.len(), size as usize + fixed.len());
+            assert_eq!(Some(totals(&members)), best);
+            assert_eq!(totals(&members), of_set(members.iter().map(|member| 1 << member.node).sum()));
+        }
+    }
+
+    #[test]
+    fn the_nearest_member_is_the_first_at_the_least_distance(plain in any_graph(120), step in 3..40_usize) {
+        let members: Vec<u32> = (0..plain.n as u32).step_by(step).collect();
+        for &direction in &DIRECTIONS[..3] {
+            let d = plain.distances_of(direction, (0..plain.n).step_by(step));
+            for (node, found) in nearest(plain.graph(direction), &members).unwrap().iter().enumerate() {
+                let least = d.iter().map(|row| row[node]).fold(f64::INFINITY, f64::min);
+                assert_eq!(found.distance, least);
+                let is_whole = plain.edges.iter().all(|edge| edge.2.fract() == 0.0);
+                if least.is_finite() && is_whole {
+                    let first = d.iter().position(|row| row[node] == least).unwrap() * step;
+                    assert_eq!(found.member as usize, if node % step == 0 { node } else { first });
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_large_group_is_near_the_best_whatever_the_threads() {
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    // Ten equal stretches with a member in the middle of each; and an island, which needs one too.
+    let mut plain = generate::path(5010);
+    plain.edges.push((5010, 5011, 1.0));
+    let members = group(Plain { n: 5012, ..plain }.graph(Direction::Undirected), 11, &[], None, 0).unwrap();
+    assert!(
+        totals(&members)[0] == 5012.0 && totals(&members)[1] < 1.01 * 10.0 * 250.0 * 251.0,
+        "{:?}",
+        totals(&members)
+    );
+
+    for plain in [generate::streets(60, 1).with_random_costs(1).mostly_two_way(1), generate::preferential(4000)] {
+        let [one, three] =
+            [1, 3].map(|threads| pool(threads).install(|| group(plain.graph(Direction::In), 6, &[], None, 5).unwrap()));
+        assert_eq!(*one, *three);
+        let d = plain.distances_of(Direction::In, one.iter().map(|member| member.node as usize));
+        assert_close(totals(&one)[1], served(&plain, &d.iter().collect::<Vec<_>>())[1]);
+    }
+}

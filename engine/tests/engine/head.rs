@@ -1,0 +1,68 @@
+//! The top of an estimated ranking, and estimates after a small change.
+
+use closeness_engine::estimate::{Decay, DecayMethod, Method, closeness, decay};
+use closeness_engine::graph::Direction;
+
+use crate::generate;
+use crate::reference::{Plain, assert_close};
+
+/// Each entry is a score and its error bar.
+fn assert_head(mut found: Vec<[f64; 2]>, exact: &[f64]) {
+    let mut order: Vec<usize> = (0..exact.len()).collect();
+    order.sort_by(|&a, &b| found[b][0].total_cmp(&found[a][0]));
+    let mut best = exact.to_vec();
+    best.sort_by(|a, b| b.total_cmp(a));
+    assert!(order[..100].iter().filter(|&&node| exact[node] >= best[99]).count() >= 98);
+    found.sort_by(|a, b| b[0].total_cmp(&a[0]));
+    for (&[score, rel_error], &expected) in found.iter().zip(&best[..10]) {
+        assert_close(score, expected);
+        assert_eq!(rel_error, 0.0);
+    }
+}
+
+fn graphs() -> [(Plain, Direction); 4] {
+    [
+        (generate::streets(90, 1).with_random_costs(1), Direction::Undirected),
+        (generate::streets(90, 2).with_random_costs(2).mostly_two_way(2), Direction::In),
+        (generate::preferential(8000), Direction::Undirected),
+        (generate::random_arcs(8000, 30_000), Direction::Out),
+    ]
+}
+
+#[test]
+fn the_first_ten_are_exact_and_the_first_hundred_belong() {
+    for (plain, direction) in graphs() {
+        let graph = plain.graph(direction);
+        let classic = |method, seed| {
+            closeness(&graph, method, seed).unwrap().iter().map(|it| [it.closeness, it.rel_error]).collect()
+        };
+        let harmonic = |method, seed| {
+            decay(&graph, Decay::Harmonic, method, seed)
+                .unwrap()
+                .iter()
+                .map(|it| [it.closeness, it.rel_error])
+                .collect()
+        };
+        let [of_classic, of_harmonic] = [classic(Method::Exact, 0), harmonic(DecayMethod::Exact, 0)]
+            .map(|exact: Vec<_>| exact.iter().map(|score| score[0]).collect::<Vec<_>>());
+        for seed in 0..3 {
+            assert_head(classic(Method::Tolerance(0.01), seed), &of_classic);
+            assert_head(harmonic(DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
+        }
+    }
+}
+
+#[test]
+fn a_new_leaf_mostly_leaves_the_estimates_in_place() {
+    let mut steady = 0;
+    for (mut plain, direction) in graphs() {
+        let before = plain.scores(direction, Method::Tolerance(0.01), 0);
+        plain.edges.extend([(4321, plain.n, 1.0), (plain.n, 4321, 1.0)]);
+        let after = Plain { n: plain.n + 1, ..plain }.scores(direction, Method::Tolerance(0.01), 0);
+        let pairs = || before.iter().zip(&after).filter(|(old, _)| old.rel_error > 0.0);
+        let moved: f64 = pairs().map(|(old, new)| (new.closeness / old.closeness - 1.0).powi(2)).sum();
+        let bars: f64 = pairs().map(|(old, _)| old.rel_error.powi(2)).sum();
+        steady += usize::from((moved / bars).sqrt() <= 0.25);
+    }
+    assert!(steady >= 3, "{steady}");
+}
