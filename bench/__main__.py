@@ -6,7 +6,7 @@ from pathlib import Path
 import igraph
 import networkit
 
-from . import accuracy, graphs, operations, pictures, speed, streets
+from . import accuracy, graphs, groups, operations, pictures, rankings, speed, streets, tables
 from .database import Database
 from .peers import Peers
 from .report import Report
@@ -17,17 +17,23 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
     "exact": speed.exact,
     "cities": speed.cities,
     "local": streets.local,
-    "top": speed.top,
+    "top": rankings.top,
+    "head": rankings.head,
+    "steadiness": rankings.steadiness,
+    "groups": groups.groups,
+    "p-median": groups.p_median,
     "harmonic": speed.harmonic,
     "methods": accuracy.methods,
     "tolerance": accuracy.tolerance,
+    "decays": accuracy.decays,
     "balls": accuracy.balls,
     "memory": operations.memory,
     "growth": operations.growth,
     "cancel": operations.cancel,
     "ids": operations.ids_and_threads,
     "shapes": operations.shapes,
-    "refresh": operations.refresh,
+    "refresh": tables.refresh,
+    "parts": tables.parts,
     "errors-picture": pictures.error_against_time,
     "city-picture": pictures.city,
     "large": operations.large,
@@ -38,6 +44,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="bench", description="Measures pg_closeness beside other tools.")
     parser.add_argument("--graphs", type=Path, help="a folder of NAME.csv.gz files")
     parser.add_argument("--city", type=Path, help="an OpenStreetMap extract to draw; needs osmium and osm2pgrouting")
+    parser.add_argument("--p-median", type=Path, help="a CSV file of instance,n,optimum,source,target,weight")
     parser.add_argument("--directed", nargs="+", default=[], metavar="NAME", help="further graphs that are directed")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="use only these graphs")
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, help="default: all but large")
@@ -60,7 +67,7 @@ def main() -> None:
     server = database.run("SHOW server_version")[0][0]
     report.line(f"PostgreSQL {server}, NetworKit {networkit.__version__}, igraph {igraph.__version__}.")
     report.line(f"{os.cpu_count()} cores. Medians of {arguments.runs} runs, and of {peer_runs} for the other tools.")
-    settings = (arguments.seeds, arguments.quick, arguments.all_directions, arguments.city)
+    settings = (arguments.seeds, arguments.quick, arguments.all_directions, arguments.city, arguments.p_median)
     suite = Suite(database, Peers(peer_runs), report, chosen, *settings)
     for section in arguments.sections or [name for name in SECTIONS if name != "large"]:
         SECTIONS[section](suite)

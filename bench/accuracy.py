@@ -114,8 +114,7 @@ def tolerance(suite: Suite) -> None:
     columns = ["direction", "error at 0.01, %", "error bars", "seconds", "over k = 100", "error at 0.002, %", "seconds"]
     suite.report.table("`closeness()`: root mean square error of `closeness`", "graph", *columns)
     for graph in suite.graphs.values():
-        natural = ["out", "in", "roundtrip"] if graph.directed else ["undirected"]
-        for direction in ["undirected", "out", "in", "roundtrip"] if suite.all_directions else natural:
+        for direction in suite.directions(graph):
             truth = truth_of(suite, graph, direction)
             if not truth.ids:
                 continue
@@ -147,3 +146,23 @@ def balls(suite: Suite) -> None:
         paper = f" ({PAPER_2017[graph.name]})" if graph.name in PAPER_2017 else ""
         honesty = Errors(relative, relative, found[:, :, 1]).honesty()
         suite.report.row(graph.name, show(error) + paper, honesty, suite.database.time(calls[1]))
+
+
+def decays(suite: Suite) -> None:
+    """Over random nodes that reach another; local closeness without a limit gives their exact sums."""
+    database = suite.database
+    columns = ["error, %", "error bars", "seconds", "error at a tolerance of 0.01, %", "error bars", "seconds"]
+    suite.report.table("`closeness_harmonic`: root mean square error", "graph", *columns)
+    for graph in suite.named("osm-", "USA-road-d.", "email-Enron", "soc-Slashdot0902") or suite.named("mesh"):
+        ids, cells = truth_of(suite, graph, graph.direction).ids, []
+        exact = database.call("closeness_local", graph, radius="Infinity", for_nodes="{" + ",".join(ids) + "}")
+        truth = np.array(database.run(f"SELECT harmonic FROM {exact}"))[:, 0]
+        for options in ("{}", '{"tolerance": 0.01}'):
+            calls = [
+                database.call("closeness_harmonic", graph, seed=seed, options=options) for seed in range(suite.seeds)
+            ]
+            queries = (f"SELECT closeness, rel_error FROM {call} WHERE node_text = ANY (%s)" for call in calls)
+            found = np.array([database.run(query, ids) for query in queries])
+            errors = Errors(found[:, :, 0] / truth - 1, found[:, :, 0] / truth - 1, found[:, :, 1])
+            cells += [f"{errors.rms():.2f}", errors.honesty(), database.time(calls[0])]
+        suite.report.row(graph.name, *cells)

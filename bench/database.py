@@ -1,6 +1,5 @@
 """Loads graphs into the server that the environment names, and times calls there."""
 
-import re
 import statistics
 import time
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from psycopg import sql
 from .graphs import Edges, Graph
 
 THREADS = 2
+PHASES = ["scan", "build", "search", "output"]
 COPY_ROWS = 1 << 20
 
 
@@ -30,8 +30,6 @@ class Database:
     def __init__(self, runs: int) -> None:
         self.runs = runs
         self.connection = psycopg.connect(autocommit=True, prepare_threshold=None)
-        self.messages: list[str] = []
-        self.connection.add_notice_handler(lambda notice: self.messages.append(notice.message_primary or ""))
         self.run(f"LOAD 'pg_closeness'; SET pg_closeness.threads = {THREADS}")
 
     def run(self, statement: str, *parameters: object) -> list[Any]:
@@ -75,19 +73,19 @@ class Database:
         return f"{function}({', '.join(given)})"
 
     def consume(self, call: str) -> None:
-        self.run(f"SELECT count(*), sum(closeness) FROM {call}")
+        column = "served" if call.startswith("closeness_group") else "closeness"
+        self.run(f"SELECT count(*), sum({column}) FROM {call}")
 
     def time(self, call: str) -> float:
         return median_seconds(lambda: self.consume(call), self.runs)
 
     def phases(self, call: str) -> dict[str, float]:
-        """The median seconds of each phase, from the extension's debug message."""
-        self.messages.clear()
-        self.run("SET client_min_messages = debug1")
-        self.time(call)
-        self.run("RESET client_min_messages")
-        found = re.findall(r"(\w+) ([\d.]+) ms", " ".join(self.messages))
-        return {phase: statistics.median(float(ms) for p, ms in found if p == phase) / 1e3 for phase, _ in found}
+        """The median seconds of each phase."""
+        runs = []
+        for _ in range(self.runs):
+            self.consume(call)
+            runs.append(self.run(f"SELECT {', '.join(PHASES)} FROM closeness_last_call")[0])
+        return {phase: statistics.median(run[at].total_seconds() for run in runs) for at, phase in enumerate(PHASES)}
 
 
 def binary_rows(columns: list[np.ndarray], formats: list[str]) -> bytes:

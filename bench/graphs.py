@@ -69,6 +69,12 @@ def preferential(nodes: int, degree: int) -> Edges:
     return shuffled(source, target)
 
 
+def with_tail(nodes: int) -> Edges:
+    """A small world with a path attached, which is a hundredth as long."""
+    bulk, path = preferential(nodes, 6), np.arange(nodes - 1, nodes + nodes // 100)
+    return shuffled(np.concatenate([bulk.source, path[:-1]]), np.concatenate([bulk.target, path[1:]]))
+
+
 def watts_strogatz(nodes: int, degree: int, rewired: float) -> Edges:
     random, source = np.random.default_rng(3), np.repeat(np.arange(nodes), degree)
     ring = (source + np.tile(np.arange(1, degree + 1), nodes)) % nodes
@@ -122,6 +128,7 @@ def collect(folder: Path | None, directed: set[str], quick: bool) -> dict[str, G
         Graph(f"rba{scale}", lambda: preferential(2**scale, 6)),
         Graph(f"grid{scale}", lambda: grid(2 ** (scale // 2))),
         Graph(f"rws{scale - 2}", lambda: watts_strogatz(2 ** (scale - 2), 6, 0.25)),
+        Graph("tailed", lambda: with_tail(30_000 if quick else 300_000)),
         Graph(f"mesh{scale - 2}", lambda: mesh(2 ** (scale - 2))[1]),
     ]
     for path in sorted(folder.glob("*.csv.gz")) if folder else []:

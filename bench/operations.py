@@ -1,4 +1,4 @@
-"""What matters in production: memory, cancelling, id types, threads, odd shapes and refreshes."""
+"""What matters in production: memory, cancelling, id types, threads and odd shapes."""
 
 import re
 import statistics
@@ -9,10 +9,9 @@ from pathlib import Path
 
 import psycopg
 
-from .database import THREADS, Database, median_seconds, seconds
+from .database import PHASES, THREADS, Database, median_seconds
 from .graphs import Graph, preferential, streets
 from .report import ratio
-from .speed import PHASES
 from .suite import Suite
 
 MEGABYTE = 1 << 20
@@ -37,11 +36,15 @@ def bound_megabytes(call: str, nodes: int, rows: int) -> float:
 
 
 def memory(suite: Suite) -> None:
-    suite.report.table("Peak memory in MB", "graph", "hybrid", "its bound", "hybrid, k = 400", "`closeness()`")
+    suite.report.table(
+        "Peak memory in MB", "graph", "hybrid", "its bound", "hybrid, k = 400", "`closeness()`", "foretold"
+    )
     for graph in suite.named("rba", "grid", "mesh", "USA-road", "FrozenSea"):
         calls = [suite.database.call("closeness_hybrid", graph, k=k) for k in (100, 400)]
         peaks = [peak_megabytes(call)[0] for call in [*calls, suite.database.call("closeness", graph)]]
-        suite.report.row(graph.name, peaks[0], bound_megabytes(calls[0], *suite.size(graph)), *peaks[1:])
+        usual = suite.database.run(f"SELECT usual_bytes FROM {suite.database.call('closeness_memory', graph)}")[0][0]
+        bound = bound_megabytes(calls[0], *suite.size(graph))
+        suite.report.row(graph.name, peaks[0], bound, *peaks[1:], usual / MEGABYTE)
 
 
 def growth(suite: Suite) -> None:
@@ -109,25 +112,6 @@ def shapes(suite: Suite) -> None:
                 name, rows, database.time(call), peak_megabytes(call)[0], bound_megabytes(call, nodes, rows)
             )
             database.run("DROP TABLE shape")
-
-
-def refresh(suite: Suite) -> None:
-    database = suite.database
-    columns = ["computing", "writing", "`INSERT … SELECT` into it, emptied", "ratio"]
-    suite.report.table("`closeness_refresh`, in seconds", "graph", "rows", *columns)
-    for graph in suite.named("grid"):
-        database.run(f"SELECT {database.call('closeness_create', graph, name='ranks', method='hybrid')}")
-        database.run("CREATE UNLOGGED TABLE saved AS TABLE ranks")
-        computing, writing, inserting = database.time(database.call("closeness_hybrid", graph)), [], []
-        for _ in range(database.runs):
-            database.run("VACUUM ranks")
-            writing.append(seconds(partial(database.run, "SELECT closeness_refresh('ranks')")) - computing)
-            database.run("DELETE FROM ranks")
-            database.run("VACUUM ranks")
-            inserting.append(seconds(partial(database.run, "INSERT INTO ranks SELECT * FROM saved")))
-        times = [statistics.median(writing), statistics.median(inserting)]
-        suite.report.row(graph.name, suite.size(graph)[0], computing, *times, ratio(*times))
-        database.run("DROP TABLE ranks, saved")
 
 
 def large(suite: Suite) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from .database import THREADS, median_seconds
+from .database import THREADS, median_seconds, seconds
 from .graphs import Edges, Graph
 
 nk.setNumberOfThreads(THREADS)
@@ -76,11 +76,13 @@ class Peers:
     def harmonic(self, graph: Graph) -> float | None:
         return self.networkit(graph, lambda built: nk.centrality.HarmonicCloseness(built, False))
 
-    def top(self, graph: Graph) -> float | None:
-        """The faster of its variants for complex and for street networks. Large graphs get only the second."""
-        flags = [(False, True)] + [(True, False)] * (len(graph.edges.source) < 250_000)
-        times = [self.networkit(graph, top_ten(*variant), costs=False) for variant in flags]
-        return min((time for time in times if time is not None), default=None)
+    def group(self, graph: Graph, members: int) -> tuple[float, list[int]] | None:
+        """The seconds and the ids of its greedy choice, by hops in the largest component."""
+        if not self.runs:
+            return None
+        ids, built = networkit_graph(graph, costs=False, largest_only=True)
+        algorithm = nk.centrality.GroupCloseness(built, members)
+        return seconds(algorithm.run), ids[algorithm.groupMaxCloseness()].tolist()
 
     def igraph_exact(self, graph: Graph) -> float | None:
         return self.igraph_local(graph, [None])
@@ -115,10 +117,6 @@ class Peers:
 
 def approximate(k: int) -> Callable:
     return lambda built: nk.centrality.ApproxCloseness(built, k, 0.1)
-
-
-def top_ten(first_heuristic: bool, second_heuristic: bool) -> Callable:
-    return lambda built: nk.centrality.TopCloseness(built, 10, first_heuristic, second_heuristic)
 
 
 @cache

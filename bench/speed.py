@@ -5,13 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from .database import median_seconds, seconds
+from .database import PHASES, median_seconds, seconds
 from .graphs import Graph, streets
 from .peers import hyperball
 from .report import ratio
 from .suite import Suite, estimator
 
-PHASES = ["scan", "build", "search", "output"]
 MOST_NODES_FOR_EXACT = 40_000
 SCALED_SOURCES = 200
 # Below this, a call is over before it is worth comparing.
@@ -20,7 +19,7 @@ FEWEST_ROWS = 100_000
 
 def estimates(suite: Suite) -> None:
     database = suite.database
-    columns = ["graph", "nodes", "edge rows", "query", *PHASES, "`sum()`", "`ApproxCloseness`", "ratio", "`SPSP`"]
+    columns = ["graph", "nodes", "edge rows", "query", *PHASES, "over plain SQL", "`ApproxCloseness`", "ratio"]
     suite.report.table("Estimates with k = 100, in seconds", *columns)
     for graph in suite.graphs.values():
         nodes, rows = suite.size(graph)
@@ -31,10 +30,14 @@ def estimates(suite: Suite) -> None:
         floor = None
         if database.run(f"SELECT pg_typeof(source) <> 'text'::regtype FROM {table} LIMIT 1")[0][0]:
             database.run("SET max_parallel_workers_per_gather = 0")
-            floor = median_seconds(partial(database.run, f"SELECT sum(source + target) FROM {table}"), database.runs)
+            plain = [
+                f"SELECT sum(source + target) FROM {table}",
+                f"SELECT count(*), sum(n) FROM generate_series(1, {nodes}) n",
+            ]
+            floor = sum(median_seconds(partial(database.run, query), database.runs) for query in plain)
             database.run("RESET max_parallel_workers_per_gather")
-        times = [ours, *(phases[phase] for phase in PHASES), floor, theirs]
-        suite.report.row(graph.name, nodes, rows, *times, ratio(theirs, ours), suite.peers.searches(graph))
+        times = [ours, *(phases[phase] for phase in PHASES), None if floor is None else ratio(ours, floor), theirs]
+        suite.report.row(graph.name, nodes, rows, *times, ratio(theirs, ours))
 
 
 def exact(suite: Suite) -> None:
@@ -62,19 +65,6 @@ def cities(suite: Suite) -> None:
             sample = suite.peers.searches(graph, SCALED_SOURCES)
             theirs = None if sample is None else sample * nodes / SCALED_SOURCES
             suite.report.row(graph.name, graph.direction, nodes, ours, theirs, ratio(theirs, ours))
-
-
-def top(suite: Suite) -> None:
-    database = suite.database
-    columns = ["by hops", "`TopCloseness`", "ratio", "with costs", "hybrid, with costs"]
-    suite.report.table("The exact top 10, in seconds", "graph", *columns)
-    for graph in suite.named("email-Enron", "USA-road-d.NY") or suite.named("mesh"):
-        by_hops, with_costs = database.call("closeness_top", graph, cost=None), database.call("closeness_top", graph)
-        ours, theirs = database.time(by_hops), suite.peers.top(graph)
-        costs = [database.time(with_costs), database.time(database.call(estimator(graph), graph))]
-        suite.report.row(
-            graph.name, ours, theirs, ratio(theirs, ours), *(costs if by_hops != with_costs else [None] * 2)
-        )
 
 
 def harmonic(suite: Suite) -> None:

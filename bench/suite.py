@@ -20,10 +20,15 @@ class Suite:
     quick: bool
     all_directions: bool
     city: Path | None
+    problems: Path | None
 
     def named(self, *prefixes: str) -> list[Graph]:
         """The graphs at hand whose names start with these, in this order."""
         return [graph for prefix in prefixes for graph in self.graphs.values() if graph.name.startswith(prefix)]
+
+    def directions(self, graph: Graph) -> list[str]:
+        one_way = ["out", "in", "roundtrip"]
+        return ["undirected", *one_way] if self.all_directions else one_way if graph.directed else ["undirected"]
 
     @cache  # noqa: B019 (the one suite lives as long as the program)
     def size(self, graph: Graph) -> tuple[int, int]:

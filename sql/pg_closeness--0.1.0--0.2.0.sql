@@ -194,7 +194,7 @@ ALTER TABLE closeness_definitions ENABLE ALWAYS TRIGGER attach;
 UPDATE closeness_definitions SET id = id;
 
 CREATE FUNCTION closeness_internal_adopt(home text, carrier oid, with_definition boolean) RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET standard_conforming_strings = on AS $$
 DECLARE
     registry text := home || '.closeness_definitions';
     result regclass;
@@ -246,7 +246,7 @@ SELECT closeness_internal_adopt(pg_catalog.quote_ident(current_schema::text), oi
 FROM pg_catalog.pg_trigger WHERE tgname = 'closeness_definition'::name ORDER BY oid;
 
 CREATE FUNCTION closeness_internal_guard() RETURNS event_trigger
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET standard_conforming_strings = on AS $$
 DECLARE
     carrier record;
     id_length int := length('{"id": "') + 36;
@@ -291,7 +291,7 @@ BEGIN
         WHERE classid = 'pg_trigger'::regclass AND tgname = 'closeness_definition'
     LOOP
         SELECT quote_ident(nspname) INTO home FROM pg_namespace
-        WHERE oid = (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness') FOR SHARE;
+        WHERE oid = (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness') FOR KEY SHARE;
         EXECUTE format('SELECT %s.closeness_internal_adopt($1, $2, $3)', home) USING home, carrier, TG_TAG = 'CREATE TRIGGER';
     END LOOP;
 END
@@ -313,7 +313,7 @@ BEGIN
         RETURN;
     END IF;
     SELECT quote_ident(nspname) INTO home FROM pg_namespace
-    WHERE oid = (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness') FOR SHARE;
+    WHERE oid = (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness') FOR KEY SHARE;
     FOR forgotten IN EXECUTE format(
         'DELETE FROM %s.closeness_definitions
         WHERE NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = result::oid AND tgname = $1) RETURNING id',
@@ -328,15 +328,16 @@ $$;
 
 -- Jobs
 
--- The statement that sets it off holds the schema's name.
 CREATE FUNCTION closeness_internal_follow_schema() RETURNS event_trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-    home regnamespace := (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness');
+    home text;
+    namespace oid := (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness');
 BEGIN
-    IF EXISTS (SELECT FROM pg_event_trigger_ddl_commands() WHERE classid = 'pg_namespace'::regclass AND objid = home::oid)
+    IF EXISTS (SELECT FROM pg_event_trigger_ddl_commands() WHERE classid = 'pg_namespace'::regclass AND objid = namespace)
         AND EXISTS (SELECT FROM pg_extension WHERE extname = 'pg_cron')
     THEN
+        SELECT quote_ident(nspname) INTO home FROM pg_namespace WHERE oid = namespace FOR KEY SHARE;
         EXECUTE format(
             'UPDATE cron.job SET command = format($1, $2, id) FROM %s.closeness_definitions
             WHERE jobname = ''pg_closeness '' || id AND database = current_database() AND command LIKE format($1, ''%%'', id)',
@@ -358,11 +359,12 @@ DECLARE
 BEGIN
     IF EXISTS (SELECT FROM pg_extension WHERE extname = 'pg_closeness' AND pg_has_role(extowner, 'USAGE'))
         AND EXISTS (SELECT FROM pg_extension WHERE extname = 'pg_cron')
+        AND has_table_privilege('pg_namespace', 'UPDATE')
         AND regexp_replace(current_query(), $re$--[^\n]*|/\*([^*]|\*+[^*/])*\*+/$re$, ' ', 'g')
             ~* $re$(^|;)\s*drop\s+extension\s[\w\s,"-]*\mpg_closeness\M$re$
     THEN
         SELECT quote_ident(nspname) INTO home FROM pg_namespace
-        WHERE oid = (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness') FOR SHARE;
+        WHERE oid = (SELECT extnamespace FROM pg_extension WHERE extname = 'pg_closeness') FOR KEY SHARE;
         FOR job IN EXECUTE format(
             'DELETE FROM cron.job USING %s.closeness_definitions
             WHERE jobname = ''pg_closeness '' || id AND database = current_database() RETURNING result, schedule',

@@ -2,13 +2,13 @@
 //!
 //! A page's `sql` blocks run in order, in one database that holds the karate club. A `text` block
 //! right after one is its output. A block marked `sql NAME` needs more than that: `NAME` is an
-//! extension, or a recipe that another test runs.
+//! extension, or a recipe for several servers.
 
 use std::path::{Path, PathBuf};
 
 use crate::support::{Cluster, Db, KARATE};
 
-const RECIPES: [&str; 1] = ["replicas"];
+const RECIPES: [&str; 2] = ["replicas", "shards"];
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..")

@@ -114,3 +114,11 @@ fn only_its_owner_gives_a_table_a_definition() {
         "34"
     );
 }
+
+#[test]
+fn old_string_syntax_does_not_disturb_the_event_triggers() {
+    let mut db = Db::with(KARATE).another();
+    db.run("SET standard_conforming_strings = off");
+    db.run("CREATE SCHEMA app; SELECT closeness_create('app.r', 'karate')");
+    assert_eq!(db.value("SELECT closeness_refresh('app.r')"), "34");
+}

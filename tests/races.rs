@@ -164,3 +164,14 @@ fn a_result_table_is_written_wherever_its_schema_has_gone() {
     assert_eq!(waiting.map(|call| call.outcome().unwrap().concat()), ["3", "moved.new"]);
     assert_eq!(db.rows("SELECT count(*) FROM moved.r; SELECT node FROM s.r"), ["3", "7"]);
 }
+
+#[test]
+fn a_writer_can_refresh_while_ddl_waits_for_it() {
+    let mut db = with_tables();
+    db.run("SELECT closeness_create('r', 'e')");
+    db.run("BEGIN; DELETE FROM r");
+    let waiting = db.another().until_blocked("ALTER TABLE r ADD note text");
+    assert_eq!(db.value("SELECT closeness_refresh('r')"), "2");
+    db.run("COMMIT");
+    waiting.outcome().unwrap();
+}

@@ -19,7 +19,7 @@ fn local(call: &Call) -> Result<Datum> {
     let (input, radii) = (arguments::plain_input(call)?, radii(call)?);
     methods::require_one_way("local closeness", input.direction)?;
     with_workers(call, |workers, rows| {
-        let work = Work::Local { radii: radii.len(), largest: radii[radii.len() - 1] };
+        let work = Work::Local { radii: radii.len() };
         let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, work)?;
         let nodes = call.array("for_nodes").map(|wanted| ids.find_all(workers, "for_nodes", &wanted)).transpose()?;
         let scores = workers.run(|| estimate::local(&graph, &radii, nodes.as_deref()))?;

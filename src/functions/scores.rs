@@ -48,7 +48,7 @@ impl Recipe {
         match self {
             Recipe::Classic(method) => Work::Closeness(method),
             Recipe::Decay(decay, method) => Work::Decay(decay, method),
-            Recipe::Local(radius) => Work::Local { radii: 1, largest: radius },
+            Recipe::Local(_) => Work::Local { radii: 1 },
         }
     }
 

@@ -197,13 +197,27 @@ pub fn take_turn(table: Oid) {
         (pg_sys::RelationRelationId, pg_sys::ExclusiveLock as i32, pg_sys::AccessShareLock as i32);
     // SAFETY: it releases only locks that it has just taken. PostgreSQL locks relations under another kind of tag.
     unsafe {
+        let tag = pg_sys::LOCKTAG {
+            locktag_field1: pg_sys::MyDatabaseId.to_u32(),
+            locktag_field2: class.to_u32(),
+            locktag_field3: table.to_u32(),
+            locktag_field4: 0,
+            locktag_type: pg_sys::LockTagType::LOCKTAG_OBJECT as u8,
+            locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
+        };
         loop {
+            super::boundary::check_for_interrupts();
             pg_sys::LockDatabaseObject(class, table, 0, turn);
             if pg_sys::ConditionalLockRelationOid(table, reading) {
                 return;
             }
             pg_sys::UnlockDatabaseObject(class, table, 0, turn);
             pg_sys::LockRelationOid(table, reading);
+            if pg_sys::LockAcquire(&raw const tag, turn, false, true)
+                != pg_sys::LockAcquireResult::LOCKACQUIRE_NOT_AVAIL
+            {
+                return pg_sys::AcceptInvalidationMessages();
+            }
             pg_sys::UnlockRelationOid(table, reading);
         }
     }

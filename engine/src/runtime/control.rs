@@ -114,6 +114,11 @@ impl Control {
         self.0.limit
     }
 
+    /// What is left of the limit now. It depends on the threads, so only choices of speed may go by it.
+    pub(crate) fn free_memory(&self) -> usize {
+        self.0.limit.saturating_sub(self.0.counters.used.load(Relaxed))
+    }
+
     pub fn peak_memory(&self) -> usize {
         self.0.counters.peak.load(Relaxed)
     }

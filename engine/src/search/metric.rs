@@ -79,14 +79,14 @@ impl<'a> Scan<'a> {
         Scan { metric, sources, kept: Vec::new(), early: None, keep: sources.len() <= metric.batch(sources.len()) }
     }
 
-    /// Keeps all blocks if they fit half of the budget.
+    /// Keeps all blocks if they fit half of what is left of the budget.
     pub fn keeping(metric: &'a dyn Metric, sources: &'a [u32]) -> Self {
-        let fits = metric.bytes_for(sources.len()) <= metric.control().memory_limit() / 2;
+        let fits = metric.bytes_for(sources.len()) <= metric.control().free_memory() / 2;
         Scan { keep: fits || sources.len() <= metric.batch(sources.len()), ..Self::streaming(metric, sources) }
     }
 
-    pub fn keeps(&self) -> bool {
-        self.keep
+    pub fn kept_whole(metric: &'a dyn Metric, sources: &'a [u32]) -> Self {
+        Scan { keep: true, ..Self::streaming(metric, sources) }
     }
 
     /// All blocks, once a scan that keeps them has run.

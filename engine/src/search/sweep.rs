@@ -8,7 +8,7 @@ use super::block::STRETCH;
 use super::hierarchy::nearby::{self, Nearby};
 use super::multi_bfs::MultiBfs;
 use super::plan::{Kernel, Plan};
-use super::probe::count_far;
+use super::probe::{count_far, reach_more};
 use super::single::Single;
 use super::visitor::{Level, Radius, Sifter, Visitor};
 use crate::graph::BALL;
@@ -104,7 +104,8 @@ impl<'a, V: Visitor> Sweep<'a, V> {
 
     fn run_without_bits(&mut self, sources: &[u32], radius: Radius) -> Result<()> {
         let (plan, closed) = (self.plan, std::mem::replace(&mut self.closed, Buffer::new(self.plan.control)));
-        if plan.is_flat() && !closed.is_empty() && self.count >= OVERLAPPING {
+        let room = plan.control.free_memory() / (2 * self.workers.len() * nearby::BYTES_PER_NODE);
+        if plan.is_flat() && !closed.is_empty() && self.count >= OVERLAPPING && room >= plan.len() {
             self.run_nearby(&plan.arranged(sources)?, radius, &closed)?;
             self.closed = closed;
             return Ok(());
@@ -116,7 +117,11 @@ impl<'a, V: Visitor> Sweep<'a, V> {
             && sources.len() * CROWDED >= plan.len().min(BALL * BALL);
         let break_even = plan.len() * if are_crowded { NEARBY_ADVANTAGE } else { 1 } / plan.row_advantage();
         let far = if has_rows { count_far(plan, sources, radius, break_even)? } else { 0 };
-        if are_crowded && far == 0 && radius(0).is_finite() {
+        if are_crowded
+            && far == 0
+            && radius(0).is_finite()
+            && (room >= break_even || !reach_more(plan, sources, radius(0), room)?)
+        {
             return self.run_nearby(&huddled(plan, sources)?, radius, &[]);
         }
         let size =

@@ -18,6 +18,8 @@ const MAY_BE_FIRST: f64 = 4.5;
 /// How many nodes may be expected on the wrong side of the hundredth place.
 const MISPLACED: f64 = 0.25;
 const CANDIDATES: usize = 1 << 13;
+/// With this many times more rivals for the first places than extra searches, further effort is in vain.
+const HOPELESS: usize = 6;
 
 /// One component's estimates.
 pub(super) trait Ranking {
@@ -50,7 +52,10 @@ pub(super) fn settle(plan: &Plan, effort: usize, ranking: &mut impl Ranking) -> 
     if doubtful.is_empty() {
         return Ok(true);
     }
-    for _ in 0..rounds * effort {
+    for round in 0..rounds * effort {
+        if round >= rounds && rivals(&candidates) > HOPELESS * batch * rounds * (effort - 1) {
+            break;
+        }
         sort_by(plan.control, &mut doubtful, Ord::cmp)?;
         ranking.make_exact(&Buffer::collect(plan.control, doubtful.iter().map(|&at| candidates[at as usize].node))?)?;
         for &at in doubtful.iter() {
@@ -111,6 +116,12 @@ fn most_doubtful(plan: &Plan, candidates: &[Candidate], count: usize) -> Result<
         lowest.offer((urgency.min(from_leading).max(-1e3) + 1e3).to_bits(), at)?;
     }
     if is_first_open || misplaced > MISPLACED { lowest.finish(plan.control) } else { Ok(Buffer::new(plan.control)) }
+}
+
+/// How many estimates may be among the first.
+fn rivals(candidates: &[Candidate]) -> usize {
+    let first = place(candidates.iter(), FIRST);
+    candidates.iter().filter(|it| it.doubt > 0.0 && it.score * (1.0 + MAY_BE_FIRST * it.doubt) > first).count()
 }
 
 /// The score at this place, counting from 1; 0 if there are fewer.

@@ -33,8 +33,10 @@ struct Step {
 
 pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, estimates: &mut [Estimate]) -> Result<()> {
     let (control, k, drawn) = (metric.control(), sample.sources.len(), sample.uncertain().len());
-    let mut scan = Scan::keeping(metric, &sample.sources);
-    if !scan.keeps() || k.saturating_mul(k * size_of::<Step>()) > control.memory_limit() / 4 {
+    let mut scan = Scan::kept_whole(metric, &sample.sources);
+    if (metric.bytes_for(k) > control.memory_limit() / 2 && k > metric.batch(k))
+        || k.saturating_mul(k * size_of::<Step>()) > control.memory_limit() / 4
+    {
         return over_grid(metric, sample, estimates);
     }
     let exact = scan.source_sums()?;

@@ -151,7 +151,7 @@ impl Average<'_> {
                 },
             )
         })?;
-        debug_assert_eq!(self.exact.len(), before + size);
+        assert_eq!(self.exact.len(), before + size);
         self.sources.extend_from_slice(&sample.sources)
     }
 

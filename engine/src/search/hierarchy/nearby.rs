@@ -11,6 +11,7 @@ use crate::runtime::{Buffer, Control, OCTET, Octet, Result};
 use crate::search::single::Single;
 
 pub(crate) const LANES: usize = <Wide<Real>>::LANES;
+pub(crate) const BYTES_PER_NODE: usize = size_of::<Wide<Real>>();
 
 pub(crate) struct Nearby<'a> {
     control: &'a Control,
