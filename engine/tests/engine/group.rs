@@ -20,6 +20,10 @@ fn totals(members: &[Member]) -> [f64; 2] {
     [members.iter().map(|member| member.served).sum(), members.iter().map(|member| member.distance_sum).sum()]
 }
 
+fn pool(threads: usize) -> rayon::ThreadPool {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap()
+}
+
 proptest! {
     #![proptest_config(cases(150))]
 
@@ -63,7 +67,6 @@ proptest! {
 
 #[test]
 fn a_large_group_is_near_the_best_whatever_the_threads() {
-    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     // Ten equal stretches with a member in the middle of each; and an island, which needs one too.
     let mut plain = generate::path(5010);
     plain.edges.push((5010, 5011, 1.0));
@@ -80,5 +83,18 @@ fn a_large_group_is_near_the_best_whatever_the_threads() {
         assert_eq!(*one, *three);
         let d = plain.distances_of(Direction::In, one.iter().map(|member| member.node as usize));
         assert_close(totals(&one)[1], served(&plain, &d.iter().collect::<Vec<_>>())[1]);
+    }
+}
+
+#[test]
+fn nodes_that_outweigh_all_others_are_the_members() {
+    let heavy: Vec<u64> = (0..400).step_by(7).collect();
+    let weights = (0..400).map(|node| if node % 7 == 0 { 1e5 } else { 1.0 }).collect();
+    let plain = Plain { weights: Some(weights), ..generate::preferential(400).with_random_costs(1) };
+    for threads in 1..=4 {
+        let members = pool(threads).install(|| group(plain.graph(Direction::Undirected), heavy.len(), &[], None, 0));
+        let mut nodes: Vec<u64> = members.unwrap().iter().map(|member| member.node).collect();
+        nodes.sort_unstable();
+        assert_eq!(nodes, heavy);
     }
 }

@@ -141,10 +141,13 @@ fn distances(plan: &Plan, sites: &[u32], clients: &[u32], width: usize) -> Resul
     let mut sweep =
         Sweep::new(plan, sources.len(), || Ok(Filler { places: &places, steps, staged: Vec::new(), table: &table }))?;
     sweep.run(sources, &|_| f64::INFINITY)?;
-    let mut fillers = sweep.into_visitors();
-    sources.iter().enumerate().for_each(|(index, &node)| fillers[0].pair(index, 0, node as usize, 0.0));
-    fillers.iter_mut().for_each(Filler::flush);
-    Ok(table.into_inner().unwrap_or_else(PoisonError::into_inner))
+    sweep.into_visitors().iter_mut().for_each(Filler::flush);
+    let mut table = table.into_inner().unwrap_or_else(PoisonError::into_inner);
+    // Last, because rows show a source as not reaching itself.
+    for (index, &node) in sources.iter().enumerate().filter(|&(_, &node)| places[node as usize] != UNCLAIMED) {
+        table[index * steps[0] + places[node as usize] as usize * steps[1]] = 0.0;
+    }
+    Ok(table)
 }
 
 struct Filler<'a> {
