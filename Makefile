@@ -46,6 +46,14 @@ test:
 	$(CARGO) test --locked -p closeness-engine
 	scripts/with-server.sh $(CARGO) test --locked -p closeness-tests -- $(TESTS)
 
+# test-pg16, for one, tests on that version, which micromamba fetches unless it is here already.
+test-pg%: $(TARGET)/servers/%/bin/pg_config
+	@$(MAKE) --no-print-directory test PG_CONFIG="$(abspath $<)"
+
+.PRECIOUS: $(TARGET)/servers/%/bin/pg_config
+$(TARGET)/servers/%/bin/pg_config:
+	micromamba create -q -y -p "$(abspath $(TARGET)/servers/$*)" -c conda-forge postgresql=$*
+
 lint:
 	@scripts/setup.sh lint
 	$(CARGO) fmt --all --check

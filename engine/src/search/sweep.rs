@@ -15,6 +15,7 @@ use crate::graph::BALL;
 use crate::runtime::{Buffer, Lanes, MAX_WORDS, OCTET, Result, Spare, sort_by, vectorized};
 
 const NARROW: usize = 2;
+const BATCHES_PER_THREAD: usize = 4;
 /// Sources times nodes below which a second thread costs more than it gives.
 const WORK_PER_THREAD: usize = 1 << 14;
 /// The sources of one pass over the rows of a contracted graph.
@@ -63,6 +64,20 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         Ok(Sweep { plan, workers: workers.collect::<Result<_>>()?, closed: Buffer::new(control), count })
     }
 
+    /// Puts further threads to work if a run of `count` sources has several narrow batches for each, and memory is ample.
+    pub fn grow(&mut self, count: usize, visitor: impl Fn() -> Result<V>) -> Result<()> {
+        let (n, control) = (self.plan.len(), self.plan.control);
+        while matches!(self.workers[0].searcher, Searcher::Narrow(_))
+            && self.workers.len() < rayon::current_num_threads().min(count / (BATCHES_PER_THREAD * 64 * NARROW))
+            && n * MultiBfs::<NARROW>::BYTES_PER_NODE <= control.free_memory() / 8
+        {
+            let mut search = MultiBfs::new(control, n)?;
+            search.close(&self.closed);
+            self.workers.push(Worker { searcher: Searcher::Narrow(search), visitor: visitor()? });
+        }
+        Ok(())
+    }
+
     /// Searches from distinct, open sources, each as far as its radius. The radii must not grow.
     pub fn run(&mut self, sources: &[u32], radius: Radius) -> Result<()> {
         self.plan.control.plan(sources.len() as u64);
@@ -91,7 +106,7 @@ impl<'a, V: Visitor> Sweep<'a, V> {
                 Searcher::Single(search) => search.iter_mut().for_each(|search| search.close(nodes)),
             }
         }
-        if self.plan.is_shallow() { Ok(()) } else { self.closed.extend_from_slice(nodes) }
+        self.closed.extend_from_slice(nodes)
     }
 
     pub fn visitors(&mut self) -> impl Iterator<Item = &mut V> {

@@ -2,7 +2,7 @@
 
 use closeness_engine::Control;
 use closeness_engine::estimate::{Method, Threshold, closeness, summary};
-use closeness_engine::graph::Direction;
+use closeness_engine::graph::{Direction, Graph};
 
 use crate::generate;
 use crate::reference::{DIRECTIONS, Errors, Plain, assert_same_scores};
@@ -33,12 +33,18 @@ fn directed_graphs() -> Vec<(&'static str, Plain)> {
     ]
 }
 
+fn assert_honest<const N: usize>(name: &str, graph: &Graph, methods: [Method; N]) {
+    for (errors, method) in Errors::of(graph, methods, 10).iter().zip(methods) {
+        errors.assert_honest(&format!("{method:?} on {name}"));
+    }
+}
+
 #[test]
 fn calibration_never_loses_to_the_hybrid_and_wins_on_roads() {
     for (name, plain) in undirected_graphs().into_iter().chain([("star", generate::star(3000))]) {
         let graph = plain.graph(Direction::Undirected);
         let [calibrated, hybrid] =
-            [Method::Calibrated(100), HYBRID].map(|method| Errors::of(&graph, method, 10).mean());
+            Errors::of(&graph, [Method::Calibrated(100), HYBRID], 10).map(|errors| errors.mean());
         let allowed = if matches!(name, "grid" | "streets" | "path") { 1.0 / 8.0 } else { 1.1 };
         assert!(calibrated <= allowed * hybrid, "{name}: {calibrated} against {hybrid}");
     }
@@ -48,17 +54,15 @@ fn calibration_never_loses_to_the_hybrid_and_wins_on_roads() {
 fn symmetric_error_bars_are_honest() {
     let adaptive = Method::Hybrid(100, Threshold::Adaptive);
     for (name, plain) in undirected_graphs() {
-        let graph = plain.graph(Direction::Undirected);
-        for method in [
+        let methods = [
             HYBRID,
             adaptive,
             Method::Pps(100),
             Method::Sampling(100),
             Method::Calibrated(100),
             Method::Calibrated(300),
-        ] {
-            Errors::of(&graph, method, 10).assert_honest(&format!("{method:?} on {name}"));
-        }
+        ];
+        assert_honest(name, &plain.graph(Direction::Undirected), methods);
     }
 }
 
@@ -66,9 +70,7 @@ fn symmetric_error_bars_are_honest() {
 fn directed_error_bars_are_honest() {
     for (name, plain) in directed_graphs() {
         for direction in [Direction::Out, Direction::In] {
-            for method in [Method::Reachability(100), Method::Best(100)] {
-                Errors::of(&plain.graph(direction), method, 10).assert_honest(&format!("{method:?} on {name}"));
-            }
+            assert_honest(name, &plain.graph(direction), [Method::Reachability(100), Method::Best(100)]);
         }
     }
 }
@@ -80,8 +82,9 @@ fn a_tolerance_is_met() {
         undirected.chain(directed_graphs().into_iter().map(|(name, plain)| (name, plain, &DIRECTIONS[1..])))
     {
         for &direction in directions {
-            for tolerance in [0.03, 0.01, 0.002] {
-                let errors = Errors::of(&plain.graph(direction), Method::Tolerance(tolerance), 5);
+            let tolerances = [0.03, 0.01, 0.002];
+            let errors = Errors::of(&plain.graph(direction), tolerances.map(Method::Tolerance), 5);
+            for (errors, tolerance) in errors.iter().zip(tolerances) {
                 assert!(errors.rms() <= tolerance, "{name}, {direction:?}: {} exceeds {tolerance}", errors.rms());
             }
         }
@@ -96,7 +99,7 @@ fn a_tight_budget_changes_no_calibrated_value_and_keeps_adaptive_working() {
         let tight = plain.graph_under(&Control::new(5 << 20), Direction::Undirected).unwrap();
         let roomy = plain.scores(Direction::Undirected, Method::Calibrated(100), 1);
         assert_same_scores(&closeness(&tight, Method::Calibrated(100), 1).unwrap(), &roomy);
-        assert!(Errors::of(&tight, Method::Hybrid(100, Threshold::Adaptive), 2).mean() < 0.04);
+        assert!(Errors::of(&tight, [Method::Hybrid(100, Threshold::Adaptive)], 2)[0].mean() < 0.04);
     });
 }
 
@@ -120,7 +123,5 @@ fn a_summary_has_an_honest_sum_and_the_true_median() {
 #[test]
 fn a_long_tail_does_not_widen_the_error_bars_of_the_rest() {
     let graph = generate::with_tail(10_000, 300).graph(Direction::Undirected);
-    for method in [Method::Pps(100), Method::Sampling(100)] {
-        Errors::of(&graph, method, 10).assert_honest(&format!("{method:?}"));
-    }
+    assert_honest("a long tail", &graph, [Method::Pps(100), Method::Sampling(100)]);
 }

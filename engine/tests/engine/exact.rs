@@ -1,5 +1,5 @@
 use closeness_engine::Control;
-use closeness_engine::estimate::{Method, Threshold, closeness_of, summary};
+use closeness_engine::estimate::{Decay, DecayMethod, Method, Threshold, closeness_of, decay, summary};
 use closeness_engine::graph::Direction;
 use closeness_engine::load::{Costs, Id, Loader};
 use proptest::prelude::*;
@@ -150,4 +150,16 @@ fn costs_that_defeat_the_piles_still_give_shortest_paths() {
         (0..n).flat_map(|a| (a + 2..n).map(move |b| (a, b, if b - a < 20 { ((b - a) * (b - a)) as f64 } else { 1e9 })));
     let plain = Plain { n, edges: chain.chain(direct).collect(), use_costs: true, weights: None };
     assert_same_scores(&plain.scores(Direction::Out, Method::Exact, 0), &plain.exact(Direction::Out));
+}
+
+#[test]
+fn leaves_count_as_other_nodes_do() {
+    let way = Direction::Undirected;
+    for plain in [generate::tree(1100), generate::star(1100)] {
+        assert_same_scores(&plain.scores(way, Method::Exact, 0), &plain.exact(way));
+        let harmonic = decay(&plain.graph(way), Decay::Harmonic, DecayMethod::Exact, 0).unwrap();
+        for (found, expected) in harmonic.iter().zip(plain.exact_decay(way, Decay::Harmonic)) {
+            assert_close(found.closeness, expected);
+        }
+    }
 }

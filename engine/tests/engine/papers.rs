@@ -92,7 +92,7 @@ fn sampling_and_pivoting_equal_their_definitions() {
         assert_close(sum(&bounded[node]), pivot_sum + n * d[node][pivot]);
     }
     for method in [Method::Pivoting(25), Method::PivotUpperBound(25)] {
-        assert_eq!(Errors::of(&plain.graph(direction), method, 5).share_within(1.0), 1.0);
+        assert_eq!(Errors::of(&plain.graph(direction), [method], 5)[0].share_within(1.0), 1.0);
     }
 }
 
@@ -160,6 +160,6 @@ fn a_weighted_sketch_counts_each_weight_once() {
 #[test]
 fn the_hybrid_sees_a_heavy_tail_that_sampling_misses() {
     let graph = generate::heavy_tail(3000).graph(Direction::Undirected);
-    assert!(Errors::of(&graph, Method::Hybrid(100, Threshold::default_for(100)), 5).mean() < 0.01);
-    assert!(Errors::of(&graph, Method::Sampling(100), 5).mean() > 0.5);
+    assert!(Errors::of(&graph, [Method::Hybrid(100, Threshold::default_for(100))], 5)[0].mean() < 0.01);
+    assert!(Errors::of(&graph, [Method::Sampling(100)], 5)[0].mean() > 0.5);
 }

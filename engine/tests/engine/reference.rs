@@ -136,14 +136,17 @@ pub fn assert_same_scores(actual: &[Score], expected: &[Score]) {
 pub struct Errors(Vec<(f64, f64)>);
 
 impl Errors {
-    pub fn of(graph: &Graph, method: Method, seeds: u64) -> Self {
-        let (exact, mut errors) = (closeness(graph, Method::Exact, 0).unwrap(), Errors::default());
-        for seed in 0..seeds {
-            for (score, exact) in closeness(graph, method, seed).unwrap().iter().zip(&*exact) {
-                errors.add(score.closeness, score.rel_error, exact.closeness);
+    pub fn of<const N: usize>(graph: &Graph, methods: [Method; N], seeds: u64) -> [Self; N] {
+        let exact = closeness(graph, Method::Exact, 0).unwrap();
+        methods.map(|method| {
+            let mut errors = Errors::default();
+            for seed in 0..seeds {
+                for (score, exact) in closeness(graph, method, seed).unwrap().iter().zip(&*exact) {
+                    errors.add(score.closeness, score.rel_error, exact.closeness);
+                }
             }
-        }
-        errors
+            errors
+        })
     }
 
     pub fn add(&mut self, estimate: f64, rel_error: f64, exact: f64) {

@@ -77,9 +77,9 @@ fn large_graphs_that_contract_and_that_do_not() {
 #[test]
 fn the_default_is_within_a_thousandth_on_streets() {
     let plain = generate::streets(140, 2).with_costs(1, COSTS[4]);
-    let errors = Errors::of(&plain.graph(Direction::Undirected), Method::Tolerance(0.01), 3);
+    let [errors] = Errors::of(&plain.graph(Direction::Undirected), [Method::Tolerance(0.01)], 3);
     assert!(errors.rms() > 0.0 && errors.rms() < 0.001, "{}", errors.rms());
     errors.assert_honest("streets");
-    Errors::of(&plain.graph(Direction::Undirected), Method::Hybrid(100, Threshold::default_for(100)), 6)
+    Errors::of(&plain.graph(Direction::Undirected), [Method::Hybrid(100, Threshold::default_for(100))], 6)[0]
         .assert_honest("hybrid");
 }

@@ -128,7 +128,8 @@ impl Sketch<'_> {
     fn count(&mut self, k: usize, skipped: &[u32]) -> Result<Vec<Tally>> {
         let (plan, control, n) = (self.plan.clone(), self.plan.control, self.plan.len());
         let mut end = ((k + 1) as f64 * GROWTH).ceil() as usize;
-        let mut sweep = Sweep::new(&plan, end.min(n), || Buffer::zeroed(control, n).map(Tally))?;
+        let visitor = || Buffer::zeroed(control, n).map(Tally);
+        let mut sweep = Sweep::new(&plan, end.min(n), visitor)?;
         sweep.close(skipped)?;
         skipped.iter().for_each(|&node| self.closed_in[node as usize] = 0);
         let mut open = Buffer::collect(control, (0..n as u32).filter(|&node| self.closed_in[node as usize] == NEVER))?;
@@ -138,7 +139,7 @@ impl Sketch<'_> {
             let round = self.rounds.len() as u32;
             let pending =
                 self.sources[start..end].iter().copied().filter(|&node| self.closed_in[node as usize] == NEVER);
-            run_round(&mut sweep, control, pending)?;
+            run_round(&mut sweep, control, pending, visitor)?;
             let (tallies, first_closed): (Vec<_>, _) = (sweep.visitors().collect(), self.closed.len());
             // Whoever is open in the last round has seen every source, and is exact.
             for (step, &node) in open.iter().enumerate().filter(|_| end < self.sources.len()) {
@@ -196,7 +197,7 @@ impl Sketch<'_> {
         skipped.iter().for_each(|&node| shut[node as usize] = 1);
         for round in &self.rounds {
             let pending = self.sources[start..round.end].iter().copied().filter(|&node| shut[node as usize] == 0);
-            run_round(&mut sweep, control, pending)?;
+            run_round(&mut sweep, control, pending, visitor)?;
             let closed = &self.closed[round.closed.clone()];
             closed.iter().for_each(|&node| shut[node as usize] = 1);
             sweep.close(closed)?;
@@ -211,9 +212,15 @@ impl Sketch<'_> {
 }
 
 /// The order within a round does not matter, so neighbours are put side by side to share searches.
-fn run_round(sweep: &mut Sweep<impl Visitor>, control: &Control, sources: impl Iterator<Item = u32>) -> Result<()> {
+fn run_round<V: Visitor>(
+    sweep: &mut Sweep<V>,
+    control: &Control,
+    sources: impl Iterator<Item = u32>,
+    visitor: impl Fn() -> Result<V>,
+) -> Result<()> {
     let mut sources = Buffer::collect(control, sources)?;
     sort_by(control, &mut sources, Ord::cmp)?;
+    sweep.grow(sources.len(), visitor)?;
     sweep.run(&sources, &|_| f64::INFINITY)
 }
 

@@ -4,8 +4,6 @@
 //! the thresholds' range replaces the binary search, whose branches would cost more than the graph
 //! search itself. Quicker still is a histogram, for small whole distances or for thresholds of few bits.
 
-use std::slice::from_ref;
-
 use bytemuck::Pod;
 use rayon::prelude::*;
 
@@ -18,8 +16,9 @@ use crate::search::totals::Total;
 const DROPPED_BITS: u32 = f64::MANTISSA_DIGITS - 8;
 /// On fewer nodes, a histogram has more bins than it is worth.
 const ROUNDED_FROM: usize = 1 << 14;
-/// The most that whole distances may be to get a bin each.
-const MOST_LEVELS: f64 = 4096.0;
+/// Whole distances get a bin each if they are this few, or if there are this many nodes for each.
+const FEW_LEVELS: usize = 4096;
+const NODES_PER_LEVEL: usize = 64;
 
 pub(super) struct Tails {
     /// Distinct and ascending, and then infinity.
@@ -60,9 +59,13 @@ pub(super) fn each<Thresholds: Iterator<Item = f64>>(
 
 /// Rounds a large graph's thresholds up, so that [`each`] can use a histogram.
 pub(super) fn make_quick(block: &Block, thresholds: &mut [f64]) {
-    if block.len() >= ROUNDED_FROM && block.longest_whole() > MOST_LEVELS {
+    if block.len() >= ROUNDED_FROM && !has_few_levels(block) {
         thresholds.iter_mut().for_each(|threshold| *threshold = f64::from_bits(rounded_up(*threshold) << DROPPED_BITS));
     }
+}
+
+fn has_few_levels(block: &Block) -> bool {
+    block.longest_whole() <= FEW_LEVELS.max(block.len() / NODES_PER_LEVEL) as f64
 }
 
 #[inline(always)]
@@ -77,7 +80,7 @@ fn fill(block: &Block, weights: Weights, first_lane: usize, tails: &mut [Tails])
     let lowest = given().filter(|&threshold| threshold > 0.0).map(rounded_up).min().unwrap_or(1);
     let bins = (given().map(rounded_up).max().unwrap_or(0) + 3).saturating_sub(lowest).max(2);
     let add = |total: &mut Total, node, distance| total.add(weights.of(node), distance);
-    if block.len() >= ROUNDED_FROM && block.longest_whole() <= MOST_LEVELS {
+    if block.len() >= ROUNDED_FROM && has_few_levels(block) {
         /// Adding it leaves a whole number in the low bits, which is quicker than a cast.
         const SHIFT: f64 = (1_u64 << 52) as f64;
         let bin = |distance: f64| (distance + SHIFT).to_bits() - SHIFT.to_bits();
@@ -91,10 +94,24 @@ fn fill(block: &Block, weights: Weights, first_lane: usize, tails: &mut [Tails])
     } else if 4 * bins as usize <= block.len()
         && given().all(|threshold| rounded_up(threshold) << DROPPED_BITS == threshold.to_bits())
     {
-        let bin =
-            |distance: f64| (rounded_up(distance).saturating_sub(lowest) + u64::from(distance > 0.0)).min(bins - 1);
+        let bin = move |distance: f64| {
+            (rounded_up(distance).saturating_sub(lowest) + u64::from(distance > 0.0)).min(bins - 1)
+        };
         let edge = |bin: u64| if bin == 0 { 0.0 } else { f64::from_bits((lowest + bin - 1) << DROPPED_BITS) };
-        by_histogram(block, rows, tails, bins as usize, bin, add, |bin, total| (edge(bin), total))?;
+        let read = |bin, total| (edge(bin), total);
+        if weights.given().is_some() {
+            by_histogram(block, rows, tails, bins as usize, bin, add, read)?;
+        } else {
+            by_histogram(
+                block,
+                rows,
+                tails,
+                bins as usize,
+                bin,
+                |total: &mut Total, _, distance| total.add(1.0, distance),
+                read,
+            )?;
+        }
     } else {
         vectorized(
             #[inline(always)]
@@ -123,7 +140,7 @@ fn by_histogram<Bin: Pod>(
     mut rows: Rows,
     tails: &mut [Tails],
     bins: usize,
-    bin: impl Fn(f64) -> u64,
+    bin: impl Fn(f64) -> u64 + Copy,
     add: impl Fn(&mut Bin, usize, f64),
     read: impl Fn(u64, Bin) -> (f64, Total),
 ) -> Result<()> {
@@ -132,23 +149,22 @@ fn by_histogram<Bin: Pod>(
     vectorized(
         #[inline(always)]
         || {
-            let histogram = &mut *histogram;
+            let (histogram, mut places) = (&mut *histogram, [0; STRETCH * OCTET]);
             rows.for_each(
                 0..block.len(),
                 #[inline(always)]
                 |first, stretch| {
-                    let mut places = [[0; OCTET]; STRETCH];
-                    for (index, (places, octet)) in places.iter_mut().zip(&*stretch).enumerate() {
-                        let column = (index & (width - 1)) * OCTET;
-                        for (at, place) in places.iter_mut().enumerate() {
-                            *place =
-                                ((bin(octet.values()[at]) << (width * OCTET).ilog2()) + (column + at) as u64) as u32;
-                        }
+                    let (distances, shift, bin) = (flat(stretch), (width * OCTET).ilog2(), bin);
+                    let places = &mut places[..distances.len()];
+                    // By index, or the compiler finds no vectors.
+                    for at in 0..distances.len() {
+                        places[at] = (bin(distances[at]) as u32) << shift | at as u32 & ((1 << shift) - 1);
                     }
-                    for (index, (places, octet)) in places.iter().zip(&*stretch).enumerate() {
-                        let node = first + (index >> width.ilog2());
+                    let octets = places.as_chunks::<OCTET>().0.iter().zip(distances.as_chunks::<OCTET>().0);
+                    for (index, (places, distances)) in octets.enumerate() {
+                        let node = first + ((index * OCTET) >> shift);
                         for at in 0..OCTET {
-                            add(&mut histogram[places[at] as usize], node, flat(from_ref(octet))[at]);
+                            add(&mut histogram[places[at] as usize], node, distances[at]);
                         }
                     }
                 },

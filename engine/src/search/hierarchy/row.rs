@@ -1,5 +1,7 @@
 //! One node's distances from several sources, in the narrowest numbers that hold them exactly.
 
+use std::convert::identity;
+
 use bytemuck::{Pod, Zeroable};
 
 use crate::runtime::{OCTET, Octet};
@@ -26,15 +28,7 @@ pub(super) trait Row: Pod + Send + Sync {
     fn lowered(self, offer: Self) -> Self;
 
     /// Whether any lane is shorter than in a row that it is no longer than.
-    #[inline(always)]
-    fn beats(&self, other: &Self) -> bool {
-        let [own, others]: [&[u64]; 2] = [self, other].map(|row| bytemuck::must_cast_slice(std::slice::from_ref(row)));
-        let mut differences = 0;
-        for word in 0..own.len() {
-            differences |= own[word] ^ others[word];
-        }
-        differences != 0
-    }
+    fn beats(&self, other: &Self) -> bool;
 
     #[inline(always)]
     fn get(&self, lane: usize) -> f64 {
@@ -43,7 +37,7 @@ pub(super) trait Row: Pod + Send + Sync {
 }
 
 macro_rules! row {
-    ($(#[$about:meta])* $name:ident([$number:ty; $lanes:literal], $bytes:literal), $unreached:expr, $add:expr, $same:expr) => {
+    ($(#[$about:meta])* $name:ident([$number:ty; $lanes:literal], $bytes:literal), $unreached:expr, $add:expr, $same:expr, $bits:expr) => {
         $(#[$about])*
         #[derive(Clone, Copy, Pod, Zeroable)]
         #[repr(C, align($bytes))]
@@ -85,6 +79,16 @@ macro_rules! row {
             }
 
             #[inline(always)]
+            fn beats(&self, other: &Self) -> bool {
+                // In words wider than a lane, the compiler would take the vectors apart.
+                let mut differences = 0;
+                for lane in 0..$lanes {
+                    differences |= $bits(self.0[lane]) ^ $bits(other.0[lane]);
+                }
+                differences != 0
+            }
+
+            #[inline(always)]
             fn octet(&self, index: usize) -> Octet {
                 let (stored, mut octet) = (&self.0.as_chunks::<OCTET>().0[index], [0.0; OCTET]);
                 for at in 0..OCTET {
@@ -104,13 +108,13 @@ macro_rules! row {
 
 row!(
     /// For whole distances below [`SHORT_LIMIT`].
-    Short([u16; 16], 32), u16::MAX, u16::saturating_add, std::convert::identity
+    Short([u16; 16], 32), u16::MAX, u16::saturating_add, identity, identity
 );
 row!(
     /// For whole distances below [`WHOLE_LIMIT`].
-    Whole([f32; 16], 64), f32::INFINITY, std::ops::Add::add, f32::abs
+    Whole([f32; 16], 64), f32::INFINITY, std::ops::Add::add, f32::abs, f32::to_bits
 );
-row!(Real([f64; 8], 64), f64::INFINITY, std::ops::Add::add, f64::abs);
+row!(Real([f64; 8], 64), f64::INFINITY, std::ops::Add::add, f64::abs, f64::to_bits);
 
 pub(super) const SHORT_LIMIT: f64 = u16::MAX as f64;
 pub(super) const WHOLE_LIMIT: f64 = (1 << f32::MANTISSA_DIGITS) as f64;
@@ -139,6 +143,11 @@ impl<R: Row> Row for [R; 2] {
     #[inline(always)]
     fn lowered(self, offer: Self) -> Self {
         [self[0].lowered(offer[0]), self[1].lowered(offer[1])]
+    }
+
+    #[inline(always)]
+    fn beats(&self, other: &Self) -> bool {
+        self[0].beats(&other[0]) | self[1].beats(&other[1])
     }
 
     #[inline(always)]
