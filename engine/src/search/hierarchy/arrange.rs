@@ -1,76 +1,73 @@
 //! Orders sources so that those of one row lie together, which saves most of the work of settling.
 //!
-//! They are halved again and again, by which of two far-apart sources is nearer, counting balls.
+//! They are halved again and again, by which of two far-apart sources is nearer on a coarse map.
+//! Where there are few, they then trade places for as long as that brings rows closer together.
 
-use super::level::ball_at;
+use rayon::prelude::*;
+
+use super::map::Map;
 use crate::graph::{Arcs, BALL};
 use crate::runtime::{Buffer, Control, Result, sort_by};
 
 /// With this many sources in each ball, those of one row are together anyway.
 const CROWDED: usize = 4;
+/// Trading takes a search of the map for each source.
+const MOST_TRADING: usize = 128;
+const TRADING_ROUNDS: usize = 8;
 
 /// Each source is the first of its pair.
-pub(super) fn arrange(control: &Control, arcs: Arcs, lanes: usize, items: &mut [[u32; 2]]) -> Result<()> {
+pub(super) fn arrange(control: &Control, ways: &[Arcs], lanes: usize, items: &mut [[u32; 2]]) -> Result<()> {
     sort_by(control, items, Ord::cmp)?;
-    if items.len() <= lanes || items.len() >= CROWDED * arcs.len().div_ceil(BALL) {
+    if items.len() <= lanes || items.len() >= CROWDED * ways[0].len().div_ceil(BALL) {
         return Ok(());
     }
-    let map = Map::new(control, arcs)?;
-    let (ball, mut groups) = (|item: &[u32; 2]| item[0] as usize / BALL, vec![items]);
+    let map = Map::new(control, ways)?;
+    let (patch, mut groups) = (|item: &[u32; 2]| map.patches[item[0] as usize] as usize, vec![&mut *items]);
     while let Some(group) = groups.pop() {
         if group.len() <= lanes {
             continue;
         }
-        control.check()?;
-        let from_farthest =
-            |hops: &[u32]| map.hops_from(group.iter().map(ball).max_by_key(|&ball| hops[ball]).unwrap_or(0));
-        let first = from_farthest(&map.hops_from(ball(&group[0])));
-        let second = from_farthest(&first);
-        group.sort_by_key(|item| i64::from(first[ball(item)]) - i64::from(second[ball(item)]));
+        let from_farthest = |known: &[f64]| {
+            map.distances_from(group.iter().map(patch).max_by_key(|&patch| known[patch].to_bits()).unwrap_or(0))
+        };
+        let first = from_farthest(&map.distances_from(patch(&group[0]))?)?;
+        let second = from_farthest(&first)?;
+        let side = |item: &[u32; 2]| first[patch(item)] - second[patch(item)];
+        group.sort_by(|a, b| side(a).total_cmp(&side(b)));
         let (left, right) = group.split_at_mut(group.len().div_ceil(lanes) / 2 * lanes);
         groups.extend([left, right]);
+    }
+    if items.len() <= MOST_TRADING {
+        trade(control, &map, lanes, items)?;
     }
     Ok(())
 }
 
-/// Which balls touch.
-struct Map {
-    /// In order, and each pair both ways.
-    borders: Buffer<[u32; 2]>,
-    starts: Vec<usize>,
-}
-
-impl Map {
-    fn new(control: &Control, arcs: Arcs) -> Result<Self> {
-        let balls = arcs.len().div_ceil(BALL);
-        let (mut borders, mut last_seen_from) = (Buffer::new(control), vec![u32::MAX; balls]);
-        for ball in 0..balls as u32 {
-            control.check()?;
-            last_seen_from[ball as usize] = ball;
-            for other in arcs.targets_of(ball_at(ball as usize, arcs.len())) {
-                let other = *other / BALL as u32;
-                if other != ball && std::mem::replace(&mut last_seen_from[other as usize], ball) != ball {
-                    borders.extend_from_slice(&[[ball, other], [other, ball]])?;
-                }
+fn trade(control: &Control, map: &Map, lanes: usize, items: &mut [[u32; 2]]) -> Result<()> {
+    let patches: Vec<usize> = items.iter().map(|item| map.patches[item[0] as usize] as usize).collect();
+    let (count, mut between) = (items.len(), Buffer::<f64>::zeroed(control, items.len().pow(2))?);
+    between.par_chunks_mut(count).zip(&patches).try_for_each(|(row, &from)| {
+        let distances = map.distances_from(from)?;
+        row.iter_mut().zip(&patches).for_each(|(between, &to)| *between = distances[to]);
+        Ok(())
+    })?;
+    let mut order: Vec<usize> = (0..count).collect();
+    for _ in 0..TRADING_ROUNDS {
+        let before = order.clone();
+        for (a, b) in (0..count).flat_map(|a| ((a / lanes + 1) * lanes..count).map(move |b| (a, b))) {
+            // How far a source would be from the others, in this place.
+            let apart = |source: usize, place: usize| {
+                let others = (place / lanes * lanes..count).take(lanes).filter(|&other| other != place);
+                others.map(|other| between[source * count + order[other]]).sum::<f64>()
+            };
+            if apart(order[a], b) + apart(order[b], a) < apart(order[a], a) + apart(order[b], b) {
+                order.swap(a, b);
+                items.swap(a, b);
             }
         }
-        sort_by(control, &mut borders, Ord::cmp)?;
-        let starts = (0..=balls as u32).map(|ball| borders.partition_point(|border| border[0] < ball)).collect();
-        Ok(Map { borders, starts })
-    }
-
-    fn hops_from(&self, start: usize) -> Vec<u32> {
-        let (mut hops, mut queue, mut head) = (vec![u32::MAX; self.starts.len() - 1], vec![start], 0);
-        hops[start] = 0;
-        while let Some(&ball) = queue.get(head) {
-            for &[_, other] in &self.borders[self.starts[ball]..self.starts[ball + 1]] {
-                if hops[other as usize] == u32::MAX {
-                    hops[other as usize] = hops[ball] + 1;
-                    queue.push(other as usize);
-                }
-            }
-            head += 1;
+        if order == before {
+            break;
         }
-        hops
     }
+    Ok(())
 }

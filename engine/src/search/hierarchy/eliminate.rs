@@ -130,7 +130,7 @@ impl Eliminator {
         let mut kept = 0;
         for index in 0..links.len() {
             if kept > 0 && links[kept - 1].ends == links[index].ends {
-                links[kept - 1].costs = [0, 1].map(|way| links[kept - 1].costs[way].min(links[index].costs[way]));
+                links[kept - 1].costs = least(links[kept - 1].costs, links[index].costs);
             } else {
                 links[kept] = links[index];
                 kept += 1;
@@ -147,7 +147,7 @@ impl Eliminator {
         let ways = [Some(forward), backward];
         let costs = |way: usize, cost: Option<&f64>| {
             let cost = cost.copied().unwrap_or(1.0);
-            [[cost, if backward.is_some() { f64::INFINITY } else { cost }], [f64::INFINITY, cost]][way]
+            if way == 0 { [cost, if backward.is_some() { f64::INFINITY } else { cost }] } else { [f64::INFINITY, cost] }
         };
         let mut pinned = Vec::new();
         for (slot, node) in ball.clone().enumerate() {
@@ -202,7 +202,7 @@ impl Eliminator {
             let neighbour = list[at];
             let earlier = usize::from(self.places[neighbour.slot]);
             if (earlier < kept) & (list[earlier].slot == neighbour.slot) {
-                list[earlier].costs = [0, 1].map(|way| list[earlier].costs[way].min(neighbour.costs[way]));
+                list[earlier].costs = least(list[earlier].costs, neighbour.costs);
             } else {
                 (list[kept], self.places[neighbour.slot]) = (neighbour, kept as u8);
                 kept += usize::from(self.states[neighbour.slot] != ELIMINATED);
@@ -251,7 +251,7 @@ impl Eliminator {
             for earlier in 0..later {
                 let (a, b) = (self.lists[slot][later], self.lists[slot][earlier]);
                 let costs = [a.costs[1] + b.costs[0], b.costs[1] + a.costs[0]];
-                if costs[0].min(costs[1]).is_finite() {
+                if costs[0] < f64::INFINITY || costs[1] < f64::INFINITY {
                     self.shortcuts += 1;
                     self.link([a.slot, b.slot], costs)?;
                 }
@@ -289,4 +289,10 @@ impl Eliminator {
         }
         Ok(())
     }
+}
+
+/// Quicker than `f64::min`, which allows for NaN.
+#[inline(always)]
+fn least(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [0, 1].map(|way| if a[way] < b[way] { a[way] } else { b[way] })
 }

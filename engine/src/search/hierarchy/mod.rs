@@ -8,6 +8,7 @@
 mod arrange;
 mod eliminate;
 mod level;
+mod map;
 pub(super) mod nearby;
 mod row;
 mod settle;
@@ -195,7 +196,7 @@ impl<R: Row> RowSearch for Hierarchy<'_, R> {
 
     fn arrange(&self, sources: &mut [[u32; 2]]) -> Result<()> {
         match self.rims[0].is_some() {
-            true => arrange::arrange(self.control, self.arcs[0], R::LANES, sources),
+            true => arrange::arrange(self.control, &self.arcs[usize::from(self.is_symmetric)..], R::LANES, sources),
             false => sort_by(self.control, sources, Ord::cmp),
         }
     }

@@ -21,6 +21,9 @@ pub(super) trait Row: Pod + Send + Sync {
     /// Infinite where unreached.
     fn octet(&self, index: usize) -> Octet;
 
+    /// The same, where all lanes are reached.
+    fn reached_octet(&self, index: usize) -> Octet;
+
     fn lower(&mut self, lane: usize, distance: f64);
 
     /// [`Row::min`] for a row that is stored back. It must not look like a choice between the stored row and
@@ -90,12 +93,17 @@ macro_rules! row {
 
             #[inline(always)]
             fn octet(&self, index: usize) -> Octet {
+                let unreached = f64::from($unreached);
+                self.reached_octet(index).map(|distance| if distance == unreached { f64::INFINITY } else { distance })
+            }
+
+            #[inline(always)]
+            fn reached_octet(&self, index: usize) -> Octet {
                 let (stored, mut octet) = (&self.0.as_chunks::<OCTET>().0[index], [0.0; OCTET]);
                 for at in 0..OCTET {
                     octet[at] = stored[at].into();
                 }
-                let unreached = f64::from($unreached);
-                Octet::new(octet).map(|distance| if distance == unreached { f64::INFINITY } else { distance })
+                Octet::new(octet)
             }
 
             #[inline(always)]
@@ -153,6 +161,11 @@ impl<R: Row> Row for [R; 2] {
     #[inline(always)]
     fn octet(&self, index: usize) -> Octet {
         self[index / (R::LANES / OCTET)].octet(index % (R::LANES / OCTET))
+    }
+
+    #[inline(always)]
+    fn reached_octet(&self, index: usize) -> Octet {
+        self[index / (R::LANES / OCTET)].reached_octet(index % (R::LANES / OCTET))
     }
 
     fn lower(&mut self, lane: usize, distance: f64) {

@@ -125,6 +125,7 @@ impl<R: Row> Reader for StripReader<'_, R> {
     fn read(&mut self, first: usize, distances: &mut [Octet]) {
         let (width, per_row) = (self.octets.len(), R::LANES / OCTET);
         let (lowest, count) = (self.table.hierarchy.levels.first(), distances.len() / width);
+        let is_all_reached = self.table.hierarchy.is_symmetric && self.table.hierarchy.longest.is_finite();
         let is_new = std::mem::replace(&mut self.ball, first / BALL) != first / BALL;
         vectorized(
             #[inline(always)]
@@ -142,7 +143,11 @@ impl<R: Row> Reader for StripReader<'_, R> {
                     };
                     for octet in 0..per_row {
                         let column = (index * per_row + octet).wrapping_sub(self.octets.start % per_row);
-                        if column < width {
+                        if column < width && is_all_reached {
+                            for (distances, row) in distances.chunks_exact_mut(width).zip(rows) {
+                                distances[column] = row.reached_octet(octet);
+                            }
+                        } else if column < width {
                             for (distances, row) in distances.chunks_exact_mut(width).zip(rows) {
                                 distances[column] = row.octet(octet);
                             }

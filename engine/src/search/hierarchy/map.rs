@@ -1,0 +1,91 @@
+//! A coarse map of a graph. Its patches are the connected pieces that balls were filled with.
+
+use std::ops::Range;
+
+use super::level::ball_at;
+use crate::graph::{Arcs, BALL};
+use crate::runtime::{Buffer, Control, Heap, Result, sort_by};
+
+/// A piece of fewer nodes joins the patch that it was grown from.
+const SMALLEST: usize = BALL / 8;
+/// One node in this many tells a patch's costs.
+const COST_STRIDE: usize = 16;
+
+pub(super) struct Map<'a> {
+    control: &'a Control,
+    /// For each node.
+    pub patches: Buffer<u32>,
+    /// For each patch, a length in proportion to its width.
+    widths: Buffer<f64>,
+    /// Which patches touch: in order, and each pair both ways.
+    borders: Buffer<[u32; 2]>,
+    starts: Buffer<u32>,
+}
+
+impl<'a> Map<'a> {
+    /// `ways` has the forward arcs and, unless they are the same, the backward ones.
+    pub fn new(control: &'a Control, ways: &[Arcs]) -> Result<Self> {
+        let (n, mut widths) = (ways[0].len(), Buffer::new(control));
+        let (mut patches, mut borders) = (Buffer::<u32>::zeroed(control, n)?, Buffer::new(control));
+        let mut last_met_by = Buffer::new(control);
+        for mut rest in (0..n.div_ceil(BALL)).map(|ball| ball_at(ball, n)) {
+            control.check()?;
+            while !rest.is_empty() {
+                let touches = |node: usize, nodes: Range<usize>| {
+                    ways.iter().any(|arcs| arcs.targets(node).iter().any(|&other| nodes.contains(&(other as usize))))
+                };
+                let first = rest.start;
+                rest.start = (first + 1..rest.end).find(|&node| !touches(node, first..node)).unwrap_or(rest.end);
+                let piece = first..rest.start;
+                let around = ways.iter().flat_map(|arcs| arcs.targets_of(piece.clone()));
+                let earlier = around.map(|&other| other as usize).filter(|&other| other < first);
+                let patch = match earlier.clone().next() {
+                    Some(parent) if piece.len() < SMALLEST => patches[parent],
+                    _ => {
+                        widths.push(width(ways[0], piece.clone()))?;
+                        last_met_by.push(u32::MAX)?;
+                        widths.len() as u32 - 1
+                    }
+                };
+                earlier.map(|other| patches[other]).filter(|&other| other != patch).try_for_each(|other| {
+                    let is_new = std::mem::replace(&mut last_met_by[other as usize], patch) != patch;
+                    if is_new { borders.extend_from_slice(&[[patch, other], [other, patch]]) } else { Ok(()) }
+                })?;
+                patches[piece].fill(patch);
+            }
+        }
+        sort_by(control, &mut borders, Ord::cmp)?;
+        let start = |patch| borders.partition_point(|border| (border[0] as usize) < patch) as u32;
+        let starts = Buffer::from_fn(control, widths.len() + 1, start)?;
+        Ok(Map { control, patches, widths, borders, starts })
+    }
+
+    /// To each patch.
+    pub fn distances_from(&self, start: usize) -> Result<Buffer<f64>> {
+        let control = self.control;
+        let (mut distances, mut heap) = (Buffer::filled(control, self.widths.len(), f64::MAX)?, Heap::new(control));
+        distances[start] = 0.0;
+        heap.push(0.0, start as u32)?;
+        while let Some((distance, patch)) = heap.pop() {
+            control.check()?;
+            let patch = patch as usize;
+            if distance > distances[patch] {
+                continue;
+            }
+            for &[_, other] in &self.borders[self.starts[patch] as usize..self.starts[patch + 1] as usize] {
+                let offer = distance + self.widths[patch] + self.widths[other as usize];
+                if offer < distances[other as usize] {
+                    distances[other as usize] = offer;
+                    heap.push(offer, other)?;
+                }
+            }
+        }
+        Ok(distances)
+    }
+}
+
+fn width(arcs: Arcs, nodes: Range<usize>) -> f64 {
+    let costs = nodes.clone().step_by(COST_STRIDE).flat_map(|node| arcs.costs(node));
+    let mean = if arcs.costs.is_some() { costs.clone().sum::<f64>() / costs.count().max(1) as f64 } else { 1.0 };
+    mean * (nodes.len() as f64).sqrt()
+}
