@@ -16,4 +16,5 @@ pgrx::extension_sql_file!("../sql/pg_closeness--0.1.0--0.2.0.sql", name = "updat
 #[pgrx::pg_guard]
 pub extern "C-unwind" fn _PG_init() {
     runtime::settings::register();
+    postgres::streaming::install();
 }

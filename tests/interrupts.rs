@@ -38,7 +38,7 @@ fn stop_each(witness: &mut Db, calls: &[(&str, &str)]) {
 
 #[test]
 fn every_phase_can_be_stopped() {
-    let call = "closeness_hybrid('long_ids')";
+    let call = "closeness_hybrid('long_ids') WITH ORDINALITY";
     stop_each(&mut Db::with(LONG_IDS), &[(ENDLESS, "scan"), (call, "scan"), (call, "build"), (call, "output")]);
 }
 

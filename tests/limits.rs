@@ -47,19 +47,9 @@ fn max_threads_caps_what_a_session_asks_for() {
     assert_eq!(waiting.outcome().unwrap(), ["9"]);
 }
 
-fn with_total_memory(name: &str, limit: &str) -> Cluster {
-    let cluster = Cluster::new(name);
-    let mut db = cluster.with_extension();
-    db.run("LOAD 'pg_closeness'");
-    db.run(&format!("ALTER SYSTEM SET pg_closeness.max_total_memory = '{limit}'"));
-    db.run("SELECT pg_reload_conf()");
-    db.wait_for(&format!("current_setting('pg_closeness.max_total_memory') = '{limit}'"));
-    cluster
-}
-
 #[test]
 fn calls_share_the_total_and_give_it_back_however_they_end() {
-    let cluster = with_total_memory("shared", "24MB");
+    let cluster = Cluster::with_total_memory("shared", "24MB");
     let (mut db, mut witness) = (cluster.connect("postgres"), cluster.connect("postgres"));
     db.fails(&holding(4_000_000), "53400", &["max_total_memory allows 24 MB"]);
     let small = holding(1_000_000);
@@ -78,7 +68,7 @@ fn calls_share_the_total_and_give_it_back_however_they_end() {
 
 #[test]
 fn under_pressure_one_call_gets_through() {
-    let cluster = with_total_memory("crowded", "24MB");
+    let cluster = Cluster::with_total_memory("crowded", "24MB");
     for _ in 0..5 {
         let sessions = [0; 4].map(|_| cluster.connect("postgres"));
         let outcomes = sessions.map(|db| db.in_background(&holding(1_200_000))).map(|call| call.join().unwrap().1);

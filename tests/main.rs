@@ -24,6 +24,7 @@ mod result_tables;
 mod schedules;
 mod servers;
 mod sessions;
+mod streaming;
 mod support;
 mod surface;
 mod upgrades;

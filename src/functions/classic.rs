@@ -40,7 +40,8 @@ fn exact(call: &Call) -> Result<Datum> {
         let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, Work::Closeness(Method::Exact))?;
         let nodes = ids.find_all(workers, "for_nodes", &wanted)?;
         let scores = workers.run(|| estimate::closeness_of(&graph, &nodes))?;
-        write_nodes(workers, rows, &ids, nodes.len(), |row| (nodes[row] as usize, scores[row].cells()));
+        drop(graph);
+        write_nodes(workers, rows, ids, nodes.len(), move |row| (nodes[row] as usize, scores[row].cells()));
         Ok(())
     })
 }

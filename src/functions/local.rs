@@ -24,7 +24,7 @@ fn local(call: &Call) -> Result<Datum> {
         let nodes = call.array("for_nodes").map(|wanted| ids.find_all(workers, "for_nodes", &wanted)).transpose()?;
         let scores = workers.run(|| estimate::local(&graph, &radii, nodes.as_deref()))?;
         drop(graph);
-        write_nodes(workers, rows, &ids, scores.len(), |row| {
+        write_nodes(workers, rows, ids, scores.len(), move |row| {
             let (index, radius) = (row / radii.len(), Cell::Float(radii[row % radii.len()]));
             let [closeness, avg_distance, reach, harmonic] = scores[row].cells();
             let node = nodes.as_ref().map_or(index, |nodes| nodes[index] as usize);

@@ -1,20 +1,23 @@
 //! Result rows: one for each node, its id first.
 
 use arrayvec::ArrayVec;
-use closeness_engine::Phase;
+use bytemuck::Pod;
 use closeness_engine::estimate::{DecayScore, LocalScore, Score};
+use closeness_engine::{Buffer, Phase};
 use pgrx::pg_sys::Datum;
 
-use crate::input::Ids;
+use crate::input::{IdKind, Ids};
 use crate::postgres::Result;
 use crate::postgres::call::Call;
-use crate::postgres::rows::{Cell, Rows};
+use crate::postgres::rows::{Cell, Deferred, Rows};
 use crate::runtime::Workers;
 
 const ROWS_PER_TICK: usize = 1 << 12;
+/// Fewer are stored in no time, which frees the call's memory at once.
+const MANY_ROWS: usize = 1 << 12;
 
 /// A measure's values for one node.
-pub trait Measured<const N: usize>: Copy {
+pub trait Measured<const N: usize>: Pod {
     fn cells(self) -> [Cell<'static>; N];
 }
 
@@ -59,15 +62,17 @@ pub fn each_row(workers: &Workers, count: usize, mut write: impl FnMut(usize)) {
     }
 }
 
-/// Writes `node`, `node_text` and the further cells of each entry.
+/// Writes `node`, `node_text` and the further cells of each entry: now, or as the query reads them.
 pub fn write_nodes<const N: usize>(
     workers: &Workers,
     rows: &mut Rows,
-    ids: &Ids,
+    ids: Ids,
     count: usize,
-    entry: impl Fn(usize) -> (usize, [Cell<'static>; N]),
+    entry: impl Fn(usize) -> (usize, [Cell<'static>; N]) + 'static,
 ) {
-    each_row(workers, count, |row| {
+    // The text of other types can depend on settings, which may change while a cursor is open.
+    let can_wait = ids.kind() != IdKind::Compared;
+    let write = move |row, rows: &mut Rows| {
         let (node, further) = entry(row);
         ids.with_cells(node, |number, text| {
             let mut cells = ArrayVec::<_, 8>::new();
@@ -75,12 +80,18 @@ pub fn write_nodes<const N: usize>(
             cells.extend(further);
             rows.push(&cells);
         });
-    });
+    };
+    if count >= MANY_ROWS && can_wait && rows.can_defer() && workers.may_keep_memory() {
+        workers.control().begin(Phase::Output, 0);
+        rows.defer(Deferred { count, write: Box::new(write) });
+    } else {
+        each_row(workers, count, |row| write(row, rows));
+    }
 }
 
 /// Writes every node's values.
-pub fn write_all<const N: usize>(workers: &Workers, rows: &mut Rows, ids: &Ids, values: &[impl Measured<N>]) {
-    write_nodes(workers, rows, ids, values.len(), |node| (node, values[node].cells()));
+pub fn write_all<const N: usize>(workers: &Workers, rows: &mut Rows, ids: Ids, values: Buffer<impl Measured<N>>) {
+    write_nodes(workers, rows, ids, values.len(), move |node| (node, values[node].cells()));
 }
 
 /// Writes a row that ends in a node's id, or in NULLs.

@@ -25,7 +25,7 @@ fn closeness(call: &Call) -> Result<Datum> {
         let (scores, ids) =
             PointSet::load(call, workers)?.compute(workers, |space| points::closeness(space, method, seed))?;
         note_errors(workers, scores.iter().map(|score| score.rel_error));
-        write_all(workers, rows, &ids, &scores);
+        write_all(workers, rows, ids, scores);
         Ok(())
     })
 }
@@ -35,7 +35,7 @@ fn sample(call: &Call) -> Result<Datum> {
     arguments::options(call)?.expect_none()?;
     with_workers(call, |workers, rows| {
         let (sample, ids) = PointSet::load(call, workers)?.compute(workers, |space| points::sample(space, k, seed))?;
-        write_nodes(workers, rows, &ids, sample.len(), |row| {
+        write_nodes(workers, rows, ids, sample.len(), move |row| {
             (sample[row].point as usize, [Cell::Float(sample[row].weight)])
         });
         Ok(())

@@ -75,9 +75,9 @@ impl Recipe {
         with_workers(call, |workers, rows| {
             let (Names { ids, .. }, scores) = self.run(workers, input.load(workers, self.work())?, seed)?;
             match scores {
-                Scores::Classic(scores) => write_all(workers, rows, &ids, &scores),
-                Scores::Decay(scores) => write_all(workers, rows, &ids, &scores),
-                Scores::Local(scores) => write_all(workers, rows, &ids, &scores),
+                Scores::Classic(scores) => write_all(workers, rows, ids, scores),
+                Scores::Decay(scores) => write_all(workers, rows, ids, scores),
+                Scores::Local(scores) => write_all(workers, rows, ids, scores),
             }
             Ok(())
         })

@@ -7,6 +7,7 @@ use std::ffi::c_char;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::rows::Rows;
+use super::streaming::Reader;
 use super::values::{Type, Value};
 use super::{Code, Failure, Result, text};
 
@@ -151,7 +152,12 @@ impl Call {
             let mut rows =
                 Rows::with_description(description, (*result).allowedModes & SFRM_Materialize_Random as i32 != 0);
             pg_sys::MemoryContextSwitchTo(caller);
+            let reader = Reader::of((*result).econtext);
+            rows.can_defer = reader.is_some();
             fill(&mut rows)?;
+            if let Some((reader, deferred)) = reader.zip(rows.deferred.take()) {
+                reader.take(deferred);
+            }
             ((*result).returnMode, (*result).setResult, (*result).setDesc) =
                 (SFRM_Materialize, rows.store, description);
         }

@@ -18,6 +18,7 @@ pub mod session;
 pub mod snapshot;
 pub mod sql;
 mod statement;
+pub mod streaming;
 pub mod text;
 mod tuple;
 pub mod values;

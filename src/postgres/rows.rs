@@ -1,4 +1,4 @@
-//! Result rows, held in a tuple store that spills to disk beyond `work_mem`.
+//! Result rows, held in a tuple store that spills to disk beyond `work_mem`, or passed one by one to a scan.
 
 use pgrx::PgTupleDesc;
 use pgrx::pg_sys::{self, Datum, Oid};
@@ -9,7 +9,7 @@ use super::text;
 pub use super::tuple::Cell;
 use super::tuple::{MOST_COLUMNS, Tuple, float_bits};
 
-// Without pgrx's guard: one guard covers both.
+// Without pgrx's guard, which is slow.
 unsafe extern "C-unwind" {
     fn ExecStoreMinimalTuple(
         tuple: pg_sys::MinimalTuple,
@@ -19,14 +19,26 @@ unsafe extern "C-unwind" {
     fn tuplestore_puttupleslot(store: *mut pg_sys::Tuplestorestate, slot: *mut pg_sys::TupleTableSlot);
 }
 
+/// Rows that are written when they are asked for.
+pub struct Deferred {
+    pub count: usize,
+    /// Pushes the row of this number.
+    pub write: Box<WriteRow>,
+}
+
+type WriteRow = dyn Fn(usize, &mut Rows);
+
 pub struct Rows {
+    /// NULL where each row stays in `slot`.
     pub(super) store: *mut pg_sys::Tuplestorestate,
     description: pg_sys::TupleDesc,
     types: Vec<Oid>,
     tuple: Box<Tuple>,
-    /// Hands `tuple` to the store, and is never read otherwise.
+    /// Hands `tuple` on.
     slot: *mut pg_sys::TupleTableSlot,
     pub count: u64,
+    pub(super) can_defer: bool,
+    pub(super) deferred: Option<Deferred>,
 }
 
 impl Rows {
@@ -47,13 +59,35 @@ impl Rows {
     pub(super) unsafe fn with_description(description: pg_sys::TupleDesc, random_access: bool) -> Self {
         // SAFETY: as promised by the caller.
         unsafe {
+            let store = pg_sys::tuplestore_begin_heap(random_access, false, pg_sys::work_mem);
+            let slot = pg_sys::MakeSingleTupleTableSlot(description, &raw const pg_sys::TTSOpsMinimalTuple);
+            Rows { store, ..Self::into_slot(slot) }
+        }
+    }
+
+    /// # Safety
+    /// `slot` must be for minimal tuples, outlive the rows, and not be read after them.
+    pub(super) unsafe fn into_slot(slot: *mut pg_sys::TupleTableSlot) -> Self {
+        // SAFETY: as promised by the caller.
+        unsafe {
+            let description = (*slot).tts_tupleDescriptor;
             let types: Vec<_> =
                 PgTupleDesc::from_pg_unchecked(description).iter().map(|column| column.atttypid).collect();
             assert!(types.len() <= MOST_COLUMNS);
-            let store = pg_sys::tuplestore_begin_heap(random_access, false, pg_sys::work_mem);
-            let slot = pg_sys::MakeSingleTupleTableSlot(description, &raw const pg_sys::TTSOpsMinimalTuple);
-            Rows { store, description, types, tuple: Tuple::new(), slot, count: 0 }
+            let (store, tuple) = (std::ptr::null_mut(), Tuple::new());
+            Rows { store, description, types, tuple, slot, count: 0, can_defer: false, deferred: None }
         }
+    }
+
+    /// Whether the reader would take [`Rows::defer`].
+    pub fn can_defer(&self) -> bool {
+        self.can_defer
+    }
+
+    /// Makes these all the rows.
+    pub fn defer(&mut self, rows: Deferred) {
+        assert!(self.can_defer && self.count == 0);
+        self.deferred = Some(rows);
     }
 
     #[inline(always)]
@@ -64,11 +98,13 @@ impl Rows {
         self.count += 1;
         let Some(tuple) = self.tuple.form(cells, &self.types) else { return self.push_any(cells) };
         let (store, slot) = (self.store, self.slot);
-        // SAFETY: the tuple matches the description, and the store copies it. The guard's closure owns nothing.
+        // SAFETY: the tuple matches the description. A store copies it, and a slot of the right kind
+        // takes it without an error. The guard's closure owns nothing.
         unsafe {
-            pg_sys::ffi::pg_guard_ffi_boundary(|| {
-                tuplestore_puttupleslot(store, ExecStoreMinimalTuple(tuple, slot, false))
-            });
+            ExecStoreMinimalTuple(tuple, slot, false);
+            if !store.is_null() {
+                pg_sys::ffi::pg_guard_ffi_boundary(|| tuplestore_puttupleslot(store, slot));
+            }
         }
     }
 
@@ -92,8 +128,16 @@ impl Rows {
                 _ => panic!("the SQL declaration has other types"),
             }
         }
-        // SAFETY: there is a value for each column, passed as that column is. The store copies them.
-        unsafe { pg_sys::tuplestore_putvalues(self.store, self.description, values.as_mut_ptr(), nulls.as_mut_ptr()) };
+        let (values, nulls) = (values.as_mut_ptr(), nulls.as_mut_ptr());
+        // SAFETY: there is a value for each column, passed as that column is. The store or the slot copies them.
+        unsafe {
+            if self.store.is_null() {
+                let tuple = texts.within(|| pg_sys::heap_form_tuple(self.description, values, nulls));
+                pg_sys::ExecForceStoreHeapTuple(tuple, self.slot, true);
+            } else {
+                pg_sys::tuplestore_putvalues(self.store, self.description, values, nulls);
+            }
+        }
     }
 
     /// Lets a statement read the rows as a table called `name`, for as long as they and the current memory last.

@@ -27,7 +27,7 @@ impl From<Error> for Failure {
                     size(others),
                     size(allowed)
                 ),
-                "Run it again when the calls in closeness_progress have ended, or have pg_closeness.max_total_memory raised.",
+                "Run it again when the calls in closeness_progress have ended, and open cursors over calls are closed. Or have pg_closeness.max_total_memory raised.",
             ),
             Error::OutOfMemory { bytes } => {
                 let hint =

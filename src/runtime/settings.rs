@@ -81,8 +81,12 @@ pub fn threads() -> usize {
 }
 
 pub fn max_total_memory() -> usize {
-    let kilobytes = MAX_TOTAL_MEMORY_KB.get().map_or(0, GucSetting::get);
-    (kilobytes as usize * 1024).max(if has_total_limit() { 0 } else { max_memory() })
+    common_total_memory().max(if has_total_limit() { 0 } else { max_memory() })
+}
+
+/// The total that holds for every session, whatever this one's own limit.
+pub fn common_total_memory() -> usize {
+    MAX_TOTAL_MEMORY_KB.get().map_or(0, |kilobytes| kilobytes.get() as usize * 1024)
 }
 
 /// Whether `max_total_memory` is set to anything but its default.

@@ -16,6 +16,7 @@ use crate::postgres::Result;
 use crate::postgres::boundary::{check_for_interrupts, debug};
 
 const POLL: Duration = Duration::from_millis(5);
+const KEPT_SHARE: usize = 8;
 
 pub struct Workers {
     control: Control,
@@ -117,6 +118,12 @@ impl Workers {
 
     pub fn control(&self) -> &Control {
         &self.control
+    }
+
+    /// Whether what the call holds now may outlast it. An open cursor can keep that for long, so it is
+    /// only allowed while nearly all of the total is free.
+    pub fn may_keep_memory(&self) -> bool {
+        shared::pool().held_bytes() <= settings::common_total_memory() / KEPT_SHARE
     }
 
     /// Services interrupts and reports progress. The backend's own long loops call it now and then.

@@ -28,6 +28,16 @@ impl Cluster {
         cluster
     }
 
+    pub fn with_total_memory(name: &str, limit: &str) -> Self {
+        let cluster = Self::new(name);
+        let mut db = cluster.with_extension();
+        db.run("LOAD 'pg_closeness'");
+        db.run(&format!("ALTER SYSTEM SET pg_closeness.max_total_memory = '{limit}'"));
+        db.run("SELECT pg_reload_conf()");
+        db.wait_for(&format!("current_setting('pg_closeness.max_total_memory') = '{limit}'"));
+        cluster
+    }
+
     pub fn standby(&self, name: &str) -> Self {
         let standby = Cluster { name: name.into() };
         standby.manage("follow", &self.name);

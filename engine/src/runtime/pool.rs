@@ -20,6 +20,12 @@ const LEAVING: u32 = 32;
 #[repr(transparent)]
 pub struct Pool(AtomicU64);
 
+impl Pool {
+    pub fn held_bytes(&self) -> usize {
+        (self.0.load(SeqCst) & u64::from(u32::MAX)) as usize * UNIT
+    }
+}
+
 /// One computation's part of a pool.
 pub(super) struct Share {
     pool: &'static Pool,

@@ -1,0 +1,222 @@
+//! Hands a function's rows to its scan as they are asked for, in place of a tuple store.
+//!
+//! A function in `FROM` returns all its rows at once. Writing a million to a temporary file and
+//! reading them back takes a fifth of a call. So the scans of our functions get another row source,
+//! and such a function may return an empty store and leave a way to write any row. Plans stay as
+//! they are, and PostgreSQL's own code still calls the function, filters and projects.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::ffi::{CStr, c_void};
+use std::ptr::NonNull;
+
+use pgrx::pg_sys::{self, ExprContext, FunctionScanState, NodeTag, PlanState, QueryDesc, ScanState, TupleTableSlot};
+
+use super::boundary::enter;
+use super::list::pointers;
+use super::rows::{Deferred, Rows};
+
+type NextRow = unsafe extern "C-unwind" fn(*mut PlanState) -> *mut TupleTableSlot;
+
+struct Scan {
+    original: NextRow,
+    /// Whether PostgreSQL really asks us for its rows.
+    is_ours: Cell<bool>,
+    /// What the function left, and rows that end in the scan's slot.
+    source: RefCell<Option<(Deferred, Rows)>>,
+    slot: *mut TupleTableSlot,
+}
+
+thread_local! {
+    /// By their expression contexts, which is all that a function is told of its scan. Nothing else
+    /// owns a scan, since a terminated backend drops no frames and must still give its memory back.
+    static SCANS: RefCell<BTreeMap<*mut ExprContext, NonNull<Scan>>> = const { RefCell::new(BTreeMap::new()) };
+    static PREVIOUS_HOOK: Cell<pg_sys::ExecutorRun_hook_type> = const { Cell::new(None) };
+}
+
+// Without pgrx's guard, so that the errors of users' queries pass as they are.
+unsafe extern "C-unwind" {
+    fn ExecScan(
+        scan: *mut ScanState,
+        next: pg_sys::ExecScanAccessMtd,
+        recheck: pg_sys::ExecScanRecheckMtd,
+    ) -> *mut TupleTableSlot;
+}
+
+macro_rules! executor_hook {
+    ($($name:ident: $of:ty),*) => {
+        unsafe extern "C-unwind" fn run_query(query: *mut QueryDesc, $($name: $of),*) {
+            unsafe extern "C-unwind" {
+                fn standard_ExecutorRun(query: *mut QueryDesc, $($name: $of),*);
+            }
+            // SAFETY: PostgreSQL passes a started query, and this frame owns nothing.
+            unsafe {
+                enter(|| {
+                    adopt_scans(query);
+                    Ok(())
+                });
+                PREVIOUS_HOOK.get().unwrap_or(standard_ExecutorRun)(query, $($name),*);
+            }
+        }
+    };
+}
+#[cfg(not(feature = "pg18"))]
+executor_hook!(direction: pg_sys::ScanDirection::Type, count: u64, only_once: bool);
+#[cfg(feature = "pg18")]
+executor_hook!(direction: pg_sys::ScanDirection::Type, count: u64);
+
+/// A query loads the library as it starts, so this is in time for the first one too.
+pub fn install() {
+    // SAFETY: the usual chaining of a hook, on the backend's thread.
+    unsafe {
+        PREVIOUS_HOOK.set(pg_sys::ExecutorRun_hook);
+        pg_sys::ExecutorRun_hook = Some(run_query);
+    }
+}
+
+/// The scan that calls a function.
+pub(super) struct Reader<'a>(&'a Scan);
+
+impl Reader<'_> {
+    /// Frees what an earlier call of that scan left.
+    ///
+    /// # Safety
+    /// As for [`find`].
+    pub unsafe fn of(context: *mut ExprContext) -> Option<Self> {
+        // SAFETY: as promised by the caller.
+        let scan = unsafe { find(context) }.filter(|scan| scan.is_ours.get())?;
+        scan.source.take();
+        Some(Reader(scan))
+    }
+
+    pub fn take(self, rows: Deferred) {
+        // SAFETY: the slot was checked to be for minimal tuples, and it lasts as long as the scan.
+        self.0.source.replace(Some((rows, unsafe { Rows::into_slot(self.0.slot) })));
+    }
+}
+
+/// # Safety
+/// The scan must not be used after the end of the query that `context` belongs to.
+#[inline]
+unsafe fn find<'a>(context: *mut ExprContext) -> Option<&'a Scan> {
+    // SAFETY: only that end frees it.
+    SCANS.with_borrow(|scans| scans.get(&context).map(|scan| unsafe { scan.as_ref() }))
+}
+
+unsafe fn adopt_scans(query: *mut QueryDesc) {
+    unsafe extern "C-unwind" fn note(node: *mut PlanState, pending: *mut c_void) -> bool {
+        // SAFETY: it is the list below, which nothing else borrows meanwhile.
+        unsafe { (*pending.cast::<Vec<*mut PlanState>>()).push(node) };
+        false
+    }
+    // SAFETY: reads the trees of a started query.
+    unsafe {
+        let mut tables = pointers::<pg_sys::RangeTblEntry>((*(*query).plannedstmt).rtable);
+        if !tables.any(|table| (*table).rtekind == pg_sys::RTEKind::RTE_FUNCTION) {
+            return;
+        }
+        let mut pending = vec![(*query).planstate];
+        while let Some(node) = pending.pop().filter(|node| !node.is_null()) {
+            pg_sys::planstate_tree_walker(node, Some(note), (&raw mut pending).cast());
+            if (*node).type_ == NodeTag::T_FunctionScanState
+                && find((*node).ps_ExprContext).is_none()
+                && may_stream(node.cast())
+            {
+                adopt(node.cast());
+            }
+        }
+    }
+}
+
+/// Another's function of such a name leaves no rows, and is scanned as ever.
+unsafe fn may_stream(scan: *mut FunctionScanState) -> bool {
+    // SAFETY: a simple scan has one function and no ordinality. The name is NULL or our own copy.
+    unsafe {
+        let functions = (*(*scan).ss.ps.plan.cast::<pg_sys::FunctionScan>()).functions;
+        let Some(function) = pointers::<pg_sys::RangeTblFunction>(functions).next() else { return false };
+        let (call, slot) = ((*function).funcexpr, (*scan).ss.ss_ScanTupleSlot);
+        if !(*scan).simple
+            || (*call).type_ != NodeTag::T_FuncExpr
+            || (*slot).tts_ops != &raw const pg_sys::TTSOpsMinimalTuple
+        {
+            return false;
+        }
+        let function = (*call.cast::<pg_sys::FuncExpr>()).funcid;
+        let name = pg_sys::get_func_name(function);
+        if name.is_null() {
+            return false;
+        }
+        let has_our_name = CStr::from_ptr(name).to_bytes().starts_with(b"closeness");
+        pg_sys::pfree(name.cast());
+        // A strict function can be skipped on a rescan, which would leave its old rows.
+        has_our_name && !pg_sys::func_strict(function)
+    }
+}
+
+unsafe fn adopt(scan: *mut FunctionScanState) {
+    unsafe extern "C-unwind" fn forget(context: *mut c_void) {
+        // An exiting process may have dropped them all already.
+        if let Ok(Some(scan)) = SCANS.try_with(|scans| scans.borrow_mut().remove(&context.cast())) {
+            // SAFETY: it was a box. Any frame that still refers to it never runs again.
+            drop(unsafe { Box::from_raw(scan.as_ptr()) });
+        }
+    }
+    // SAFETY: the scan lives in the query's memory, whose end removes the entry, also after an error.
+    unsafe {
+        let node = &raw mut (*scan).ss.ps;
+        let Some(original) = (*node).ExecProcNodeReal else { return };
+        let (context, memory) = ((*node).ps_ExprContext, (*(*node).state).es_query_cxt);
+        let callback = pg_sys::MemoryContextAllocZero(memory, size_of::<pg_sys::MemoryContextCallback>())
+            .cast::<pg_sys::MemoryContextCallback>();
+        (*callback).func = Some(forget);
+        (*callback).arg = context.cast();
+        pg_sys::MemoryContextRegisterResetCallback(memory, callback);
+        let entry = Scan { original, is_ours: false.into(), source: None.into(), slot: (*scan).ss.ss_ScanTupleSlot };
+        SCANS.with_borrow_mut(|scans| scans.insert(context, Box::leak(Box::new(entry)).into()));
+        pg_sys::ExecSetExecProcNode(node, Some(next_result));
+    }
+}
+
+/// The position is kept in `ordinal`, which a simple scan only sets to 0 when it starts over. From
+/// there the original goes first, since it knows whether the function must be called.
+unsafe extern "C-unwind" fn next_result(node: *mut PlanState) -> *mut TupleTableSlot {
+    unsafe extern "C-unwind" fn still_holds(_: *mut ScanState, _: *mut TupleTableSlot) -> bool {
+        true
+    }
+    // SAFETY: only adopted scans lead here. This frame owns nothing while PostgreSQL's code runs.
+    unsafe {
+        if (*node.cast::<FunctionScanState>()).ordinal == 0 {
+            let scan = || find((*node).ps_ExprContext).expect("an entry lasts as long as its scan");
+            let original = enter(|| {
+                let scan = scan();
+                scan.is_ours.set(true);
+                Ok(scan.original)
+            });
+            let stored = original(node);
+            if enter(|| Ok(scan().source.borrow().is_none())) {
+                return stored;
+            }
+        }
+        ExecScan(node.cast(), Some(next_row), Some(still_holds))
+    }
+}
+
+unsafe extern "C-unwind" fn next_row(state: *mut ScanState) -> *mut TupleTableSlot {
+    // SAFETY: `next_result` passes its own scan, and this frame owns nothing.
+    unsafe {
+        enter(|| {
+            let scan = find((*state).ps.ps_ExprContext).expect("an entry lasts as long as its scan");
+            let mut source = scan.source.borrow_mut();
+            let (deferred, rows) = source.as_mut().expect("the function left rows");
+            let is_forward = (*(*state).ps.state).es_direction == pg_sys::ScanDirection::ForwardScanDirection;
+            let (position, last) = (&mut (*state.cast::<FunctionScanState>()).ordinal, deferred.count as i64);
+            *position = (*position + if is_forward { 1 } else { -1 }).clamp(0, last + 1);
+            if (1..=last).contains(position) {
+                (deferred.write)(*position as usize - 1, rows);
+            } else {
+                pg_sys::ExecClearTuple(scan.slot);
+            }
+            Ok(scan.slot)
+        })
+    }
+}
