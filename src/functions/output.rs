@@ -1,6 +1,5 @@
 //! Result rows: one for each node, its id first.
 
-use arrayvec::ArrayVec;
 use bytemuck::Pod;
 use closeness_engine::estimate::{DecayScore, LocalScore, Score};
 use closeness_engine::{Buffer, Phase};
@@ -75,10 +74,11 @@ pub fn write_nodes<const N: usize>(
     let write = move |row, rows: &mut Rows| {
         let (node, further) = entry(row);
         ids.with_cells(node, |number, text| {
-            let mut cells = ArrayVec::<_, 8>::new();
-            cells.extend([number, text]);
-            cells.extend(further);
-            rows.push(&cells);
+            // An array, which unlike a list stays in registers.
+            let mut cells = [Cell::Null; 8];
+            cells[..2].copy_from_slice(&[number, text]);
+            cells[2..2 + N].copy_from_slice(&further);
+            rows.push(&cells[..2 + N]);
         });
     };
     if count >= MANY_ROWS && can_wait && rows.can_defer() && workers.may_keep_memory() {

@@ -5,12 +5,14 @@ use closeness_engine::load::Costs;
 
 use super::ends::Ends;
 use super::feed::Sink;
-use super::numbers::{NumberReader, Role};
+use super::numbers::{self, NumberReader, Role};
 use super::source::{Scan, Source};
 use super::{GraphArguments, GraphOptions, IdReader, passing, unused_costs};
 use crate::postgres::boundary::notice;
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
+use crate::postgres::page::{MOST_ROWS, Page, Taker};
+use crate::postgres::values::Row;
 use crate::postgres::{Failure, Result, text};
 use crate::runtime::Workers;
 
@@ -94,46 +96,74 @@ impl<'a> Edges<'a> {
         sink: &mut impl Sink,
     ) -> Result<Oddities> {
         let mut seen = Oddities::default();
-        self.scan.run(
-            workers,
-            #[inline(always)]
-            |row| {
-                let part = match self.part {
-                    None => None,
-                    Some(_) => {
-                        let Some(part) = parts.read(row.get(2 + self.costs.len()))? else {
-                            seen.without_part += 1;
-                            return Ok(());
-                        };
-                        Some(part)
-                    }
-                };
-                match (ids.read(row.get(0))?, ids.read(row.get(1))?) {
-                    (Some(source), Some(target)) => {
-                        let mut costs = [1.0; 2];
-                        for (index, (cost, (_, reader))) in costs.iter_mut().zip(&self.costs).enumerate() {
-                            let number = reader.read(row.get(2 + index))?;
-                            let length = if are_strengths && number >= 0.0 { number.abs().recip() } else { number };
-                            *cost = if length.is_finite() { length } else { NO_ARC };
-                        }
-                        seen.whole += 1;
-                        seen.zero_costs += u64::from(costs[0] == 0.0 && source != target);
-                        part.map_or(Ok(()), |part| sink.part(part, true))?;
-                        sink.edge(source, target, costs)
-                    }
-                    (Some(end), None) | (None, Some(end)) => {
-                        seen.half_empty += 1;
-                        part.map_or(Ok(()), |part| sink.part(part, false))?;
-                        sink.node(end, None, false)
-                    }
-                    (None, None) => {
-                        seen.empty += 1;
-                        Ok(())
-                    }
-                }
-            },
-        )?;
+        let (ends, costs) = ([[0; 2]; MOST_ROWS], [[1.0; 2]; MOST_ROWS]);
+        self.scan
+            .run(workers, Reader { edges: self, ids, parts, are_strengths, sink, seen: &mut seen, ends, costs })?;
         Ok(seen)
+    }
+}
+
+struct Reader<'a, S> {
+    edges: &'a Edges<'a>,
+    ids: &'a IdReader,
+    parts: &'a IdReader,
+    are_strengths: bool,
+    sink: &'a mut S,
+    seen: &'a mut Oddities,
+    /// Room for a page.
+    ends: [[u32; 2]; MOST_ROWS],
+    costs: [[f64; 2]; MOST_ROWS],
+}
+
+impl<S: Sink> Taker for Reader<'_, S> {
+    #[inline(always)]
+    fn row(&mut self, row: &Row) -> Result<()> {
+        let Reader { edges, ids, parts, are_strengths, sink, seen, .. } = self;
+        let part = match edges.part {
+            None => None,
+            Some(_) => {
+                let Some(part) = parts.read(row.get(2 + edges.costs.len()))? else {
+                    seen.without_part += 1;
+                    return Ok(());
+                };
+                Some(part)
+            }
+        };
+        match (ids.read(row.get(0))?, ids.read(row.get(1))?) {
+            (Some(source), Some(target)) => {
+                let mut costs = [1.0; 2];
+                for (index, (cost, (_, reader))) in costs.iter_mut().zip(&edges.costs).enumerate() {
+                    let number = reader.read(row.get(2 + index))?;
+                    let length = if *are_strengths && number >= 0.0 { number.abs().recip() } else { number };
+                    *cost = if length.is_finite() { length } else { NO_ARC };
+                }
+                seen.whole += 1;
+                seen.zero_costs += u64::from(costs[0] == 0.0 && source != target);
+                part.map_or(Ok(()), |part| sink.part(part, true))?;
+                sink.edge(source, target, costs)
+            }
+            (Some(end), None) | (None, Some(end)) => {
+                seen.half_empty += 1;
+                part.map_or(Ok(()), |part| sink.part(part, false))?;
+                sink.node(end, None, false)
+            }
+            (None, None) => {
+                seen.empty += 1;
+                Ok(())
+            }
+        }
+    }
+
+    fn page(&mut self, page: &Page) -> Result<bool> {
+        let (ids, ends, costs) = (self.ids, &mut self.ends[..page.len()], &mut self.costs[..page.len()]);
+        let read_end = |end| page.read(end, ends.iter_mut().map(|ends| &mut ends[end]), |id| ids.read_small(id));
+        let read_cost = |way| page.read(2 + way, costs.iter_mut().map(|costs| &mut costs[way]), numbers::usual);
+        let is_plain = self.edges.part.is_none() && !self.are_strengths;
+        if !(is_plain && (0..2).all(read_end) && (0..self.edges.costs.len()).all(read_cost)) {
+            return Ok(false);
+        }
+        self.seen.whole += page.len() as u64;
+        self.sink.edges(ends, costs).map(|()| true)
     }
 }
 

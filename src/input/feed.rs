@@ -6,6 +6,7 @@ use closeness_engine::load::{Census, Costs, Id, Labels, Loader, Rows};
 use closeness_engine::{Buffer, Control, Error};
 
 use crate::postgres::Result;
+use crate::postgres::page::MOST_ROWS;
 use crate::runtime::{Line, Mailbox, Workers};
 
 const ROWS_PER_BATCH: usize = 4096;
@@ -19,6 +20,11 @@ const MARKED_NODE: f64 = f64::INFINITY;
 /// Where rows go.
 pub trait Sink {
     fn edge(&mut self, source: Id, target: Id, costs: [f64; 2]) -> Result<()>;
+    /// The same for many that have small integer ids, and no part.
+    fn edges(&mut self, ends: &[[u32; 2]], costs: &[[f64; 2]]) -> Result<()> {
+        let ids = ends.iter().map(|ends| ends.map(|id| Id::Integer(id.into())));
+        ids.zip(costs).try_for_each(|([source, target], &costs)| self.edge(source, target, costs))
+    }
     fn node(&mut self, id: Id, weight: Option<f64>, is_marked: bool) -> Result<()>;
     /// That of the next edge or node.
     fn part(&mut self, id: Id, of_edge: bool) -> Result<()>;
@@ -98,6 +104,14 @@ impl Sink for Feed<'_> {
         }
         let ids = [self.batch.ids.put(source)?, self.batch.ids.put(target)?];
         self.push(Entry { ids, numbers: costs })
+    }
+
+    fn edges(&mut self, ends: &[[u32; 2]], costs: &[[f64; 2]]) -> Result<()> {
+        if self.has_costs {
+            self.batch.plain_costs.extend_from_slice(costs)?;
+        }
+        self.batch.plain_ends.extend_from_slice(ends)?;
+        if self.batch.plain_ends.len() + MOST_ROWS <= ROWS_PER_BATCH { Ok(()) } else { self.flush() }
     }
 
     fn node(&mut self, id: Id, weight: Option<f64>, is_marked: bool) -> Result<()> {

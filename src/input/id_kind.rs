@@ -74,6 +74,12 @@ impl IdReader {
         }
     }
 
+    /// The most usual ids, and `None` for all others.
+    #[inline(always)]
+    pub fn read_small(&self, value: Value) -> Option<u32> {
+        u32::try_from(value.integer().filter(|_| self.kind == IdKind::Integer)?).ok()
+    }
+
     #[inline(never)]
     fn read_any<'a>(&'a self, value: Value<'a>) -> Result<Option<Id<'a>>> {
         if self.is_string || !is_text(value.of_type()) {

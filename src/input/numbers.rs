@@ -25,6 +25,13 @@ pub fn holds_numbers(of: Type) -> bool {
     !matches!(of.storage, Storage::Uuid | Storage::Other)
 }
 
+/// A positive number of the most usual types, which suits every role.
+#[inline(always)]
+pub fn usual(value: Value) -> Option<f64> {
+    let number = value.float().or(value.integer().map(|integer| integer as f64));
+    number.filter(|number| (MIN_MAGNITUDE..=MAX_MAGNITUDE).contains(number))
+}
+
 impl NumberReader {
     pub fn new(what: String, of: Type, role: Role) -> Result<Self> {
         if !holds_numbers(of) {
@@ -44,9 +51,9 @@ impl NumberReader {
 
     #[inline(always)]
     pub fn read(&self, value: Option<Value>) -> Result<f64> {
-        match value.and_then(|value| value.float().or(value.integer().map(|integer| integer as f64))) {
-            Some(usual @ MIN_MAGNITUDE..=MAX_MAGNITUDE) => Ok(usual),
-            _ => self.read_any(value),
+        match value.and_then(usual) {
+            Some(number) => Ok(number),
+            None => self.read_any(value),
         }
     }
 

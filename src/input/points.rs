@@ -19,7 +19,7 @@ use crate::postgres::expression::{Binary, BinaryName};
 use crate::postgres::failure::quoted;
 use crate::postgres::memory::Memory;
 use crate::postgres::snapshot::Unlocked;
-use crate::postgres::values::Kept;
+use crate::postgres::values::{Kept, Row};
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::{Mailbox, Workers};
 
@@ -62,7 +62,7 @@ impl PointSet {
         let (memory, mut charge, mut arrived, mut skipped) =
             (Memory::new(), control.empty_charge(), Buffer::new(control), 0_u64);
         let read = |feed: &mut feed::Feed| {
-            scan.run(workers, |row| {
+            scan.run(workers, |row: &Row| {
                 let Some(value) = row.get(columns.len() - 1) else {
                     skipped += 1;
                     return Ok(());

@@ -15,7 +15,7 @@ use crate::postgres::Result;
 use crate::postgres::catalog::Column;
 use crate::postgres::scan::Query;
 use crate::postgres::snapshot::Unlocked;
-use crate::postgres::values::Type;
+use crate::postgres::values::{Row, Type};
 use crate::runtime::{Workers, settings};
 
 /// All that describes a graph.
@@ -79,7 +79,7 @@ impl Reading<'_> {
         let (parts, mut listed, mut skipped) = (IdReader::new(self.part_type.unwrap_or(self.id_type)), 0, 0);
         with_one_snapshot(self.before, &self.scans().collect::<Vec<_>>(), || {
             if let Some((nodes, scan)) = &self.nodes {
-                scan.run(workers, |row| {
+                scan.run(workers, |row: &Row| {
                     *if nodes.feed(row, [&ids, &parts], sink)? { &mut listed } else { &mut skipped } += 1;
                     Ok(())
                 })?;

@@ -4,6 +4,7 @@ use pgrx::pg_sys::Oid;
 
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::failure::shortened;
+use crate::postgres::page::{Page, Taker};
 use crate::postgres::scan::Query;
 use crate::postgres::snapshot::Unlocked;
 use crate::postgres::values::Row;
@@ -61,24 +62,12 @@ impl Scan<'_> {
         self.query().relations_named()
     }
 
-    /// Shows `take` each row. A failure of its own comes back with the row in its detail.
-    pub fn run(&self, workers: &Workers, mut take: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+    /// Shows `taker` each row. A failure of its own comes back with the row in its detail.
+    pub fn run(&self, workers: &Workers, taker: impl Taker) -> Result<()> {
         if let Source::Relation(relation) = self.source {
             workers.control().plan(relation.estimated_rows);
         }
-        let mut number = 0_u64;
-        self.query().scan(
-            &self.columns,
-            #[inline(always)]
-            |row| {
-                number += 1;
-                if number.is_multiple_of(ROWS_PER_TICK) {
-                    workers.control().advance(ROWS_PER_TICK);
-                    workers.tick();
-                }
-                take(row).map_err(|failure| self.blame(failure, number, row))
-            },
-        )
+        self.query().scan(&self.columns, Counted { scan: self, workers, taker, rows: 0 })
     }
 
     fn query(&self) -> &Query {
@@ -98,5 +87,38 @@ impl Scan<'_> {
         };
         let values: Vec<_> = self.columns.iter().enumerate().map(show).collect();
         failure.detail(format!("Row {number} of {} has {}.", self.source.name(), values.join(", ")))
+    }
+}
+
+/// Reports the progress of a scan, and knows which row is at fault.
+struct Counted<'a, T> {
+    scan: &'a Scan<'a>,
+    workers: &'a Workers,
+    taker: T,
+    rows: u64,
+}
+
+impl<T> Counted<'_, T> {
+    #[inline(always)]
+    fn count(&mut self, rows: u64) {
+        self.rows += rows;
+        if self.rows % ROWS_PER_TICK < rows {
+            self.workers.control().advance(ROWS_PER_TICK);
+            self.workers.tick();
+        }
+    }
+}
+
+impl<T: Taker> Taker for Counted<'_, T> {
+    #[inline(always)]
+    fn row(&mut self, row: &Row) -> Result<()> {
+        self.count(1);
+        self.taker.row(row).map_err(|failure| self.scan.blame(failure, self.rows, row))
+    }
+
+    fn page(&mut self, page: &Page) -> Result<bool> {
+        let is_taken = self.taker.page(page)?;
+        self.count(if is_taken { page.len() as u64 } else { 0 });
+        Ok(is_taken)
     }
 }

@@ -10,10 +10,8 @@ use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
 use super::Result;
 use super::list::pointers;
 use super::memory::Memory;
+use super::page::{Fields, MOST_COLUMNS, MOST_ROWS, Page, Taker};
 use super::values::{Column, Row};
-
-const MOST_COLUMNS: usize = 8;
-const ROWS_AT_ONCE: usize = 256;
 
 // Without pgrx's guard: one guard covers all the calls for a page.
 unsafe extern "C-unwind" {
@@ -24,12 +22,6 @@ unsafe extern "C-unwind" {
         values: *mut Datum,
         nulls: *mut bool,
     );
-}
-
-#[derive(Clone, Copy)]
-struct Fields {
-    values: [Datum; MOST_COLUMNS],
-    nulls: [bool; MOST_COLUMNS],
 }
 
 /// Where a by-value column of 4 or 8 bytes lies in every row without NULLs.
@@ -89,12 +81,12 @@ impl Pages {
         }
     }
 
-    /// Shows `take` each row that the active snapshot sees. The caller must have checked the privileges.
-    pub fn scan(self, mut take: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+    /// Shows `taker` each row that the active snapshot sees. The caller must have checked the privileges.
+    pub fn scan(self, mut taker: impl Taker) -> Result<()> {
         use pg_sys::ScanOptions::{SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN};
         let (flags, none) =
             (SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE, std::ptr::null_mut());
-        let mut rows = [Fields { values: [Datum::null(); MOST_COLUMNS], nulls: [false; MOST_COLUMNS] }; ROWS_AT_ONCE];
+        let mut rows = [Fields { values: [Datum::null(); MOST_COLUMNS], nulls: [false; MOST_COLUMNS] }; MOST_ROWS];
         let (Pages { table, wanted, columns }, mut memory) = (self, Memory::new());
         // SAFETY: the table stays open during the scan, and `rows` point into the page that the scan
         // has pinned until the next `fill`. After an error, the abort releases both.
@@ -118,11 +110,13 @@ impl Pages {
             };
             let mut read_all = || loop {
                 let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows));
-                memory.for_each(
-                    &rows[..count],
-                    #[inline(always)]
-                    |Fields { values, nulls }| take(&Row { values, nulls, columns: &columns }),
-                )?;
+                if !taker.page(&Page { rows: &rows[..count], columns: &columns })? {
+                    memory.for_each(
+                        &rows[..count],
+                        #[inline(always)]
+                        |Fields { values, nulls }| taker.row(&Row { values, nulls, columns: &columns }),
+                    )?;
+                }
                 if is_finished {
                     return Ok(());
                 }
@@ -160,7 +154,7 @@ impl Reader {
     ///
     /// # Safety
     /// It must run under a guard. It owns nothing and cannot panic, so an error may jump over it.
-    unsafe fn fill(&mut self, rows: &mut [Fields; ROWS_AT_ONCE]) -> (usize, bool) {
+    unsafe fn fill(&mut self, rows: &mut [Fields; MOST_ROWS]) -> (usize, bool) {
         for (count, row) in rows.iter_mut().enumerate() {
             // SAFETY: the scan is a heap scan, and a tuple without NULLs is laid out as computed.
             unsafe {
@@ -204,6 +198,6 @@ impl Reader {
                 }
             }
         }
-        (ROWS_AT_ONCE, false)
+        (MOST_ROWS, false)
     }
 }

@@ -11,6 +11,7 @@ pub mod failure;
 mod heap;
 mod list;
 pub mod memory;
+pub mod page;
 mod receiver;
 pub mod rows;
 pub mod scan;

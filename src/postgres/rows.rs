@@ -16,6 +16,7 @@ unsafe extern "C-unwind" {
         slot: *mut pg_sys::TupleTableSlot,
         frees: bool,
     ) -> *mut pg_sys::TupleTableSlot;
+    fn ExecStoreVirtualTuple(slot: *mut pg_sys::TupleTableSlot) -> *mut pg_sys::TupleTableSlot;
     fn tuplestore_puttupleslot(store: *mut pg_sys::Tuplestorestate, slot: *mut pg_sys::TupleTableSlot);
 }
 
@@ -96,14 +97,34 @@ impl Rows {
         // A declaration that does not match this library must give an error, and not a wild pointer.
         assert_eq!(cells.len(), self.types.len(), "the SQL declaration has other columns");
         self.count += 1;
+        if self.store.is_null() { self.push_to_slot(cells) } else { self.push_to_store(cells) }
+    }
+
+    #[inline(always)]
+    fn push_to_store(&mut self, cells: &[Cell]) {
         let Some(tuple) = self.tuple.form(cells, &self.types) else { return self.push_any(cells) };
         let (store, slot) = (self.store, self.slot);
         // SAFETY: the tuple matches the description. A store copies it, and a slot of the right kind
         // takes it without an error. The guard's closure owns nothing.
         unsafe {
             ExecStoreMinimalTuple(tuple, slot, false);
-            if !store.is_null() {
-                pg_sys::ffi::pg_guard_ffi_boundary(|| tuplestore_puttupleslot(store, slot));
+            pg_sys::ffi::pg_guard_ffi_boundary(|| tuplestore_puttupleslot(store, slot));
+        }
+    }
+
+    #[inline(always)]
+    fn push_to_slot(&mut self, cells: &[Cell]) {
+        // SAFETY: the slot has a value for each of `types`, and neither call raises an error.
+        unsafe {
+            (*(*self.slot).tts_ops).clear.expect("every kind of slot has it")(self.slot);
+            let (values, nulls) = ((*self.slot).tts_values, (*self.slot).tts_isnull);
+            let put = |index, datum: Option<Datum>| {
+                (*values.add(index), *nulls.add(index)) = (datum.unwrap_or(Datum::null()), datum.is_none());
+            };
+            if self.tuple.spread(cells, &self.types, put) {
+                ExecStoreVirtualTuple(self.slot);
+            } else {
+                self.push_any(cells);
             }
         }
     }

@@ -6,6 +6,7 @@ use pgrx::pg_sys::{self, Oid};
 
 use super::catalog::{Column, Relation, columns_of};
 use super::list::{oids, pointers};
+use super::page::Taker;
 use super::receiver::Receiver;
 use super::session::{read_only, with_settings};
 use super::statement::{ONE_SELECT, Statement, run_to_end};
@@ -78,15 +79,19 @@ impl Query {
         unsafe { oids((*self.plan).relationOids) }
     }
 
-    /// Shows `take` these of its columns for each row that the active snapshot sees, until it fails.
-    pub fn scan(&self, columns: &[Column], take: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+    /// Shows `taker` these of its columns for each row that the active snapshot sees, until it fails.
+    pub fn scan(&self, columns: &[Column], mut taker: impl Taker) -> Result<()> {
         // SAFETY: the plan is the statement's, and each receiver outlives its execution.
         read_only(|| unsafe {
             if let Some(pages) = heap::Pages::instead_of(self.plan, columns) {
                 // Starting the executor checks the privileges, and tells any auditing extension of the read.
-                return self.statement.execute(self.plan, null_mut(), pg_sys::None_Receiver, |_| pages.scan(take));
+                return self.statement.execute(self.plan, null_mut(), pg_sys::None_Receiver, |_| pages.scan(taker));
             }
-            let mut receiver = Receiver::new(columns, take);
+            let mut receiver = Receiver::new(
+                columns,
+                #[inline(always)]
+                |row: &Row| taker.row(row),
+            );
             self.statement.execute(self.plan, null_mut(), receiver.as_destination(), |execution| run_to_end(execution));
             receiver.finish()
         })

@@ -1,9 +1,9 @@
-//! Lays out rows of numbers and short texts as PostgreSQL's minimal tuples, several times as fast
-//! as its general code.
+//! Lays out rows of numbers and short texts as PostgreSQL's minimal tuples or as a slot's values,
+//! several times as fast as its general code.
 
 use std::mem::offset_of;
 
-use pgrx::pg_sys::{self, MinimalTupleData, Oid};
+use pgrx::pg_sys::{self, Datum, MinimalTupleData, Oid};
 
 use super::values::Value;
 
@@ -48,6 +48,15 @@ pub(super) fn float_bits(float: f64) -> u64 {
     (float + 0.0).to_bits()
 }
 
+/// Returns the bytes taken.
+#[inline(always)]
+fn put_text(bytes: &mut [u8], text: &[u8]) -> usize {
+    let size = text.len() as u8 + 1;
+    bytes[0] = if cfg!(target_endian = "little") { size << 1 | 1 } else { size | 0x80 };
+    bytes[1..][..text.len()].copy_from_slice(text);
+    size.into()
+}
+
 impl Tuple {
     pub fn new() -> Box<Self> {
         Box::new(Tuple([0; ROOM]))
@@ -65,10 +74,7 @@ impl Tuple {
                 Cell::Float(float) if declared == pg_sys::FLOAT8OID => float_bits(float),
                 Cell::Integer(integer) if declared == pg_sys::INT8OID => integer as u64,
                 Cell::Text(text) if declared == pg_sys::TEXTOID && text.len() <= LONGEST_TEXT => {
-                    let size = text.len() as u8 + 1;
-                    bytes[end] = if cfg!(target_endian = "little") { size << 1 | 1 } else { size | 0x80 };
-                    bytes[end + 1..][..text.len()].copy_from_slice(text);
-                    end += usize::from(size);
+                    end += put_text(&mut bytes[end..], text);
                     // Readers tell padding by its zeros.
                     bytes[end..][..8].fill(0);
                     (present, flags) = (present | 1 << index, flags | pg_sys::HEAP_HASVARWIDTH);
@@ -90,5 +96,27 @@ impl Tuple {
             put(BITS, &present.to_le_bytes()[..cells.len().div_ceil(8)]);
         }
         Some(bytes.as_mut_ptr().cast())
+    }
+
+    /// Gives `put` each cell's place and datum instead, and tells whether [`Tuple::form`] would take them all.
+    #[inline(always)]
+    pub fn spread(&mut self, cells: &[Cell], types: &[Oid], mut put: impl FnMut(usize, Option<Datum>)) -> bool {
+        let mut free = &mut self.0[..];
+        for (index, (cell, &declared)) in cells.iter().zip(types).enumerate() {
+            let datum = match *cell {
+                Cell::Float(float) if declared == pg_sys::FLOAT8OID => Some(float_bits(float).into()),
+                Cell::Integer(integer) if declared == pg_sys::INT8OID => Some(integer.into()),
+                Cell::Text(text) if declared == pg_sys::TEXTOID && text.len() <= LONGEST_TEXT => {
+                    let own;
+                    (own, free) = free.split_at_mut(1 + LONGEST_TEXT);
+                    put_text(own, text);
+                    Some(own.as_mut_ptr().into())
+                }
+                Cell::Null => None,
+                _ => return false,
+            };
+            put(index, datum);
+        }
+        true
     }
 }

@@ -80,7 +80,7 @@ impl Changes {
             Some(())
         };
         snapshot::with_latest(|| {
-            query.scan(&query.columns, |row| {
+            query.scan(&query.columns, |row: &Row| {
                 compare(row);
                 Ok(())
             })
