@@ -5,6 +5,7 @@ use super::{Labels, Rows};
 use crate::runtime::{Buffer, Control, Error, MAX_NODES, Result, sort_by};
 
 const SIGN: u64 = 1 << 63;
+const CHUNK: usize = 1 << 16;
 
 /// Bytes that order as the integers do.
 #[inline]
@@ -14,7 +15,7 @@ pub(super) fn integer_key(id: i64) -> [u8; 8] {
 
 /// Numbers small integer ids by their rank in a bitmap, unless they are too sparse for one.
 pub(super) fn number_dense(control: &Control, rows: &mut Rows) -> Result<Option<Labels>> {
-    let chunks = || rows.ends.chunks(1 << 16).chain(rows.listed.chunks(1 << 16));
+    let chunks = || rows.ends.chunks(CHUNK).chain(rows.listed.chunks(CHUNK));
     let mut range = 0;
     for chunk in chunks() {
         control.check()?;
@@ -23,11 +24,7 @@ pub(super) fn number_dense(control: &Control, rows: &mut Rows) -> Result<Option<
     if !is_dense(range.saturating_sub(1) as u64, rows.ends.len() + rows.listed.len()) {
         return Ok(None);
     }
-    let mut present = Buffer::<u64>::zeroed(control, range.div_ceil(64))?;
-    for chunk in chunks() {
-        control.check()?;
-        chunk.iter().for_each(|&id| present[id as usize / 64] |= 1 << (id % 64));
-    }
+    let present = bitmap(control, rows, range)?;
     let mut count = 0;
     let before = Buffer::from_fn(control, present.len(), |word| {
         let before = count as u32;
@@ -56,6 +53,26 @@ pub(super) fn number_dense(control: &Control, rows: &mut Rows) -> Result<Option<
         rows.replace(control, |id| id - first)?;
     }
     Ok(Some(Labels::Integers(ids)))
+}
+
+/// A bit for each id below `range`. Where that is little memory, two halves of the edges are read at once.
+fn bitmap(control: &Control, rows: &Rows, range: usize) -> Result<Buffer<u64>> {
+    let mark = |parts: [&[u32]; 2]| {
+        let mut present = Buffer::<u64>::zeroed(control, range.div_ceil(64))?;
+        for chunk in parts.into_iter().flat_map(|ids| ids.chunks(CHUNK)) {
+            control.check()?;
+            chunk.iter().for_each(|&id| present[id as usize / 64] |= 1 << (id % 64));
+        }
+        Ok(present)
+    };
+    if rows.ends.len() <= CHUNK.max(range) {
+        return mark([&rows.ends, &rows.listed]);
+    }
+    let (first, second) = rows.ends.split_at(rows.ends.len() / 2);
+    let (present, more) = rayon::join(|| mark([first, &[]]), || mark([second, &rows.listed]));
+    let mut present = present?;
+    present.iter_mut().zip(&*more?).for_each(|(word, more)| *word |= more);
+    Ok(present)
 }
 
 /// Numbers interned ids by sorting their keys.
