@@ -147,6 +147,30 @@ impl<'a, const AT_SOURCES: bool> Rings<'a, AT_SOURCES> {
     fn bounds(&self, ring: usize) -> [f64; 2] {
         [ring.checked_sub(1).map_or(-1.0, |inner| self.radii[inner]), self.radii[ring]]
     }
+
+    /// Adds the pairs that lie in one ring. `inverse` is given an octet's place in the rows, and the octet.
+    #[inline(always)]
+    fn file_rows(&mut self, stretch: Stretch, ring: usize, inverse: impl Fn(usize, Octet) -> Octet) {
+        let (count, width, bounds) = (self.radii.len(), self.source_weights.len(), self.bounds(ring));
+        if AT_SOURCES {
+            for column in 0..width {
+                let mut sums = [Octet::ZERO; 3];
+                for (at, (node, row)) in stretch.nodes().enumerate() {
+                    let inverses = inverse(at * stretch.width + column, row[column]);
+                    add(&mut sums, terms(bounds, Octet::all(self.weights.of(node)), row[column], inverses));
+                }
+                add(&mut self.columns[column * count + ring], sums);
+            }
+        } else {
+            for (at, (node, row)) in stretch.nodes().enumerate() {
+                let mut sums = [Octet::ZERO; 3];
+                for (column, (&weights, &distances)) in self.source_weights.iter().zip(row).enumerate() {
+                    add(&mut sums, terms(bounds, weights, distances, inverse(at * stretch.width + column, distances)));
+                }
+                add(&mut self.rings[node * count + ring], sums.map(Octet::sum));
+            }
+        }
+    }
 }
 
 /// What eight pairs add to a ring, given their distances and the inverses of those.
@@ -158,6 +182,8 @@ fn terms([inner, outer]: [f64; 2], weights: Octet, distances: Octet, inverses: O
 }
 
 impl<const AT_SOURCES: bool> Visitor for Rings<'_, AT_SOURCES> {
+    const KEEPS_RADIUS: bool = true;
+
     #[inline(always)]
     fn pair(&mut self, index: usize, source: usize, node: usize, distance: f64) {
         let (slot, other) = if AT_SOURCES { (index, node) } else { (node, source) };
@@ -190,35 +216,33 @@ impl<const AT_SOURCES: bool> Visitor for Rings<'_, AT_SOURCES> {
 
     #[inline(always)]
     fn stretch(&mut self, stretch: Stretch) {
-        let (count, width) = (self.radii.len(), self.source_weights.len());
+        if self.radii.len() == 1 {
+            // In one pass, the divisions overlap with the sums.
+            return self.file_rows(
+                stretch,
+                0,
+                #[inline(always)]
+                |_, distances| harmonic().of(distances),
+            );
+        }
         let (mut nearest, mut farthest) = (Octet::INFINITY, Octet::ZERO);
-        self.inverses.resize(stretch.rows.len(), Octet::ZERO);
-        for (inverses, &distances) in self.inverses.iter_mut().zip(stretch.rows) {
+        let mut inverses = std::mem::take(&mut self.inverses);
+        inverses.resize(stretch.rows.len(), Octet::ZERO);
+        for (inverses, &distances) in inverses.iter_mut().zip(stretch.rows) {
             *inverses = harmonic().of(distances);
             (nearest, farthest) = (nearest.min(distances), farthest.max(distances));
         }
         let ring_of = |distance| self.radii.partition_point(|&radius| radius < distance);
         let first = ring_of(nearest.values().into_iter().fold(f64::INFINITY, f64::min));
-        for ring in first..count.min(1 + ring_of(farthest.values().into_iter().fold(0.0, f64::max))) {
-            let bounds = self.bounds(ring);
-            if AT_SOURCES {
-                for column in 0..width {
-                    let mut sums = [Octet::ZERO; 3];
-                    for ((node, row), inverses) in stretch.nodes().zip(self.inverses.chunks_exact(stretch.width)) {
-                        add(&mut sums, terms(bounds, Octet::all(self.weights.of(node)), row[column], inverses[column]));
-                    }
-                    add(&mut self.columns[column * count + ring], sums);
-                }
-            } else {
-                for ((node, row), inverses) in stretch.nodes().zip(self.inverses.chunks_exact(stretch.width)) {
-                    let mut sums = [Octet::ZERO; 3];
-                    for column in 0..width {
-                        add(&mut sums, terms(bounds, self.source_weights[column], row[column], inverses[column]));
-                    }
-                    add(&mut self.rings[node * count + ring], sums.map(Octet::sum));
-                }
-            }
+        for ring in first..self.radii.len().min(1 + ring_of(farthest.values().into_iter().fold(0.0, f64::max))) {
+            self.file_rows(
+                stretch,
+                ring,
+                #[inline(always)]
+                |at, _| inverses[at],
+            );
         }
+        self.inverses = inverses;
     }
 
     fn end_rows(&mut self, sources: &[[u32; 2]]) {

@@ -65,6 +65,9 @@ impl<'a> Stretch<'a> {
 
 /// Sees every pair of a source and another node that it reaches, by one of three methods.
 pub(crate) trait Visitor: Send {
+    /// Whether it passes over the distances in a stretch that lie beyond the radius, so that they may stay.
+    const KEEPS_RADIUS: bool = false;
+
     /// `index` is the source's place among the sweep's sources.
     fn pair(&mut self, index: usize, source: usize, node: usize, distance: f64);
 
@@ -102,7 +105,7 @@ pub(super) struct Sifter<'a, V> {
 
 impl<'a, V: Visitor> Sifter<'a, V> {
     pub fn new(batch: &'a [[u32; 2]], radius: Radius, width: usize, visitor: &'a mut V) -> Self {
-        let is_cut = batch.iter().any(|&[_, index]| radius(index as usize) < f64::MAX);
+        let is_cut = !V::KEEPS_RADIUS && batch.iter().any(|&[_, index]| radius(index as usize) < f64::MAX);
         let radii = Octet::padded(if is_cut { batch.len() } else { 0 }, |lane| radius(batch[lane][1] as usize));
         let span = batch.iter().fold([u32::MAX, 0], |[low, high], &[source, _]| [low.min(source), high.max(source)]);
         visitor.begin_rows(batch);
@@ -115,11 +118,16 @@ impl<'a, V: Visitor> Sifter<'a, V> {
 
     #[inline(always)]
     pub fn show(&mut self, nodes: &[u32], rows: &mut [Octet]) {
+        let mut nearest = Octet::INFINITY;
         for (column, &radii) in self.radii.iter().enumerate() {
             for row in rows.chunks_exact_mut(self.width) {
                 row[column] = row[column]
                     .zip(radii, |distance, radius| distance + if distance <= radius { 0.0 } else { f64::INFINITY });
+                nearest = nearest.min(row[column]);
             }
+        }
+        if !self.radii.is_empty() && nearest.values().iter().all(|distance| distance.is_infinite()) {
+            return;
         }
         if nodes.iter().fold(false, |any, &node| any | (self.span[0] <= node) & (node <= self.span[1])) {
             for (lane, &[source, _]) in self.batch.iter().enumerate() {
