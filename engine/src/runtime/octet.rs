@@ -84,9 +84,10 @@ impl Octet {
         let power = self.min(Octet::all(1100.0));
         let rounded = power + Octet::all(ROUND);
         let rest = (rounded - Octet::all(ROUND) - power) * Octet::all(std::f64::consts::LN_2);
-        let mut series = Octet::all(1.0);
-        for order in (1..=12).rev() {
-            series = Octet::all(1.0) + series * (rest * Octet::all(1.0 / f64::from(order)));
+        let (mut series, mut factorial) = (Octet::ZERO, f64::from((1..=12).product::<u32>()));
+        for order in (0..=12).rev() {
+            series = series * rest + Octet::all(factorial.recip());
+            factorial /= f64::from(order.max(1));
         }
         // In two steps, because the whole factor may lie below the normal numbers.
         let factor = rounded.map(|whole| f64::from_bits((1023 + 128 - (whole.to_bits() & 0xFFF)) << 52));

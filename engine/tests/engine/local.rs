@@ -107,7 +107,9 @@ fn a_short_exponential_decay_is_exact_where_it_stops_early() {
 #[test]
 fn decays_on_streets_keep_their_tolerance() {
     let graph = town(100, 4).graph(Direction::Undirected);
-    for (kind, usual) in [(Decay::Harmonic, 0.03), (Decay::Exponential(1.0), 0.01), (Decay::Exponential(20.0), 0.05)] {
+    let exponentials =
+        [(1.0, 0.01), (4.0, 0.08), (20.0, 0.05)].map(|(scale, usual)| (Decay::Exponential(scale), usual));
+    for (kind, usual) in [(Decay::Harmonic, 0.03)].into_iter().chain(exponentials) {
         let exact = decay(&graph, kind, DecayMethod::Exact, 0).unwrap();
         for (method, allowed) in [(DecayMethod::Auto { k: 100 }, usual), (DecayMethod::Tolerance(0.015), 0.015)] {
             let mut errors = Errors::default();

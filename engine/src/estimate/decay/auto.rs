@@ -1,8 +1,10 @@
 //! The best decay values for a number of samples or a tolerance: searched where that is cheap, and else sampled.
 
+use std::f64::consts::E;
+
 use super::balls::{Balls, LARGEST_RATE};
 use super::examples::Examples;
-use super::{DecayScore, Limited, Ranks, near};
+use super::{Decay, DecayScore, Limited, Ranks, near};
 use crate::estimate::random::Random;
 use crate::estimate::{Goal, USUAL_SEARCHES};
 use crate::graph::reach::Condensation;
@@ -21,6 +23,8 @@ const USUAL_PRECISION: f64 = 0.01;
 const SAMPLES: f64 = 1.8;
 /// A sample takes as long as this many pairs of the exact computation.
 const SAMPLE_COST: f64 = 25.0;
+/// Balls of an exponential decay pay while the usual one holds less than one node in this many.
+const STEEP_SHARE: usize = 100;
 /// What the poorly sampled nodes may reach in all, in nodes for each of the graph's.
 const SEARCHED_SHARE: usize = 1000;
 
@@ -51,9 +55,15 @@ pub(super) fn estimate(
     let Some(typical) = examples.quantile(0.5) else { return exact(scores) };
     let balls = Balls::new(plan, decay, Ranks::Permutation, random)?;
     let (mut samples_each, mut is_searched) = (SAMPLES * k as f64, Buffer::<u8>::zeroed(plan.control, plan.len())?);
-    while samples_each * SAMPLE_COST < plan.len() as f64 || samples_each == SAMPLES * USUAL_K as f64 {
+    // A steep decay's balls differ little in size, and grow only with the logarithm of the rate.
+    let is_steep = matches!(decay.decay, Decay::Exponential(_)) && !plan.is_shallow();
+    let usual_radius = |t: f64| decay.reach_of(plan.weights.count() as f64 / (E * t * plan.weights.total()));
+    loop {
         let t = samples_each / typical;
-        if t > LARGEST_RATE {
+        let is_affordable = samples_each * SAMPLE_COST < plan.len() as f64
+            || samples_each == SAMPLES * USUAL_K as f64
+            || (is_steep && !reach_more(plan, &all, usual_radius(t), plan.len() / STEEP_SHARE)?);
+        if t > LARGEST_RATE || !is_affordable {
             break;
         }
         let samples = balls.sample(t)?;
@@ -71,9 +81,13 @@ pub(super) fn estimate(
             return Ok(());
         }
         // With spread ranks, the error falls faster than with the square root.
-        samples_each *= (1.1 * error / aim).powf(1.7);
+        samples_each *= (1.1 * error / aim).powf(if is_steep { 1.25 } else { 1.7 });
     }
-    exact(scores)
+    if !is_steep {
+        return exact(scores);
+    }
+    plan.record("cutoff");
+    near::search(plan, decay, precision, None, scores)
 }
 
 /// The nodes that deserve a search of their own: those without a sample, and those far below the

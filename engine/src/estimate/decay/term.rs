@@ -79,7 +79,7 @@ impl Term for Limited {
     fn of(&self, distances: Octet) -> Octet {
         match self.decay {
             Decay::Harmonic => distances.map(|distance| if distance > 0.0 { distance.recip() } else { 0.0 }),
-            Decay::Exponential(scale) => distances.map(|distance| distance / scale).halvings(),
+            Decay::Exponential(scale) => (distances * Octet::all(scale.recip().min(f64::MAX))).halvings(),
             Decay::Threshold(_) => Octet::all(1.0),
         }
     }
