@@ -40,6 +40,25 @@ fn bytes(labels: &Labels, node: usize) -> &[u8] {
     }
 }
 
+/// Each hash that occurs twice, and few others, above its place. That leaves little to sort.
+fn maybe_repeated(control: &Control, hashes: &[u32]) -> Result<Buffer<u64>> {
+    let (mut seen, mut repeated) = (Buffer::<u64>::zeroed(control, hashes.len() / 4 + 1)?, Buffer::new(control));
+    let words = seen.len() as u64;
+    let bits = |hash: u32| (((u64::from(hash) * words) >> 32) as usize, 1 << (hash % 64) | 1 << (hash / 64 % 64));
+    for (at, &hash) in hashes.iter().enumerate() {
+        control.check_at(at)?;
+        let (word, bits) = bits(hash);
+        if seen[word] & bits == bits {
+            repeated.push(hash)?;
+        }
+        seen[word] |= bits;
+    }
+    seen.fill(0);
+    repeated.iter().map(|&hash| bits(hash)).for_each(|(word, bits)| seen[word] |= bits);
+    let is_suspect = |&(_, &hash): &(u64, &u32)| matches!(bits(hash), (word, bits) if seen[word] & bits == bits);
+    Buffer::collect(control, (0..).zip(hashes).filter(is_suspect).map(|(at, &hash)| u64::from(hash) << 32 | at))
+}
+
 impl Survey {
     /// `column_names` are those that a header might hold.
     pub fn new(control: &Control, labels: &Labels, charset: Charset, column_names: &[Vec<u8>]) -> Result<Self> {
@@ -116,16 +135,16 @@ impl Survey {
         if self.nodes(UNUSUAL, true).next().is_none() {
             return Ok(Vec::new());
         }
-        // Each entry is a hash above a node.
-        let mut order = Buffer::<u64>::zeroed(control, labels.len())?;
-        order.par_chunks_mut(CHUNK).enumerate().try_for_each(|(chunk, order)| {
+        let mut hashes = Buffer::<u32>::zeroed(control, labels.len())?;
+        hashes.par_chunks_mut(CHUNK).enumerate().try_for_each(|(chunk, hashes)| {
             let mut folded = Vec::new();
-            for (node, entry) in (chunk * CHUNK..).zip(order) {
+            for (node, hash) in (chunk * CHUNK..).zip(hashes) {
                 self.charset.fold(bytes(labels, node), &mut folded);
-                *entry = Id::Bytes(&folded).hash() << 32 | node as u64;
+                *hash = Id::Bytes(&folded).hash() as u32;
             }
             control.check()
         })?;
+        let mut order = maybe_repeated(control, &hashes)?;
         sort_by(control, &mut order, Ord::cmp)?;
         let mut folded = [Vec::new(), Vec::new()];
         for pair in order.array_windows().filter(|[a, b]| a >> 32 == b >> 32).map(|pair| pair.map(|it| it as u32)) {

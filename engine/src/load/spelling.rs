@@ -1,8 +1,10 @@
 //! How files spell one id: with blanks around it, as a placeholder, or as a number in any notation.
 
 use std::borrow::Cow;
+use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
-use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::char::canonical_combining_class;
+use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 /// What R, pandas, spreadsheets and SQL dumps write for a missing value.
 const PLACEHOLDERS: [&str; 11] = ["NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "nan", "NaN", "None", "\\N"];
@@ -66,14 +68,64 @@ impl Charset {
         folded.clear();
         if let Ok(number) = integer(id) {
             folded.extend([0].into_iter().chain(number.to_le_bytes()));
-        } else if is_plain(id) {
-            folded.extend(id.iter().map(u8::to_ascii_lowercase));
-        } else if let Some(text) = self.decode(id) {
-            folded.extend(with_plain_blanks(&text).to_lowercase().nfc().collect::<String>().bytes());
-        } else {
-            folded.extend(id);
+            return;
+        }
+        folded.extend(id.iter().map(u8::to_ascii_lowercase));
+        if is_plain(id) || (self == Charset::Utf8 && lower_in_place(folded).is_some()) {
+            return;
+        }
+        folded.clear();
+        match self.decode(id) {
+            Some(text) => {
+                folded.extend(with_plain_blanks(&text).chars().flat_map(lower).nfc().collect::<String>().bytes())
+            }
+            None => folded.extend(id),
         }
     }
+}
+
+/// Both small sigmas have the same capital.
+fn lower(character: char) -> impl Iterator<Item = char> {
+    character.to_lowercase().map(|small| if small == 'ς' { 'σ' } else { small })
+}
+
+/// Folds the usual names of any script quickly: those in which each letter folds by itself, and keeps its length.
+#[inline]
+fn lower_in_place(id: &mut [u8]) -> Option<()> {
+    let mut at = has_plain_blanks(id).then_some(0)?;
+    while let Some(skipped) = id[at..].iter().position(|byte| !byte.is_ascii()) {
+        at += skipped;
+        let tail = |byte: u8| u32::from(byte & 0x3F);
+        let (code, length) = match id[at..] {
+            [first @ 0xC2..=0xDF, second, ..] => (tail(first) << 6 | tail(second), 2),
+            [first @ 0xE0..=0xEF, second, third, ..] => (tail(first & 0x0F) << 12 | tail(second) << 6 | tail(third), 3),
+            _ => return None,
+        };
+        lower_alone(code).filter(|small| small.len_utf8() == length)?.encode_utf8(&mut id[at..]);
+        at += length;
+    }
+    Some(())
+}
+
+/// What a character of the basic plane folds to, unless that depends on its neighbours.
+#[inline]
+fn lower_alone(code: u32) -> Option<char> {
+    const UNKNOWN: u16 = 0;
+    const DEPENDS: u16 = 1;
+    static KNOWN: [AtomicU16; 1 << 16] = [const { AtomicU16::new(UNKNOWN) }; 1 << 16];
+    let mut known = KNOWN[code as usize].load(Relaxed);
+    if known == UNKNOWN {
+        let small: Vec<char> = char::from_u32(code).into_iter().flat_map(lower).collect();
+        let is_composed = is_nfc_quick(small.iter().copied()) == IsNormalized::Yes;
+        known = match small[..] {
+            [small] if is_composed && canonical_combining_class(small) == 0 && !is_invisible(small) => {
+                u16::try_from(small).unwrap_or(DEPENDS)
+            }
+            _ => DEPENDS,
+        };
+        KNOWN[code as usize].store(known, Relaxed);
+    }
+    char::from_u32(known.into()).filter(|_| known != DEPENDS)
 }
 
 fn is_blank_byte(byte: u8) -> bool {
@@ -83,7 +135,13 @@ fn is_blank_byte(byte: u8) -> bool {
 /// Whether it is ASCII, with no other blanks than single spaces.
 #[inline]
 pub(super) fn is_plain(id: &[u8]) -> bool {
-    id.iter().fold(true, |all, byte| all & (b' '..=b'~').contains(byte))
+    id.is_ascii() && has_plain_blanks(id)
+}
+
+/// Whether its only ASCII blanks are single spaces.
+#[inline]
+fn has_plain_blanks(id: &[u8]) -> bool {
+    id.iter().fold(true, |all, &byte| all & (byte >= b' '))
         && !id.array_windows().fold(false, |any, pair| any | (pair == b"  "))
 }
 

@@ -11,5 +11,6 @@ mod local;
 mod papers;
 mod points;
 mod reference;
+mod spelling;
 mod streets;
 mod top;
