@@ -89,11 +89,16 @@ impl<const W: usize> BitOrAssign for Lanes<W> {
 
 pub(crate) const MAX_WORDS: usize = 8;
 
-/// Sums a weight for each lane of a mask: weights of 1 by popcount, others four at a time.
+/// Whole weights below 2 to this power are summed by popcounts.
+const WEIGHT_BITS: usize = 12;
+
+/// Sums a weight for each lane of a mask: small whole weights by popcounts, others four at a time.
 #[derive(Default)]
 pub(crate) struct LaneWeights {
+    /// For each bit, the lanes whose whole weight has it. Empty if any weight is not such, or all are 1.
+    planes: Vec<[u64; MAX_WORDS]>,
     uneven: [u64; MAX_WORDS],
-    /// For each four lanes, the sum of each of their subsets. Empty if all weights are 1.
+    /// For each four lanes, the sum of each subset of those whose weight is not 1.
     subsets: Vec<[f64; 16]>,
 }
 
@@ -101,7 +106,16 @@ impl LaneWeights {
     pub fn set(&mut self, weights: impl Iterator<Item = f64>) {
         self.uneven = [0; MAX_WORDS];
         self.subsets.clear();
-        for (lane, weight) in weights.enumerate().filter(|&(_, weight)| weight != 1.0) {
+        self.planes.clear();
+        let weights: Vec<f64> = weights.collect();
+        if weights.iter().any(|&weight| weight != 1.0)
+            && weights.iter().all(|&weight| weight.fract() == 0.0 && weight < f64::from(1 << WEIGHT_BITS))
+        {
+            let bits = weights.iter().fold(1, |bits, &weight| bits | weight as u32).ilog2() + 1;
+            let plane = |bit| Lanes::those(weights.len(), |lane| weights[lane] as u32 >> bit & 1 == 1).0;
+            return self.planes.extend((0..bits).map(plane));
+        }
+        for (lane, weight) in weights.into_iter().enumerate().filter(|&(_, weight)| weight != 1.0) {
             self.uneven[lane / 64] |= 1 << (lane % 64);
             self.subsets.resize(lane / 4 + 1, [0.0; 16]);
             for subset in (0..16).filter(|subset| subset >> (lane % 4) & 1 == 1) {
@@ -112,6 +126,15 @@ impl LaneWeights {
 
     #[inline(always)]
     pub fn sum<const W: usize>(&self, lanes: Lanes<W>) -> f64 {
+        if !self.planes.is_empty() {
+            let mut sums = [0; W];
+            for (bit, plane) in self.planes.iter().enumerate() {
+                for word in 0..W {
+                    sums[word] += u64::from((lanes.0[word] & plane[word]).count_ones()) << bit;
+                }
+            }
+            return f64::from(sums.iter().sum::<u64>() as u32);
+        }
         if self.subsets.is_empty() {
             return lanes.count().into();
         }

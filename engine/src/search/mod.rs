@@ -22,4 +22,5 @@ mod stage;
 pub(crate) mod sweep;
 pub(crate) mod teams;
 pub(crate) mod totals;
+mod twins;
 pub(crate) mod visitor;

@@ -249,12 +249,12 @@ fn pull_into<const W: usize>(
             }
             group.iter().for_each(|&source| arriving |= frontier[source as usize]);
         }
-        *next = arriving & missing;
-        *seen |= *next;
-        let is_reached = usize::from(!next.is_empty());
+        let fresh = arriving & missing;
+        (*next, *seen) = (fresh, *seen | fresh);
+        let is_reached = usize::from(!fresh.is_empty());
         reached[pull.reached] = node as u32;
         pull.reached += is_reached;
-        pull.moving |= *next;
+        pull.moving |= fresh;
         pull.push_cost += is_reached * (1 + forward.degree(node));
         pull.unfinished_arcs += if (missing & !arriving).is_empty() { 0 } else { sources.len() };
     }

@@ -97,7 +97,7 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         })
     }
 
-    /// Keeps all later searches out of these nodes, which must include every node that is reached through one.
+    /// Keeps all later searches out of these nodes, which must include every node that only they lead to by a shortest path.
     pub fn close(&mut self, nodes: &[u32]) -> Result<()> {
         for worker in &mut self.workers {
             match &mut worker.searcher {

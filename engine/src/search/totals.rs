@@ -4,6 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::plan::Plan;
 use super::sweep::Sweep;
+use super::twins::Twins;
 use super::visitor::{Level, Stretch, Visitor};
 use crate::graph::{Direction, Weights};
 use crate::runtime::{Buffer, LaneWeights, Lanes, OCTET, Octet, Result};
@@ -79,38 +80,35 @@ pub(crate) fn of_all(plan: &Plan, term: impl Term) -> Result<Buffer<Total>> {
     };
     let is_plain = plan.direction == Direction::Undirected && plan.weights.given().is_none();
     if is_plain && plan.is_shallow() && plan.len() >= FOLDED_FROM && term.radius() == f64::INFINITY {
-        return with_folded_leaves(plan, sources, term);
+        return with_folded_twins(plan, term);
     }
-    each_leg(&plan.grown_to(sources.len())?, |leg| towards(leg, &sources, plan.weights, term, 0.0))
+    each_leg(&plan.grown_to(sources.len())?, |leg| towards(leg, &sources, plan.weights, term, &[]))
 }
 
-/// Every node's total of these sources, which lie `beyond` hops farther than the searches tell.
-fn towards(plan: &Plan, sources: &[u32], weights: Weights, term: impl Term, beyond: f64) -> Result<Buffer<Total>> {
+/// Every node's total of these sources, by searches that keep out of the `closed` nodes.
+fn towards(plan: &Plan, sources: &[u32], weights: Weights, term: impl Term, closed: &[u32]) -> Result<Buffer<Total>> {
     let (backwards, totals) = (plan.reversed(), || Buffer::zeroed(plan.control, plan.len()));
     let visitor =
-        || Ok(AtNodes { weights, term, beyond, lanes: LaneWeights::default(), octets: Vec::new(), totals: totals()? });
+        || Ok(AtNodes { weights, term, lanes: LaneWeights::default(), octets: Vec::new(), totals: totals()? });
     let mut sweep = Sweep::new(&backwards, sources.len(), visitor)?;
+    sweep.close(closed)?;
     sweep.run(sources, &|_| term.radius())?;
     Ok(merge(sweep.into_visitors().into_iter().map(|visitor| visitor.totals)))
 }
 
-/// The leaves of one node are one hop beyond it, so that one search serves them all.
-fn with_folded_leaves(plan: &Plan, mut sources: Buffer<u32>, term: impl Term) -> Result<Buffer<Total>> {
-    let (control, n, arcs) = (plan.control, plan.len(), plan.forward);
-    let leaves_of = |node| arcs.targets(node).iter().filter(|&&other| arcs.degree(other as usize) == 1).count();
-    // A search with weights costs more, and pays only for several leaves.
-    let leaves =
-        Buffer::in_parallel(control, n, |node| Some(leaves_of(node)).filter(|&count| count > 1).unwrap_or(0) as f64)?;
-    let is_folded = |node: usize| matches!(*arcs.targets(node), [stem] if leaves[stem as usize] > 0.0);
-    sources.retain(|&node| !is_folded(node as usize));
-    let mut totals = towards(plan, &sources, plan.weights, term, 0.0)?;
-    sources.retain(|&node| leaves[node as usize] > 0.0);
-    let of_leaves = towards(plan, &sources, Weights::new(Some(&leaves), n), term, 1.0)?;
-    for (node, total) in totals.iter_mut().enumerate() {
-        total.merge(of_leaves[node]);
-        total.add(leaves[node], term.at(1.0));
-        // A leaf has met itself, by way of its stem.
-        total.add(-f64::from(u8::from(is_folded(node))), term.at(2.0));
+fn with_folded_twins(plan: &Plan, term: impl Term) -> Result<Buffer<Total>> {
+    let (control, n) = (plan.control, plan.len());
+    let Twins { stands_for, firsts, gaps } = Twins::find(control, plan.forward)?;
+    let those = |test: fn(f64) -> bool| (0..).zip(&*stands_for).filter(move |it| test(*it.1)).map(|it| it.0);
+    // A batch with weights costs a little more, so those sources go together.
+    let sources = Buffer::collect(control, those(|count| count == 1.0).chain(those(|count| count > 1.0)))?;
+    let later = Buffer::collect(control, those(|count| count == 0.0))?;
+    let mut totals = towards(plan, &sources, Weights::new(Some(&stands_for), n), term, &later)?;
+    for node in 0..n {
+        totals[node] = totals[firsts[node] as usize];
+        if stands_for[node] > 1.0 {
+            totals[node].add(stands_for[node] - 1.0, term.at(gaps[node].into()));
+        }
     }
     Ok(totals)
 }
@@ -169,8 +167,6 @@ fn merge(parts: impl Iterator<Item = Buffer<Total>>) -> Buffer<Total> {
 struct AtNodes<'a, T> {
     weights: Weights<'a>,
     term: T,
-    /// Only for searches by levels.
-    beyond: f64,
     lanes: LaneWeights,
     /// The weights of the sources of the rows at hand.
     octets: Vec<Octet>,
@@ -186,7 +182,7 @@ impl<T: Term> Visitor for AtNodes<'_, T> {
     #[inline(always)]
     fn level<const W: usize>(&mut self, level: Level<W>) -> Lanes<W> {
         level.weigh(&mut self.lanes, self.weights);
-        let term = self.term.at(level.distance + self.beyond);
+        let term = self.term.at(level.distance);
         level.for_each(
             #[inline(always)]
             |node, lanes| self.totals[node].add(self.lanes.sum(lanes), term),

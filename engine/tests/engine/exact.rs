@@ -153,9 +153,18 @@ fn costs_that_defeat_the_piles_still_give_shortest_paths() {
 }
 
 #[test]
-fn leaves_count_as_other_nodes_do() {
-    let way = Direction::Undirected;
-    for plain in [generate::tree(1100), generate::star(1100)] {
+fn twins_count_as_other_nodes_do() {
+    let (way, mut groups) = (Direction::Undirected, generate::preferential(400));
+    // Groups of one to five with the same two neighbours, every other one a clique.
+    for group in 0..250 {
+        let members = groups.n..groups.n + 1 + group % 5;
+        for member in members.clone() {
+            let earlier = (members.start..member).filter(|_| group % 2 == 0);
+            groups.edges.extend(earlier.chain([group % 90, 399 - group % 30]).map(|other| (member, other, 1.0)));
+        }
+        groups.n = members.end;
+    }
+    for plain in [generate::tree(1100), generate::star(1100), groups] {
         assert_same_scores(&plain.scores(way, Method::Exact, 0), &plain.exact(way));
         let harmonic = decay(&plain.graph(way), Decay::Harmonic, DecayMethod::Exact, 0).unwrap();
         for (found, expected) in harmonic.iter().zip(plain.exact_decay(way, Decay::Harmonic)) {
