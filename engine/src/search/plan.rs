@@ -20,6 +20,8 @@ use crate::runtime::{Buffer, Lanes, Result};
 const FEW_SEARCHES: usize = 4;
 const FEW_NODES: usize = 4;
 const FEW_NODES_WITH_COSTS: usize = 16;
+/// The lanes of so few scattered sources share no work: by hops, and with costs.
+const FEW_FOR_ROWS: [usize; 2] = [20, 10];
 /// Up to this size, hops are counted in bits whatever the shape.
 const FEW_LEVELS: usize = 256;
 /// Beyond this depth, a small world has only tails, with at most one node for this many of the rest.
@@ -64,6 +66,8 @@ impl<'a> Plan<'a> {
             Kernel::Single
         } else if !component.has_costs() && (component.len() <= FEW_LEVELS || is_shallow(component)?) {
             Kernel::Bits
+        } else if searches <= FEW_FOR_ROWS[usize::from(component.has_costs())] {
+            Kernel::Single
         } else {
             Kernel::Rows(hierarchy::build(component, searches)?.into())
         };

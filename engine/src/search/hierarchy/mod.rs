@@ -29,6 +29,8 @@ const LATER_DEGREES: [u8; 5] = [4, 6, 8, 10, 12];
 pub(super) const MANY_SEARCHES: usize = 600;
 /// Without any level, estimators make do with the cost of about this many scattered sources.
 const DEAR_SEARCHES: usize = 200;
+/// Fewer sources lie farther apart and share less, so that settling them costs as much.
+const SCATTERED_SEARCHES: usize = 64;
 /// Fewer nodes are settled in less time than another level takes.
 const SMALL_CORE: usize = 48;
 
@@ -126,8 +128,11 @@ impl<'a, R: Row> Hierarchy<'a, R> {
             let [forward, backward] = core.as_ref().map_or(arcs, Overlay::arcs);
             let backward = (component.direction != Direction::Undirected).then_some(backward);
             let degrees = if levels.is_empty() { &FIRST_DEGREES } else { &LATER_DEGREES };
-            let searches =
-                if levels.is_empty() && searches < 4 * MANY_SEARCHES { searches.min(DEAR_SEARCHES) } else { searches };
+            let searches = if levels.is_empty() && searches < 4 * MANY_SEARCHES {
+                searches.clamp(SCATTERED_SEARCHES, DEAR_SEARCHES)
+            } else {
+                searches
+            };
             if forward.len() <= SMALL_CORE || !trial::will_pay::<R>(control, forward, backward, degrees, searches)? {
                 break;
             }
