@@ -75,7 +75,7 @@ def harmonic(suite: Suite) -> None:
         call = partial(database.call, "closeness_harmonic", graph, direction="in")
         values = lambda call: np.array(database.run(f"SELECT closeness FROM {call}"))[:, 0]  # noqa: E731
         truth = values(call(method="exact"))
-        for k in (100, 1000):
+        for k in (100, 200, 1000):
             errors = [relative_error(values(call(k=k, seed=seed)), truth) for seed in range(suite.seeds)]
             suite.report.row(
                 graph.name, f"`auto`, k = {k}", database.phases(call(k=k))["search"], float(np.mean(errors))

@@ -10,9 +10,9 @@ use crate::graph::Weights;
 use crate::runtime::{Buffer, Control, Result};
 
 /// What the hybrid's bound on memory leaves for a block for each node, beside `ARC_BYTES`.
-const NODE_BYTES: usize = 64;
+const NODE_BYTES: usize = 54;
 /// With only one block, the hybrid needs this much less for each node.
-const SAVED_BYTES: usize = 40;
+const SAVED_BYTES: usize = 32;
 /// The hybrid copies out the distances between the sources.
 const PAIR_BYTES: usize = 8;
 /// A row of more sources does not stay in the cache.

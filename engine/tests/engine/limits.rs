@@ -39,6 +39,7 @@ fn the_hybrid_keeps_its_bound_on_memory() {
         (generate::grid(200), 24),
         (generate::grid(200).with_random_costs(1), 48),
         (generate::preferential(40_000), 24),
+        (generate::streets(300, 1).with_random_costs(1), 48),
     ] {
         for k in [100, 600] {
             let control = Control::new(bytes_per_edge * plain.edges.len() + 160 * plain.n);
