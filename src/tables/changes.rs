@@ -40,7 +40,7 @@ impl Changes {
     /// Those for an empty table.
     pub fn all_added(workers: &Workers, table: &Relation, computed: &Computed) -> Result<Self> {
         let mut changes = Self::none(table, computed)?;
-        changes.add(workers, table, computed, |_| true)?;
+        changes.add(workers, table, computed, 0..computed.len())?;
         Ok(changes)
     }
 
@@ -85,7 +85,7 @@ impl Changes {
                 Ok(())
             })
         })?;
-        changes.add(workers, table, computed, |row| stays[row] == 0)?;
+        changes.add(workers, table, computed, computed.in_tiles(|row| stays[row] == 0))?;
         changes.count = changes.gone.count + changes.changed.count + changes.added.count - replaced;
         Ok(changes)
     }
@@ -117,10 +117,10 @@ impl Changes {
         workers: &Workers,
         table: &Relation,
         computed: &Computed,
-        is_new: impl Fn(usize) -> bool,
+        rows: impl Iterator<Item = usize>,
     ) -> Result<()> {
         let (keys, types, mut scratch) = (computed.keys(), types_of_new_keys(table, computed)?, Memory::new());
-        for row in (0..computed.len()).filter(|&row| is_new(row)) {
+        for row in rows {
             if (self.added.count as usize).is_multiple_of(ROWS_PER_TICK) {
                 workers.tick();
             }

@@ -10,6 +10,9 @@ use crate::postgres::rows::Cell;
 use crate::postgres::values::Value;
 use crate::runtime::Workers;
 
+/// The index pages of this many keys fit the cache.
+const TILE: usize = 1 << 15;
+
 pub struct Computed {
     pub measure: String,
     pub fields: &'static [Field],
@@ -27,6 +30,15 @@ impl Computed {
 
     pub fn len(&self) -> usize {
         self.ranks.len()
+    }
+
+    /// The wanted rows in tiles of near keys and near ranks, so that inserting them keeps both indexes in the cache.
+    pub fn in_tiles(&self, is_wanted: impl Fn(usize) -> bool) -> impl Iterator<Item = usize> {
+        (0..self.len()).step_by(TILE).flat_map(move |first| {
+            let mut rows: Vec<_> = (first..self.len().min(first + TILE)).filter(|&row| is_wanted(row)).collect();
+            rows.sort_by_key(|&row| self.ranks[row] as usize / TILE);
+            rows
+        })
     }
 
     /// The columns of the key, with their ids.
