@@ -47,12 +47,15 @@ test:
 	scripts/with-server.sh $(CARGO) test --locked -p closeness-tests -- $(TESTS)
 
 # test-pg16, for one, tests on that version, which micromamba fetches unless it is here already.
+# Such a server looks for extensions where it was put, even when it runs from a copy.
 test-pg%: $(TARGET)/servers/%/bin/pg_config
-	@$(MAKE) --no-print-directory test PG_CONFIG="$(abspath $<)"
+	@$(MAKE) --no-print-directory install test PG_CONFIG="$(abspath $<)"
 
 .PRECIOUS: $(TARGET)/servers/%/bin/pg_config
 $(TARGET)/servers/%/bin/pg_config:
 	micromamba create -q -y -p "$(abspath $(TARGET)/servers/$*)" -c conda-forge postgresql=$*
+	@# Some builds expect a header that glibc has since merged into locale.h.
+	echo '#include <locale.h>' >"$(TARGET)/servers/$*/include/server/xlocale.h"
 
 lint:
 	@scripts/setup.sh lint
