@@ -75,13 +75,13 @@ pub(crate) fn sources_for_backward(plan: &Plan) -> Result<Option<Buffer<u32>>> {
 
 /// Every node's total.
 pub(crate) fn of_all(plan: &Plan, term: impl Term) -> Result<Buffer<Total>> {
-    let Some(sources) = sources_for_backward(plan)? else {
-        return of_nodes(plan, &Buffer::from_fn(plan.control, plan.len(), |node| node as u32)?, term);
-    };
     let is_plain = plan.direction == Direction::Undirected && plan.weights.given().is_none();
     if is_plain && plan.is_shallow() && plan.len() >= FOLDED_FROM && term.radius() == f64::INFINITY {
         return with_folded_twins(plan, term);
     }
+    let Some(sources) = sources_for_backward(plan)? else {
+        return of_nodes(plan, &Buffer::from_fn(plan.control, plan.len(), |node| node as u32)?, term);
+    };
     each_leg(&plan.grown_to(sources.len())?, |leg| towards(leg, &sources, plan.weights, term, &[]))
 }
 
