@@ -232,6 +232,7 @@ fn estimate_all(graph: &Graph, method: Method, seed: u64) -> Result<Buffer<Estim
             head::settle(
                 plan,
                 if plan.direction.is_symmetric() { 1 } else { 2 },
+                random,
                 &mut Closenesses { plan, scoring, estimates },
             )?;
         }

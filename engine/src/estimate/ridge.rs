@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use crate::runtime::{OCTET, Octet, flat, flat_mut, vectorized};
 
 /// Relative to the mean squared length of an example's features.
-const PENALTIES: [f64; 6] = [1e-5, 1e-4, 1e-3, 1e-2, 0.2, 1e3];
+pub(super) const PENALTIES: [f64; 6] = [1e-5, 1e-4, 1e-3, 1e-2, 0.2, 1e3];
 
 pub(super) struct Ridge {
     pub coefficients: DVector<f64>,
@@ -19,7 +19,12 @@ pub(super) struct Ridge {
 ///
 /// With `shared`, example `i` is also feature `i`, and the coefficients correct equal shares of that
 /// amount: they add up to 0, and an example is held out together with its feature and its share.
-pub(super) fn fits(features: &DMatrix<f64>, targets: &DVector<f64>, shared: Option<f64>) -> Vec<Ridge> {
+pub(super) fn fits(
+    features: &DMatrix<f64>,
+    targets: &DVector<f64>,
+    shared: Option<f64>,
+    penalties: &[f64],
+) -> Vec<Ridge> {
     let (count, means) = (targets.len(), features.row_mean());
     let mut centred = DMatrix::from_fn(count, features.ncols(), |row, column| features[(row, column)] - means[column]);
     if shared.is_some() {
@@ -51,7 +56,7 @@ pub(super) fn fits(features: &DMatrix<f64>, targets: &DVector<f64>, shared: Opti
         let held_out = DVector::from_fn(count, held_out);
         Some(Ridge { intercept: solution[count] - means.tr_dot(&coefficients), coefficients, held_out })
     };
-    PENALTIES.par_iter().filter_map(fit).collect()
+    penalties.par_iter().filter_map(fit).collect()
 }
 
 /// By Gauss and Jordan, in whole vectors, which is ten times as fast as the library's general method.

@@ -40,6 +40,15 @@ pub(super) enum Kernel<'a> {
     Rows(Arc<dyn RowSearch + 'a>),
 }
 
+/// Searches that add less than half to an estimate's time, if their sources lie together.
+pub(crate) struct SpareSearches {
+    /// The sources of a round.
+    pub batch: usize,
+    pub rounds: usize,
+    /// What a dearer estimator can add for each step of effort.
+    pub further_rounds: usize,
+}
+
 #[derive(Clone)]
 pub(crate) struct Plan<'a> {
     component: Component<'a>,
@@ -74,10 +83,13 @@ impl<'a> Plan<'a> {
         Ok(Plan { component: *component, kernel, is_reversed: false, searches })
     }
 
-    /// Itself, unless the work has turned out so much larger that more preparation pays.
+    /// Whether the work has turned out so much larger that more preparation pays.
+    pub(super) fn is_outgrown_by(&self, searches: usize) -> bool {
+        searches >= 8 * hierarchy::MANY_SEARCHES && self.searches < hierarchy::MANY_SEARCHES && !self.is_shallow()
+    }
+
     pub(super) fn grown_to(&self, searches: usize) -> Result<Self> {
-        let is_outgrown = searches >= 8 * hierarchy::MANY_SEARCHES && self.searches < hierarchy::MANY_SEARCHES;
-        if is_outgrown && !self.is_shallow() { Self::new(&self.component, searches) } else { Ok(self.clone()) }
+        if self.is_outgrown_by(searches) { Self::new(&self.component, searches) } else { Ok(self.clone()) }
     }
 
     /// Its searches tell every node its distance *to* the source.
@@ -116,17 +128,18 @@ impl<'a> Plan<'a> {
         if self.is_contracted() { 1000 } else { 100 }
     }
 
-    /// The sources of a round, and the rounds, that add less than half to an estimate's time if they lie together.
-    pub fn spare_searches(&self) -> (usize, usize) {
-        match self.kernel {
-            Kernel::Bits => (planes::LANES, 2),
-            _ if self.is_contracted() => (64, 6),
-            _ => (32, 7),
-        }
+    pub fn spare_searches(&self) -> SpareSearches {
+        let (batch, rounds, further_rounds) = match self.kernel {
+            Kernel::Bits => (planes::LANES, 2, 2),
+            _ if self.is_contracted() => (64, 6, 6),
+            _ if self.is_flat() => (32, 4, 2),
+            _ => (32, 7, 7),
+        };
+        SpareSearches { batch, rounds, further_rounds }
     }
 
     /// Whether neighbours have much the same surroundings.
-    pub(super) fn is_flat(&self) -> bool {
+    pub fn is_flat(&self) -> bool {
         self.is_contracted() || matches!(&self.kernel, Kernel::Rows(rows) if rows.size().has_regions)
     }
 

@@ -22,17 +22,22 @@ pub(crate) fn reach_more(plan: &Plan, sources: &[u32], radius: f64, nodes: usize
     Probe::new(plan, sources, &|_| radius)?.reach_more(0..sources.len(), TRIALS, nodes)
 }
 
-/// About the radius within which the source reaches this many nodes; infinite if it reaches fewer.
-pub(crate) fn radius_holding(plan: &Plan, source: u32, nodes: usize) -> Result<f64> {
-    let (control, mut met) = (plan.control, 0);
-    let (mut distances, mut heap) = (Buffer::filled(control, plan.len(), f64::INFINITY)?, Heap::new(control));
-    distances[source as usize] = 0.0;
-    heap.push(0.0, source)?;
-    drain(control, plan.forward, &mut heap, f64::INFINITY, &mut distances, |_| {
-        met += 1;
-        Ok(met <= nodes)
-    })?;
-    Ok(heap.pop().map_or(f64::INFINITY, |(distance, _)| distance))
+/// About the least radius above 0 within which one of the sources reaches this many nodes, if any does.
+pub(crate) fn radius_holding(plan: &Plan, sources: &[u32], nodes: usize) -> Result<Option<f64>> {
+    let (control, mut least) = (plan.control, f64::INFINITY);
+    let mut distances = Buffer::zeroed(control, plan.len())?;
+    for &source in sources {
+        let (mut heap, mut met) = (Heap::new(control), 0);
+        distances.fill(f64::INFINITY);
+        distances[source as usize] = 0.0;
+        heap.push(0.0, source)?;
+        drain(control, plan.forward, &mut heap, f64::INFINITY, &mut distances, |_| {
+            met += 1;
+            Ok(met <= nodes)
+        })?;
+        least = heap.pop().filter(|&(radius, _)| radius > 0.0).map_or(least, |(radius, _)| radius.min(least));
+    }
+    Ok(least.is_finite().then_some(least))
 }
 
 /// How many of the first sources reach more than this many nodes. Their radii must not grow.

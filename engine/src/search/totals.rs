@@ -3,6 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::plan::Plan;
+use super::probe::reach_more;
 use super::sweep::Sweep;
 use super::twins::Twins;
 use super::visitor::{Level, Stretch, Visitor};
@@ -11,6 +12,8 @@ use crate::runtime::{Buffer, LaneWeights, Lanes, OCTET, Octet, Result};
 
 /// Fewer nodes are searched in one batch or two anyway.
 const FOLDED_FROM: usize = 1024;
+/// A search that reaches less than one node in this many has no use for rows.
+const NEAR_SHARE: usize = 64;
 
 /// A function of the distance.
 pub(crate) trait Term: Copy + Send + Sync {
@@ -129,7 +132,7 @@ pub(crate) fn of_hopeful_nodes(
     hope: Option<Hope>,
 ) -> Result<Buffer<Total>> {
     let weights = plan.weights;
-    each_leg(&plan.grown_to(nodes.len())?, |leg| {
+    each_leg(&prepared(plan, nodes, term)?, |leg| {
         let totals = || Buffer::zeroed(plan.control, nodes.len());
         let mut sweep = Sweep::new(leg, nodes.len(), || {
             Ok(AtSources { weights, term, hope, octets: Vec::new(), totals: totals()? })
@@ -137,6 +140,15 @@ pub(crate) fn of_hopeful_nodes(
         sweep.run(nodes, &|_| term.radius())?;
         Ok(merge(sweep.into_visitors().into_iter().map(|visitor| visitor.totals)))
     })
+}
+
+/// Searches that stay near their sources gain nothing from more preparation.
+fn prepared<'a>(plan: &Plan<'a>, sources: &[u32], term: impl Term) -> Result<Plan<'a>> {
+    let may_stay_near = plan.is_flat() && term.radius().is_finite() && plan.is_outgrown_by(sources.len());
+    if may_stay_near && !reach_more(plan, sources, term.radius(), plan.len() / NEAR_SHARE)? {
+        return Ok(plan.clone());
+    }
+    plan.grown_to(sources.len())
 }
 
 /// Adds the way back to the way there for round trips, whose only term is [`Length`].

@@ -1,7 +1,7 @@
 //! The top of an estimated ranking, and estimates after a small change.
 
 use closeness_engine::estimate::{Decay, DecayMethod, Method, closeness, decay};
-use closeness_engine::graph::Direction;
+use closeness_engine::graph::{Direction, Graph};
 
 use crate::generate;
 use crate::reference::{Plain, assert_close};
@@ -12,12 +12,20 @@ fn assert_head(mut found: Vec<[f64; 2]>, exact: &[f64]) {
     order.sort_by(|&a, &b| found[b][0].total_cmp(&found[a][0]));
     let mut best = exact.to_vec();
     best.sort_by(|a, b| b.total_cmp(a));
-    assert!(order[..100].iter().filter(|&&node| exact[node] >= best[99]).count() >= 98);
+    assert!(order[..100].iter().filter(|&&node| exact[node] >= best[99] * (1.0 - 1e-12)).count() >= 98);
     found.sort_by(|a, b| b[0].total_cmp(&a[0]));
     for (&[score, rel_error], &expected) in found.iter().zip(&best[..10]) {
         assert_close(score, expected);
         assert_eq!(rel_error, 0.0);
     }
+}
+
+fn classic(graph: &Graph, method: Method, seed: u64) -> Vec<[f64; 2]> {
+    closeness(graph, method, seed).unwrap().iter().map(|it| [it.closeness, it.rel_error]).collect()
+}
+
+fn harmonic(graph: &Graph, method: DecayMethod, seed: u64) -> Vec<[f64; 2]> {
+    decay(graph, Decay::Harmonic, method, seed).unwrap().iter().map(|it| [it.closeness, it.rel_error]).collect()
 }
 
 fn graphs() -> [(Plain, Direction); 4] {
@@ -33,22 +41,31 @@ fn graphs() -> [(Plain, Direction); 4] {
 fn the_first_ten_are_exact_and_the_first_hundred_belong() {
     for (plain, direction) in graphs() {
         let graph = plain.graph(direction);
-        let classic = |method, seed| {
-            closeness(&graph, method, seed).unwrap().iter().map(|it| [it.closeness, it.rel_error]).collect()
-        };
-        let harmonic = |method, seed| {
-            decay(&graph, Decay::Harmonic, method, seed)
-                .unwrap()
-                .iter()
-                .map(|it| [it.closeness, it.rel_error])
-                .collect()
-        };
-        let [of_classic, of_harmonic] = [classic(Method::Exact, 0), harmonic(DecayMethod::Exact, 0)]
+        let [of_classic, of_harmonic] = [classic(&graph, Method::Exact, 0), harmonic(&graph, DecayMethod::Exact, 0)]
             .map(|exact: Vec<_>| exact.iter().map(|score| score[0]).collect::<Vec<_>>());
         for seed in 0..3 {
-            assert_head(classic(Method::Tolerance(0.01), seed), &of_classic);
-            assert_head(harmonic(DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
+            assert_head(classic(&graph, Method::Tolerance(0.01), seed), &of_classic);
+            assert_head(harmonic(&graph, DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
         }
+    }
+}
+
+/// Checks the nodes within 12 rows and columns of the middle, beyond which a grid's scores only fall.
+#[test]
+fn the_head_of_a_grid_is_found_among_thousands_that_nearly_tie() {
+    const SIDE: usize = 200;
+    let graph = generate::grid(SIDE).graph(Direction::Undirected);
+    let exact = |term: fn(f64) -> f64| -> Vec<f64> {
+        let hops = |a: usize, b: usize| (a / SIDE).abs_diff(b / SIDE) + (a % SIDE).abs_diff(b % SIDE);
+        let sum = |node| (0..SIDE * SIDE).filter(|&it| it != node).map(|it| term(hops(node, it) as f64)).sum();
+        let is_central = |node: usize| [node / SIDE, node % SIDE].iter().all(|at| at.abs_diff(SIDE / 2) <= 12);
+        (0..SIDE * SIDE).map(|node| if is_central(node) { sum(node) } else { 0.0 }).collect()
+    };
+    let inverse = |sum: &f64| if *sum > 0.0 { (SIDE * SIDE - 1) as f64 / sum } else { 0.0 };
+    let (of_classic, of_harmonic) = (exact(|hops| hops).iter().map(inverse).collect::<Vec<_>>(), exact(f64::recip));
+    for seed in 0..3 {
+        assert_head(classic(&graph, Method::Tolerance(0.01), seed), &of_classic);
+        assert_head(harmonic(&graph, DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
     }
 }
 

@@ -18,7 +18,7 @@ use super::{Goal, USUAL_SEARCHES, aim, components, head};
 use crate::graph::{Direction, Graph, Scoring};
 use crate::runtime::{Buffer, Phase, Result};
 use crate::search::plan::Plan;
-use crate::search::totals::Term;
+use crate::search::totals::{self, Term};
 
 /// Balls take longer than the closeness estimators, and leave more doubt.
 const HEAD_EFFORT: usize = 4;
@@ -67,7 +67,7 @@ pub fn decay(graph: &Graph, decay: impl Into<Limited>, method: DecayMethod, seed
             if is_exact {
                 component.record("exact");
             }
-            if is_auto && !is_exact { head::settle(sums.plan, HEAD_EFFORT, &mut sums) } else { Ok(true) }
+            if is_auto && !is_exact { head::settle(sums.plan, HEAD_EFFORT, random, &mut sums) } else { Ok(true) }
         };
         // So few samples can leave too many nodes that might lead.
         if !is_settled_by(method)? && matches!(method, DecayMethod::Auto { k: ..auto::USUAL_K }) {
@@ -103,6 +103,13 @@ impl head::Ranking for Sums<'_> {
     fn scale(&mut self, node: usize, factor: f64) {
         self.scores[node].closeness =
             (self.scores[node].closeness + self.get(node).0 * (factor - 1.0)).max(f64::MIN_POSITIVE);
+    }
+
+    fn gains_within(&self, nodes: &[u32], radius: impl Fn() -> Result<Option<f64>>) -> Result<Option<Buffer<f64>>> {
+        let Some(radius) = radius()? else { return Ok(None) };
+        let (totals, at_radius) =
+            (totals::of_nodes(self.plan, nodes, self.decay.cut_at(radius))?, self.decay.at(radius));
+        Buffer::from_fn(self.plan.control, nodes.len(), |at| totals[at].sum - totals[at].reach * at_radius).map(Some)
     }
 
     fn make_exact(&mut self, nodes: &[u32]) -> Result<()> {

@@ -81,7 +81,7 @@ pub(super) fn estimate(
         })?;
         let prior = DVector::from_fn(size, |index, _| in_core[sample.sources[index] as usize].max(sample.rate.recip()));
         let error = |fit: &ridge::Ridge| relative(&(&held_out + &fit.held_out * size as f64));
-        let fits = ridge::fits(&features, &(&exact - &features * &prior), None);
+        let fits = ridge::fits(&features, &(&exact - &features * &prior), None, &ridge::PENALTIES);
         let Some(fit) =
             fits.into_iter().filter(|fit| error(fit).is_finite()).min_by(|a, b| error(a).total_cmp(&error(b)))
         else {

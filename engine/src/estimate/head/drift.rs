@@ -1,6 +1,6 @@
 //! What the errors of the checked candidates tell of the others'.
 
-use super::Candidate;
+use super::candidates::Candidate;
 use crate::runtime::Result;
 use crate::search::plan::Plan;
 
@@ -24,7 +24,7 @@ fn ratio(example: &Candidate) -> f64 {
 }
 
 /// Takes out the error that all share, and scales the bars to the rest.
-fn by_all(candidates: &mut [Candidate]) {
+pub(super) fn by_all(candidates: &mut [Candidate]) {
     let errors = || candidates.iter().filter(|it| is_example(it)).map(|it| (ratio(it) - 1.0) / it.rel_error);
     let count = errors().count().max(1) as f64;
     let shared = errors().sum::<f64>() / count;

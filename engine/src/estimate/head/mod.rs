@@ -3,20 +3,18 @@
 //! In rounds, the nodes whose place is most in doubt are searched from: all that may be among the
 //! first ten, and those that may or may not be among the first hundred.
 
+mod candidates;
 mod drift;
+mod surface;
+mod zoom;
 
-use bytemuck::{Pod, Zeroable};
-
-use super::random::Lowest;
+use super::random::{Lowest, Random};
+use crate::graph::Excerpt;
 use crate::runtime::{Buffer, Result, sort_by};
 use crate::search::plan::Plan;
+use candidates::{CLOSE, Candidate, LEADING, most_doubtful, place, rivals, tenth_exact};
+use surface::Surface;
 
-const FIRST: usize = 10;
-const LEADING: usize = 100;
-/// Within this many standard errors of the tenth place, a node may be among the first.
-const MAY_BE_FIRST: f64 = 4.5;
-/// How many nodes may be expected on the wrong side of the hundredth place.
-const MISPLACED: f64 = 0.25;
 const CANDIDATES: usize = 1 << 13;
 /// With this many times more rivals for the first places than extra searches, further effort is in vain.
 const HOPELESS: usize = 6;
@@ -28,65 +26,68 @@ pub(super) trait Ranking {
 
     fn scale(&mut self, node: usize, factor: f64);
 
+    /// What distinct nodes gain from all within the radius, over having it at the radius. `None` if that says little.
+    fn gains_within(&self, _nodes: &[u32], _radius: impl Fn() -> Result<Option<f64>>) -> Result<Option<Buffer<f64>>> {
+        Ok(None)
+    }
+
     /// The nodes ascend.
     fn make_exact(&mut self, nodes: &[u32]) -> Result<()>;
 }
 
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-struct Candidate {
-    node: u32,
-    /// 1 if it has both an estimate and an exact score.
-    is_checked: u32,
-    estimate: f64,
-    rel_error: f64,
-    /// The best guess now, and its relative standard error.
-    score: f64,
-    doubt: f64,
-}
-
-/// Spends up to `effort` times the plan's usual searches for this, and tells whether they were enough.
-pub(super) fn settle(plan: &Plan, effort: usize, ranking: &mut impl Ranking) -> Result<bool> {
-    let (mut candidates, (batch, rounds)) = (candidates(plan, ranking)?, plan.spare_searches());
-    let mut doubtful = most_doubtful(plan, &candidates, batch)?;
-    if doubtful.is_empty() {
+/// Spends the plan's spare searches, and more if `effort` is above 1, and tells whether they were enough.
+pub(super) fn settle(plan: &Plan, effort: usize, random: &mut Random, ranking: &mut impl Ranking) -> Result<bool> {
+    let (control, spare) = (plan.control, plan.spare_searches());
+    let mut candidates = candidates::enter(control, ranking, &highest(plan, ranking)?)?;
+    if most_doubtful(control, &candidates, 1)?.is_empty() {
         return Ok(true);
     }
-    for round in 0..rounds * effort {
-        if round >= rounds && rivals(&candidates) > HOPELESS * batch * rounds * (effort - 1) {
-            break;
+    let rounds = spare.rounds + (effort - 1) * spare.further_rounds;
+    let is_settled = if let Some(nodes) = zoom::on_best(plan, random, ranking, &candidates)? {
+        candidates = candidates::enter(control, ranking, &nodes)?;
+        by_surface(plan, ranking, &mut candidates, rounds.min(zoom::LATER_ROUNDS))?
+    } else if plan.is_flat() && !plan.is_contracted() {
+        candidates::drop_hopeless(&mut candidates);
+        by_surface(plan, ranking, &mut candidates, rounds)?
+    } else {
+        by_drift(plan, ranking, &mut candidates, rounds)?
+    };
+    publish(plan, ranking, &candidates).map(|()| is_settled)
+}
+
+/// Where searches are cheap, or the graph has no shape to go by.
+fn by_drift(plan: &Plan, ranking: &mut impl Ranking, candidates: &mut [Candidate], rounds: usize) -> Result<bool> {
+    let (control, spare) = (plan.control, plan.spare_searches());
+    let mut round = 0;
+    loop {
+        let doubtful = most_doubtful(control, candidates, spare.batch)?;
+        let is_in_vain = round >= spare.rounds && rivals(candidates) > HOPELESS * spare.batch * (rounds - spare.rounds);
+        if doubtful.is_empty() || round == rounds || is_in_vain {
+            return Ok(doubtful.is_empty());
         }
-        sort_by(plan.control, &mut doubtful, Ord::cmp)?;
-        ranking.make_exact(&Buffer::collect(plan.control, doubtful.iter().map(|&at| candidates[at as usize].node))?)?;
-        for &at in doubtful.iter() {
-            let candidate = &mut candidates[at as usize];
-            (candidate.score, candidate.doubt, candidate.is_checked) = (ranking.get(candidate.node as usize).0, 0.0, 1);
-        }
-        drift::correct(plan, &mut candidates)?;
-        doubtful = most_doubtful(plan, &candidates, batch)?;
-        if doubtful.is_empty() {
-            break;
+        candidates::check(control, ranking, candidates, &doubtful)?;
+        drift::correct(plan, candidates)?;
+        round += 1;
+    }
+}
+
+fn by_surface(plan: &Plan, ranking: &mut impl Ranking, candidates: &mut [Candidate], rounds: usize) -> Result<bool> {
+    candidates::survey(plan, ranking, candidates)?;
+    let mut excerpt = Excerpt::new(plan.control, plan.len())?;
+    candidates.iter().try_for_each(|candidate| excerpt.add(candidate.node as usize))?;
+    excerpt.copy_arcs(plan.backward)?;
+    let mut surface = Surface::new(plan.control, excerpt.arcs())?;
+    for _ in 0..rounds {
+        surface.refine(ranking, candidates, plan.spare_searches().batch)?;
+        if most_doubtful(plan.control, candidates, 1)?.is_empty() {
+            return Ok(true);
         }
     }
-    for candidate in candidates.iter().filter(|candidate| candidate.doubt > 0.0 && candidate.estimate > 0.0) {
-        ranking.scale(candidate.node as usize, candidate.score / candidate.estimate);
-    }
-    // An estimate that still leads is one of many that tie, and owes its lead to its error.
-    let ceiling = place(candidates.iter().filter(|candidate| candidate.doubt == 0.0), FIRST) * (1.0 - 1e-9);
-    for node in (0..plan.len()).filter(|_| ceiling > 0.0) {
-        plan.control.check_at(node)?;
-        if let (score, rel_error) = ranking.get(node)
-            && rel_error > 0.0
-            && score > ceiling
-        {
-            ranking.scale(node, ceiling / score);
-        }
-    }
-    Ok(doubtful.is_empty())
+    Ok(false)
 }
 
 /// The nodes that may score the highest, ascending.
-fn candidates(plan: &Plan, ranking: &impl Ranking) -> Result<Buffer<Candidate>> {
+fn highest(plan: &Plan, ranking: &impl Ranking) -> Result<Buffer<u32>> {
     let mut highest = Lowest::new(plan.control, CANDIDATES.min(plan.len() / 8).max(4 * LEADING));
     for node in 0..plan.len() {
         plan.control.check_at(node)?;
@@ -94,38 +95,25 @@ fn candidates(plan: &Plan, ranking: &impl Ranking) -> Result<Buffer<Candidate>> 
         highest.offer_score(score * (1.0 + 2.0 * rel_error), node as u32)?;
     }
     let mut nodes = highest.finish(plan.control)?;
-    sort_by(plan.control, &mut nodes, Ord::cmp)?;
-    Buffer::from_fn(plan.control, nodes.len(), |at| {
-        let (estimate, rel_error) = ranking.get(nodes[at] as usize);
-        Candidate { node: nodes[at], is_checked: 0, estimate, rel_error, score: estimate, doubt: rel_error }
-    })
+    sort_by(plan.control, &mut nodes, Ord::cmp).map(|()| nodes)
 }
 
-/// The places of up to `count` candidates. Unless none is in doubt, others fill up the batch.
-fn most_doubtful(plan: &Plan, candidates: &[Candidate], count: usize) -> Result<Buffer<u32>> {
-    let [first, leading] = [FIRST, LEADING].map(|last| place(candidates.iter(), last));
-    let (mut lowest, mut is_first_open, mut misplaced) = (Lowest::new(plan.control, count), false, 0.0);
-    for (at, candidate) in (0..).zip(candidates).filter(|(_, candidate)| candidate.doubt > 0.0) {
-        let errors = |gap: f64| gap / (candidate.score * candidate.doubt).max(f64::MIN_POSITIVE);
-        let (below_first, from_leading) = (errors(first - candidate.score), errors(leading - candidate.score).abs());
-        is_first_open |= below_first < MAY_BE_FIRST;
-        // The normal distribution's tail, to within 1% of its peak.
-        misplaced += 0.5 * (-0.717 * from_leading - 0.416 * from_leading * from_leading).exp();
-        // Of two nodes equally near their places, the one near the tenth comes first.
-        let urgency = if below_first < MAY_BE_FIRST { (below_first - MAY_BE_FIRST) / 2.0 + 1.0 } else { f64::INFINITY };
-        lowest.offer((urgency.min(from_leading).max(-1e3) + 1e3).to_bits(), at)?;
+/// Writes the best guesses back. An estimate that still leads is one of many that tie, and owes its lead to its error.
+fn publish(plan: &Plan, ranking: &mut impl Ranking, candidates: &[Candidate]) -> Result<()> {
+    let below = |score: f64| if score > 0.0 { score * (1.0 - CLOSE) } else { f64::INFINITY };
+    let of_candidates = below(tenth_exact(candidates));
+    let of_others = below(place(candidates.iter(), LEADING).min(of_candidates));
+    let mut rest = candidates.iter().peekable();
+    for node in 0..plan.len() {
+        plan.control.check_at(node)?;
+        let (score, rel_error) = ranking.get(node);
+        let guess = match rest.next_if(|candidate| candidate.node as usize == node) {
+            Some(candidate) => candidate.score.min(of_candidates),
+            None => score.min(of_others),
+        };
+        if rel_error > 0.0 && score > 0.0 && guess != score {
+            ranking.scale(node, guess / score);
+        }
     }
-    if is_first_open || misplaced > MISPLACED { lowest.finish(plan.control) } else { Ok(Buffer::new(plan.control)) }
-}
-
-/// How many estimates may be among the first.
-fn rivals(candidates: &[Candidate]) -> usize {
-    let first = place(candidates.iter(), FIRST);
-    candidates.iter().filter(|it| it.doubt > 0.0 && it.score * (1.0 + MAY_BE_FIRST * it.doubt) > first).count()
-}
-
-/// The score at this place, counting from 1; 0 if there are fewer.
-fn place<'a>(candidates: impl Iterator<Item = &'a Candidate>, place: usize) -> f64 {
-    let mut scores: Vec<f64> = candidates.map(|candidate| candidate.score).collect();
-    if scores.len() < place { 0.0 } else { *scores.select_nth_unstable_by(place - 1, |a, b| b.total_cmp(a)).1 }
+    Ok(())
 }

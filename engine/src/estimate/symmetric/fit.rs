@@ -47,7 +47,7 @@ impl Examples<'_> {
             let weights = coefficients.iter().map(|correction| share + correction).collect();
             self.with_intercept(weights, 0.0, held_out.iter().map(|residual| residual + intercept).collect())
         };
-        let fits = ridge::fits(&features, &missing, Some(self.total_weight)).into_iter().map(fit);
+        let fits = ridge::fits(&features, &missing, Some(self.total_weight), &ridge::PENALTIES).into_iter().map(fit);
         fits.filter(|fit| fit.held_out.iter().chain(&fit.weights).all(|value| value.is_finite())).collect()
     }
 

@@ -29,9 +29,7 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, favourites: usize, rando
             break;
         }
         let mut pivots = random.draw(control, pending.iter().copied(), (pending.len() / spacing).max(TRIALS))?;
-        let radii = pivots[..TRIALS].iter().map(|&pivot| radius_holding(plan, pivot, nodes));
-        let radii = radii.collect::<Result<Vec<_>>>()?.into_iter().filter(|&radius| radius > 0.0);
-        let Some(radius) = radii.reduce(f64::min).filter(|radius| radius.is_finite()) else { break };
+        let Some(radius) = radius_holding(plan, &pivots[..TRIALS], nodes)? else { break };
         sort_by(control, &mut pivots, Ord::cmp)?;
         let (cells, near) = rayon::join(
             || Pivots::search(control, plan.forward, &pivots),

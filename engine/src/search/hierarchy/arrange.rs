@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::map::Map;
 use crate::graph::{Arcs, BALL};
-use crate::runtime::{Buffer, Control, Result, sort_by};
+use crate::runtime::{Buffer, Control, Result, Spare, sort_by};
 
 /// With this many sources in each ball, those of one row are together anyway.
 const CROWDED: usize = 4;
@@ -16,21 +16,30 @@ const MOST_TRADING: usize = 128;
 const TRADING_ROUNDS: usize = 8;
 
 /// Each source is the first of its pair.
-pub(super) fn arrange(control: &Control, ways: &[Arcs], lanes: usize, items: &mut [[u32; 2]]) -> Result<()> {
+pub(super) fn arrange(
+    control: &Control,
+    ways: &[Arcs],
+    maps: &Spare<Map>,
+    lanes: usize,
+    items: &mut [[u32; 2]],
+) -> Result<()> {
     sort_by(control, items, Ord::cmp)?;
     if items.len() <= lanes || items.len() >= CROWDED * ways[0].len().div_ceil(BALL) {
         return Ok(());
     }
-    let map = Map::new(control, ways)?;
+    let map = maps.take().map_or_else(|| Map::new(control, ways), Ok)?;
     let (patch, mut groups) = (|item: &[u32; 2]| map.patches[item[0] as usize] as usize, vec![&mut *items]);
     while let Some(group) = groups.pop() {
         if group.len() <= lanes {
             continue;
         }
         let from_farthest = |known: &[f64]| {
-            map.distances_from(group.iter().map(patch).max_by_key(|&patch| known[patch].to_bits()).unwrap_or(0))
+            map.distances_from(
+                control,
+                group.iter().map(patch).max_by_key(|&patch| known[patch].to_bits()).unwrap_or(0),
+            )
         };
-        let first = from_farthest(&map.distances_from(patch(&group[0]))?)?;
+        let first = from_farthest(&map.distances_from(control, patch(&group[0]))?)?;
         let second = from_farthest(&first)?;
         let side = |item: &[u32; 2]| first[patch(item)] - second[patch(item)];
         group.sort_by(|a, b| side(a).total_cmp(&side(b)));
@@ -40,6 +49,7 @@ pub(super) fn arrange(control: &Control, ways: &[Arcs], lanes: usize, items: &mu
     if items.len() <= MOST_TRADING {
         trade(control, &map, lanes, items)?;
     }
+    maps.put(map);
     Ok(())
 }
 
@@ -47,7 +57,7 @@ fn trade(control: &Control, map: &Map, lanes: usize, items: &mut [[u32; 2]]) -> 
     let patches: Vec<usize> = items.iter().map(|item| map.patches[item[0] as usize] as usize).collect();
     let (count, mut between) = (items.len(), Buffer::<f64>::zeroed(control, items.len().pow(2))?);
     between.par_chunks_mut(count).zip(&patches).try_for_each(|(row, &from)| {
-        let distances = map.distances_from(from)?;
+        let distances = map.distances_from(control, from)?;
         row.iter_mut().zip(&patches).for_each(|(between, &to)| *between = distances[to]);
         Ok(())
     })?;

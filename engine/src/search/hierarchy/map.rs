@@ -11,8 +11,7 @@ const SMALLEST: usize = BALL / 8;
 /// One node in this many tells a patch's costs.
 const COST_STRIDE: usize = 16;
 
-pub(super) struct Map<'a> {
-    control: &'a Control,
+pub(super) struct Map {
     /// For each node.
     pub patches: Buffer<u32>,
     /// For each patch, a length in proportion to its width.
@@ -22,9 +21,9 @@ pub(super) struct Map<'a> {
     starts: Buffer<u32>,
 }
 
-impl<'a> Map<'a> {
+impl Map {
     /// `ways` has the forward arcs and, unless they are the same, the backward ones.
-    pub fn new(control: &'a Control, ways: &[Arcs]) -> Result<Self> {
+    pub fn new(control: &Control, ways: &[Arcs]) -> Result<Self> {
         let (n, mut widths) = (ways[0].len(), Buffer::new(control));
         let (mut patches, mut borders) = (Buffer::<u32>::zeroed(control, n)?, Buffer::new(control));
         let mut last_met_by = Buffer::new(control);
@@ -57,12 +56,11 @@ impl<'a> Map<'a> {
         sort_by(control, &mut borders, Ord::cmp)?;
         let start = |patch| borders.partition_point(|border| (border[0] as usize) < patch) as u32;
         let starts = Buffer::from_fn(control, widths.len() + 1, start)?;
-        Ok(Map { control, patches, widths, borders, starts })
+        Ok(Map { patches, widths, borders, starts })
     }
 
     /// To each patch.
-    pub fn distances_from(&self, start: usize) -> Result<Buffer<f64>> {
-        let control = self.control;
+    pub fn distances_from(&self, control: &Control, start: usize) -> Result<Buffer<f64>> {
         let (mut distances, mut heap) = (Buffer::filled(control, self.widths.len(), f64::MAX)?, Heap::new(control));
         distances[start] = 0.0;
         heap.push(0.0, start as u32)?;

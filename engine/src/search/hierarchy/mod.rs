@@ -70,6 +70,7 @@ struct Hierarchy<'a, R: Row> {
     tables: Spare<Buffer<R>>,
     balls: Spare<Buffer<R>>,
     workspaces: Spare<strips::Workspace<R>>,
+    maps: Spare<map::Map>,
 }
 
 pub(crate) fn build<'a>(component: &Component<'a>, searches: usize) -> Result<Box<dyn RowSearch + 'a>> {
@@ -160,6 +161,7 @@ impl<'a, R: Row> Hierarchy<'a, R> {
             tables,
             balls,
             workspaces,
+            maps: Spare::default(),
         })
     }
 
@@ -201,7 +203,13 @@ impl<R: Row> RowSearch for Hierarchy<'_, R> {
 
     fn arrange(&self, sources: &mut [[u32; 2]]) -> Result<()> {
         match self.rims[0].is_some() {
-            true => arrange::arrange(self.control, &self.arcs[usize::from(self.is_symmetric)..], R::LANES, sources),
+            true => arrange::arrange(
+                self.control,
+                &self.arcs[usize::from(self.is_symmetric)..],
+                &self.maps,
+                R::LANES,
+                sources,
+            ),
             false => sort_by(self.control, sources, Ord::cmp),
         }
     }
