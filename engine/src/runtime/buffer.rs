@@ -58,6 +58,9 @@ impl<T: Pod> Buffer<T> {
     pub fn zeroed(control: &Control, len: usize) -> Result<Self> {
         let mut buffer = Self::with_capacity(control, len)?;
         buffer.len = len;
+        if let Storage::Mapped(map) = &buffer.storage {
+            populate(map);
+        }
         Ok(buffer)
     }
 
@@ -206,6 +209,15 @@ fn fill<T>(control: &Control, (index, chunk): (usize, &mut [T]), mut item: impl 
 /// real memory, so smaller mappings make do with the huge pages that happen to fit.
 fn mapped_length(bytes: usize) -> usize {
     if bytes >= 8 * HUGE_PAGE { bytes.next_multiple_of(HUGE_PAGE) } else { bytes }
+}
+
+/// A fresh page that is read first has to be replaced when it is written, which interrupts every other thread.
+fn populate(map: &MmapMut) {
+    #[cfg(target_os = "linux")]
+    if map.len() < HUGE_PAGE {
+        // Only a hint: kernels before 5.14 refuse it.
+        let _ = map.advise(memmap2::Advice::PopulateWrite);
+    }
 }
 
 fn prefer_huge_pages(map: &MmapMut) {
