@@ -14,7 +14,7 @@ use super::plain::Plain;
 use super::planes::{self, Planes};
 use super::single::Single;
 use crate::graph::{Component, Direction, Weights};
-use crate::runtime::{Buffer, Lanes, Result};
+use crate::runtime::{Buffer, Lanes, MAX_WORDS, Result};
 
 /// Preparing anything costs more than this many single searches, or than all those of this many nodes.
 const FEW_SEARCHES: usize = 4;
@@ -41,12 +41,13 @@ pub(super) enum Kernel<'a> {
 }
 
 /// Searches that add less than half to an estimate's time, if their sources lie together.
+#[derive(Clone, Copy)]
 pub(crate) struct SpareSearches {
     /// The sources of a round.
     pub batch: usize,
+    /// Those beyond the usual ones are only for a goal that is in sight.
+    pub usual_rounds: usize,
     pub rounds: usize,
-    /// What a dearer estimator can add for each step of effort.
-    pub further_rounds: usize,
 }
 
 #[derive(Clone)]
@@ -128,14 +129,17 @@ impl<'a> Plan<'a> {
         if self.is_contracted() { 1000 } else { 100 }
     }
 
-    pub fn spare_searches(&self) -> SpareSearches {
-        let (batch, rounds, further_rounds) = match self.kernel {
-            Kernel::Bits => (planes::LANES, 2, 2),
-            _ if self.is_contracted() => (64, 6, 6),
-            _ if self.is_flat() => (32, 4, 2),
-            _ => (32, 7, 7),
+    /// `effort` is 1 for the quickest estimators, and up to 4 for dearer ones.
+    pub fn spare_searches(&self, effort: usize) -> SpareSearches {
+        let (batch, usual_rounds, rounds) = match self.kernel {
+            // A wide batch costs little more than a narrow one.
+            Kernel::Bits if effort * planes::LANES >= 64 * MAX_WORDS => (64 * MAX_WORDS, 2, 2),
+            Kernel::Bits => (planes::LANES, 2, 2 * effort),
+            _ if self.is_contracted() => (64, 6, 6 * effort),
+            _ if self.is_flat() => (32, 4, 2 + 2 * effort),
+            _ => (32, 7, 7 * effort),
         };
-        SpareSearches { batch, rounds, further_rounds }
+        SpareSearches { batch, usual_rounds, rounds }
     }
 
     /// Whether neighbours have much the same surroundings.

@@ -11,7 +11,7 @@ mod zoom;
 use super::random::{Lowest, Random};
 use crate::graph::Excerpt;
 use crate::runtime::{Buffer, Result, sort_by};
-use crate::search::plan::Plan;
+use crate::search::plan::{Plan, SpareSearches};
 use candidates::{CLOSE, Candidate, LEADING, most_doubtful, place, rivals, tenth_exact};
 use surface::Surface;
 
@@ -35,33 +35,42 @@ pub(super) trait Ranking {
     fn make_exact(&mut self, nodes: &[u32]) -> Result<()>;
 }
 
-/// Spends the plan's spare searches, and more if `effort` is above 1, and tells whether they were enough.
+/// Spends the plan's spare searches for this `effort`, and tells whether they were enough.
 pub(super) fn settle(plan: &Plan, effort: usize, random: &mut Random, ranking: &mut impl Ranking) -> Result<bool> {
-    let (control, spare) = (plan.control, plan.spare_searches());
+    let (control, spare) = (plan.control, plan.spare_searches(effort));
     let mut candidates = candidates::enter(control, ranking, &highest(plan, ranking)?)?;
     if most_doubtful(control, &candidates, 1)?.is_empty() {
         return Ok(true);
     }
-    let rounds = spare.rounds + (effort - 1) * spare.further_rounds;
     let is_settled = if let Some(nodes) = zoom::on_best(plan, random, ranking, &candidates)? {
         candidates = candidates::enter(control, ranking, &nodes)?;
-        by_surface(plan, ranking, &mut candidates, rounds.min(zoom::LATER_ROUNDS))?
+        by_surface(
+            plan,
+            ranking,
+            &mut candidates,
+            SpareSearches { rounds: spare.rounds.min(zoom::LATER_ROUNDS), ..spare },
+        )?
     } else if plan.is_flat() && !plan.is_contracted() {
         candidates::drop_hopeless(&mut candidates);
-        by_surface(plan, ranking, &mut candidates, rounds)?
+        by_surface(plan, ranking, &mut candidates, spare)?
     } else {
-        by_drift(plan, ranking, &mut candidates, rounds)?
+        by_drift(plan, ranking, &mut candidates, spare)?
     };
     publish(plan, ranking, &candidates).map(|()| is_settled)
 }
 
 /// Where searches are cheap, or the graph has no shape to go by.
-fn by_drift(plan: &Plan, ranking: &mut impl Ranking, candidates: &mut [Candidate], rounds: usize) -> Result<bool> {
-    let (control, spare) = (plan.control, plan.spare_searches());
+fn by_drift(
+    plan: &Plan,
+    ranking: &mut impl Ranking,
+    candidates: &mut [Candidate],
+    spare: SpareSearches,
+) -> Result<bool> {
+    let (control, SpareSearches { batch, usual_rounds, rounds }) = (plan.control, spare);
     let mut round = 0;
     loop {
-        let doubtful = most_doubtful(control, candidates, spare.batch)?;
-        let is_in_vain = round >= spare.rounds && rivals(candidates) > HOPELESS * spare.batch * (rounds - spare.rounds);
+        let doubtful = most_doubtful(control, candidates, batch)?;
+        let is_in_vain = round >= usual_rounds && rivals(candidates) > HOPELESS * batch * (rounds - usual_rounds);
         if doubtful.is_empty() || round == rounds || is_in_vain {
             return Ok(doubtful.is_empty());
         }
@@ -71,14 +80,19 @@ fn by_drift(plan: &Plan, ranking: &mut impl Ranking, candidates: &mut [Candidate
     }
 }
 
-fn by_surface(plan: &Plan, ranking: &mut impl Ranking, candidates: &mut [Candidate], rounds: usize) -> Result<bool> {
+fn by_surface(
+    plan: &Plan,
+    ranking: &mut impl Ranking,
+    candidates: &mut [Candidate],
+    spare: SpareSearches,
+) -> Result<bool> {
     candidates::survey(plan, ranking, candidates)?;
     let mut excerpt = Excerpt::new(plan.control, plan.len())?;
     candidates.iter().try_for_each(|candidate| excerpt.add(candidate.node as usize))?;
     excerpt.copy_arcs(plan.backward)?;
     let mut surface = Surface::new(plan.control, excerpt.arcs())?;
-    for _ in 0..rounds {
-        surface.refine(ranking, candidates, plan.spare_searches().batch)?;
+    for _ in 0..spare.rounds {
+        surface.refine(ranking, candidates, spare.batch)?;
         if most_doubtful(plan.control, candidates, 1)?.is_empty() {
             return Ok(true);
         }

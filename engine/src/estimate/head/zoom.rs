@@ -13,6 +13,7 @@ use crate::search::plan::Plan;
 use crate::search::single::{Pivots, UNCLAIMED};
 
 const ROUNDS: usize = 2;
+const BATCH: usize = 32;
 /// The most rounds that should follow, which is what the dearest estimators have left.
 pub(super) const LATER_ROUNDS: usize = 7;
 const CELLS: usize = 1024;
@@ -93,7 +94,7 @@ impl<'a> Map<'a> {
     fn best_nodes(&self, ranking: &mut impl Ranking, count: usize) -> Result<Buffer<u32>> {
         let (control, arcs) = (self.plan.control, self.graph.arcs()[0]);
         let (mut candidates, mut surface) = (self.candidates(ranking)?, Surface::new(control, arcs)?);
-        (0..ROUNDS).try_for_each(|_| surface.refine(ranking, &mut candidates, self.plan.spare_searches().batch))?;
+        (0..ROUNDS).try_for_each(|_| surface.refine(ranking, &mut candidates, BATCH))?;
         // A cell's candidate may be a poor one, but hardly those of all its neighbours.
         let best_around = |cell: usize| {
             let others = arcs.targets(cell).iter().map(|&other| candidates[other as usize].score);
