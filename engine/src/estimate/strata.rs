@@ -40,16 +40,17 @@ pub(super) fn permute_evenly(
     // Each entry is a key above a node.
     let mut order = Buffer::from_fn(control, nodes.len(), |index| {
         let node = nodes[index] as usize;
-        u128::from(class(node)) << 96 | u128::from(lots.of(node)) << 32 | node as u128
+        u64::from(class(node)) << 56 | lots.of(node) >> 40 << 32 | node as u64
     })?;
     sort_by(control, &mut order, Ord::cmp)?;
     let shift = random.fraction();
-    for members in order.chunk_by_mut(|a, b| a >> 96 == b >> 96) {
+    for members in order.chunk_by_mut(|a, b| a >> 56 == b >> 56) {
         control.check()?;
         // Steps of the golden ratio keep the classes' offsets apart.
-        let (offset, size) = ((shift + (members[0] >> 96) as f64 / GOLDEN_RATIO).fract(), members.len() as f64);
+        let (offset, size) = ((shift + (members[0] >> 56) as f64 / GOLDEN_RATIO).fract(), members.len() as f64);
         for (place, entry) in members.iter_mut().enumerate() {
-            *entry = u128::from(((place as f64 + offset) / size).to_bits()) << 32 | u128::from(*entry as u32);
+            *entry = u64::from(((place as f64 + offset) / size * f64::from(u32::MAX)) as u32) << 32
+                | u64::from(*entry as u32);
         }
     }
     sort_by(control, &mut order, Ord::cmp)?;

@@ -16,6 +16,7 @@ pub(crate) fn widths(component: &Component, teams: &Groups, nodes: &[u32]) -> Re
     let Component { control, forward, backward, weights, .. } = *component;
     let (mut widths, spare) = (Buffer::<[f64; LEVELS]>::zeroed(control, teams.starts.len() - 1)?, Spare::default());
     control.plan(widths.len() as u64);
+    let threads = if widths.len() <= 64 * WORDS { rayon::current_num_threads() } else { 1 };
     widths.par_chunks_mut(64 * WORDS).enumerate().with_max_len(1).try_for_each(|(batch, widths)| {
         let mut search = spare.take().map_or_else(|| MultiBfs::<WORDS>::new(control, component.len()), Ok)?;
         let members = |lane| teams.of(batch * 64 * WORDS + lane).iter().map(move |&at| (lane, nodes[at as usize]));
@@ -30,7 +31,7 @@ pub(crate) fn widths(component: &Component, teams: &Groups, nodes: &[u32]) -> Re
                     reached.by_source(weights, |lane, weight| widths[lane][level.max(1) - 1] += weight)
                 },
             );
-            if !search.step(control, [forward, backward], Lanes::ALL, 1)? {
+            if !search.step(control, [forward, backward], Lanes::ALL, threads)? {
                 break;
             }
         }

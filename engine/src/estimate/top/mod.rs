@@ -55,11 +55,12 @@ pub fn top(graph: &Graph, n: usize, measure: Measure, seed: u64) -> Result<Buffe
 }
 
 fn narrow_down(plan: &Plan, contest: &mut Contest, n: usize, random: &mut Random) -> Result<()> {
-    let dag = (!plan.direction.is_symmetric()).then(|| Condensation::new(plan)).transpose()?;
+    let has_shells = contest.measure() == Measure::Harmonic && !plan.is_shallow();
+    let dag = (!plan.direction.is_symmetric() && !has_shells).then(|| Condensation::new(plan)).transpose()?;
     let reach = dag.as_ref().map(|dag| dag.reach(plan, REACH_PASSES)).transpose()?.flatten();
     contest.open(reach.as_deref())?;
     walks::bound(plan, contest)?;
-    if contest.measure() == Measure::Harmonic && !plan.is_shallow() {
+    if has_shells {
         shells::bound(plan, contest, n + EXTRA_FAVOURITES, random)?;
         return contest.settle_rest();
     }

@@ -3,6 +3,8 @@
 //! A node's surroundings are summed exactly. All else is beyond their radius, and no nearer than it is
 //! to a pivot, less the pivot's distance to the node. Each round has more pivots for the nodes still pending.
 
+use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+
 use super::contest::Contest;
 use crate::estimate::random::{Lowest, Random};
 use crate::estimate::{Decay, with_slack};
@@ -16,9 +18,10 @@ use crate::search::totals;
 use crate::search::visitor::{Level, Stretch, Visitor};
 
 /// For each round, the pending nodes for each pivot, and the nodes in the surroundings where those are dense.
-const ROUNDS: [[usize; 2]; 4] = [[128, 48], [24, 192], [10, 384], [6, 384]];
+const ROUNDS: [[usize; 2]; 4] = [[192, 48], [32, 192], [8, 512], [6, 512]];
 const FEW_PENDING: usize = 400;
 const TRIALS: usize = 8;
+const RINGS: usize = 16;
 
 /// Also settles `favourites` likely winners in each round.
 pub(super) fn bound(plan: &Plan, contest: &mut Contest, favourites: usize, random: &mut Random) -> Result<()> {
@@ -30,6 +33,7 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, favourites: usize, rando
         }
         let mut pivots = random.draw(control, pending.iter().copied(), (pending.len() / spacing).max(TRIALS))?;
         let Some(radius) = radius_holding(plan, &pivots[..TRIALS], nodes)? else { break };
+
         sort_by(control, &mut pivots, Ord::cmp)?;
         let (cells, near) = rayon::join(
             || Pivots::search(control, plan.forward, &pivots),
@@ -50,13 +54,18 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, favourites: usize, rando
             if pivot == UNCLAIMED {
                 continue;
             }
-            let [at_pivot, at_edge, within] = far[pivot as usize];
-            let share = if offset > 0.0 { offset / extents[pivot as usize] } else { 0.0 };
+            let View { far: [at_pivot, at_edge], rings } = &far[pivot as usize];
+            let (offset, extent) = (with_slack(offset), extents[pivot as usize]);
+            let share = if offset > 0.0 { offset / extent } else { 0.0 };
+            let of_ring = |(ring, weight): (usize, &f64)| {
+                weight / radius.max(radius + extent * ring as f64 / RINGS as f64 - offset)
+            };
             // The pivot's sum lacks the pivot, and counts the node and its surroundings as if at the radius.
-            let at_radius = within + plan.weights.of(pivots[pivot as usize] as usize);
-            *bound = (near.sum + at_pivot + share * (at_edge - at_pivot) + at_radius / radius) * (1.0 + 1e-8)
+            let inner = rings.iter().enumerate().map(of_ring).sum::<f64>()
+                + plan.weights.of(pivots[pivot as usize] as usize) / radius;
+            *bound = (near.sum + at_pivot + share * (at_edge - at_pivot) + inner) * (1.0 + 1e-8)
                 - (near.reach + plan.weights.of(node as usize)) / radius;
-            let between = (at_radius - near.reach).max(0.0) / (radius + extents[pivot as usize] / 2.0);
+            let between = (rings.iter().sum::<f64>() - near.reach).max(0.0) / (radius + extent / 2.0);
             best.offer_score(near.sum + between + at_pivot, node)?;
         }
         contest.tighten(&bounds);
@@ -65,16 +74,37 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, favourites: usize, rando
     Ok(())
 }
 
-/// For each pivot: the sum over the nodes beyond its extent and the radius, the same if each were nearer
-/// by the extent, and the weight of the others. Between the first two, the sum is convex.
-fn far_sums(plan: &Plan, pivots: &[u32], radius: f64, extents: &[f64]) -> Result<Buffer<[f64; 3]>> {
+/// What a pivot sees.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct View {
+    /// The sum over the nodes beyond its extent and the radius, and the same if each were nearer by
+    /// the extent. In between, it is convex.
+    far: [f64; 2],
+    /// The weight of the others, in rings of equal width from the radius on. The first has all within it too.
+    rings: [f64; RINGS],
+}
+
+impl View {
+    #[inline(always)]
+    fn add_to_ring(&mut self, weight: f64, beyond_radius: f64, extent: f64) {
+        self.rings[((beyond_radius / extent * RINGS as f64 - 1e-6) as usize).min(RINGS - 1)] += weight;
+    }
+}
+
+fn far_sums(plan: &Plan, pivots: &[u32], radius: f64, extents: &[f64]) -> Result<Buffer<View>> {
     let sums = || Buffer::zeroed(plan.control, pivots.len());
     let visitor = || Ok(Far { weights: plan.weights, radius, extents, columns: Vec::new(), sums: sums()? });
     let mut sweep = Sweep::new(plan, pivots.len(), visitor)?;
     sweep.run(pivots, &|_| f64::INFINITY)?;
-    let parts = sweep.into_visitors();
-    let sum = |pivot: usize, which: usize| parts.iter().map(|part| part.sums[pivot][which]).sum();
-    Buffer::from_fn(plan.control, pivots.len(), |pivot| [0, 1, 2].map(|which| sum(pivot, which)))
+    let merged = sweep.into_visitors().into_iter().map(|part| part.sums).reduce(|mut all, part| {
+        cast_slice_mut::<_, f64>(&mut all)
+            .iter_mut()
+            .zip(cast_slice::<_, f64>(&part))
+            .for_each(|(all, part)| *all += part);
+        all
+    });
+    Ok(merged.expect("a sweep has a worker"))
 }
 
 struct Far<'a> {
@@ -83,8 +113,8 @@ struct Far<'a> {
     /// For each pivot, the farthest pending node of its cell.
     extents: &'a [f64],
     /// The extents and the sums of the rows at hand.
-    columns: Vec<(Octet, [Octet; 3])>,
-    sums: Buffer<[f64; 3]>,
+    columns: Vec<(Octet, [Octet; 2])>,
+    sums: Buffer<View>,
 }
 
 #[inline(always)]
@@ -101,7 +131,8 @@ impl Visitor for Far<'_> {
     #[inline(always)]
     fn pair(&mut self, index: usize, _: usize, node: usize, distance: f64) {
         let terms = terms(self.weights.of(node), self.radius, Octet::all(self.extents[index]), Octet::all(distance));
-        (0..3).for_each(|which| self.sums[index][which] += terms[which].values()[0]);
+        (0..2).for_each(|which| self.sums[index].far[which] += terms[which].values()[0]);
+        self.sums[index].add_to_ring(terms[2].values()[0], distance - self.radius, self.extents[index]);
     }
 
     fn level<const W: usize>(&mut self, _: Level<W>) -> Lanes<W> {
@@ -110,24 +141,34 @@ impl Visitor for Far<'_> {
 
     fn begin_rows(&mut self, sources: &[[u32; 2]]) {
         let extents = Octet::padded(sources.len(), |lane| self.extents[sources[lane][1] as usize]);
-        self.columns = extents.into_iter().map(|extents| (extents, [Octet::ZERO; 3])).collect();
+        self.columns = extents.into_iter().map(|extents| (extents, [Octet::ZERO; 2])).collect();
     }
 
     #[inline(always)]
     fn stretch(&mut self, stretch: Stretch) {
         for (column, (extents, totals)) in self.columns.iter_mut().enumerate() {
-            let mut sums = *totals;
+            let (mut sums, mut within) = (*totals, Octet::ZERO);
             for (node, row) in stretch.nodes() {
                 let terms = terms(self.weights.of(node), self.radius, *extents, row[column]);
-                sums = [sums[0] + terms[0], sums[1] + terms[1], sums[2] + terms[2]];
+                (sums, within) = ([sums[0] + terms[0], sums[1] + terms[1]], within + terms[2]);
             }
             *totals = sums;
+            let lanes = stretch.sources[column * OCTET..].iter().zip(within.values()).enumerate();
+            for (lane, (&[_, index], _)) in lanes.filter(|(_, (_, within))| *within > 0.0) {
+                let extent = self.extents[index as usize];
+                for (node, row) in stretch.nodes() {
+                    let distance = row[column].values()[lane];
+                    if distance - extent <= self.radius {
+                        self.sums[index as usize].add_to_ring(self.weights.of(node), distance - self.radius, extent);
+                    }
+                }
+            }
         }
     }
 
     fn end_rows(&mut self, sources: &[[u32; 2]]) {
         for (lane, &[_, index]) in sources.iter().enumerate() {
-            self.sums[index as usize] = self.columns[lane / OCTET].1.map(|sums| sums.values()[lane % OCTET]);
+            self.sums[index as usize].far = self.columns[lane / OCTET].1.map(|sums| sums.values()[lane % OCTET]);
         }
     }
 }
