@@ -118,7 +118,7 @@ pub(super) fn sketch(
     };
     let tallies = sketch.count(k, skipped)?;
     match ranks {
-        None => Buffer::from_fn(control, n, |node| sketch.scale_evenly(node, &tallies, common_weight)),
+        None => Buffer::in_parallel(control, n, |node| sketch.scale_evenly(node, &tallies, common_weight)),
         Some(ranks) => sketch.weigh(&ranks, k, skipped),
     }
 }
