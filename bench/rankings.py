@@ -1,6 +1,7 @@
 """The top of a ranking: estimated, after a small change, and proven."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -9,25 +10,28 @@ from .report import ratio
 from .suite import Suite
 
 SEEDS_PER_SEED = 4
+ESTIMATORS = {"closeness": "closeness", "harmonic": "closeness_harmonic"}
 
 
 def head(suite: Suite) -> None:
     database, runs = suite.database, SEEDS_PER_SEED * suite.seeds
-    columns = ["direction", f"first ten right, of {runs}", "fewest of the first 100 that belong"]
-    suite.report.table("The head of `closeness()`", "graph", *columns)
+    columns = ["direction", "measure", f"first ten right, of {runs}", "fewest of the first 100 that belong"]
+    suite.report.table("The head of an estimated ranking", "graph", *columns)
     for graph in suite.graphs.values():
-        for direction in suite.directions(graph):
+        for direction, (measure, function) in product(suite.directions(graph), ESTIMATORS.items()):
+            if (direction, measure) == ("roundtrip", "harmonic"):
+                continue
             call = partial(database.call, graph=graph, direction=direction)
-            truth = database.run(f"SELECT node_text, closeness FROM {call('closeness_top', n=400)}")
+            truth = database.run(f"SELECT node_text, closeness FROM {call('closeness_top', n=400, measure=measure)}")
             scores, best = dict(truth), np.array([score for _, score in truth[:100]])
             right, fewest = 0, 100
             for seed in range(runs):
-                query = f"SELECT node_text, closeness, rel_error FROM {call('closeness', seed=seed)}"
+                query = f"SELECT node_text, closeness, rel_error FROM {call(function, seed=seed)}"
                 found = database.run(f"{query} ORDER BY 2 DESC LIMIT 100")
                 is_exact = not any(row[2] for row in found[:10])
                 right += is_exact and np.allclose([row[1] for row in found[:10]], best[:10], rtol=1e-9, atol=0)
                 fewest = min(fewest, 100 - sum(scores.get(row[0], 0) < best[-1] * (1 - 1e-9) for row in found))
-            suite.report.row(graph.name, direction, int(right), int(fewest))
+            suite.report.row(graph.name, direction, measure, int(right), int(fewest))
 
 
 def steadiness(suite: Suite) -> None:

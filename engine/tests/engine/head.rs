@@ -70,6 +70,31 @@ fn the_head_of_a_grid_is_found_among_thousands_that_nearly_tie() {
 }
 
 #[test]
+fn interpolating_the_head_spoils_no_score_on_odd_grids() {
+    let grid = || generate::grid(100);
+    let odd = [
+        (grid().with_costs(1, |coin| (3.0 * coin).floor()), Direction::Undirected),
+        (grid().with_costs(2, |coin| 1e-100 * (1.0 + coin)), Direction::Undirected),
+        (grid().with_weights(3, |coin| 1e3_f64.powf(coin).floor() - 1.0), Direction::Undirected),
+        (grid().mostly_two_way(4), Direction::In),
+        (grid(), Direction::Out),
+    ];
+    for (plain, direction) in odd {
+        let (graph, unit) = (plain.graph(direction), plain.edges.iter().map(|edge| edge.2).fold(0.0, f64::max));
+        for kind in [Decay::Harmonic, Decay::Exponential(400.0 * unit), Decay::Threshold(90.0 * unit)] {
+            let [found, exact] = [DecayMethod::Auto { k: 100 }, DecayMethod::Exact]
+                .map(|method| decay(&graph, kind, method, 0).unwrap());
+            let highest = exact.iter().map(|score| score.closeness).fold(0.0, f64::max);
+            for (found, exact) in found.iter().zip(&*exact) {
+                assert!(found.closeness <= highest * (1.0 + 1e-9), "{kind:?} {direction:?}");
+                let error = (found.closeness - exact.closeness).abs() / exact.closeness.max(found.closeness);
+                assert!(exact.closeness == 0.0 || error <= 1e-9 + 10.0 * found.rel_error, "{kind:?} {direction:?}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_new_leaf_mostly_leaves_the_estimates_in_place() {
     let mut steady = 0;
     for (mut plain, direction) in graphs() {
