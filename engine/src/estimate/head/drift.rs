@@ -36,7 +36,7 @@ pub(super) fn by_all(candidates: &mut [Candidate]) {
 }
 
 /// On a long graph, neighbours share most of their error. So a candidate takes the correction of the
-/// nearest checked one, and the doubt that is left grows with the hops between them.
+/// nearest checked one, and the variance that is left grows with the hops between them.
 fn by_nearest(plan: &Plan, candidates: &mut [Candidate]) -> Result<()> {
     let mut queue: Vec<usize> = (0..candidates.len()).filter(|&at| is_example(&candidates[at])).collect();
     // The place of the nearest example, and the hops from it.
@@ -59,10 +59,8 @@ fn by_nearest(plan: &Plan, candidates: &mut [Candidate]) -> Result<()> {
                 }
                 (theirs, their_hops) if theirs != example => {
                     let difference = ratio(&candidates[example]) - ratio(&candidates[theirs]);
-                    squares += (difference
-                        / candidates[at].rel_error.max(candidates[example].rel_error)
-                        / (hops + their_hops + 1.0))
-                        .powi(2);
+                    let rel_error = candidates[at].rel_error.max(candidates[example].rel_error);
+                    squares += (difference / rel_error).powi(2) / (hops + their_hops + 1.0);
                     borders += 1.0;
                 }
                 _ => {}
@@ -73,11 +71,11 @@ fn by_nearest(plan: &Plan, candidates: &mut [Candidate]) -> Result<()> {
     if borders < FEWEST_BORDERS {
         return Ok(());
     }
-    let per_hop = f64::sqrt(squares / borders);
+    let per_hop = squares / borders;
     for at in queue.into_iter().filter(|&at| nearest[at].0 != at) {
         let (factor, candidate) = (ratio(&candidates[nearest[at].0]), &mut candidates[at]);
         if candidate.doubt > 0.0 {
-            let share = (per_hop * nearest[at].1 * candidate.rel_error / candidate.doubt).clamp(1e-3, 1.0);
+            let share = (f64::sqrt(per_hop * nearest[at].1) * candidate.rel_error / candidate.doubt).clamp(1e-3, 1.0);
             candidate.score += (candidate.estimate * factor - candidate.score) * (1.0 - share * share);
             candidate.doubt *= share;
         }
