@@ -30,7 +30,8 @@ impl Excerpt {
         self.nodes.push(node as u32)
     }
 
-    pub fn copy_arcs(&mut self, whole: Arcs) -> Result<()> {
+    /// Takes the arcs between its nodes that `keep` agrees to, which is told their ends in the whole graph.
+    pub fn copy_arcs(&mut self, whole: Arcs, keep: impl Fn(u32, u32) -> bool) -> Result<()> {
         let Csr { offsets, targets, costs } = &mut self.csr;
         let (costs, most) = (
             costs.as_mut().expect("made with costs"),
@@ -45,7 +46,7 @@ impl Excerpt {
             for (arc, &target) in whole.targets(node as usize).iter().enumerate() {
                 (targets[count], costs[count]) =
                     (self.numbers[target as usize], given.get(arc).copied().unwrap_or(1.0));
-                count += usize::from(targets[count] != OUTSIDE);
+                count += usize::from(targets[count] != OUTSIDE && keep(node, target));
             }
             *end = count as u32;
         }
@@ -58,6 +59,12 @@ impl Excerpt {
 
     pub fn number_of(&self, node: u32) -> u32 {
         self.numbers[node as usize]
+    }
+
+    /// 0 without arcs.
+    pub fn mean_cost(&self) -> f64 {
+        let (arcs, count) = (self.arcs(), self.csr.offsets[self.nodes.len()] as usize);
+        arcs.all_costs()[..count].iter().map(|cost| cost / count as f64).sum()
     }
 
     pub fn arcs(&self) -> Arcs<'_> {

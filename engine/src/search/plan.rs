@@ -29,6 +29,8 @@ const MAX_DEPTH: usize = 100;
 const BULK_PER_TAIL: usize = 16;
 /// The most levels that may, in effect, hold the nodes of a small world.
 const MAX_SPREAD: f64 = 24.0;
+/// A hub has more than this many times the mean degree.
+const HUB: usize = 8;
 
 #[derive(Clone)]
 pub(super) enum Kernel<'a> {
@@ -136,7 +138,7 @@ impl<'a> Plan<'a> {
             Kernel::Bits if effort * planes::LANES >= 64 * MAX_WORDS => (64 * MAX_WORDS, 2, 2),
             Kernel::Bits => (planes::LANES, 2, 2 * effort),
             _ if self.is_contracted() => (64, 6, 6 * effort),
-            _ if self.is_flat() => (32, 4, 2 + 2 * effort),
+            _ if self.is_mesh() => (32, 4, 2 + 2 * effort),
             _ => (32, 7, 7 * effort),
         };
         SpareSearches { batch, usual_rounds, rounds }
@@ -145,6 +147,12 @@ impl<'a> Plan<'a> {
     /// Whether neighbours have much the same surroundings.
     pub fn is_flat(&self) -> bool {
         self.is_contracted() || matches!(&self.kernel, Kernel::Rows(rows) if rows.size().has_regions)
+    }
+
+    /// Whether it is flat, but has neither roads nor hubs, so that scores change smoothly from node to node.
+    pub fn is_mesh(&self) -> bool {
+        let arcs = self.forward;
+        self.is_flat() && !self.is_contracted() && arcs.degree(arcs.hub()) * self.len() <= HUB * arcs.count()
     }
 
     /// How many nodes a pass over the rows takes in the time that a single search needs for one.

@@ -8,8 +8,11 @@ use super::visitor::Radius;
 use crate::runtime::{Buffer, Heap, Result};
 
 const TRIALS: usize = 16;
+const TRIALS_FOR_RADIUS: usize = 8;
 /// The trials for each part of sources whose radii fall.
 const TRIALS_OF_PART: usize = 3;
+/// The first trial may use one share of the allowance for this many sources, so that a probe never rivals the work.
+const SOURCES_PER_ADVANCE: usize = 16;
 
 /// Whether the sources, on average, have more than this many nodes within the radius.
 pub(crate) fn reach_more(plan: &Plan, sources: &[u32], radius: f64, nodes: usize) -> Result<bool> {
@@ -22,11 +25,11 @@ pub(crate) fn reach_more(plan: &Plan, sources: &[u32], radius: f64, nodes: usize
     Probe::new(plan, sources, &|_| radius)?.reach_more(0..sources.len(), TRIALS, nodes)
 }
 
-/// About the least radius above 0 within which one of the sources reaches this many nodes, if any does.
+/// About the least radius above 0 within which one of a few of the sources reaches this many nodes, if any does.
 pub(crate) fn radius_holding(plan: &Plan, sources: &[u32], nodes: usize) -> Result<Option<f64>> {
     let (control, mut least) = (plan.control, f64::INFINITY);
     let mut distances = Buffer::zeroed(control, plan.len())?;
-    for &source in sources {
+    for &source in sources.iter().step_by(sources.len().div_ceil(TRIALS_FOR_RADIUS).max(1)) {
         let (mut heap, mut met) = (Heap::new(control), 0);
         distances.fill(f64::INFINITY);
         distances[source as usize] = 0.0;
@@ -68,8 +71,10 @@ impl<'a> Probe<'a> {
     /// The trials share one allowance, and end as soon as that is used up.
     fn reach_more(&mut self, part: Range<usize>, trials: usize, nodes: usize) -> Result<bool> {
         let (control, trials) = (self.plan.control, trials.min(part.len()));
-        let (mut left, mut met) = (trials * nodes, Buffer::new(control));
-        for index in (0..trials).map(|trial| part.start + (2 * trial + 1) * part.len() / (2 * trials)) {
+        let advance = (part.len() / SOURCES_PER_ADVANCE).max(2).min(trials);
+        let (mut left, mut met) = (advance * nodes, Buffer::new(control));
+        for trial in 0..trials {
+            let index = part.start + (2 * trial + 1) * part.len() / (2 * trials);
             let (source, mut heap) = (self.sources[index], Heap::new(control));
             self.distances[source as usize] = 0.0;
             heap.push(0.0, source)?;
@@ -78,7 +83,7 @@ impl<'a> Probe<'a> {
             drain(control, self.plan.forward, &mut heap, (self.radius)(index), &mut self.distances, meet)?;
             met.iter().for_each(|&node| self.distances[node as usize] = f64::INFINITY);
             let Some(rest) = left.checked_sub(met.len()) else { return Ok(true) };
-            left = rest;
+            left = rest + if advance + trial < trials { nodes } else { 0 };
             met.clear();
         }
         Ok(false)

@@ -2,7 +2,7 @@
 
 use super::bfs::{Bfs, UNREACHED};
 use super::dijkstra::{Dijkstra, drain};
-use crate::graph::Arcs;
+use crate::graph::{Arcs, Link};
 use crate::runtime::{Buffer, Control, Heap, Result};
 
 pub(crate) struct Single<'a> {
@@ -99,6 +99,23 @@ impl Pivots {
             }
         }
         Ok(Pivots { index, distance })
+    }
+
+    /// For each arc from one source's nodes to a later one's, the way between the two sources.
+    pub fn borders(&self, control: &Control, arcs: Arcs) -> Result<Buffer<Link>> {
+        let mut links = Buffer::new(control);
+        for node in (0..arcs.len()).filter(|&node| self.index[node] != UNCLAIMED) {
+            control.check_at(node)?;
+            for (arc, &other) in arcs.targets(node).iter().enumerate() {
+                let ends = [self.index[node], self.index[other as usize]];
+                if ends[0] < ends[1] && ends[1] != UNCLAIMED {
+                    let cost = arcs.costs(node).get(arc).unwrap_or(&1.0);
+                    links
+                        .push(Link { ends, costs: [self.distance[node] + cost + self.distance[other as usize]; 2] })?;
+                }
+            }
+        }
+        Ok(links)
     }
 
     /// Each node's distance from the nearest source that is not its pivot.

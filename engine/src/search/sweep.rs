@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use rayon::prelude::*;
 
 use super::block::STRETCH;
@@ -115,6 +116,18 @@ impl<'a, V: Visitor> Sweep<'a, V> {
 
     pub fn into_visitors(self) -> Vec<V> {
         self.workers.into_iter().map(|worker| worker.visitor).collect()
+    }
+
+    /// Adds up a buffer of each visitor, whose items hold nothing but `f64`s.
+    pub fn into_sum<T: Pod>(self, part: impl Fn(V) -> Buffer<T>) -> Buffer<T> {
+        let sum = self.workers.into_iter().map(|worker| part(worker.visitor)).reduce(|mut sum, part| {
+            cast_slice_mut::<T, f64>(&mut sum)
+                .iter_mut()
+                .zip(cast_slice::<T, f64>(&part))
+                .for_each(|(sum, part)| *sum += part);
+            sum
+        });
+        sum.expect("a sweep has a worker")
     }
 
     fn run_without_bits(&mut self, sources: &[u32], radius: Radius) -> Result<()> {

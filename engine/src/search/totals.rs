@@ -96,7 +96,7 @@ fn towards(plan: &Plan, sources: &[u32], weights: Weights, term: impl Term, clos
     let mut sweep = Sweep::new(&backwards, sources.len(), visitor)?;
     sweep.close(closed)?;
     sweep.run(sources, &|_| term.radius())?;
-    Ok(merge(sweep.into_visitors().into_iter().map(|visitor| visitor.totals)))
+    Ok(sweep.into_sum(|visitor| visitor.totals))
 }
 
 fn with_folded_twins(plan: &Plan, term: impl Term) -> Result<Buffer<Total>> {
@@ -138,7 +138,7 @@ pub(crate) fn of_hopeful_nodes(
             Ok(AtSources { weights, term, hope, octets: Vec::new(), totals: totals()? })
         })?;
         sweep.run(nodes, &|_| term.radius())?;
-        Ok(merge(sweep.into_visitors().into_iter().map(|visitor| visitor.totals)))
+        Ok(sweep.into_sum(|visitor| visitor.totals))
     })
 }
 
@@ -166,14 +166,6 @@ fn add_octet([sum, reach]: &mut [Octet; 2], term: &impl Term, weights: Octet, di
     let finite = Octet::all(f64::MAX);
     *sum += (weights * term.of(distances)).where_within(distances, finite);
     *reach += weights.where_within(distances, finite);
-}
-
-fn merge(parts: impl Iterator<Item = Buffer<Total>>) -> Buffer<Total> {
-    let merged = parts.reduce(|mut totals, more| {
-        totals.iter_mut().zip(&*more).for_each(|(total, &more)| total.merge(more));
-        totals
-    });
-    merged.expect("a sweep has a worker")
 }
 
 struct AtNodes<'a, T> {

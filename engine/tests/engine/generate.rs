@@ -112,6 +112,26 @@ pub fn preferential(n: usize) -> Plain {
     Plain::hops(n, ends.chunks(2).map(|edge| (edge[0], edge[1])))
 }
 
+/// Continents of airports, whose routes prefer hubs and mostly stay at home. Costs are distances.
+pub fn airlines(n: usize) -> Plain {
+    let mut rng = random(4);
+    let mut ends = vec![vec![0]; 4];
+    let (mut places, mut edges) = (vec![[0.0; 2]], Vec::new());
+    for node in 1..n {
+        let home = node % 7 % 4;
+        places.push([2.0 * home as f64 + rng.random::<f64>(), rng.random()]);
+        for _ in 0..if node < n / 5 { 20 } else { 1 + node % 2 } {
+            let known = &ends[if rng.random_bool(0.05) { rng.random_range(0..4) } else { home }];
+            let other = known[rng.random_range(0..known.len())];
+            let [[x, y], [u, v]]: [[f64; 2]; 2] = [places[node], places[other]];
+            edges.push((node, other, (x - u).hypot(y - v)));
+            ends[home].push(node);
+            ends[other % 7 % 4].push(other);
+        }
+    }
+    Plain { n, edges, use_costs: true, weights: None }
+}
+
 pub fn watts_strogatz(n: usize) -> Plain {
     let mut rng = random(3);
     let ring = (0..n).flat_map(|node| (1..4).map(move |step| (node, (node + step) % n)));

@@ -24,8 +24,8 @@ fn classic(graph: &Graph, method: Method, seed: u64) -> Vec<[f64; 2]> {
     closeness(graph, method, seed).unwrap().iter().map(|it| [it.closeness, it.rel_error]).collect()
 }
 
-fn harmonic(graph: &Graph, method: DecayMethod, seed: u64) -> Vec<[f64; 2]> {
-    decay(graph, Decay::Harmonic, method, seed).unwrap().iter().map(|it| [it.closeness, it.rel_error]).collect()
+fn decayed(graph: &Graph, kind: Decay, method: DecayMethod, seed: u64) -> Vec<[f64; 2]> {
+    decay(graph, kind, method, seed).unwrap().iter().map(|it| [it.closeness, it.rel_error]).collect()
 }
 
 fn graphs() -> [(Plain, Direction); 4] {
@@ -41,11 +41,31 @@ fn graphs() -> [(Plain, Direction); 4] {
 fn the_first_ten_are_exact_and_the_first_hundred_belong() {
     for (plain, direction) in graphs() {
         let graph = plain.graph(direction);
-        let [of_classic, of_harmonic] = [classic(&graph, Method::Exact, 0), harmonic(&graph, DecayMethod::Exact, 0)]
-            .map(|exact: Vec<_>| exact.iter().map(|score| score[0]).collect::<Vec<_>>());
+        let [of_classic, of_harmonic] =
+            [classic(&graph, Method::Exact, 0), decayed(&graph, Decay::Harmonic, DecayMethod::Exact, 0)]
+                .map(|exact: Vec<_>| exact.iter().map(|score| score[0]).collect::<Vec<_>>());
         for seed in 0..3 {
             assert_head(classic(&graph, Method::Tolerance(0.01), seed), &of_classic);
-            assert_head(harmonic(&graph, DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
+            assert_head(decayed(&graph, Decay::Harmonic, DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
+        }
+    }
+}
+
+#[test]
+fn the_head_of_other_decays_is_exact_on_streets_and_among_hubs() {
+    let (streets, airlines) = (generate::streets(90, 1).with_random_costs(1), generate::airlines(2500));
+    let cases = [
+        (&streets, Decay::Exponential(20.0), 2),
+        (&streets, Decay::Threshold(90.0), 2),
+        (&airlines, Decay::Exponential(1.5), 8),
+    ];
+    for (plain, kind, seeds) in cases {
+        let graph = plain.graph(Direction::Undirected);
+        let exact: Vec<f64> = decayed(&graph, kind, DecayMethod::Exact, 0).iter().map(|score| score[0]).collect();
+        for seed in 0..seeds {
+            let found = decayed(&graph, kind, DecayMethod::Auto { k: 100 }, seed);
+            assert!(found.iter().any(|score| score[1] > 0.0), "{kind:?} was not estimated");
+            assert_head(found, &exact);
         }
     }
 }
@@ -65,7 +85,7 @@ fn the_head_of_a_grid_is_found_among_thousands_that_nearly_tie() {
     let (of_classic, of_harmonic) = (exact(|hops| hops).iter().map(inverse).collect::<Vec<_>>(), exact(f64::recip));
     for seed in 0..3 {
         assert_head(classic(&graph, Method::Tolerance(0.01), seed), &of_classic);
-        assert_head(harmonic(&graph, DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
+        assert_head(decayed(&graph, Decay::Harmonic, DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
     }
 }
 

@@ -89,11 +89,7 @@ impl<'a> Balls<'a> {
         // Few searches go far, and narrow batches spread those over the threads.
         let mut sweep = Sweep::new(&self.backwards, sources.len().min(256), visitor)?;
         sweep.run(sources, &|index| radius(self.levels[index]))?;
-        let merged = sweep.into_visitors().into_iter().map(|part| part.samples).reduce(|mut all, part| {
-            all.iter_mut().zip(&*part).for_each(|(all, part)| all.add(part.sum, part.variance));
-            all
-        });
-        Ok(merged.expect("a sweep has a worker"))
+        Ok(sweep.into_sum(|visitor| visitor.samples))
     }
 }
 

@@ -18,6 +18,7 @@ use super::{Goal, USUAL_SEARCHES, aim, components, head};
 use crate::graph::{Direction, Graph, Scoring};
 use crate::runtime::{Buffer, Phase, Result};
 use crate::search::plan::Plan;
+use crate::search::probe::radius_holding;
 use crate::search::totals::{self, Term};
 
 /// Balls take longer than the closeness estimators, and leave more doubt.
@@ -105,8 +106,8 @@ impl head::Ranking for Sums<'_> {
             (self.scores[node].closeness + self.get(node).0 * (factor - 1.0)).max(f64::MIN_POSITIVE);
     }
 
-    fn gains_within(&self, nodes: &[u32], radius: impl Fn() -> Result<Option<f64>>) -> Result<Option<Buffer<f64>>> {
-        let Some(radius) = radius()? else { return Ok(None) };
+    fn gains_nearby(&self, nodes: &[u32], count: usize) -> Result<Option<Buffer<f64>>> {
+        let Some(radius) = radius_holding(self.plan, nodes, count)? else { return Ok(None) };
         let (totals, at_radius) =
             (totals::of_nodes(self.plan, nodes, self.decay.cut_at(radius))?, self.decay.at(radius));
         Buffer::from_fn(self.plan.control, nodes.len(), |at| totals[at].sum - totals[at].reach * at_radius).map(Some)

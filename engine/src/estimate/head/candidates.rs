@@ -4,9 +4,9 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Ranking;
 use crate::estimate::random::Lowest;
+use crate::graph::Excerpt;
 use crate::runtime::{Buffer, Control, Result, sort_by};
 use crate::search::plan::Plan;
-use crate::search::probe::radius_holding;
 
 pub(super) const FIRST: usize = 10;
 pub(super) const LEADING: usize = 100;
@@ -15,10 +15,9 @@ pub(super) const MAY_BE_FIRST: f64 = 4.5;
 /// Of scores this close, relatively, either may come first.
 pub(super) const CLOSE: f64 = 1e-9;
 /// How many nodes may be expected on the wrong side of the hundredth place.
-const MISPLACED: f64 = 0.25;
+const MISPLACED: f64 = 0.1;
 /// All surroundings together hold this many times the graph, which takes about as long as a round.
 const SURVEYED_PER_NODE: usize = 12;
-const TRIALS: usize = 8;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -42,12 +41,17 @@ pub(super) fn enter(control: &Control, ranking: &impl Ranking, nodes: &[u32]) ->
     })
 }
 
+/// The graph of the candidates, with the arcs that `keep` agrees to.
+pub(super) fn excerpt(plan: &Plan, candidates: &[Candidate], keep: impl Fn(u32, u32) -> bool) -> Result<Excerpt> {
+    let mut excerpt = Excerpt::new(plan.control, plan.len())?;
+    candidates.iter().try_for_each(|candidate| excerpt.add(candidate.node as usize))?;
+    excerpt.copy_arcs(plan.backward, keep).map(|()| excerpt)
+}
+
 /// Obstacles and slow roads lower the scores beside them. Exact sums over the surroundings tell by how much.
 pub(super) fn survey(plan: &Plan, ranking: &impl Ranking, candidates: &mut [Candidate]) -> Result<()> {
     let nodes = Buffer::collect(plan.control, candidates.iter().map(|candidate| candidate.node))?;
-    let trials: Vec<u32> = nodes.iter().copied().step_by(nodes.len().div_ceil(TRIALS)).collect();
-    let radius = || radius_holding(plan, &trials, SURVEYED_PER_NODE * plan.len() / nodes.len());
-    if let Some(gains) = ranking.gains_within(&nodes, radius)? {
+    if let Some(gains) = ranking.gains_nearby(&nodes, SURVEYED_PER_NODE * plan.len() / nodes.len())? {
         candidates.iter_mut().zip(&*gains).for_each(|(candidate, &gain)| candidate.local = gain);
     }
     Ok(())
@@ -89,15 +93,20 @@ pub(super) fn most_doubtful(control: &Control, candidates: &[Candidate], count: 
     if is_first_open || misplaced > MISPLACED { lowest.finish(control) } else { Ok(Buffer::new(control)) }
 }
 
+/// What a score may be, if it is off by this many standard errors.
+pub(super) fn at_most(score: f64, rel_error: f64, errors: f64) -> f64 {
+    score * (1.0 + errors * rel_error)
+}
+
 pub(super) fn drop_hopeless(candidates: &mut Buffer<Candidate>) {
     let leading = place(candidates.iter(), LEADING);
-    candidates.retain(|it| it.score * (1.0 + 2.0 * MAY_BE_FIRST * it.doubt) >= leading);
+    candidates.retain(|it| at_most(it.score, it.doubt, 2.0 * MAY_BE_FIRST) >= leading);
 }
 
 /// How many estimates may be among the first.
 pub(super) fn rivals(candidates: &[Candidate]) -> usize {
     let first = place(candidates.iter(), FIRST);
-    candidates.iter().filter(|it| it.doubt > 0.0 && it.score * (1.0 + MAY_BE_FIRST * it.doubt) > first).count()
+    candidates.iter().filter(|it| it.doubt > 0.0 && at_most(it.score, it.doubt, MAY_BE_FIRST) > first).count()
 }
 
 pub(super) fn tenth_exact(candidates: &[Candidate]) -> f64 {

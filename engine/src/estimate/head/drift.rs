@@ -1,18 +1,24 @@
 //! What the errors of the checked candidates tell of the others'.
 
-use super::candidates::Candidate;
-use crate::runtime::Result;
+use super::candidates::{self, Candidate};
+use crate::graph::{Excerpt, Link};
+use crate::runtime::{Buffer, Control, Result};
 use crate::search::plan::Plan;
+use crate::search::single::{Pivots, UNCLAIMED};
 
-const UNCLAIMED: usize = usize::MAX;
 /// Fewer differences do not show how fast the error drifts.
-const FEWEST_BORDERS: f64 = 8.0;
+const FEWEST_BORDERS: usize = 8;
 /// The checked ones are too few, and too select, to narrow the others' error bars more than this.
 const LEAST_SPREAD: f64 = 0.7;
+/// Of a hub's arcs, no more are looked through for the way back.
+const MOST_ARCS: usize = 64;
 
-pub(super) fn correct(plan: &Plan, candidates: &mut [Candidate]) -> Result<()> {
-    by_all(candidates);
-    if plan.is_shallow() { Ok(()) } else { by_nearest(plan, candidates) }
+/// The two-way arcs between the candidates, as only across those do neighbours reach the same nodes.
+pub(super) fn streets(plan: &Plan, candidates: &[Candidate]) -> Result<Excerpt> {
+    candidates::excerpt(plan, candidates, |node, other| {
+        plan.direction.is_symmetric()
+            || plan.forward.targets(node as usize).iter().take(MOST_ARCS).any(|&back| back == other)
+    })
 }
 
 fn is_example(candidate: &Candidate) -> bool {
@@ -36,47 +42,28 @@ pub(super) fn by_all(candidates: &mut [Candidate]) {
 }
 
 /// On a long graph, neighbours share most of their error. So a candidate takes the correction of the
-/// nearest checked one, and the variance that is left grows with the hops between them.
-fn by_nearest(plan: &Plan, candidates: &mut [Candidate]) -> Result<()> {
-    let mut queue: Vec<usize> = (0..candidates.len()).filter(|&at| is_example(&candidates[at])).collect();
-    // The place of the nearest example, and the hops from it.
-    let mut nearest = vec![(UNCLAIMED, 0.0); candidates.len()];
-    queue.iter().for_each(|&at| nearest[at].0 = at);
-    let (mut head, mut squares, mut borders) = (0, 0.0, 0.0);
-    while let Some(&at) = queue.get(head) {
-        plan.control.check()?;
-        let (node, (example, hops)) = (candidates[at].node as usize, nearest[at]);
-        // Only across a two-way street do neighbours reach the same nodes.
-        let is_two_way = |&&other: &&u32| {
-            plan.direction.is_symmetric() || plan.backward.targets(node).iter().take(64).any(|&back| back == other)
-        };
-        for other in plan.forward.targets(node).iter().filter(is_two_way) {
-            let Ok(next) = candidates.binary_search_by_key(other, |candidate| candidate.node) else { continue };
-            match nearest[next] {
-                (UNCLAIMED, _) => {
-                    nearest[next] = (example, hops + 1.0);
-                    queue.push(next);
-                }
-                (theirs, their_hops) if theirs != example => {
-                    let difference = ratio(&candidates[example]) - ratio(&candidates[theirs]);
-                    let rel_error = candidates[at].rel_error.max(candidates[example].rel_error);
-                    squares += (difference / rel_error).powi(2) / (hops + their_hops + 1.0);
-                    borders += 1.0;
-                }
-                _ => {}
-            }
-        }
-        head += 1;
-    }
-    if borders < FEWEST_BORDERS {
+/// nearest checked one, and the variance that is left grows with the distance between them.
+pub(super) fn by_nearest(control: &Control, streets: &Excerpt, candidates: &mut [Candidate]) -> Result<()> {
+    let places = (0..).zip(&*candidates).filter(|(_, candidate)| is_example(candidate)).map(|(at, _)| at);
+    let places = Buffer::collect(control, places)?;
+    let examples = Buffer::from_fn(control, places.len(), |example| candidates[places[example] as usize])?;
+    let nearest = Pivots::search(control, streets.arcs(), &places)?;
+    // Even the closest neighbours differ, about as much as over a usual arc.
+    let (borders, grain) = (nearest.borders(control, streets.arcs())?, streets.mean_cost());
+    if borders.len() < FEWEST_BORDERS || !grain.is_normal() {
         return Ok(());
     }
-    let per_hop = squares / borders;
-    for at in queue.into_iter().filter(|&at| nearest[at].0 != at) {
-        let (factor, candidate) = (ratio(&candidates[nearest[at].0]), &mut candidates[at]);
-        if candidate.doubt > 0.0 {
-            let share = (f64::sqrt(per_hop * nearest[at].1) * candidate.rel_error / candidate.doubt).clamp(1e-3, 1.0);
-            candidate.score += (candidate.estimate * factor - candidate.score) * (1.0 - share * share);
+    let per_arc = |border: &Link| {
+        let [a, b] = border.ends.map(|example| &examples[example as usize]);
+        ((ratio(a) - ratio(b)) / a.rel_error.max(b.rel_error)).powi(2) / (border.costs[0] / grain + 1.0)
+    };
+    let per_arc = borders.iter().map(per_arc).sum::<f64>() / borders.len() as f64;
+    for ((candidate, &example), distance) in candidates.iter_mut().zip(&*nearest.index).zip(&*nearest.distance) {
+        if candidate.doubt > 0.0 && example != UNCLAIMED {
+            let doubt = f64::sqrt(per_arc * (distance / grain + 1.0)) * candidate.rel_error;
+            let share = (doubt / candidate.doubt).clamp(1e-3, 1.0);
+            let corrected = candidate.estimate * ratio(&examples[example as usize]);
+            candidate.score += (corrected - candidate.score) * (1.0 - share * share);
             candidate.doubt *= share;
         }
     }

@@ -9,13 +9,16 @@ mod surface;
 mod zoom;
 
 use super::random::{Lowest, Random};
-use crate::graph::Excerpt;
 use crate::runtime::{Buffer, Result, sort_by};
 use crate::search::plan::{Plan, SpareSearches};
-use candidates::{CLOSE, Candidate, LEADING, most_doubtful, place, rivals, tenth_exact};
+use candidates::{CLOSE, Candidate, FIRST, LEADING, at_most, most_doubtful, place, rivals, tenth_exact};
 use surface::Surface;
 
 const CANDIDATES: usize = 1 << 13;
+/// Errors are smooth, so a whole region can be too high: a node may lead from this many below the tenth estimate.
+const MAY_LEAD: f64 = 6.0;
+/// It takes a coarse map if this many times more nodes may lead than there are candidates.
+const CROWD: usize = 3;
 /// With this many times more rivals for the first places than extra searches, further effort is in vain.
 const HOPELESS: usize = 6;
 
@@ -26,8 +29,9 @@ pub(super) trait Ranking {
 
     fn scale(&mut self, node: usize, factor: f64);
 
-    /// What distinct nodes gain from all within the radius, over having it at the radius. `None` if that says little.
-    fn gains_within(&self, _nodes: &[u32], _radius: impl Fn() -> Result<Option<f64>>) -> Result<Option<Buffer<f64>>> {
+    /// What distinct nodes gain from all within a radius that holds about `count`, over having it at the radius.
+    /// `None` if that says little.
+    fn gains_nearby(&self, _nodes: &[u32], _count: usize) -> Result<Option<Buffer<f64>>> {
         Ok(None)
     }
 
@@ -38,22 +42,26 @@ pub(super) trait Ranking {
 /// Spends the plan's spare searches for this `effort`, and tells whether they were enough.
 pub(super) fn settle(plan: &Plan, effort: usize, random: &mut Random, ranking: &mut impl Ranking) -> Result<bool> {
     let (control, spare) = (plan.control, plan.spare_searches(effort));
-    let mut candidates = candidates::enter(control, ranking, &highest(plan, ranking)?)?;
+    let mut candidates = highest(plan, ranking, CANDIDATES.min(plan.len() / 8).max(10 * LEADING))?;
     if most_doubtful(control, &candidates, 1)?.is_empty() {
         return Ok(true);
     }
-    let is_settled = if let Some(nodes) = zoom::on_best(plan, random, ranking, &candidates)? {
+    let may_lead = may_lead(plan, ranking, place(candidates.iter(), FIRST))?;
+    let is_settled = if may_lead.len() > CROWD * candidates.len() {
+        let nodes = zoom::on_best(plan, random, ranking, may_lead)?;
         candidates = candidates::enter(control, ranking, &nodes)?;
-        by_surface(
-            plan,
-            ranking,
-            &mut candidates,
-            SpareSearches { rounds: spare.rounds.min(zoom::LATER_ROUNDS), ..spare },
-        )?
-    } else if plan.is_flat() && !plan.is_contracted() {
+        let rounds = spare.rounds.min(zoom::LATER_ROUNDS);
+        // Roads can be too rough for a surface, and have searches left.
+        let rest = SpareSearches { rounds: spare.rounds.saturating_sub(zoom::ROUNDS + rounds), ..spare };
+        by_surface(plan, ranking, &mut candidates, SpareSearches { rounds, ..spare })?
+            || (rest.rounds >= rest.usual_rounds && by_drift(plan, ranking, &mut candidates, rest)?)
+    } else if plan.is_mesh() {
         candidates::drop_hopeless(&mut candidates);
         by_surface(plan, ranking, &mut candidates, spare)?
     } else {
+        if may_lead.len() > candidates.len() {
+            candidates = highest(plan, ranking, may_lead.len())?;
+        }
         by_drift(plan, ranking, &mut candidates, spare)?
     };
     publish(plan, ranking, &candidates).map(|()| is_settled)
@@ -67,6 +75,7 @@ fn by_drift(
     spare: SpareSearches,
 ) -> Result<bool> {
     let (control, SpareSearches { batch, usual_rounds, rounds }) = (plan.control, spare);
+    let streets = (!plan.is_shallow()).then(|| drift::streets(plan, candidates)).transpose()?;
     let mut round = 0;
     loop {
         let doubtful = most_doubtful(control, candidates, batch)?;
@@ -75,7 +84,8 @@ fn by_drift(
             return Ok(doubtful.is_empty());
         }
         candidates::check(control, ranking, candidates, &doubtful)?;
-        drift::correct(plan, candidates)?;
+        drift::by_all(candidates);
+        streets.iter().try_for_each(|streets| drift::by_nearest(control, streets, candidates))?;
         round += 1;
     }
 }
@@ -87,10 +97,9 @@ fn by_surface(
     spare: SpareSearches,
 ) -> Result<bool> {
     candidates::survey(plan, ranking, candidates)?;
-    let mut excerpt = Excerpt::new(plan.control, plan.len())?;
-    candidates.iter().try_for_each(|candidate| excerpt.add(candidate.node as usize))?;
-    excerpt.copy_arcs(plan.backward)?;
-    let mut surface = Surface::new(plan.control, excerpt.arcs())?;
+    let excerpt = candidates::excerpt(plan, candidates, |_, _| true)?;
+    let grain = if plan.is_contracted() { excerpt.mean_cost() } else { 0.0 };
+    let mut surface = Surface::new(plan.control, excerpt.arcs(), grain)?;
     for _ in 0..spare.rounds {
         surface.refine(ranking, candidates, spare.batch)?;
         if most_doubtful(plan.control, candidates, 1)?.is_empty() {
@@ -100,16 +109,27 @@ fn by_surface(
     Ok(false)
 }
 
+/// The estimates that may beat the tenth. Only roads and meshes have a way to cope with very many.
+fn may_lead(plan: &Plan, ranking: &impl Ranking, tenth: f64) -> Result<Buffer<u32>> {
+    let nodes = 0..if plan.is_contracted() || plan.is_mesh() { plan.len() as u32 } else { 0 };
+    let may_lead = |&node: &u32| {
+        let (score, rel_error) = ranking.get(node as usize);
+        rel_error > 0.0 && at_most(score, rel_error, MAY_LEAD) > tenth
+    };
+    Buffer::collect(plan.control, nodes.filter(may_lead))
+}
+
 /// The nodes that may score the highest, ascending.
-fn highest(plan: &Plan, ranking: &impl Ranking) -> Result<Buffer<u32>> {
-    let mut highest = Lowest::new(plan.control, CANDIDATES.min(plan.len() / 8).max(4 * LEADING));
+fn highest(plan: &Plan, ranking: &impl Ranking, count: usize) -> Result<Buffer<Candidate>> {
+    let mut highest = Lowest::new(plan.control, count);
     for node in 0..plan.len() {
         plan.control.check_at(node)?;
         let (score, rel_error) = ranking.get(node);
-        highest.offer_score(score * (1.0 + 2.0 * rel_error), node as u32)?;
+        highest.offer_score(at_most(score, rel_error, 2.0), node as u32)?;
     }
     let mut nodes = highest.finish(plan.control)?;
-    sort_by(plan.control, &mut nodes, Ord::cmp).map(|()| nodes)
+    sort_by(plan.control, &mut nodes, Ord::cmp)?;
+    candidates::enter(plan.control, ranking, &nodes)
 }
 
 /// Writes the best guesses back. An estimate that still leads is one of many that tie, and owes its lead to its error.

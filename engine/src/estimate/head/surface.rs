@@ -36,6 +36,8 @@ pub(super) struct Surface<'a> {
     nearest_dropped: Buffer<f64>,
     /// How the doubt grows with that distance, once there is a fit.
     slope: Option<f64>,
+    /// On a rough graph, even the closest nodes differ as if they were this much farther apart.
+    grain: f64,
 }
 
 struct Landmark {
@@ -78,9 +80,17 @@ impl Landmark {
 }
 
 impl<'a> Surface<'a> {
-    pub fn new(control: &'a Control, arcs: Arcs<'a>) -> Result<Self> {
+    pub fn new(control: &'a Control, arcs: Arcs<'a>, grain: f64) -> Result<Self> {
         let (search, far) = (Single::new(control, arcs)?, || Buffer::filled(control, arcs.len(), f64::INFINITY));
-        Ok(Surface { control, search, landmarks: Vec::new(), nearest: far()?, nearest_dropped: far()?, slope: None })
+        Ok(Surface {
+            control,
+            search,
+            landmarks: Vec::new(),
+            nearest: far()?,
+            nearest_dropped: far()?,
+            slope: None,
+            grain,
+        })
     }
 
     /// Checks up to `count` candidates, and corrects the others.
@@ -156,25 +166,18 @@ impl<'a> Surface<'a> {
         let feature =
             |row: usize, column: usize| landmarks[column / 2].features(landmarks[row].at, farthest)[column % 2];
         let (features, best) = (DMatrix::from_fn(count, 2 * count, feature), candidates[landmarks[0].at].score);
+        let slope_of = |ridge: &Ridge| {
+            let slopes = DVector::from_vec(gaps().map(|(row, gap)| ridge.held_out[row] / gap * farthest).collect());
+            slopes.norm() / (slopes.len() as f64).sqrt() / farthest
+        };
+        let fits_with = |known: Known| {
+            let targets = landmarks.iter().map(|it| &candidates[it.at]).map(|it| best / it.score - known.of(it, best));
+            let ridges = ridge::fits(&features, &DVector::from_iterator(count, targets), None, &PENALTIES);
+            ridges.into_iter().map(move |ridge| Fit { slope: slope_of(&ridge), ridge, known, farthest, best })
+        };
         let needs_estimates = candidates.iter().all(|candidate| candidate.local == 0.0);
         let fits =
-            [Known::Surroundings].into_iter().chain(needs_estimates.then_some(Known::Estimate)).flat_map(|known| {
-                let targets =
-                    landmarks.iter().map(|it| &candidates[it.at]).map(|it| best / it.score - known.of(it, best));
-                ridge::fits(&features, &DVector::from_iterator(count, targets), None, &PENALTIES).into_iter().map(
-                    move |ridge| {
-                        let slopes =
-                            DVector::from_vec(gaps().map(|(row, gap)| ridge.held_out[row] / gap * farthest).collect());
-                        Fit {
-                            slope: slopes.norm() / (slopes.len() as f64).sqrt() / farthest,
-                            ridge,
-                            known,
-                            farthest,
-                            best,
-                        }
-                    },
-                )
-            });
+            [Known::Surroundings].into_iter().chain(needs_estimates.then_some(Known::Estimate)).flat_map(fits_with);
         fits.filter(|fit| fit.slope.is_finite()).min_by(|a, b| a.slope.total_cmp(&b.slope))
     }
 
@@ -187,8 +190,9 @@ impl<'a> Surface<'a> {
                 *inverse += factors[0] * distance + factors[1] * square;
             }
         }
-        let doubt_at =
-            |distance: f64| if distance.is_finite() { (fit.slope * distance).max(LEAST_DOUBT) } else { f64::INFINITY };
+        let doubt_at = |distance: f64| {
+            if distance.is_finite() { (fit.slope * (distance + self.grain)).max(LEAST_DOUBT) } else { f64::INFINITY }
+        };
         for (at, candidate) in candidates.iter_mut().enumerate().filter(|(_, candidate)| candidate.doubt > 0.0) {
             let (score, doubt) = (fit.best / inverses[at], doubt_at(self.nearest[at]));
             // Beside a dropped landmark, the earlier fit knew more.

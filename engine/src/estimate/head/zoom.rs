@@ -4,84 +4,70 @@
 //! candidate there; some are checked, the others interpolated, and the best cells are kept.
 
 use super::Ranking;
-use super::candidates::{self, Candidate, FIRST, place};
+use super::candidates::{self, Candidate};
 use super::surface::Surface;
 use crate::estimate::random::{Lowest, Random};
-use crate::graph::{Link, Overlay};
+use crate::graph::Overlay;
 use crate::runtime::{Buffer, Result, sort_by};
 use crate::search::plan::Plan;
 use crate::search::single::{Pivots, UNCLAIMED};
 
-const ROUNDS: usize = 2;
+pub(super) const ROUNDS: usize = 2;
 const BATCH: usize = 32;
-/// The most rounds that should follow, which is what the dearest estimators have left.
+/// The most rounds that should follow, which is what the dearest estimators have left on a mesh.
 pub(super) const LATER_ROUNDS: usize = 7;
 const CELLS: usize = 1024;
 const KEPT: usize = 1 << 14;
-/// One map narrows the nodes down by this factor at most.
+/// One map narrows the nodes down by a factor between these.
+const LEAST_STEP: usize = 3;
 const STEP: usize = 32;
-/// Errors are smooth, so a whole region can be too high: a node may lead from this many below the tenth estimate.
-const MAY_LEAD: f64 = 6.0;
-/// The candidates will do, unless this many times more nodes may lead.
-const CROWD: usize = 3;
 
-/// Better candidates than these, ascending, if they leave out too many nodes that may lead.
+/// The best of many nodes, ascending.
 pub(super) fn on_best(
     plan: &Plan,
     random: &mut Random,
     ranking: &mut impl Ranking,
-    candidates: &[Candidate],
-) -> Result<Option<Buffer<u32>>> {
-    if !plan.is_flat() {
-        return Ok(None);
-    }
-    let first = place(candidates.iter(), FIRST);
-    let may_lead = |&node: &u32| {
-        let (score, rel_error) = ranking.get(node as usize);
-        rel_error > 0.0 && score * (1.0 + MAY_LEAD * rel_error) > first
-    };
-    let mut nodes = Buffer::collect(plan.control, (0..plan.len() as u32).filter(may_lead))?;
-    if nodes.len() <= CROWD * candidates.len().max(CELLS) {
-        return Ok(None);
-    }
+    mut nodes: Buffer<u32>,
+) -> Result<Buffer<u32>> {
     loop {
-        let count = (nodes.len() / STEP).max(KEPT.min(nodes.len() / CROWD).min(plan.len() / 16).max(CELLS));
-        let map = Map::new(plan, random.draw(plan.control, nodes.iter().copied(), CELLS)?)?;
-        nodes = map.best_nodes(ranking, count)?;
+        let count = (nodes.len() / STEP).max(KEPT.min(nodes.len() / LEAST_STEP).min(plan.len() / 16).max(CELLS));
+        let cells = Cells::new(plan, random.draw(plan.control, nodes.iter().copied(), CELLS)?)?;
+        nodes = cells.best_nodes(ranking, count)?;
         if count <= KEPT {
-            return sort_by(plan.control, &mut nodes, Ord::cmp).map(|()| Some(nodes));
+            return sort_by(plan.control, &mut nodes, Ord::cmp).map(|()| nodes);
         }
     }
 }
 
-struct Map<'a> {
+struct Cells<'a> {
     plan: &'a Plan<'a>,
     /// Its nodes are the cells.
     graph: Overlay,
     centres: Buffer<u32>,
-    cells: Pivots,
+    pivots: Pivots,
     /// The usual distance between neighbouring centres.
     width: f64,
 }
 
-impl<'a> Map<'a> {
+impl<'a> Cells<'a> {
     fn new(plan: &'a Plan<'a>, mut drawn: Buffer<u32>) -> Result<Self> {
         let control = plan.control;
         sort_by(control, &mut drawn, Ord::cmp)?;
-        let mut cells = Pivots::search(control, plan.forward, &drawn)?;
+        let mut pivots = Pivots::search(control, plan.forward, &drawn)?;
         let numbers = Buffer::from_fn(control, drawn.len(), |cell| cell as u32)?;
-        let (graph, positions) = Overlay::new(control, vec![borders(plan, &cells)?], &numbers, drawn.len(), true)?;
+        let (graph, positions) =
+            Overlay::new(control, vec![pivots.borders(control, plan.forward)?], &numbers, drawn.len(), true)?;
         let mut centres = Buffer::zeroed(control, drawn.len())?;
         drawn.iter().zip(&*positions).for_each(|(&centre, &position)| centres[position as usize] = centre);
-        cells.index.iter_mut().filter(|cell| **cell != UNCLAIMED).for_each(|cell| *cell = positions[*cell as usize]);
+        pivots.index.iter_mut().filter(|cell| **cell != UNCLAIMED).for_each(|cell| *cell = positions[*cell as usize]);
         let mut widths = Buffer::collect(control, graph.arcs()[0].all_costs().iter().copied())?;
         sort_by(control, &mut widths, f64::total_cmp)?;
-        Ok(Map { plan, graph, centres, cells, width: widths.get(widths.len() / 2).copied().unwrap_or(0.0) })
+        Ok(Cells { plan, graph, centres, pivots, width: widths.get(widths.len() / 2).copied().unwrap_or(0.0) })
     }
 
     /// Shows each node with its cell. The outer cells take in all the rest of the graph, so they are cut off.
     fn for_each(&self, radius: f64, mut visit: impl FnMut(u32, usize) -> Result<()>) -> Result<()> {
-        for (node, (&cell, &distance)) in (0..).zip(self.cells.index.iter().zip(&*self.cells.distance)) {
+        for (node, (&cell, &distance)) in (0..).zip(self.pivots.index.iter().zip(&*self.pivots.distance)) {
             self.plan.control.check_at(node as usize)?;
             if cell != UNCLAIMED && distance <= radius {
                 visit(node, cell as usize)?;
@@ -93,7 +79,7 @@ impl<'a> Map<'a> {
     /// Up to `count` nodes of the best cells.
     fn best_nodes(&self, ranking: &mut impl Ranking, count: usize) -> Result<Buffer<u32>> {
         let (control, arcs) = (self.plan.control, self.graph.arcs()[0]);
-        let (mut candidates, mut surface) = (self.candidates(ranking)?, Surface::new(control, arcs)?);
+        let (mut candidates, mut surface) = (self.candidates(ranking)?, Surface::new(control, arcs, 0.0)?);
         (0..ROUNDS).try_for_each(|_| surface.refine(ranking, &mut candidates, BATCH))?;
         // A cell's candidate may be a poor one, but hardly those of all its neighbours.
         let best_around = |cell: usize| {
@@ -117,20 +103,4 @@ impl<'a> Map<'a> {
         let mut candidates = candidates::enter(self.plan.control, ranking, &nodes)?;
         candidates::survey(self.plan, ranking, &mut candidates).map(|()| candidates)
     }
-}
-
-/// For each arc between two cells, the way from one centre to the other.
-fn borders(plan: &Plan, cells: &Pivots) -> Result<Buffer<Link>> {
-    let mut links = Buffer::new(plan.control);
-    for node in (0..plan.len()).filter(|&node| cells.index[node] != UNCLAIMED) {
-        plan.control.check_at(node)?;
-        for (arc, &other) in plan.forward.targets(node).iter().enumerate() {
-            let ends = [cells.index[node], cells.index[other as usize]];
-            if ends[0] < ends[1] && ends[1] != UNCLAIMED {
-                let cost = plan.forward.costs(node).get(arc).unwrap_or(&1.0);
-                links.push(Link { ends, costs: [cells.distance[node] + cost + cells.distance[other as usize]; 2] })?;
-            }
-        }
-    }
-    Ok(links)
 }

@@ -3,7 +3,7 @@
 //! A node's surroundings are summed exactly. All else is beyond their radius, and no nearer than it is
 //! to a pivot, less the pivot's distance to the node. Each round has more pivots for the nodes still pending.
 
-use bytemuck::{Pod, Zeroable, cast_slice, cast_slice_mut};
+use bytemuck::{Pod, Zeroable};
 
 use super::contest::Contest;
 use crate::estimate::random::{Lowest, Random};
@@ -20,7 +20,7 @@ use crate::search::visitor::{Level, Stretch, Visitor};
 /// For each round, the pending nodes for each pivot, and the nodes in the surroundings where those are dense.
 const ROUNDS: [[usize; 2]; 4] = [[192, 48], [32, 192], [8, 512], [6, 512]];
 const FEW_PENDING: usize = 400;
-const TRIALS: usize = 8;
+const FEWEST_PIVOTS: usize = 8;
 const RINGS: usize = 16;
 
 /// Also settles `favourites` likely winners in each round.
@@ -31,8 +31,8 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, favourites: usize, rando
         if pending.len() < FEW_PENDING {
             break;
         }
-        let mut pivots = random.draw(control, pending.iter().copied(), (pending.len() / spacing).max(TRIALS))?;
-        let Some(radius) = radius_holding(plan, &pivots[..TRIALS], nodes)? else { break };
+        let mut pivots = random.draw(control, pending.iter().copied(), (pending.len() / spacing).max(FEWEST_PIVOTS))?;
+        let Some(radius) = radius_holding(plan, &pivots, nodes)? else { break };
 
         sort_by(control, &mut pivots, Ord::cmp)?;
         let (cells, near) = rayon::join(
@@ -97,14 +97,7 @@ fn far_sums(plan: &Plan, pivots: &[u32], radius: f64, extents: &[f64]) -> Result
     let visitor = || Ok(Far { weights: plan.weights, radius, extents, columns: Vec::new(), sums: sums()? });
     let mut sweep = Sweep::new(plan, pivots.len(), visitor)?;
     sweep.run(pivots, &|_| f64::INFINITY)?;
-    let merged = sweep.into_visitors().into_iter().map(|part| part.sums).reduce(|mut all, part| {
-        cast_slice_mut::<_, f64>(&mut all)
-            .iter_mut()
-            .zip(cast_slice::<_, f64>(&part))
-            .for_each(|(all, part)| *all += part);
-        all
-    });
-    Ok(merged.expect("a sweep has a worker"))
+    Ok(sweep.into_sum(|visitor| visitor.sums))
 }
 
 struct Far<'a> {

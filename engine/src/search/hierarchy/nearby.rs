@@ -37,7 +37,7 @@ impl<'a> Nearby<'a> {
         surroundings.clear();
         let mut outcome = Ok(());
         search.run(sources, radius, |node, _| outcome = outcome.clone().and_then(|()| surroundings.add(node)))?;
-        outcome.and_then(|()| surroundings.copy_arcs(*arcs))?;
+        outcome.and_then(|()| surroundings.copy_arcs(*arcs, |_, _| true))?;
         let seed = |(lane, &source)| Seed { node: surroundings.number_of(source), lane, distance: 0.0 };
         let (seeds, len): (Vec<_>, _) = ((0..).zip(sources).map(seed).collect(), surroundings.nodes().len());
         rows.resize(len)?;
