@@ -25,6 +25,8 @@ const DEEP: u32 = 32;
 const THIN: usize = 256;
 /// A search is in a tail while its levels have at most this many nodes.
 const TAIL_WIDTH: usize = 16;
+const SAMPLE: usize = 32;
+const LATE_IN_SAMPLE: usize = 3;
 
 /// What a node that a source does not reach reads as means nothing.
 pub(super) struct Planes {
@@ -60,6 +62,16 @@ fn lead(control: &Control, arcs: Arcs, source: u32) -> Result<i32> {
         depth += 1;
     }
     Ok(0)
+}
+
+/// Whether a sample of the sources shows that many lie deep in tails, and go far enough to leave them.
+pub(super) fn need_leads(control: &Control, arcs: Arcs, sources: &[u32], radius: f64) -> Result<bool> {
+    if radius <= DEEP.into() || arcs.len() <= THIN {
+        return Ok(false);
+    }
+    let sample = sources.iter().step_by(sources.len().div_ceil(SAMPLE).max(1));
+    let late = sample.map(|&source| lead(control, arcs, source).map(|lead| usize::from(lead > 0)));
+    Ok(late.sum::<Result<usize>>()? >= LATE_IN_SAMPLE)
 }
 
 impl Planes {

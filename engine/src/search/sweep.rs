@@ -9,6 +9,7 @@ use super::block::STRETCH;
 use super::hierarchy::nearby::{self, Nearby};
 use super::multi_bfs::MultiBfs;
 use super::plan::{Kernel, Plan};
+use super::planes;
 use super::probe::{count_far, reach_more};
 use super::single::Single;
 use super::visitor::{Level, Radius, Sifter, Visitor};
@@ -91,14 +92,25 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         // Equal batches, as many for each worker, so that none idles at the end.
         let size = sources.len().div_ceil(if batches > 1 { batches.next_multiple_of(self.workers.len()) } else { 1 });
         let threads = if batches == 1 { rayon::current_num_threads() } else { 1 };
-        self.in_batches(sources, size, |Worker { searcher, visitor }, first, sources| match searcher {
-            Searcher::Narrow(search) => by_levels(plan, search, first, sources, radius, threads, visitor),
-            Searcher::Wide(search) => by_levels(plan, search, first, sources, radius, threads, visitor),
-            Searcher::Single(_) => unreachable!("all workers are of one kind"),
+        // Planes cannot tell what a source does not reach, and hold its distances and a search of their own.
+        let room = self.workers.len() * (plan.bytes()[1] + plan.len() * MultiBfs::<NARROW>::BYTES_PER_NODE);
+        let may_lead = plan.direction.is_symmetric() && room <= plan.control.free_memory() / 2;
+        self.in_batches(sources, size, |Worker { searcher, visitor }, first, sources| {
+            if may_lead && planes::need_leads(plan.control, plan.forward, sources, radius(first + sources.len() - 1))? {
+                let batch: Vec<_> =
+                    sources.iter().zip(first as u32..).map(|(&source, index)| [source, index]).collect();
+                return batch.chunks(plan.lanes()).try_for_each(|batch| by_rows(plan, batch, radius, visitor));
+            }
+            match searcher {
+                Searcher::Narrow(search) => by_levels(plan, search, first, sources, radius, threads, visitor),
+                Searcher::Wide(search) => by_levels(plan, search, first, sources, radius, threads, visitor),
+                Searcher::Single(_) => unreachable!("all workers are of one kind"),
+            }
         })
     }
 
     /// Keeps all later searches out of these nodes, which must include every node that only they lead to by a shortest path.
+    /// Where the direction is symmetric, a visitor may still be shown them.
     pub fn close(&mut self, nodes: &[u32]) -> Result<()> {
         for worker in &mut self.workers {
             match &mut worker.searcher {

@@ -172,3 +172,30 @@ fn twins_count_as_other_nodes_do() {
         }
     }
 }
+
+#[test]
+fn sources_deep_in_a_tail_have_their_true_values() {
+    let mut twinned = generate::with_tail(1630, 170);
+    twinned.edges.extend([(1799, 1800, 1.0), (1799, 1801, 1.0)]);
+    let weighted = generate::with_tail(1630, 170).with_weights(1, |coin| (4.0 * coin).floor());
+    let mut arcs = generate::with_tail(1630, 170).mostly_two_way(1);
+    arcs.edges.extend((1630..1800).flat_map(|node| [(node - 1, node, 1.0), (node, node - 1, 1.0)]));
+    for (plain, way) in [
+        (Plain { n: 1802, ..twinned }, Direction::Undirected),
+        (weighted, Direction::Undirected),
+        (arcs, Direction::Roundtrip),
+    ] {
+        let (graph, nodes) = (plain.graph(way), (0..plain.n).rev().step_by(13));
+        let (expected, all) = (plain.exact_of(way, nodes.clone()), plain.scores(way, Method::Exact, 0));
+        assert_same_scores(&nodes.clone().map(|node| all[node]).collect::<Vec<_>>(), &expected);
+        let chosen: Vec<u32> = nodes.clone().map(|node| node as u32).collect();
+        assert_same_scores(&closeness_of(&graph, &chosen).unwrap(), &expected);
+        if way == Direction::Undirected {
+            let found = decay(&graph, Decay::Harmonic, DecayMethod::Exact, 0).unwrap();
+            for (node, row) in nodes.clone().zip(plain.distances_of(way, nodes)) {
+                let others = (0..plain.n).filter(|&other| other != node);
+                assert_close(found[node].closeness, others.map(|other| plain.weight(other) / row[other]).sum());
+            }
+        }
+    }
+}

@@ -121,3 +121,8 @@ fn decays_on_streets_keep_their_tolerance() {
         }
     }
 }
+
+#[test]
+fn radii_that_lead_out_of_a_tail_are_kept() {
+    assert_local(&generate::with_tail(1630, 170), Direction::Undirected, &[3.0, 40.0, 120.0], false, 13);
+}
