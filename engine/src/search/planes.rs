@@ -25,6 +25,9 @@ const DEEP: u32 = 32;
 const THIN: usize = 256;
 /// A search is in a tail while its levels have at most this many nodes.
 const TAIL_WIDTH: usize = 16;
+/// A tail holds at most one node in this many.
+const TAIL_SHARE: usize = 8;
+/// Sources need leads if, of a sample of this many, that many have one.
 const SAMPLE: usize = 32;
 const LATE_IN_SAMPLE: usize = 3;
 
@@ -52,7 +55,7 @@ struct Arrival {
 /// The levels that a search takes to leave a long tail; 0 if it does not start in one.
 fn lead(control: &Control, arcs: Arcs, source: u32) -> Result<i32> {
     let (mut seen, mut level, mut depth) = (HashSet::from_iter([source]), vec![source], 0);
-    while !level.is_empty() && seen.len() <= arcs.len() / 8 {
+    while !level.is_empty() && seen.len() <= arcs.len() / TAIL_SHARE {
         control.check()?;
         let neighbours = level.iter().flat_map(|&node| arcs.targets(node as usize)).copied();
         level = neighbours.filter(|&node| seen.insert(node)).take(TAIL_WIDTH + 1).collect();
@@ -66,7 +69,7 @@ fn lead(control: &Control, arcs: Arcs, source: u32) -> Result<i32> {
 
 /// Whether a sample of the sources shows that many lie deep in tails, and go far enough to leave them.
 pub(super) fn need_leads(control: &Control, arcs: Arcs, sources: &[u32], radius: f64) -> Result<bool> {
-    if radius <= DEEP.into() || arcs.len() <= THIN {
+    if radius <= DEEP.into() || arcs.len() <= DEEP as usize * TAIL_SHARE {
         return Ok(false);
     }
     let sample = sources.iter().step_by(sources.len().div_ceil(SAMPLE).max(1));

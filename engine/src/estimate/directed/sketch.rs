@@ -203,11 +203,12 @@ impl Sketch<'_> {
             sweep.close(closed)?;
             start = round.end;
         }
-        let parts = sweep.into_visitors();
-        Buffer::from_fn(control, n, |node| {
-            let reached = parts.iter().fold(Reached::zeroed(), |total, part| total.plus(&part.reached[node]));
-            Reached { population: if floors[node] > 0.0 { n as f64 } else { 0.0 }, ..reached }
-        })
+        let mut all = sweep.into_sum(|visitor| visitor.reached);
+        for (node, reached) in all.iter_mut().enumerate() {
+            control.check_at(node)?;
+            reached.population = if floors[node] > 0.0 { n as f64 } else { 0.0 };
+        }
+        Ok(all)
     }
 }
 

@@ -122,16 +122,14 @@ fn swaps(plan: &Plan, cells: &Cells, members: usize, mut sites: Buffer<u32>) -> 
     };
     let mut sweep = Sweep::new(plan, sites.len(), visitor)?;
     sweep.run(&sites, &|at| radius(sites[at]))?;
-    let mut parts = sweep.into_visitors();
-    sites.iter().enumerate().for_each(|(at, &site)| parts[0].pair(at, site as usize, site as usize, 0.0));
+    let gains = sweep.visitors().next().expect("a sweep has a worker");
+    sites.iter().enumerate().for_each(|(at, &site)| gains.pair(at, site as usize, site as usize, 0.0));
+    let sums = sweep.into_sum(|gains| gains.sums);
 
     let mut offers = Buffer::<[u64; 3]>::new(control);
     for (at, &site) in sites.iter().enumerate() {
         control.check()?;
-        let (sum, own) = (
-            |slot: usize| parts.iter().map(|part| part.sums[at * width + slot]).sum::<f64>(),
-            index[site as usize] as usize,
-        );
+        let (sum, own) = (|slot: usize| sums[at * width + slot], index[site as usize] as usize);
         for (slot, member) in (1..).zip(if members <= MOST_COMPARED { 0..members } else { own..members.min(own + 1) }) {
             let share = (sum(0) + sum(slot) - cell[member][0]) / cells.total.sum.max(f64::MIN_POSITIVE);
             if share > ROUNDING {
