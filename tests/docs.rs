@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use crate::support::{Cluster, Db, KARATE};
 
-const RECIPES: [&str; 2] = ["replicas", "shards"];
+const RECIPES: [&str; 3] = ["replicas", "shards", "subscription"];
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..")

@@ -99,20 +99,21 @@ fn only_its_owner_gives_a_table_a_definition() {
         )
     };
     other.fails(&carrying("'{}'"), "42501", &["must be owner"]);
-    let id = db.value("SELECT id FROM closeness_definitions LIMIT 1");
-    other.fails(&format!("SELECT closeness_internal_job('{id}')"), "42501", &[]);
+    other.fails("SELECT closeness_internal_adopt(0, false)", "42501", &[]);
 
     let mut owner = db.as_user(&owner);
+    for comment in ["mine", "[]", r#"{"nodes": "many"}"#] {
+        owner.run(&format!("COMMENT ON TRIGGER closeness_definition ON elsewhere IS '{comment}'"));
+        assert_eq!(db.value("SELECT count(*), count(nodes) FROM closeness_freshness"), "2|1");
+        assert_eq!(owner.value("SELECT closeness_refresh('elsewhere')"), "34");
+    }
     for nonsense in ["", "'{}'", "'no JSON'", "'1', '2'"] {
         owner.run(&carrying(nonsense));
         assert!(owner.notices().concat().contains("holds no definition"));
+        assert_eq!(db.value("SELECT result FROM closeness_tables"), "app.r");
     }
-    assert_eq!(
-        owner.value(
-            "COMMENT ON TRIGGER closeness_definition ON elsewhere IS 'mine'; SELECT closeness_refresh('elsewhere')"
-        ),
-        "34"
-    );
+    owner.fails("SELECT closeness_refresh('elsewhere')", "42809", &["closeness_replace"]);
+    assert_eq!(owner.value("SELECT closeness_refresh(closeness_replace('elsewhere', 'app.karate'))"), "34");
 }
 
 #[test]

@@ -124,7 +124,7 @@ fn bad_arguments() {
         ("closeness_directed('karate', direction => 'undirected')", "closeness_hybrid"),
         ("closeness_harmonic('karate', direction => 'roundtrip')", "closeness_hybrid"),
         ("closeness_top('karate', measure => 'harmonic', direction => 'roundtrip')", "roundtrip"),
-        ("closeness_hybrid('karate', options => '{\"eps\": 1}')", "`epsilon` or `adaptive`"),
+        ("closeness_hybrid('karate', options => '{\"eps\": 1}')", "epsilon, adaptive"),
         ("closeness_hybrid('karate', options => '{\"epsilon\": 0}')", "epsilon"),
         ("closeness_hybrid('karate', options => '{\"adaptive\": \"yes\"}')", "\"adaptive\""),
         ("closeness_hybrid('karate', options => '{\"adaptive\": true, \"epsilon\": 0.1}')", "exclude"),

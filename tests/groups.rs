@@ -61,12 +61,12 @@ fn a_groups_figures_are_those_of_its_nearest_nodes() {
 
 #[test]
 fn mistakes_are_refused() {
-    let mut db = Db::with(&format!("{PATH}; CREATE TABLE n AS SELECT 1 AS id"));
+    let mut db = Db::with(&format!("{PATH}; CREATE TABLE n AS SELECT 1 AS id, now() AS at"));
     for (call, code, word) in [
         ("closeness_group('e', 0)", "22023", "at least 1"),
         ("closeness_group('e', fixed => '{9}')", "22023", "not in the graph"),
         ("closeness_group('e', candidates => 'id')", "22023", "without nodes"),
-        ("closeness_group('e', candidates => 'id', nodes => 'n')", "42804", "boolean"),
+        ("closeness_group('e', candidates => 'at', nodes => 'n')", "42804", "boolean"),
         ("closeness_group('e', direction => 'roundtrip')", "22023", "roundtrip"),
         (r#"closeness_nearest('e', '{1}', options => '{"include_self": true}')"#, "22023", "include_self"),
         ("closeness_nearest('e')", "22004", "members"),

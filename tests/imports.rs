@@ -5,22 +5,22 @@ use std::io::Write;
 use crate::support::{Db, GRAPH_CALLS, assert_close};
 
 const CLEAN: &str = r#"options => '{"clean_ids": true}'"#;
-const PATH: [f64; 3] = [2.0 / 3.0, 1.0, 2.0 / 3.0];
+pub const PATH: [f64; 3] = [2.0 / 3.0, 1.0, 2.0 / 3.0];
 
-fn table(db: &mut Db, columns: &str, rows: &str) {
+pub fn table(db: &mut Db, columns: &str, rows: &str) {
     db.run(&format!("DROP TABLE IF EXISTS e; CREATE TABLE e ({columns}) AS VALUES {rows}"));
     db.notices();
 }
 
 #[track_caller]
-fn assert_gives(db: &mut Db, arguments: &str, expected: &[f64]) {
+pub fn assert_gives(db: &mut Db, arguments: &str, expected: &[f64]) {
     assert_close(&db.floats(&format!("SELECT closeness FROM closeness({arguments})")), expected);
     db.run(&format!("SELECT closeness_refresh(closeness_create('r', {arguments}))"));
     assert_close(&db.floats("SELECT closeness FROM r ORDER BY node; DROP TABLE r"), expected);
 }
 
 #[track_caller]
-fn assert_silent(db: &mut Db, arguments: &str, expected: &[f64]) {
+pub fn assert_silent(db: &mut Db, arguments: &str, expected: &[f64]) {
     db.notices();
     assert_gives(db, arguments, expected);
     assert_eq!(db.notices(), [""; 0]);
@@ -28,7 +28,7 @@ fn assert_silent(db: &mut Db, arguments: &str, expected: &[f64]) {
 
 /// Every function sends the same one notice, which has these words.
 #[track_caller]
-fn only_notice(db: &mut Db, arguments: &str, words: &[&str]) -> String {
+pub fn only_notice(db: &mut Db, arguments: &str, words: &[&str]) -> String {
     let mut last = String::new();
     for call in GRAPH_CALLS.iter().filter(|call| !call.contains("directed") && !call.contains("hybrid")) {
         db.notices();
@@ -45,7 +45,7 @@ fn only_notice(db: &mut Db, arguments: &str, words: &[&str]) -> String {
 }
 
 /// The arguments that a message first says to pass.
-fn advised(message: &str) -> &str {
+pub fn advised(message: &str) -> &str {
     let rest = message.split_once("pass ").unwrap().1;
     &rest[..rest.find("'. ").or(rest.rfind('\'')).unwrap() + 1]
 }
@@ -191,23 +191,24 @@ fn ids_of_two_types() {
 #[test]
 fn adjacency_lists_and_lines() {
     let db = &mut Db::new();
-    let follow_hint = |db: &mut Db, word: &str| {
+    let follow_hint = |db: &mut Db, word: &str, expected: &[f64]| {
         let hint = db.attempt("SELECT closeness('e')").unwrap_err().hint.unwrap();
         assert!(hint.contains(word), "{hint}");
-        assert_silent(db, advised(&hint), &PATH);
+        assert_silent(db, advised(&hint), expected);
     };
     table(db, "id, friends", "(1, ARRAY[2]), (2, ARRAY[1, 3])");
-    follow_hint(db, "unnest");
+    follow_hint(db, "unnest", &PATH);
     if db.offers("postgis") {
         db.run("CREATE EXTENSION postgis");
-        table(
-            db,
-            "id, name, geom",
-            "(1, 'a', 'LINESTRING(0 0, 1 0)'::geometry), (2, 'b', 'MULTILINESTRING((1 0, 2 0))')",
-        );
-        follow_hint(db, "ST_StartPoint");
+        // The second line misses the first by a millimetre, and is twice as long.
+        let in_metres = "(1, 'a', 'SRID=3763;LINESTRING(0 0, 1 0)'::geometry), (2, 'b', 'SRID=3763;MULTILINESTRING((1.001 0, 3.001 0))')";
+        table(db, "id, name, geom", in_metres);
+        follow_hint(db, "ST_StartPoint", &[0.5, 2.0 / 3.0, 0.4]);
         db.run("ALTER TABLE e DROP name");
-        follow_hint(db, "ST_StartPoint");
+        follow_hint(db, "ST_StartPoint", &[0.5, 2.0 / 3.0, 0.4]);
+        // On the equator, this many degrees are a metre.
+        db.run("UPDATE e SET geom = ST_SetSRID(ST_Scale(geom, 180 / pi() / 6378137, 1), 4326)");
+        follow_hint(db, "ST_StartPoint", &[0.5, 2.0 / 3.0, 0.4]);
     }
 }
 
@@ -239,7 +240,7 @@ fn closed_roads_other_cost_types_and_strengths() {
     let notice =
         only_notice(db, "query => 'SELECT u, v, 1 / c AS c FROM e WHERE c > 0', cost => 'c'", &["integer division"]);
     let option = notice.split_once(" with ").unwrap().1.trim_end_matches('.');
-    assert_silent(db, &format!("'e', cost => 'c', {option}"), &[1.6, 8.0 / 3.0, 2.0]);
+    assert_gives(db, &format!("'e', cost => 'c', {option}"), &[1.6, 8.0 / 3.0, 2.0]);
 }
 
 #[test]

@@ -126,3 +126,50 @@ fn endless_recursion_ends() {
     );
     db.fails("SELECT closeness('e')", "54001", &["nested"]);
 }
+
+#[test]
+fn limits_hold_if_the_library_first_loads_in_a_parallel_query() {
+    let mut db = Db::with(&format!(
+        "CREATE TABLE e AS {};
+         CREATE FUNCTION wrapped() RETURNS bigint PARALLEL RESTRICTED LANGUAGE plpgsql
+         AS 'BEGIN RETURN (SELECT count(*) FROM closeness(query => ''SELECT 1 u, 2 v'')); END'",
+        grid(100)
+    ));
+    db.run(&format!("ALTER DATABASE {} SET pg_closeness.max_memory = '7MB'", db.name));
+    let mut fresh = db.another();
+    fresh.run("SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0");
+    let query = "SELECT count(*), wrapped() FROM e";
+    assert!(fresh.rows(&format!("EXPLAIN {query}")).concat().contains("Gather"));
+    assert_eq!(fresh.rows(&format!("{query}; SHOW pg_closeness.max_memory")), ["19800|2", "7MB"]);
+}
+
+#[test]
+fn a_call_works_after_the_lock_table_has_used_up_the_spare_shared_memory() {
+    let cluster = Cluster::new("locked_up");
+    let mut db = cluster.with_extension();
+    let use_up = "SELECT pg_advisory_xact_lock(generate_series(1, 10000000))";
+    let call = "SELECT count(*) FROM closeness(query => 'SELECT 1 u, 2 v')";
+    // The lock table grows in blocks, and leaves a rest. Longer query texts in shared memory use that up.
+    let mut query_size = 1024;
+    loop {
+        db.fails(use_up, "53200", &["out of shared memory"]);
+        let rest: u32 =
+            db.value("SELECT size FROM pg_shmem_allocations WHERE off IS NOT NULL AND name IS NULL").parse().unwrap();
+        if rest < 128 {
+            break;
+        }
+        query_size += 1 + rest / 256;
+        assert!(query_size < 2048, "the rest never runs out");
+        db.run(&format!("ALTER SYSTEM SET track_activity_query_size = {query_size}"));
+        db = cluster.restart();
+    }
+    assert_eq!(db.value(call), "2");
+    assert!(db.notices().concat().contains("shared_preload_libraries"));
+    db.fails("SET statement_timeout = 1; SELECT pg_sleep(100)", "57014", &[]);
+    db.run("RESET statement_timeout");
+
+    db.run("ALTER SYSTEM SET shared_preload_libraries = 'pg_closeness'");
+    let mut db = cluster.restart();
+    db.fails(use_up, "53200", &["out of shared memory"]);
+    assert_eq!((db.value(call), db.notices()), ("2".into(), Vec::new()));
+}

@@ -1,10 +1,13 @@
 //! The extension through a real server. `make test` starts one, and each test takes a database.
 
 mod cases;
+mod catalog_races;
 mod docs;
+mod doubts;
 mod dumps;
 mod durability;
 mod errors;
+mod graph_options;
 mod groups;
 mod imports;
 mod interrupts;
@@ -19,6 +22,7 @@ mod privileges;
 mod progress;
 mod races;
 mod replacing;
+mod replication;
 mod reports;
 mod result_tables;
 mod schedules;

@@ -191,7 +191,7 @@ fn likely_mistakes_get_a_notice() {
     assert_eq!(db.value("SELECT count(*) FROM closeness('t')"), "4");
     let notices = db.notices();
     assert!(
-        notices.len() == 2 && notices[0].contains("cost => 'Length'") && notices[1].contains("\"b\" and \"b \""),
+        notices.len() == 2 && notices[1].contains("cost => 'Length'") && notices[0].contains("\"b\" and \"b \""),
         "{notices:?}"
     );
     db.run("UPDATE t SET source = trim(source); SELECT closeness('t', cost => 'length')");

@@ -95,13 +95,9 @@ fn result_tables_belong_to_their_owners() {
         other.fails(&format!("SELECT {call}"), "42501", &["must be owner"]);
     }
     assert!(other.rows("TABLE closeness_tables; TABLE closeness_definitions").is_empty());
-    for write in [
-        "UPDATE closeness_definitions SET result = 'karate'",
-        "TRUNCATE closeness_definitions",
-        "DELETE FROM closeness_definitions",
-    ] {
-        owner.fails(write, "42501", &[]);
-    }
+    owner.fails("INSERT INTO closeness_definitions (result, definition) VALUES ('karate', '{}')", "42501", &[]);
+    owner.fails("UPDATE closeness_definitions SET result = 'karate'", "55000", &[]);
+    owner.fails("TABLE closeness_internal_entries", "42501", &[]);
     owner.fails("SELECT closeness_create('pg_catalog.r', 'karate')", "42501", &[]);
 }
 

@@ -97,3 +97,57 @@ fn a_waiting_refresh_does_not_hold_up_the_session_that_it_waits_for() {
     assert_eq!(db.value("SELECT closeness_refresh('r'); COMMIT"), "34");
     assert_eq!(waiting.outcome().unwrap(), ["34"]);
 }
+
+#[test]
+fn a_key_is_widened_for_ids_that_outgrow_it() {
+    let mut db = Db::new();
+    for (narrow, wide, id, code) in [
+        ("int", "bigint", "5000000000", "22003"),
+        ("numeric(2)", "numeric(3)", "100", "22003"),
+        ("varchar(2)", "text", "100", "22001"),
+    ] {
+        db.run(&format!(
+            "CREATE TABLE e (source {narrow}, target {narrow}); INSERT INTO e VALUES (1, 2); SELECT closeness_create('r', 'e');
+             CREATE TABLE notes (node {narrow} REFERENCES r ON DELETE CASCADE); INSERT INTO notes VALUES (1);
+             ALTER TABLE e ALTER source TYPE {wide}, ALTER target TYPE {wide}"
+        ));
+        // While the ids fit, a view on the key is no obstacle.
+        db.run("CREATE VIEW v AS TABLE r; SELECT closeness_replace('r', 'e'); DROP VIEW v");
+        db.run(&format!("INSERT INTO e VALUES (2, {id})"));
+        let hint = db.fails("SELECT closeness_refresh('r')", code, &[id, "closeness_replace"]).hint.unwrap();
+        let state = format!("SELECT count(*), (SELECT count(*) FROM notes) FROM r WHERE node = '{id}'");
+        let by_hand = hint.split_once("run: ").unwrap().1;
+        assert_eq!(
+            db.rows(&format!("BEGIN; {by_hand} SELECT closeness_refresh('r'); {state}; ROLLBACK")),
+            ["3", "1|1"]
+        );
+        assert_eq!(
+            db.rows(&format!("SELECT closeness_replace('r', 'e'); {state}; DROP TABLE notes, r, e")),
+            ["r", "1|1"]
+        );
+    }
+}
+
+#[test]
+fn a_replica_identity_follows_the_key() {
+    let mut db = with_result();
+    db.run("ALTER TABLE r REPLICA IDENTITY USING INDEX r_pkey; ALTER TABLE karate ADD side int DEFAULT 1");
+    for (options, key_columns) in [(r#"{"partition_by": "side"}"#, "2"), ("{}", "1")] {
+        db.run(&format!("SELECT closeness_replace('r', 'karate', options => '{options}')"));
+        let identity = "SELECT indnatts FROM pg_index WHERE indrelid = 'r'::regclass AND indisreplident";
+        assert_eq!(db.value(identity), key_columns);
+    }
+}
+
+#[test]
+fn a_users_function_of_the_same_name_does_not_stop_the_update() {
+    let mut db = Db::bare("");
+    db.run("CREATE EXTENSION pg_closeness VERSION '0.2.0'");
+    let names = Db::new().rows("SELECT DISTINCT proname FROM pg_proc WHERE proname LIKE 'closeness%'");
+    for name in names {
+        db.run(&format!("CREATE FUNCTION {name}(point, point) RETURNS int LANGUAGE sql AS 'SELECT 1'"));
+    }
+    db.run("ALTER EXTENSION pg_closeness UPDATE");
+    let create = "closeness_create('r', 'karate'::regclass)";
+    assert_eq!(db.value(&format!("{KARATE}; SELECT closeness_refresh({create})")), "34");
+}

@@ -169,3 +169,20 @@ fn a_query_may_name_a_sequence() {
     db.run("SELECT closeness_create('r', query => 'SELECT last_value, 2 FROM s')");
     assert_eq!((db.value("SELECT closeness_refresh('r')"), db.notices()), ("2".into(), Vec::new()));
 }
+
+#[test]
+fn a_definition_keeps_the_columns_that_were_detected() {
+    let mut db = Db::with(
+        "CREATE TABLE t (sender, recipient) AS VALUES (1, 2); CREATE TABLE n (node_id) AS VALUES (3);
+         SELECT closeness_create('r', 't', nodes => 'n');
+         ALTER TABLE t ADD source int DEFAULT 7, ADD target int DEFAULT 8; ALTER TABLE n ADD id int DEFAULT 9",
+    );
+    let nodes = "SELECT string_agg(node::text, ' ' ORDER BY node) FROM r";
+    assert_eq!(db.rows(&format!("SELECT closeness_refresh('r'); {nodes}")), ["3", "1 2 3"]);
+    assert!(!db.notices().concat().contains("no longer has"));
+
+    db.run("DROP TABLE t; CREATE TABLE t (u, v) AS VALUES (4, 5)");
+    assert_eq!(db.rows(&format!("SELECT closeness_refresh('r'); {nodes}")), ["3", "3 4 5"]);
+    assert!(db.notices().concat().contains("no longer has the column \"sender\""));
+    assert_eq!(db.value("SELECT definition #>> '{detected,source}' FROM closeness_tables"), "u");
+}

@@ -104,3 +104,48 @@ fn jobs_follow_their_tables_and_the_extension() {
     );
     assert_eq!(db.value("DROP EXTENSION pg_closeness; SELECT count(*) FROM cron.job"), "0");
 }
+
+#[test]
+fn pg_cron_hears_of_jobs_that_go_in_the_role_of_a_replica() {
+    let cluster = Cluster::new("replica_role");
+    let mut db = cluster.with_extension();
+    if !db.offers("pg_cron") {
+        return;
+    }
+    db.run(&format!("CREATE EXTENSION pg_cron; {KARATE}"));
+    // pg_cron reads its jobs again when the table is invalidated, which also has this session plan again.
+    db.run("CREATE FUNCTION planned() RETURNS bool IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RAISE NOTICE ''planned''; RETURN true; END'");
+    let mut witness = db.another();
+    witness.run("PREPARE jobs AS SELECT count(*) FROM cron.job WHERE planned()");
+    db.run("SET session_replication_role = replica");
+    for removal in ["SELECT closeness_unschedule('r')", "DROP TABLE r"] {
+        db.run("SELECT closeness_schedule(closeness_replace('r', 'karate'), '0 3 1 1 *')");
+        assert_eq!(witness.value("EXECUTE jobs"), "1");
+        witness.notices();
+        db.run(removal);
+        assert_eq!((witness.value("EXECUTE jobs"), witness.notices().len()), ("0".into(), 1), "{removal}");
+    }
+}
+
+#[test]
+fn a_table_with_the_id_of_another_gets_no_hold_of_its_job() {
+    let cluster = Cluster::new("copied_id");
+    let mut db = cluster.with_extension();
+    if !db.offers("pg_cron") {
+        return;
+    }
+    let (_, mut other) = db.new_user("other");
+    other.run("CREATE TABLE copy (node int)");
+    other.run("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1");
+    db.run(&format!(
+        "CREATE EXTENSION pg_cron; {KARATE}; SELECT closeness_schedule(closeness_create('r', 'karate'), '0 3 1 1 *')"
+    ));
+    let trigger = db.value("SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgname = 'closeness_definition'");
+    other.run(&format!("{}; COMMIT", trigger.replace("ON public.r", "ON copy")));
+    assert_eq!(
+        other.value("SELECT count(*), count(job_id), closeness_unschedule('copy') FROM closeness_tables"),
+        "1|0|f"
+    );
+    assert_eq!(other.rows("SELECT * FROM closeness_internal_job('r'); DROP TABLE copy"), [""; 0]);
+    assert_eq!(db.value("SELECT count(job_id) FROM closeness_tables"), "1");
+}

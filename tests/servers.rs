@@ -43,6 +43,8 @@ fn a_read_only_role_works_on_a_hot_standby() {
         assert!(!tool.rows(&format!("SELECT {call}edges => 'karate')")).is_empty());
     }
     assert_eq!(tool.rows("SELECT closeness FROM closeness_points('dots')"), ["0.5", "0.5"]);
+    assert_eq!(tool.value("SELECT result, nodes FROM closeness_freshness"), "r|34");
+    assert_eq!(standby.connect("postgres").value("SELECT result, nodes FROM closeness_tables"), "r|34");
     standby.connect("postgres").fails("SELECT closeness_refresh('r')", "25006", &[]);
 }
 

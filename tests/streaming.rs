@@ -1,6 +1,6 @@
 //! Large results skip the tuple store, and must behave as if they did not.
 
-use crate::support::{Cluster, Db, grid, wait_until};
+use crate::support::{Cluster, Db, Process, grid, wait_until};
 
 const CALL: &str = "closeness_hybrid('e', 20)";
 const COLUMNS: &str = "node, node_text, closeness, avg_distance, reach, rel_error";
@@ -122,6 +122,26 @@ fn a_session_that_is_terminated_amid_its_rows_gives_them_back() {
         witness.wait_for("(SELECT last_value > 1 FROM scans)");
         witness.run(&format!("SELECT pg_terminate_backend({})", process.0));
         assert!(query.join().unwrap().1.is_err());
+        wait_until("the session is gone", || process.has_exited());
+    }
+    assert_eq!(witness.value(&format!("SELECT count(*) FROM {CALL}")), "22500");
+}
+
+#[test]
+fn a_session_that_is_terminated_while_it_plans_gives_its_rows_back() {
+    let cluster = Cluster::with_total_memory("planners", "32MB");
+    let mut witness = cluster.connect("postgres");
+    witness.run(&format!(
+        "CREATE TABLE e AS {}; ANALYZE e; SET work_mem = 64; SET temp_file_limit = 0; SELECT pg_advisory_lock(1);
+         CREATE FUNCTION first_node() RETURNS bigint STABLE LANGUAGE sql
+         AS $$SELECT min(node) FROM {CALL} WHERE pg_advisory_lock_shared(1 + 0 * node)::text = ''$$",
+        grid(150)
+    ));
+    for _ in 0..16 {
+        let waiting = cluster.connect("postgres").until_blocked("EXPLAIN SELECT FROM e WHERE source < first_node()");
+        let process = Process(waiting.process.0);
+        witness.run(&format!("SELECT pg_terminate_backend({})", process.0));
+        assert!(waiting.outcome().is_err());
         wait_until("the session is gone", || process.has_exited());
     }
     assert_eq!(witness.value(&format!("SELECT count(*) FROM {CALL}")), "22500");

@@ -11,7 +11,7 @@ fn the_public_surface_is_as_listed() {
          WHERE oid IN ({MEMBERS}) AND proname NOT LIKE '%internal%'
          UNION ALL
          SELECT format('%s.%s %s', relname, attname, atttypid::regtype) FROM pg_class c JOIN pg_attribute ON attrelid = c.oid
-         WHERE c.oid IN ({MEMBERS}) AND attnum > 0
+         WHERE c.oid IN ({MEMBERS}) AND attnum > 0 AND relname NOT LIKE '%internal%'
          UNION ALL
          SELECT format('%s %s, set by %s', name, coalesce(unit, vartype), context) FROM pg_settings WHERE name LIKE 'pg_closeness.%'
          ORDER BY 1"

@@ -1,8 +1,8 @@
-//! What release 0.1.0 stored works in this one.
+//! What earlier releases stored works in this one.
 
 use crate::support::{Cluster, Db, GRAPH_CALLS, KARATE, assert_close};
 
-const OLD_DUMP: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/dump-0.1.0.sql");
+const RELEASES: [&str; 2] = ["0.1.0", "0.2.0"];
 const STORED: &str = "
     SELECT closeness_create('r', 'karate'), closeness_create('h', query => 'TABLE karate', measure => 'harmonic');
     CREATE VIEW live AS SELECT node, closeness FROM closeness_hybrid('karate');
@@ -11,68 +11,83 @@ const STORED: &str = "
 const COUNTS: &str = "REFRESH MATERIALIZED VIEW kept;
     SELECT closeness_refresh('r'), closeness_refresh('h'), (SELECT count(*) FROM live), (SELECT count(*) FROM kept), count(*) FROM listed";
 
-fn first_release(mut db: Db) -> Db {
-    db.run(&format!("CREATE EXTENSION pg_closeness VERSION '0.1.0'; {KARATE}; {STORED}"));
+fn installed(release: &str, mut db: Db) -> Db {
+    db.run(&format!("CREATE EXTENSION pg_closeness VERSION '{release}'; {KARATE}; {STORED}"));
+    db
+}
+
+/// That release itself made the dump.
+fn restored(release: &str) -> Db {
+    let (db, dump) = (Db::bare(""), format!("{}/fixtures/dump-{release}.sql", env!("CARGO_MANIFEST_DIR")));
+    Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", &dump, &db.name]);
     db
 }
 
 #[test]
 fn the_library_works_before_the_update() {
-    let mut db = first_release(Db::bare(""));
-    db.run("INSERT INTO karate VALUES (34, 35)");
-    assert_eq!(db.value(COUNTS), "35|35|35|35|2");
-    for call in GRAPH_CALLS.iter().filter(|call| !call.starts_with("closeness_local")) {
-        assert!(!db.rows(&format!("SELECT {call}edges => 'karate')")).is_empty());
+    for release in RELEASES {
+        let mut db = installed(release, Db::bare(""));
+        db.run("INSERT INTO karate VALUES (34, 35)");
+        assert_eq!(db.value(COUNTS), "35|35|35|35|2");
+        assert_eq!(db.value("SELECT DISTINCT nodes, duration > '0' FROM listed"), "35|t");
+        let functions = db.rows("SELECT proname || '(' FROM pg_proc WHERE proname LIKE 'closeness%'");
+        for call in GRAPH_CALLS.iter().filter(|call| functions.iter().any(|name| call.starts_with(name))) {
+            assert!(!db.rows(&format!("SELECT {call}edges => 'karate')")).is_empty());
+        }
+        assert_eq!(db.value("DROP TABLE h; SELECT count(*) FROM closeness_definitions"), "1");
     }
-    assert_eq!(db.value("DROP TABLE h; SELECT count(*) FROM closeness_definitions"), "1");
 }
 
 #[test]
 fn tables_views_and_schedules_survive_the_update() {
-    let cluster = Cluster::new("updated");
-    let mut db = first_release(cluster.connect("postgres"));
-    let has_cron = db.offers("pg_cron");
-    if has_cron {
-        db.run("CREATE EXTENSION pg_cron; SELECT closeness_schedule('r', '0 3 1 1 *')");
-    }
-    let everything = "TABLE r; TABLE h; TABLE live; TABLE kept; SELECT * FROM listed ORDER BY result::text";
-    let before = db.rows(everything);
-    db.run("ALTER EXTENSION pg_closeness UPDATE");
-    assert_eq!(db.rows(everything), before);
-    db.run("INSERT INTO karate VALUES (34, 35)");
-    if has_cron {
-        let command = db.value("SELECT command FROM cron.job");
+    for release in RELEASES {
+        let cluster = Cluster::new(&format!("from_{release}"));
+        let mut db = installed(release, cluster.connect("postgres"));
+        let has_cron = db.offers("pg_cron");
+        let mut command = "SELECT closeness_refresh('r')".to_owned();
+        if has_cron {
+            db.run("CREATE EXTENSION pg_cron; SELECT closeness_schedule('r', '0 3 1 1 *')");
+            command = db.value("SELECT command FROM cron.job");
+        }
+        assert_eq!(db.another().value(&command), "34");
+        let everything = "TABLE r; TABLE h; TABLE live; TABLE kept; SELECT * FROM listed ORDER BY result::text";
+        let before = db.rows(everything);
+        db.run("ALTER EXTENSION pg_closeness UPDATE");
+        assert_eq!(db.rows(everything), before);
+        db.run("INSERT INTO karate VALUES (34, 35)");
         assert_eq!(db.another().value(&command), "35");
-        assert_eq!(db.value("SELECT closeness_unschedule('r')"), "t");
+        assert_eq!(db.value("SELECT closeness_unschedule('r')") == "t", has_cron);
+        assert_eq!(db.value(COUNTS), "35|35|35|35|2");
     }
-    assert_eq!(db.value(COUNTS), "35|35|35|35|2");
 }
 
 #[test]
-fn a_dump_of_the_first_release_restores_and_refreshes() {
-    let mut db = Db::bare("");
-    Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", OLD_DUMP, &db.name]);
-    assert_eq!(
-        db.rows("TABLE best; SELECT count(*) FROM live, kept; SELECT result FROM closeness_tables ORDER BY edges"),
-        ["2", "12", "app.central", "nearby"]
-    );
-    db.run("UPDATE app.streets SET metres = 100; INSERT INTO friends VALUES ('cy', 'dee')");
-    assert_eq!(db.value("SELECT closeness_refresh('app.central'), closeness_refresh('nearby')"), "4|4");
-    assert_close(&db.floats("SELECT avg_distance FROM app.central WHERE node = 1"), &[1800.0 / 7.0]);
-    assert_eq!(db.rows("SELECT closeness FROM nearby ORDER BY node"), ["1", "2", "2", "1"]);
+fn a_dump_of_each_release_restores_and_refreshes() {
+    for mut db in RELEASES.map(restored) {
+        assert_eq!(db.rows("TABLE best; SELECT count(*) FROM live, kept"), ["2", "12"]);
+        assert_eq!(db.rows("SELECT result, nodes FROM closeness_tables ORDER BY edges"), ["app.central|4", "nearby|3"]);
+        db.run("UPDATE app.streets SET metres = 100; INSERT INTO friends VALUES ('cy', 'dee')");
+        assert_eq!(db.value("SELECT closeness_refresh('app.central'), closeness_refresh('nearby')"), "4|4");
+        assert_close(&db.floats("SELECT avg_distance FROM app.central WHERE node = 1"), &[1800.0 / 7.0]);
+        assert_eq!(db.rows("SELECT closeness FROM nearby ORDER BY node"), ["1", "2", "2", "1"]);
+
+        // That refresh has noted the columns, so that another pair of ends no longer makes them ambiguous.
+        db.run("ALTER TABLE app.streets ADD u int, ADD v int");
+        assert_eq!(db.value("SELECT closeness_refresh('app.central')"), "4");
+    }
 }
 
 #[test]
-fn tables_of_the_first_release_travel_in_dumps_from_then_on() {
-    let mut updated = first_release(Db::bare(""));
-    updated.run("ALTER EXTENSION pg_closeness UPDATE");
-    let restored = Db::bare("");
-    Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", OLD_DUMP, &restored.name]);
-    for (mut from, table, rows) in [(updated, "h", "34"), (restored, "nearby", "3")] {
-        let (mut to, state) =
-            (Db::new(), format!("SELECT refreshed_at FROM closeness_tables WHERE result = '{table}'::regclass"));
-        crate::dumps::carry(&from, &["-t", table, "-t", "karate", "-t", "friends"], &to, &[]);
-        assert_eq!(to.value(&state), from.value(&state));
-        assert_eq!(to.value(&format!("SELECT closeness_refresh('{table}')")), rows);
+fn tables_of_earlier_releases_travel_in_dumps_from_then_on() {
+    for release in RELEASES {
+        let mut updated = installed(release, Db::bare(""));
+        updated.run("ALTER EXTENSION pg_closeness UPDATE");
+        for (mut from, table, rows) in [(updated, "h", "34"), (restored(release), "nearby", "3")] {
+            let mut to = Db::new();
+            let state = format!("SELECT refreshed_at FROM closeness_tables WHERE result = '{table}'::regclass");
+            crate::dumps::carry(&from, &["-t", table, "-t", "karate", "-t", "friends"], &to, &[]);
+            assert_eq!(to.value(&state), from.value(&state));
+            assert_eq!(to.value(&format!("SELECT closeness_refresh('{table}')")), rows);
+        }
     }
 }

@@ -100,3 +100,21 @@ fn ids_are_stored_as_they_are_under_any_settings() {
         db.run("ROLLBACK");
     }
 }
+
+#[test]
+fn a_trigger_may_write_to_a_table_with_a_deferred_key_whoever_refreshes() {
+    let mut db = Db::new();
+    let (_, mut owner) = db.new_user("owner");
+    owner.run(&format!(
+        "{KARATE}; SELECT closeness_create('r', 'karate');
+         CREATE TABLE members (id int PRIMARY KEY); INSERT INTO members SELECT generate_series(1, 34);
+         CREATE TABLE log (node int REFERENCES members INITIALLY DEFERRED);
+         CREATE TABLE kinds (id int PRIMARY KEY); CREATE TABLE unrelated (kind int REFERENCES kinds INITIALLY DEFERRED);
+         CREATE FUNCTION note() RETURNS trigger LANGUAGE plpgsql AS 'BEGIN INSERT INTO log VALUES (NEW.node); RETURN NULL; END';
+         CREATE TRIGGER noted AFTER INSERT ON r FOR EACH ROW EXECUTE FUNCTION note(); {REORDER}"
+    ));
+    // The caller's own checks stay deferred, before the refresh and after it.
+    db.run("BEGIN; INSERT INTO unrelated VALUES (1); SELECT closeness_refresh('r'); INSERT INTO log VALUES (99)");
+    db.run("INSERT INTO kinds VALUES (1); INSERT INTO members VALUES (99); COMMIT");
+    assert_eq!(db.value("SELECT count(*) > 1 FROM log"), "t");
+}

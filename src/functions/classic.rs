@@ -38,7 +38,7 @@ fn exact(call: &Call) -> Result<Datum> {
     let input = arguments::plain_input(call)?;
     with_workers(call, |workers, rows| {
         let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, Work::Closeness(Method::Exact))?;
-        let nodes = ids.find_all(workers, "for_nodes", &wanted)?;
+        let nodes = ids.find_all(workers, "for_nodes", &wanted, &input.options)?;
         let scores = workers.run(|| estimate::closeness_of(&graph, &nodes))?;
         drop(graph);
         write_nodes(workers, rows, ids, nodes.len(), move |row| (nodes[row] as usize, scores[row].cells()));

@@ -6,6 +6,7 @@ use pgrx::pg_sys::Datum;
 use super::arguments::{self, choice, required_count};
 use super::methods;
 use super::scores::Recipe;
+use crate::input::Input;
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 
@@ -25,5 +26,6 @@ fn all_nodes(call: &Call, with_scale: fn(f64) -> Decay, scale: f64) -> Result<Da
     let decay = methods::decay(with_scale, scale, input.direction)?;
     let (name, k) = (call.required("method", Call::text)?, required_count(call, "k")?);
     let (decay, method) = methods::decay_method(decay, &name, k, &arguments::method_options(call)?)?;
-    Recipe::Decay(decay, method).return_rows(call, &input)
+    let recipe = Recipe::Decay(decay, method);
+    recipe.return_rows(call, &Input { radius: recipe.radius(), ..input })
 }

@@ -7,9 +7,13 @@ use pgrx::pg_sys::Datum;
 use super::arguments::{self, wrong_direction};
 use super::output::{each_row, with_workers};
 use crate::input::{Input, Loaded, Names};
+use crate::postgres::boundary::notice;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 use crate::postgres::{Code, Failure, Result};
+
+/// Nearly every street network has a few stray nodes, which are not worth a NOTICE.
+const TOLERATED_UNSERVED: f64 = 0.01;
 
 export!(closeness_group, pg_finfo_closeness_group, group);
 export!(closeness_nearest, pg_finfo_closeness_nearest, nearest);
@@ -29,9 +33,11 @@ fn group(call: &Call) -> Result<Datum> {
     let seed = arguments::seed(call)?;
     with_workers(call, |workers, rows| {
         let Loaded { graph, names: Names { ids, .. }, candidates, .. } = input.load(workers, Work::Group)?;
-        let fixed = fixed.map(|fixed| ids.find_all(workers, "fixed", &fixed)).transpose()?;
+        let fixed = fixed.map(|fixed| ids.find_all(workers, "fixed", &fixed, &input.options)).transpose()?;
         let fixed = fixed.as_deref().unwrap_or_default();
+        let total_weight = graph.total_weight();
         let members = workers.run(move || estimate::group(graph, n, fixed, candidates.as_deref(), seed))?;
+        remark_on_shortfalls(&input, &members, members.len() - fixed.len(), n, total_weight);
         let mean = |members: &[Member]| {
             let served: f64 = members.iter().map(|member| member.served).sum();
             Cell::from((served > 0.0).then(|| members.iter().map(|member| member.distance_sum).sum::<f64>() / served))
@@ -49,6 +55,26 @@ fn group(call: &Call) -> Result<Datum> {
     })
 }
 
+fn remark_on_shortfalls(input: &Input, members: &[Member], chosen: usize, n: usize, total_weight: f64) {
+    if chosen < n && total_weight > 0.0 {
+        let hint = match input.candidates {
+            Some(_) => "Mark more nodes as candidates, or pass a smaller n.",
+            None => "Pass a smaller n.",
+        };
+        notice(format!("n is {n}, but only {chosen} of the nodes can be chosen"), hint);
+    }
+    let served: f64 = members.iter().map(|member| member.served).sum::<f64>() + 0.0;
+    if served < (1.0 - TOLERATED_UNSERVED) * total_weight {
+        let unit = if input.arguments.node_weight.is_some() { "of the nodes' weight" } else { "nodes" };
+        let message =
+            format!("the group reaches only {served} of {total_weight} {unit}, and its distances leave out the rest");
+        notice(
+            message,
+            "closeness_nearest shows who is not reached. Check the direction and the candidates, or pass a larger n.",
+        );
+    }
+}
+
 fn nearest(call: &Call) -> Result<Datum> {
     let missing = || {
         let hint = "Pass their ids, as in members => ARRAY[17, 4093].";
@@ -57,7 +83,7 @@ fn nearest(call: &Call) -> Result<Datum> {
     let (input, members) = (input(call)?, call.array("members").ok_or_else(missing)?);
     with_workers(call, |workers, rows| {
         let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, Work::Nearest)?;
-        let members = ids.find_all(workers, "members", &members)?;
+        let members = ids.find_all(workers, "members", &members, &input.options)?;
         let nearest = workers.run(move || estimate::nearest(graph, &members))?;
         each_row(workers, nearest.len(), |node| {
             ids.with_cells(node, |number, text| match nearest[node] {

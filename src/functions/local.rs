@@ -5,7 +5,7 @@ use pgrx::pg_sys::Datum;
 
 use super::output::{Measured, with_workers, write_nodes};
 use super::{arguments, methods};
-use crate::input::{Loaded, Names};
+use crate::input::{Input, Loaded, Names};
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 use crate::postgres::values::Content;
@@ -17,11 +17,15 @@ export!(closeness_local, pg_finfo_closeness_local, local);
 
 fn local(call: &Call) -> Result<Datum> {
     let (input, radii) = (arguments::plain_input(call)?, radii(call)?);
+    let input = Input { radius: radii.iter().copied().rfind(|radius| radius.is_finite()), ..input };
     methods::require_one_way("local closeness", input.direction)?;
     with_workers(call, |workers, rows| {
         let work = Work::Local { radii: radii.len() };
         let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, work)?;
-        let nodes = call.array("for_nodes").map(|wanted| ids.find_all(workers, "for_nodes", &wanted)).transpose()?;
+        let nodes = call
+            .array("for_nodes")
+            .map(|wanted| ids.find_all(workers, "for_nodes", &wanted, &input.options))
+            .transpose()?;
         let scores = workers.run(|| estimate::local(&graph, &radii, nodes.as_deref()))?;
         drop(graph);
         write_nodes(workers, rows, ids, scores.len(), move |row| {

@@ -2,10 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::arguments::{self, DIRECTIONS, Options, choice};
+use super::arguments::{self, DIRECTIONS, choice};
 use super::methods::{self, DECAYS, DEFAULT_K, DEFAULT_TOLERANCE, WithScale};
 use super::scores::{Field, Recipe};
-use crate::input::{GraphArguments, Input};
+use crate::input::{GraphArguments, Input, Options};
 use crate::postgres::call::Call;
 use crate::postgres::{Failure, Result};
 
@@ -45,7 +45,7 @@ impl MeasureArguments {
             method: word("method")?,
             tolerance: call.required("tolerance", Call::float)?,
             seed: call.required("seed", Call::integer)?,
-            options: arguments::options(call)?,
+            options: Options::of(call)?,
         })
     }
 
@@ -84,7 +84,7 @@ impl MeasureArguments {
             }
             Measure::Local => {
                 methods::require_one_way("local closeness", direction)?;
-                options.expect_none()?;
+                options.expect_only(&[])?;
                 methods::radius("scale", self.scale).map(Recipe::Local)
             }
             Measure::Decay(_) if has_tolerance => Err(Failure::invalid(
@@ -97,7 +97,9 @@ impl MeasureArguments {
                 Ok(Recipe::Decay(decay, method))
             }
         };
-        Ok((input, recipe?))
+        let recipe = recipe?;
+        let may_lack_radius = matches!(recipe, Recipe::Local(1.0));
+        Ok((Input { radius: recipe.radius(), may_lack_radius, ..input }, recipe))
     }
 
     fn kind(&self) -> Result<Measure> {

@@ -2,9 +2,9 @@
 
 use closeness_engine::estimate::{Decay, DecayMethod, Limited, Method, Ranks, Threshold};
 use closeness_engine::graph::Direction;
-use serde::Deserialize;
 
-use super::arguments::{Options, choice, wrong_direction};
+use super::arguments::{choice, wrong_direction};
+use crate::input::Options;
 use crate::postgres::boundary::notice;
 use crate::postgres::{Failure, Result};
 
@@ -70,26 +70,20 @@ pub fn radius(subject: &str, radius: f64) -> Result<f64> {
 }
 
 pub fn with_options(method: Method, options: &Options) -> Result<Method> {
-    #[derive(Deserialize)]
-    #[serde(deny_unknown_fields)]
-    struct HybridOptions {
-        epsilon: Option<f64>,
-        #[serde(default)]
-        adaptive: bool,
-    }
-    let Method::Hybrid(k, default) = method else { return options.expect_none().map(|()| method) };
+    let Method::Hybrid(k, default) = method else { return options.expect_only(&[]).map(|()| method) };
     let known = "The hybrid's options are epsilon (above 0, at most 1) and adaptive (true or false).";
-    let threshold = match options.parse(known)? {
-        HybridOptions { epsilon: None, adaptive: false } => default,
-        HybridOptions { epsilon: None, adaptive: true } => Threshold::Adaptive,
-        HybridOptions { epsilon: Some(_), adaptive: true } => {
+    options.expect_only(&["epsilon", "adaptive"])?;
+    let threshold = match (options.get::<f64>("epsilon", known)?, options.get("adaptive", known)?.unwrap_or(false)) {
+        (None, false) => default,
+        (None, true) => Threshold::Adaptive,
+        (Some(_), true) => {
             return Err(Failure::invalid(
                 "the options epsilon and adaptive exclude each other",
                 "Leave one out: adaptive picks an epsilon for each node.",
             ));
         }
-        HybridOptions { epsilon: Some(epsilon), .. } if epsilon > 0.0 && epsilon <= 1.0 => Threshold::Epsilon(epsilon),
-        HybridOptions { epsilon: Some(epsilon), .. } => {
+        (Some(epsilon), _) if epsilon > 0.0 && epsilon <= 1.0 => Threshold::Epsilon(epsilon),
+        (Some(epsilon), _) => {
             return Err(Failure::invalid(format!("the option epsilon is out of range: {epsilon}"), known));
         }
     };
@@ -124,19 +118,15 @@ pub fn require_one_way(subject: &str, direction: Direction) -> Result<()> {
 }
 
 pub fn decay_method(decay: Decay, name: &str, k: usize, options: &Options) -> Result<(Limited, DecayMethod)> {
-    #[derive(Deserialize)]
-    #[serde(deny_unknown_fields)]
-    struct DecayOptions {
-        tolerance: Option<f64>,
-        radius: Option<f64>,
-        t: Option<f64>,
-        ranks: Option<String>,
-    }
     let balls = DecayMethod::Balls { k, t: None, ranks: Ranks::Permutation };
     let method =
         choice("method", name, &[("auto", DecayMethod::Auto { k }), ("rrb", balls), ("exact", DecayMethod::Exact)])?;
     let known = "The options are radius; with method => 'auto', tolerance; and with 'rrb', t (above 0) and ranks (\"permutation\" or \"independent\").";
-    let DecayOptions { tolerance, radius: limit, t, ranks } = options.parse(known)?;
+    options.expect_only(&["tolerance", "radius", "t", "ranks"])?;
+    let tolerance: Option<f64> = options.get("tolerance", known)?;
+    let limit: Option<f64> = options.get("radius", known)?;
+    let t: Option<f64> = options.get("t", known)?;
+    let ranks: Option<String> = options.get("ranks", known)?;
     let decay = decay.within(radius("the option radius", limit.unwrap_or(f64::INFINITY))?);
     if method != balls && (t.is_some() || ranks.is_some()) {
         return Err(Failure::invalid(format!("method '{name}' takes neither the option t nor ranks"), known));

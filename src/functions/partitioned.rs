@@ -19,7 +19,7 @@ fn partitioned(call: &Call) -> Result<Datum> {
         return Err(Failure::invalid("partition_by is given twice", "Leave the option out; it is for result tables."));
     }
     with_workers(call, |workers, rows| {
-        let (names, scores) = recipe.run(workers, input.load(workers, recipe.work())?, arguments.seed())?;
+        let (names, scores) = recipe.run(workers, &input, input.load(workers, recipe.work())?, arguments.seed())?;
         let ((part_ids, parts), mut part) = (names.parts.as_ref().expect("the input is split"), 0);
         each_row(workers, parts.ids.len(), |node| {
             while parts.starts[part + 1] as usize <= node {

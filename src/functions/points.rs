@@ -7,7 +7,7 @@ use super::arguments::{self, choice, required_count};
 use super::methods;
 use super::output::{with_workers, write_all, write_ending_in_node, write_nodes};
 use super::scores::note_errors;
-use crate::input::PointSet;
+use crate::input::{Options, PointSet};
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
@@ -20,7 +20,7 @@ fn closeness(call: &Call) -> Result<Datum> {
     let (k, seed) = (required_count(call, "k")?, arguments::seed(call)?);
     let symmetric: Vec<_> = methods::METHODS.into_iter().filter(|&(name, _)| name != "reachability").collect();
     let method = choice("method", &call.required("method", Call::text)?, &symmetric)?(k);
-    let method = methods::with_options(method, &arguments::options(call)?)?;
+    let method = methods::with_options(method, &Options::of(call)?)?;
     with_workers(call, |workers, rows| {
         let (scores, ids) =
             PointSet::load(call, workers)?.compute(workers, |space| points::closeness(space, method, seed))?;
@@ -32,7 +32,7 @@ fn closeness(call: &Call) -> Result<Datum> {
 
 fn sample(call: &Call) -> Result<Datum> {
     let (k, seed) = (required_count(call, "k")?, arguments::seed(call)?);
-    arguments::options(call)?.expect_none()?;
+    Options::of(call)?.expect_only(&[])?;
     with_workers(call, |workers, rows| {
         let (sample, ids) = PointSet::load(call, workers)?.compute(workers, |space| points::sample(space, k, seed))?;
         write_nodes(workers, rows, ids, sample.len(), move |row| {
@@ -44,7 +44,7 @@ fn sample(call: &Call) -> Result<Datum> {
 
 fn summary(call: &Call) -> Result<Datum> {
     let (k, seed) = (required_count(call, "k")?, arguments::seed(call)?);
-    arguments::options(call)?.expect_none()?;
+    Options::of(call)?.expect_only(&[])?;
     with_workers(call, |workers, rows| {
         let (summary, ids) =
             PointSet::load(call, workers)?.compute(workers, |space| points::summary(space, k, seed))?;

@@ -7,7 +7,7 @@ use pgrx::pg_sys::Datum;
 
 use super::arguments;
 use super::output::{with_workers, write_all};
-use crate::input::{Input, Loaded, Names, passing};
+use crate::input::{Input, Loaded, Names};
 use crate::postgres::Result;
 use crate::postgres::boundary::notice;
 use crate::postgres::call::Call;
@@ -52,7 +52,17 @@ impl Recipe {
         }
     }
 
-    pub fn run(self, workers: &Workers, Loaded { graph, names, .. }: Loaded, seed: u64) -> Result<(Names, Scores)> {
+    /// The largest finite distance among its arguments.
+    pub fn radius(self) -> Option<f64> {
+        match self {
+            Recipe::Classic(_) => None,
+            Recipe::Decay(decay, _) => decay.scale(),
+            Recipe::Local(radius) => Some(radius).filter(|&radius| radius < f64::MAX),
+        }
+    }
+
+    pub fn run(self, workers: &Workers, input: &Input, loaded: Loaded, seed: u64) -> Result<(Names, Scores)> {
+        let Loaded { graph, names, .. } = loaded;
         let scores = workers.run(|| match self {
             Recipe::Classic(method) => estimate::closeness(&graph, method, seed).map(Scores::Classic),
             Recipe::Decay(decay, method) => estimate::decay(&graph, decay, method, seed).map(Scores::Decay),
@@ -61,7 +71,7 @@ impl Recipe {
         match &scores {
             Scores::Classic(scores) => {
                 note_errors(workers, scores.iter().map(|score| score.rel_error));
-                remark_on_islander(workers, &graph, &names, |node| scores[node].closeness)?;
+                remark_on_islander(workers, input, &graph, &names, |node| scores[node].closeness)?;
             }
             Scores::Decay(scores) => note_errors(workers, scores.iter().map(|score| score.rel_error)),
             Scores::Local(_) => {}
@@ -73,7 +83,7 @@ impl Recipe {
     pub fn return_rows(self, call: &Call, input: &Input) -> Result<Datum> {
         let seed = arguments::seed(call)?;
         with_workers(call, |workers, rows| {
-            let (Names { ids, .. }, scores) = self.run(workers, input.load(workers, self.work())?, seed)?;
+            let (Names { ids, .. }, scores) = self.run(workers, input, input.load(workers, self.work())?, seed)?;
             match scores {
                 Scores::Classic(scores) => write_all(workers, rows, ids, scores),
                 Scores::Decay(scores) => write_all(workers, rows, ids, scores),
@@ -114,18 +124,29 @@ pub fn note_errors(workers: &Workers, errors: impl ExactSizeIterator<Item = f64>
 
 pub fn remark_on_islander(
     workers: &Workers,
+    input: &Input,
     graph: &Graph,
     names: &Names,
     score: impl Fn(usize) -> f64 + Send,
 ) -> Result<()> {
-    if let Some(found) = names.with_starts(|starts| workers.run(move || estimate::islander(graph, starts, score)))? {
-        let message = format!(
-            "the node {} ranks first by its short edges, though it reaches only {} of the others, and the largest component has {} nodes",
-            names.ids.show(names.id_of(found.node as usize) as u32),
-            found.reached,
-            found.largest_component
-        );
-        notice(message, &format!("To leave such islands out, pass {}.", passing("largest_component", true)));
-    }
+    let found = names.with_starts(|starts| workers.run(move || estimate::islander(graph, starts, score)))?;
+    let Some(found) = found else { return Ok(()) };
+    let leaving_out = |value: serde_json::Value| {
+        format!("To leave such islands out, pass {}.", input.options.passing("largest_component", value))
+    };
+    // Without a large strong component, as in an acyclic graph, the plain option would leave next to nothing.
+    let (size, hint) = if 2 * found.largest_strong_component > found.largest_component {
+        (found.largest_strong_component, leaving_out(true.into()))
+    } else if !found.is_in_largest_component {
+        (found.largest_component, leaving_out("weak".into()))
+    } else {
+        (found.largest_component, "To rank only nodes that reach many, filter the rows of closeness() by reach.".into())
+    };
+    let message = format!(
+        "the node {} ranks first by its short edges, though it reaches only {} of the others, and the largest component has {size} nodes",
+        names.ids.show(names.id_of(found.node as usize) as u32),
+        found.reached,
+    );
+    notice(message, &hint);
     Ok(())
 }

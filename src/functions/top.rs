@@ -25,12 +25,9 @@ fn top(call: &Call) -> Result<Datum> {
         let Loaded { graph, names, .. } = input.load(workers, Work::Top)?;
         let ranking = workers.run(|| estimate::top(&graph, n, measure, seed))?;
         if let (Some(first), Measure::Closeness) = (ranking.first(), measure) {
-            remark_on_islander(
-                workers,
-                &graph,
-                &names,
-                |node| if node as u64 == first.node { first.score } else { 0.0 },
-            )?;
+            remark_on_islander(workers, &input, &graph, &names, |node| {
+                if node as u64 == first.node { first.score } else { 0.0 }
+            })?;
         }
         each_row(workers, ranking.len(), |row| {
             names.ids.with_cells(ranking[row].node as usize, |number, text| {

@@ -46,7 +46,7 @@ impl Table {
 impl GraphArguments {
     pub fn of(call: &Call) -> Result<Self> {
         let name = |argument| {
-            call.relation(argument)
+            call.oid(argument)
                 .map(|oid| Ok::<_, Failure>(Table { name: QualifiedName::of(oid)?, oid: Some(oid) }))
                 .transpose()
         };

@@ -7,6 +7,7 @@ use crate::postgres::{Code, Failure, Result};
 
 /// What a column of node ids may be called, without its blanks and underscores.
 const ID_NAMES: [&str; 8] = ["id", "nodeid", "node", "vertexid", "vertex", "vid", "osmid", "idnode"];
+pub const NODE_WORDS: [&str; 3] = ["node", "vertex", "junction"];
 
 /// A name without what a CSV import may add: a byte-order mark, also one read as LATIN1, and spaces.
 pub fn bare(name: &str) -> String {
@@ -26,6 +27,16 @@ pub fn words(name: &str) -> Vec<String> {
     };
     let words = characters.chunk_by(are_joined).filter(|word| word[0].is_alphanumeric());
     words.map(|word| word.iter().collect::<String>().to_lowercase()).collect()
+}
+
+pub fn is_id_like(name: &str) -> bool {
+    ID_NAMES.contains(&words(name).concat().as_str())
+}
+
+/// Whether a name says that its column holds nodes, and not just any ids.
+pub fn speaks_of_node(name: &str) -> bool {
+    let name = words(name).concat();
+    NODE_WORDS.iter().any(|word| name.contains(word)) || (is_id_like(&name) && name != "id")
 }
 
 impl<'a> Source<'a> {

@@ -6,7 +6,7 @@ use pgrx::pg_sys;
 use super::columns::bare;
 use super::ends::SIDES;
 use super::reading::Reading;
-use super::{IdKind, passing};
+use super::{GraphOptions, IdKind};
 use crate::postgres::boundary::notice;
 use crate::postgres::failure::spelt_out;
 use crate::postgres::values::Type;
@@ -28,7 +28,8 @@ pub fn handle(
         return Ok((id_type, labels, listed));
     }
     let (control, charset, cleans) = (workers.control(), text::charset(), clean_ids == Some(true));
-    let columns = reading.edges.ends.columns.into_iter().chain(reading.nodes.iter().map(|(nodes, _)| nodes.id()));
+    let columns =
+        reading.edges.columns.ends.columns.into_iter().chain(reading.nodes.iter().map(|(nodes, _)| nodes.id()));
     let mut names: Vec<_> = columns.map(|column| text::to_bytes(&bare(&column.name))).collect();
     names.extend(SIDES.iter().flat_map(|side| &side[..3]).chain(&["dst", "to"]).map(|name| name.as_bytes().to_vec()));
     let survey = |labels: &Labels| workers.run(|| Survey::new(control, labels, charset, &names));
@@ -39,7 +40,7 @@ pub fn handle(
         let cut = workers.run(|| found.drop_missing(control, &mut labels, rows, cleans))?;
         listed = listed.saturating_sub(before - rows.listed().len());
         let message = format!("the id {example} is taken as missing, like NULL, so {cut} of the edge rows lost an end");
-        notice(message, &format!("To keep it as a node, pass {}.", passing("clean_ids", false)));
+        notice(message, &format!("To keep it as a node, pass {}.", reading.input.options.passing("clean_ids", false)));
     }
     if cleans && workers.run(|| found.merge(control, &mut labels, rows))? {
         if matches!(labels, Labels::Integers(_)) {
@@ -52,12 +53,18 @@ pub fn handle(
     let (twins, header) = workers.run(|| {
         Ok((if twins { found.twins(control, &labels)? } else { Vec::new() }, found.header(control, header)?))
     })?;
-    report(&found, &labels, &twins, header);
+    report(&reading.input.options, &found, &labels, &twins, header);
     Ok((id_type, labels, listed))
 }
 
-fn report(found: &Survey, labels: &Labels, twins: &[(Difference, [u32; 2])], header: Option<[u32; 2]>) {
-    let (clean, keep) = (passing("clean_ids", true), "Set to false, that option silences this.");
+fn report(
+    options: &GraphOptions,
+    found: &Survey,
+    labels: &Labels,
+    twins: &[(Difference, [u32; 2])],
+    header: Option<[u32; 2]>,
+) {
+    let (clean, keep) = (options.passing("clean_ids", true), "Set to false, that option silences this.");
     if let Some([a, b]) = header.map(|pair| pair.map(|node| show(labels, node))) {
         let message = match a == b {
             true => format!("the id {a} looks like the header of a file, and counts as a node"),

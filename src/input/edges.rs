@@ -1,105 +1,222 @@
 //! Reads the edge rows.
 
-use closeness_engine::graph::Direction;
-use closeness_engine::load::Costs;
+use closeness_engine::load::{Costs, Id, Repeats};
 
 use super::ends::Ends;
 use super::feed::Sink;
+use super::flags::{Flag, FlagReader};
 use super::numbers::{self, NumberReader, Role};
+use super::options::Repeated;
+use super::sample::Sample;
 use super::source::{Scan, Source};
-use super::{GraphArguments, GraphOptions, IdReader, passing, unused_costs};
+use super::{IdReader, Input, doubts};
 use crate::postgres::boundary::notice;
 use crate::postgres::catalog::Column;
-use crate::postgres::failure::quoted;
 use crate::postgres::page::{MOST_ROWS, Page, Taker};
-use crate::postgres::values::Row;
-use crate::postgres::{Failure, Result, text};
+use crate::postgres::text::{identifier, literal};
+use crate::postgres::values::{Row, Value};
+use crate::postgres::{Failure, Result};
 use crate::runtime::Workers;
 
-/// From one cost in this many on, zeros are suspect.
-const MANY_ZEROS: u64 = 4;
 const NO_ARC: f64 = -1.0;
 
-pub struct Edges<'a> {
-    /// Its rows have the two ends, the costs that there are, and the part.
-    pub scan: Scan<'a>,
+/// The columns of the edges that a call uses.
+pub struct EdgeColumns<'a> {
+    pub source: Source<'a>,
     pub ends: Ends<'a>,
+    /// None, the cost, or the cost and the reverse cost.
+    pub costs: Vec<&'a Column>,
+    /// The column that the option `one_way` or `two_way` names.
+    pub flag: Option<&'a Column>,
     pub part: Option<&'a Column>,
-    costs: Vec<(&'a Column, NumberReader)>,
 }
 
-/// Counts of rows.
+pub struct Edges<'a> {
+    pub columns: EdgeColumns<'a>,
+    /// Its rows start with [`EdgeColumns::used`].
+    pub scan: Scan<'a>,
+    input: &'a Input,
+    cost_readers: Vec<NumberReader>,
+    flag_reader: Option<FlagReader>,
+}
+
+/// The arcs that a row stands for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ways {
+    There,
+    Back,
+    Both,
+}
+
 #[derive(Default)]
-pub struct Oddities {
+pub struct RowCounts {
     pub whole: u64,
     pub zero_costs: u64,
-    pub half_empty: u64,
-    pub empty: u64,
-    pub without_part: u64,
-    pub skipped_nodes: u64,
+    half_empty: u64,
+    empty: u64,
+    without_part: u64,
+}
+
+impl Ways {
+    /// `means_one_way` tells whether a yes means one way, or both.
+    pub fn of(flag: Flag, means_one_way: bool) -> Self {
+        match flag {
+            Flag::Reversed => Ways::Back,
+            _ if (flag == Flag::Yes) == means_one_way => Ways::There,
+            _ => Ways::Both,
+        }
+    }
+}
+
+impl<'a> EdgeColumns<'a> {
+    fn find(source: Source<'a>, input: &Input) -> Result<Self> {
+        let (arguments, options) = (&input.arguments, &input.options);
+        let part = source.optional_column("partition_by", input.partition_by.as_deref())?;
+        let ends = Ends::find(source, input.names_of_ends(source), part)?;
+        let cost = source.optional_column("cost", arguments.cost.as_deref())?;
+        let reverse_cost = source.optional_column("reverse_cost", arguments.reverse_cost.as_deref())?;
+        let one_way = source.optional_column("one_way", options.one_way.as_deref())?;
+        let two_way = source.optional_column("two_way", options.two_way.as_deref())?;
+        let refuse = |message: &str, hint: &str| Err(Failure::invalid(message, hint));
+        match (cost, options.repeated) {
+            _ if [reverse_cost, one_way, two_way].iter().flatten().count() > 1 => refuse(
+                "reverse_cost and the options one_way and two_way exclude each other",
+                "Keep one of them. With reverse_cost, a negative cost already closes a way.",
+            ),
+            (None, _) if reverse_cost.is_some() => {
+                refuse("reverse_cost is given without cost", "Pass cost too, with the length from source to target.")
+            }
+            (None, Some(Repeated::Sum)) => refuse(
+                "the option repeated is \"sum\", but no cost is given",
+                "Pass cost. To take the number of a pair's rows as its strength, set that option to \"count\".",
+            ),
+            (Some(_), Some(Repeated::Count)) => refuse(
+                "the option repeated is \"count\", but a cost is given",
+                "Leave cost out. To add the costs up, set that option to \"sum\".",
+            ),
+            _ => {
+                let costs = cost.into_iter().chain(reverse_cost).collect();
+                Ok(EdgeColumns { source, ends, costs, flag: one_way.or(two_way), part })
+            }
+        }
+    }
+
+    /// The two ends, and then the costs, the flag and the part, as far as there are any.
+    pub fn used(&self) -> Vec<&'a Column> {
+        self.ends.columns.into_iter().chain(self.costs.iter().copied()).chain(self.flag).chain(self.part).collect()
+    }
+
+    pub fn unused(&self) -> impl Iterator<Item = &'a Column> + use<'a> {
+        let used = self.used();
+        self.source.columns().iter().filter(move |column| used.iter().all(|used| used.index != column.index))
+    }
+
+    /// For hints: the argument `query` for these columns, with what `replace` makes of some of them.
+    /// They keep their names and their order, so that the other arguments can stay as they are.
+    pub fn as_query(&self, replace: impl Fn(&Column) -> Option<String>) -> String {
+        let mut used = self.used();
+        used.sort_by_key(|column| column.index);
+        used.dedup_by_key(|column| column.index);
+        let item = |column: &&Column| match replace(column) {
+            Some(expression) => format!("{expression} AS {}", identifier(&column.name)),
+            None => identifier(&column.name),
+        };
+        let items: Vec<_> = used.iter().map(item).collect();
+        format!("query => {}", literal(&format!("SELECT {} FROM {} AS given", items.join(", "), self.source.as_sql())))
+    }
 }
 
 impl<'a> Edges<'a> {
-    pub fn new(source: Source<'a>, arguments: &GraphArguments, partition_by: Option<&str>) -> Result<Self> {
-        let part = source.optional_column("partition_by", partition_by)?;
-        let ends = Ends::find(source, [arguments.source.as_deref(), arguments.target.as_deref()], part)?;
-        let cost = source.optional_column("cost", arguments.cost.as_deref())?;
-        let reverse_cost = source.optional_column("reverse_cost", arguments.reverse_cost.as_deref())?;
-        if cost.is_none() && reverse_cost.is_some() {
-            return Err(Failure::invalid(
-                "reverse_cost is given without cost",
-                "Pass cost too, with the length from source to target.",
-            ));
-        }
-        let role = if reverse_cost.is_some() { Role::OneOfTwoCosts } else { Role::Cost };
-        let given = ["cost", "reverse_cost"].into_iter().zip(cost.into_iter().chain(reverse_cost));
-        let costs = given
-            .map(|(name, column)| Ok((column, NumberReader::for_column(name, column, role)?)))
-            .collect::<Result<_>>()?;
-        let columns: Vec<_> = ends.columns.into_iter().chain(cost).chain(reverse_cost).chain(part).collect();
-        Ok(Edges { scan: source.scan_of(&columns)?, ends, part, costs })
+    pub fn new(source: Source<'a>, input: &'a Input) -> Result<Self> {
+        let columns = EdgeColumns::find(source, input)?;
+        let role = if columns.costs.len() == 2 { Role::OneOfTwoCosts } else { Role::Cost };
+        let named_costs = ["cost", "reverse_cost"].into_iter().zip(&columns.costs);
+        let cost_readers = named_costs.map(|(name, cost)| NumberReader::for_column(name, cost, role));
+        let option = if input.options.one_way.is_some() { "one_way" } else { "two_way" };
+        Ok(Edges {
+            cost_readers: cost_readers.collect::<Result<_>>()?,
+            flag_reader: columns.flag.map(|flag| FlagReader::new(option, flag, true)).transpose()?,
+            scan: source.scan_of(&columns.used(), &doubts::suspects_among_edges(&columns, input))?,
+            columns,
+            input,
+        })
     }
 
-    /// Sends a notice where the columns in use may not be the ones meant.
-    pub fn remark_on_columns(&self, direction: Direction, options: GraphOptions) {
-        let source = self.scan.source;
-        if self.ends.is_order_guessed && !direction.is_symmetric() {
-            let [from, to] = self.ends.columns.map(|column| &column.name);
-            let message =
-                format!("the edges of {} are taken to lead from {} to {}", source.name(), quoted(from), quoted(to));
-            let [from, to] = [from, to].map(|name| text::literal(name));
-            notice(
-                message,
-                &format!("For the other way, pass source => {to}, target => {from}. Naming the ends silences this."),
-            );
-        }
-        match &self.costs[..] {
-            [] => unused_costs::name_cost(
-                source,
-                &self.ends.columns.into_iter().chain(self.part).collect::<Vec<_>>(),
-                options,
-            ),
-            [(cost, _)] if direction != Direction::Undirected => unused_costs::name_reverse_cost(source, cost),
-            _ => {}
-        }
-    }
-
+    /// Rows that are counted each carry a strength of 1.
     pub fn costs(&self) -> Costs {
-        [Costs::None, Costs::Forward, Costs::BothWays][self.costs.len()]
+        match self.cost_readers.len() {
+            0 if self.input.options.repeated != Some(Repeated::Count) => Costs::None,
+            2 => Costs::BothWays,
+            _ => Costs::Forward,
+        }
+    }
+
+    pub fn repeats(&self) -> Repeats {
+        match self.input.options.repeated {
+            None | Some(Repeated::Shortest) => Repeats::KeepShortest,
+            Some(Repeated::Sum) if !self.input.options.cost_is_strength => Repeats::AddLengths,
+            Some(Repeated::Sum | Repeated::Count) => Repeats::AddStrengths,
+        }
     }
 
     pub fn read(
         &self,
         workers: &Workers,
         [ids, parts]: [&IdReader; 2],
-        are_strengths: bool,
         sink: &mut impl Sink,
-    ) -> Result<Oddities> {
-        let mut seen = Oddities::default();
+    ) -> Result<(RowCounts, Sample)> {
+        let mut counts = RowCounts::default();
         let (ends, costs) = ([[0; 2]; MOST_ROWS], [[1.0; 2]; MOST_ROWS]);
-        self.scan
-            .run(workers, Reader { edges: self, ids, parts, are_strengths, sink, seen: &mut seen, ends, costs })?;
-        Ok(seen)
+        let sample =
+            self.scan.run(workers, Reader { edges: self, ids, parts, sink, counts: &mut counts, ends, costs })?;
+        Ok((counts, sample))
+    }
+
+    /// The lengths there and back, which are 1 where no column has them.
+    #[inline(always)]
+    fn lengths(&self, row: &Row) -> Result<[f64; 2]> {
+        let mut lengths = [1.0; 2];
+        for (way, reader) in self.cost_readers.iter().enumerate() {
+            let value = row.get(2 + way);
+            let number = reader.read(value).map_err(|failure| self.advise(failure, value))?;
+            let is_strength = self.input.options.cost_is_strength && number >= 0.0;
+            let length = if is_strength { number.abs().recip() } else { number };
+            lengths[way] = if length.is_finite() { length } else { NO_ARC };
+        }
+        Ok(lengths)
+    }
+
+    #[inline(always)]
+    fn ways(&self, row: &Row) -> Result<Ways> {
+        let Some(reader) = &self.flag_reader else { return Ok(Ways::There) };
+        let flag = reader.read(row.get(2 + self.cost_readers.len()))?;
+        // An undirected edge leads both ways as it is, and a second copy would be added to the first.
+        Ok(if self.input.direction.has_arcs() {
+            Ways::of(flag, self.input.options.one_way.is_some())
+        } else {
+            Ways::There
+        })
+    }
+
+    /// Gives a cost's failure the hint that suits what the cost means here.
+    #[cold]
+    fn advise(&self, failure: Failure, value: Option<Value>) -> Failure {
+        let columns = &self.columns;
+        let for_costs = |template: &str| {
+            columns.as_query(|column| {
+                let is_cost = columns.costs.iter().any(|cost| cost.index == column.index);
+                is_cost.then(|| template.replace('#', &numbers::as_float(column)))
+            })
+        };
+        let is_negative = value.is_some_and(|value| value.display().trim_start().starts_with('-'));
+        let hint = if value.is_none() && columns.costs.len() == 2 {
+            format!("If NULL means that this way is closed, pass {}.", for_costs("coalesce(#, -1)"))
+        } else if is_negative && self.input.options.cost_is_strength {
+            format!("A strength must be 0 or more. To take the others as no tie, pass {}.", for_costs("greatest(#, 0)"))
+        } else {
+            return failure;
+        };
+        failure.reworded("", &hint)
     }
 }
 
@@ -107,9 +224,8 @@ struct Reader<'a, S> {
     edges: &'a Edges<'a>,
     ids: &'a IdReader,
     parts: &'a IdReader,
-    are_strengths: bool,
     sink: &'a mut S,
-    seen: &'a mut Oddities,
+    counts: &'a mut RowCounts,
     /// Room for a page.
     ends: [[u32; 2]; MOST_ROWS],
     costs: [[f64; 2]; MOST_ROWS],
@@ -118,37 +234,36 @@ struct Reader<'a, S> {
 impl<S: Sink> Taker for Reader<'_, S> {
     #[inline(always)]
     fn row(&mut self, row: &Row) -> Result<()> {
-        let Reader { edges, ids, parts, are_strengths, sink, seen, .. } = self;
-        let part = match edges.part {
-            None => None,
-            Some(_) => {
-                let Some(part) = parts.read(row.get(2 + edges.costs.len()))? else {
-                    seen.without_part += 1;
-                    return Ok(());
-                };
-                Some(part)
+        let Reader { edges, ids, parts, sink, counts, .. } = self;
+        let mut part = None;
+        if edges.columns.part.is_some() {
+            part = parts.read(row.get(edges.scan.used - 1))?;
+            if part.is_none() {
+                counts.without_part += 1;
+                return Ok(());
             }
-        };
+        }
         match (ids.read(row.get(0))?, ids.read(row.get(1))?) {
             (Some(source), Some(target)) => {
-                let mut costs = [1.0; 2];
-                for (index, (cost, (_, reader))) in costs.iter_mut().zip(&edges.costs).enumerate() {
-                    let number = reader.read(row.get(2 + index))?;
-                    let length = if *are_strengths && number >= 0.0 { number.abs().recip() } else { number };
-                    *cost = if length.is_finite() { length } else { NO_ARC };
+                let lengths = edges.lengths(row)?;
+                counts.whole += 1;
+                counts.zero_costs += u64::from(lengths[0] == 0.0 && source != target);
+                match edges.ways(row)? {
+                    Ways::There => add_edge(*sink, part, [source, target], lengths),
+                    Ways::Back => add_edge(*sink, part, [target, source], lengths),
+                    Ways::Both => {
+                        add_edge(*sink, part, [source, target], lengths)?;
+                        add_edge(*sink, part, [target, source], lengths)
+                    }
                 }
-                seen.whole += 1;
-                seen.zero_costs += u64::from(costs[0] == 0.0 && source != target);
-                part.map_or(Ok(()), |part| sink.part(part, true))?;
-                sink.edge(source, target, costs)
             }
             (Some(end), None) | (None, Some(end)) => {
-                seen.half_empty += 1;
+                counts.half_empty += 1;
                 part.map_or(Ok(()), |part| sink.part(part, false))?;
                 sink.node(end, None, false)
             }
             (None, None) => {
-                seen.empty += 1;
+                counts.empty += 1;
                 Ok(())
             }
         }
@@ -158,19 +273,26 @@ impl<S: Sink> Taker for Reader<'_, S> {
         let (ids, ends, costs) = (self.ids, &mut self.ends[..page.len()], &mut self.costs[..page.len()]);
         let read_end = |end| page.read(end, ends.iter_mut().map(|ends| &mut ends[end]), |id| ids.read_small(id));
         let read_cost = |way| page.read(2 + way, costs.iter_mut().map(|costs| &mut costs[way]), numbers::usual);
-        let is_plain = self.edges.part.is_none() && !self.are_strengths;
-        if !(is_plain && (0..2).all(read_end) && (0..self.edges.costs.len()).all(read_cost)) {
+        let columns = &self.edges.columns;
+        let is_plain = columns.part.is_none() && columns.flag.is_none() && !self.edges.input.options.cost_is_strength;
+        if !(is_plain && (0..2).all(read_end) && (0..columns.costs.len()).all(read_cost)) {
             return Ok(false);
         }
-        self.seen.whole += page.len() as u64;
+        self.counts.whole += page.len() as u64;
         self.sink.edges(ends, costs).map(|()| true)
     }
 }
 
-impl Oddities {
-    pub fn report(&self, edges: &Edges, options: GraphOptions) {
-        let (&Oddities { whole, zero_costs, half_empty, empty, without_part, skipped_nodes }, name) =
-            (self, edges.scan.source.name());
+#[inline(always)]
+fn add_edge(sink: &mut impl Sink, part: Option<Id>, [source, target]: [Id; 2], lengths: [f64; 2]) -> Result<()> {
+    part.map_or(Ok(()), |part| sink.part(part, true))?;
+    sink.edge(source, target, lengths)
+}
+
+impl RowCounts {
+    pub fn report_incomplete(&self, source: Source) {
+        let &RowCounts { half_empty, empty, without_part, .. } = self;
+        let name = source.name();
         if half_empty + empty > 0 {
             let counts =
                 format!("{half_empty} with one added the other end as a node, and {empty} with two were skipped");
@@ -178,20 +300,6 @@ impl Oddities {
         }
         if without_part > 0 {
             notice(format!("{without_part} of the rows of {name} had a NULL part, and were skipped"), "");
-        }
-        if skipped_nodes > 0 {
-            notice(
-                format!("{skipped_nodes} of the rows of nodes had a missing id or a NULL part, and were skipped"),
-                "",
-            );
-        }
-        if zero_costs > 0 && zero_costs * MANY_ZEROS >= whole && !options.cost_is_strength {
-            let message = format!("the cost {} is 0 in {zero_costs} of {whole} rows", quoted(&edges.costs[0].0.name));
-            let hint = format!(
-                "1 / count is 0 by integer division. Write 1.0 / count, or pass the count as cost with {}.",
-                passing("cost_is_strength", true)
-            );
-            notice(message, &hint);
         }
     }
 }

@@ -1,8 +1,8 @@
 //! Which two columns are the ends of the edges.
 
-use super::columns::{bare, names, words};
-use super::shapes;
+use super::columns::{NODE_WORDS, bare, names, words};
 use super::source::Source;
+use super::{IdKind, shapes};
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
 use crate::postgres::{Code, Failure, Result};
@@ -39,6 +39,10 @@ pub const SIDES: [&[&str]; 2] = [
 ];
 /// These tell the ends from other columns, but hardly their order.
 const NUMBERINGS: [[&str; 3]; 2] = [["1", "2", "3"], ["a", "b", "c"]];
+/// What transport models put before "node" for the two ends. They say too little alone.
+const NODE_SIDES: [[&str; 2]; 5] = [["f", "t"], ["init", "term"], ["tail", "head"], ["i", "j"], ["a", "b"]];
+/// What pandas and R call the row numbers that they write into a file.
+const ROW_LABELS: [&str; 5] = ["", "index", "unnamed0", "level0", "rowid"];
 const ID_WORDS: [&str; 9] = ["id", "node", "nodeid", "vertex", "vid", "key", "code", "user", "userid"];
 /// What else has a start and an end.
 const NO_IDS: [&str; 26] = [
@@ -73,6 +77,8 @@ const NO_IDS: [&str; 26] = [
 pub struct Ends<'a> {
     pub columns: [&'a Column; 2],
     pub is_order_guessed: bool,
+    /// Another pair, whose names speak of nodes while those of the chosen one do not.
+    pub rival: Option<[&'a Column; 2]>,
 }
 
 type Given<'a> = [Option<&'a Column>; 2];
@@ -82,7 +88,7 @@ impl<'a> Ends<'a> {
     pub fn find(source: Source<'a>, names: [Option<&str>; 2], part: Option<&Column>) -> Result<Self> {
         let given = [source.optional_column(ROLES[0], names[0])?, source.optional_column(ROLES[1], names[1])?];
         let ends = match given {
-            [Some(source), Some(target)] => Ends { columns: [source, target], is_order_guessed: false },
+            [Some(source), Some(target)] => Ends { columns: [source, target], is_order_guessed: false, rival: None },
             _ => guess(source, given, part)?,
         };
         if ends.columns[0].index == ends.columns[1].index {
@@ -96,16 +102,30 @@ impl<'a> Ends<'a> {
 fn guess<'a>(source: Source<'a>, given: Given<'a>, part: Option<&Column>) -> Result<Ends<'a>> {
     let free: Vec<_> =
         source.columns().iter().filter(|column| part.is_none_or(|part| part.index != column.index)).collect();
-    let (mut pairs, mut is_order_guessed) = (by_usual_names(source, given)?, false);
+    let (mut is_order_guessed, mut rival) = (false, None);
+    let mut pairs = by_usual_names(source, given)?;
     if pairs.is_empty() {
         pairs = by_words(&free, given);
+        let has_id_word = |column: &&Column| words(&column.name).iter().any(|word| ID_WORDS.contains(&word.as_str()));
+        if let [chosen] = pairs[..]
+            && !chosen.iter().any(has_id_word)
+        {
+            let is_other = |pair: &[&Column; 2]| pair[0].index != chosen[0].index && pair[1].index != chosen[1].index;
+            rival = by_node_words(&free, given).map(|ends| ends.columns).filter(is_other);
+        }
     }
     if pairs.is_empty() {
         (pairs, is_order_guessed) = (by_order(&free, given), given.iter().all(Option::is_none));
     }
+    if pairs.is_empty() {
+        if let Some(ends) = by_node_words(&free, given) {
+            return Ok(ends);
+        }
+        pairs = by_order(without_row_label(&free), given);
+    }
     let hint = "Name them with source => '...' and target => '...'.";
     match pairs[..] {
-        [columns] => Ok(Ends { columns, is_order_guessed }),
+        [columns] => Ok(Ends { columns, is_order_guessed, rival }),
         [] => {
             let message = format!("cannot tell which columns of {} are source and target", source.name());
             let hint = shapes::hint(source).map_or(hint.into(), |shape| format!("{hint} {shape}"));
@@ -174,6 +194,38 @@ fn by_order<'a>(columns: &[&'a Column], given: Given<'a>) -> Vec<[&'a Column; 2]
     best(pairs, given)
 }
 
+/// The only two columns that are called a node and one word more, like `init_node` and `term_node`.
+fn by_node_words<'a>(columns: &[&'a Column], given: Given<'a>) -> Option<Ends<'a>> {
+    let other_word = |column: &'a Column| {
+        let mut words = words(&column.name);
+        words.retain(|word| word != "id");
+        let name = words.concat();
+        let rest = NODE_WORDS.iter().find_map(|node| name.strip_suffix(node).or(name.strip_prefix(node)))?;
+        (!rest.is_empty() && words.len() <= 2 && may_be_id(column, &words)).then(|| (column, rest.to_owned()))
+    };
+    let found: Vec<_> = columns.iter().copied().filter_map(other_word).collect();
+    let [(first, first_word), (second, second_word)] = &found[..] else { return None };
+    let are_integers = [first, second].iter().all(|column| IdKind::of(column.of) == IdKind::Integer);
+    let (pair, is_order_guessed) = match [first_word.as_str(), second_word.as_str()] {
+        [a, b] if NODE_SIDES.contains(&[a, b]) => ([*first, *second], false),
+        [a, b] if NODE_SIDES.contains(&[b, a]) => ([*second, *first], false),
+        _ if are_integers => ([*first, *second], true),
+        _ => return None,
+    };
+    best(vec![(pair, 0)], given).pop().map(|columns| Ends { columns, is_order_guessed, rival: None })
+}
+
+fn without_row_label<'a, 'b>(columns: &'b [&'a Column]) -> &'b [&'a Column] {
+    match columns {
+        [first, rest @ ..] if ROW_LABELS.contains(&words(&first.name).concat().as_str()) => rest,
+        // Beside an id, two other columns may as well be a node's attributes, so they must be numbered.
+        [first, second, ..] if bare(&first.name) == "id" && without_side(&second.name, &["1"]).is_some() => {
+            &columns[1..]
+        }
+        _ => columns,
+    }
+}
+
 /// The pairs of the lowest rank among those that agree with the given ends.
 fn best<'a, Rank: Ord + Copy>(mut pairs: Vec<([&'a Column; 2], Rank)>, given: Given) -> Vec<[&'a Column; 2]> {
     let agrees = |pair: &[&Column; 2]| (0..2).all(|end| given[end].is_none_or(|given| given.index == pair[end].index));
@@ -183,7 +235,7 @@ fn best<'a, Rank: Ord + Copy>(mut pairs: Vec<([&'a Column; 2], Rank)>, given: Gi
 }
 
 /// The name's other words, if one of them is a mark. An unquoted `FromNodeId` has lost its capitals.
-fn without_side(name: &str, marks: &[&str]) -> Option<Vec<String>> {
+pub fn without_side(name: &str, marks: &[&str]) -> Option<Vec<String>> {
     let mut words = words(name);
     let rest_of = |word: &str| {
         let rests = marks.iter().flat_map(|mark| [word.strip_prefix(mark), word.strip_suffix(mark)]).flatten();

@@ -1,13 +1,15 @@
 //! From the rows that were read to the graph that the options ask for.
 
 use closeness_engine::estimate::Work;
-use closeness_engine::graph::{Graph, largest_components};
+use closeness_engine::graph::{Direction, Graph, largest_components};
 use closeness_engine::load::{Counts, Parts, Rows};
 use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys::Oid;
 
+use super::doubts::Evidence;
+use super::options::Largest;
 use super::reading::Reading;
-use super::{Ids, Input, dirt, feed, mismatches, passing};
+use super::{Detected, Ids, Input, dirt, doubts, feed};
 use crate::postgres::Result;
 use crate::postgres::boundary::notice;
 use crate::runtime::Workers;
@@ -19,6 +21,7 @@ pub struct Loaded {
     pub candidates: Option<Buffer<u8>>,
     /// The relations that the input names.
     pub inputs: Vec<Oid>,
+    pub detected: Detected,
 }
 
 /// What users call the nodes.
@@ -51,7 +54,8 @@ impl Input {
         let is_nearby =
             matches!(work, Work::Local { .. }) || matches!(work, Work::Decay(decay, _) if decay.counts_own_weight());
         if is_nearby && self.options.include_self.is_none() && self.arguments.node_weight.is_some() {
-            let hint = format!("Pass {} to count it, or false to silence this.", passing("include_self", true));
+            let hint =
+                format!("Pass {} to count it, or false to silence this.", self.options.passing("include_self", true));
             notice("a node's own weight does not count for it, unless the option include_self is set".into(), &hint);
         }
         Ok(loaded)
@@ -67,15 +71,16 @@ fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
         }
         other => other?,
     };
-    if input.options.largest_component {
-        let kept =
-            names.with_starts(|starts| workers.run(|| largest_components(control, &rows, input.direction, starts)))?;
+    if let Some(largest) = input.options.largest_component {
+        let direction = if largest == Largest::Weak { Direction::Undirected } else { input.direction };
+        let kept = names.with_starts(|starts| workers.run(|| largest_components(control, &rows, direction, starts)))?;
         weights = workers.run(|| rows.keep(control, &kept).and_then(|_| select(control, weights, &kept)))?;
         match &mut names.parts {
             Some((_, parts)) => workers.run(|| parts.keep(control, &kept))?,
             None => names.ids.keep(workers, &kept)?,
         }
     }
+    rows.set_repeats(reading.edges.repeats());
     let starts = names.parts.as_ref().map(|(_, parts)| &*parts.starts);
     let (graph, candidates) = workers.run(|| {
         let candidates = input.candidates.is_some().then(|| rows.marked(control)).transpose()?;
@@ -83,15 +88,20 @@ fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
         Ok((if let Some(starts) = starts { graph.in_parts(starts)? } else { graph }, candidates))
     })?;
     let graph = graph.including_self(input.options.include_self == Some(true));
-    Ok(Loaded { graph, names, candidates, inputs: reading.relations_named() })
+    doubts::check_graph(workers, reading, &graph, &names)?;
+    Ok(Loaded { graph, names, candidates, inputs: reading.relations_named(), detected: reading.detected() })
 }
 
 /// The rows in terms of the final nodes, with those nodes' names and weights.
 fn numbered(workers: &Workers, reading: &Reading, work: Work) -> Result<(Rows, Names, Option<Buffer<f64>>)> {
-    let (control, has_weights) = (workers.control(), reading.input.arguments.node_weight.is_some());
-    let ([(mut rows, labels), (mut part_rows, part_labels)], (listed, oddities)) =
+    let control = workers.control();
+    let ([(mut rows, labels), (mut part_rows, part_labels)], mut seen) =
         feed::load(workers, reading.edges.costs(), |feed| reading.read(workers, feed))?;
-    oddities.report(&reading.edges, reading.input.options);
+    seen.edge_rows.report_incomplete(reading.edges.columns.source);
+    if seen.skipped_nodes > 0 {
+        let skipped = seen.skipped_nodes;
+        notice(format!("{skipped} of the rows of nodes had a missing id or a NULL part, and were skipped"), "");
+    }
     let (edge_rows, node_rows) = (rows.edge_count(), rows.listed().len());
     let id_bytes = labels.bytes(2 * edge_rows + node_rows);
     let arcs = if reading.input.arguments.reverse_cost.is_some() { 2 * edge_rows } else { edge_rows };
@@ -103,11 +113,13 @@ fn numbered(workers: &Workers, reading: &Reading, work: Work) -> Result<(Rows, N
 
     let part_ids = reading.part_type.map(|of| Ids::new(workers, of, part_labels, &mut part_rows)).transpose()?;
     rows.set_parts(part_rows);
-    let (id_type, labels, listed) = dirt::handle(workers, reading, labels, &mut rows, listed)?;
+    let (id_type, labels, listed) = dirt::handle(workers, reading, labels, &mut rows, seen.listed)?;
+    seen.listed = listed;
     let ids = Ids::new(workers, id_type, labels, &mut rows)?.trimming(reading.input.options.clean_ids == Some(true));
-    mismatches::check(workers, reading, &rows, &ids, listed)?;
+    Evidence { workers, reading, seen: &seen, rows: &rows, ids: &ids }.check()?;
     let weigh = |rows: &Rows, show: &dyn Fn(u32) -> String| {
-        has_weights.then(|| super::nodes::weights(workers, rows, show)).transpose()
+        let weighted = reading.nodes.as_ref().filter(|(nodes, _)| nodes.has_weights());
+        weighted.map(|(nodes, _)| nodes.weights(workers, rows, show)).transpose()
     };
     let Some(part_ids) = part_ids else {
         let weights = weigh(&rows, &|node| ids.show(node))?;

@@ -4,7 +4,7 @@ use closeness_engine::load::Id;
 use closeness_engine::load::spelling::{Charset, NoInteger, integer, is_placeholder};
 use pgrx::pg_sys;
 
-use super::options::passing;
+use super::GraphOptions;
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
 use crate::postgres::values::{Comparer, Content, Storage, Type, Value};
@@ -42,6 +42,8 @@ pub struct IdReader {
     pub base: Type,
     is_string: bool,
     clean_ids: Option<bool>,
+    /// For hints: the argument that sets `clean_ids`.
+    how_to_clean: Option<String>,
     charset: Charset,
 }
 
@@ -56,12 +58,13 @@ impl IdReader {
             base: id_type.base(),
             is_string: id_type.is_string(),
             clean_ids: None,
+            how_to_clean: None,
             charset: text::charset(),
         }
     }
 
-    pub fn cleaning(self, clean_ids: Option<bool>) -> Self {
-        IdReader { clean_ids, ..self }
+    pub fn cleaning(self, options: &GraphOptions) -> Self {
+        IdReader { clean_ids: options.clean_ids, how_to_clean: Some(options.passing("clean_ids", true)), ..self }
     }
 
     /// `None` for a missing id. Where all ids are text, blank ones are left to a look at the distinct ids.
@@ -94,9 +97,9 @@ impl IdReader {
         }
         match (self.kind, integer(trimmed)) {
             (IdKind::Integer, _) if trimmed.eq_ignore_ascii_case(b"nan") => Ok(None),
-            (IdKind::Integer, Err(NoInteger::NoNumber)) => Err(no_such_id(value, trimmed, "integers")),
+            (IdKind::Integer, Err(NoInteger::NoNumber)) => Err(self.no_such_id(value, trimmed, "integers")),
             (IdKind::Uuid, _) => {
-                self.convert(value)?.map(Some).ok_or_else(|| no_such_id(value, trimmed, "of the type uuid"))
+                self.convert(value)?.map(Some).ok_or_else(|| self.no_such_id(value, trimmed, "of the type uuid"))
             }
             _ => self.convert(value),
         }
@@ -129,16 +132,17 @@ impl IdReader {
             _ => Id::Bytes(value.text_form()),
         }))
     }
-}
 
-#[cold]
-fn no_such_id(value: Value, trimmed: &[u8], others: &str) -> Failure {
-    let hint = match is_placeholder(trimmed) || trimmed.is_empty() {
-        true => format!("If it stands for a missing id, pass {}.", passing("clean_ids", true)),
-        false => "If that row is a file's header, delete it. If ids may be any text, cast the other id columns to text in a view or in query.".into(),
-    };
-    let message = format!("the id {} is text, but the ids of another column are {others}", quoted(&value.display()));
-    Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, message, hint)
+    #[cold]
+    fn no_such_id(&self, value: Value, trimmed: &[u8], others: &str) -> Failure {
+        let hint = match self.how_to_clean.as_ref().filter(|_| is_placeholder(trimmed) || trimmed.is_empty()) {
+            Some(cleaning) => format!("If it stands for a missing id, pass {cleaning}."),
+            None => "If that row is a file's header, delete it. If ids may be any text, cast the other id columns to text in a view or in query.".into(),
+        };
+        let message =
+            format!("the id {} is text, but the ids of another column are {others}", quoted(&value.display()));
+        Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, message, hint)
+    }
 }
 
 #[cold]

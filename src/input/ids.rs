@@ -4,7 +4,7 @@ use closeness_engine::Buffer;
 use closeness_engine::load::{Id, Labels, Rows};
 use pgrx::pg_sys;
 
-use super::{IdKind, IdReader};
+use super::{GraphOptions, IdKind, IdReader};
 use crate::postgres::boundary::check_for_interrupts;
 use crate::postgres::call::Array;
 use crate::postgres::failure::quoted;
@@ -20,12 +20,14 @@ pub struct Ids {
     reader: IdReader,
     labels: Labels,
     trims: bool,
+    /// The hashes of the ids that `largest_component` has dropped.
+    dropped: Option<Buffer<u64>>,
 }
 
 impl Ids {
     /// Merges and orders ids that only PostgreSQL can compare, and renumbers `rows` to match.
     pub fn new(workers: &Workers, id_type: Type, labels: Labels, rows: &mut Rows) -> Result<Self> {
-        let mut ids = Ids { id_type, reader: IdReader::new(id_type), labels, trims: false };
+        let mut ids = Ids { id_type, reader: IdReader::new(id_type), labels, trims: false, dropped: None };
         if ids.kind() == IdKind::Compared {
             ids.merge_equal(workers, rows)?;
         }
@@ -40,7 +42,14 @@ impl Ids {
     /// Keeps these ascending nodes.
     pub fn keep(&mut self, workers: &Workers, nodes: &[u32]) -> Result<()> {
         let (control, labels) = (workers.control(), &mut self.labels);
-        workers.run(|| labels.select(control, nodes))
+        let dropped = workers.run(|| {
+            let mut kept = nodes.iter().peekable();
+            let others = (0..labels.len()).filter(|&node| kept.next_if_eq(&&(node as u32)).is_none());
+            let dropped = Buffer::collect(control, others.map(|node| labels.get(node).hash()))?;
+            labels.select(control, nodes).map(|()| dropped)
+        })?;
+        self.dropped = Some(dropped);
+        Ok(())
     }
 
     pub fn len(&self) -> usize {
@@ -90,7 +99,13 @@ impl Ids {
     }
 
     /// The distinct nodes that an argument lists, ascending.
-    pub fn find_all(&self, workers: &Workers, argument: &str, wanted: &Array) -> Result<Buffer<u32>> {
+    pub fn find_all(
+        &self,
+        workers: &Workers,
+        argument: &str,
+        wanted: &Array,
+        options: &GraphOptions,
+    ) -> Result<Buffer<u32>> {
         let (mut listed, mut scratch) = (Buffer::<u8>::zeroed(workers.control(), self.len())?, Memory::new());
         for element in wanted.elements() {
             check_for_interrupts();
@@ -101,15 +116,13 @@ impl Ids {
                     "Remove it with array_remove(..., NULL).",
                 )
             })?;
-            let node = scratch.within(|| read_only(|| self.find_written(value)))?.ok_or_else(|| {
-                let message =
-                    format!("{argument} holds the id {}, which is not in the graph", quoted(&value.display()));
-                Failure::invalid(
-                    message,
-                    "Pass ids that occur in the edges, or list isolated nodes with nodes => '...'.",
-                )
-            })?;
-            listed[node as usize] = 1;
+            match scratch.within(|| read_only(|| self.find_written(value))) {
+                Ok(Some(node)) => listed[node as usize] = 1,
+                // A value that cannot be an id of this graph is not one of them either.
+                Ok(None) | Err(_) if options.skips_unknown_ids => {}
+                Ok(None) => return Err(self.unknown(argument, value, options)),
+                Err(failure) => return Err(failure),
+            }
             scratch.reset();
         }
         Ok(Buffer::collect(workers.control(), (0..self.len() as u32).filter(|&node| listed[node as usize] == 1))?)
@@ -121,6 +134,29 @@ impl Ids {
             return Ok(self.search(value.converted(&self.reader.base)));
         }
         Ok(self.reader.convert(value)?.and_then(|id| self.labels.find(id)))
+    }
+
+    /// The node that a value of a sample stands for, whose column has the type `of`.
+    pub fn find_spelt(&self, spelling: &[u8], of: Type) -> Option<u32> {
+        // Only a type's own output is sure to be valid input for it.
+        if self.kind() == IdKind::Compared && (of.base().oid != self.reader.base.oid || spelling.is_empty()) {
+            return None;
+        }
+        Memory::new().within(|| self.find_written(Type::plain(pg_sys::TEXTOID).parse(spelling)).ok()?)
+    }
+
+    #[cold]
+    fn unknown(&self, argument: &str, value: Value, options: &GraphOptions) -> Failure {
+        let hash = read_only(|| self.reader.convert(value)).ok().flatten().map(Id::hash);
+        let is_dropped = self.dropped.as_ref().zip(hash).is_some_and(|(dropped, hash)| dropped.contains(&hash));
+        let (cause, remedy) = match is_dropped {
+            true => ("lies outside the largest component", "To keep it, leave the option largest_component out."),
+            false => ("is not in the graph", "If it is an isolated node, list it with nodes => '...'."),
+        };
+        Failure::invalid(
+            format!("{argument} holds the id {}, which {cause}", quoted(&value.display())),
+            format!("To leave such ids out, pass {}. {remedy}", options.passing("unknown_ids", "skip")),
+        )
     }
 
     fn find_written(&self, value: Value) -> Result<Option<u32>> {

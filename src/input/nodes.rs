@@ -2,15 +2,16 @@
 
 use closeness_engine::load::Rows;
 use closeness_engine::{Buffer, Error};
-use pgrx::pg_sys;
 
-use super::IdReader;
 use super::feed::Sink;
+use super::flags::{Flag, FlagReader};
 use super::numbers::{NumberReader, Role};
 use super::source::Source;
+use super::{IdReader, doubts};
+use crate::postgres::boundary::notice;
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::failure::quoted;
-use crate::postgres::values::{Content, Row};
+use crate::postgres::values::Row;
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
 
@@ -18,29 +19,26 @@ pub struct Nodes<'a> {
     pub source: Source<'a>,
     /// The id, then the weight if there is one, and then the others.
     pub columns: Vec<&'a Column>,
+    pub is_id_given: bool,
     weight: Option<NumberReader>,
-    /// Places in `columns`.
-    candidates: Option<usize>,
+    /// With places in `columns`.
+    candidates: Option<(usize, FlagReader)>,
     part: Option<usize>,
 }
 
 impl<'a> Nodes<'a> {
     pub fn new(relation: &'a Relation, id_argument: &str, id: Option<&str>, weight: Option<&str>) -> Result<Self> {
-        let source = Source::Relation(relation);
+        let (source, is_id_given) = (Source::Relation(relation), id.is_some());
         let (id, weight) = (source.id_column(id_argument, id)?, source.optional_column("node_weight", weight)?);
-        let reader = weight.map(|column| NumberReader::for_column("node_weight", column, Role::Plain)).transpose()?;
+        let reader = weight.map(|column| NumberReader::for_column("node_weight", column, Role::Weight)).transpose()?;
         let columns = [id].into_iter().chain(weight).collect();
-        Ok(Nodes { source, columns, weight: reader, candidates: None, part: None })
+        Ok(Nodes { source, columns, is_id_given, weight: reader, candidates: None, part: None })
     }
 
     pub fn with_candidates(mut self, name: Option<&str>) -> Result<Self> {
         let column = self.source.optional_column("candidates", name)?;
-        if let Some(column) = column.filter(|column| column.of.base().oid != pg_sys::BOOLOID) {
-            let message = format!("candidates {} has the type {}", quoted(&column.name), column.of.name());
-            let hint = "Name a boolean column. A view can make one by a cast or a comparison.";
-            return Err(Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, message, hint));
-        }
-        self.candidates = self.add(column);
+        let reader = column.map(|column| FlagReader::new("candidates", column, false)).transpose()?;
+        self.candidates = self.add(column).zip(reader);
         Ok(self)
     }
 
@@ -75,26 +73,31 @@ impl<'a> Nodes<'a> {
             sink.part(part, false)?;
         }
         let weight = self.weight.as_ref().map(|reader| reader.read(row.get(1))).transpose()?;
-        let is_candidate = self.candidates.and_then(|place| row.get(place));
-        sink.node(id, weight, is_candidate.is_some_and(|value| matches!(value.content(), Content::Text(b"t"))))?;
+        let candidate = self.candidates.as_ref().map(|(place, reader)| reader.read(row.get(*place))).transpose()?;
+        sink.node(id, weight, candidate == Some(Flag::Yes))?;
         Ok(true)
+    }
+
+    /// `show` gives a node's id for a message.
+    pub fn weights(&self, workers: &Workers, rows: &Rows, show: &dyn Fn(u32) -> String) -> Result<Buffer<f64>> {
+        let control = workers.control();
+        let found = workers.run(|| Ok(rows.node_weights(control)))?.map_err(|error| match error {
+            Error::TwoWeights { node, first, second } => Failure::new(
+                Code::ERRCODE_CARDINALITY_VIOLATION,
+                format!("nodes lists the id {} with two weights, {first} and {second}", show(node)),
+                doubts::summing_hint(self),
+            ),
+            other => other.into(),
+        })?;
+        if let Some(node) = found.repeated {
+            let message = format!("nodes lists the id {} several times, and its weight counts once", show(node));
+            notice(message, &doubts::summing_hint(self));
+        }
+        Ok(found.weights)
     }
 
     fn add(&mut self, column: Option<&'a Column>) -> Option<usize> {
         self.columns.push(column?);
         Some(self.columns.len() - 1)
     }
-}
-
-/// `show` gives a node's id for a message.
-pub fn weights(workers: &Workers, rows: &Rows, show: &dyn Fn(u32) -> String) -> Result<Buffer<f64>> {
-    let control = workers.control();
-    workers.run(|| Ok(rows.node_weights(control)))?.map_err(|error| match error {
-        Error::TwoWeights { node, first, second } => Failure::new(
-            Code::ERRCODE_CARDINALITY_VIOLATION,
-            format!("nodes lists the id {} with two weights, {first} and {second}", show(node)),
-            "List each node once, for example through a view with GROUP BY.",
-        ),
-        other => other.into(),
-    })
 }

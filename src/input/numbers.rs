@@ -1,7 +1,10 @@
 //! Costs, weights and distances, from any type that holds a number.
 
+use closeness_engine::load::spelling::is_placeholder;
 use closeness_engine::runtime::{MAX_MAGNITUDE, MIN_MAGNITUDE};
 
+use super::flags::{Flag, is_boolean};
+use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
 use crate::postgres::values::{Content, Storage, Type, Value};
 use crate::postgres::{Code, Failure, Result, text};
@@ -9,6 +12,8 @@ use crate::postgres::{Code, Failure, Result, text};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Role {
     Plain,
+    /// It may be true or false.
+    Weight,
     /// It may be infinite.
     Cost,
     /// It may be negative too.
@@ -25,6 +30,26 @@ pub fn holds_numbers(of: Type) -> bool {
     !matches!(of.storage, Storage::Uuid | Storage::Other)
 }
 
+/// For hints: SQL for the number that a column is read as.
+pub fn as_float(column: &Column) -> String {
+    let name = text::identifier(&column.name);
+    match column.of.storage {
+        Storage::Interval | Storage::Time => format!("extract(epoch FROM {name})::float8"),
+        Storage::Money => format!("{name}::numeric::float8"),
+        Storage::Float4 => format!("{name}::text::float8"),
+        _ => format!("{name}::float8"),
+    }
+}
+
+/// The shortest decimal that a `real` stands for, which is what PostgreSQL shows. Its binary value
+/// is further from that than the rounding that a radius allows for: 0.1 would be 0.10000000149.
+fn as_written(real: f32) -> f64 {
+    if !real.is_finite() {
+        return real.into();
+    }
+    zmij::Buffer::new().format_finite(real).parse().expect("a float's own text")
+}
+
 /// A positive number of the most usual types, which suits every role.
 #[inline(always)]
 pub fn usual(value: Value) -> Option<f64> {
@@ -34,7 +59,7 @@ pub fn usual(value: Value) -> Option<f64> {
 
 impl NumberReader {
     pub fn new(what: String, of: Type, role: Role) -> Result<Self> {
-        if !holds_numbers(of) {
+        if !(holds_numbers(of) || (role == Role::Weight && is_boolean(of))) {
             let hint = "Use a number, an interval, or text that holds a number.";
             return Err(Failure::new(
                 Code::ERRCODE_DATATYPE_MISMATCH,
@@ -45,7 +70,7 @@ impl NumberReader {
         Ok(NumberReader { what, role })
     }
 
-    pub fn for_column(argument: &str, column: &crate::postgres::catalog::Column, role: Role) -> Result<Self> {
+    pub fn for_column(argument: &str, column: &Column, role: Role) -> Result<Self> {
         Self::new(format!("{argument} {}", quoted(&column.name)), column.of, role)
     }
 
@@ -61,19 +86,29 @@ impl NumberReader {
     fn read_any(&self, value: Option<Value>) -> Result<f64> {
         let number = match value.map(Value::content) {
             Some(Content::Integer(integer)) => integer as f64,
+            Some(Content::Float(float)) if value.is_some_and(|value| value.of_type().storage == Storage::Float4) => {
+                as_written(float as f32)
+            }
             Some(Content::Float(float) | Content::Seconds(float)) => float,
             Some(Content::Decimal(digits) | Content::Text(digits)) => self.parse(digits)?,
             Some(Content::Uuid(_)) | None => return Err(self.missing()),
         };
         let usable = (MIN_MAGNITUDE..=MAX_MAGNITUDE).contains(&number)
             || number == 0.0
-            || (self.role != Role::Plain && number == f64::INFINITY)
+            || (matches!(self.role, Role::Cost | Role::OneOfTwoCosts) && number == f64::INFINITY)
             || (self.role == Role::OneOfTwoCosts && number < 0.0);
         if usable { Ok(number) } else { Err(self.unusable(number)) }
     }
 
     fn parse(&self, digits: &[u8]) -> Result<f64> {
         let parsed = str::from_utf8(text::charset().trim(digits)).ok().and_then(|digits| digits.parse::<f64>().ok());
+        let is_word =
+            self.role == Role::Weight && !is_placeholder(digits.trim_ascii()) && !digits.trim_ascii().is_empty();
+        let parsed = parsed.or_else(|| match Flag::parse(digits).filter(|_| is_word)? {
+            Flag::No => Some(0.0),
+            Flag::Yes => Some(1.0),
+            Flag::Reversed => None,
+        });
         let has_value =
             || digits.iter().take_while(|byte| !b"eE".contains(byte)).any(|byte| (b'1'..=b'9').contains(byte));
         match parsed {

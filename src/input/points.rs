@@ -8,7 +8,7 @@ use closeness_engine::{Buffer, Distance, Error, Points};
 
 use super::columns::names;
 use super::id_kind::common_type;
-use super::nodes::{self, Nodes};
+use super::nodes::Nodes;
 use super::numbers::{NumberReader, Role};
 use super::source::with_one_snapshot;
 use super::{IdReader, Ids, feed};
@@ -47,8 +47,7 @@ impl Distance for Remote {
 impl PointSet {
     pub fn load(call: &Call, workers: &Workers) -> Result<Self> {
         let before = Unlocked::now();
-        let (control, relation) =
-            (workers.control(), Relation::open_argument(call.required("points", Call::relation)?)?);
+        let (control, relation) = (workers.control(), Relation::open_argument(call.required("points", Call::oid)?)?);
         let nodes = Nodes::new(&relation, "id", call.text("id").as_deref(), call.text("node_weight").as_deref())?;
         let distance_name = call.required("distance", Call::text)?;
         let (point, resolved) = point_column(&nodes, call.text("point").as_deref(), &distance_name)?;
@@ -58,7 +57,7 @@ impl PointSet {
 
         let id_type = common_type(&[nodes.id()])?;
         let (id_reader, columns) = (IdReader::new(id_type), [&nodes.columns[..], &[point]].concat());
-        let scan = nodes.source.scan_of(&columns)?;
+        let scan = nodes.source.scan_of(&columns, &[])?;
         let (memory, mut charge, mut arrived, mut skipped) =
             (Memory::new(), control.empty_charge(), Buffer::new(control), 0_u64);
         let read = |feed: &mut feed::Feed| {
@@ -76,7 +75,7 @@ impl PointSet {
                     .ok_or_else(|| Failure::invalid("the id is NaN", hint))
             })
         };
-        let ([(mut rows, labels), _], ()) =
+        let ([(mut rows, labels), _], _) =
             with_one_snapshot(before, &[&scan], || feed::load(workers, Costs::None, read))?;
         if skipped > 0 {
             notice(format!("{skipped} of the rows of {} had a NULL point, and were skipped", relation.name), "");
@@ -84,7 +83,7 @@ impl PointSet {
         let ids = Ids::new(workers, id_type, labels, &mut rows)?;
         let values = in_id_order(workers, &ids, rows.listed(), &arrived)?;
         let weights =
-            nodes.has_weights().then(|| nodes::weights(workers, &rows, &|point| ids.show(point))).transpose()?;
+            nodes.has_weights().then(|| nodes.weights(workers, &rows, &|point| ids.show(point))).transpose()?;
         workers.note(|call| call.nodes = ids.len());
         Ok(PointSet { ids, values, weights, distance, reader, _memory: (memory, charge) })
     }

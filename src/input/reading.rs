@@ -4,15 +4,19 @@ use closeness_engine::estimate::{Needs, Work};
 use closeness_engine::graph::Direction;
 use closeness_engine::load::{Census, Costs, Counts};
 use pgrx::pg_sys::Oid;
+use serde::{Deserialize, Serialize};
 
-use super::edges::{Edges, Oddities};
+use super::edges::{Edges, RowCounts};
 use super::feed::Sink;
 use super::id_kind::common_type;
 use super::nodes::Nodes;
+use super::sample::Sample;
 use super::source::{Scan, Source, with_one_snapshot};
-use super::{GraphArguments, GraphOptions, IdReader};
+use super::{GraphArguments, GraphOptions, IdKind, IdReader, doubts};
 use crate::postgres::Result;
-use crate::postgres::catalog::Column;
+use crate::postgres::boundary::notice;
+use crate::postgres::catalog::{Column, Relation};
+use crate::postgres::failure::quoted;
 use crate::postgres::scan::Query;
 use crate::postgres::snapshot::Unlocked;
 use crate::postgres::values::{Row, Type};
@@ -25,6 +29,24 @@ pub struct Input {
     pub options: GraphOptions,
     pub partition_by: Option<String>,
     pub candidates: Option<String>,
+    /// The columns that an earlier call found, which are not detected again.
+    pub detected: Option<Detected>,
+    /// The largest finite radius or scale of the measure, for a NOTICE if it seems to be in another unit.
+    pub radius: Option<f64>,
+    /// Whether that is only the default of `scale`.
+    pub may_lack_radius: bool,
+}
+
+/// The columns that a call read, whether arguments named them or not.
+///
+/// Result tables store this as JSON, so its fields are a released format.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Detected {
+    source: String,
+    target: String,
+    node_id: Option<String>,
+    /// The column by which `nodes` is split, if it is.
+    node_part: Option<String>,
 }
 
 pub(super) struct Reading<'a> {
@@ -36,9 +58,28 @@ pub(super) struct Reading<'a> {
     before: Unlocked,
 }
 
+/// What reading has noticed, beside the rows.
+pub(super) struct Seen {
+    pub edge_rows: RowCounts,
+    pub edge_sample: Sample,
+    /// The rows that `nodes` gave, and those of it that were skipped.
+    pub listed: usize,
+    pub skipped_nodes: usize,
+    pub node_sample: Sample,
+}
+
 impl Input {
     pub fn new(arguments: GraphArguments, direction: Direction, options: GraphOptions) -> Self {
-        Input { arguments, direction, options, partition_by: None, candidates: None }
+        Input {
+            arguments,
+            direction,
+            options,
+            partition_by: None,
+            candidates: None,
+            detected: None,
+            radius: None,
+            may_lack_radius: false,
+        }
     }
 
     /// Reads it once, in little memory.
@@ -54,44 +95,70 @@ impl Input {
         let edge_table = arguments.edges.as_ref().map(|table| table.open("edges")).transpose()?;
         let query = arguments.query.as_deref().map(Query::parse).transpose()?;
         let source = edge_table.as_ref().map(Source::Relation).or(query.as_ref().map(Source::Query));
-        let edges = Edges::new(source.expect("there are edges or a query"), arguments, self.partition_by.as_deref())?;
-        edges.remark_on_columns(self.direction, self.options);
+        let edges = Edges::new(source.expect("there are edges or a query"), self)?;
         let node_table = arguments.nodes.as_ref().map(|table| table.open("nodes")).transpose()?;
-        let nodes = node_table.as_ref().map(|relation| {
-            let nodes =
-                Nodes::new(relation, "node_id", arguments.node_id.as_deref(), arguments.node_weight.as_deref())?;
-            let nodes = nodes.with_candidates(self.candidates.as_deref())?.with_part(edges.part)?;
-            nodes.source.scan_of(&nodes.columns).map(|scan| (nodes, scan))
+        let nodes = node_table.as_ref().map(|relation| self.nodes(relation, edges.columns.part)).transpose()?;
+
+        let ids: Vec<&Column> = edges.columns.ends.columns.into_iter().chain(nodes.as_ref().map(Nodes::id)).collect();
+        let parts: Vec<&Column> = edges.columns.part.into_iter().chain(nodes.as_ref().and_then(Nodes::part)).collect();
+        let id_type = common_type(&ids)?;
+        let part_type = edges.columns.part.map(|_| common_type(&parts)).transpose()?;
+        let nodes = nodes.map(|nodes| {
+            let suspects = doubts::suspects_among_nodes(&nodes, IdKind::of(id_type));
+            nodes.source.scan_of(&nodes.columns, &suspects).map(|scan| (nodes, scan))
         });
-        let nodes = nodes.transpose()?;
-        let of_nodes = nodes.as_ref().map(|(nodes, _)| nodes);
-        let ids: Vec<&Column> = edges.ends.columns.into_iter().chain(of_nodes.map(Nodes::id)).collect();
-        let parts: Vec<&Column> = edges.part.into_iter().chain(of_nodes.and_then(Nodes::part)).collect();
-        let (id_type, part_type) = (common_type(&ids)?, edges.part.map(|_| common_type(&parts)).transpose()?);
-        body(&Reading { input: self, edges, nodes, id_type, part_type, before })
+        body(&Reading { input: self, edges, nodes: nodes.transpose()?, id_type, part_type, before })
+    }
+
+    /// The names that are given or were detected before; `None` for an end that is to be detected now.
+    pub(super) fn names_of_ends(&self, source: Source) -> [Option<&str>; 2] {
+        let given = [self.arguments.source.as_deref(), self.arguments.target.as_deref()];
+        let Some(detected) = self.detected.as_ref().filter(|_| given.contains(&None)) else { return given };
+        let kept = [0, 1].map(|end| given[end].unwrap_or([&detected.source, &detected.target][end]));
+        if kept.iter().all(|name| is_still_there(source, name)) { kept.map(Some) } else { given }
+    }
+
+    fn nodes<'a>(&self, relation: &'a Relation, part: Option<&Column>) -> Result<Nodes<'a>> {
+        let (source, detected) = (Source::Relation(relation), self.detected.as_ref());
+        let kept_id = || detected?.node_id.as_deref().filter(|name| is_still_there(source, name));
+        let id = self.arguments.node_id.as_deref().or_else(kept_id);
+        let nodes = Nodes::new(relation, "node_id", id, self.arguments.node_weight.as_deref())?;
+        let may_be_split = detected.is_none_or(|detected| detected.node_part.is_some());
+        nodes.with_candidates(self.candidates.as_deref())?.with_part(part.filter(|_| may_be_split))
     }
 }
 
+/// A reloaded input may have other names. Earlier releases followed those, so this is no error.
+fn is_still_there(source: Source, name: &str) -> bool {
+    let is_gone = matches!(source.find(name), Ok(None));
+    if is_gone {
+        let message =
+            format!("{} no longer has the column {}, so its columns are detected anew", source.name(), quoted(name));
+        notice(message, "The view closeness_tables shows them. To name others, use closeness_replace.");
+    }
+    !is_gone
+}
+
 impl Reading<'_> {
-    /// Returns the rows that `nodes` gave, and what was odd about the edges.
-    pub fn read(&self, workers: &Workers, sink: &mut impl Sink) -> Result<(usize, Oddities)> {
-        let ids = IdReader::new(self.id_type).cleaning(self.input.options.clean_ids);
-        let (parts, mut listed, mut skipped) = (IdReader::new(self.part_type.unwrap_or(self.id_type)), 0, 0);
+    pub fn read(&self, workers: &Workers, sink: &mut impl Sink) -> Result<Seen> {
+        let ids = IdReader::new(self.id_type).cleaning(&self.input.options);
+        let parts = IdReader::new(self.part_type.unwrap_or(self.id_type));
         with_one_snapshot(self.before, &self.scans().collect::<Vec<_>>(), || {
+            let (mut listed, mut skipped_nodes) = (0, 0);
+            let mut node_sample = Sample::new(Vec::new(), false);
             if let Some((nodes, scan)) = &self.nodes {
-                scan.run(workers, |row: &Row| {
-                    *if nodes.feed(row, [&ids, &parts], sink)? { &mut listed } else { &mut skipped } += 1;
+                node_sample = scan.run(workers, |row: &Row| {
+                    *if nodes.feed(row, [&ids, &parts], sink)? { &mut listed } else { &mut skipped_nodes } += 1;
                     Ok(())
                 })?;
             }
-            let oddities = self.edges.read(workers, [&ids, &parts], self.input.options.cost_is_strength, sink)?;
-            Ok((listed, Oddities { skipped_nodes: skipped as u64, ..oddities }))
+            let (edge_rows, edge_sample) = self.edges.read(workers, [&ids, &parts], sink)?;
+            Ok(Seen { edge_rows, edge_sample, listed, skipped_nodes, node_sample })
         })
     }
 
     pub fn count(&self, workers: &Workers) -> Result<Counts> {
-        let mut census =
-            (Census::new(self.input.direction != Direction::Undirected), self.edges.costs() == Costs::BothWays);
+        let mut census = (Census::new(self.input.direction.has_arcs()), self.edges.costs() == Costs::BothWays);
         self.read(workers, &mut census).map(|_| census.0.counts())
     }
 
@@ -101,11 +168,22 @@ impl Reading<'_> {
 
     /// Whether reading it again is sure to end, and does nothing else.
     pub fn is_stored(&self) -> bool {
-        self.scans().all(|scan| matches!(scan.source, Source::Relation(relation) if relation.is_stored))
+        self.scans().all(|scan| scan.source.is_stored())
     }
 
     pub fn relations_named(&self) -> Vec<Oid> {
         self.scans().flat_map(Scan::relations_named).collect()
+    }
+
+    pub fn detected(&self) -> Detected {
+        let [source, target] = self.edges.columns.ends.columns.map(|end| end.name.clone());
+        let nodes = self.nodes.as_ref().map(|(nodes, _)| nodes);
+        Detected {
+            source,
+            target,
+            node_id: nodes.map(|nodes| nodes.id().name.clone()),
+            node_part: nodes.and_then(Nodes::part).map(|part| part.name.clone()),
+        }
     }
 
     fn scans(&self) -> impl Iterator<Item = &Scan<'_>> {

@@ -50,16 +50,22 @@ pub fn hint(source: Source) -> Option<String> {
 }
 
 fn recipe(source: Source, id: &Column, column: &Column, shape: Shape) -> String {
-    let table = if let Source::Relation(_) = source { source.name() } else { "(...) AS given".into() };
-    let (id, column) = (identifier(&id.name), identifier(&column.name));
-    let (kind, query) = match shape {
-        Shape::List => ("an adjacency list", format!("SELECT {id} AS source, unnest({column}) AS target FROM {table}")),
-        Shape::Line => (
-            "lines",
-            format!(
-                "SELECT ST_StartPoint(line.geom) AS source, ST_EndPoint(line.geom) AS target FROM {table} AS t, ST_Dump(t.{column}::geometry) AS line"
-            ),
-        ),
-    };
-    format!("For {kind}, pass query => {}.", literal(&query))
+    let (table, id, column) = (source.as_sql(), identifier(&id.name), identifier(&column.name));
+    match shape {
+        Shape::List => {
+            let query = format!("SELECT {id} AS source, unnest({column}) AS target FROM {table} AS given");
+            format!("For an adjacency list, pass query => {}.", literal(&query))
+        }
+        // Ends are snapped to a centimetre, also where the coordinates are degrees.
+        Shape::Line => {
+            let query = format!(
+                "SELECT ST_SnapToGrid(ST_StartPoint(line), grid) AS source, ST_SnapToGrid(ST_EndPoint(line), grid) AS target, \
+                 CASE WHEN degrees THEN ST_Length(line::geography) ELSE ST_Length(line) END AS length \
+                 FROM {table} AS given, ST_Dump(ST_Force2D(given.{column}::geometry)) AS part (path, line), \
+                 LATERAL (SELECT coalesce(bool_or(proj4text ~ 'longlat'), false) FROM spatial_ref_sys WHERE srid = ST_SRID(line)) AS crs (degrees), \
+                 LATERAL (SELECT CASE WHEN degrees THEN 1e-7 ELSE 0.01 END) AS snap (grid)"
+            );
+            format!("For lines, pass query => {}, cost => 'length'.", literal(&query))
+        }
+    }
 }

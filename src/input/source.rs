@@ -2,6 +2,7 @@
 
 use pgrx::pg_sys::Oid;
 
+use super::sample::Sample;
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::failure::shortened;
 use crate::postgres::page::{Page, Taker};
@@ -26,6 +27,10 @@ pub struct Scan<'a> {
     select: Option<Query>,
     /// With their places in the query's rows.
     columns: Vec<Column>,
+    /// How many of those the call uses. The others are only sampled.
+    pub used: usize,
+    /// The index that each has in the source.
+    indices: Vec<usize>,
 }
 
 impl<'a> Source<'a> {
@@ -43,12 +48,37 @@ impl<'a> Source<'a> {
         }
     }
 
-    pub fn scan_of(self, columns: &[&Column]) -> Result<Scan<'a>> {
-        let Source::Relation(relation) = self else {
-            return Ok(Scan { source: self, select: None, columns: columns.iter().copied().cloned().collect() });
+    /// For hints: what stands for it after `FROM`.
+    pub fn as_sql(&self) -> String {
+        match self {
+            Source::Relation(relation) => relation.name.to_string(),
+            Source::Query(query) => {
+                let text = query.text();
+                let line_end = if text.contains("--") { "\n" } else { "" };
+                format!("({}{line_end})", text.trim().trim_end_matches(';'))
+            }
+        }
+    }
+
+    /// Whether it is a table or a materialized view.
+    pub fn is_stored(&self) -> bool {
+        matches!(self, Source::Relation(relation) if relation.is_stored)
+    }
+
+    /// Those of the `sampled` columns that the caller may not read are left out.
+    pub fn scan_of(self, used: &[&Column], sampled: &[&Column]) -> Result<Scan<'a>> {
+        let may_read = |column: &&&Column| !matches!(self, Source::Relation(relation) if !relation.may_read(column));
+        let wanted: Vec<&Column> = used.iter().chain(sampled.iter().filter(may_read)).copied().collect();
+        let select = match self {
+            Source::Relation(relation) => Some(Query::of_relation(relation, &wanted, false)?),
+            Source::Query(_) => None,
         };
-        let select = Query::of_relation(relation, columns, false)?;
-        Ok(Scan { source: self, columns: select.columns.clone(), select: Some(select) })
+        let columns = match &select {
+            Some(select) => select.columns.clone(),
+            None => wanted.iter().copied().cloned().collect(),
+        };
+        let indices = wanted.iter().map(|column| column.index).collect();
+        Ok(Scan { source: self, select, columns, used: used.len(), indices })
     }
 }
 
@@ -63,11 +93,13 @@ impl Scan<'_> {
     }
 
     /// Shows `taker` each row. A failure of its own comes back with the row in its detail.
-    pub fn run(&self, workers: &Workers, taker: impl Taker) -> Result<()> {
+    pub fn run(&self, workers: &Workers, taker: impl Taker) -> Result<Sample> {
         if let Source::Relation(relation) = self.source {
             workers.control().plan(relation.estimated_rows);
         }
-        self.query().scan(&self.columns, Counted { scan: self, workers, taker, rows: 0 })
+        let mut sample = Sample::new(self.indices.clone(), self.columns.len() > self.used);
+        self.query().scan(&self.columns, Counted { scan: self, workers, taker, sample: &mut sample, rows: 0 })?;
+        Ok(sample)
     }
 
     fn query(&self) -> &Query {
@@ -85,16 +117,17 @@ impl Scan<'_> {
         let show = |(index, column): (usize, &Column)| {
             format!("{} = {}", column.name, row.get(index).map_or("NULL".into(), |value| shortened(&value.display())))
         };
-        let values: Vec<_> = self.columns.iter().enumerate().map(show).collect();
+        let values: Vec<_> = self.columns[..self.used].iter().enumerate().map(show).collect();
         failure.detail(format!("Row {number} of {} has {}.", self.source.name(), values.join(", ")))
     }
 }
 
-/// Reports the progress of a scan, and knows which row is at fault.
+/// Reports the progress of a scan, fills its sample, and knows which row is at fault.
 struct Counted<'a, T> {
     scan: &'a Scan<'a>,
     workers: &'a Workers,
     taker: T,
+    sample: &'a mut Sample,
     rows: u64,
 }
 
@@ -112,12 +145,19 @@ impl<T> Counted<'_, T> {
 impl<T: Taker> Taker for Counted<'_, T> {
     #[inline(always)]
     fn row(&mut self, row: &Row) -> Result<()> {
+        if self.sample.wants(self.rows) {
+            self.sample.offer(self.rows, row);
+        }
         self.count(1);
         self.taker.row(row).map_err(|failure| self.scan.blame(failure, self.rows, row))
     }
 
+    fn columns_needed(&self) -> usize {
+        if self.sample.wants(self.rows) { self.scan.columns.len() } else { self.scan.used }
+    }
+
     fn page(&mut self, page: &Page) -> Result<bool> {
-        let is_taken = self.taker.page(page)?;
+        let is_taken = !self.sample.wants(self.rows) && self.taker.page(page)?;
         self.count(if is_taken { page.len() as u64 } else { 0 });
         Ok(is_taken)
     }

@@ -91,7 +91,12 @@ impl Call {
         self.value(name).and_then(Value::float)
     }
 
-    pub fn relation(&self, name: &str) -> Option<Oid> {
+    pub fn boolean(&self, name: &str) -> Option<bool> {
+        self.text(name).map(|text| text == "t")
+    }
+
+    /// Of an `oid` or a `regclass`.
+    pub fn oid(&self, name: &str) -> Option<Oid> {
         self.value(name).map(|value| Oid::from_u32(value.datum.value() as u32))
     }
 

@@ -1,5 +1,7 @@
 //! Relations and their columns.
 
+use std::ptr::null_mut;
+
 use pgrx::PgTupleDesc;
 use pgrx::pg_sys::{self, Oid};
 use serde::{Deserialize, Serialize};
@@ -45,7 +47,7 @@ impl QualifiedName {
         let oid = unsafe {
             let name = pg_sys::makeRangeVar(text::to_server(&self.schema), text::to_server(&self.name), -1);
             let (lock, flags) = (pg_sys::AccessShareLock as i32, pg_sys::RVROption::RVR_MISSING_OK);
-            pg_sys::RangeVarGetRelidExtended(name, lock, flags, None, std::ptr::null_mut())
+            pg_sys::RangeVarGetRelidExtended(name, lock, flags, None, null_mut())
         };
         (oid != Oid::INVALID).then_some(oid)
     }
@@ -75,7 +77,7 @@ impl Place {
                     "Give a name of 1 to 63 bytes.",
                 ));
             }
-            let schema = schema.as_deref().map_or(std::ptr::null_mut(), text::to_server);
+            let schema = schema.as_deref().map_or(null_mut(), text::to_server);
             let namespace = pg_sys::RangeVarGetCreationNamespace(pg_sys::makeRangeVar(schema, server_name, -1));
             if pg_sys::isAnyTempNamespace(namespace) {
                 let hint = "Name a permanent schema, or use CREATE TEMP TABLE ... AS SELECT * FROM closeness(...).";
@@ -181,55 +183,32 @@ impl Relation {
         self.columns.iter().find(|column| column.name == name)
     }
 
-    /// Takes the lock of `ANALYZE`, unless a vacuum holds it.
-    pub fn try_maintenance_lock(&self) -> bool {
-        // SAFETY: takes a lock that the transaction's end releases.
-        unsafe { pg_sys::ConditionalLockRelationOid(self.oid, pg_sys::ShareUpdateExclusiveLock as i32) }
-    }
-}
-
-/// Waits for whoever else has a turn at the table, and locks it as a reader does. The turn blocks no
-/// statement, and ends with the transaction.
-///
-/// It never holds one lock while it waits for the other, since their holder may need both.
-pub fn take_turn(table: Oid) {
-    let (class, turn, reading) =
-        (pg_sys::RelationRelationId, pg_sys::ExclusiveLock as i32, pg_sys::AccessShareLock as i32);
-    // SAFETY: it releases only locks that it has just taken. PostgreSQL locks relations under another kind of tag.
-    unsafe {
-        let tag = pg_sys::LOCKTAG {
-            locktag_field1: pg_sys::MyDatabaseId.to_u32(),
-            locktag_field2: class.to_u32(),
-            locktag_field3: table.to_u32(),
-            locktag_field4: 0,
-            locktag_type: pg_sys::LockTagType::LOCKTAG_OBJECT as u8,
-            locktag_lockmethodid: pg_sys::DEFAULT_LOCKMETHOD as u8,
-        };
-        loop {
-            super::boundary::check_for_interrupts();
-            pg_sys::LockDatabaseObject(class, table, 0, turn);
-            if pg_sys::ConditionalLockRelationOid(table, reading) {
-                return;
-            }
-            pg_sys::UnlockDatabaseObject(class, table, 0, turn);
-            pg_sys::LockRelationOid(table, reading);
-            if pg_sys::LockAcquire(&raw const tag, turn, false, true)
-                != pg_sys::LockAcquireResult::LOCKACQUIRE_NOT_AVAIL
-            {
-                return pg_sys::AcceptInvalidationMessages();
-            }
-            pg_sys::UnlockRelationOid(table, reading);
+    /// Whether the caller has the privilege to select the column.
+    pub fn may_read(&self, column: &Column) -> bool {
+        let (role, select) = (super::session::current_role(), pg_sys::ACL_SELECT as pg_sys::AclMode);
+        // SAFETY: catalog look-ups about a locked relation.
+        unsafe {
+            pg_sys::pg_class_aclcheck(self.oid, role, select) == pg_sys::AclResult::ACLCHECK_OK
+                || pg_sys::pg_attribute_aclcheck(self.oid, column.index as i16 + 1, role, select)
+                    == pg_sys::AclResult::ACLCHECK_OK
         }
     }
 }
 
 /// Sets a comment without DDL, which would fire event triggers. The caller must hold the table's turn.
-pub fn comment_on_trigger(trigger: Oid, comment: &str) {
-    // SAFETY: writes a C string to the catalog.
+pub fn comment_on_trigger(trigger: Oid, comment: Option<&str>) {
+    // SAFETY: writes a C string to the catalog, or removes it for NULL.
     unsafe {
-        pg_sys::CreateComments(trigger, pg_sys::TriggerRelationId, 0, text::to_server(comment));
+        let comment = comment.map_or(null_mut(), text::to_server);
+        pg_sys::CreateComments(trigger, pg_sys::TriggerRelationId, 0, comment);
         pg_sys::CommandCounterIncrement();
     }
+}
+
+/// Whether this transaction has put off a check or a trigger of the table.
+pub fn has_pending_triggers(table: Oid) -> bool {
+    // SAFETY: reads this backend's queue of triggers.
+    unsafe { pg_sys::AfterTriggerPendingOnRel(table) }
 }
 
 pub fn is_temporary(relation: Oid) -> bool {

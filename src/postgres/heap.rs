@@ -29,14 +29,16 @@ unsafe extern "C-unwind" {
 struct Fixed {
     offset: usize,
     is_wide: bool,
+    /// Its place among the table's columns. A row that is older than the column ends before it.
+    index: usize,
 }
 
 struct Reader {
     scan: pg_sys::TableScanDesc,
     description: pg_sys::TupleDesc,
     wanted: Vec<usize>,
-    /// For the wanted columns if they all have a fixed place, and the columns that a row then needs.
-    fixed: Option<(Vec<Fixed>, usize)>,
+    /// For as many of the first wanted columns as have a fixed place.
+    fixed: Vec<Fixed>,
     all_values: Vec<Datum>,
     all_nulls: Vec<bool>,
 }
@@ -109,12 +111,13 @@ impl Pages {
                 all_nulls: vec![false; description.len()],
             };
             let mut read_all = || loop {
-                let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows));
-                if !taker.page(&Page { rows: &rows[..count], columns: &columns })? {
+                let columns = &columns[..taker.columns_needed().min(columns.len())];
+                let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows, columns.len()));
+                if !taker.page(&Page { rows: &rows[..count], columns })? {
                     memory.for_each(
                         &rows[..count],
                         #[inline(always)]
-                        |Fields { values, nulls }| taker.row(&Row { values, nulls, columns: &columns }),
+                        |Fields { values, nulls }| taker.row(&Row { values, nulls, columns }),
                     )?;
                 }
                 if is_finished {
@@ -131,11 +134,10 @@ impl Pages {
     }
 }
 
-fn fixed_places(description: &PgTupleDesc, wanted: &[usize]) -> Option<(Vec<Fixed>, usize)> {
-    let needed = wanted.iter().max()? + 1;
+fn fixed_places(description: &PgTupleDesc, wanted: &[usize]) -> Vec<Fixed> {
     let (mut end, mut places) = (0_usize, Vec::new());
-    for attribute in description.iter().take(needed) {
-        let length = usize::try_from(attribute.attlen).ok()?;
+    for (index, attribute) in description.iter().enumerate() {
+        let Ok(length) = usize::try_from(attribute.attlen) else { break };
         let alignment = match attribute.attalign as u8 {
             pg_sys::TYPALIGN_DOUBLE => pg_sys::ALIGNOF_DOUBLE,
             pg_sys::TYPALIGN_INT => pg_sys::ALIGNOF_INT,
@@ -143,18 +145,20 @@ fn fixed_places(description: &PgTupleDesc, wanted: &[usize]) -> Option<(Vec<Fixe
             _ => 1,
         };
         let offset = end.next_multiple_of(alignment as usize);
-        places.push((attribute.attbyval && length >= 4).then_some(Fixed { offset, is_wide: length == 8 }));
+        places.push((attribute.attbyval && length >= 4).then_some(Fixed { offset, is_wide: length == 8, index }));
         end = offset + length;
     }
-    Some((wanted.iter().map(|&index| places[index]).collect::<Option<_>>()?, needed))
+    wanted.iter().map_while(|&index| *places.get(index)?).collect()
 }
 
 impl Reader {
-    /// Reads rows from one page, and tells how many, and whether the table has ended.
+    /// Reads the first wanted `columns` of rows from one page. Tells how many rows, and whether the table has ended.
     ///
     /// # Safety
     /// It must run under a guard. It owns nothing and cannot panic, so an error may jump over it.
-    unsafe fn fill(&mut self, rows: &mut [Fields; MOST_ROWS]) -> (usize, bool) {
+    unsafe fn fill(&mut self, rows: &mut [Fields; MOST_ROWS], columns: usize) -> (usize, bool) {
+        let fixed = self.fixed.get(..columns);
+        let last = fixed.unwrap_or_default().iter().map(|place| place.index).max().unwrap_or(0);
         for (count, row) in rows.iter_mut().enumerate() {
             // SAFETY: the scan is a heap scan, and a tuple without NULLs is laid out as computed.
             unsafe {
@@ -162,8 +166,8 @@ impl Reader {
                 let Some(header) = tuple.as_ref().map(|tuple| tuple.t_data) else { return (count, true) };
                 let has_nulls = u32::from((*header).t_infomask) & pg_sys::HEAP_HASNULL != 0;
                 let stored = (u32::from((*header).t_infomask2) & pg_sys::HEAP_NATTS_MASK) as usize;
-                match &self.fixed {
-                    Some((places, needed)) if !has_nulls && stored >= *needed => {
+                match fixed {
+                    Some(places) if !has_nulls && stored > last => {
                         let data = header.cast::<u8>().add((*header).t_hoff.into());
                         for (value, place) in row.values.iter_mut().zip(places) {
                             let at = data.add(place.offset);

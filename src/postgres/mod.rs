@@ -10,6 +10,7 @@ pub mod expression;
 pub mod failure;
 mod heap;
 mod list;
+pub mod locks;
 pub mod memory;
 pub mod page;
 mod receiver;

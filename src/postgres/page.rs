@@ -23,6 +23,11 @@ pub struct Page<'a> {
 pub trait Taker {
     fn row(&mut self, row: &Row) -> Result<()>;
 
+    /// How many of the first columns it needs in the next rows. A scan may give it more.
+    fn columns_needed(&self) -> usize {
+        usize::MAX
+    }
+
     /// Takes all of these rows and returns true, or else none, and is then shown each.
     fn page(&mut self, _: &Page) -> Result<bool> {
         Ok(false)

@@ -64,6 +64,10 @@ impl Query {
         }
     }
 
+    pub fn text(&self) -> String {
+        self.statement.text()
+    }
+
     /// The relations that it reads, also through views and partitions. They are locked.
     pub fn relations_read(&self) -> Vec<Oid> {
         // SAFETY: the range table lives as long as the plan.

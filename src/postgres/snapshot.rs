@@ -52,7 +52,7 @@ impl Unlocked {
         let reloaded = || relations.iter().copied().find(|&relation| is_reloaded(relation));
         // SAFETY: reads the session's state. The copy is private, so its command may be set back.
         unsafe {
-            let is_fixed = pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as c_int || pg_sys::IsInParallelMode();
+            let is_fixed = is_fixed() || pg_sys::IsInParallelMode();
             let statement = pg_sys::GetActiveSnapshot();
             let identity = Some((pg_sys::GetCurrentStatementStartTimestamp(), [(*statement).xmin, (*statement).xmax]));
             if last_wait() != self.last_wait || reloaded().is_some() {
@@ -78,12 +78,30 @@ impl Unlocked {
     }
 }
 
-/// Runs `body` under a snapshot that has this transaction's writes and, under READ COMMITTED, all commits.
-pub fn with_latest<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
+/// Whether the transaction keeps one snapshot, as under REPEATABLE READ.
+pub fn is_fixed() -> bool {
+    // SAFETY: reads the session's state.
+    unsafe { pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as c_int }
+}
+
+/// Which of other transactions' commits a statement sees. It always sees this transaction's writes.
+#[derive(Clone, Copy)]
+pub enum Commits {
+    /// Those that the isolation level allows. Users' rows are read and written so.
+    AsIsolated,
+    /// All of them. Constraints, triggers and privileges act by the catalog as it is now, so it is read so.
+    All,
+}
+
+/// Runs `body` under a new snapshot.
+pub fn with_new<T>(commits: Commits, body: impl FnOnce() -> Result<T>) -> Result<T> {
     // SAFETY: the copy is private, so its command may be advanced.
     unsafe {
         pg_sys::CommandCounterIncrement();
-        pg_sys::PushCopiedSnapshot(pg_sys::GetTransactionSnapshot());
+        pg_sys::PushCopiedSnapshot(match commits {
+            Commits::AsIsolated => pg_sys::GetTransactionSnapshot(),
+            Commits::All => pg_sys::GetLatestSnapshot(),
+        });
         pg_sys::UpdateActiveSnapshotCommandId();
     }
     pop_after(body)

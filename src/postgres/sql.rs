@@ -9,6 +9,7 @@ use super::memory::Memory;
 use super::receiver::Receiver;
 use super::rows::Rows;
 use super::session::with_settings;
+use super::snapshot::{self, Commits};
 use super::statement::{Statement, run_to_end};
 use super::values::Value;
 use super::{Result, text};
@@ -33,10 +34,21 @@ pub fn with_safe_path<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
     with_settings(&[("search_path", "pg_catalog, pg_temp")], body)
 }
 
-/// Runs a statement whose parameters are all text, and which calls no code of users.
+/// Runs a statement on the catalog, or on pg_cron's tables, as they are now whatever the isolation level.
+/// Its parameters are all text, and it must call no code of users.
 pub fn run(sql: &str, parameters: &[&str]) -> Result<Answer> {
+    run_seeing(Commits::All, sql, parameters)
+}
+
+/// Whether the transaction's snapshot gives a query the answer that [`run`] gives.
+pub fn is_visible(sql: &str, parameters: &[&str]) -> Result<bool> {
+    Ok(!snapshot::is_fixed() || run_seeing(Commits::AsIsolated, sql, parameters)? == run(sql, parameters)?)
+}
+
+fn run_seeing(commits: Commits, sql: &str, parameters: &[&str]) -> Result<Answer> {
     with_safe_path(|| {
-        execute(&Statement::parse(sql, &vec![pg_sys::TEXTOID; parameters.len()], null_mut())?, parameters)
+        let statement = Statement::parse(sql, &vec![pg_sys::TEXTOID; parameters.len()], null_mut())?;
+        execute(&statement, parameters, commits)
     })
 }
 
@@ -58,12 +70,12 @@ pub fn on_table(
     let environment = rows.map_or(null_mut(), |rows| memory.within(|| rows.as_environment(GIVEN)));
     let statement =
         with_safe_path(|| Statement::about(table, |name| Statement::parse(&sql(name), &types, environment)))?;
-    execute(&statement, parameters)
+    execute(&statement, parameters, Commits::AsIsolated)
 }
 
 /// Runs DDL under the caller's `search_path`, for event triggers. So all its names must be qualified.
 pub fn define(sql: &str) -> Result<()> {
-    execute(&Statement::parse(sql, &[], null_mut())?, &[]).map(drop)
+    execute(&Statement::parse(sql, &[], null_mut())?, &[], Commits::AsIsolated).map(drop)
 }
 
 /// [`define`] for a table that exists. DDL goes by name, so it is undone if that name has moved.
@@ -73,7 +85,7 @@ pub fn alter(table: Oid, sql: impl FnOnce(&QualifiedName) -> String) -> Result<(
     name.confirm(table)
 }
 
-fn execute(statement: &Statement, parameters: &[&str]) -> Result<Answer> {
+fn execute(statement: &Statement, parameters: &[&str], commits: Commits) -> Result<Answer> {
     let mut answer = Answer::new();
     // SAFETY: the parameters are text, as declared, and each receiver outlives its execution.
     unsafe {
@@ -90,7 +102,7 @@ fn execute(statement: &Statement, parameters: &[&str]) -> Result<Answer> {
             list
         });
         for &tree in &statement.trees {
-            super::snapshot::with_latest(|| {
+            snapshot::with_new(commits, || {
                 if (*tree).commandType == pg_sys::CmdType::CMD_UTILITY {
                     statement.run_utility(tree);
                     return Ok(());

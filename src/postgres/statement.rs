@@ -67,6 +67,11 @@ impl Statement {
         }
     }
 
+    pub fn text(&self) -> String {
+        // SAFETY: it is a C string in the statement's memory.
+        unsafe { text::from_c(self.text) }
+    }
+
     /// Locks the partitions that it reads. The planner writes to the tree, so each is planned once.
     pub fn plan(&self, tree: *mut pg_sys::Query, may_be_parallel: bool) -> *mut pg_sys::PlannedStmt {
         assert!(self.trees.contains(&tree));

@@ -34,6 +34,12 @@ pub fn to_bytes(text: &str) -> Vec<u8> {
     unsafe { CStr::from_ptr(to_server(text)) }.to_bytes().to_vec()
 }
 
+/// The characters in a text of the server's encoding.
+pub fn length(bytes: &[u8]) -> usize {
+    // SAFETY: reads at most this many bytes.
+    unsafe { pg_sys::pg_mbstrlen_with_len(bytes.as_ptr().cast(), bytes.len() as i32) as usize }
+}
+
 fn stand_in(byte: &u8) -> char {
     char::from_u32(STAND_INS + u32::from(*byte)).expect("within Unicode")
 }

@@ -54,6 +54,10 @@ pub struct Row<'a> {
 }
 
 impl Row<'_> {
+    pub fn len(&self) -> usize {
+        self.columns.len()
+    }
+
     /// By its place among the columns that were asked for.
     #[inline(always)]
     pub fn get(&self, column: usize) -> Option<Value<'_>> {
@@ -129,6 +133,18 @@ impl Type {
     pub fn base(self) -> Self {
         // SAFETY: a catalog look-up.
         Type { oid: unsafe { pg_sys::getBaseType(self.oid) }, modifier: -1, ..self }
+    }
+
+    /// Unlike [`Type::base`], it keeps the length.
+    pub fn without_domains(mut self) -> Self {
+        // SAFETY: a catalog look-up, which replaces the modifier by that of a domain.
+        self.oid = unsafe { pg_sys::getBaseTypeAndTypmod(self.oid, &raw mut self.modifier) };
+        self
+    }
+
+    /// What the modifier of a `varchar(n)` or a `numeric(p, s)` holds.
+    pub fn declared_size(self) -> Option<usize> {
+        usize::try_from(self.without_domains().modifier).ok()?.checked_sub(pg_sys::VARHDRSZ)
     }
 
     pub fn name(self) -> String {

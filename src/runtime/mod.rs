@@ -11,4 +11,5 @@ mod workers;
 
 pub use activity::running_computations;
 pub use last_call::{Report, last_call};
+pub use shared::reserve_if_preloaded;
 pub use workers::{Line, Mailbox, Workers};

@@ -1,6 +1,10 @@
+//! The settings `pg_closeness.*`.
+
+use std::path::Path;
 use std::sync::OnceLock;
 use std::time::Duration;
 
+use closeness_engine::runtime::control_group_memory;
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 const MOST_DEFAULT_THREADS: usize = 8;
@@ -15,6 +19,8 @@ static MAX_THREADS: GucSetting<i32> = GucSetting::<i32>::new(0);
 static PROGRESS_INTERVAL_MS: GucSetting<i32> = GucSetting::<i32>::new(10_000);
 
 pub fn register() {
+    // A configured value is applied as its setting is defined, and the library may first load in a parallel query.
+    let always = GucFlags::from_bits_retain(pgrx::pg_sys::GUC_ALLOW_IN_PARALLEL as i32);
     GucRegistry::define_int_guc(
         c"pg_closeness.threads",
         c"Worker threads of one call.",
@@ -23,7 +29,7 @@ pub fn register() {
         1,
         1024,
         GucContext::Userset,
-        GucFlags::default(),
+        always,
     );
     GucRegistry::define_int_guc(
         c"pg_closeness.max_threads",
@@ -33,7 +39,7 @@ pub fn register() {
         0,
         1024,
         GucContext::Suset,
-        GucFlags::default(),
+        always,
     );
     let half_kb = (usable_memory() / 2 / 1024).clamp(LEAST_MEMORY_KB as u64, i32::MAX as u64) as i32;
     GucRegistry::define_int_guc(
@@ -44,7 +50,7 @@ pub fn register() {
         LEAST_MEMORY_KB,
         i32::MAX,
         GucContext::Sighup,
-        GucFlags::UNIT_KB,
+        always | GucFlags::UNIT_KB,
     );
     GucRegistry::define_int_guc(
         c"pg_closeness.max_memory",
@@ -54,7 +60,7 @@ pub fn register() {
         LEAST_MEMORY_KB,
         i32::MAX,
         GucContext::Suset,
-        GucFlags::UNIT_KB,
+        always | GucFlags::UNIT_KB,
     );
     GucRegistry::define_int_guc(
         c"pg_closeness.progress_interval",
@@ -64,7 +70,7 @@ pub fn register() {
         0,
         i32::MAX,
         GucContext::Userset,
-        GucFlags::UNIT_MS,
+        always | GucFlags::UNIT_MS,
     );
     // SAFETY: takes a C string. A misspelt setting is then reported instead of accepted.
     unsafe {
@@ -106,22 +112,11 @@ fn usable_cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
-/// The least of the machine's memory and the limits of this process's control group and those above it.
+/// The machine's memory, or less if a control group limits this process.
 fn usable_memory() -> u64 {
     const IF_UNKNOWN: u64 = 2 << 30;
-    let Ok(mut system) = sysinfo::System::new() else { return IF_UNKNOWN };
-    let pid = sysinfo::Pid::from_u32(std::process::id());
-    system.refresh_memory();
-    let mut files = libc::rlimit { rlim_cur: 0, rlim_max: 0 };
-    // SAFETY: reads and sets a limit of this process. Looking at a process makes sysinfo raise it.
-    unsafe {
-        let is_known = libc::getrlimit(libc::RLIMIT_NOFILE, &raw mut files) == 0;
-        let nothing = sysinfo::ProcessRefreshKind::nothing().without_tasks();
-        system.refresh_processes_specifics(sysinfo::ProcessesToUpdate::Some(&[pid]), false, nothing);
-        if is_known {
-            libc::setrlimit(libc::RLIMIT_NOFILE, &raw const files);
-        }
-    }
-    let limits = [system.process(pid).and_then(sysinfo::Process::cgroup_limits), system.cgroup_limits()];
-    limits.into_iter().flatten().map(|limits| limits.total_memory).fold(system.total_memory(), u64::min)
+    // SAFETY: reads two values of the system, each of which is negative if it is unknown.
+    let bytes = unsafe { libc::sysconf(libc::_SC_PHYS_PAGES).saturating_mul(libc::sysconf(libc::_SC_PAGESIZE)) };
+    let installed = u64::try_from(bytes).unwrap_or(IF_UNKNOWN);
+    control_group_memory(Path::new("/")).map_or(installed, |limit| limit.min(installed))
 }

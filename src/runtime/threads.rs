@@ -20,6 +20,8 @@ const MOST_NESTED_CALLS: usize = 8;
 thread_local! {
     /// The pools of this backend, innermost last: their controls, and whether a job is running.
     static LIVE: RefCell<Vec<(Control, Arc<AtomicBool>)>> = const { RefCell::new(Vec::new()) };
+    /// The controls of ended calls whose rows a query has yet to read.
+    static ENDED: RefCell<Vec<Control>> = const { RefCell::new(Vec::new()) };
     static HAS_EXIT_HOOK: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -85,7 +87,13 @@ impl Drop for Threads {
             // A job's panic has already been passed on by its scope.
             let _ = handle.join();
         }
-        LIVE.with_borrow_mut(|live| live.retain(|(_, busy)| !Arc::ptr_eq(busy, &self.busy)));
+        ENDED.with_borrow_mut(|ended| {
+            LIVE.with_borrow_mut(|live| {
+                let own = live.extract_if(.., |(_, busy)| Arc::ptr_eq(busy, &self.busy));
+                ended.extend(own.map(|(control, _)| control));
+            });
+            ended.retain(Control::holds_memory);
+        });
     }
 }
 
@@ -120,4 +128,5 @@ unsafe extern "C-unwind" fn stop_all(_: c_int, _: pg_sys::Datum) {
         }
         live.iter().for_each(|(control, _)| control.leave_pool());
     });
+    let _ = ENDED.try_with(|ended| ended.try_borrow().map(|ended| ended.iter().for_each(Control::leave_pool)));
 }

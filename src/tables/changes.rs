@@ -5,13 +5,14 @@ use closeness_engine::Buffer;
 use pgrx::pg_sys::{self, Oid};
 
 use super::computed::Computed;
-use crate::input::{IdKind, Ids};
-use crate::postgres::catalog::{Column, Relation};
+use super::keys::{self, column};
+use crate::postgres::Result;
+use crate::postgres::catalog::Relation;
 use crate::postgres::memory::Memory;
 use crate::postgres::rows::{Cell, Rows};
 use crate::postgres::scan::Query;
-use crate::postgres::values::{Content, Row, Type, Value};
-use crate::postgres::{Code, Failure, Result, snapshot};
+use crate::postgres::snapshot::{self, Commits};
+use crate::postgres::values::{Content, Row, Value};
 use crate::runtime::Workers;
 
 /// Threads add the same terms in different orders, and that is no change.
@@ -79,7 +80,7 @@ impl Changes {
             }
             Some(())
         };
-        snapshot::with_latest(|| {
+        snapshot::with_new(Commits::AsIsolated, || {
             query.scan(&query.columns, |row: &Row| {
                 compare(row);
                 Ok(())
@@ -97,7 +98,7 @@ impl Changes {
     fn none(table: &Relation, computed: &Computed) -> Result<Self> {
         let keys = computed.key_columns();
         let stored = keys.iter().map(|&name| Ok((name, column(table, name)?.of.oid))).collect::<Result<Vec<_>>>()?;
-        let new = keys.iter().copied().zip(types_of_new_keys(table, computed)?.into_iter().map(|of| of.oid));
+        let new = keys.iter().copied().zip(keys::types_to_insert(table, computed)?.into_iter().map(|of| of.oid));
         let with_values = |keys: Vec<(&str, Oid)>| {
             let values = computed.fields.iter().map(|field| (field.name(), pg_sys::FLOAT8OID));
             Rows::with_columns(&keys.into_iter().chain([("rank", pg_sys::INT8OID)]).chain(values).collect::<Vec<_>>())
@@ -119,7 +120,7 @@ impl Changes {
         computed: &Computed,
         rows: impl Iterator<Item = usize>,
     ) -> Result<()> {
-        let (keys, types, mut scratch) = (computed.keys(), types_of_new_keys(table, computed)?, Memory::new());
+        let (keys, types, mut scratch) = (computed.keys(), keys::types_to_insert(table, computed)?, Memory::new());
         for row in rows {
             if (self.added.count as usize).is_multiple_of(ROWS_PER_TICK) {
                 workers.tick();
@@ -142,35 +143,4 @@ fn is_same(stored: Option<Value>, new: Cell, column: &str) -> bool {
         (Some(Content::Float(stored)), Cell::Float(new)) => (stored - new).abs() <= rounding * new.abs(),
         _ => false,
     }
-}
-
-pub fn column<'a>(table: &'a Relation, name: &str) -> Result<&'a Column> {
-    table.column(name).ok_or_else(|| {
-        let message = format!("{} has no column \"{name}\"", table.name);
-        Failure::new(Code::ERRCODE_UNDEFINED_COLUMN, message, "Give that column its name again, or add it.")
-    })
-}
-
-/// The last step to the column's own type is left to the insert, which checks a domain, and refuses
-/// a value that a cast would cut short.
-fn types_of_new_keys(table: &Relation, computed: &Computed) -> Result<Vec<Type>> {
-    let of_key = |(name, ids): (&str, &Ids)| {
-        let stored = column(table, name)?.of;
-        match (IdKind::of(stored), ids.kind()) {
-            (IdKind::Integer, IdKind::Integer) => Ok(Type::plain(pg_sys::INT8OID)),
-            (IdKind::Text, _) => Ok(Type::plain(pg_sys::TEXTOID)),
-            (stored_kind, kind) if stored_kind == kind || ids.len() == 0 => Ok(stored.base()),
-            _ => Err(Failure::new(
-                Code::ERRCODE_DATATYPE_MISMATCH,
-                format!(
-                    "the input's ids have the type {}, but the {name} column of {} has {}",
-                    ids.id_type.name(),
-                    table.name,
-                    stored.name()
-                ),
-                "Change the column's type to match, or have closeness_replace do that.",
-            )),
-        }
-    };
-    computed.keys().into_iter().map(of_key).collect()
 }

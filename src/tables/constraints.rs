@@ -1,6 +1,8 @@
 //! What users' keys and indexes on a result table mean for writing to it.
+//!
+//! The answers hold only while the table is locked for writing.
 
-use crate::postgres::catalog::Relation;
+use crate::postgres::catalog::{Relation, has_pending_triggers};
 use crate::postgres::session::{as_role, current_role};
 use crate::postgres::{Result, sql};
 
@@ -12,29 +14,54 @@ pub fn as_owner<T>(table: &Relation, deletes: bool, write: impl FnOnce() -> Resu
     if table.owner == current_role() {
         return write();
     }
-    let deferrable = |filter: &str| {
-        let names = format!(
-            "SELECT string_agg(format('%s.%I', connamespace::regnamespace, conname), ', ') FROM pg_constraint AS ours
-             WHERE (conrelid = $1::oid OR confrelid = $1::oid AND {deletes}) AND {filter}
-             AND has_schema_privilege(connamespace, 'USAGE')"
-        );
-        sql::value(&names, &[&sql::oid(table.oid)])
-    };
-    if let Some(names) = deferrable("condeferrable")? {
-        sql::define(&format!("SET CONSTRAINTS {names} IMMEDIATE"))?;
-    }
+    let constraints = deferrable_constraints(table, deletes)?;
+    set_mode(constraints.iter(), "IMMEDIATE")?;
     let value = as_role(table.owner, write)?;
-    // A name stands for all constraints of its schema that have it.
-    let all_deferred = "(SELECT bool_and(condeferred) FROM pg_constraint
-                         WHERE (conname, connamespace) = (ours.conname, ours.connamespace))";
-    if let Some(names) = deferrable(all_deferred)? {
-        sql::define(&format!("SET CONSTRAINTS {names} DEFERRED"))?;
-    }
+    set_mode(constraints.iter().filter(|constraint| constraint.is_declared_deferred), "DEFERRED")?;
     Ok(value)
 }
 
-pub fn is_referenced(table: &Relation) -> Result<bool> {
-    exists("SELECT FROM pg_constraint WHERE confrelid = $1::oid", table)
+/// All constraints of a schema that have one name, since `SET CONSTRAINTS` cannot tell them apart.
+struct Deferrable {
+    name: String,
+    is_declared_deferred: bool,
+}
+
+/// Those of the table itself, and the deferred ones of any other table that its triggers or rules might write to.
+fn deferrable_constraints(table: &Relation, deletes: bool) -> Result<Vec<Deferrable>> {
+    let by_name = format!(
+        "SELECT format('%s.%I', connamespace::regnamespace, conname), bool_and(condeferred),
+                bool_or(condeferrable AND (conrelid = $1::oid OR confrelid = $1::oid AND {deletes})),
+                string_agg(concat(conrelid, ' ', confrelid), ' ')
+         FROM pg_constraint
+         WHERE has_schema_privilege(connamespace, 'USAGE') AND NOT pg_is_other_temp_schema(connamespace)
+         GROUP BY connamespace, conname HAVING bool_or(condeferrable)"
+    );
+    let may_write_elsewhere = exists(
+        "SELECT FROM pg_trigger WHERE tgrelid = $1::oid AND tgname <> 'closeness_definition'
+         UNION ALL SELECT FROM pg_rewrite WHERE ev_class = $1::oid",
+        table,
+    )?;
+    let mut wanted = Vec::new();
+    for row in sql::run(&by_name, &[&sql::oid(table.oid)])? {
+        let [Some(name), Some(is_deferred), Some(is_own), Some(tables)] = &row[..] else { continue };
+        // The checks that the caller's own statements have put off must stay put off.
+        let is_idle = || !tables.split(' ').map(sql::parse_oid).any(has_pending_triggers);
+        if is_own == "t" || (may_write_elsewhere && is_deferred == "t" && is_idle()) {
+            wanted.push(Deferrable { name: name.clone(), is_declared_deferred: is_deferred == "t" });
+        }
+    }
+    Ok(wanted)
+}
+
+fn set_mode<'a>(constraints: impl Iterator<Item = &'a Deferrable>, mode: &str) -> Result<()> {
+    let names: Vec<_> = constraints.map(|constraint| constraint.name.as_str()).collect();
+    if names.is_empty() { Ok(()) } else { sql::define(&format!("SET CONSTRAINTS {} {mode}", names.join(", "))) }
+}
+
+/// The name of a table that has a foreign key to this one.
+pub fn referring_table(table: &Relation) -> Result<Option<String>> {
+    sql::value("SELECT conrelid::regclass FROM pg_constraint WHERE confrelid = $1::oid", &[&sql::oid(table.oid)])
 }
 
 /// Whether an index, which is checked row by row, may keep two rows from swapping their ranks.

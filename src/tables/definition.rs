@@ -4,10 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use super::computed::Computed;
 use crate::functions::measure::MeasureArguments;
+use crate::input::{Detected, Input};
 use crate::postgres::call::Call;
 use crate::postgres::catalog::{QualifiedName, is_temporary};
 use crate::postgres::session::{resolved_search_path, with_settings};
-use crate::postgres::{Code, Failure, Result, snapshot};
+use crate::postgres::snapshot::{self, Commits};
+use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
 
 /// Stored as JSON. Its fields are a released format: new ones need a default, and none may go.
@@ -17,17 +19,21 @@ pub struct Definition {
     pub arguments: MeasureArguments,
     /// For the names in `query`, and in functions that the input calls.
     search_path: String,
+    /// Definitions of 0.1.0 and 0.2.0 get this at their next refresh.
+    #[serde(default)]
+    pub detected: Option<Detected>,
 }
 
 impl Definition {
     pub fn of(call: &Call) -> Result<Self> {
-        Ok(Definition { arguments: MeasureArguments::of(call)?, search_path: resolved_search_path() })
+        Ok(Definition { arguments: MeasureArguments::of(call)?, search_path: resolved_search_path(), detected: None })
     }
 
-    /// It sees what was committed while the refresh waited for its turn.
-    pub fn compute(&self, workers: &Workers) -> Result<Computed> {
+    /// It sees what was committed while the refresh waited for its turn. It keeps the columns that it has read.
+    pub fn compute(&mut self, workers: &Workers) -> Result<Computed> {
         let (input, recipe) = self.arguments.check()?;
-        let load = || snapshot::with_latest(|| input.load(workers, recipe.work()));
+        let input = Input { detected: self.detected.take(), ..input };
+        let load = || snapshot::with_new(Commits::AsIsolated, || input.load(workers, recipe.work()));
         let loaded = with_settings(&[("search_path", &self.search_path)], load)?;
         if let Some(&temporary) = loaded.inputs.iter().find(|&&relation| is_temporary(relation)) {
             let name = QualifiedName::of(temporary)?.name;
@@ -35,7 +41,8 @@ impl Definition {
             let hint = "Use a permanent input, or CREATE TABLE ... AS SELECT * FROM closeness(...).";
             return Err(Failure::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message, hint));
         }
-        let (names, scores) = recipe.run(workers, loaded, self.arguments.seed())?;
+        self.detected = Some(loaded.detected.clone());
+        let (names, scores) = recipe.run(workers, &input, loaded, self.arguments.seed())?;
         Computed::new(workers, &self.arguments, names, scores)
     }
 }

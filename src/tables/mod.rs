@@ -1,9 +1,12 @@
 //! Result tables: plain tables that know how to compute themselves again.
 
+mod carrier;
 mod changes;
 mod computed;
 mod constraints;
 mod definition;
+mod keys;
+mod old_registry;
 mod registry;
 mod reshape;
 mod schedule;
@@ -15,7 +18,7 @@ use pgrx::pg_sys::{Datum, Oid};
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::session::{as_role, current_role, require_writable};
-use crate::postgres::{Code, Failure, Result};
+use crate::postgres::{Code, Failure, Result, locks};
 use crate::runtime::Workers;
 use definition::Definition;
 use registry::Registry;
@@ -47,11 +50,15 @@ fn refresh(call: &Call) -> Result<Datum> {
     require_writable("closeness_refresh()");
     let (registry, table) = (Registry::of(call)?, registry::open_result(call)?);
     let entry = registry.require(&table)?;
-    let definition = entry.definition(&table)?;
+    let mut definition = entry.definition(&table)?;
+    let detected = definition.detected.clone();
     Workers::serve(call.function_name(), |workers| {
         let computed = as_role(table.owner, || definition.compute(workers))?;
+        if definition.detected != detected {
+            registry.store(&table, &definition)?;
+        }
         let written = storage::update(workers, &table, &computed)?;
-        registry.mark_refreshed(&table, &workers.report(), written)?;
+        registry.note_refresh(&table, &workers.report(), written)?;
         Ok((computed.len() as i64).into())
     })
 }
@@ -62,20 +69,20 @@ fn place(call: &Call) -> Result<Place> {
 }
 
 fn create_at(call: &Call, place: &Place) -> Result<Datum> {
-    let (registry, definition) = (Registry::of(call)?, Definition::of(call)?);
+    let (registry, mut definition) = (Registry::of(call)?, Definition::of(call)?);
     Workers::serve(call.function_name(), |workers| {
         let computed = as_role(current_role(), || definition.compute(workers))?;
         let table = shape::create(place, &computed)?;
         storage::fill(workers, &table, &computed)?;
         shape::finish(&table, &computed)?;
         registry.store(&table, &definition)?;
-        registry.mark_refreshed(&table, &workers.report(), computed.len() as u64)?;
+        registry.note_refresh(&table, &workers.report(), computed.len() as u64)?;
         Ok(table.oid.into())
     })
 }
 
 fn redefine(call: &Call, table: Oid) -> Result<Datum> {
-    let (registry, definition, table) = (Registry::of(call)?, Definition::of(call)?, registry::open_owned(table)?);
+    let (registry, mut definition, table) = (Registry::of(call)?, Definition::of(call)?, registry::open_owned(table)?);
     let entry = registry.find(&table)?;
     if entry.is_none() && !shape::is_ours(&table)? {
         let message = format!("{} exists, and is not a result table", table.name);
@@ -85,11 +92,12 @@ fn redefine(call: &Call, table: Oid) -> Result<Datum> {
     let reshaping = Reshaping::new(&table, old.as_ref().map(|old| &old.arguments), &definition.arguments)?;
     Workers::serve(call.function_name(), |workers| {
         let computed = as_role(table.owner, || definition.compute(workers))?;
+        locks::for_writing(table.oid);
         constraints::as_owner(&table, true, || reshaping.apply(&computed))?;
         let table = Relation::open(table.oid)?;
         registry.store(&table, &definition)?;
         let written = storage::update(workers, &table, &computed)?;
-        registry.mark_refreshed(&table, &workers.report(), written)?;
+        registry.note_refresh(&table, &workers.report(), written)?;
         Ok(table.oid.into())
     })
 }

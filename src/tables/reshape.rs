@@ -1,11 +1,10 @@
 //! Gives a result table the columns of a new definition.
 
-use super::changes::column;
 use super::computed::Computed;
-use super::shape;
+use super::keys::{self, column};
+use super::{constraints, shape};
 use crate::functions::measure::MeasureArguments;
 use crate::functions::scores::Field;
-use crate::input::{IdKind, Ids};
 use crate::postgres::catalog::{QualifiedName, Relation};
 use crate::postgres::{Code, Failure, Result, sql};
 
@@ -43,6 +42,7 @@ impl<'a> Reshaping<'a> {
         Ok(Reshaping { table, dropped, added, is_same_measure: old.is_some_and(|old| old.measure == new.measure) })
     }
 
+    /// The table must be locked for writing.
     pub fn apply(&self, computed: &Computed) -> Result<()> {
         self.change_key(computed)?;
         for name in self.dropped.iter().filter(|&&name| name != "part") {
@@ -52,17 +52,24 @@ impl<'a> Reshaping<'a> {
             self.alter(&format!("ADD {} DEFAULT 0", shape::field_declaration(field)))?;
             self.alter(&format!("ALTER {} DROP DEFAULT", field.name()))?;
         }
+        shape::confirm_key_types(Some(self.table), &Relation::open(self.table.oid)?, computed)?;
+        self.keep_replica_identity()?;
         let is_new = |name: &str| self.added.contains(&name) || (name == "closeness" && !self.is_same_measure);
         shape::comment_on_columns(self.table, computed, is_new)
     }
 
-    /// The old rows mean nothing under another key, so they go first.
+    /// A key that only gets wider keeps its rows. Under any other new key they mean nothing, so they go first.
     fn change_key(&self, computed: &Computed) -> Result<()> {
         let (table, mut retyped) = (self.table, Vec::new());
         for (name, ids) in computed.keys().into_iter().filter(|(name, _)| !self.added.contains(name)) {
-            if !suits(table, name, ids)? {
+            let stored = column(table, name)?.of;
+            if !keys::is_same_kind(stored, ids) {
                 require_unused(table, name, "changes the type of")?;
                 retyped.push(format!("ALTER {name} TYPE {} USING NULL", shape::declaration(ids.id_type)?));
+            } else if keys::misfit(stored, ids).is_some() {
+                require_unused(table, name, "widens")?;
+                // The rows are converted at once, so this must be a type that runs nobody's checks.
+                self.alter(&format!("ALTER {name} TYPE {}", shape::declaration(ids.id_type.without_domains())?))?;
             }
         }
         let (gains_part, loses_part) = (self.added.contains(&"part"), self.dropped.contains(&"part"));
@@ -70,8 +77,7 @@ impl<'a> Reshaping<'a> {
             return Ok(());
         }
         let oid = sql::oid(table.oid);
-        let referring = "SELECT conrelid::regclass FROM pg_constraint WHERE confrelid = $1::oid";
-        if let Some(other) = sql::value(referring, &[&oid])? {
+        if let Some(other) = constraints::referring_table(table)? {
             let message = format!("the new definition changes the key of {}, which {other} refers to", table.name);
             return Err(Failure::new(
                 Code::ERRCODE_DEPENDENT_OBJECTS_STILL_EXIST,
@@ -97,15 +103,21 @@ impl<'a> Reshaping<'a> {
         if gains_part || loses_part { shape::add_indexes(table, computed) } else { Ok(()) }
     }
 
+    /// If the index of the replica identity has gone, a published table could not be refreshed any more.
+    fn keep_replica_identity(&self) -> Result<()> {
+        let key = "SELECT quote_ident(key.relname)
+            FROM pg_class AS class JOIN pg_index ON indrelid = class.oid JOIN pg_class AS key ON key.oid = indexrelid
+            WHERE class.oid = $1::oid AND class.relreplident = 'i' AND indisprimary
+            AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = class.oid AND indisreplident)";
+        match sql::value(key, &[&sql::oid(self.table.oid)])? {
+            Some(key) => self.alter(&format!("REPLICA IDENTITY USING INDEX {key}")),
+            None => Ok(()),
+        }
+    }
+
     fn alter(&self, action: &str) -> Result<()> {
         sql::alter(self.table.oid, |name| format!("ALTER TABLE {name} {action}"))
     }
-}
-
-fn suits(table: &Relation, name: &str, ids: &Ids) -> Result<bool> {
-    let stored = column(table, name)?.of;
-    let is_alike = IdKind::of(stored) == ids.kind();
-    Ok(ids.len() == 0 || (is_alike && (ids.kind() != IdKind::Compared || stored.base().oid == ids.id_type.base().oid)))
 }
 
 /// PostgreSQL's own refusal would suggest a CASCADE, which cannot be passed here.

@@ -1,15 +1,19 @@
-//! `closeness_schedule` and `closeness_unschedule`, on top of pg_cron.
+//! `closeness_schedule`, `closeness_unschedule` and the jobs in `closeness_tables`, on top of pg_cron.
 
-use pgrx::pg_sys::Datum;
+use pgrx::pg_sys::{self, Datum};
 
+use super::carrier;
 use super::registry::{Registry, open_result};
 use crate::postgres::call::{Call, export};
+use crate::postgres::rows::Cell;
 use crate::postgres::session::{require_writable, setting};
 use crate::postgres::text::{identifier, literal};
-use crate::postgres::{Code, Failure, Result, sql};
+use crate::postgres::values::Type;
+use crate::postgres::{Code, Failure, Result, locks, sql, text};
 
 export!(closeness_schedule, pg_finfo_closeness_schedule, schedule);
 export!(closeness_unschedule, pg_finfo_closeness_unschedule, unschedule);
+export!(closeness_internal_job, pg_finfo_closeness_internal_job, show_job);
 
 struct Job {
     registry: Registry,
@@ -77,9 +81,35 @@ fn unschedule(call: &Call) -> Result<Datum> {
     }
 }
 
+/// pg_cron shows a role only its own jobs, but any member of the table's owner may have scheduled this one.
+fn show_job(call: &Call) -> Result<Datum> {
+    const TYPES: [pg_sys::Oid; 6] =
+        [pg_sys::INT8OID, pg_sys::TEXTOID, pg_sys::BOOLOID, pg_sys::TIMESTAMPTZOID, pg_sys::TEXTOID, pg_sys::TEXTOID];
+    let latest =
+        "SELECT job.jobid, job.schedule, job.active, to_jsonb(run.start_time) #>> '{}', run.status, run.return_message
+        FROM cron.job LEFT JOIN LATERAL (
+            SELECT * FROM cron.job_run_details AS run WHERE run.jobid = job.jobid ORDER BY run.runid DESC LIMIT 1
+        ) AS run ON true
+        WHERE job.jobname = $1 AND job.database = current_database() ORDER BY job.jobid DESC LIMIT 1";
+    call.return_rows(|rows| {
+        let Some(table) = call.oid("result").filter(|_| locks::keep_extension("pg_cron")) else { return Ok(()) };
+        let Some(entry) = carrier::read(table)? else { return Ok(()) };
+        let job = Job { registry: Registry::of(call)?, id: entry.id };
+        let types = TYPES.map(Type::plain);
+        for row in job.registry.as_owner(|| sql::run(latest, &[&job.name()]))? {
+            let cells = row.iter().zip(&types).map(|(value, of)| match value {
+                Some(value) => Cell::Value(of.parse(&text::to_bytes(value))),
+                None => Cell::Null,
+            });
+            rows.push(&cells.collect::<Vec<_>>());
+        }
+        Ok(())
+    })
+}
+
 impl Cron {
     fn locate() -> Result<Self> {
-        if !sql::run("SELECT FROM pg_extension WHERE extname = 'pg_cron'", &[])?.is_empty() {
+        if locks::keep_extension("pg_cron") {
             return Ok(Cron::Here);
         }
         let ours = sql::value("SELECT current_database()", &[])?.unwrap_or_default();
@@ -101,7 +131,7 @@ impl Job {
         Ok(Job { registry, id })
     }
 
-    /// The SQL script builds the same name, to show the job and to remove it with its table.
+    /// The SQL script builds the same name, to remove the job with its table.
     fn name(&self) -> String {
         format!("pg_closeness {}", self.id)
     }
@@ -140,7 +170,9 @@ impl Job {
 
     /// Also removes jobs that other members of the owning role made, which pg_cron hides.
     fn remove_except(&self, kept_job: &str) -> Result<bool> {
-        let statement = "DELETE FROM cron.job WHERE jobname = $1 AND database = current_database() AND jobid <> $2::bigint RETURNING jobid";
+        // pg_cron would not hear of a plain DELETE in the role of a replica.
+        let statement = "SELECT cron.unschedule(jobid) FROM cron.job
+            WHERE jobname = $1 AND database = current_database() AND jobid <> $2::bigint";
         self.registry.as_owner(|| Ok(!sql::run(statement, &[&self.name(), kept_job])?.is_empty()))
     }
 }

@@ -1,10 +1,11 @@
 //! A result table's columns, indexes and comments.
 
 use super::computed::Computed;
+use super::keys::column;
 use crate::functions::scores::Field;
 use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::values::Type;
-use crate::postgres::{Result, sql, text};
+use crate::postgres::{Code, Failure, Result, sql, text};
 
 /// These two also tell a result table that has lost its definition.
 const TABLE_COMMENT: &str = "Centralities by pg_closeness; closeness_refresh recomputes them.";
@@ -17,7 +18,9 @@ pub fn create(place: &Place, computed: &Computed) -> Result<Relation> {
     let values = computed.fields.iter().map(|&field| field_declaration(field)).collect::<Vec<_>>().join(", ");
     let (keys, name) = (keys.collect::<Result<Vec<_>>>()?.join(", "), place.qualified_name());
     sql::define(&format!("CREATE TABLE {name} ({keys}, rank bigint NOT NULL, {values})"))?;
-    place.relation().map(Relation::open).transpose()?.filter(|table| table.is_new).ok_or_else(|| name.moved())
+    let table = place.relation().map(Relation::open).transpose()?;
+    let table = table.filter(|table| table.is_new).ok_or_else(|| name.moved())?;
+    confirm_key_types(None, &table, computed).map(|()| table)
 }
 
 pub fn finish(table: &Relation, computed: &Computed) -> Result<()> {
@@ -72,14 +75,32 @@ pub fn analyze(table: &Relation) -> Result<()> {
     sql::alter(table.oid, |name| format!("ANALYZE {name}"))
 }
 
+/// The type for a key that holds ids of this type.
 pub fn declaration(of: Type) -> Result<String> {
-    // A domain's checks would run with our rights, so its owner must have those anyway.
+    let of = if has_foreign_checks(of)? { of.base() } else { of };
+    let collate = "SELECT format(' COLLATE %s.%I', collnamespace::regnamespace, collname)
+                   FROM pg_collation WHERE oid = $1::oid AND collname <> 'default'";
+    Ok(of.qualified_name() + &sql::value(collate, &[&sql::oid(of.collation)])?.unwrap_or_default())
+}
+
+/// DDL goes by the type's name, and nothing locks a type. So its owner may have put a domain in its place.
+pub fn confirm_key_types(before: Option<&Relation>, table: &Relation, computed: &Computed) -> Result<()> {
+    for name in computed.key_columns() {
+        let of = column(table, name)?.of;
+        let is_new = before.and_then(|before| before.column(name)).is_none_or(|old| old.of.oid != of.oid);
+        if is_new && has_foreign_checks(of)? {
+            let message = format!("the type {} was changed while it was in use", of.name());
+            return Err(Failure::new(Code::ERRCODE_T_R_SERIALIZATION_FAILURE, message, "Run the call again."));
+        }
+    }
+    Ok(())
+}
+
+/// A domain's checks would run with our rights, so its owner must have those anyway.
+fn has_foreign_checks(of: Type) -> Result<bool> {
     let untrusted = "WITH RECURSIVE chain AS (
                          SELECT * FROM pg_type WHERE oid = $1::oid
                          UNION ALL SELECT base.* FROM pg_type AS base JOIN chain ON base.oid = chain.typbasetype)
                      SELECT 1 FROM chain WHERE typtype = 'd' AND NOT pg_has_role(typowner, current_user, 'USAGE')";
-    let of = if sql::value(untrusted, &[&sql::oid(of.oid)])?.is_some() { of.base() } else { of };
-    let collate = "SELECT format(' COLLATE %s.%I', collnamespace::regnamespace, collname)
-                   FROM pg_collation WHERE oid = $1::oid AND collname <> 'default'";
-    Ok(of.qualified_name() + &sql::value(collate, &[&sql::oid(of.collation)])?.unwrap_or_default())
+    Ok(sql::value(untrusted, &[&sql::oid(of.oid)])?.is_some())
 }

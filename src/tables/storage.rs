@@ -5,8 +5,9 @@
 
 use closeness_engine::Phase;
 
-use super::changes::{Changes, column};
+use super::changes::Changes;
 use super::computed::Computed;
+use super::keys::{self, column};
 use super::{constraints, shape};
 use crate::input::IdKind;
 use crate::postgres::boundary::warning;
@@ -14,7 +15,7 @@ use crate::postgres::catalog::Relation;
 use crate::postgres::session::as_role;
 use crate::postgres::sql::GIVEN;
 use crate::postgres::values::Storage;
-use crate::postgres::{Result, sql};
+use crate::postgres::{Result, locks, sql};
 use crate::runtime::Workers;
 
 /// Statistics stay good enough while less than one row in this many changes.
@@ -31,9 +32,12 @@ pub fn fill(workers: &Workers, table: &Relation, computed: &Computed) -> Result<
 /// Returns how many rows came, went or changed.
 pub fn update(workers: &Workers, table: &Relation, computed: &Computed) -> Result<u64> {
     workers.control().begin(Phase::Output, 0);
+    keys::require_room(table, computed)?;
+    // A foreign key that came after this choice would lose its rows to a delete and insert.
+    locks::for_writing(table.oid);
     // Rows are kept, for the sake of foreign keys or of the columns that users added.
     let in_place = table.columns.len() > computed.keys().len() + computed.written_columns().len()
-        || constraints::is_referenced(table)?;
+        || constraints::referring_table(table)?.is_some();
     let changes = as_role(table.owner, || Changes::find(workers, table, computed, in_place))?;
     if computed.len() == 0 && changes.rows_before > 0 {
         let message = format!("the refresh empties {}, because its input has no rows", table.name);
@@ -67,7 +71,7 @@ fn apply(table: &Relation, computed: &Computed, changes: &Changes, in_place: boo
     }
     insert(table, computed, changes)?;
     // Waiting for the lock would cancel the vacuum that keeps the table from growing.
-    if changes.count * STALE_SHARE > changes.rows_before && table.try_maintenance_lock() {
+    if changes.count * STALE_SHARE > changes.rows_before && locks::try_for_maintenance(table.oid) {
         shape::analyze(table)?;
     }
     Ok(())

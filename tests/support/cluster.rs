@@ -64,6 +64,12 @@ impl Cluster {
         db
     }
 
+    pub fn restart(&self) -> Db {
+        self.manage("stop", "fast");
+        self.manage("start", "");
+        self.connect("postgres")
+    }
+
     /// Runs one of PostgreSQL's client programs against this server, and returns its output.
     pub fn client(&self, program: &str, arguments: &[&str]) -> String {
         let output = Command::new(program).env("PGHOST", self.folder()).args(arguments).output().unwrap();

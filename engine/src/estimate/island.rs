@@ -10,7 +10,10 @@ pub struct Islander {
     pub node: u32,
     /// The other nodes that it reaches.
     pub reached: usize,
+    /// The nodes of the largest weak component, and of the largest strong one within it.
     pub largest_component: usize,
+    pub largest_strong_component: usize,
+    pub is_in_largest_component: bool,
 }
 
 /// A node that has the highest score of its part, and reaches few. `starts` bounds the parts.
@@ -25,7 +28,8 @@ pub fn islander(graph: &Graph, starts: &[u32], score: impl Fn(usize) -> f64) -> 
         let winner = (start..end).map(|position| (score(position), position)).max_by(|a, b| a.0.total_cmp(&b.0));
         let Some((_, winner)) = winner.filter(|&(score, _)| score > 0.0 && end - start > FEW) else { continue };
         let components = graph.component_at(start)..=graph.component_at(end - 1);
-        let largest_component = components.map(|index| graph.range(index).len()).max().unwrap_or(0);
+        let largest = components.rev().max_by_key(|&index| graph.range(index).len()).expect("the part has nodes");
+        let largest_component = graph.range(largest).len();
         let (home, mut head) = (graph.component(graph.component_at(winner)), 0);
         queue.clear();
         queue.push((winner - home.first) as u32)?;
@@ -33,7 +37,13 @@ pub fn islander(graph: &Graph, starts: &[u32], score: impl Fn(usize) -> f64) -> 
         while queue.len() * FEW < largest_component {
             control.check()?;
             let Some(&node) = queue.get(head) else {
-                return Ok(Some(Islander { node: graph.node_at(winner), reached: head - 1, largest_component }));
+                return Ok(Some(Islander {
+                    node: graph.node_at(winner),
+                    reached: head - 1,
+                    largest_component,
+                    largest_strong_component: graph.component(largest).largest_strong_size()?,
+                    is_in_largest_component: graph.component_at(winner) == largest,
+                }));
             };
             for &other in home.forward.targets(node as usize) {
                 if std::mem::replace(&mut is_reached[home.first + other as usize], 1) == 0 {

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use rayon::prelude::*;
 
 use super::csr::{Csr, Part};
-use crate::load::Rows;
+use crate::load::{Repeats, Rows};
 use crate::runtime::{Buffer, Control, Result, prefetch, sort_by, vectorized};
 
 const STAGED: usize = 512;
@@ -36,9 +36,23 @@ pub(super) struct Arc {
 pub(super) trait ArcSource: Sync {
     /// Visits the arcs of one of several equal shares.
     fn each(&self, share: [usize; 2], visit: impl FnMut(Arc) -> Result<()>) -> Result<()>;
+
+    fn repeats(&self) -> Repeats {
+        Repeats::KeepShortest
+    }
+}
+
+pub(super) struct Sorted {
+    pub csr: Csr,
+    /// The ends of the first arc that was given more than once.
+    pub repeated: Option<[u32; 2]>,
 }
 
 impl ArcSource for (&Rows, Orientation) {
+    fn repeats(&self) -> Repeats {
+        self.0.repeats
+    }
+
     #[inline(always)]
     fn each(&self, [share, of]: [usize; 2], mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
         let (rows, orientation) = *self;
@@ -81,26 +95,26 @@ impl ArcSource for Transposed<'_> {
     }
 }
 
-pub(super) fn from_rows(control: &Control, rows: &Rows, orientation: Orientation) -> Result<Csr> {
+pub(super) fn from_rows(control: &Control, rows: &Rows, orientation: Orientation) -> Result<Sorted> {
     sorted(control, &(rows, orientation), rows.nodes, rows.ends.len(), rows.costs.is_some())
 }
 
 /// `source` has about `arcs` arcs between `n` nodes.
-pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs: usize, costs: bool) -> Result<Csr> {
+pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs: usize, costs: bool) -> Result<Sorted> {
     let threads = threads_for(arcs);
     let mut csr = scatter(control, source, n, costs, threads)?;
     let (offsets, parts) = csr.parts(if threads > 1 { 8 * threads } else { 1 });
     let sort = |part| {
         vectorized(
             #[inline(always)]
-            || sort_rows(control, offsets, part),
+            || sort_rows(control, offsets, part, source.repeats()),
         )
     };
-    let repeats = parts.into_par_iter().map(sort).try_reduce(|| false, |a, b| Ok(a | b))?;
-    if repeats {
+    let repeated = parts.into_par_iter().map(sort).try_reduce(|| None, |a, b| Ok(a.or(b)))?;
+    if repeated.is_some() {
         csr.retain(control, |_, to| to != DROPPED as usize)?;
     }
-    Ok(csr)
+    Ok(Sorted { csr, repeated })
 }
 
 /// Arcs arrive in order of their source, so the reversed rows come out sorted.
@@ -174,10 +188,10 @@ fn stage(control: &Control, source: &impl ArcSource, share: [usize; 2], mut take
     Ok(())
 }
 
-/// Sorts each row and marks all but the cheapest of repeated arcs. Tells whether there were any.
+/// Sorts each row, merges repeated arcs into the first of them and marks the others. Returns the first such pair.
 #[inline(always)]
-fn sort_rows(control: &Control, offsets: &[u32], mut part: Part) -> Result<bool> {
-    let (mut repeats, mut pairs) = (false, Buffer::<[u64; 2]>::new(control));
+fn sort_rows(control: &Control, offsets: &[u32], mut part: Part, repeats: Repeats) -> Result<Option<[u32; 2]>> {
+    let (mut repeated, mut pairs) = (None, Buffer::<[u64; 2]>::new(control));
     for node in part.nodes.clone() {
         control.check()?;
         let span = offsets[node] as usize - part.base..offsets[node + 1] as usize - part.base;
@@ -192,22 +206,40 @@ fn sort_rows(control: &Control, offsets: &[u32], mut part: Part) -> Result<bool>
                 pairs.push([target.into(), cost.to_bits()])?;
             }
             sort_by(control, &mut pairs, Ord::cmp)?;
-            for ((target, cost), pair) in targets.iter_mut().zip(costs).zip(&*pairs) {
-                (*target, *cost) = (pair[0] as u32, f64::from_bits(pair[1]));
+            let mut arc = 0;
+            for same in pairs.chunk_by(|a, b| a[0] == b[0]) {
+                targets[arc] = same[0][0] as u32;
+                costs[arc] = merged(same.iter().map(|pair| f64::from_bits(pair[1])), repeats);
+                if same.len() > 1 {
+                    targets[arc + 1..arc + same.len()].fill(DROPPED);
+                    repeated.get_or_insert([node as u32, targets[arc]]);
+                }
+                arc += same.len();
             }
         } else if targets.len() <= 64 {
-            repeats |= if targets.len() <= 16 { place_by_rank::<16>(targets) } else { place_by_rank::<64>(targets) };
-            continue;
+            if if targets.len() <= 16 { place_by_rank::<16>(targets) } else { place_by_rank::<64>(targets) } {
+                let gap = || targets.iter().position(|&target| target == DROPPED).expect("a repeat leaves a gap");
+                repeated.get_or_insert_with(|| [node as u32, targets[gap() - 1]]);
+            }
         } else {
             sort_by(control, targets, Ord::cmp)?;
-        }
-        for arc in (1..targets.len()).rev() {
-            if targets[arc] == targets[arc - 1] {
-                (targets[arc], repeats) = (DROPPED, true);
+            for same in targets.chunk_by_mut(|a, b| a == b).filter(|same| same.len() > 1) {
+                same[1..].fill(DROPPED);
+                repeated.get_or_insert([node as u32, same[0]]);
             }
         }
     }
-    Ok(repeats)
+    Ok(repeated)
+}
+
+/// The lengths ascend, so that their sum does not depend on the order of the rows.
+#[inline(always)]
+fn merged(mut lengths: impl ExactSizeIterator<Item = f64>, repeats: Repeats) -> f64 {
+    match repeats {
+        Repeats::AddLengths => lengths.sum(),
+        Repeats::AddStrengths if lengths.len() > 1 => lengths.map(f64::recip).sum::<f64>().recip(),
+        _ => lengths.next().expect("an arc has a length"),
+    }
 }
 
 /// Sorts up to `N` targets by counting the smaller ones, a vector at a time. Repeats land on one place.

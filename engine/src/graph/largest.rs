@@ -9,9 +9,8 @@ use crate::runtime::{Buffer, Control, Result};
 /// Components are strong ones unless the direction is undirected. `starts` bounds the parts.
 pub fn largest_components(control: &Control, rows: &Rows, direction: Direction, starts: &[u32]) -> Result<Buffer<u32>> {
     let orientation = if direction == Direction::Undirected { Orientation::Both } else { Orientation::AsGiven };
-    let strong = strong::components(control, build::from_rows(control, rows, orientation)?.arcs())?;
-    let (mut sizes, mut kept) = (Buffer::<u32>::zeroed(control, strong.count)?, Buffer::new(control));
-    strong.of.iter().for_each(|&group| sizes[group as usize] += 1);
+    let strong = strong::components(control, build::from_rows(control, rows, orientation)?.csr.arcs())?;
+    let (sizes, mut kept) = (strong.sizes(control)?, Buffer::new(control));
     for &[start, end] in starts.array_windows() {
         control.check()?;
         let groups = &strong.of[start as usize..end as usize];

@@ -1,6 +1,7 @@
 //! The packed graph: compressed sparse rows, split into components and renumbered for locality.
 
 mod build;
+mod costs;
 mod csr;
 mod excerpt;
 mod largest;
@@ -12,6 +13,7 @@ mod weights;
 
 use std::ops::Range;
 
+pub use costs::CostHistogram;
 pub(crate) use csr::Arcs;
 pub(crate) use excerpt::Excerpt;
 pub use largest::largest_components;
@@ -40,6 +42,11 @@ impl Direction {
     pub fn is_symmetric(self) -> bool {
         matches!(self, Direction::Undirected | Direction::Roundtrip)
     }
+
+    /// Whether it matters which end of an edge is its source.
+    pub fn has_arcs(self) -> bool {
+        self != Direction::Undirected
+    }
 }
 
 /// Nodes are stored by position: each component takes one range of positions, and its arcs count
@@ -58,6 +65,7 @@ pub struct Graph {
     keys: Buffer<u32>,
     weights: Option<Buffer<f64>>,
     edges: usize,
+    repeated: Option<[u32; 2]>,
     includes_self: bool,
     /// For each position, the weight of the other nodes of its part. Empty if the graph is one part.
     within_parts: Buffer<f64>,
@@ -72,7 +80,7 @@ impl Graph {
             Direction::In => Orientation::Reversed,
             Direction::Out | Direction::Roundtrip => Orientation::AsGiven,
         };
-        let mut forward = build::from_rows(control, &rows, orientation)?;
+        let build::Sorted { csr: mut forward, repeated } = build::from_rows(control, &rows, orientation)?;
         let keys = rows.into_keys();
         control.advance(1);
         let undirected = direction == Direction::Undirected;
@@ -112,6 +120,7 @@ impl Graph {
             keys,
             weights,
             edges,
+            repeated,
             includes_self: false,
             within_parts: Buffer::new(control),
         })
@@ -157,6 +166,15 @@ impl Graph {
     /// Distinct edges (arcs, unless undirected), without loops.
     pub fn edge_count(&self) -> usize {
         self.edges
+    }
+
+    /// Two nodes between which several rows gave an arc.
+    pub fn repeated_pair(&self) -> Option<[u32; 2]> {
+        self.repeated
+    }
+
+    pub fn total_weight(&self) -> f64 {
+        self.weights().total()
     }
 
     /// Weak components, or strong ones for round trips.
@@ -257,6 +275,18 @@ impl Component<'_> {
 
     pub fn has_costs(&self) -> bool {
         self.forward.costs.is_some()
+    }
+
+    /// The nodes of its largest strong component.
+    pub fn largest_strong_size(&self) -> Result<usize> {
+        if self.direction.is_symmetric() {
+            return Ok(self.len());
+        }
+        Ok(strong::components(self.control, self.forward)?
+            .sizes(self.control)?
+            .iter()
+            .max()
+            .map_or(0, |&size| size as usize))
     }
 
     /// Searches in the result tell every node its distance *to* the source.

@@ -37,10 +37,9 @@ impl Condensation {
         let strong = strong::components(control, component.forward)?;
         let parents = parents_of(control, &strong, component.backward)?;
         let mut weights = Buffer::<f64>::zeroed(control, strong.count)?;
-        let mut sizes = Buffer::<u32>::zeroed(control, strong.count)?;
+        let sizes = strong.sizes(control)?;
         for (node, &group) in strong.of.iter().enumerate() {
             weights[group as usize] += component.weights.of(node);
-            sizes[group as usize] += 1;
         }
         let giant = (0..strong.count).max_by_key(|&group| sizes[group]).unwrap_or(0);
         let mut sides = Buffer::<u8>::zeroed(control, strong.count)?;

@@ -15,6 +15,15 @@ pub(super) struct Strong {
     pub count: usize,
 }
 
+impl Strong {
+    /// The nodes in each component.
+    pub fn sizes(&self, control: &Control) -> Result<Buffer<u32>> {
+        let mut sizes = Buffer::<u32>::zeroed(control, self.count)?;
+        self.of.iter().for_each(|&component| sizes[component as usize] += 1);
+        Ok(sizes)
+    }
+}
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Frame {

@@ -18,7 +18,7 @@ pub use cleaning::{Difference, Survey};
 use foldhash::quality::FixedState;
 pub use labels::Labels;
 pub use parts::Parts;
-pub use rows::Rows;
+pub use rows::{NodeWeights, Repeats, Role, Rows};
 
 use crate::runtime::{Buffer, Control, Error, MAX_EDGES, Phase, Result};
 use interner::Interner;
@@ -68,6 +68,7 @@ impl Loader {
             ends: Buffer::new(control),
             costs: (costs != Costs::None).then(|| Buffer::new(control)),
             reverse_costs: (costs == Costs::BothWays).then(|| Buffer::new(control)),
+            repeats: Repeats::KeepShortest,
             listed: Buffer::new(control),
             weights: Buffer::new(control),
             marks: Buffer::new(control),

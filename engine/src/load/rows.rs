@@ -1,6 +1,53 @@
+//! The rows of a graph once their ids are numbered, and before they are packed.
+
+use bytemuck::{Pod, Zeroable};
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 use crate::runtime::{Buffer, Control, Error, Result};
+
+/// What becomes of several arcs between the same two nodes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Repeats {
+    KeepShortest,
+    AddLengths,
+    /// A strength is the inverse of a length.
+    AddStrengths,
+}
+
+/// Where a node's id occurs, as a set of bits.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Role(u8);
+
+impl Role {
+    const SOURCE: u8 = 1;
+    const TARGET: u8 = 2;
+    const LISTED: u8 = 4;
+
+    pub fn is_source(&self) -> bool {
+        self.0 & Role::SOURCE != 0
+    }
+
+    pub fn is_target(&self) -> bool {
+        self.0 & Role::TARGET != 0
+    }
+
+    pub fn has_edge(&self) -> bool {
+        self.is_source() || self.is_target()
+    }
+
+    pub fn is_listed(&self) -> bool {
+        self.0 & Role::LISTED != 0
+    }
+}
+
+pub struct NodeWeights {
+    /// 0 for the nodes that no row weighs.
+    pub weights: Buffer<f64>,
+    /// The lowest node to which several rows give the same weight above 0.
+    pub repeated: Option<u32>,
+}
 
 /// Edge and node rows in terms of node numbers.
 pub struct Rows {
@@ -9,6 +56,7 @@ pub struct Rows {
     pub(crate) ends: Buffer<u32>,
     pub(crate) costs: Option<Buffer<f64>>,
     pub(crate) reverse_costs: Option<Buffer<f64>>,
+    pub(crate) repeats: Repeats,
     pub(super) listed: Buffer<u32>,
     /// One for each listed node; NaN where the row gave none.
     pub(super) weights: Buffer<f64>,
@@ -35,6 +83,10 @@ impl Rows {
         }
         self.keys = keys;
         self.replace(control, |number| numbers[number as usize])
+    }
+
+    pub fn set_repeats(&mut self, repeats: Repeats) {
+        self.repeats = repeats;
     }
 
     pub fn node_count(&self) -> usize {
@@ -102,18 +154,33 @@ impl Rows {
     }
 
     /// For each node, where its id occurs: among the sources, the targets and the first `listed` nodes.
-    pub fn roles(&self, control: &Control, listed: usize) -> Result<Buffer<[u8; 3]>> {
-        let mut roles = Buffer::<[u8; 3]>::zeroed(control, self.nodes)?;
+    pub fn roles(&self, control: &Control, listed: usize) -> Result<Buffer<Role>> {
+        let mut roles = Buffer::<Role>::zeroed(control, self.nodes)?;
         for (row, &[source, target]) in self.edges().iter().enumerate() {
             control.check_at(row)?;
-            (roles[source as usize][0], roles[target as usize][1]) = (1, 1);
+            roles[source as usize].0 |= Role::SOURCE;
+            roles[target as usize].0 |= Role::TARGET;
         }
-        self.listed.iter().take(listed).for_each(|&node| roles[node as usize][2] = 1);
+        self.listed.iter().take(listed).for_each(|&node| roles[node as usize].0 |= Role::LISTED);
         Ok(roles)
     }
 
-    /// Each node's weight; 0 for those that no row weighs.
-    pub fn node_weights(&self, control: &Control) -> Result<Buffer<f64>> {
+    /// The first of a few pairs of a source and a target that no row has.
+    pub fn first_unlisted(&self, control: &Control, pairs: &[[u32; 2]]) -> Result<Option<[u32; 2]>> {
+        let mut is_wanted_source = Buffer::<u8>::zeroed(control, self.nodes)?;
+        pairs.iter().for_each(|&[source, _]| is_wanted_source[source as usize] = 1);
+        let mut unlisted: HashSet<_> = pairs.iter().collect();
+        for (row, ends) in self.edges().iter().enumerate().take_while(|_| !pairs.is_empty()) {
+            control.check_at(row)?;
+            if is_wanted_source[ends[0] as usize] == 1 {
+                unlisted.remove(ends);
+            }
+        }
+        Ok(pairs.iter().find(|pair| unlisted.contains(pair)).copied())
+    }
+
+    pub fn node_weights(&self, control: &Control) -> Result<NodeWeights> {
+        let mut repeated: Option<u32> = None;
         let mut weights = Buffer::filled(control, self.nodes, f64::NAN)?;
         for (row, (&node, &second)) in self.listed.iter().zip(&*self.weights).enumerate() {
             control.check_at(row)?;
@@ -122,12 +189,14 @@ impl Rows {
                 weights[node as usize] = second;
             } else if first != second && !second.is_nan() {
                 return Err(Error::TwoWeights { node, first, second });
+            } else if second > 0.0 {
+                repeated = Some(repeated.map_or(node, |lowest| lowest.min(node)));
             }
         }
         weights.iter_mut().filter(|weight| weight.is_nan()).for_each(|weight| *weight = 0.0);
         if self.nodes > 0 && weights.iter().all(|&weight| weight == 0.0) {
             return Err(Error::NoWeight);
         }
-        Ok(weights)
+        Ok(NodeWeights { weights, repeated })
     }
 }

@@ -119,6 +119,10 @@ impl Control {
         self.0.limit.saturating_sub(self.0.counters.used.load(Relaxed))
     }
 
+    pub fn holds_memory(&self) -> bool {
+        self.0.counters.used.load(Relaxed) > 0
+    }
+
     pub fn peak_memory(&self) -> usize {
         self.0.counters.peak.load(Relaxed)
     }

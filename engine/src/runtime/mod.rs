@@ -6,6 +6,7 @@ mod error;
 mod groups;
 mod heap;
 mod lanes;
+mod machine;
 mod octet;
 mod pool;
 mod simd;
@@ -18,6 +19,7 @@ pub use error::{Error, MAX_EDGES, MAX_MAGNITUDE, MAX_NODES, MIN_MAGNITUDE, Resul
 pub(crate) use groups::Groups;
 pub(crate) use heap::Heap;
 pub(crate) use lanes::{LaneCounts, LaneWeights, Lanes, MAX_WORDS};
+pub use machine::control_group_memory;
 pub(crate) use octet::{OCTET, Octet, dot, flat, flat_mut};
 pub use pool::Pool;
 pub(crate) use simd::{prefetch, vectorized};

@@ -8,6 +8,7 @@ mod group;
 mod head;
 mod limits;
 mod local;
+mod machine;
 mod papers;
 mod points;
 mod reference;

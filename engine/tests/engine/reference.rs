@@ -36,7 +36,8 @@ impl Plain {
             loader.node(Id::Integer(node as i64), Some(self.weight(node)))?;
         }
         let (rows, _) = loader.finish()?;
-        let weights = self.weights.is_some().then(|| rows.node_weights(control)).transpose()?;
+        let weights =
+            self.weights.is_some().then(|| rows.node_weights(control).map(|found| found.weights)).transpose()?;
         Graph::build(control, rows, weights, direction)
     }
 

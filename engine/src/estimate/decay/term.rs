@@ -49,6 +49,15 @@ impl Limited {
         self.at(0.0) > 0.0
     }
 
+    /// The distance around which it falls off, if there is one.
+    pub fn scale(self) -> Option<f64> {
+        let own = match self.decay {
+            Decay::Harmonic => f64::INFINITY,
+            Decay::Exponential(scale) | Decay::Threshold(scale) => scale,
+        };
+        Some(own.min(self.radius)).filter(|scale| scale.is_finite())
+    }
+
     pub(super) fn cut_at(self, radius: f64) -> Self {
         Limited { radius: self.radius.min(radius), ..self }
     }

@@ -1,0 +1,55 @@
+//! How the costs of a graph's arcs are spread over the orders of magnitude.
+
+use rayon::prelude::*;
+
+use super::Graph;
+use crate::runtime::Result;
+
+/// A float has this many binary exponents.
+const EXPONENTS: usize = 1 << 11;
+const COSTS_PER_TASK: usize = 1 << 16;
+/// So many empty powers of two set outliers apart. Real lengths, ferries included, leave no gap of 64 times.
+const GAP: usize = 6;
+
+/// The number of arcs for each binary exponent of their cost.
+pub struct CostHistogram(Vec<usize>);
+
+fn exponent(cost: f64) -> usize {
+    (cost.to_bits() >> (f64::MANTISSA_DIGITS - 1)) as usize % EXPONENTS
+}
+
+impl Graph {
+    pub fn cost_histogram(&self) -> Result<CostHistogram> {
+        let count = |costs: &[f64]| {
+            let mut counts = vec![0; EXPONENTS];
+            costs.iter().for_each(|&cost| counts[exponent(cost)] += 1);
+            self.control.check().map(|()| counts)
+        };
+        let add = |a: Vec<usize>, b: Vec<usize>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
+        let parts = self.forward.arcs().all_costs().par_chunks(COSTS_PER_TASK).map(count);
+        parts.try_reduce(|| vec![0; EXPONENTS], add).map(CostHistogram)
+    }
+}
+
+impl CostHistogram {
+    pub fn is_median_at_least_one(&self) -> bool {
+        let (below, above) = self.0.split_at(exponent(1.0));
+        above.iter().sum::<usize>() >= below.iter().sum::<usize>().max(1)
+    }
+
+    /// The least of the costs that lie beyond a wide gap, if at least half of the positive ones lie before it.
+    pub fn least_outlier(&self, graph: &Graph) -> Result<Option<f64>> {
+        let positive: usize = self.0[1..].iter().sum();
+        let (mut below, mut previous) = (0, 0);
+        for (current, &count) in self.0.iter().enumerate().skip(1).filter(|&(_, &count)| count > 0) {
+            if 2 * below >= positive && current - previous > GAP {
+                graph.control.check()?;
+                let costs = graph.forward.arcs().all_costs().par_iter().copied();
+                return Ok(costs.filter(|&cost| exponent(cost) == current).min_by(f64::total_cmp));
+            }
+            below += count;
+            previous = current;
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,149 @@
+//! The trigger `closeness_definition`, in which a result table carries its definition.
+//!
+//! The trigger never fires, and needs no extension. Its argument is `{"id": …, "definition": …}`, and
+//! its comment tells of the last refresh. So both travel with the table in any dump, and logical
+//! replication leaves them alone. The view `closeness_internal_entries` reads the same format in SQL.
+
+use pgrx::pg_sys::{Datum, Oid};
+use serde::Deserialize;
+use serde_json::Value;
+use uuid::Uuid;
+
+use super::definition::Definition;
+use crate::postgres::boundary::warning;
+use crate::postgres::call::{Call, export};
+use crate::postgres::catalog::{QualifiedName, Relation, comment_on_trigger};
+use crate::postgres::text::literal;
+use crate::postgres::{Code, Failure, Result, locks, sql};
+
+export!(closeness_internal_adopt, pg_finfo_closeness_internal_adopt, adopt);
+
+const TRIGGER: &str = "closeness_definition";
+/// The id follows this at once, so that the catalog can be searched for it without reading JSON.
+const BEFORE_ID: &str = r#"{"id": ""#;
+/// A trigger that a partition has from its parent is no carrier.
+const CARRIERS: &str = "pg_trigger AS carrier JOIN pg_class AS class ON class.oid = tgrelid
+    WHERE tgname = 'closeness_definition' AND tgparentid = 0 AND relkind = 'r' AND relpersistence <> 't'";
+
+pub struct Entry {
+    /// Names the table's job, and survives a rename and a dump.
+    pub id: String,
+    /// As JSON.
+    pub definition: String,
+}
+
+impl Entry {
+    pub fn new_id() -> Result<String> {
+        Ok(sql::value("SELECT gen_random_uuid()", &[])?.expect("a uuid"))
+    }
+
+    pub fn definition(&self, table: &Relation) -> Result<Definition> {
+        serde_json::from_str(&self.definition).map_err(|error| {
+            let message = format!("the definition of {} cannot be read", table.name);
+            let hint = "State it again with closeness_replace.";
+            Failure::new(Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, message, hint).detail(error.to_string())
+        })
+    }
+
+    fn parse(argument: &str) -> Option<Entry> {
+        #[derive(Deserialize)]
+        struct Parts {
+            definition: Value,
+        }
+        let (id, _) = argument.strip_prefix(BEFORE_ID)?.split_once('"')?;
+        let is_canonical = Uuid::try_parse(id).is_ok_and(|uuid| uuid.to_string() == id);
+        let Parts { definition } = serde_json::from_str(argument).ok()?;
+        is_canonical.then(|| Entry { id: id.into(), definition: definition.to_string() })
+    }
+
+    fn argument(&self) -> String {
+        format!(r#"{BEFORE_ID}{}", "definition": {}}}"#, self.id, self.definition)
+    }
+}
+
+/// The entry that the table has now. It takes no lock, and gives none for a table of another role.
+pub fn read(table: Oid) -> Result<Option<Entry>> {
+    let argument = format!(
+        "SELECT convert_from(rtrim(tgargs, decode('00', 'hex')), getdatabaseencoding()) FROM {CARRIERS}
+        AND tgrelid = $1::oid AND tgnargs = 1 AND pg_has_role(relowner, 'USAGE')"
+    );
+    Ok(sql::value(&argument, &[&sql::oid(table)])?.and_then(|argument| Entry::parse(&argument)))
+}
+
+/// It is DDL, which would cancel a vacuum, so an entry that is there is left alone.
+pub fn attach(table: Oid, entry: &Entry) -> Result<()> {
+    let as_value = |entry: &Entry| serde_json::from_str::<Value>(&entry.argument()).ok();
+    if read(table)?.is_some_and(|present| as_value(&present) == as_value(entry)) {
+        return Ok(());
+    }
+    sql::alter(table, |name| {
+        format!(
+            "CREATE OR REPLACE TRIGGER {TRIGGER} AFTER TRUNCATE ON {name} WHEN (false)
+            EXECUTE FUNCTION pg_catalog.suppress_redundant_updates_trigger({})",
+            literal(&entry.argument())
+        )
+    })
+}
+
+/// The caller must hold the table's turn.
+pub fn note_refresh(table: &Relation, state: &Value) -> Result<()> {
+    let trigger = format!("SELECT carrier.oid FROM {CARRIERS} AND tgrelid = $1::oid");
+    if let Some(trigger) = sql::value(&trigger, &[&sql::oid(table.oid)])? {
+        comment_on_trigger(sql::parse_oid(&trigger), Some(&state.to_string()));
+    }
+    Ok(())
+}
+
+/// Fails if the table was refreshed or defined after a fixed snapshot was taken, which would hide its rows.
+pub fn require_visible(table: &Relation) -> Result<()> {
+    let versions = format!(
+        "SELECT concat(carrier.xmin, obj_description(carrier.oid, 'pg_trigger')) FROM {CARRIERS} AND tgrelid = $1::oid"
+    );
+    if sql::is_visible(&versions, &[&sql::oid(table.oid)])? {
+        return Ok(());
+    }
+    let message = format!("{} was refreshed after this snapshot was taken", table.name);
+    Err(Failure::new(Code::ERRCODE_T_R_SERIALIZATION_FAILURE, message, "Run the transaction again."))
+}
+
+/// An event trigger calls this when a carrier is made or commented on, as a restore does.
+fn adopt(call: &Call) -> Result<Datum> {
+    let trigger = call.required("carrier", Call::oid)?;
+    let table = format!("SELECT tgrelid FROM {CARRIERS} AND carrier.oid = $1::oid");
+    if let Some(table) = sql::value(&table, &[&sql::oid(trigger)])? {
+        let table = sql::parse_oid(&table);
+        match call.required("is_comment", Call::boolean)? {
+            true => forget_refresh_without_rows(table, trigger)?,
+            false => keep_id_unique(table)?,
+        }
+    }
+    Ok(Datum::null())
+}
+
+/// A table that is restored without its rows has not been refreshed.
+fn forget_refresh_without_rows(table: Oid, trigger: Oid) -> Result<()> {
+    let comment = "SELECT obj_description($1::oid, 'pg_trigger') WHERE pg_relation_size($2::oid) = 0";
+    let comment = sql::value(comment, &[&sql::oid(trigger), &sql::oid(table)])?;
+    let state = comment.and_then(|comment| serde_json::from_str::<Value>(&comment).ok());
+    if state.is_some_and(|state| state["nodes"].as_u64().is_some_and(|nodes| nodes > 0)) {
+        comment_on_trigger(trigger, None);
+    }
+    Ok(())
+}
+
+/// A copy gets an id of its own, or its owner could see and remove the original's job.
+fn keep_id_unique(table: Oid) -> Result<()> {
+    let Some(entry) = read(table)? else {
+        let message = format!("the trigger {TRIGGER} on {} holds no definition", QualifiedName::of(table)?);
+        warning(message, "If that is a result table, state its definition with closeness_replace.");
+        return Ok(());
+    };
+    locks::reserve_name(&entry.id);
+    let others = format!(
+        "SELECT 1 FROM {CARRIERS} AND tgrelid <> $1::oid AND position(convert_to($2, getdatabaseencoding()) IN tgargs) = 1"
+    );
+    match sql::value(&others, &[&sql::oid(table), &format!("{BEFORE_ID}{}", entry.id)])? {
+        Some(_) => attach(table, &Entry { id: Entry::new_id()?, ..entry }),
+        None => Ok(()),
+    }
+}
