@@ -9,12 +9,26 @@
 -- trigger's comment. From now on those are the only copies, and closeness_definitions is a view of them. A table of ours
 -- would be published along with the users' tables, and its rows would stop a subscription.
 
+-- An old snapshot would miss the newest result tables, and their definitions would be lost. An extension that this
+-- transaction has created has none.
+DO $$
+BEGIN
+    IF pg_catalog.current_setting('transaction_isolation') IN ('repeatable read', 'serializable') AND EXISTS (
+        SELECT FROM pg_catalog.pg_extension JOIN pg_catalog.pg_depend AS member ON refobjid = pg_extension.oid
+        WHERE extname = 'pg_closeness'::name AND refclassid = pg_extension.tableoid AND pg_catalog.age(member.xmin) > 0
+    ) THEN
+        RAISE invalid_transaction_state USING MESSAGE = 'pg_closeness can only be updated at the level READ COMMITTED',
+            HINT = 'Run BEGIN ISOLATION LEVEL READ COMMITTED; ALTER EXTENSION pg_closeness UPDATE; COMMIT.';
+    END IF;
+END
+$$;
+
 DROP EVENT TRIGGER closeness_guard_definitions;
 DROP EVENT TRIGGER closeness_restore_definitions;
 ALTER TABLE closeness_definitions RENAME TO closeness_internal_old_definitions;
 DROP TRIGGER attach ON closeness_internal_old_definitions;
 
--- Both texts are the table owner's own, so no mistake in them may break the views for everybody.
+-- A table's owner can put anything into the argument and the comment, and that must not break the views for everybody.
 CREATE FUNCTION closeness_internal_entry(
     argument bytea, comment text,
     OUT id uuid, OUT definition jsonb, OUT refreshed_at timestamptz, OUT duration interval, OUT nodes bigint,
@@ -32,7 +46,7 @@ BEGIN
         refreshed_at timestamptz, duration interval, nodes bigint,
         method text, searches bigint, rel_error float8, rows_written bigint
     );
-EXCEPTION WHEN data_exception OR program_limit_exceeded THEN
+EXCEPTION WHEN OTHERS THEN
     -- What was read so far stays.
 END
 $$;
@@ -48,7 +62,7 @@ WHERE carrier.tgname = 'closeness_definition'::name AND carrier.tgparentid = 0::
     AND entry.id IS NOT NULL AND entry.definition IS NOT NULL;
 COMMENT ON VIEW closeness_internal_entries IS 'Internal: all result tables. Read closeness_tables instead.';
 
--- Scheduled jobs find their table here. The column secret is no longer used.
+-- Scheduled jobs find their table here. The column secret is there for the dumps of 0.1.0, which fill it.
 CREATE VIEW closeness_definitions WITH (security_barrier) AS
 SELECT result, id, definition, refreshed_at, duration, nodes, method, searches, rel_error, rows_written, NULL::uuid AS secret
 FROM closeness_internal_entries
@@ -74,9 +88,16 @@ END
 $$;
 COMMENT ON FUNCTION closeness_internal_attach() IS 'Internal: gives a result table the definition that was stored beside it.';
 
--- For the rows of the old table, and for those in a dump of 0.1.0. Locking them fails if they are outdated.
+-- For the rows of the old table, and for those in a dump of 0.1.0. A dump may be restored with session_replication_role
+-- set to replica, and ALTER TABLE cannot make a view's trigger fire then.
 CREATE TRIGGER attach INSTEAD OF INSERT ON closeness_definitions FOR EACH ROW EXECUTE FUNCTION closeness_internal_attach();
-INSERT INTO closeness_definitions SELECT * FROM closeness_internal_old_definitions FOR UPDATE;
+UPDATE pg_catalog.pg_trigger SET tgenabled = 'A' WHERE tgrelid = 'closeness_definitions'::regclass::oid;
+INSERT INTO closeness_definitions SELECT * FROM closeness_internal_old_definitions;
+
+-- A trigger that was renamed into a definition has passed no check, and may bear another table's id. It gets its own.
+INSERT INTO closeness_definitions (result, definition)
+SELECT result, definition FROM closeness_internal_entries
+WHERE result::oid NOT IN (SELECT result::oid FROM closeness_internal_old_definitions);
 
 CREATE FUNCTION closeness_internal_job(result regclass)
 RETURNS TABLE (job_id bigint, schedule text, active boolean, last_run_at timestamptz, last_status text, last_message text)
@@ -124,6 +145,11 @@ BEGIN
         BEGIN
             -- A new definition has had no refresh. Saying so has PostgreSQL itself check who owns the table now.
             EXECUTE pg_catalog.format('COMMENT ON TRIGGER closeness_definition ON %s IS NULL', result);
+            -- The name may have meant another table by then.
+            PERFORM FROM pg_catalog.pg_class WHERE oid OPERATOR(pg_catalog.=) result AND pg_catalog.pg_has_role(relowner, 'USAGE');
+            IF NOT FOUND THEN
+                RAISE insufficient_privilege;
+            END IF;
         EXCEPTION WHEN insufficient_privilege THEN
             RAISE insufficient_privilege USING MESSAGE = pg_catalog.format('must be owner of %s', result),
                 HINT = 'A trigger called closeness_definition defines a result table. Choose another name.';
@@ -167,8 +193,8 @@ EXECUTE FUNCTION closeness_internal_restore();
 ALTER EVENT TRIGGER closeness_guard_definitions ENABLE ALWAYS;
 ALTER EVENT TRIGGER closeness_restore_definitions ENABLE ALWAYS;
 
--- pg_cron hears of a plain DELETE or UPDATE through a trigger, which does not fire in the role of a replica.
--- So jobs go by cron.unschedule, and are updated in the role of the origin.
+-- pg_cron hears of a plain DELETE or UPDATE through a trigger, which does not fire if session_replication_role is replica.
+-- So jobs are removed with cron.unschedule, and are updated with that setting at origin.
 
 -- The id has gone with the trigger, so it removes every job whose id no table has.
 CREATE OR REPLACE FUNCTION closeness_internal_forget() RETURNS event_trigger
@@ -223,6 +249,7 @@ DECLARE
     home name;
     job record;
 BEGIN
+    -- Locking a row of the catalog takes that privilege. A role without it cannot drop the extension either.
     IF NOT has_table_privilege('pg_namespace', 'UPDATE')
         OR regexp_replace(current_query(), $re$--[^\n]*|/\*([^*]|\*+[^*/])*\*+/$re$, ' ', 'g')
             !~* $re$(^|;)\s*drop\s+extension\s[\w\s,"-]*\mpg_closeness\M$re$

@@ -91,3 +91,40 @@ fn tables_of_earlier_releases_travel_in_dumps_from_then_on() {
         }
     }
 }
+
+#[test]
+fn an_update_under_an_old_snapshot_is_refused() {
+    let mut db = installed("0.1.0", Db::bare(""));
+    db.fails(
+        "BEGIN ISOLATION LEVEL REPEATABLE READ; ALTER EXTENSION pg_closeness UPDATE",
+        "25000",
+        &["READ COMMITTED"],
+    );
+    Db::bare("").run("BEGIN ISOLATION LEVEL SERIALIZABLE; CREATE EXTENSION pg_closeness; COMMIT");
+}
+
+#[test]
+fn a_dump_restores_with_triggers_off() {
+    let (mut db, dump) = (Db::bare(""), format!("{}/fixtures/dump-0.1.0.sql", env!("CARGO_MANIFEST_DIR")));
+    let as_replica = "SET session_replication_role = replica";
+    Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-c", as_replica, "-f", &dump, &db.name]);
+    assert_eq!(db.value("SELECT count(*) FROM closeness_tables"), "2");
+}
+
+#[test]
+fn no_second_table_can_bear_an_id() {
+    let mut db = installed("0.2.0", Db::bare(""));
+    let trigger = db.value("SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgrelid = 'r'::regclass");
+    let renamed = trigger.replace("closeness_definition", "x").replace("ON public.r", "ON t");
+    let id_of_r = "SELECT id FROM closeness_definitions WHERE result = 'r'::regclass";
+    let id = db.value(id_of_r);
+    db.run(&format!("CREATE TABLE t (); {renamed}; ALTER TRIGGER x ON t RENAME TO closeness_definition"));
+    db.run("ALTER EXTENSION pg_closeness UPDATE; CREATE TABLE u ()");
+    assert_eq!(db.value("SELECT count(*), count(DISTINCT id) FROM closeness_definitions"), "3|3");
+    let unreadable = format!(
+        r#"CREATE TRIGGER closeness_definition AFTER TRUNCATE ON u
+        EXECUTE FUNCTION suppress_redundant_updates_trigger('{{"id": "{id}"')"#
+    );
+    db.fails(&unreadable, "42710", &["holds no definition"]);
+    assert_eq!(db.value(id_of_r), id);
+}

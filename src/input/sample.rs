@@ -10,7 +10,7 @@ use crate::postgres::values::{Content, Row, Value};
 const RUN: usize = 32;
 /// The runs that follow each other without a gap.
 const FIRST_RUNS: usize = 8;
-/// A later gap is the rows read so far divided by this, so that the sample grows with their logarithm.
+/// After each later run, a quarter as many rows are skipped as were read, so the sample grows with their logarithm.
 const ROWS_PER_GAP_ROW: u64 = 4;
 /// No id or number of any use as evidence is longer.
 const LONGEST_VALUE: usize = 256;

@@ -8,6 +8,7 @@ use pgrx::pg_sys::{Datum, Oid};
 use serde::Deserialize;
 use serde_json::Value;
 use uuid::Uuid;
+use uuid::fmt::Hyphenated;
 
 use super::definition::Definition;
 use crate::postgres::boundary::warning;
@@ -16,7 +17,7 @@ use crate::postgres::catalog::{QualifiedName, Relation, comment_on_trigger};
 use crate::postgres::text::literal;
 use crate::postgres::{Code, Failure, Result, locks, sql};
 
-export!(closeness_internal_adopt, pg_finfo_closeness_internal_adopt, adopt);
+export!(closeness_internal_adopt, pg_finfo_closeness_internal_adopt, check_restored);
 
 const TRIGGER: &str = "closeness_definition";
 /// The id follows this at once, so that the catalog can be searched for it without reading JSON.
@@ -50,10 +51,8 @@ impl Entry {
         struct Parts {
             definition: Value,
         }
-        let (id, _) = argument.strip_prefix(BEFORE_ID)?.split_once('"')?;
-        let is_canonical = Uuid::try_parse(id).is_ok_and(|uuid| uuid.to_string() == id);
         let Parts { definition } = serde_json::from_str(argument).ok()?;
-        is_canonical.then(|| Entry { id: id.into(), definition: definition.to_string() })
+        Some(Entry { id: id_in(argument)?.into(), definition: definition.to_string() })
     }
 
     fn argument(&self) -> String {
@@ -61,13 +60,24 @@ impl Entry {
     }
 }
 
+/// The id that an argument starts with, whatever follows it.
+fn id_in(argument: &str) -> Option<&str> {
+    let id = argument.strip_prefix(BEFORE_ID)?.get(..Hyphenated::LENGTH)?;
+    Uuid::try_parse(id).is_ok_and(|uuid| uuid.to_string() == id).then_some(id)
+}
+
 /// The entry that the table has now. It takes no lock, and gives none for a table of another role.
 pub fn read(table: Oid) -> Result<Option<Entry>> {
-    let argument = format!(
-        "SELECT convert_from(rtrim(tgargs, decode('00', 'hex')), getdatabaseencoding()) FROM {CARRIERS}
-        AND tgrelid = $1::oid AND tgnargs = 1 AND pg_has_role(relowner, 'USAGE')"
+    Ok(argument(table)?.and_then(|argument| Entry::parse(&argument)))
+}
+
+/// The first argument of the table's carrier.
+fn argument(table: Oid) -> Result<Option<String>> {
+    let query = format!(
+        "SELECT convert_from(substring(tgargs FOR position(decode('00', 'hex') IN tgargs) - 1), getdatabaseencoding())
+        FROM {CARRIERS} AND tgrelid = $1::oid AND tgnargs > 0 AND pg_has_role(relowner, 'USAGE')"
     );
-    Ok(sql::value(&argument, &[&sql::oid(table)])?.and_then(|argument| Entry::parse(&argument)))
+    sql::value(&query, &[&sql::oid(table)])
 }
 
 /// It is DDL, which would cancel a vacuum, so an entry that is there is left alone.
@@ -85,7 +95,7 @@ pub fn attach(table: Oid, entry: &Entry) -> Result<()> {
     })
 }
 
-/// The caller must hold the table's turn.
+/// The caller must hold the lock of [`locks::take_turn`].
 pub fn note_refresh(table: &Relation, state: &Value) -> Result<()> {
     let trigger = format!("SELECT carrier.oid FROM {CARRIERS} AND tgrelid = $1::oid");
     if let Some(trigger) = sql::value(&trigger, &[&sql::oid(table.oid)])? {
@@ -94,7 +104,7 @@ pub fn note_refresh(table: &Relation, state: &Value) -> Result<()> {
     Ok(())
 }
 
-/// Fails if the table was refreshed or defined after a fixed snapshot was taken, which would hide its rows.
+/// Fails if the table was refreshed or defined after the snapshot of a `REPEATABLE READ` transaction, which would hide its rows.
 pub fn require_visible(table: &Relation) -> Result<()> {
     let versions = format!(
         "SELECT concat(carrier.xmin, obj_description(carrier.oid, 'pg_trigger')) FROM {CARRIERS} AND tgrelid = $1::oid"
@@ -107,7 +117,7 @@ pub fn require_visible(table: &Relation) -> Result<()> {
 }
 
 /// An event trigger calls this when a carrier is made or commented on, as a restore does.
-fn adopt(call: &Call) -> Result<Datum> {
+fn check_restored(call: &Call) -> Result<Datum> {
     let trigger = call.required("carrier", Call::oid)?;
     let table = format!("SELECT tgrelid FROM {CARRIERS} AND carrier.oid = $1::oid");
     if let Some(table) = sql::value(&table, &[&sql::oid(trigger)])? {
@@ -133,17 +143,25 @@ fn forget_refresh_without_rows(table: Oid, trigger: Oid) -> Result<()> {
 
 /// A copy gets an id of its own, or its owner could see and remove the original's job.
 fn keep_id_unique(table: Oid) -> Result<()> {
-    let Some(entry) = read(table)? else {
-        let message = format!("the trigger {TRIGGER} on {} holds no definition", QualifiedName::of(table)?);
-        warning(message, "If that is a result table, state its definition with closeness_replace.");
-        return Ok(());
+    let is_taken = match id_in(&argument(table)?.unwrap_or_default()) {
+        Some(id) => is_id_of_another(table, id)?,
+        None => false,
     };
-    locks::reserve_name(&entry.id);
+    let no_definition = || Ok(format!("the trigger {TRIGGER} on {} holds no definition", QualifiedName::of(table)?));
+    let hint = "If that is a result table, state its definition with closeness_replace.";
+    match read(table)? {
+        Some(entry) if is_taken => attach(table, &Entry { id: Entry::new_id()?, ..entry }),
+        Some(_) => Ok(()),
+        None if is_taken => Err(Failure::new(Code::ERRCODE_DUPLICATE_OBJECT, no_definition()?, hint)
+            .detail("It bears the id of another result table.")),
+        None => no_definition().map(|message| warning(message, hint)),
+    }
+}
+
+fn is_id_of_another(table: Oid, id: &str) -> Result<bool> {
+    locks::reserve_name(id);
     let others = format!(
         "SELECT 1 FROM {CARRIERS} AND tgrelid <> $1::oid AND position(convert_to($2, getdatabaseencoding()) IN tgargs) = 1"
     );
-    match sql::value(&others, &[&sql::oid(table), &format!("{BEFORE_ID}{}", entry.id)])? {
-        Some(_) => attach(table, &Entry { id: Entry::new_id()?, ..entry }),
-        None => Ok(()),
-    }
+    Ok(sql::value(&others, &[&sql::oid(table), &format!("{BEFORE_ID}{id}")])?.is_some())
 }

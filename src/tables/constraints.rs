@@ -10,14 +10,18 @@ use crate::postgres::{Result, sql};
 ///
 /// A deferred check would run at the commit, with the caller's rights. So for any other caller than
 /// the owner, the constraints that `write` sets off are checked after each statement.
-pub fn as_owner<T>(table: &Relation, deletes: bool, write: impl FnOnce() -> Result<T>) -> Result<T> {
+/// If it `deletes` rows, those include the foreign keys that refer to the table.
+pub fn as_table_owner<T>(table: &Relation, deletes: bool, write: impl FnOnce() -> Result<T>) -> Result<T> {
     if table.owner == current_role() {
         return write();
     }
     let constraints = deferrable_constraints(table, deletes)?;
     set_mode(constraints.iter(), "IMMEDIATE")?;
     let value = as_role(table.owner, write)?;
-    set_mode(constraints.iter().filter(|constraint| constraint.is_declared_deferred), "DEFERRED")?;
+    // The constraints of other tables are not locked, and may have been dropped meanwhile.
+    let remaining = deferrable_constraints(table, deletes)?;
+    let was_set = |constraint: &&Deferrable| constraints.iter().any(|set| set.name == constraint.name);
+    set_mode(remaining.iter().filter(was_set).filter(|constraint| constraint.is_declared_deferred), "DEFERRED")?;
     Ok(value)
 }
 

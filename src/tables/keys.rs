@@ -16,7 +16,7 @@ pub fn column<'a>(table: &'a Relation, name: &str) -> Result<&'a Column> {
     })
 }
 
-/// Whether the column holds ids of this kind, if maybe not all of them.
+/// Whether the column is of the ids' kind, as `integer` is for `bigint` ids. Some of them may still be too large for it.
 pub fn is_same_kind(stored: Type, ids: &Ids) -> bool {
     let is_alike = IdKind::of(stored) == ids.kind();
     ids.len() == 0 || (is_alike && (ids.kind() != IdKind::Compared || stored.base().oid == ids.id_type.base().oid))

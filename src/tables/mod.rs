@@ -93,7 +93,7 @@ fn redefine(call: &Call, table: Oid) -> Result<Datum> {
     Workers::serve(call.function_name(), |workers| {
         let computed = as_role(table.owner, || definition.compute(workers))?;
         locks::for_writing(table.oid);
-        constraints::as_owner(&table, true, || reshaping.apply(&computed))?;
+        constraints::as_table_owner(&table, true, || reshaping.apply(&computed))?;
         let table = Relation::open(table.oid)?;
         registry.store(&table, &definition)?;
         let written = storage::update(workers, &table, &computed)?;

@@ -50,11 +50,11 @@ impl Registry {
     }
 
     /// Runs `body` as the superuser who installed the extension.
-    pub fn as_owner<T>(&self, body: impl FnOnce() -> Result<T>) -> Result<T> {
+    pub fn as_extension_owner<T>(&self, body: impl FnOnce() -> Result<T>) -> Result<T> {
         as_role(self.0.owner, || sql::with_safe_path(body))
     }
 
-    /// Under a fixed snapshot, it fails if another refresh has committed since.
+    /// From `REPEATABLE READ` on, it fails if another refresh has committed since the snapshot.
     pub fn find(&self, table: &Relation) -> Result<Option<Entry>> {
         if let Some(old) = self.old() {
             return old.find(table);
@@ -94,6 +94,7 @@ impl Registry {
         carrier::note_refresh(table, &state)
     }
 
+    /// Before 0.3.0, `closeness_definitions` was a table and not a view.
     fn old(&self) -> Option<OldRegistry<'_>> {
         self.0.is_stored.then_some(OldRegistry(&self.0))
     }

@@ -96,7 +96,7 @@ fn show_job(call: &Call) -> Result<Datum> {
         let Some(entry) = carrier::read(table)? else { return Ok(()) };
         let job = Job { registry: Registry::of(call)?, id: entry.id };
         let types = TYPES.map(Type::plain);
-        for row in job.registry.as_owner(|| sql::run(latest, &[&job.name()]))? {
+        for row in job.registry.as_extension_owner(|| sql::run(latest, &[&job.name()]))? {
             let cells = row.iter().zip(&types).map(|(value, of)| match value {
                 Some(value) => Cell::Value(of.parse(&text::to_bytes(value))),
                 None => Cell::Null,
@@ -162,7 +162,7 @@ impl Job {
             .expect("pg_cron returns the job's id");
         self.remove_except(&job)?;
         // pg_cron leaves a job that it replaces inactive.
-        self.registry.as_owner(|| {
+        self.registry.as_extension_owner(|| {
             sql::run("UPDATE cron.job SET active = true WHERE jobid = $1::bigint AND NOT active", &[&job])
         })?;
         Ok(job.parse::<i64>().expect("a job's id is a number").into())
@@ -173,6 +173,6 @@ impl Job {
         // pg_cron would not hear of a plain DELETE in the role of a replica.
         let statement = "SELECT cron.unschedule(jobid) FROM cron.job
             WHERE jobname = $1 AND database = current_database() AND jobid <> $2::bigint";
-        self.registry.as_owner(|| Ok(!sql::run(statement, &[&self.name(), kept_job])?.is_empty()))
+        self.registry.as_extension_owner(|| Ok(!sql::run(statement, &[&self.name(), kept_job])?.is_empty()))
     }
 }

@@ -43,7 +43,7 @@ pub fn update(workers: &Workers, table: &Relation, computed: &Computed) -> Resul
         let message = format!("the refresh empties {}, because its input has no rows", table.name);
         warning(message, "If the input is being loaded, refresh in the same transaction or after it.");
     }
-    constraints::as_owner(table, changes.gone.count > 0, || apply(table, computed, &changes, in_place))?;
+    constraints::as_table_owner(table, changes.gone.count > 0, || apply(table, computed, &changes, in_place))?;
     let count = changes.count;
     changes.discard();
     Ok(count)

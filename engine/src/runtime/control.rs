@@ -207,7 +207,9 @@ impl Control {
     #[inline]
     fn cover(&self, used: usize) -> Result<()> {
         let Shared { share: Some(share), counters, .. } = &*self.0 else { return Ok(()) };
-        if (used..=used + SLACK).contains(&counters.covered.load(Relaxed)) {
+        // A computation that holds nothing keeps no slack, because its control may outlive it.
+        let slack = if used == 0 { 0 } else { SLACK };
+        if (used..=used + slack).contains(&counters.covered.load(Relaxed)) {
             return Ok(());
         }
         let mut share = lock(share);

@@ -32,8 +32,8 @@ const MOST_SUSPECTS: usize = 3;
 const EARLIEST_TIMESTAMP: f64 = 1e8;
 /// People count few hops, and many metres or seconds.
 const MANY_HOPS: f64 = 100.0;
-/// From one cost in this many on, zeros are suspect.
-const MANY_ZEROS: u64 = 4;
+/// Zeros are suspect if they are at least this share of the costs.
+const SUSPECT_ZERO_SHARE: f64 = 0.25;
 /// The least number that people write for "closed".
 const LEAST_BARRIER: f64 = 9999.0;
 
@@ -68,11 +68,12 @@ fn rank(name: &str) -> Option<(bool, usize)> {
     let unit_alone = words.iter().any(|word| is_among(word, &UNITS_THAT_SUFFICE));
     let has_unit = words.iter().any(|word| is_unit(word));
     let is_rate_or_moment = words.iter().any(|word| ["per", "speed", "start", "end", "id"].contains(&word.as_str()));
-    let place = measure.or(unit_alone.then_some(MEASURES.len() - STRENGTHS.len() - 1))?;
+    let last_length = MEASURES.len() - STRENGTHS.len() - 1;
+    let place = measure.or(unit_alone.then_some(last_length))?;
     (!is_rate_or_moment).then_some((!has_unit, place))
 }
 
-/// The checks that the rows suffice for.
+/// The checks that run on the rows, before the graph is built.
 pub fn check_unused(evidence: &Evidence) {
     let (edges, input) = (evidence.edges(), evidence.reading.input);
     if let Some(cost) = edges.costs.first() {
@@ -116,7 +117,10 @@ fn report_unused(edges: &EdgeColumns, input: &Input, cost: &Column) {
 
 fn check_zeros(evidence: &Evidence, cost: &Column) {
     let (counts, options) = (&evidence.seen.edge_rows, &evidence.reading.input.options);
-    if counts.zero_costs > 0 && counts.zero_costs * MANY_ZEROS >= counts.whole && !options.cost_is_strength {
+    if counts.zero_costs > 0
+        && counts.zero_costs as f64 >= SUSPECT_ZERO_SHARE * counts.whole as f64
+        && !options.cost_is_strength
+    {
         let message = format!("the cost {} is 0 in {} of {} rows", quoted(&cost.name), counts.zero_costs, counts.whole);
         let hint = format!(
             "1 / count is 0 by integer division. Write 1.0 / count, or pass the count as cost with {}.",
@@ -126,13 +130,14 @@ fn check_zeros(evidence: &Evidence, cost: &Column) {
     }
 }
 
-/// The checks that go by the costs which count in the end.
+/// The checks that run on the built graph, where repeated rows have been merged.
 pub(in crate::input) fn check_graph(workers: &Workers, reading: &Reading, graph: &Graph, names: &Names) -> Result<()> {
     let (edges, input) = (&reading.edges.columns, reading.input);
     if edges.costs.is_empty() {
         return Ok(());
     }
     if input.options.cost_is_strength {
+        // A length is 1 / strength, so the shortest row is the strongest.
         if let Some(pair) = graph.repeated_pair().filter(|_| input.options.repeated.is_none()) {
             let [a, b] = pair.map(|node| names.ids.show(names.id_of(node as usize) as u32));
             let message = format!("of several rows for one pair, such as {a} and {b}, only the strongest counts");

@@ -15,7 +15,7 @@ use crate::postgres::catalog::{Column, QualifiedName};
 use crate::postgres::failure::quoted;
 use crate::postgres::text::{identifier, literal};
 
-/// With more columns than this beside those in use, the table could not be read page by page.
+/// With more columns than this beside those in use, the table would be too wide for the quick scan of its pages.
 const MOST_SUSPECTS: usize = 4;
 
 /// The other columns that may hold the edges' ids, the likeliest first.
