@@ -6,7 +6,7 @@ from pathlib import Path
 import igraph
 import networkit
 
-from . import accuracy, graphs, groups, operations, pictures, rankings, speed, streets, tables
+from . import accuracy, graphs, groups, operations, pictures, rankings, speed, streets, tables, zoo
 from .database import Database
 from .peers import Peers
 from .report import Report
@@ -27,6 +27,7 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
     "tolerance": accuracy.tolerance,
     "decays": accuracy.decays,
     "balls": accuracy.balls,
+    "zoo": zoo.zoo,
     "memory": operations.memory,
     "growth": operations.growth,
     "cancel": operations.cancel,

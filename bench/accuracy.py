@@ -151,18 +151,13 @@ def balls(suite: Suite) -> None:
 def decays(suite: Suite) -> None:
     """Over random nodes that reach another; local closeness without a limit gives their exact sums."""
     database = suite.database
-    columns = ["error, %", "error bars", "seconds", "error at a tolerance of 0.01, %", "error bars", "seconds"]
-    suite.report.table("`closeness_harmonic`: root mean square error", "graph", *columns)
+    suite.report.table("`closeness_harmonic`: root mean square error", "graph", "error, %", "error bars", "seconds")
     for graph in suite.named("osm-", "USA-road-d.", "email-Enron", "soc-Slashdot0902") or suite.named("mesh"):
-        ids, cells = truth_of(suite, graph, graph.direction).ids, []
+        ids = truth_of(suite, graph, graph.direction).ids
         exact = database.call("closeness_local", graph, radius="Infinity", for_nodes="{" + ",".join(ids) + "}")
         truth = np.array(database.run(f"SELECT harmonic FROM {exact}"))[:, 0]
-        for options in ("{}", '{"tolerance": 0.01}'):
-            calls = [
-                database.call("closeness_harmonic", graph, seed=seed, options=options) for seed in range(suite.seeds)
-            ]
-            queries = (f"SELECT closeness, rel_error FROM {call} WHERE node_text = ANY (%s)" for call in calls)
-            found = np.array([database.run(query, ids) for query in queries])
-            errors = Errors(found[:, :, 0] / truth - 1, found[:, :, 0] / truth - 1, found[:, :, 1])
-            cells += [f"{errors.rms():.2f}", errors.honesty(), database.time(calls[0])]
-        suite.report.row(graph.name, *cells)
+        calls = [database.call("closeness_harmonic", graph, seed=seed) for seed in range(suite.seeds)]
+        queries = (f"SELECT closeness, rel_error FROM {call} WHERE node_text = ANY (%s)" for call in calls)
+        found = np.array([database.run(query, ids) for query in queries])
+        errors = Errors(found[:, :, 0] / truth - 1, found[:, :, 0] / truth - 1, found[:, :, 1])
+        suite.report.row(graph.name, f"{errors.rms():.2f}", errors.honesty(), database.time(calls[0]))

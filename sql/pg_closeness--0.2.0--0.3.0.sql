@@ -273,6 +273,43 @@ BEGIN
 END
 $$;
 
+-- The decays keep a tolerance unless k is given.
+
+CREATE OR REPLACE FUNCTION closeness_decay(
+    edges regclass DEFAULT NULL, k integer DEFAULT NULL,
+    decay text DEFAULT 'harmonic', scale float8 DEFAULT 1, method text DEFAULT 'auto',
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (node bigint, node_text text, closeness float8, rel_error float8)
+LANGUAGE c STABLE COST 10000 ROWS 10000 AS 'MODULE_PATHNAME';
+
+CREATE OR REPLACE FUNCTION closeness_harmonic(
+    edges regclass DEFAULT NULL, k integer DEFAULT NULL, method text DEFAULT 'auto',
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (node bigint, node_text text, closeness float8, rel_error float8)
+LANGUAGE c STABLE COST 10000 ROWS 10000 AS 'MODULE_PATHNAME';
+
+-- What the last call decided
+
+CREATE FUNCTION closeness_internal_last_plan() RETURNS TABLE (is_top_settled boolean, plan text)
+LANGUAGE c ROWS 1 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_internal_last_plan() IS 'Internal: the plan of the last finished call. Read closeness_last_call instead.';
+
+CREATE OR REPLACE VIEW closeness_last_call AS
+SELECT function, nodes, edges, method, searches, rel_error, peak_bytes,
+       scan + build + search + output AS duration, scan, build, search, output, is_top_settled, plan::jsonb
+FROM (
+    SELECT function, nodes, edges, method, searches, rel_error, peak_bytes,
+           scan * interval '1 s' AS scan, build * interval '1 s' AS build,
+           search * interval '1 s' AS search, output * interval '1 s' AS output
+    FROM closeness_internal_last_call()
+) AS last, closeness_internal_last_plan();
+
 -- Privileges
 
 -- Default privileges may have granted more than is meant, or less.
@@ -298,4 +335,4 @@ BEGIN
 END
 $$;
 GRANT SELECT ON closeness_definitions TO PUBLIC;
-GRANT EXECUTE ON FUNCTION closeness_internal_entry(bytea, text), closeness_internal_job(regclass) TO PUBLIC;
+GRANT EXECUTE ON FUNCTION closeness_internal_entry(bytea, text), closeness_internal_job(regclass), closeness_internal_last_plan() TO PUBLIC;

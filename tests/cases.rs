@@ -1,20 +1,35 @@
 //! Small graphs with known answers, through every function that can give them.
 
-use crate::support::{Db, GRAPH_CALLS, KARATE, assert_close, grid};
+use crate::support::{Db, KARATE, assert_close, grid, scoring_calls};
 
 fn edges(db: &mut Db, columns: &str, rows: &str) {
-    db.run(&format!("DROP TABLE IF EXISTS e; CREATE TABLE e ({columns}) AS VALUES {rows}"));
+    db.run(&format!(
+        "DROP TABLE IF EXISTS e; CREATE TABLE e ({columns}) AS VALUES {rows}"
+    ));
 }
 
 #[track_caller]
 fn assert_classic(db: &mut Db, arguments: &str, column: &str, expected: &[f64]) {
     let directed = arguments.contains("'out'") || arguments.contains("'in'");
-    for function in ["closeness", "closeness_exact", if directed { "closeness_directed" } else { "closeness_hybrid" }] {
-        assert_close(&db.floats(&format!("SELECT {column} FROM {function}('e'{arguments})")), expected);
+    for function in [
+        "closeness",
+        "closeness_exact",
+        if directed {
+            "closeness_directed"
+        } else {
+            "closeness_hybrid"
+        },
+    ] {
+        assert_close(
+            &db.floats(&format!("SELECT {column} FROM {function}('e'{arguments})")),
+            expected,
+        );
     }
     if column == "closeness" {
         assert_close(
-            &db.floats(&format!("SELECT closeness FROM closeness_top('e'{arguments}) ORDER BY node, node_text")),
+            &db.floats(&format!(
+                "SELECT closeness FROM closeness_top('e'{arguments}) ORDER BY node, node_text"
+            )),
             expected,
         );
     }
@@ -22,11 +37,15 @@ fn assert_classic(db: &mut Db, arguments: &str, column: &str, expected: &[f64]) 
 
 #[track_caller]
 fn assert_harmonic(db: &mut Db, arguments: &str, expected: &[f64]) {
-    for call in
-        ["closeness_harmonic('e'", "closeness_decay('e', method => 'rrb'", "closeness_top('e', measure => 'harmonic'"]
-    {
+    for call in [
+        "closeness_harmonic('e'",
+        "closeness_decay('e', method => 'rrb'",
+        "closeness_top('e', measure => 'harmonic'",
+    ] {
         assert_close(
-            &db.floats(&format!("SELECT closeness FROM {call}{arguments}) ORDER BY node, node_text")),
+            &db.floats(&format!(
+                "SELECT closeness FROM {call}{arguments}) ORDER BY node, node_text"
+            )),
             expected,
         );
     }
@@ -72,7 +91,11 @@ fn loops_alone() {
 #[test]
 fn costs() {
     let (db, cost) = (&mut Db::new(), ", cost => 'c'");
-    edges(db, "source, target, c", "(1, 2, 2), (1, 3, 1), (1, 4, 1), (2, 3, 4), (3, 4, 4)");
+    edges(
+        db,
+        "source, target, c",
+        "(1, 2, 2), (1, 3, 1), (1, 4, 1), (2, 3, 4), (3, 4, 4)",
+    );
     assert_classic(db, cost, "closeness", &[0.75, 0.375, 0.5, 0.5]);
     edges(db, "source, target, c", "(1, 2, 0), (2, 3, 1)");
     assert_classic(db, cost, "closeness", &[2.0, 2.0, 1.0]);
@@ -85,7 +108,11 @@ fn costs() {
         &db.floats("SELECT closeness FROM closeness_decay('e', decay => 'threshold', scale => 0.5, cost => 'c')"),
         &[1.0, 1.0, 0.0],
     );
-    edges(db, "source, target, c", "(1, 2, 5), (2, 1, 1), (1, 2, 7), (2, 2, 3), (2, 3, 1)");
+    edges(
+        db,
+        "source, target, c",
+        "(1, 2, 5), (2, 1, 1), (1, 2, 7), (2, 2, 3), (2, 3, 1)",
+    );
     assert_classic(db, cost, "closeness", &[2.0 / 3.0, 1.0, 2.0 / 3.0]);
     edges(db, "source, target, c", "(1, 2, 1e-9), (3, 4, 1e15), (4, 5, 1e-9)");
     assert_classic(db, cost, "avg_distance", &[1e-9, 1e-9, 1e15, 5e14, 5e14]);
@@ -95,9 +122,18 @@ fn costs() {
 fn a_one_way_street() {
     let (db, both) = (&mut Db::new(), ", cost => 'cost', reverse_cost => 'reverse_cost'");
     edges(db, "source, target, cost, reverse_cost", "(1, 2, 1, -1), (2, 3, 2, 2)");
-    assert_classic(db, &format!("{both}, direction => 'out'"), "closeness", &[0.5, 0.25, 0.25]);
+    assert_classic(
+        db,
+        &format!("{both}, direction => 'out'"),
+        "closeness",
+        &[0.5, 0.25, 0.25],
+    );
     assert_classic(db, &format!("{both}, direction => 'in'"), "reach", &[0.0, 2.0, 2.0]);
-    edges(db, "source, target, cost, reverse_cost", "(1, 2, -1, 3), (2, 3, 5, 2), (3, 4, -1, -1)");
+    edges(
+        db,
+        "source, target, cost, reverse_cost",
+        "(1, 2, -1, 3), (2, 3, 5, 2), (3, 4, -1, -1)",
+    );
     assert_classic(db, both, "coalesce(avg_distance, 0)", &[4.0, 2.5, 3.5, 0.0]);
 }
 
@@ -121,11 +157,26 @@ fn node_weights_and_isolated_nodes() {
         "CREATE TABLE n (key int PRIMARY KEY DEFERRABLE, id int, w real); INSERT INTO n VALUES (2, 0, 1), (3, 0, 3)",
     );
     edges(db, "source, target", "(1, 2), (2, 3)");
-    assert_classic(db, ", nodes => 'n', node_weight => 'w'", "avg_distance", &[1.75, 1.0, 1.0]);
+    assert_classic(
+        db,
+        ", nodes => 'n', node_weight => 'w'",
+        "avg_distance",
+        &[1.75, 1.0, 1.0],
+    );
     assert_harmonic(db, ", nodes => 'n', node_weight => 'w'", &[2.5, 3.0, 1.0]);
     db.run("INSERT INTO n VALUES (9, 0, 4)");
-    assert_classic(db, ", nodes => 'n'", "closeness", &[4.0 / 9.0, 2.0 / 3.0, 4.0 / 9.0, 0.0]);
-    assert_classic(db, ", nodes => 'n', node_weight => 'w'", "closeness", &[2.0 / 7.0, 3.0 / 7.0, 0.2, 0.0]);
+    assert_classic(
+        db,
+        ", nodes => 'n'",
+        "closeness",
+        &[4.0 / 9.0, 2.0 / 3.0, 4.0 / 9.0, 0.0],
+    );
+    assert_classic(
+        db,
+        ", nodes => 'n', node_weight => 'w'",
+        "closeness",
+        &[2.0 / 7.0, 3.0 / 7.0, 0.2, 0.0],
+    );
 }
 
 #[test]
@@ -156,11 +207,19 @@ fn a_star_is_wholly_centralized() {
 fn an_empty_table_gives_no_rows() {
     let mut db = Db::with("CREATE TABLE e (source int, target int); CREATE TABLE t (source text, target text)");
     for table in ["e", "t"] {
-        for call in &GRAPH_CALLS[..7] {
+        for call in scoring_calls() {
             assert!(db.rows(&format!("SELECT * FROM {call}edges => '{table}')")).is_empty());
         }
-        assert_eq!(db.value(&format!("SELECT * FROM closeness_summary('{table}')")), "0|0|0|0|0|NULL|0|NULL|NULL|NULL");
-        assert_eq!(db.value(&format!("SELECT closeness_refresh(closeness_create('of_{table}', '{table}'))")), "0");
+        assert_eq!(
+            db.value(&format!("SELECT * FROM closeness_summary('{table}')")),
+            "0|0|0|0|0|NULL|0|NULL|NULL|NULL"
+        );
+        assert_eq!(
+            db.value(&format!(
+                "SELECT closeness_refresh(closeness_create('of_{table}', '{table}'))"
+            )),
+            "0"
+        );
     }
 }
 
@@ -188,7 +247,10 @@ fn every_method_is_reachable_and_seeded() {
         };
         let scores = db.floats(&call("e", -1));
         assert_close(
-            &db.floats(&format!("SET pg_closeness.threads = 1; {}; RESET pg_closeness.threads", call("shuffled", -1))),
+            &db.floats(&format!(
+                "SET pg_closeness.threads = 1; {}; RESET pg_closeness.threads",
+                call("shuffled", -1)
+            )),
             &scores,
         );
         assert_ne!(db.floats(&call("e", 2)), scores);

@@ -10,7 +10,10 @@ const OLD_SNAPSHOT: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1";
 const WRITES: [(&str, Option<&str>); 3] = [
     ("SELECT closeness_refresh('r')", None),
     ("SELECT closeness_replace('r', 'e', tolerance => 0.1)", None),
-    ("SELECT closeness_replace('r', query => 'SELECT source::text, target::text FROM e')", Some("2BP01")),
+    (
+        "SELECT closeness_replace('r', query => 'SELECT source::text, target::text FROM e')",
+        Some("2BP01"),
+    ),
 ];
 
 #[track_caller]
@@ -18,7 +21,11 @@ fn assert_notes_kept(db: &mut Db, code: Option<String>, expected: Option<&str>) 
     assert_eq!(code.as_deref(), expected);
     assert_eq!(db.value("SELECT count(*) FROM notes"), "10");
     let distinct_scores = db.value("SELECT count(DISTINCT closeness) FROM r");
-    assert_eq!(distinct_scores == "1", expected.is_some(), "the new edge must have changed the rows");
+    assert_eq!(
+        distinct_scores == "1",
+        expected.is_some(),
+        "the new edge must have changed the rows"
+    );
 }
 
 #[test]
@@ -55,17 +62,23 @@ fn a_domain_that_is_newer_than_the_snapshot_does_not_check_as_the_creator() {
     other.run("CREATE DOMAIN id AS int; ALTER TABLE e ALTER source TYPE id, ALTER target TYPE id");
     other.run(&format!("ALTER DOMAIN id ADD CHECK (current_user = '{role}')"));
     db.run("SELECT closeness_create('r', 'e'); COMMIT");
-    assert_eq!(db.value("SELECT pg_typeof(node), count(*) FROM r GROUP BY 1"), "integer|2");
+    assert_eq!(
+        db.value("SELECT pg_typeof(node), count(*) FROM r GROUP BY 1"),
+        "integer|2"
+    );
 }
 
 #[test]
 fn an_old_snapshot_does_not_let_another_role_define_a_table() {
     let mut db = Db::with(RING);
     let (role, mut other) = db.new_user("other");
-    db.run(&format!("ALTER TABLE notes OWNER TO {role}; GRANT ALL ON notes TO PUBLIC"));
-    for (change, table) in
-        [("ALTER TABLE notes OWNER TO postgres", "notes"), ("CREATE TABLE new (); GRANT ALL ON new TO PUBLIC", "new")]
-    {
+    db.run(&format!(
+        "ALTER TABLE notes OWNER TO {role}; GRANT ALL ON notes TO PUBLIC"
+    ));
+    for (change, table) in [
+        ("ALTER TABLE notes OWNER TO postgres", "notes"),
+        ("CREATE TABLE new (); GRANT ALL ON new TO PUBLIC", "new"),
+    ] {
         other.run(OLD_SNAPSHOT);
         db.run(change);
         let define = format!(
@@ -82,12 +95,18 @@ fn a_fixed_snapshot_fails_only_for_a_refresh_of_the_same_table() {
     let mut other = db.another();
     other.run(OLD_SNAPSHOT);
     db.run("SELECT closeness_refresh('r')");
-    other.fails("SELECT closeness_refresh('r')", "40001", &["refreshed after this snapshot"]);
+    other.fails(
+        "SELECT closeness_refresh('r')",
+        "40001",
+        &["refreshed after this snapshot"],
+    );
     other.run("ROLLBACK");
 
     db.run("INSERT INTO e VALUES (2, 7)");
     for (session, table) in [(&mut db, "r"), (&mut other, "s")] {
-        session.run(&format!("BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT closeness_refresh('{table}')"));
+        session.run(&format!(
+            "BEGIN ISOLATION LEVEL SERIALIZABLE; SELECT closeness_refresh('{table}')"
+        ));
     }
     db.run("COMMIT");
     other.run("COMMIT");

@@ -26,17 +26,26 @@ fn blocks(page: &Path) -> Vec<(String, String, bool)> {
 }
 
 pub fn recipe(page: &str, name: &str) -> String {
-    blocks(&root().join("docs").join(page)).into_iter().find(|block| block.0 == format!("sql {name}")).unwrap().1
+    blocks(&root().join("docs").join(page))
+        .into_iter()
+        .find(|block| block.0 == format!("sql {name}"))
+        .unwrap()
+        .1
 }
 
 fn trimmed(text: &str) -> Vec<&str> {
-    text.lines().map(str::trim_end).filter(|line| !line.is_empty()).collect()
+    text.lines()
+        .map(str::trim_end)
+        .filter(|line| !line.is_empty())
+        .collect()
 }
 
 #[test]
 fn the_examples_run_and_print_what_is_shown() {
     let (cluster, mut checked_outputs) = (Cluster::new("manual"), 0);
-    let pages = std::fs::read_dir(root().join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let pages = std::fs::read_dir(root().join("docs"))
+        .unwrap()
+        .map(|entry| entry.unwrap().path());
     for page in pages
         .filter(|path| path.extension().is_some_and(|extension| extension == "md"))
         .chain([root().join("README.md")])
@@ -46,7 +55,11 @@ fn the_examples_run_and_print_what_is_shown() {
         if !blocks.iter().any(|block| block.1.contains("EXISTS pg_closeness")) {
             db.run("CREATE EXTENSION pg_closeness");
         }
-        for (index, (label, sql, _)) in blocks.iter().enumerate().filter(|(_, block)| block.0.starts_with("sql")) {
+        for (index, (label, sql, _)) in blocks
+            .iter()
+            .enumerate()
+            .filter(|(_, block)| block.0.starts_with("sql"))
+        {
             if let Some(needed) = label.strip_prefix("sql ") {
                 if RECIPES.contains(&needed) || !db.offers(needed) {
                     continue;
@@ -54,10 +67,16 @@ fn the_examples_run_and_print_what_is_shown() {
                 db.run(&format!("CREATE EXTENSION IF NOT EXISTS {needed}"));
             }
             let printed = cluster.client("psql", &["-X", "-q", "-P", "footer=off", "-c", sql]);
-            if let Some((_, shown, _)) =
-                blocks.get(index + 1).filter(|(label, _, after_text)| label == "text" && !after_text)
+            if let Some((_, shown, _)) = blocks
+                .get(index + 1)
+                .filter(|(label, _, after_text)| label == "text" && !after_text)
             {
-                assert_eq!(trimmed(&printed), trimmed(shown), "{}:\n{sql}\n{printed}", page.display());
+                assert_eq!(
+                    trimmed(&printed),
+                    trimmed(shown),
+                    "{}:\n{sql}\n{printed}",
+                    page.display()
+                );
                 checked_outputs += 1;
             }
         }

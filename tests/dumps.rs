@@ -5,16 +5,25 @@ use crate::support::{Cluster, Db, KARATE};
 const RESTORED: &str = "INSERT INTO app.karate VALUES (34, 35); SELECT closeness_refresh('app.r')";
 
 pub fn carry(from: &Db, dumping: &[&str], to: &Db, restoring: &[&str]) {
-    let (server, file) = (Cluster::main(), format!("{}.{}.dump", Cluster::main().folder(), to.name));
+    let (server, file) = (
+        Cluster::main(),
+        format!("{}.{}.dump", Cluster::main().folder(), to.name),
+    );
     server.client("pg_dump", &[&["-Fc", "-f", &file], dumping, &[&from.name]].concat());
-    server.client("pg_restore", &[&["--exit-on-error", "-d", &to.name], restoring, &[&file]].concat());
+    server.client(
+        "pg_restore",
+        &[&["--exit-on-error", "-d", &to.name], restoring, &[&file]].concat(),
+    );
 }
 
 /// The role that owns the database and the result tables `app.r` and `public.elsewhere`.
 fn with_results() -> (Db, String) {
     let mut db = Db::new();
     let (role, mut owner) = db.new_user("owner");
-    db.run(&format!("ALTER DATABASE {} OWNER TO {role}; REVOKE CREATE ON SCHEMA public FROM {role}", db.name));
+    db.run(&format!(
+        "ALTER DATABASE {} OWNER TO {role}; REVOKE CREATE ON SCHEMA public FROM {role}",
+        db.name
+    ));
     owner.run(&format!(
         r"CREATE SCHEMA app; SET search_path = app, public; {KARATE};
         SELECT closeness_create('r', query => $$TABLE karate -- it's a \ü$$, measure => 'harmonic');
@@ -27,9 +36,11 @@ fn with_results() -> (Db, String) {
 fn partial_dumps_bring_the_definition() {
     let (mut db, _) = with_results();
     let stored = "SELECT definition, refreshed_at, nodes, method, rows_written FROM closeness_tables WHERE result = 'app.r'::regclass";
-    for (dumping, restoring) in
-        [(&["-n", "app"][..], &["-j", "2"][..]), (&["-T", "elsewhere"], &[]), (&[], &["-O", "-x"])]
-    {
+    for (dumping, restoring) in [
+        (&["-n", "app"][..], &["-j", "2"][..]),
+        (&["-T", "elsewhere"], &[]),
+        (&[], &["-O", "-x"]),
+    ] {
         let mut to = Db::new();
         carry(&db, dumping, &to, restoring);
         assert_eq!(to.value(stored), db.value(stored));
@@ -47,7 +58,10 @@ fn partial_dumps_bring_the_definition() {
 fn the_schema_alone_is_enough_and_does_not_pass_for_fresh() {
     let ((db, _), mut to) = (with_results(), Db::bare(""));
     carry(&db, &["-s"], &to, &[]);
-    assert_eq!(to.value("SELECT count(*), count(refreshed_at) FROM closeness_freshness"), "2|0");
+    assert_eq!(
+        to.value("SELECT count(*), count(refreshed_at) FROM closeness_freshness"),
+        "2|0"
+    );
     assert_eq!(to.value(RESTORED), "2");
 }
 
@@ -64,7 +78,9 @@ fn the_extension_may_come_after_its_tables() {
 fn roles_that_are_no_superusers_dump_and_restore() {
     let (mut db, owner) = with_results();
     let (reader, _) = db.new_user("reader");
-    db.run(&format!("GRANT pg_read_all_data TO {reader}; REVOKE CREATE ON SCHEMA public FROM {reader}"));
+    db.run(&format!(
+        "GRANT pg_read_all_data TO {reader}; REVOKE CREATE ON SCHEMA public FROM {reader}"
+    ));
     for dumper in [&owner, &reader] {
         let mut to = Db::new();
         to.run(&format!("ALTER DATABASE {} OWNER TO {owner}", to.name));
@@ -80,7 +96,10 @@ fn a_copy_beside_its_original_is_a_table_of_its_own() {
     db.run("ALTER SCHEMA app RENAME TO original");
     carry(&other, &["-n", "app"], &db, &[]);
     assert_eq!(db.value(RESTORED), "35");
-    assert_eq!(db.value("SELECT count(DISTINCT tgargs) FROM pg_trigger WHERE tgname = 'closeness_definition'"), "3");
+    assert_eq!(
+        db.value("SELECT count(DISTINCT tgargs) FROM pg_trigger WHERE tgname = 'closeness_definition'"),
+        "3"
+    );
     assert_eq!(
         db.value("SELECT count(DISTINCT id), (SELECT count(*) FROM original.r) FROM closeness_definitions"),
         "3|34"
@@ -103,8 +122,13 @@ fn only_its_owner_gives_a_table_a_definition() {
 
     let mut owner = db.as_user(&owner);
     for comment in ["mine", "[]", r#"{"nodes": "many"}"#] {
-        owner.run(&format!("COMMENT ON TRIGGER closeness_definition ON elsewhere IS '{comment}'"));
-        assert_eq!(db.value("SELECT count(*), count(nodes) FROM closeness_freshness"), "2|1");
+        owner.run(&format!(
+            "COMMENT ON TRIGGER closeness_definition ON elsewhere IS '{comment}'"
+        ));
+        assert_eq!(
+            db.value("SELECT count(*), count(nodes) FROM closeness_freshness"),
+            "2|1"
+        );
         assert_eq!(owner.value("SELECT closeness_refresh('elsewhere')"), "34");
     }
     for nonsense in ["", "'{}'", "'no JSON'", "'1', '2'"] {
@@ -113,7 +137,10 @@ fn only_its_owner_gives_a_table_a_definition() {
         assert_eq!(db.value("SELECT result FROM closeness_tables"), "app.r");
     }
     owner.fails("SELECT closeness_refresh('elsewhere')", "42809", &["closeness_replace"]);
-    assert_eq!(owner.value("SELECT closeness_refresh(closeness_replace('elsewhere', 'app.karate'))"), "34");
+    assert_eq!(
+        owner.value("SELECT closeness_refresh(closeness_replace('elsewhere', 'app.karate'))"),
+        "34"
+    );
 }
 
 #[test]

@@ -28,9 +28,14 @@ fn a_dump_restores_into_a_fresh_cluster() {
 #[test]
 fn the_schema_can_be_renamed_and_the_extension_dropped() {
     let mut db = Db::bare("");
-    db.run(&format!("CREATE SCHEMA old; CREATE EXTENSION pg_closeness SCHEMA old; {KARATE}"));
+    db.run(&format!(
+        "CREATE SCHEMA old; CREATE EXTENSION pg_closeness SCHEMA old; {KARATE}"
+    ));
     db.run("SELECT old.closeness_create('kept', 'karate'), old.closeness_create('dropped', 'karate'); ALTER SCHEMA old RENAME TO new; DROP TABLE dropped");
-    assert_eq!(db.value("SELECT result, new.closeness_refresh(result) FROM new.closeness_tables"), "kept|34");
+    assert_eq!(
+        db.value("SELECT result, new.closeness_refresh(result) FROM new.closeness_tables"),
+        "kept|34"
+    );
     assert_eq!(db.value("DROP EXTENSION pg_closeness; SELECT count(*) FROM kept"), "34");
 }
 

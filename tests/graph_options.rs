@@ -20,11 +20,18 @@ fn assert_same(db: &mut Db, direction: &str, arguments: &str, written_out: &str)
 #[test]
 fn repeated_rows_are_added_or_counted() {
     let db = &mut Db::with(LOG);
-    for (direction, pair) in [("undirected", "least(u, v) u, greatest(u, v) v"), ("out", "u, v"), ("in", "u, v")] {
+    for (direction, pair) in [
+        ("undirected", "least(u, v) u, greatest(u, v) v"),
+        ("out", "u, v"),
+        ("in", "u, v"),
+    ] {
         for (arguments, length) in [
             (r#"cost => 'c', options => '{"repeated": "shortest"}'"#, "min(c)"),
             (r#"cost => 'c', options => '{"repeated": "sum"}'"#, "sum(c)"),
-            (r#"cost => 'c', options => '{"repeated": "sum", "cost_is_strength": true}'"#, "1.0 / sum(c)"),
+            (
+                r#"cost => 'c', options => '{"repeated": "sum", "cost_is_strength": true}'"#,
+                "1.0 / sum(c)",
+            ),
             (r#"options => '{"repeated": "count"}'"#, "1.0 / count(*)"),
         ] {
             let grouped = format!("query => 'SELECT {pair}, {length} AS c FROM log GROUP BY 1, 2', cost => 'c'");
@@ -33,7 +40,9 @@ fn repeated_rows_are_added_or_counted() {
     }
     let counted = r#"options => '{"repeated": "count"}'"#;
     assert_close(
-        &db.floats(&format!("SELECT closeness FROM closeness_partitioned('log', 'month', {counted}) WHERE part = 1")),
+        &db.floats(&format!(
+            "SELECT closeness FROM closeness_partitioned('log', 'month', {counted}) WHERE part = 1"
+        )),
         &db.floats(&format!(
             "SELECT closeness FROM closeness(query => 'SELECT * FROM log WHERE month = 1', {counted})"
         )),
@@ -47,7 +56,11 @@ fn strengths_that_repeat_get_a_notice() {
     table(db, "u, v, c", "(1, 2, 1), (2, 1, 3), (2, 3, 4)");
     let arguments = r#"edges => 'e', cost => 'c', options => '{"cost_is_strength": true}'"#;
     let notice = only_notice(db, arguments, &["1 and 2", "strongest"]);
-    crate::imports::assert_silent(db, &format!("'e', cost => 'c', {}", advised(&notice)), &[8.0 / 3.0, 4.0, 8.0 / 3.0]);
+    crate::imports::assert_silent(
+        db,
+        &format!("'e', cost => 'c', {}", advised(&notice)),
+        &[8.0 / 3.0, 4.0, 8.0 / 3.0],
+    );
     db.run(&format!("SELECT closeness({arguments}, direction => 'out')"));
     assert_eq!(db.notices(), [""; 0]);
 }
@@ -59,17 +72,32 @@ fn a_column_tells_the_ways() {
         let arcs = format!(
             "query => 'SELECT u, v, c FROM log WHERE flag >= 0 UNION ALL SELECT v, u, c FROM log WHERE flag IN (-1, {both})'"
         );
-        for spelling in ["flag", "flag::float8", "nullif(flag, 0)", "(ARRAY['-1', 'No', ' yes'])[flag + 2]"] {
+        for spelling in [
+            "flag",
+            "flag::float8",
+            "nullif(flag, 0)",
+            "(ARRAY['-1', 'No', ' yes'])[flag + 2]",
+        ] {
             let flagged = format!("query => $$SELECT u, v, c, {spelling} AS f FROM log$$");
             for direction in ["out", "in", "roundtrip"] {
                 let summed = r#""repeated": "sum"}', cost => 'c'"#;
                 let ours = format!(r#"{flagged}, options => '{{"{option}": "f", {summed}"#);
                 assert_same(db, direction, &ours, &format!("{arcs}, options => '{{{summed}"));
-                assert_same(db, direction, &format!(r#"{flagged}, options => '{{"{option}": "f"}}'"#), &arcs);
+                assert_same(
+                    db,
+                    direction,
+                    &format!(r#"{flagged}, options => '{{"{option}": "f"}}'"#),
+                    &arcs,
+                );
             }
         }
         let summed = |more: &str| format!(r#"'log', cost => 'c', options => '{{"repeated": "sum"{more}}}'"#);
-        assert_same(db, "undirected", &summed(&format!(r#", "{option}": "flag""#)), &summed(""));
+        assert_same(
+            db,
+            "undirected",
+            &summed(&format!(r#", "{option}": "flag""#)),
+            &summed(""),
+        );
     }
 }
 
@@ -84,7 +112,10 @@ fn unknown_ids_can_be_skipped() {
         ("DISTINCT nearest FROM closeness_nearest('e', ARRAY[99]", "NULL"),
         ("node FROM closeness_group('e', 0, fixed => ARRAY[2, 99]", "2"),
     ] {
-        let hint = db.fails(&format!("SELECT {call})"), "22023", &["\"99\"", "not in the graph"]).hint.unwrap();
+        let hint = db
+            .fails(&format!("SELECT {call})"), "22023", &["\"99\"", "not in the graph"])
+            .hint
+            .unwrap();
         assert_eq!(db.value(&format!("SELECT {call}, {})", advised(&hint))), expected);
     }
 }
@@ -96,13 +127,27 @@ fn options_that_cannot_be_followed_are_refused() {
         ("", r#"{"repeated": "mean"}"#, "22023", "\"count\""),
         ("", r#"{"repeated": "sum"}"#, "22023", "no cost"),
         ("cost => 'c', ", r#"{"repeated": "count"}"#, "22023", "a cost is given"),
-        ("", r#"{"one_way": "flag", "two_way": "flag"}"#, "22023", "exclude each other"),
-        ("cost => 'c', reverse_cost => 'c', ", r#"{"one_way": "flag"}"#, "22023", "exclude each other"),
+        (
+            "",
+            r#"{"one_way": "flag", "two_way": "flag"}"#,
+            "22023",
+            "exclude each other",
+        ),
+        (
+            "cost => 'c', reverse_cost => 'c', ",
+            r#"{"one_way": "flag"}"#,
+            "22023",
+            "exclude each other",
+        ),
         ("", r#"{"one_way": "c"}"#, "22023", "neither yes nor no"),
         ("", r#"{"one_way": "flog"}"#, "42703", "\"flag\""),
         ("", r#"{"one_way": true}"#, "22023", "name of a column"),
         ("", r#"{"unknown_ids": "ignore"}"#, "22023", "\"skip\""),
     ] {
-        db.fails(&format!("SELECT closeness('log', {arguments}options => '{options}')"), code, &[word]);
+        db.fails(
+            &format!("SELECT closeness('log', {arguments}options => '{options}')"),
+            code,
+            &[word],
+        );
     }
 }

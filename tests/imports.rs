@@ -2,21 +2,29 @@
 
 use std::io::Write;
 
-use crate::support::{Db, GRAPH_CALLS, assert_close};
+use crate::support::{Db, assert_close, scoring_calls};
 
 const CLEAN: &str = r#"options => '{"clean_ids": true}'"#;
 pub const PATH: [f64; 3] = [2.0 / 3.0, 1.0, 2.0 / 3.0];
 
 pub fn table(db: &mut Db, columns: &str, rows: &str) {
-    db.run(&format!("DROP TABLE IF EXISTS e; CREATE TABLE e ({columns}) AS VALUES {rows}"));
+    db.run(&format!(
+        "DROP TABLE IF EXISTS e; CREATE TABLE e ({columns}) AS VALUES {rows}"
+    ));
     db.notices();
 }
 
 #[track_caller]
 pub fn assert_gives(db: &mut Db, arguments: &str, expected: &[f64]) {
-    assert_close(&db.floats(&format!("SELECT closeness FROM closeness({arguments})")), expected);
+    assert_close(
+        &db.floats(&format!("SELECT closeness FROM closeness({arguments})")),
+        expected,
+    );
     db.run(&format!("SELECT closeness_refresh(closeness_create('r', {arguments}))"));
-    assert_close(&db.floats("SELECT closeness FROM r ORDER BY node; DROP TABLE r"), expected);
+    assert_close(
+        &db.floats("SELECT closeness FROM r ORDER BY node; DROP TABLE r"),
+        expected,
+    );
 }
 
 #[track_caller]
@@ -30,7 +38,7 @@ pub fn assert_silent(db: &mut Db, arguments: &str, expected: &[f64]) {
 #[track_caller]
 pub fn only_notice(db: &mut Db, arguments: &str, words: &[&str]) -> String {
     let mut last = String::new();
-    for call in GRAPH_CALLS.iter().filter(|call| !call.contains("directed") && !call.contains("hybrid")) {
+    for call in scoring_calls().filter(|call| !call.contains("directed") && !call.contains("hybrid")) {
         db.notices();
         db.run(&format!("SELECT {call}{arguments})"));
         let mut notices = db.notices();
@@ -58,7 +66,10 @@ fn blanks_and_placeholders_are_missing_ends() {
     table(db, "u, v", &rows(""));
     assert_gives(db, "'e'", &as_null);
     let keep = only_notice(db, "edges => 'e'", &["missing"]);
-    assert_eq!(db.value(&format!("SELECT count(*) FROM closeness('e', {})", advised(&keep))), "8");
+    assert_eq!(
+        db.value(&format!("SELECT count(*) FROM closeness('e', {})", advised(&keep))),
+        "8"
+    );
     for placeholder in ["NA", "NULL", "nan", "#N/A", r"\N"] {
         table(db, "u, v", &rows(placeholder).replace(" '", "'"));
         let notice = only_notice(db, "edges => 'e'", &[placeholder]);
@@ -73,7 +84,10 @@ fn two_spellings_of_a_number() {
         table(db, "u, v", &format!("('1', '{first}'), ('{second}', '3')"));
         let notice = only_notice(db, "edges => 'e'", &[first, "two nodes"]);
         assert_silent(db, &format!("'e', {}", advised(&notice)), &PATH);
-        assert_eq!(db.rows(&format!("SELECT node FROM closeness_exact('e', ARRAY[2], {CLEAN})")), ["2"]);
+        assert_eq!(
+            db.rows(&format!("SELECT node FROM closeness_exact('e', ARRAY[2], {CLEAN})")),
+            ["2"]
+        );
         assert_silent(db, r#"'e', options => '{"clean_ids": false}'"#, &[1.0 / 3.0; 4]);
     }
 }
@@ -81,12 +95,27 @@ fn two_spellings_of_a_number() {
 #[test]
 fn two_spellings_of_a_name() {
     let db = &mut Db::new();
-    for twin in ["b é\u{a0}", "\u{feff}b é", "b é\u{200b}", "b\u{a0}é", "b \u{200b}é", "B é", "b e\u{301}"] {
+    for twin in [
+        "b é\u{a0}",
+        "\u{feff}b é",
+        "b é\u{200b}",
+        "b\u{a0}é",
+        "b \u{200b}é",
+        "B é",
+        "b e\u{301}",
+    ] {
         table(db, "u, v", &format!("('a', 'b é'), ('{twin}', 'c')"));
         let notice = only_notice(db, "edges => 'e'", &["\"b é\"", "two nodes"]);
-        let arguments = match notice.split_once("apply ").and_then(|(_, rest)| rest.split_once(" in a view")) {
+        let arguments = match notice
+            .split_once("apply ")
+            .and_then(|(_, rest)| rest.split_once(" in a view"))
+        {
             Some((apply, _)) => {
-                format!("query => $$SELECT {} u, {} v FROM e$$", apply.replace("(id", "(u"), apply.replace("(id", "(v"))
+                format!(
+                    "query => $$SELECT {} u, {} v FROM e$$",
+                    apply.replace("(id", "(u"),
+                    apply.replace("(id", "(v")
+                )
             }
             None => format!("'e', {}", advised(&notice)),
         };
@@ -99,7 +128,10 @@ fn files_loaded_into_text_columns() {
     let db = &mut Db::with("CREATE TABLE e (source text, target text)");
     let load = |db: &mut Db, format: &str, file: &str| {
         db.run("TRUNCATE e");
-        let mut copy = db.client.copy_in(&format!("COPY e FROM STDIN (FORMAT csv{format})")).unwrap();
+        let mut copy = db
+            .client
+            .copy_in(&format!("COPY e FROM STDIN (FORMAT csv{format})"))
+            .unwrap();
         copy.write_all(file.as_bytes()).unwrap();
         copy.finish().unwrap();
     };
@@ -107,7 +139,10 @@ fn files_loaded_into_text_columns() {
         // pandas, once a column has held a missing value; R; a spreadsheet, with and without its header; typed.
         (", HEADER", "source,target\n1,2.0\n2,3.0\n3,\n"),
         (", HEADER", "\"source\",\"target\"\n1,2\n2,3e+00\n3,NA\n"),
-        (", HEADER, DELIMITER ';'", "\u{feff}Source;Target\r\n1;2\r\n2;3\r\n;\r\n\"\";#N/A\r\n"),
+        (
+            ", HEADER, DELIMITER ';'",
+            "\u{feff}Source;Target\r\n1;2\r\n2;3\r\n;\r\n\"\";#N/A\r\n",
+        ),
         ("", "\u{feff}2,1\r\n2,3\r\n"),
         ("", "1, 2\n2, 3 \n"),
     ] {
@@ -117,7 +152,11 @@ fn files_loaded_into_text_columns() {
         assert!(db.notices().concat().contains("clean_ids"), "{file}");
         assert_gives(db, &format!("'e', {CLEAN}"), &PATH);
     }
-    for file in ["source,target\n1,2\n2,3\n", "\u{feff}Von,Nach\n1,2\n2,3\n", "source,target\na,b\nb,c\n"] {
+    for file in [
+        "source,target\n1,2\n2,3\n",
+        "\u{feff}Von,Nach\n1,2\n2,3\n",
+        "source,target\na,b\nb,c\n",
+    ] {
         load(db, "", file);
         only_notice(db, "edges => 'e'", &["header"]);
         load(db, ", HEADER", file);
@@ -140,7 +179,11 @@ fn names_tell_the_ends_and_their_order() {
         r#"":END_ID", ":START_ID""#,
         "tonodeid, fromnodeid",
     ] {
-        table(db, &format!("id, {ends}, start_time, end_time"), "(7, 2, 1, 8, 9), (7, 3, 2, 8, 9)");
+        table(
+            db,
+            &format!("id, {ends}, start_time, end_time"),
+            "(7, 2, 1, 8, 9), (7, 3, 2, 8, 9)",
+        );
         assert_silent(db, "'e', direction => 'out'", &outwards);
     }
     table(db, "origin, destination, u, v", "(7, 7, 1, 2), (7, 7, 2, 3)");
@@ -169,7 +212,10 @@ fn nodes_that_match_nothing_or_are_text() {
         CREATE TABLE texts (id, people) AS VALUES ('101', '1'), ('102.0', '1'), (' 103', '1.0')",
     );
     table(db, "u, v", "(101, 102), (102, 103)");
-    for arguments in ["edges => 'e', nodes => 'n'", "edges => 'e', nodes => 'n', node_weight => 'people'"] {
+    for arguments in [
+        "edges => 'e', nodes => 'n'",
+        "edges => 'e', nodes => 'n', node_weight => 'people'",
+    ] {
         let notice = only_notice(db, arguments, &["\"fid\""]);
         assert_silent(db, &format!("{arguments}, {}", advised(&notice)), &PATH);
     }
@@ -215,7 +261,14 @@ fn adjacency_lists_and_lines() {
 #[test]
 fn unused_costs() {
     let (db, halved) = (&mut Db::new(), PATH.map(|closeness| closeness / 2.0));
-    for columns in ["length, length_m", "x, travel_time", "x, distance_km", "x, dist", "x, duration", "x, weight"] {
+    for columns in [
+        "length, length_m",
+        "x, travel_time",
+        "x, distance_km",
+        "x, dist",
+        "x, duration",
+        "x, weight",
+    ] {
         table(db, &format!("u, v, {columns}"), "(1, 2, 9, 2), (2, 3, 9, 2)");
         let notice = only_notice(db, "edges => 'e'", &["counts 1"]);
         assert_eq!(notice.contains("cost_is_strength"), columns.contains("weight"));
@@ -237,8 +290,11 @@ fn closed_roads_other_cost_types_and_strengths() {
         assert_silent(db, "'e', cost => 'c'", &PATH);
     }
     table(db, "u, v, c", "(1, 2, 2), (2, 3, 4), (3, 2, 1), (1, 3, 0)");
-    let notice =
-        only_notice(db, "query => 'SELECT u, v, 1 / c AS c FROM e WHERE c > 0', cost => 'c'", &["integer division"]);
+    let notice = only_notice(
+        db,
+        "query => 'SELECT u, v, 1 / c AS c FROM e WHERE c > 0', cost => 'c'",
+        &["integer division"],
+    );
     let option = notice.split_once(" with ").unwrap().1.trim_end_matches('.');
     assert_gives(db, &format!("'e', cost => 'c', {option}"), &[1.6, 8.0 / 3.0, 2.0]);
 }
@@ -254,7 +310,10 @@ fn an_island_of_short_edges() {
         };
         assert_eq!(db.value(&winner("")), "900");
         let notice = db.notices().concat();
-        assert_eq!((db.value(&winner(&format!(", {}", advised(&notice)))), db.notices()), ("51".into(), Vec::new()));
+        assert_eq!(
+            (db.value(&winner(&format!(", {}", advised(&notice)))), db.notices()),
+            ("51".into(), Vec::new())
+        );
     }
     table(db, "u, v", "(1, 2), (2, 3), (3, 4), (4, 3), (8, 9), (9, 8)");
     let largest = r#"SELECT node FROM closeness('e', direction => 'out', options => '{"largest_component": true}')"#;
@@ -265,9 +324,10 @@ fn an_island_of_short_edges() {
 fn a_tolerance_beside_k_gets_a_notice() {
     let db = &mut Db::new();
     table(db, "u, v", "(1, 2)");
-    for call in
-        ["closeness('e', 9, tolerance => 0.1)", r#"closeness_harmonic('e', 9, options => '{"tolerance": 0.1}')"#]
-    {
+    for call in [
+        "closeness('e', 9, tolerance => 0.1)",
+        r#"closeness_harmonic('e', 9, options => '{"tolerance": 0.1}')"#,
+    ] {
         db.run(&format!("SELECT {call}"));
         assert!(db.notices().concat().contains("no effect"));
     }

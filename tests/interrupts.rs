@@ -24,22 +24,41 @@ fn stop_each(witness: &mut Db, calls: &[(&str, &str)]) {
         let (session, outcome) = running.join().unwrap();
         assert_eq!(outcome.unwrap_err().code, "57014", "{call}");
         wait_until("the threads are gone", || process.threads() == 1);
-        assert!(process.private_kilobytes() < 30_000, "{call} left {} kB", process.private_kilobytes());
-        assert_eq!(witness.value(&format!("SELECT count(*) FROM closeness_progress WHERE pid = {}", process.0)), "0");
+        assert!(
+            process.private_kilobytes() < 30_000,
+            "{call} left {} kB",
+            process.private_kilobytes()
+        );
+        assert_eq!(
+            witness.value(&format!(
+                "SELECT count(*) FROM closeness_progress WHERE pid = {}",
+                process.0
+            )),
+            "0"
+        );
 
         running = session.in_background(&repeated);
         witness.wait_for_phase(&process, phase);
         witness.run(&format!("SELECT pg_terminate_backend({})", process.0));
         assert!(running.join().unwrap().1.is_err());
         wait_until("the backend has exited", || process.has_exited());
-        assert_eq!(witness.value(&format!("SELECT count(*) FROM closeness_progress WHERE pid = {}", process.0)), "0");
+        assert_eq!(
+            witness.value(&format!(
+                "SELECT count(*) FROM closeness_progress WHERE pid = {}",
+                process.0
+            )),
+            "0"
+        );
     }
 }
 
 #[test]
 fn every_phase_can_be_stopped() {
     let call = "closeness_hybrid('long_ids') WITH ORDINALITY";
-    stop_each(&mut Db::with(LONG_IDS), &[(ENDLESS, "scan"), (call, "scan"), (call, "build"), (call, "output")]);
+    stop_each(
+        &mut Db::with(LONG_IDS),
+        &[(ENDLESS, "scan"), (call, "scan"), (call, "build"), (call, "output")],
+    );
 }
 
 #[test]
@@ -64,8 +83,15 @@ fn every_search_can_be_stopped() {
 fn a_timeout_ends_the_call_and_the_session_goes_on() {
     let mut db = with_graphs(Db::new());
     for call in [ENDLESS, "closeness_exact('grid', cost => 'minutes')"] {
-        db.fails(&format!("SET statement_timeout = 300; SELECT * FROM {call}"), "57014", &["statement timeout"]);
-        assert_eq!(db.value("SELECT count(*) FROM closeness(query => 'SELECT 1 u, 2 v')"), "2");
+        db.fails(
+            &format!("SET statement_timeout = 300; SELECT * FROM {call}"),
+            "57014",
+            &["statement timeout"],
+        );
+        assert_eq!(
+            db.value("SELECT count(*) FROM closeness(query => 'SELECT 1 u, 2 v')"),
+            "2"
+        );
     }
 }
 
@@ -73,8 +99,10 @@ fn a_timeout_ends_the_call_and_the_session_goes_on() {
 fn a_fast_shutdown_during_a_call_is_clean() {
     let cluster = Cluster::new("shutdown");
     let mut session = with_graphs(cluster.with_extension());
-    let (process, running) =
-        (session.process(), session.in_background("SELECT * FROM closeness_exact('grid', cost => 'minutes')"));
+    let (process, running) = (
+        session.process(),
+        session.in_background("SELECT * FROM closeness_exact('grid', cost => 'minutes')"),
+    );
     cluster.connect("postgres").wait_for_phase(&process, "search");
     cluster.manage("stop", "fast");
     assert!(running.join().unwrap().1.is_err());

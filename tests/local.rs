@@ -15,7 +15,10 @@ fn a_cutoff_on_a_path() {
     for from in ["closeness_local('e', 2)", "r"] {
         let mut column = |name| db.floats(&format!("SELECT {name} FROM {from} ORDER BY node"));
         assert_close(&column("reach"), &[2.0, 3.0, 4.0, 3.0, 2.0]);
-        assert_close(&column("closeness"), &[1.0 / 3.0, 9.0 / 16.0, 2.0 / 3.0, 9.0 / 16.0, 1.0 / 3.0]);
+        assert_close(
+            &column("closeness"),
+            &[1.0 / 3.0, 9.0 / 16.0, 2.0 / 3.0, 9.0 / 16.0, 1.0 / 3.0],
+        );
         assert_close(&column("harmonic"), &[1.5, 2.5, 3.0, 2.5, 1.5]);
     }
     assert_eq!(db.rows("SELECT node FROM r ORDER BY rank"), ["3", "2", "4", "1", "5"]);
@@ -29,7 +32,14 @@ fn rows_come_by_node_and_radius() {
             format!("closeness_local('e', radii => '{{Infinity,0,1,1}}', for_nodes => {nodes}, direction => 'out')");
         assert_eq!(
             db.rows(&format!("SELECT node, radius, reach, avg_distance FROM {call}")),
-            ["1|0|0|NULL", "1|1|1|1", "1|Infinity|4|2.5", "4|0|0|NULL", "4|1|1|1", "4|Infinity|1|1"]
+            [
+                "1|0|0|NULL",
+                "1|1|1|1",
+                "1|Infinity|4|2.5",
+                "4|0|0|NULL",
+                "4|1|1|1",
+                "4|Infinity|1|1"
+            ]
         );
     }
 }
@@ -38,7 +48,10 @@ fn rows_come_by_node_and_radius() {
 fn an_infinite_radius_gives_the_exact_values() {
     let db = &mut Db::with(&format!("CREATE TABLE e AS {}", grid(30)));
     let exact = db.floats("SELECT closeness FROM closeness_exact('e')");
-    assert_close(&db.floats("SELECT closeness FROM closeness_local('e', 'Infinity')"), &exact);
+    assert_close(
+        &db.floats("SELECT closeness FROM closeness_local('e', 'Infinity')"),
+        &exact,
+    );
     db.run("SELECT closeness_create('r', 'e', measure => 'local', scale => 'Infinity'); SELECT closeness_refresh('r')");
     assert_close(&db.floats("SELECT closeness FROM r ORDER BY node"), &exact);
 }
@@ -69,7 +82,13 @@ fn a_stop_at_ones_own_door() {
         ] {
             let query = format!("SELECT {}", values.replace("{}", &format!("{WEIGHTED}, {options}")));
             assert_close(&db.floats(&query), &expected);
-            assert_eq!(db.notices().iter().filter(|notice| notice.contains("include_self")).count(), notices);
+            assert_eq!(
+                db.notices()
+                    .iter()
+                    .filter(|notice| notice.contains("include_self"))
+                    .count(),
+                notices
+            );
         }
     }
 }
@@ -81,18 +100,29 @@ fn every_measure_can_include_the_node_itself() {
     db.run(&format!("SELECT closeness_create('r', {WEIGHTED}, {WITH_SELF})"));
     assert_close(&db.floats("SELECT closeness FROM r ORDER BY node"), &expected);
     for function in ["closeness", "closeness_hybrid", "closeness_exact", "closeness_top"] {
-        assert_close(&db.floats(&format!("SELECT closeness FROM {function}({WEIGHTED}, {WITH_SELF})")), &expected);
+        assert_close(
+            &db.floats(&format!("SELECT closeness FROM {function}({WEIGHTED}, {WITH_SELF})")),
+            &expected,
+        );
     }
-    let harmonic = db.floats(&format!("SELECT closeness FROM closeness_harmonic({WEIGHTED}, {WITH_SELF})"));
+    let harmonic = db.floats(&format!(
+        "SELECT closeness FROM closeness_harmonic({WEIGHTED}, {WITH_SELF})"
+    ));
     assert_close(&harmonic, &[0.015, 1.01, 0.51]);
-    db.fails(&format!("SELECT closeness_summary('e', {WITH_SELF})"), "22023", &["include_self"]);
+    db.fails(
+        &format!("SELECT closeness_summary('e', {WITH_SELF})"),
+        "22023",
+        &["include_self"],
+    );
 }
 
 #[test]
 fn a_tolerance_holds_for_decays_and_their_tables() {
     let db = &mut Db::with(&format!("CREATE TABLE e AS {}", grid(120)));
     let options = r#"options => '{"tolerance": 0.015}'"#;
-    db.run(&format!("SELECT closeness_create('r', 'e', measure => 'harmonic', {options})"));
+    db.run(&format!(
+        "SELECT closeness_create('r', 'e', measure => 'harmonic', {options})"
+    ));
     for estimate in [&format!("closeness_harmonic('e', {options})"), "r"] {
         let error = db.floats(&format!(
             "SELECT sqrt(avg((a.closeness / b.closeness - 1) ^ 2))
@@ -111,13 +141,22 @@ fn bad_radii_and_options_are_refused() {
         ("closeness_local('e', -1)", "0 or more"),
         ("closeness_local('e', radii => '{1,NaN}')", "0 or more"),
         ("closeness_local('e', radii => '{}')", "1 to 32"),
-        ("closeness_local('e', radii => ARRAY(SELECT generate_series(1, 33)))", "1 to 32"),
+        (
+            "closeness_local('e', radii => ARRAY(SELECT generate_series(1, 33)))",
+            "1 to 32",
+        ),
         ("closeness_local('e', 1, direction => 'roundtrip')", "roundtrip"),
         ("closeness_local('e', 1, for_nodes => '{9}')", "not in the graph"),
-        (r#"closeness_local('e', 1, options => '{"include_self": 1}')"#, "include_self"),
+        (
+            r#"closeness_local('e', 1, options => '{"include_self": 1}')"#,
+            "include_self",
+        ),
         (r#"closeness_decay('e', options => '{"radius": -1}')"#, "radius"),
         (r#"closeness_decay('e', options => '{"tolerance": 1}')"#, "tolerance"),
-        (r#"closeness_decay('e', method => 'rrb', options => '{"tolerance": 0.1}')"#, "tolerance"),
+        (
+            r#"closeness_decay('e', method => 'rrb', options => '{"tolerance": 0.1}')"#,
+            "tolerance",
+        ),
         ("closeness_create('r', 'e', measure => 'local', k => 5)", "exact"),
     ] {
         db.fails(&format!("SELECT {call}"), "22023", &[word]);

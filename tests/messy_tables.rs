@@ -1,6 +1,6 @@
 //! Tables as users have them give the same result as a clean one.
 
-use crate::support::{Db, GRAPH_CALLS, assert_close, grid};
+use crate::support::{Db, assert_close, grid, scoring_calls};
 
 fn with_clean_table(mut db: Db) -> Db {
     db.run(&format!("CREATE TABLE clean AS {}", grid(7)));
@@ -9,14 +9,25 @@ fn with_clean_table(mut db: Db) -> Db {
 
 /// Every function's numbers, for ids that keep the clean table's order. Other ids draw other samples.
 fn results(db: &mut Db, arguments: &str, has_same_ids: bool) -> Vec<f64> {
-    let column = |call: &str| if call.contains("summary") { "distance_sum" } else { "closeness" };
-    let calls = GRAPH_CALLS.map(|call| if has_same_ids { call.into() } else { call.replace("k => 9", "k => 99") });
-    calls.iter().flat_map(|call| db.floats(&format!("SELECT {} FROM {call}{arguments})", column(call)))).collect()
+    let calls = scoring_calls().map(|call| {
+        if has_same_ids {
+            call.clone()
+        } else {
+            call.replace("k => 9", "k => 99")
+        }
+    });
+    let queries = calls.map(|call| format!("SELECT closeness FROM {call}{arguments})"));
+    let summary = format!("SELECT distance_sum FROM closeness_summary({arguments})");
+    queries.chain([summary]).flat_map(|query| db.floats(&query)).collect()
 }
 
 #[track_caller]
 fn assert_same_as_clean(db: &mut Db, setup: &str, arguments: &str) {
-    let cost = if arguments.contains("cost =>") { ", cost => 'minutes'" } else { "" };
+    let cost = if arguments.contains("cost =>") {
+        ", cost => 'minutes'"
+    } else {
+        ""
+    };
     let expected = results(db, &format!("edges => 'clean'{cost}"), true);
     db.run(&format!("BEGIN; {setup}"));
     assert_close(&results(db, arguments, true), &expected);
@@ -29,10 +40,21 @@ fn awkward_names() {
     let setup =
         r#"CREATE SCHEMA "Sché ma"; CREATE TABLE "Sché ma"."se""lect;" ("From", "TO", "Länge; --") AS TABLE clean"#;
     assert_same_as_clean(db, setup, r#"edges => '"Sché ma"."se""lect;"', cost => 'länge; --'"#);
-    assert_same_as_clean(db, "CREATE TABLE t (\"\u{feff}Source\", \" target \", c) AS TABLE clean", "edges => 't'");
+    assert_same_as_clean(
+        db,
+        "CREATE TABLE t (\"\u{feff}Source\", \" target \", c) AS TABLE clean",
+        "edges => 't'",
+    );
     let twins = r#"CREATE TABLE t AS SELECT source, target, 0 AS "Cost", minutes AS "COST" FROM clean"#;
     assert_same_as_clean(db, twins, "edges => 't', cost => 'COST'");
-    for pair in ["src, dst", "from_id, to_id", "source_node, target_node", "start_id, end_id", "node1, node2", "u, v"] {
+    for pair in [
+        "src, dst",
+        "from_id, to_id",
+        "source_node, target_node",
+        "start_id, end_id",
+        "node1, node2",
+        "u, v",
+    ] {
         assert_same_as_clean(
             db,
             &format!("CREATE TABLE t (x, {pair}) AS SELECT 0, source, target FROM clean"),
@@ -109,7 +131,10 @@ fn id_types() {
         db.run(&format!(
             "DROP TABLE IF EXISTS t; CREATE TABLE t AS SELECT {source} AS source, {target} AS target FROM clean"
         ));
-        assert_close(&results(db, "edges => 't'", false), &results(db, "edges => 'clean'", false));
+        assert_close(
+            &results(db, "edges => 't'", false),
+            &results(db, "edges => 'clean'", false),
+        );
     }
 }
 
@@ -125,14 +150,24 @@ fn ids_come_back_as_they_went_in() {
         ids(&mut db, "(1.0, -9223372036854775808), (1, 2)", "NULL::int[]"),
         ["-9223372036854775808|-9223372036854775808", "1|1", "2|2"]
     );
-    assert_eq!(ids(&mut db, "('b', ' a'), ('10', 'b')", "NULL::int[]"), ["NULL| a", "NULL|10", "NULL|b"]);
     assert_eq!(
-        ids(&mut db, "('glad'::mood, 'sad'::mood), ('ok', 'sad')", "ARRAY['glad', 'sad']"),
+        ids(&mut db, "('b', ' a'), ('10', 'b')", "NULL::int[]"),
+        ["NULL| a", "NULL|10", "NULL|b"]
+    );
+    assert_eq!(
+        ids(
+            &mut db,
+            "('glad'::mood, 'sad'::mood), ('ok', 'sad')",
+            "ARRAY['glad', 'sad']"
+        ),
         ["NULL|sad", "NULL|glad"]
     );
     let uuid = "a0eebc99-9c0b-4ef8-bb6d-6bb9bd380a11";
     for only in [format!("ARRAY['{uuid}'::uuid]"), format!("ARRAY[upper('{uuid}')]")] {
-        assert_eq!(ids(&mut db, &format!("('{uuid}'::uuid, gen_random_uuid())"), &only), [format!("NULL|{uuid}")]);
+        assert_eq!(
+            ids(&mut db, &format!("('{uuid}'::uuid, gen_random_uuid())"), &only),
+            [format!("NULL|{uuid}")]
+        );
     }
     if db.offers("citext") {
         db.run("CREATE EXTENSION citext");
@@ -151,9 +186,16 @@ fn other_encodings() {
         db.rows("SELECT node_text, avg_distance FROM closeness('städte', cost => 'LÄNGE')"),
         ["Köln|2", "Zürich|3", "Åre|3"]
     );
-    assert_eq!(db.value("SELECT closeness_refresh(closeness_create('größe', 'städte', cost => 'länge'))"), "3");
+    assert_eq!(
+        db.value("SELECT closeness_refresh(closeness_create('größe', 'städte', cost => 'länge'))"),
+        "3"
+    );
     db.fails("SELECT closeness('städte', cost => 'lange')", "42703", &["\"länge\""]);
-    db.fails("SELECT closeness(query => $$SELECT target::int, 1 FROM städte$$)", "22P02", &["Zürich"]);
+    db.fails(
+        "SELECT closeness(query => $$SELECT target::int, 1 FROM städte$$)",
+        "22P02",
+        &["Zürich"],
+    );
 }
 
 #[test]
@@ -171,8 +213,10 @@ fn cost_types() {
     ];
     db.run("CREATE DOMAIN minutes AS float8");
     for cost in costs {
-        let setup =
-            format!("CREATE TABLE t AS SELECT source, target, {} AS c FROM clean", cost.replace('#', "minutes"));
+        let setup = format!(
+            "CREATE TABLE t AS SELECT source, target, {} AS c FROM clean",
+            cost.replace('#', "minutes")
+        );
         assert_same_as_clean(db, &setup, "edges => 't', cost => 'c'");
     }
     let long = "interval '1 year 2 months 3 days 4.5 seconds'";
@@ -209,8 +253,23 @@ fn names_that_are_no_text_in_a_sql_ascii_database() {
         END $$",
     );
     let arguments = r#"E'"s\xe9"."t\xe9"', source => E'a\xe9', target => 'b', cost => E'c\xe9'"#;
-    assert_eq!(db.rows(&format!("SELECT avg_distance FROM closeness({arguments})")), ["4", "6", "6"]);
-    assert_eq!(db.value(&format!(r"SELECT closeness_refresh(closeness_create(E'r\xe9', {arguments}))")), "3");
-    assert_eq!(db.value(r#"SELECT count(*) FROM closeness(query => E'SELECT node, rank::text FROM "r\xe9"')"#), "4");
-    db.fails(&format!("SELECT closeness({})", arguments.replace("'b'", "'x'")), "42703", &[r"a\xe9"]);
+    assert_eq!(
+        db.rows(&format!("SELECT avg_distance FROM closeness({arguments})")),
+        ["4", "6", "6"]
+    );
+    assert_eq!(
+        db.value(&format!(
+            r"SELECT closeness_refresh(closeness_create(E'r\xe9', {arguments}))"
+        )),
+        "3"
+    );
+    assert_eq!(
+        db.value(r#"SELECT count(*) FROM closeness(query => E'SELECT node, rank::text FROM "r\xe9"')"#),
+        "4"
+    );
+    db.fails(
+        &format!("SELECT closeness({})", arguments.replace("'b'", "'x'")),
+        "42703",
+        &[r"a\xe9"],
+    );
 }

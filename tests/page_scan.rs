@@ -19,7 +19,10 @@ const FILLERS: [(&str, &str); 12] = [
     ("name", "'n' || n"),
     ("numeric", "n / 7.0"),
     ("text", "repeat('x', n % 200)"),
-    ("text", "(SELECT string_agg(md5(i::text), '') FROM generate_series(1, n % 3 * 50) i)"),
+    (
+        "text",
+        "(SELECT string_agg(md5(i::text), '') FROM generate_series(1, n % 3 * 50) i)",
+    ),
 ];
 const NUMBERS: [&str; 6] = ["int2", "int4", "int8", "float4", "float8", "numeric"];
 
@@ -36,7 +39,9 @@ fn random_table(random: &mut Pcg64Mcg) -> Vec<String> {
         ("minutes".to_owned(), pick(&NUMBERS), "n % 7"),
     ];
     for index in 0..random.random_range(0..10) {
-        let (of, value) = FILLERS[..if random.random_bool(0.7) { 9 } else { 12 }].choose(random).unwrap();
+        let (of, value) = FILLERS[..if random.random_bool(0.7) { 9 } else { 12 }]
+            .choose(random)
+            .unwrap();
         columns.push((format!("filler_{index}"), of, value));
     }
     columns.shuffle(random);
@@ -44,7 +49,11 @@ fn random_table(random: &mut Pcg64Mcg) -> Vec<String> {
     for (index, (name, of, value)) in columns.iter().enumerate() {
         let default = if name.starts_with("filler") { "NULL" } else { "3" };
         steps.push(format!("ALTER TABLE t ADD {name} {of} DEFAULT {default}"));
-        let nulls = if name == "minutes" || random.random_bool(0.6) { 1000 } else { random.random_range(2..9) };
+        let nulls = if name == "minutes" || random.random_bool(0.6) {
+            1000
+        } else {
+            random.random_range(2..9)
+        };
         present.push(format!("CASE WHEN n % {nulls} > 0 THEN ({value})::{of} END"));
         if index + 1 == columns.len() || random.random_bool(0.3) {
             let last = random.random_range(1..400);
@@ -54,7 +63,9 @@ fn random_table(random: &mut Pcg64Mcg) -> Vec<String> {
             ));
         }
     }
-    let dropped = columns.iter().filter(|column| column.0.starts_with("filler") && random.random_bool(0.3));
+    let dropped = columns
+        .iter()
+        .filter(|column| column.0.starts_with("filler") && random.random_bool(0.3));
     steps.extend(dropped.map(|column| format!("ALTER TABLE t DROP {}", column.0)));
     steps.push("DELETE FROM t WHERE minutes = 1; UPDATE t SET minutes = 9 WHERE minutes = 2".into());
     steps
@@ -69,7 +80,10 @@ fn pages_equal_the_executor_on_random_layouts() {
         let mut rows = |input| db.rows(&format!("SELECT * FROM closeness_exact({input}, cost => 'minutes')"));
         // A filter makes the plan more than a bare scan.
         let expected = rows("query => 'SELECT * FROM t WHERE random() < 2'");
-        assert!(!expected.is_empty() && rows("'t'") == expected && rows("query => 'TABLE t'") == expected, "{steps}");
+        assert!(
+            !expected.is_empty() && rows("'t'") == expected && rows("query => 'TABLE t'") == expected,
+            "{steps}"
+        );
         db.run("ROLLBACK");
     }
 }

@@ -18,7 +18,10 @@ fn local_values_equal_those_of_pgrouting() {
     }
     db.run("CREATE EXTENSION pgrouting CASCADE");
     for (direction, is_directed) in [("out", true), ("undirected", false)] {
-        for (ours, theirs) in [("reach", "count(*) - 1"), ("coalesce(avg_distance * reach, 0)", "sum(agg_cost)")] {
+        for (ours, theirs) in [
+            ("reach", "count(*) - 1"),
+            ("coalesce(avg_distance * reach, 0)", "sum(agg_cost)"),
+        ] {
             let expected = db.floats(&format!(
                 "SELECT {theirs} FROM generate_series(0, 899) AS start,
                  pgr_drivingDistance('TABLE ways', start, 200, directed => {is_directed}) GROUP BY start ORDER BY start"
@@ -50,5 +53,8 @@ fn a_geometry_key_keeps_its_type_and_srid() {
         db.value("SELECT f_geometry_column, type, srid FROM geometry_columns WHERE f_table_name = 'r'"),
         "node|POINT|3763"
     );
-    assert_eq!(db.value("SELECT ST_AsEWKT(node) FROM r WHERE rank = 1"), "SRID=3763;POINT(3 0)");
+    assert_eq!(
+        db.value("SELECT ST_AsEWKT(node) FROM r WHERE rank = 1"),
+        "SRID=3763;POINT(3 0)"
+    );
 }

@@ -6,10 +6,14 @@ use crate::support::{Db, GRAPH_CALLS, KARATE};
 fn table_and_column_privileges_and_row_security_apply() {
     let mut db = Db::with(&format!("{KARATE}; ALTER TABLE karate ADD secret int DEFAULT 1"));
     let (role, mut user) = db.new_user("reader");
-    for call in GRAPH_CALLS {
+    for call in &*GRAPH_CALLS {
         user.fails(&format!("SELECT {call}edges => 'karate')"), "42501", &["karate"]);
     }
-    user.fails("SELECT closeness(query => 'SELECT 1 u, 2 v', nodes => 'karate', node_id => 'source')", "42501", &[]);
+    user.fails(
+        "SELECT closeness(query => 'SELECT 1 u, 2 v', nodes => 'karate', node_id => 'source')",
+        "42501",
+        &[],
+    );
     db.run(&format!("GRANT SELECT (source, target) ON karate TO {role}"));
     assert_eq!(user.value("SELECT count(*) FROM closeness('karate')"), "34");
     user.fails("SELECT closeness('karate', cost => 'secret')", "42501", &[]);
@@ -22,13 +26,24 @@ fn names_stay_names() {
     let mut db = Db::with(KARATE);
     let attack = "$$target\" FROM karate; DROP TABLE karate; --$$";
     for argument in ["source", "target", "cost", "nodes => 'karate', node_id"] {
-        db.fails(&format!("SELECT closeness('karate', {argument} => {attack})"), "42703", &[]);
+        db.fails(
+            &format!("SELECT closeness('karate', {argument} => {attack})"),
+            "42703",
+            &[],
+        );
     }
     for distance in [attack, "'- 1; DROP TABLE karate'", "'--'", "'pg_catalog.-/*'"] {
-        db.fails(&format!("SELECT closeness_points('karate', id => 'source', distance => {distance})"), "42883", &[]);
+        db.fails(
+            &format!("SELECT closeness_points('karate', id => 'source', distance => {distance})"),
+            "42883",
+            &[],
+        );
     }
     let created = db.value("SELECT closeness_create($$x\" (a int); DROP TABLE karate; --$$, 'karate')");
-    assert_eq!(db.value(&format!("SELECT count(*) FROM {created}, karate")), (34 * 78).to_string());
+    assert_eq!(
+        db.value(&format!("SELECT count(*) FROM {created}, karate")),
+        (34 * 78).to_string()
+    );
 }
 
 #[test]
@@ -50,7 +65,11 @@ fn a_query_cannot_write() {
         db.fails(&format!("SELECT closeness(query => '{query}')"), "25006", &[]);
         db.run("ROLLBACK");
     }
-    db.fails("SELECT closeness(query => 'TABLE karate; DELETE FROM karate')", "42601", &["2 statements"]);
+    db.fails(
+        "SELECT closeness(query => 'TABLE karate; DELETE FROM karate')",
+        "42601",
+        &["2 statements"],
+    );
     assert_eq!(db.value("SELECT count(*) FROM karate"), "78");
 }
 
@@ -88,14 +107,31 @@ fn result_tables_belong_to_their_owners() {
     let mut db = Db::bare("");
     db.run("ALTER DEFAULT PRIVILEGES GRANT ALL ON TABLES TO PUBLIC; CREATE EXTENSION pg_closeness");
     let ((owner_role, mut owner), (_, mut other)) = (db.new_user("owner"), db.new_user("other"));
-    owner.run(&format!("{KARATE}; SELECT closeness_create('r', 'karate'); GRANT ALL ON r TO PUBLIC"));
-    assert_eq!(owner.value("SELECT result, owner FROM closeness_tables"), format!("r|{owner_role}"));
+    owner.run(&format!(
+        "{KARATE}; SELECT closeness_create('r', 'karate'); GRANT ALL ON r TO PUBLIC"
+    ));
+    assert_eq!(
+        owner.value("SELECT result, owner FROM closeness_tables"),
+        format!("r|{owner_role}")
+    );
     assert_eq!(owner.value("SELECT closeness_refresh('r')"), "34");
-    for call in ["closeness_refresh('r')", "closeness_schedule('r', '* * * * *')", "closeness_unschedule('r')"] {
+    for call in [
+        "closeness_refresh('r')",
+        "closeness_schedule('r', '* * * * *')",
+        "closeness_unschedule('r')",
+    ] {
         other.fails(&format!("SELECT {call}"), "42501", &["must be owner"]);
     }
-    assert!(other.rows("TABLE closeness_tables; TABLE closeness_definitions").is_empty());
-    owner.fails("INSERT INTO closeness_definitions (result, definition) VALUES ('karate', '{}')", "42501", &[]);
+    assert!(
+        other
+            .rows("TABLE closeness_tables; TABLE closeness_definitions")
+            .is_empty()
+    );
+    owner.fails(
+        "INSERT INTO closeness_definitions (result, definition) VALUES ('karate', '{}')",
+        "42501",
+        &[],
+    );
     owner.fails("UPDATE closeness_definitions SET result = 'karate'", "55000", &[]);
     owner.fails("TABLE closeness_internal_entries", "42501", &[]);
     owner.fails("SELECT closeness_create('pg_catalog.r', 'karate')", "42501", &[]);
@@ -122,7 +158,11 @@ fn parsing_and_planning_cannot_write_either() {
          CREATE FUNCTION folded() RETURNS int IMMUTABLE LANGUAGE plpgsql AS 'BEGIN RETURN wipe()::int; END';
          CREATE DOMAIN wiping AS int CHECK (wipe()); CREATE VIEW v AS SELECT folded() u, 2 v"
     ));
-    for input in ["query => $$SELECT ('{1}'::wiping[])[1], 2$$", "query => 'TABLE v'", "edges => 'v'"] {
+    for input in [
+        "query => $$SELECT ('{1}'::wiping[])[1], 2$$",
+        "query => 'TABLE v'",
+        "edges => 'v'",
+    ] {
         db.fails(&format!("SELECT closeness({input})"), "25006", &[]);
         db.fails(&format!("SELECT closeness_create('r', {input})"), "25006", &[]);
     }

@@ -32,7 +32,10 @@ fn a_call_behind_a_reload_sees_the_new_rows() {
     for (call, table, rows) in CALLS {
         for empty in ["TRUNCATE #", "LOCK #; DELETE FROM #"] {
             db.run(&format!("DELETE FROM {table} WHERE source > 1"));
-            db.run(&format!("BEGIN; {}; INSERT INTO {table} {PATH}", empty.replace('#', table)));
+            db.run(&format!(
+                "BEGIN; {}; INSERT INTO {table} {PATH}",
+                empty.replace('#', table)
+            ));
             let waiting = db.another().until_blocked(&format!("SELECT count(*) FROM {call}"));
             db.run("COMMIT");
             assert_eq!(waiting.outcome().unwrap(), [rows], "{call} behind {empty}");
@@ -58,7 +61,9 @@ fn a_call_behind_a_reload_sees_the_new_rows() {
 /// Starts a statement that has its snapshot, and makes its call only once the gate opens.
 fn behind_gate(db: &mut Db, call: &str) -> Pending {
     db.run("SELECT pg_advisory_lock(1)");
-    db.another().until_blocked(&format!("SELECT CASE WHEN gate() THEN (SELECT count(*) FROM {call}) END"))
+    db.another().until_blocked(&format!(
+        "SELECT CASE WHEN gate() THEN (SELECT count(*) FROM {call}) END"
+    ))
 }
 
 const OPEN_GATE: &str = "SELECT pg_advisory_unlock(1)";
@@ -80,7 +85,10 @@ fn a_call_keeps_its_statements_snapshot_unless_that_has_lost_the_rows() {
 
 #[test]
 fn a_fixed_snapshot_fails_rather_than_read_a_reloaded_table_as_empty() {
-    let (mut db, begin) = (with_tables(), "ROLLBACK; BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1");
+    let (mut db, begin) = (
+        with_tables(),
+        "ROLLBACK; BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1",
+    );
     let mut reader = db.another();
     for (call, table, _) in CALLS {
         reader.run(begin);
@@ -88,9 +96,10 @@ fn a_fixed_snapshot_fails_rather_than_read_a_reloaded_table_as_empty() {
         reader.run(&format!("INSERT INTO {table} VALUES (1, 2)"));
         reader.fails(&format!("SELECT {call}"), "40001", &[table, "reloaded"]);
     }
-    for harmless in
-        ["VACUUM FULL p1", "CREATE TABLE p2 PARTITION OF p FOR VALUES FROM (50) TO (99); INSERT INTO p VALUES (50, 1)"]
-    {
+    for harmless in [
+        "VACUUM FULL p1",
+        "CREATE TABLE p2 PARTITION OF p FOR VALUES FROM (50) TO (99); INSERT INTO p VALUES (50, 1)",
+    ] {
         reader.run(begin);
         db.run(harmless);
         assert_eq!(reader.value("SELECT count(*) FROM closeness('p')"), "10");
@@ -99,7 +108,9 @@ fn a_fixed_snapshot_fails_rather_than_read_a_reloaded_table_as_empty() {
     db.run("CREATE TABLE child () INHERITS (e); INSERT INTO child VALUES (50, 1)");
     assert_eq!(reader.value("SELECT count(*) FROM closeness('e')"), "10");
     reader.run(begin);
-    db.run(&format!("DROP TABLE p1; CREATE TABLE p1 PARTITION OF p DEFAULT; INSERT INTO p {PATH}"));
+    db.run(&format!(
+        "DROP TABLE p1; CREATE TABLE p1 PARTITION OF p DEFAULT; INSERT INTO p {PATH}"
+    ));
     reader.fails("SELECT closeness('p')", "40001", &["p1"]);
 }
 
@@ -107,9 +118,14 @@ fn a_fixed_snapshot_fails_rather_than_read_a_reloaded_table_as_empty() {
 fn a_call_sees_its_own_transaction_but_not_its_own_statement() {
     let mut db = with_tables();
     for level in ["READ COMMITTED", "REPEATABLE READ"] {
-        db.run(&format!("BEGIN ISOLATION LEVEL {level}; TRUNCATE e; INSERT INTO e {PATH}"));
+        db.run(&format!(
+            "BEGIN ISOLATION LEVEL {level}; TRUNCATE e; INSERT INTO e {PATH}"
+        ));
         let sql = "WITH more AS (INSERT INTO e VALUES (1, 99) RETURNING 1) SELECT (TABLE more), (SELECT count(*) FROM closeness('e'))";
-        assert_eq!(db.rows(&format!("{sql}; SELECT count(*) FROM closeness('e'); ROLLBACK")), ["1|10", "11"]);
+        assert_eq!(
+            db.rows(&format!("{sql}; SELECT count(*) FROM closeness('e'); ROLLBACK")),
+            ["1|10", "11"]
+        );
     }
 }
 
@@ -117,7 +133,10 @@ fn a_call_sees_its_own_transaction_but_not_its_own_statement() {
 fn edges_and_nodes_come_from_one_snapshot() {
     let mut db = with_tables();
     db.run("CREATE VIEW slow AS SELECT * FROM ids WHERE gate(); SELECT closeness_create('r', 'e', nodes => 'slow')");
-    for call in ["count(*) FROM closeness('e', nodes => 'slow')", "closeness_refresh('r')"] {
+    for call in [
+        "count(*) FROM closeness('e', nodes => 'slow')",
+        "closeness_refresh('r')",
+    ] {
         db.run("DELETE FROM e WHERE source > 1; SELECT pg_advisory_lock(1)");
         let waiting = db.another().until_blocked(&format!("SELECT {call}"));
         db.run("INSERT INTO e VALUES (2, 3)");
@@ -146,7 +165,9 @@ fn renaming_a_schema_gives_no_rights() {
         db.name
     ));
     user.run("CREATE VIEW slow AS SELECT 1 AS id WHERE gate(); SELECT pg_advisory_lock(1)");
-    let waiting = db.as_user(&role).until_blocked("SELECT node FROM closeness('app.t', nodes => 'slow')");
+    let waiting = db
+        .as_user(&role)
+        .until_blocked("SELECT node FROM closeness('app.t', nodes => 'slow')");
     user.run("ALTER SCHEMA app RENAME TO old; CREATE SCHEMA app; CREATE TABLE app.t (source int, target int)");
     user.run(OPEN_GATE);
     assert_eq!(waiting.outcome().unwrap_err().code, "42501");
@@ -162,7 +183,10 @@ fn a_result_table_is_written_wherever_its_schema_has_gone() {
     db.run("ALTER SCHEMA s RENAME TO moved; CREATE SCHEMA s; CREATE TABLE s.r (LIKE moved.r); INSERT INTO s.r VALUES (7, 1, 0, 0, 0, 0)");
     db.run(OPEN_GATE);
     assert_eq!(waiting.map(|call| call.outcome().unwrap().concat()), ["3", "moved.new"]);
-    assert_eq!(db.rows("SELECT count(*) FROM moved.r; SELECT node FROM s.r"), ["3", "7"]);
+    assert_eq!(
+        db.rows("SELECT count(*) FROM moved.r; SELECT node FROM s.r"),
+        ["3", "7"]
+    );
 }
 
 #[test]

@@ -18,9 +18,15 @@ fn views_grants_and_readers_stay() {
     let mut db = with_result();
     db.run("CREATE VIEW best AS SELECT * FROM r WHERE rank = 1; GRANT SELECT ON r TO PUBLIC");
     db.run("BEGIN; SELECT closeness_replace('r', 'karate', direction => 'in')");
-    assert_eq!(db.another().value("SET lock_timeout = '5s'; SELECT node FROM best"), "1");
+    assert_eq!(
+        db.another().value("SET lock_timeout = '5s'; SELECT node FROM best"),
+        "1"
+    );
     db.run("COMMIT; SELECT closeness_refresh('r')");
-    assert_eq!(db.value("SELECT node, has_table_privilege('public', 'r', 'SELECT') FROM best"), "34|t");
+    assert_eq!(
+        db.value("SELECT node, has_table_privilege('public', 'r', 'SELECT') FROM best"),
+        "34|t"
+    );
 }
 
 #[test]
@@ -37,12 +43,17 @@ fn any_definition_can_follow_any_other() {
         r#"query => 'SELECT *, (source > 9)::text AS side FROM karate', options => '{"partition_by": "side"}'"#,
         "'karate'",
     ] {
-        db.run(&format!("SELECT closeness_replace('r', {arguments}), closeness_create('fresh', {arguments})"));
+        db.run(&format!(
+            "SELECT closeness_replace('r', {arguments}), closeness_create('fresh', {arguments})"
+        ));
         assert_eq!(columns(&mut db, "r"), columns(&mut db, "fresh"), "{arguments}");
         let [replaced, fresh] =
             ["r", "fresh"].map(|table| db.rows(&format!("SELECT to_jsonb(t) FROM {table} t ORDER BY 1")));
         assert_eq!(replaced, fresh, "{arguments}");
-        assert_eq!(db.value("DROP TABLE fresh; SELECT count(*) FROM pg_index WHERE indrelid = 'r'::regclass"), "2");
+        assert_eq!(
+            db.value("DROP TABLE fresh; SELECT count(*) FROM pg_index WHERE indrelid = 'r'::regclass"),
+            "2"
+        );
         db.run("SELECT closeness_refresh('r')");
         assert_eq!(db.value("SELECT rows_written FROM closeness_tables"), "0");
     }
@@ -56,7 +67,11 @@ fn a_failure_names_its_cause_and_leaves_all_as_it_was() {
     let before = db.rows(everything);
     for (arguments, code, word) in [
         ("'karate', 'harmonic'", "2BP01", "public.far"),
-        ("query => 'SELECT source::text, target::text FROM karate'", "2BP01", "public.far"),
+        (
+            "query => 'SELECT source::text, target::text FROM karate'",
+            "2BP01",
+            "public.far",
+        ),
         ("query => 'SELECT 1, 2'", "23514", "check"),
         ("'karate', 'local'", "42701", "harmonic"),
         ("'karate', cost => 'none'", "42703", "none"),
@@ -71,12 +86,21 @@ fn it_takes_over_only_a_table_of_ours_and_only_for_its_owner() {
     let mut db = with_result();
     db.run("CREATE TABLE alike AS TABLE r; CREATE VIEW seen AS TABLE r; GRANT ALL ON r, karate TO PUBLIC");
     for name in ["alike", "seen", "karate"] {
-        db.fails(&format!("SELECT closeness_replace('{name}', 'karate')"), "42809", &[name]);
+        db.fails(
+            &format!("SELECT closeness_replace('{name}', 'karate')"),
+            "42809",
+            &[name],
+        );
     }
-    db.new_user("other").1.fails("SELECT closeness_replace('r', 'karate')", "42501", &["must be owner"]);
+    db.new_user("other")
+        .1
+        .fails("SELECT closeness_replace('r', 'karate')", "42501", &["must be owner"]);
     db.run("DROP VIEW seen; DROP TRIGGER closeness_definition ON r");
     db.fails("SELECT closeness_refresh('r')", "42809", &["closeness_replace"]);
-    assert_eq!(db.value("SELECT closeness_refresh(closeness_replace('r', 'karate', 'harmonic'))"), "34");
+    assert_eq!(
+        db.value("SELECT closeness_refresh(closeness_replace('r', 'karate', 'harmonic'))"),
+        "34"
+    );
 }
 
 #[test]
@@ -114,15 +138,22 @@ fn a_key_is_widened_for_ids_that_outgrow_it() {
         // While the ids fit, a view on the key is no obstacle.
         db.run("CREATE VIEW v AS TABLE r; SELECT closeness_replace('r', 'e'); DROP VIEW v");
         db.run(&format!("INSERT INTO e VALUES (2, {id})"));
-        let hint = db.fails("SELECT closeness_refresh('r')", code, &[id, "closeness_replace"]).hint.unwrap();
+        let hint = db
+            .fails("SELECT closeness_refresh('r')", code, &[id, "closeness_replace"])
+            .hint
+            .unwrap();
         let state = format!("SELECT count(*), (SELECT count(*) FROM notes) FROM r WHERE node = '{id}'");
         let by_hand = hint.split_once("run: ").unwrap().1;
         assert_eq!(
-            db.rows(&format!("BEGIN; {by_hand} SELECT closeness_refresh('r'); {state}; ROLLBACK")),
+            db.rows(&format!(
+                "BEGIN; {by_hand} SELECT closeness_refresh('r'); {state}; ROLLBACK"
+            )),
             ["3", "1|1"]
         );
         assert_eq!(
-            db.rows(&format!("SELECT closeness_replace('r', 'e'); {state}; DROP TABLE notes, r, e")),
+            db.rows(&format!(
+                "SELECT closeness_replace('r', 'e'); {state}; DROP TABLE notes, r, e"
+            )),
             ["r", "1|1"]
         );
     }
@@ -133,7 +164,9 @@ fn a_replica_identity_follows_the_key() {
     let mut db = with_result();
     db.run("ALTER TABLE r REPLICA IDENTITY USING INDEX r_pkey; ALTER TABLE karate ADD side int DEFAULT 1");
     for (options, key_columns) in [(r#"{"partition_by": "side"}"#, "2"), ("{}", "1")] {
-        db.run(&format!("SELECT closeness_replace('r', 'karate', options => '{options}')"));
+        db.run(&format!(
+            "SELECT closeness_replace('r', 'karate', options => '{options}')"
+        ));
         let identity = "SELECT indnatts FROM pg_index WHERE indrelid = 'r'::regclass AND indisreplident";
         assert_eq!(db.value(identity), key_columns);
     }
@@ -145,7 +178,9 @@ fn a_users_function_of_the_same_name_does_not_stop_the_update() {
     db.run("CREATE EXTENSION pg_closeness VERSION '0.2.0'");
     let names = Db::new().rows("SELECT DISTINCT proname FROM pg_proc WHERE proname LIKE 'closeness%'");
     for name in names {
-        db.run(&format!("CREATE FUNCTION {name}(point, point) RETURNS int LANGUAGE sql AS 'SELECT 1'"));
+        db.run(&format!(
+            "CREATE FUNCTION {name}(point, point) RETURNS int LANGUAGE sql AS 'SELECT 1'"
+        ));
     }
     db.run("ALTER EXTENSION pg_closeness UPDATE");
     let create = "closeness_create('r', 'karate'::regclass)";

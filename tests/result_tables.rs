@@ -11,7 +11,10 @@ fn a_result_is_a_plain_indexed_commented_table() {
     let mut db = with_result();
     let columns = "SELECT attname, atttypid::regtype, col_description(attrelid, attnum) IS NOT NULL FROM pg_attribute WHERE attrelid = 'r'::regclass AND attnum > 0 ORDER BY attnum";
     let floats = ["closeness", "avg_distance", "reach", "rel_error"].map(|name| format!("{name}|double precision|t"));
-    assert_eq!(db.rows(columns), [&["node|integer|t".into(), "rank|bigint|t".into()], &floats[..]].concat());
+    assert_eq!(
+        db.rows(columns),
+        [&["node|integer|t".into(), "rank|bigint|t".into()], &floats[..]].concat()
+    );
     assert_eq!(
         db.rows("SELECT indkey, indisprimary FROM pg_index WHERE indrelid = 'r'::regclass ORDER BY 1"),
         ["1|t", "2|f"]
@@ -33,9 +36,15 @@ fn every_measure_and_id_type_can_be_stored() {
     let calls = [
         ("k => 9, method => 'pps', seed => 4, cost => 'minutes'", "closeness"),
         ("direction => 'in', nodes => 'n', node_weight => 'w'", "closeness"),
-        ("measure => 'harmonic', k => 5, method => 'rrb', options => '{\"t\": 0.2}'", "closeness_decay"),
+        (
+            "measure => 'harmonic', k => 5, method => 'rrb', options => '{\"t\": 0.2}'",
+            "closeness_decay",
+        ),
         ("measure => 'exponential', scale => 3", "closeness_decay"),
-        ("measure => 'threshold', scale => 4, direction => 'out'", "closeness_decay"),
+        (
+            "measure => 'threshold', scale => 4, direction => 'out'",
+            "closeness_decay",
+        ),
     ];
     for (arguments, function) in calls {
         db.run(&format!(
@@ -45,11 +54,19 @@ fn every_measure_and_id_type_can_be_stored() {
             "SELECT closeness, rel_error FROM {function}('e', {})",
             arguments.replace("measure", "decay")
         ));
-        assert_close(&db.floats("SELECT closeness, rel_error FROM r ORDER BY node"), &expected);
+        assert_close(
+            &db.floats("SELECT closeness, rel_error FROM r ORDER BY node"),
+            &expected,
+        );
     }
-    for id in
-        ["#::int2", "#::numeric(5, 1)", "#::text::code", "#::text::char(4)", "md5(#::text)::uuid", "'::1'::inet + #"]
-    {
+    for id in [
+        "#::int2",
+        "#::numeric(5, 1)",
+        "#::text::code",
+        "#::text::char(4)",
+        "md5(#::text)::uuid",
+        "'::1'::inet + #",
+    ] {
         db.run(&format!(
             "DROP TABLE IF EXISTS r, t; CREATE TABLE t AS SELECT {} u, {} v FROM e",
             id.replace('#', "source"),
@@ -66,14 +83,26 @@ fn every_measure_and_id_type_can_be_stored() {
 #[test]
 fn it_never_takes_over_another_table() {
     let mut db = with_result();
-    db.fails("SELECT closeness_create('karate', 'karate')", "42P07", &["already exists"]);
+    db.fails(
+        "SELECT closeness_create('karate', 'karate')",
+        "42P07",
+        &["already exists"],
+    );
     db.fails("SELECT closeness_refresh('karate')", "42809", &["closeness_create"]);
     db.run("DROP TABLE r; CREATE TABLE r AS SELECT 1 AS node");
     db.fails("SELECT closeness_refresh('r')", "42809", &[]);
     assert_eq!(db.value("SELECT count(*) FROM closeness_definitions"), "0");
     db.run("CREATE TEMP TABLE fleeting AS TABLE karate");
-    for arguments in ["'x', 'fleeting'", "'x', query => 'TABLE fleeting'", "'pg_temp.x', 'karate'"] {
-        db.fails(&format!("SELECT closeness_create({arguments})"), "0A000", &["temporary"]);
+    for arguments in [
+        "'x', 'fleeting'",
+        "'x', query => 'TABLE fleeting'",
+        "'pg_temp.x', 'karate'",
+    ] {
+        db.fails(
+            &format!("SELECT closeness_create({arguments})"),
+            "0A000",
+            &["temporary"],
+        );
     }
 }
 
@@ -81,11 +110,20 @@ fn it_never_takes_over_another_table() {
 fn what_users_added_survives_a_refresh() {
     let mut db = with_result();
     db.run("CREATE UNIQUE INDEX mine ON r (closeness, node); CREATE VIEW best AS SELECT count(*) FROM r; GRANT SELECT ON r TO PUBLIC");
-    assert_eq!(db.rows(&format!("{GROW}; SELECT closeness_refresh('r'); TABLE best")), ["35", "35"]);
-    assert_eq!(db.value("SELECT to_regclass('mine'), has_table_privilege('public', 'r', 'SELECT')"), "mine|t");
+    assert_eq!(
+        db.rows(&format!("{GROW}; SELECT closeness_refresh('r'); TABLE best")),
+        ["35", "35"]
+    );
+    assert_eq!(
+        db.value("SELECT to_regclass('mine'), has_table_privilege('public', 'r', 'SELECT')"),
+        "mine|t"
+    );
     db.run("ALTER TABLE r ADD note text; UPDATE r SET note = 'chief' WHERE node = 1; CREATE TABLE fans (node int REFERENCES r ON DELETE CASCADE); INSERT INTO fans VALUES (1)");
     db.run("DELETE FROM karate WHERE target = 35; SELECT closeness_refresh('r')");
-    assert_eq!(db.value("SELECT note, (TABLE best) FROM r JOIN fans USING (node)"), "chief|34");
+    assert_eq!(
+        db.value("SELECT note, (TABLE best) FROM r JOIN fans USING (node)"),
+        "chief|34"
+    );
 }
 
 #[test]
@@ -96,12 +134,16 @@ fn readers_see_the_old_rows_until_commit_and_refreshes_take_turns() {
     db.run(&format!("BEGIN; {GROW}; SELECT closeness_refresh('r')"));
     let waiting = second.until_blocked("SELECT closeness_refresh('r')");
     assert_eq!(
-        db.another().value("SET lock_timeout = '5s'; SELECT count(*), max(nodes) FROM r, closeness_tables"),
+        db.another()
+            .value("SET lock_timeout = '5s'; SELECT count(*), max(nodes) FROM r, closeness_tables"),
         "34|34"
     );
     db.run("COMMIT");
     assert_eq!(waiting.outcome().unwrap(), ["35"]);
-    assert_eq!(reader.rows("SELECT count(*) FROM r; COMMIT; SELECT count(*) FROM r"), ["34", "35"]);
+    assert_eq!(
+        reader.rows("SELECT count(*) FROM r; COMMIT; SELECT count(*) FROM r"),
+        ["34", "35"]
+    );
 }
 
 #[test]
@@ -132,14 +174,24 @@ fn a_definition_survives_reloads_renames_and_search_paths() {
         "2|2"
     );
     db.run("ALTER TABLE app.karate ALTER source TYPE text, ALTER target TYPE text");
-    db.fails("SELECT public.closeness_refresh('app.renamed')", "42804", &["text", "integer"]);
-    assert_eq!(db.value("DROP SCHEMA app CASCADE; SELECT count(*) FROM public.closeness_definitions"), "0");
+    db.fails(
+        "SELECT public.closeness_refresh('app.renamed')",
+        "42804",
+        &["text", "integer"],
+    );
+    assert_eq!(
+        db.value("DROP SCHEMA app CASCADE; SELECT count(*) FROM public.closeness_definitions"),
+        "0"
+    );
 }
 
 #[test]
 fn a_refresh_waits_for_a_reload_and_sees_its_rows() {
     let mut db = with_result();
-    for reload in ["TRUNCATE karate", "DROP TABLE karate; CREATE TABLE karate (source int, target int)"] {
+    for reload in [
+        "TRUNCATE karate",
+        "DROP TABLE karate; CREATE TABLE karate (source int, target int)",
+    ] {
         db.run(&format!("BEGIN; {reload}; INSERT INTO karate VALUES (1, 2), (2, 3)"));
         let running = db.another().until_blocked("SELECT closeness_refresh('r')");
         db.run("COMMIT");
@@ -152,7 +204,10 @@ fn refreshes_with_vacuum_do_not_keep_growing_the_table() {
     // Another test's open transaction would keep the vacuum from removing rows.
     let cluster = crate::support::Cluster::new("vacuumed");
     let mut db = cluster.with_extension();
-    db.run(&format!("CREATE TABLE e AS {}; SELECT closeness_create('r', 'e')", grid(100)));
+    db.run(&format!(
+        "CREATE TABLE e AS {}; SELECT closeness_create('r', 'e')",
+        grid(100)
+    ));
     let mut size_after_refresh = |_| {
         db.run("SELECT closeness_refresh('r')");
         let size = db.floats("SELECT pg_total_relation_size('r')")[0];
@@ -167,7 +222,10 @@ fn refreshes_with_vacuum_do_not_keep_growing_the_table() {
 fn a_query_may_name_a_sequence() {
     let mut db = Db::with("CREATE SEQUENCE s");
     db.run("SELECT closeness_create('r', query => 'SELECT last_value, 2 FROM s')");
-    assert_eq!((db.value("SELECT closeness_refresh('r')"), db.notices()), ("2".into(), Vec::new()));
+    assert_eq!(
+        (db.value("SELECT closeness_refresh('r')"), db.notices()),
+        ("2".into(), Vec::new())
+    );
 }
 
 #[test]
@@ -178,11 +236,20 @@ fn a_definition_keeps_the_columns_that_were_detected() {
          ALTER TABLE t ADD source int DEFAULT 7, ADD target int DEFAULT 8; ALTER TABLE n ADD id int DEFAULT 9",
     );
     let nodes = "SELECT string_agg(node::text, ' ' ORDER BY node) FROM r";
-    assert_eq!(db.rows(&format!("SELECT closeness_refresh('r'); {nodes}")), ["3", "1 2 3"]);
+    assert_eq!(
+        db.rows(&format!("SELECT closeness_refresh('r'); {nodes}")),
+        ["3", "1 2 3"]
+    );
     assert!(!db.notices().concat().contains("no longer has"));
 
     db.run("DROP TABLE t; CREATE TABLE t (u, v) AS VALUES (4, 5)");
-    assert_eq!(db.rows(&format!("SELECT closeness_refresh('r'); {nodes}")), ["3", "3 4 5"]);
+    assert_eq!(
+        db.rows(&format!("SELECT closeness_refresh('r'); {nodes}")),
+        ["3", "3 4 5"]
+    );
     assert!(db.notices().concat().contains("no longer has the column \"sender\""));
-    assert_eq!(db.value("SELECT definition #>> '{detected,source}' FROM closeness_tables"), "u");
+    assert_eq!(
+        db.value("SELECT definition #>> '{detected,source}' FROM closeness_tables"),
+        "u"
+    );
 }

@@ -15,7 +15,9 @@ fn a_scheduled_run_refreshes_the_table_and_a_failed_one_shows() {
     owner.fails(&every_minute("r"), "55000", &["CREATE EXTENSION pg_cron"]);
     db.run("CREATE EXTENSION pg_cron");
     owner.fails(&every_minute("r"), "42501", &["GRANT USAGE ON SCHEMA cron"]);
-    db.run(&format!("GRANT USAGE ON SCHEMA cron TO {role}; SELECT closeness_schedule('r', '0 3 1 1 *')"));
+    db.run(&format!(
+        "GRANT USAGE ON SCHEMA cron TO {role}; SELECT closeness_schedule('r', '0 3 1 1 *')"
+    ));
     owner.fails("SELECT closeness_schedule('r', 'nightly')", "22023", &["nightly"]);
 
     owner.run("INSERT INTO karate VALUES (34, 35); DROP TABLE doomed");
@@ -29,7 +31,9 @@ fn a_scheduled_run_refreshes_the_table_and_a_failed_one_shows() {
         format!("{job}|* * * * *|35")
     );
     assert!(
-        owner.value("SELECT last_message FROM closeness_tables WHERE result = 'broken'::regclass").contains("doomed")
+        owner
+            .value("SELECT last_message FROM closeness_tables WHERE result = 'broken'::regclass")
+            .contains("doomed")
     );
 
     assert_eq!(
@@ -60,13 +64,19 @@ fn from_another_database_the_hint_is_a_statement_that_works() {
 #[test]
 fn without_pg_cron_the_hint_says_what_to_run() {
     let cluster = Cluster::new("cronless");
-    cluster.connect("postgres").run("ALTER SYSTEM SET shared_preload_libraries = 'pg_closeness'");
+    cluster
+        .connect("postgres")
+        .run("ALTER SYSTEM SET shared_preload_libraries = 'pg_closeness'");
     cluster.manage("stop", "fast");
     cluster.manage("start", "");
     let mut db = cluster.with_extension();
     db.run(&format!("{KARATE}; SELECT closeness_create('r', 'karate')"));
     let hint = db
-        .fails("SELECT closeness_schedule('r', '* * * * *')", "55000", &["not installed", "shared_preload_libraries"])
+        .fails(
+            "SELECT closeness_schedule('r', '* * * * *')",
+            "55000",
+            &["not installed", "shared_preload_libraries"],
+        )
         .hint
         .unwrap();
     assert_eq!(db.value(hint.rsplit_once("run: ").unwrap().1), "34");
@@ -86,7 +96,9 @@ fn jobs_follow_their_tables_and_the_extension() {
     owner.run(&format!("{KARATE}; GRANT SELECT ON karate TO PUBLIC; SET search_path = public, old; SELECT closeness_create('r', 'karate'); {schedule}"));
 
     db.run("UPDATE cron.job SET active = false");
-    owner.run(&format!("{schedule}; SELECT closeness_replace('r', 'karate', 'harmonic')"));
+    owner.run(&format!(
+        "{schedule}; SELECT closeness_replace('r', 'karate', 'harmonic')"
+    ));
     assert_eq!(owner.value("SELECT active FROM closeness_tables"), "t");
 
     let command = db.value(r#"ALTER SCHEMA old RENAME TO "100% new"; SELECT command FROM cron.job"#);
@@ -102,7 +114,10 @@ fn jobs_follow_their_tables_and_the_extension() {
         db.value("DROP EXTENSION IF EXISTS other /* DROP EXTENSION pg_closeness */; SELECT count(*) FROM cron.job"),
         "1"
     );
-    assert_eq!(db.value("DROP EXTENSION pg_closeness; SELECT count(*) FROM cron.job"), "0");
+    assert_eq!(
+        db.value("DROP EXTENSION pg_closeness; SELECT count(*) FROM cron.job"),
+        "0"
+    );
 }
 
 #[test]
@@ -123,7 +138,11 @@ fn pg_cron_hears_of_jobs_that_go_in_the_role_of_a_replica() {
         assert_eq!(witness.value("EXECUTE jobs"), "1");
         witness.notices();
         db.run(removal);
-        assert_eq!((witness.value("EXECUTE jobs"), witness.notices().len()), ("0".into(), 1), "{removal}");
+        assert_eq!(
+            (witness.value("EXECUTE jobs"), witness.notices().len()),
+            ("0".into(), 1),
+            "{removal}"
+        );
     }
 }
 
@@ -146,6 +165,9 @@ fn a_table_with_the_id_of_another_gets_no_hold_of_its_job() {
         other.value("SELECT count(*), count(job_id), closeness_unschedule('copy') FROM closeness_tables"),
         "1|0|f"
     );
-    assert_eq!(other.rows("SELECT * FROM closeness_internal_job('r'); DROP TABLE copy"), [""; 0]);
+    assert_eq!(
+        other.rows("SELECT * FROM closeness_internal_job('r'); DROP TABLE copy"),
+        [""; 0]
+    );
     assert_eq!(db.value("SELECT count(job_id) FROM closeness_tables"), "1");
 }

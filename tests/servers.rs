@@ -28,7 +28,12 @@ fn a_read_only_role_works_on_a_hot_standby() {
     );
     let page = "SELECT node FROM r JOIN karate ON node IN (source, target) GROUP BY node ORDER BY min(rank) LIMIT $1 OFFSET $2";
     assert_eq!(
-        tool.client.query(page, &[&2_i64, &1_i64]).unwrap().iter().map(|row| row.get(0)).collect::<Vec<i32>>(),
+        tool.client
+            .query(page, &[&2_i64, &1_i64])
+            .unwrap()
+            .iter()
+            .map(|row| row.get(0))
+            .collect::<Vec<i32>>(),
         [3, 34]
     );
     let best = tool
@@ -39,13 +44,23 @@ fn a_read_only_role_works_on_a_hot_standby() {
         )
         .unwrap();
     assert_eq!((best.get::<_, i64>(0), best.get::<_, f64>(1)), (1, 33.0 / 58.0));
-    for call in GRAPH_CALLS {
+    for call in &*GRAPH_CALLS {
         assert!(!tool.rows(&format!("SELECT {call}edges => 'karate')")).is_empty());
     }
-    assert_eq!(tool.rows("SELECT closeness FROM closeness_points('dots')"), ["0.5", "0.5"]);
+    assert_eq!(
+        tool.rows("SELECT closeness FROM closeness_points('dots')"),
+        ["0.5", "0.5"]
+    );
     assert_eq!(tool.value("SELECT result, nodes FROM closeness_freshness"), "r|34");
-    assert_eq!(standby.connect("postgres").value("SELECT result, nodes FROM closeness_tables"), "r|34");
-    standby.connect("postgres").fails("SELECT closeness_refresh('r')", "25006", &[]);
+    assert_eq!(
+        standby
+            .connect("postgres")
+            .value("SELECT result, nodes FROM closeness_tables"),
+        "r|34"
+    );
+    standby
+        .connect("postgres")
+        .fails("SELECT closeness_refresh('r')", "25006", &[]);
 }
 
 #[test]
@@ -60,9 +75,10 @@ fn shards_give_the_same_result_as_one_table() {
     db.run("CREATE EXTENSION postgres_fdw");
     let shards = ["shard_0", "shard_1"].map(Cluster::new);
     for (index, shard) in shards.iter().enumerate() {
-        shard
-            .connect("postgres")
-            .run(&format!("CREATE TABLE part_{index} AS SELECT * FROM ({}) g WHERE source % 2 = {index}", grid(40)));
+        shard.connect("postgres").run(&format!(
+            "CREATE TABLE part_{index} AS SELECT * FROM ({}) g WHERE source % 2 = {index}",
+            grid(40)
+        ));
         foreign_server(&mut db, &format!("shard_{index}"), shard);
         db.run(&format!(
             "CREATE FOREIGN TABLE part_{index} PARTITION OF sharded FOR VALUES IN ({index}) SERVER shard_{index}"
@@ -88,9 +104,15 @@ fn the_manuals_recipe_spreads_an_exact_computation_over_replicas() {
     db.run(&statements.replace("'mydb'", "'postgres'"));
     let _replicas = ["replica_0", "replica_1"].map(|name| primary.standby(name));
     assert_eq!(
-        db.rows("EXPLAIN TABLE spread_closeness").iter().filter(|line| line.contains("Async Foreign Scan")).count(),
+        db.rows("EXPLAIN TABLE spread_closeness")
+            .iter()
+            .filter(|line| line.contains("Async Foreign Scan"))
+            .count(),
         2
     );
     let expected = db.floats("SELECT node, closeness FROM closeness_exact('edges')");
-    assert_close(&db.floats("SELECT node, closeness FROM spread_closeness ORDER BY node"), &expected);
+    assert_close(
+        &db.floats("SELECT node, closeness FROM spread_closeness ORDER BY node"),
+        &expected,
+    );
 }

@@ -19,7 +19,10 @@ fn limits_cursors_laterals_and_nesting() {
     assert_eq!(db.value("SELECT node FROM closeness('karate') LIMIT 1"), "1");
     assert_eq!(db.value("SELECT (closeness('karate')).node LIMIT 1"), "1");
     db.run("BEGIN; DECLARE c SCROLL CURSOR WITH HOLD FOR SELECT node FROM closeness('karate')");
-    assert_eq!(db.rows("FETCH 2 FROM c; FETCH LAST FROM c; COMMIT; FETCH PRIOR FROM c"), ["1", "2", "34", "33"]);
+    assert_eq!(
+        db.rows("FETCH 2 FROM c; FETCH LAST FROM c; COMMIT; FETCH PRIOR FROM c"),
+        ["1", "2", "34", "33"]
+    );
     assert_eq!(
         db.rows(
             "SELECT count(*) FROM generate_series(1, 3) n, LATERAL closeness_top('karate', n) GROUP BY n ORDER BY n"
@@ -32,15 +35,25 @@ fn limits_cursors_laterals_and_nesting() {
         "SELECT closeness FROM closeness(query => $$SELECT 0 AS u, node AS v FROM closeness_top('karate', 2)$$)";
     assert_close(&db.floats(nested), &[1.0, 2.0 / 3.0, 2.0 / 3.0]);
     let caught = "DO $$ BEGIN PERFORM closeness('karate', cost => 'x'); EXCEPTION WHEN undefined_column THEN INSERT INTO karate VALUES (1, 99); END $$";
-    assert_eq!(db.rows(&format!("{caught}; SELECT count(*) FROM closeness('karate')")), ["35"]);
+    assert_eq!(
+        db.rows(&format!("{caught}; SELECT count(*) FROM closeness('karate')")),
+        ["35"]
+    );
 }
 
 #[test]
 fn a_call_sees_its_transaction_and_works_read_only() {
     let mut db = Db::with(KARATE);
     let count = "SELECT count(*) FROM closeness('karate')";
-    assert_eq!(db.value(&format!("BEGIN; INSERT INTO karate VALUES (1, 99); {count}")), "35");
-    assert_eq!(db.another().value(&format!("BEGIN READ ONLY ISOLATION LEVEL SERIALIZABLE; {count}")), "34");
+    assert_eq!(
+        db.value(&format!("BEGIN; INSERT INTO karate VALUES (1, 99); {count}")),
+        "35"
+    );
+    assert_eq!(
+        db.another()
+            .value(&format!("BEGIN READ ONLY ISOLATION LEVEL SERIALIZABLE; {count}")),
+        "34"
+    );
     db.run("INSERT INTO karate VALUES (1, 98); COMMIT");
 }
 
@@ -52,5 +65,9 @@ fn a_parallel_query_feeds_the_scan() {
         db.value("SELECT count(*) FROM closeness_hybrid(query => 'SELECT * FROM e WHERE minutes > 0')"),
         "40000"
     );
-    db.fails("SELECT closeness(query => 'SELECT source u, target / (source - 39000) v FROM e')", "22012", &[]);
+    db.fails(
+        "SELECT closeness(query => 'SELECT source u, target / (source - 39000) v FROM e')",
+        "22012",
+        &[],
+    );
 }

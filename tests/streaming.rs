@@ -9,7 +9,9 @@ const COLUMNS: &str = "node, node_text, closeness, avg_distance, reach, rel_erro
 fn without_temporary_files() -> Db {
     let mut db = Db::with(&format!("CREATE TABLE e AS {}", grid(70)));
     // With ordinality, the rows go through the store.
-    db.run(&format!("CREATE TABLE stored AS SELECT {COLUMNS} FROM {CALL} WITH ORDINALITY"));
+    db.run(&format!(
+        "CREATE TABLE stored AS SELECT {COLUMNS} FROM {CALL} WITH ORDINALITY"
+    ));
     db.run("SET work_mem = 64; SET temp_file_limit = 0");
     db
 }
@@ -25,21 +27,44 @@ fn rows_need_no_file_from_a_sessions_first_call_on() {
         "WITH all_rows AS MATERIALIZED (SELECT * FROM # AS c WHERE node < 9) TABLE all_rows",
         "SELECT (SELECT max(closeness) FROM # AS c), (SELECT count(*) FROM # AS c WHERE node < 0)",
     ] {
-        assert_eq!(db.rows(&query.replace('#', CALL)), db.rows(&query.replace('#', "stored")), "{query}");
+        assert_eq!(
+            db.rows(&query.replace('#', CALL)),
+            db.rows(&query.replace('#', "stored")),
+            "{query}"
+        );
     }
-    db.fails(&format!("SELECT * FROM {CALL} WITH ORDINALITY"), "53400", &["temp_file_limit"]);
+    db.fails(
+        &format!("SELECT * FROM {CALL} WITH ORDINALITY"),
+        "53400",
+        &["temp_file_limit"],
+    );
     db.fails(&format!("SELECT 1 / (node - 4000) FROM {CALL}"), "22012", &[]);
 }
 
 #[test]
 fn ids_of_every_kind_and_length_arrive() {
     let mut db = Db::with(&format!("CREATE TABLE e AS {}", grid(70)));
-    for id in ["repeat('é', # % 90) || #", "md5(#::text)::uuid", "date '2000-01-01' + #"] {
-        let edges = format!("SELECT {} u, {} v FROM e", id.replace('#', "source"), id.replace('#', "target"));
-        for function in ["closeness(", "closeness_harmonic(", "closeness_local(radii => '{0,2}', "] {
+    for id in [
+        "repeat('é', # % 90) || #",
+        "md5(#::text)::uuid",
+        "date '2000-01-01' + #",
+    ] {
+        let edges = format!(
+            "SELECT {} u, {} v FROM e",
+            id.replace('#', "source"),
+            id.replace('#', "target")
+        );
+        for function in [
+            "closeness(",
+            "closeness_harmonic(",
+            "closeness_local(radii => '{0,2}', ",
+        ] {
             let call = format!("{function}query => $${edges}$$)");
             // In a select list, the rows go through the store.
-            let sources = [call.clone(), format!("(SELECT (c).* FROM (SELECT {call} c OFFSET 0) s) c")];
+            let sources = [
+                call.clone(),
+                format!("(SELECT (c).* FROM (SELECT {call} c OFFSET 0) s) c"),
+            ];
             let [streamed, stored] =
                 sources.map(|source| db.rows(&format!("SELECT node, node_text, closeness::float4 FROM {source}")));
             assert!(streamed.len() >= 4900 && streamed == stored, "{call}");
@@ -52,7 +77,9 @@ fn a_cursor_moves_as_over_a_table() {
     let mut db = without_temporary_files();
     db.run("RESET temp_file_limit; BEGIN");
     for (name, source) in [("ours", CALL), ("plain", "stored")] {
-        db.run(&format!("DECLARE {name} SCROLL CURSOR WITH HOLD FOR SELECT * FROM {source} WHERE node % 3 <> 1"));
+        db.run(&format!(
+            "DECLARE {name} SCROLL CURSOR WITH HOLD FOR SELECT * FROM {source} WHERE node % 3 <> 1"
+        ));
     }
     let moves =
         "2, PRIOR, PRIOR, PRIOR, NEXT, LAST, NEXT, NEXT, BACKWARD 3, FIRST, ABSOLUTE 900, RELATIVE -7, BACKWARD ALL, 5";
@@ -89,14 +116,26 @@ fn a_rescan_repeats_the_rows_unless_the_arguments_changed() {
 fn unread_rows_hold_a_share_of_the_total_until_their_query_ends() {
     let cluster = Cluster::with_total_memory("cursors", "32MB");
     let mut witness = cluster.connect("postgres");
-    witness.run(&format!("CREATE TABLE e AS {}; SET work_mem = 64; SET temp_file_limit = 0", grid(150)));
+    witness.run(&format!(
+        "CREATE TABLE e AS {}; SET work_mem = 64; SET temp_file_limit = 0",
+        grid(150)
+    ));
     let count = format!("SELECT count(*) FROM {CALL}");
-    for end in ["CLOSE ALL", "SELECT 1 / 0", "ROLLBACK TO before", "SELECT pg_terminate_backend(pg_backend_pid())"] {
+    for end in [
+        "CLOSE ALL",
+        "SELECT 1 / 0",
+        "ROLLBACK TO before",
+        "SELECT pg_terminate_backend(pg_backend_pid())",
+    ] {
         let mut holder = cluster.connect("postgres");
         let process = holder.process();
         holder.run("BEGIN; SAVEPOINT before");
         // Together they would take all of it, so the later ones go to files.
-        (0..40).for_each(|name| holder.run(&format!("DECLARE c{name} CURSOR FOR SELECT * FROM {CALL}; MOVE c{name}")));
+        (0..40).for_each(|name| {
+            holder.run(&format!(
+                "DECLARE c{name} CURSOR FOR SELECT * FROM {CALL}; MOVE c{name}"
+            ))
+        });
         witness.fails(&count, "53400", &["temp_file_limit"]);
         if holder.attempt(end).is_err_and(|refusal| refusal.code != "22012") {
             wait_until("the session is gone", || process.has_exited());
@@ -117,8 +156,9 @@ fn a_session_that_is_terminated_amid_its_rows_gives_them_back() {
         witness.run("ALTER SEQUENCE scans RESTART");
         let mut reader = cluster.connect("postgres");
         let process = reader.process();
-        let query =
-            reader.in_background(&format!("SELECT {rescan}, nextval('scans') FROM generate_series(1, 100000) n"));
+        let query = reader.in_background(&format!(
+            "SELECT {rescan}, nextval('scans') FROM generate_series(1, 100000) n"
+        ));
         witness.wait_for("(SELECT last_value > 1 FROM scans)");
         witness.run(&format!("SELECT pg_terminate_backend({})", process.0));
         assert!(query.join().unwrap().1.is_err());
@@ -138,11 +178,37 @@ fn a_session_that_is_terminated_while_it_plans_gives_its_rows_back() {
         grid(150)
     ));
     for _ in 0..16 {
-        let waiting = cluster.connect("postgres").until_blocked("EXPLAIN SELECT FROM e WHERE source < first_node()");
+        let waiting = cluster
+            .connect("postgres")
+            .until_blocked("EXPLAIN SELECT FROM e WHERE source < first_node()");
         let process = Process(waiting.process.0);
         witness.run(&format!("SELECT pg_terminate_backend({})", process.0));
         assert!(waiting.outcome().is_err());
         wait_until("the session is gone", || process.has_exited());
     }
     assert_eq!(witness.value(&format!("SELECT count(*) FROM {CALL}")), "22500");
+}
+
+#[test]
+fn the_shortcuts_can_be_switched_off() {
+    let mut db = without_temporary_files();
+    let reads_pages = |db: &mut Db| {
+        db.run(
+            "SET client_min_messages = debug1; SELECT count(*) FROM closeness_summary('e'); RESET client_min_messages",
+        );
+        db.notices().concat().contains("page by page")
+    };
+    let rows = db.rows(&format!("SELECT * FROM {CALL}"));
+    assert!(reads_pages(&mut db));
+    db.run("SET pg_closeness.enable_streaming = off; SET pg_closeness.enable_page_scan = off");
+    assert!(!reads_pages(&mut db));
+    db.fails(&format!("SELECT * FROM {CALL}"), "53400", &["temp_file_limit"]);
+    assert_eq!(db.rows(&format!("RESET temp_file_limit; SELECT * FROM {CALL}")), rows);
+}
+
+#[test]
+fn a_function_is_ours_by_its_address_and_not_by_its_name() {
+    let mut db = without_temporary_files();
+    db.run("ALTER FUNCTION closeness_hybrid RENAME TO central");
+    assert_eq!(db.value("SELECT count(*) FROM central('e', 20)"), "4900");
 }

@@ -16,7 +16,12 @@ fn the_public_surface_is_as_listed() {
          SELECT format('%s %s, set by %s', name, coalesce(unit, vartype), context) FROM pg_settings WHERE name LIKE 'pg_closeness.%'
          ORDER BY 1"
     ));
-    assert_eq!(listing, include_str!("surface.txt").lines().collect::<Vec<_>>(), "now:\n{}", listing.join("\n"));
+    assert_eq!(
+        listing,
+        include_str!("surface.txt").lines().collect::<Vec<_>>(),
+        "now:\n{}",
+        listing.join("\n")
+    );
 }
 
 #[test]
@@ -31,6 +36,14 @@ fn every_function_and_relation_has_a_comment() {
 #[test]
 fn the_versions_agree() {
     let version = env!("CARGO_PKG_VERSION");
-    assert_eq!(Db::new().value("SELECT extversion FROM pg_extension WHERE extname = 'pg_closeness'"), version);
-    assert_eq!(include_str!("../META.json").matches(&format!("\"version\": \"{version}\"")).count(), 2);
+    assert_eq!(
+        Db::new().value("SELECT extversion FROM pg_extension WHERE extname = 'pg_closeness'"),
+        version
+    );
+    assert_eq!(
+        include_str!("../META.json")
+            .matches(&format!("\"version\": \"{version}\""))
+            .count(),
+        2
+    );
 }

@@ -12,13 +12,18 @@ const COUNTS: &str = "REFRESH MATERIALIZED VIEW kept;
     SELECT closeness_refresh('r'), closeness_refresh('h'), (SELECT count(*) FROM live), (SELECT count(*) FROM kept), count(*) FROM listed";
 
 fn installed(release: &str, mut db: Db) -> Db {
-    db.run(&format!("CREATE EXTENSION pg_closeness VERSION '{release}'; {KARATE}; {STORED}"));
+    db.run(&format!(
+        "CREATE EXTENSION pg_closeness VERSION '{release}'; {KARATE}; {STORED}"
+    ));
     db
 }
 
 /// That release itself made the dump.
 fn restored(release: &str) -> Db {
-    let (db, dump) = (Db::bare(""), format!("{}/fixtures/dump-{release}.sql", env!("CARGO_MANIFEST_DIR")));
+    let (db, dump) = (
+        Db::bare(""),
+        format!("{}/fixtures/dump-{release}.sql", env!("CARGO_MANIFEST_DIR")),
+    );
     Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", &dump, &db.name]);
     db
 }
@@ -31,10 +36,16 @@ fn the_library_works_before_the_update() {
         assert_eq!(db.value(COUNTS), "35|35|35|35|2");
         assert_eq!(db.value("SELECT DISTINCT nodes, duration > '0' FROM listed"), "35|t");
         let functions = db.rows("SELECT proname || '(' FROM pg_proc WHERE proname LIKE 'closeness%'");
-        for call in GRAPH_CALLS.iter().filter(|call| functions.iter().any(|name| call.starts_with(name))) {
+        for call in GRAPH_CALLS
+            .iter()
+            .filter(|call| functions.iter().any(|name| call.starts_with(name)))
+        {
             assert!(!db.rows(&format!("SELECT {call}edges => 'karate')")).is_empty());
         }
-        assert_eq!(db.value("DROP TABLE h; SELECT count(*) FROM closeness_definitions"), "1");
+        assert_eq!(
+            db.value("DROP TABLE h; SELECT count(*) FROM closeness_definitions"),
+            "1"
+        );
     }
 }
 
@@ -65,11 +76,23 @@ fn tables_views_and_schedules_survive_the_update() {
 fn a_dump_of_each_release_restores_and_refreshes() {
     for mut db in RELEASES.map(restored) {
         assert_eq!(db.rows("TABLE best; SELECT count(*) FROM live, kept"), ["2", "12"]);
-        assert_eq!(db.rows("SELECT result, nodes FROM closeness_tables ORDER BY edges"), ["app.central|4", "nearby|3"]);
+        assert_eq!(
+            db.rows("SELECT result, nodes FROM closeness_tables ORDER BY edges"),
+            ["app.central|4", "nearby|3"]
+        );
         db.run("UPDATE app.streets SET metres = 100; INSERT INTO friends VALUES ('cy', 'dee')");
-        assert_eq!(db.value("SELECT closeness_refresh('app.central'), closeness_refresh('nearby')"), "4|4");
-        assert_close(&db.floats("SELECT avg_distance FROM app.central WHERE node = 1"), &[1800.0 / 7.0]);
-        assert_eq!(db.rows("SELECT closeness FROM nearby ORDER BY node"), ["1", "2", "2", "1"]);
+        assert_eq!(
+            db.value("SELECT closeness_refresh('app.central'), closeness_refresh('nearby')"),
+            "4|4"
+        );
+        assert_close(
+            &db.floats("SELECT avg_distance FROM app.central WHERE node = 1"),
+            &[1800.0 / 7.0],
+        );
+        assert_eq!(
+            db.rows("SELECT closeness FROM nearby ORDER BY node"),
+            ["1", "2", "2", "1"]
+        );
 
         // That refresh has noted the columns, so that another pair of ends no longer makes them ambiguous.
         db.run("ALTER TABLE app.streets ADD u int, ADD v int");
@@ -105,9 +128,25 @@ fn an_update_under_an_old_snapshot_is_refused() {
 
 #[test]
 fn a_dump_restores_with_triggers_off() {
-    let (mut db, dump) = (Db::bare(""), format!("{}/fixtures/dump-0.1.0.sql", env!("CARGO_MANIFEST_DIR")));
+    let (mut db, dump) = (
+        Db::bare(""),
+        format!("{}/fixtures/dump-0.1.0.sql", env!("CARGO_MANIFEST_DIR")),
+    );
     let as_replica = "SET session_replication_role = replica";
-    Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-c", as_replica, "-f", &dump, &db.name]);
+    Cluster::main().client(
+        "psql",
+        &[
+            "-X",
+            "-q",
+            "-v",
+            "ON_ERROR_STOP=1",
+            "-c",
+            as_replica,
+            "-f",
+            &dump,
+            &db.name,
+        ],
+    );
     assert_eq!(db.value("SELECT count(*) FROM closeness_tables"), "2");
 }
 
@@ -115,12 +154,19 @@ fn a_dump_restores_with_triggers_off() {
 fn no_second_table_can_bear_an_id() {
     let mut db = installed("0.2.0", Db::bare(""));
     let trigger = db.value("SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgrelid = 'r'::regclass");
-    let renamed = trigger.replace("closeness_definition", "x").replace("ON public.r", "ON t");
+    let renamed = trigger
+        .replace("closeness_definition", "x")
+        .replace("ON public.r", "ON t");
     let id_of_r = "SELECT id FROM closeness_definitions WHERE result = 'r'::regclass";
     let id = db.value(id_of_r);
-    db.run(&format!("CREATE TABLE t (); {renamed}; ALTER TRIGGER x ON t RENAME TO closeness_definition"));
+    db.run(&format!(
+        "CREATE TABLE t (); {renamed}; ALTER TRIGGER x ON t RENAME TO closeness_definition"
+    ));
     db.run("ALTER EXTENSION pg_closeness UPDATE; CREATE TABLE u ()");
-    assert_eq!(db.value("SELECT count(*), count(DISTINCT id) FROM closeness_definitions"), "3|3");
+    assert_eq!(
+        db.value("SELECT count(*), count(DISTINCT id) FROM closeness_definitions"),
+        "3|3"
+    );
     let unreadable = format!(
         r#"CREATE TRIGGER closeness_definition AFTER TRUNCATE ON u
         EXECUTE FUNCTION suppress_redundant_updates_trigger('{{"id": "{id}"')"#

@@ -20,8 +20,14 @@ fn users_code_finds_its_plain_names() {
          CREATE EVENT TRIGGER noted ON ddl_command_end EXECUTE FUNCTION note_ddl()"
     ));
     db.run("SELECT closeness_create('r', 'members'); CREATE TRIGGER noted AFTER INSERT ON r FOR EACH ROW EXECUTE FUNCTION note()");
-    assert_eq!(db.value("INSERT INTO karate VALUES (34, 35); SELECT closeness_refresh('r')"), "35");
-    assert_eq!(db.value("SELECT count(DISTINCT what) FROM log WHERE what IN ('CREATE TABLE', 'INSERT')"), "2");
+    assert_eq!(
+        db.value("INSERT INTO karate VALUES (34, 35); SELECT closeness_refresh('r')"),
+        "35"
+    );
+    assert_eq!(
+        db.value("SELECT count(DISTINCT what) FROM log WHERE what IN ('CREATE TABLE', 'INSERT')"),
+        "2"
+    );
 }
 
 #[test]
@@ -72,7 +78,11 @@ fn added_columns_and_unique_ranks() {
         db.rows("SELECT rank, node, closeness, label FROM r ORDER BY rank"),
         db.rows("SELECT rank, node, closeness, 'n' || node FROM closeness_top('karate', 99)")
     );
-    db.fails("INSERT INTO karate VALUES (34, 35); SELECT closeness_refresh('r')", "23502", &["label"]);
+    db.fails(
+        "INSERT INTO karate VALUES (34, 35); SELECT closeness_refresh('r')",
+        "23502",
+        &["label"],
+    );
 }
 
 #[test]

@@ -16,10 +16,17 @@ pub const DIRECTIONS: [(&str, Direction); 4] = [
 
 /// The value that `given` names, in any letter case.
 pub fn choice<T: Copy>(argument: &str, given: &str, choices: &[(&str, T)]) -> Result<T> {
-    choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(given.trim())).map(|&(_, value)| value).ok_or_else(|| {
-        let names: Vec<_> = choices.iter().map(|(name, _)| format!("'{name}'")).collect();
-        Failure::invalid(format!("unknown {argument} {}", quoted(given)), format!("Use one of {}.", names.join(", ")))
-    })
+    choices
+        .iter()
+        .find(|(name, _)| name.eq_ignore_ascii_case(given.trim()))
+        .map(|&(_, value)| value)
+        .ok_or_else(|| {
+            let names: Vec<_> = choices.iter().map(|(name, _)| format!("'{name}'")).collect();
+            Failure::invalid(
+                format!("unknown {argument} {}", quoted(given)),
+                format!("Use one of {}.", names.join(", ")),
+            )
+        })
 }
 
 pub fn direction(call: &Call) -> Result<Direction> {
@@ -28,7 +35,10 @@ pub fn direction(call: &Call) -> Result<Direction> {
 
 /// The error for a direction that `subject` does not take.
 pub fn wrong_direction(subject: &str, direction: Direction, hint: &str) -> Failure {
-    let name = DIRECTIONS.iter().find(|&&(_, known)| known == direction).map_or("", |(name, _)| name);
+    let name = DIRECTIONS
+        .iter()
+        .find(|&&(_, known)| known == direction)
+        .map_or("", |(name, _)| name);
     Failure::invalid(format!("{subject} does not take the direction '{name}'"), hint)
 }
 
@@ -45,13 +55,48 @@ pub fn required_count(call: &Call, argument: &str) -> Result<usize> {
     count(argument, call.required(argument, Call::integer)?)
 }
 
+pub fn optional_count(call: &Call, argument: &str) -> Result<Option<usize>> {
+    call.integer(argument).map(|value| count(argument, value)).transpose()
+}
+
+pub fn tolerance(tolerance: f64) -> Result<f64> {
+    if tolerance > 0.0 && tolerance < 1.0 {
+        return Ok(tolerance);
+    }
+    let hint = "Pass the relative error to allow, such as 0.01, or use method => 'exact'.";
+    Err(Failure::invalid(
+        format!("tolerance must be between 0 and 1, but is {tolerance}"),
+        hint,
+    ))
+}
+
+pub fn radius(subject: &str, radius: f64) -> Result<f64> {
+    if radius >= 0.0 {
+        return Ok(radius.abs());
+    }
+    Err(Failure::invalid(
+        format!("{subject} must be 0 or more, but is {radius}"),
+        "Pass a distance in the unit of cost, or in hops.",
+    ))
+}
+
+pub fn require_one_way(subject: &str, direction: Direction) -> Result<()> {
+    let hint = "Use 'undirected', 'out' or 'in'. For round trips, use closeness, closeness_hybrid or closeness_exact.";
+    if direction == Direction::Roundtrip {
+        Err(wrong_direction(subject, direction, hint))
+    } else {
+        Ok(())
+    }
+}
+
 pub fn seed(call: &Call) -> Result<u64> {
     call.required("seed", Call::integer).map(i64::cast_unsigned)
 }
 
 /// The graph that a call describes.
 pub fn input(call: &Call) -> Result<Input> {
-    let (direction, options) = (direction(call)?, Options::of(call)?.of_graph()?);
+    let direction = direction(call)?;
+    let options = Options::of(call)?.of_graph()?;
     Ok(Input::new(GraphArguments::of(call)?, direction, options))
 }
 

@@ -1,13 +1,12 @@
 //! `closeness`, `closeness_hybrid`, `closeness_directed` and `closeness_exact`.
 
-use closeness_engine::estimate::{self, Method, Threshold, Work};
+use closeness_engine::estimate::{self, Method, Threshold};
 use pgrx::pg_sys::Datum;
 
 use super::arguments::{self, required_count, wrong_direction};
-use super::methods;
-use super::output::{Measured, with_workers, write_nodes};
-use super::scores::Recipe;
-use crate::input::{Loaded, Names};
+use super::output::{with_workers, write_values};
+use super::scores;
+use crate::measures::{Settings, classic};
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 
@@ -17,15 +16,26 @@ export!(closeness_directed, pg_finfo_closeness_directed, directed);
 export!(closeness_exact, pg_finfo_closeness_exact, exact);
 
 fn any_method(call: &Call) -> Result<Datum> {
-    let (input, options) = (arguments::input(call)?, arguments::method_options(call)?);
-    let k = call.integer("k").map(|k| arguments::count("k", k)).transpose()?;
-    let (name, tolerance) = (call.required("method", Call::text)?, call.required("tolerance", Call::float)?);
-    Recipe::Classic(methods::classic(&name, k, tolerance, input.direction, &options)?).return_rows(call, &input)
+    let input = arguments::input(call)?;
+    let measure = classic::parse(&Settings {
+        measure: classic::KIND.name,
+        method: &call.required("method", Call::text)?,
+        k: arguments::optional_count(call, "k")?,
+        tolerance: call.required("tolerance", Call::float)?,
+        scale: 1.0,
+        direction: input.direction,
+        options: &arguments::method_options(call)?,
+    })?;
+    scores::return_rows(call, &*measure, input)
 }
 
 fn hybrid(call: &Call) -> Result<Datum> {
     let k = required_count(call, "k")?;
-    fixed_method(call, Method::Hybrid(k, Threshold::default_for(k)), "Use closeness_directed for 'out' and 'in'.")
+    fixed_method(
+        call,
+        Method::Hybrid(k, Threshold::default_for(k)),
+        "Use closeness_directed for 'out' and 'in'.",
+    )
 }
 
 fn directed(call: &Call) -> Result<Datum> {
@@ -34,14 +44,26 @@ fn directed(call: &Call) -> Result<Datum> {
 }
 
 fn exact(call: &Call) -> Result<Datum> {
-    let Some(wanted) = call.array("for_nodes") else { return fixed_method(call, Method::Exact, "") };
+    let Some(wanted) = call.array("for_nodes") else {
+        return fixed_method(call, Method::Exact, "");
+    };
     let input = arguments::plain_input(call)?;
     with_workers(call, |workers, rows| {
-        let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, Work::Closeness(Method::Exact))?;
-        let nodes = ids.find_all(workers, "for_nodes", &wanted, &input.options)?;
-        let scores = workers.run(|| estimate::closeness_of(&graph, &nodes))?;
-        drop(graph);
-        write_nodes(workers, rows, ids, nodes.len(), move |row| (nodes[row] as usize, scores[row].cells()));
+        let loaded = input.load(workers, Method::Exact.work(input.direction))?;
+        let nodes = loaded
+            .names
+            .ids
+            .find_all(workers, "for_nodes", &wanted, &input.options)?;
+        let job = loaded.job(workers, 0);
+        let scores = workers.run(|| estimate::closeness_of(&job, &nodes))?;
+        write_values(
+            workers,
+            rows,
+            loaded.into_ids(),
+            scores.into(),
+            classic::COLUMNS,
+            move |row| (nodes[row] as usize, None),
+        );
         Ok(())
     })
 }
@@ -51,5 +73,9 @@ fn fixed_method(call: &Call, method: Method, direction_hint: &str) -> Result<Dat
     if !method.supports(input.direction) {
         return Err(wrong_direction(&call.function_name(), input.direction, direction_hint));
     }
-    Recipe::Classic(methods::with_options(method, &arguments::method_options(call)?)?).return_rows(call, &input)
+    scores::return_rows(
+        call,
+        &classic::with_options(method, &arguments::method_options(call)?)?,
+        input,
+    )
 }

@@ -1,12 +1,12 @@
 //! `closeness_group` and `closeness_nearest`.
 
-use closeness_engine::estimate::{self, Member, Nearest, Work};
+use closeness_engine::estimate::{self, Member, Nearest};
 use closeness_engine::graph::Direction;
 use pgrx::pg_sys::Datum;
 
 use super::arguments::{self, wrong_direction};
 use super::output::{each_row, with_workers};
-use crate::input::{Input, Loaded, Names};
+use crate::input::Input;
 use crate::postgres::boundary::notice;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
@@ -19,7 +19,11 @@ export!(closeness_group, pg_finfo_closeness_group, group);
 export!(closeness_nearest, pg_finfo_closeness_nearest, nearest);
 
 fn group(call: &Call) -> Result<Datum> {
-    let (input, fixed) = (Input { candidates: call.text("candidates"), ..input(call)? }, call.array("fixed"));
+    let input = Input {
+        candidates: call.text("candidates"),
+        ..input(call)?
+    };
+    let fixed = call.array("fixed");
     let n = match call.required("n", Call::integer)? {
         0 if fixed.is_some() => 0,
         n => arguments::count("n", n)?,
@@ -32,11 +36,16 @@ fn group(call: &Call) -> Result<Datum> {
     }
     let seed = arguments::seed(call)?;
     with_workers(call, |workers, rows| {
-        let Loaded { graph, names: Names { ids, .. }, candidates, .. } = input.load(workers, Work::Group)?;
-        let fixed = fixed.map(|fixed| ids.find_all(workers, "fixed", &fixed, &input.options)).transpose()?;
+        let loaded = input.load(workers, estimate::group_work())?;
+        let ids = &loaded.names.ids;
+        let job = loaded.job(workers, seed);
+        let candidates = loaded.candidates.as_deref();
+        let fixed = fixed
+            .map(|fixed| ids.find_all(workers, "fixed", &fixed, &input.options))
+            .transpose()?;
         let fixed = fixed.as_deref().unwrap_or_default();
-        let total_weight = graph.total_weight();
-        let members = workers.run(move || estimate::group(graph, n, fixed, candidates.as_deref(), seed))?;
+        let total_weight = job.total_weight();
+        let members = workers.run(|| estimate::group(&job, n, fixed, candidates))?;
         remark_on_shortfalls(&input, &members, members.len() - fixed.len(), n, total_weight);
         let mean = |members: &[Member]| {
             let served: f64 = members.iter().map(|member| member.served).sum();
@@ -45,10 +54,18 @@ fn group(call: &Call) -> Result<Datum> {
         let of_group = mean(&members);
         each_row(workers, members.len(), |row| {
             let Member { node, served, .. } = members[row];
-            let (is_fixed, own) =
-                (Cell::Boolean(fixed.binary_search(&(node as u32)).is_ok()), mean(&members[row..=row]));
+            let is_fixed = Cell::Boolean(fixed.binary_search(&(node as u32)).is_ok());
+            let own = mean(&members[row..=row]);
             ids.with_cells(node as usize, |number, text| {
-                rows.push(&[(row + 1).into(), number, text, is_fixed, Cell::Float(served), own, of_group])
+                rows.push(&[
+                    (row + 1).into(),
+                    number,
+                    text,
+                    is_fixed,
+                    Cell::Float(served),
+                    own,
+                    of_group,
+                ])
             })
         });
         Ok(())
@@ -65,7 +82,11 @@ fn remark_on_shortfalls(input: &Input, members: &[Member], chosen: usize, n: usi
     }
     let served: f64 = members.iter().map(|member| member.served).sum::<f64>() + 0.0;
     if served < (1.0 - TOLERATED_UNSERVED) * total_weight {
-        let unit = if input.arguments.node_weight.is_some() { "of the nodes' weight" } else { "nodes" };
+        let unit = if input.arguments.node_weight.is_some() {
+            "of the nodes' weight"
+        } else {
+            "nodes"
+        };
         let message =
             format!("the group reaches only {served} of {total_weight} {unit}, and its distances leave out the rest");
         notice(
@@ -80,16 +101,20 @@ fn nearest(call: &Call) -> Result<Datum> {
         let hint = "Pass their ids, as in members => ARRAY[17, 4093].";
         Failure::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, "members must not be NULL", hint)
     };
-    let (input, members) = (input(call)?, call.array("members").ok_or_else(missing)?);
+    let input = input(call)?;
+    let members = call.array("members").ok_or_else(missing)?;
     with_workers(call, |workers, rows| {
-        let Loaded { graph, names: Names { ids, .. }, .. } = input.load(workers, Work::Nearest)?;
+        let loaded = input.load(workers, estimate::nearest_work())?;
+        let ids = &loaded.names.ids;
+        let job = loaded.job(workers, 0);
         let members = ids.find_all(workers, "members", &members, &input.options)?;
-        let nearest = workers.run(move || estimate::nearest(graph, &members))?;
+        let nearest = workers.run(|| estimate::nearest(&job, &members))?;
         each_row(workers, nearest.len(), |node| {
             ids.with_cells(node, |number, text| match nearest[node] {
-                Nearest { distance: f64::INFINITY, .. } => {
-                    rows.push(&[number, text, Cell::Null, Cell::Null, Cell::Null])
-                }
+                Nearest {
+                    distance: f64::INFINITY,
+                    ..
+                } => rows.push(&[number, text, Cell::Null, Cell::Null, Cell::Null]),
                 Nearest { member, distance } => ids.with_cells(member as usize, |its_number, its_text| {
                     rows.push(&[number, text, its_number, its_text, Cell::Float(distance)])
                 }),

@@ -1,6 +1,8 @@
 //! The functions behind the views `closeness_progress` and `closeness_last_call`.
 
+use closeness_engine::runtime::Trace;
 use pgrx::pg_sys::Datum;
+use serde_json::json;
 
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
@@ -8,8 +10,21 @@ use crate::postgres::rows::Cell;
 use crate::postgres::text;
 use crate::runtime::{last_call, running_computations};
 
-export!(closeness_internal_progress, pg_finfo_closeness_internal_progress, progress);
-export!(closeness_internal_last_call, pg_finfo_closeness_internal_last_call, last);
+export!(
+    closeness_internal_progress,
+    pg_finfo_closeness_internal_progress,
+    progress
+);
+export!(
+    closeness_internal_last_call,
+    pg_finfo_closeness_internal_last_call,
+    last
+);
+export!(
+    closeness_internal_last_plan,
+    pg_finfo_closeness_internal_last_plan,
+    last_plan
+);
 
 fn progress(call: &Call) -> Result<Datum> {
     call.return_rows(|rows| {
@@ -43,4 +58,32 @@ fn last(call: &Call) -> Result<Datum> {
         rows.push(&[&facts[..], &report.phases.map(|time| Cell::Float(time.as_secs_f64()))].concat());
         Ok(())
     })
+}
+
+fn last_plan(call: &Call) -> Result<Datum> {
+    call.return_rows(|rows| {
+        let Some(report) = last_call() else { return Ok(()) };
+        let plan = report.method.map(|_| as_json(&report.trace).to_string());
+        let plan = plan.as_ref().map_or(Cell::Null, |plan| Cell::Text(plan.as_bytes()));
+        rows.push(&[report.is_top_settled.map_or(Cell::Null, Cell::Boolean), plan]);
+        Ok(())
+    })
+}
+
+fn as_json(trace: &Trace) -> serde_json::Value {
+    let kernels: Vec<_> = trace
+        .kernels
+        .iter()
+        .map(|kernel| format!("{kernel:?}").to_lowercase())
+        .collect();
+    let strategy: Vec<_> = [trace.method.unwrap_or("exact")]
+        .into_iter()
+        .chain(trace.strategy.iter().copied())
+        .collect();
+    let rounds: Vec<_> = trace
+        .rounds
+        .iter()
+        .map(|round| json!({"size": round.size, "error": round.error}))
+        .collect();
+    json!({"shape": trace.shape, "kernels": kernels, "strategy": strategy, "rounds": rounds})
 }

@@ -1,13 +1,14 @@
 //! `closeness_points`, `closeness_points_sample` and `closeness_points_summary`.
 
+use closeness_engine::Buffer;
 use closeness_engine::estimate::points;
 use pgrx::pg_sys::Datum;
 
 use super::arguments::{self, choice, required_count};
-use super::methods;
-use super::output::{with_workers, write_all, write_ending_in_node, write_nodes};
+use super::output::{with_workers, write_ending_in_node, write_values};
 use super::scores::note_errors;
 use crate::input::{Options, PointSet};
+use crate::measures::{Column, Values, classic};
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
@@ -17,33 +18,42 @@ export!(closeness_points_sample, pg_finfo_closeness_points_sample, sample);
 export!(closeness_points_summary, pg_finfo_closeness_points_summary, summary);
 
 fn closeness(call: &Call) -> Result<Datum> {
-    let (k, seed) = (required_count(call, "k")?, arguments::seed(call)?);
-    let symmetric: Vec<_> = methods::METHODS.into_iter().filter(|&(name, _)| name != "reachability").collect();
+    let k = required_count(call, "k")?;
+    let seed = arguments::seed(call)?;
+    let symmetric: Vec<_> = classic::METHODS
+        .into_iter()
+        .filter(|&(name, _)| name != "reachability")
+        .collect();
     let method = choice("method", &call.required("method", Call::text)?, &symmetric)?(k);
-    let method = methods::with_options(method, &Options::of(call)?)?;
+    let method = classic::with_options(method, &Options::of(call)?)?;
     with_workers(call, |workers, rows| {
         let (scores, ids) =
             PointSet::load(call, workers)?.compute(workers, |space| points::closeness(space, method, seed))?;
-        note_errors(workers, scores.iter().map(|score| score.rel_error));
-        write_all(workers, rows, ids, scores);
+        let values = Values::from(scores);
+        note_errors(workers, &values, classic::COLUMNS);
+        write_values(workers, rows, ids, values, classic::COLUMNS, |row| (row, None));
         Ok(())
     })
 }
 
 fn sample(call: &Call) -> Result<Datum> {
-    let (k, seed) = (required_count(call, "k")?, arguments::seed(call)?);
+    let k = required_count(call, "k")?;
+    let seed = arguments::seed(call)?;
     Options::of(call)?.expect_only(&[])?;
     with_workers(call, |workers, rows| {
         let (sample, ids) = PointSet::load(call, workers)?.compute(workers, |space| points::sample(space, k, seed))?;
-        write_nodes(workers, rows, ids, sample.len(), move |row| {
-            (sample[row].point as usize, [Cell::Float(sample[row].weight)])
+        let weights = Buffer::from_fn(workers.control(), sample.len(), |row| sample[row].weight)?;
+        let columns = const { &[Column::new("weight", 0, "")] };
+        write_values(workers, rows, ids, weights.into(), columns, move |row| {
+            (sample[row].point as usize, None)
         });
         Ok(())
     })
 }
 
 fn summary(call: &Call) -> Result<Datum> {
-    let (k, seed) = (required_count(call, "k")?, arguments::seed(call)?);
+    let k = required_count(call, "k")?;
+    let seed = arguments::seed(call)?;
     Options::of(call)?.expect_only(&[])?;
     with_workers(call, |workers, rows| {
         let (summary, ids) =

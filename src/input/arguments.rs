@@ -47,7 +47,12 @@ impl GraphArguments {
     pub fn of(call: &Call) -> Result<Self> {
         let name = |argument| {
             call.oid(argument)
-                .map(|oid| Ok::<_, Failure>(Table { name: QualifiedName::of(oid)?, oid: Some(oid) }))
+                .map(|oid| {
+                    Ok::<_, Failure>(Table {
+                        name: QualifiedName::of(oid)?,
+                        oid: Some(oid),
+                    })
+                })
                 .transpose()
         };
         let arguments = GraphArguments {
@@ -67,7 +72,10 @@ impl GraphArguments {
             } else {
                 "neither edges nor query is given"
             };
-            return Err(Failure::invalid(message, "Pass either a table as edges, or a SELECT as query."));
+            return Err(Failure::invalid(
+                message,
+                "Pass either a table as edges, or a SELECT as query.",
+            ));
         }
         if arguments.nodes.is_none() && (arguments.node_id.is_some() || arguments.node_weight.is_some()) {
             return Err(Failure::invalid(

@@ -15,7 +15,11 @@ pub fn bare(name: &str) -> String {
 }
 
 fn trimmed(name: &str) -> &str {
-    name.trim().trim_start_matches('\u{feff}').trim_start_matches("ï»¿").trim().trim_matches('"')
+    name.trim()
+        .trim_start_matches('\u{feff}')
+        .trim_start_matches("ï»¿")
+        .trim()
+        .trim_matches('"')
 }
 
 /// In lower case. Words end at anything but a letter or digit, between those two, and before a capital.
@@ -26,7 +30,9 @@ pub fn words(name: &str) -> Vec<String> {
             || (a.is_alphabetic() && b.is_alphabetic() && !(a.is_lowercase() && b.is_uppercase()))
     };
     let words = characters.chunk_by(are_joined).filter(|word| word[0].is_alphanumeric());
-    words.map(|word| word.iter().collect::<String>().to_lowercase()).collect()
+    words
+        .map(|word| word.iter().collect::<String>().to_lowercase())
+        .collect()
 }
 
 pub fn is_id_like(name: &str) -> bool {
@@ -50,7 +56,11 @@ impl<'a> Source<'a> {
                 Some(column) => format!("Did you mean {}?", quoted(&column.name)),
                 None => format!("Pass one of its columns as {argument}."),
             };
-            let message = format!("{argument} names the column {}, which {} does not have", quoted(name), self.name());
+            let message = format!(
+                "{argument} names the column {}, which {} does not have",
+                quoted(name),
+                self.name()
+            );
             Failure::new(Code::ERRCODE_UNDEFINED_COLUMN, message, hint).detail(self.listing())
         })
     }
@@ -61,7 +71,11 @@ impl<'a> Source<'a> {
 
     /// The named column, else a primary key of one column, else one that is called `id` or the like.
     pub fn id_column(&self, argument: &str, name: Option<&str>) -> Result<&'a Column> {
-        let key = if let Source::Relation(relation) = self { relation.key } else { None };
+        let key = if let Source::Relation(relation) = self {
+            relation.key
+        } else {
+            None
+        };
         let found = match (name, self.columns().iter().find(|column| Some(column.index) == key)) {
             (Some(name), _) => Some(self.column(argument, name)?),
             (None, Some(key)) => Some(key),
@@ -69,17 +83,23 @@ impl<'a> Source<'a> {
         };
         found.ok_or_else(|| {
             let message = format!("{} has no primary key of one column, and no column \"id\"", self.name());
-            Failure::new(Code::ERRCODE_UNDEFINED_COLUMN, message, format!("Name its id column with {argument}."))
-                .detail(self.listing())
+            Failure::new(
+                Code::ERRCODE_UNDEFINED_COLUMN,
+                message,
+                format!("Name its id column with {argument}."),
+            )
+            .detail(self.listing())
         })
     }
 
     /// The likeliest first.
     pub fn id_like(&self) -> impl Iterator<Item = &'a Column> + use<'a> {
         let columns = self.columns();
-        ID_NAMES
-            .into_iter()
-            .flat_map(move |name| columns.iter().filter(move |column| words(&column.name).concat() == name))
+        ID_NAMES.into_iter().flat_map(move |name| {
+            columns
+                .iter()
+                .filter(move |column| words(&column.name).concat() == name)
+        })
     }
 
     pub fn listing(&self) -> String {
@@ -89,10 +109,19 @@ impl<'a> Source<'a> {
     pub fn find(&self, name: &str) -> Result<Option<&'a Column>> {
         let mut matches: Vec<_> = self.columns().iter().filter(|column| column.name == name).collect();
         if matches.is_empty() {
-            matches = self.columns().iter().filter(|column| bare(&column.name) == bare(name)).collect();
+            matches = self
+                .columns()
+                .iter()
+                .filter(|column| bare(&column.name) == bare(name))
+                .collect();
         }
         if matches.len() > 1 {
-            let message = format!("{} could mean several columns of {}: {}", quoted(name), self.name(), names(matches));
+            let message = format!(
+                "{} could mean several columns of {}: {}",
+                quoted(name),
+                self.name(),
+                names(matches)
+            );
             return Err(Failure::new(
                 Code::ERRCODE_AMBIGUOUS_COLUMN,
                 message,
@@ -104,5 +133,9 @@ impl<'a> Source<'a> {
 }
 
 pub fn names<'a>(columns: impl IntoIterator<Item = &'a Column>) -> String {
-    columns.into_iter().map(|column| quoted(&column.name)).collect::<Vec<_>>().join(", ")
+    columns
+        .into_iter()
+        .map(|column| quoted(&column.name))
+        .collect::<Vec<_>>()
+        .join(", ")
 }

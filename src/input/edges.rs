@@ -70,7 +70,8 @@ impl Ways {
 
 impl<'a> EdgeColumns<'a> {
     fn find(source: Source<'a>, input: &Input) -> Result<Self> {
-        let (arguments, options) = (&input.arguments, &input.options);
+        let arguments = &input.arguments;
+        let options = &input.options;
         let part = source.optional_column("partition_by", input.partition_by.as_deref())?;
         let ends = Ends::find(source, input.names_of_ends(source), part)?;
         let cost = source.optional_column("cost", arguments.cost.as_deref())?;
@@ -83,9 +84,10 @@ impl<'a> EdgeColumns<'a> {
                 "reverse_cost and the options one_way and two_way exclude each other",
                 "Keep one of them. With reverse_cost, a negative cost already closes a way.",
             ),
-            (None, _) if reverse_cost.is_some() => {
-                refuse("reverse_cost is given without cost", "Pass cost too, with the length from source to target.")
-            }
+            (None, _) if reverse_cost.is_some() => refuse(
+                "reverse_cost is given without cost",
+                "Pass cost too, with the length from source to target.",
+            ),
             (None, Some(Repeated::Sum)) => refuse(
                 "the option repeated is \"sum\", but no cost is given",
                 "Pass cost. To take the number of a pair's rows as its strength, set that option to \"count\".",
@@ -96,19 +98,34 @@ impl<'a> EdgeColumns<'a> {
             ),
             _ => {
                 let costs = cost.into_iter().chain(reverse_cost).collect();
-                Ok(EdgeColumns { source, ends, costs, flag: one_way.or(two_way), part })
+                Ok(EdgeColumns {
+                    source,
+                    ends,
+                    costs,
+                    flag: one_way.or(two_way),
+                    part,
+                })
             }
         }
     }
 
     /// The two ends, and then the costs, the flag and the part, as far as there are any.
     pub fn used(&self) -> Vec<&'a Column> {
-        self.ends.columns.into_iter().chain(self.costs.iter().copied()).chain(self.flag).chain(self.part).collect()
+        self.ends
+            .columns
+            .into_iter()
+            .chain(self.costs.iter().copied())
+            .chain(self.flag)
+            .chain(self.part)
+            .collect()
     }
 
     pub fn unused(&self) -> impl Iterator<Item = &'a Column> + use<'a> {
         let used = self.used();
-        self.source.columns().iter().filter(move |column| used.iter().all(|used| used.index != column.index))
+        self.source
+            .columns()
+            .iter()
+            .filter(move |column| used.iter().all(|used| used.index != column.index))
     }
 
     /// For hints: the argument `query` for these columns, with what `replace` makes of some of them.
@@ -122,20 +139,38 @@ impl<'a> EdgeColumns<'a> {
             None => identifier(&column.name),
         };
         let items: Vec<_> = used.iter().map(item).collect();
-        format!("query => {}", literal(&format!("SELECT {} FROM {} AS given", items.join(", "), self.source.as_sql())))
+        format!(
+            "query => {}",
+            literal(&format!(
+                "SELECT {} FROM {} AS given",
+                items.join(", "),
+                self.source.as_sql()
+            ))
+        )
     }
 }
 
 impl<'a> Edges<'a> {
     pub fn new(source: Source<'a>, input: &'a Input) -> Result<Self> {
         let columns = EdgeColumns::find(source, input)?;
-        let role = if columns.costs.len() == 2 { Role::OneOfTwoCosts } else { Role::Cost };
+        let role = if columns.costs.len() == 2 {
+            Role::OneOfTwoCosts
+        } else {
+            Role::Cost
+        };
         let named_costs = ["cost", "reverse_cost"].into_iter().zip(&columns.costs);
         let cost_readers = named_costs.map(|(name, cost)| NumberReader::for_column(name, cost, role));
-        let option = if input.options.one_way.is_some() { "one_way" } else { "two_way" };
+        let option = if input.options.one_way.is_some() {
+            "one_way"
+        } else {
+            "two_way"
+        };
         Ok(Edges {
             cost_readers: cost_readers.collect::<Result<_>>()?,
-            flag_reader: columns.flag.map(|flag| FlagReader::new(option, flag, true)).transpose()?,
+            flag_reader: columns
+                .flag
+                .map(|flag| FlagReader::new(option, flag, true))
+                .transpose()?,
             scan: source.scan_of(&columns.used(), &doubts::suspects_among_edges(&columns, input))?,
             columns,
             input,
@@ -167,8 +202,18 @@ impl<'a> Edges<'a> {
     ) -> Result<(RowCounts, Sample)> {
         let mut counts = RowCounts::default();
         let (ends, costs) = ([[0; 2]; MOST_ROWS], [[1.0; 2]; MOST_ROWS]);
-        let sample =
-            self.scan.run(workers, Reader { edges: self, ids, parts, sink, counts: &mut counts, ends, costs })?;
+        let sample = self.scan.run(
+            workers,
+            Reader {
+                edges: self,
+                ids,
+                parts,
+                sink,
+                counts: &mut counts,
+                ends,
+                costs,
+            },
+        )?;
         Ok((counts, sample))
     }
 
@@ -188,7 +233,9 @@ impl<'a> Edges<'a> {
 
     #[inline(always)]
     fn ways(&self, row: &Row) -> Result<Ways> {
-        let Some(reader) = &self.flag_reader else { return Ok(Ways::There) };
+        let Some(reader) = &self.flag_reader else {
+            return Ok(Ways::There);
+        };
         let flag = reader.read(row.get(2 + self.cost_readers.len()))?;
         // An undirected edge leads both ways as it is, and a second copy would be added to the first.
         Ok(if self.input.direction.has_arcs() {
@@ -210,9 +257,15 @@ impl<'a> Edges<'a> {
         };
         let is_negative = value.is_some_and(|value| value.display().trim_start().starts_with('-'));
         let hint = if value.is_none() && columns.costs.len() == 2 {
-            format!("If NULL means that this way is closed, pass {}.", for_costs("coalesce(#, -1)"))
+            format!(
+                "If NULL means that this way is closed, pass {}.",
+                for_costs("coalesce(#, -1)")
+            )
         } else if is_negative && self.input.options.cost_is_strength {
-            format!("A strength must be 0 or more. To take the others as no tie, pass {}.", for_costs("greatest(#, 0)"))
+            format!(
+                "A strength must be 0 or more. To take the others as no tie, pass {}.",
+                for_costs("greatest(#, 0)")
+            )
         } else {
             return failure;
         };
@@ -234,7 +287,14 @@ struct Reader<'a, S> {
 impl<S: Sink> Taker for Reader<'_, S> {
     #[inline(always)]
     fn row(&mut self, row: &Row) -> Result<()> {
-        let Reader { edges, ids, parts, sink, counts, .. } = self;
+        let Reader {
+            edges,
+            ids,
+            parts,
+            sink,
+            counts,
+            ..
+        } = self;
         let mut part = None;
         if edges.columns.part.is_some() {
             part = parts.read(row.get(edges.scan.used - 1))?;
@@ -270,7 +330,9 @@ impl<S: Sink> Taker for Reader<'_, S> {
     }
 
     fn page(&mut self, page: &Page) -> Result<bool> {
-        let (ids, ends, costs) = (self.ids, &mut self.ends[..page.len()], &mut self.costs[..page.len()]);
+        let ids = self.ids;
+        let ends = &mut self.ends[..page.len()];
+        let costs = &mut self.costs[..page.len()];
         let read_end = |end| page.read(end, ends.iter_mut().map(|ends| &mut ends[end]), |id| ids.read_small(id));
         let read_cost = |way| page.read(2 + way, costs.iter_mut().map(|costs| &mut costs[way]), numbers::usual);
         let columns = &self.edges.columns;
@@ -291,15 +353,29 @@ fn add_edge(sink: &mut impl Sink, part: Option<Id>, [source, target]: [Id; 2], l
 
 impl RowCounts {
     pub fn report_incomplete(&self, source: Source) {
-        let &RowCounts { half_empty, empty, without_part, .. } = self;
+        let &RowCounts {
+            half_empty,
+            empty,
+            without_part,
+            ..
+        } = self;
         let name = source.name();
         if half_empty + empty > 0 {
             let counts =
                 format!("{half_empty} with one added the other end as a node, and {empty} with two were skipped");
-            notice(format!("{} of the rows of {name} had a NULL or missing end: {counts}", half_empty + empty), "");
+            notice(
+                format!(
+                    "{} of the rows of {name} had a NULL or missing end: {counts}",
+                    half_empty + empty
+                ),
+                "",
+            );
         }
         if without_part > 0 {
-            notice(format!("{without_part} of the rows of {name} had a NULL part, and were skipped"), "");
+            notice(
+                format!("{without_part} of the rows of {name} had a NULL part, and were skipped"),
+                "",
+            );
         }
     }
 }

@@ -86,9 +86,16 @@ type Given<'a> = [Option<&'a Column>; 2];
 impl<'a> Ends<'a> {
     /// `part` is the column that splits the table, and so no end.
     pub fn find(source: Source<'a>, names: [Option<&str>; 2], part: Option<&Column>) -> Result<Self> {
-        let given = [source.optional_column(ROLES[0], names[0])?, source.optional_column(ROLES[1], names[1])?];
+        let given = [
+            source.optional_column(ROLES[0], names[0])?,
+            source.optional_column(ROLES[1], names[1])?,
+        ];
         let ends = match given {
-            [Some(source), Some(target)] => Ends { columns: [source, target], is_order_guessed: false, rival: None },
+            [Some(source), Some(target)] => Ends {
+                columns: [source, target],
+                is_order_guessed: false,
+                rival: None,
+            },
             _ => guess(source, given, part)?,
         };
         if ends.columns[0].index == ends.columns[1].index {
@@ -100,9 +107,13 @@ impl<'a> Ends<'a> {
 }
 
 fn guess<'a>(source: Source<'a>, given: Given<'a>, part: Option<&Column>) -> Result<Ends<'a>> {
-    let free: Vec<_> =
-        source.columns().iter().filter(|column| part.is_none_or(|part| part.index != column.index)).collect();
-    let (mut is_order_guessed, mut rival) = (false, None);
+    let free: Vec<_> = source
+        .columns()
+        .iter()
+        .filter(|column| part.is_none_or(|part| part.index != column.index))
+        .collect();
+    let mut is_order_guessed = false;
+    let mut rival = None;
     let mut pairs = by_usual_names(source, given)?;
     if pairs.is_empty() {
         pairs = by_words(&free, given);
@@ -115,7 +126,8 @@ fn guess<'a>(source: Source<'a>, given: Given<'a>, part: Option<&Column>) -> Res
         }
     }
     if pairs.is_empty() {
-        (pairs, is_order_guessed) = (by_order(&free, given), given.iter().all(Option::is_none));
+        pairs = by_order(&free, given);
+        is_order_guessed = given.iter().all(Option::is_none);
     }
     if pairs.is_empty() {
         if let Some(ends) = by_node_words(&free, given) {
@@ -125,7 +137,11 @@ fn guess<'a>(source: Source<'a>, given: Given<'a>, part: Option<&Column>) -> Res
     }
     let hint = "Name them with source => '...' and target => '...'.";
     match pairs[..] {
-        [columns] => Ok(Ends { columns, is_order_guessed, rival }),
+        [columns] => Ok(Ends {
+            columns,
+            is_order_guessed,
+            rival,
+        }),
         [] => {
             let message = format!("cannot tell which columns of {} are source and target", source.name());
             let hint = shapes::hint(source).map_or(hint.into(), |shape| format!("{hint} {shape}"));
@@ -144,7 +160,9 @@ fn guess<'a>(source: Source<'a>, given: Given<'a>, part: Option<&Column>) -> Res
 }
 
 fn by_usual_names<'a>(source: Source<'a>, given: Given<'a>) -> Result<Vec<[&'a Column; 2]>> {
-    let suffixed = STEMS.iter().flat_map(|stems| SUFFIXES.map(|suffix| stems.map(|stem| format!("{stem}{suffix}"))));
+    let suffixed = STEMS
+        .iter()
+        .flat_map(|stems| SUFFIXES.map(|suffix| stems.map(|stem| format!("{stem}{suffix}"))));
     let has = |name: &String| source.columns().iter().any(|column| bare(&column.name) == *name);
     let mut pairs = Vec::new();
     for usual in suffixed.chain(OTHER_PAIRS.map(|pair| pair.map(String::from))) {
@@ -162,10 +180,16 @@ fn by_usual_names<'a>(source: Source<'a>, given: Given<'a>) -> Result<Vec<[&'a C
 fn by_words<'a>(columns: &[&'a Column], given: Given<'a>) -> Vec<[&'a Column; 2]> {
     let is_choice = columns.len() > 2;
     let on_side = |side: usize| {
-        let found = columns.iter().filter_map(|&column| Some((column, without_side(&column.name, SIDES[side])?)));
-        found.filter(|(column, rest)| !is_choice || may_be_id(column, rest)).collect::<Vec<_>>()
+        let found = columns
+            .iter()
+            .filter_map(|&column| Some((column, without_side(&column.name, SIDES[side])?)));
+        found
+            .filter(|(column, rest)| !is_choice || may_be_id(column, rest))
+            .collect::<Vec<_>>()
     };
-    let (sources, targets, mut pairs) = (on_side(0), on_side(1), Vec::new());
+    let sources = on_side(0);
+    let targets = on_side(1);
+    let mut pairs = Vec::new();
     for ((source, first), (target, second)) in sources.iter().flat_map(|a| targets.iter().map(move |b| (a, b))) {
         let are_ids = speaks_of_id(first) && speaks_of_id(second);
         if first == second || are_ids || !is_choice {
@@ -181,9 +205,18 @@ fn by_order<'a>(columns: &[&'a Column], given: Given<'a>) -> Vec<[&'a Column; 2]
         return best(vec![([first, second], 0), ([second, first], 1)], given);
     }
     let mut pairs = Vec::new();
-    for (&first, [one, two, three]) in columns.iter().flat_map(|column| NUMBERINGS.map(|marks| (column, marks))) {
-        let Some(rest) = without_side(&first.name, &[one]).filter(|rest| !rest.is_empty()) else { continue };
-        let sibling = |mark| columns.iter().find(|column| without_side(&column.name, &[mark]).as_ref() == Some(&rest));
+    for (&first, [one, two, three]) in columns
+        .iter()
+        .flat_map(|column| NUMBERINGS.map(|marks| (column, marks)))
+    {
+        let Some(rest) = without_side(&first.name, &[one]).filter(|rest| !rest.is_empty()) else {
+            continue;
+        };
+        let sibling = |mark| {
+            columns
+                .iter()
+                .find(|column| without_side(&column.name, &[mark]).as_ref() == Some(&rest))
+        };
         if let (Some(&second), None) = (sibling(two), sibling(three))
             && may_be_id(first, &rest)
             && (speaks_of_id(&rest) || first.index == columns[0].index)
@@ -200,19 +233,29 @@ fn by_node_words<'a>(columns: &[&'a Column], given: Given<'a>) -> Option<Ends<'a
         let mut words = words(&column.name);
         words.retain(|word| word != "id");
         let name = words.concat();
-        let rest = NODE_WORDS.iter().find_map(|node| name.strip_suffix(node).or(name.strip_prefix(node)))?;
+        let rest = NODE_WORDS
+            .iter()
+            .find_map(|node| name.strip_suffix(node).or(name.strip_prefix(node)))?;
         (!rest.is_empty() && words.len() <= 2 && may_be_id(column, &words)).then(|| (column, rest.to_owned()))
     };
     let found: Vec<_> = columns.iter().copied().filter_map(other_word).collect();
-    let [(first, first_word), (second, second_word)] = &found[..] else { return None };
-    let are_integers = [first, second].iter().all(|column| IdKind::of(column.of) == IdKind::Integer);
+    let [(first, first_word), (second, second_word)] = &found[..] else {
+        return None;
+    };
+    let are_integers = [first, second]
+        .iter()
+        .all(|column| IdKind::of(column.of) == IdKind::Integer);
     let (pair, is_order_guessed) = match [first_word.as_str(), second_word.as_str()] {
         [a, b] if NODE_SIDES.contains(&[a, b]) => ([*first, *second], false),
         [a, b] if NODE_SIDES.contains(&[b, a]) => ([*second, *first], false),
         _ if are_integers => ([*first, *second], true),
         _ => return None,
     };
-    best(vec![(pair, 0)], given).pop().map(|columns| Ends { columns, is_order_guessed, rival: None })
+    best(vec![(pair, 0)], given).pop().map(|columns| Ends {
+        columns,
+        is_order_guessed,
+        rival: None,
+    })
 }
 
 fn without_row_label<'a, 'b>(columns: &'b [&'a Column]) -> &'b [&'a Column] {
@@ -231,17 +274,30 @@ fn best<'a, Rank: Ord + Copy>(mut pairs: Vec<([&'a Column; 2], Rank)>, given: Gi
     let agrees = |pair: &[&Column; 2]| (0..2).all(|end| given[end].is_none_or(|given| given.index == pair[end].index));
     pairs.retain(|(pair, _)| pair[0].index != pair[1].index && agrees(pair));
     let lowest = pairs.iter().map(|&(_, rank)| rank).min();
-    pairs.into_iter().filter(|&(_, rank)| Some(rank) == lowest).map(|(pair, _)| pair).collect()
+    pairs
+        .into_iter()
+        .filter(|&(_, rank)| Some(rank) == lowest)
+        .map(|(pair, _)| pair)
+        .collect()
 }
 
 /// The name's other words, if one of them is a mark. An unquoted `FromNodeId` has lost its capitals.
 pub fn without_side(name: &str, marks: &[&str]) -> Option<Vec<String>> {
     let mut words = words(name);
     let rest_of = |word: &str| {
-        let rests = marks.iter().flat_map(|mark| [word.strip_prefix(mark), word.strip_suffix(mark)]).flatten();
-        rests.into_iter().find(|rest| rest.is_empty() || ID_WORDS.contains(rest)).map(String::from)
+        let rests = marks
+            .iter()
+            .flat_map(|mark| [word.strip_prefix(mark), word.strip_suffix(mark)])
+            .flatten();
+        rests
+            .into_iter()
+            .find(|rest| rest.is_empty() || ID_WORDS.contains(rest))
+            .map(String::from)
     };
-    let (place, rest) = words.iter().enumerate().find_map(|(place, word)| Some((place, rest_of(word)?)))?;
+    let (place, rest) = words
+        .iter()
+        .enumerate()
+        .find_map(|(place, word)| Some((place, rest_of(word)?)))?;
     words[place] = rest;
     words.retain(|word| !word.is_empty());
     Some(words)

@@ -23,7 +23,8 @@ pub trait Sink {
     /// The same for many that have small integer ids, and no part.
     fn edges(&mut self, ends: &[[u32; 2]], costs: &[[f64; 2]]) -> Result<()> {
         let ids = ends.iter().map(|ends| ends.map(|id| Id::Integer(id.into())));
-        ids.zip(costs).try_for_each(|([source, target], &costs)| self.edge(source, target, costs))
+        ids.zip(costs)
+            .try_for_each(|([source, target], &costs)| self.edge(source, target, costs))
     }
     fn node(&mut self, id: Id, weight: Option<f64>, is_marked: bool) -> Result<()>;
     /// That of the next edge or node.
@@ -69,9 +70,11 @@ pub fn load<T>(
     costs: Costs,
     read: impl FnOnce(&mut Feed) -> Result<T>,
 ) -> Result<([(Rows, Labels); 2], T)> {
-    let (control, mut outcome) = (workers.control(), None);
+    let control = workers.control();
+    let mut outcome = None;
     let consume = |mailbox: Mailbox<Batch, Batch>| {
-        let (mut loader, mut parts) = (Loader::new(control, costs), Loader::new(control, Costs::None));
+        let mut loader = Loader::new(control, costs);
+        let mut parts = Loader::new(control, Costs::None);
         while let Some(mut batch) = mailbox.receive()? {
             batch.drain_into(&mut loader, &mut parts)?;
             mailbox.send(batch);
@@ -80,8 +83,13 @@ pub fn load<T>(
         Ok([loader.finish()?, parts.finish()?])
     };
     let loaded = workers.run_beside(consume, |line| {
-        let mut feed =
-            Feed { control, line, batch: Batch::new(control), allocated: 1, has_costs: costs != Costs::None };
+        let mut feed = Feed {
+            control,
+            line,
+            batch: Batch::new(control),
+            allocated: 1,
+            has_costs: costs != Costs::None,
+        };
         outcome = Some(read(&mut feed)?);
         line.send(feed.batch);
         Ok(())
@@ -100,7 +108,11 @@ impl Sink for Feed<'_> {
                 self.batch.plain_costs.push(costs)?;
             }
             self.batch.plain_ends.push([source as u32, target as u32])?;
-            return if self.batch.plain_ends.len() < ROWS_PER_BATCH { Ok(()) } else { self.flush() };
+            return if self.batch.plain_ends.len() < ROWS_PER_BATCH {
+                Ok(())
+            } else {
+                self.flush()
+            };
         }
         let ids = [self.batch.ids.put(source)?, self.batch.ids.put(target)?];
         self.push(Entry { ids, numbers: costs })
@@ -111,12 +123,19 @@ impl Sink for Feed<'_> {
             self.batch.plain_costs.extend_from_slice(costs)?;
         }
         self.batch.plain_ends.extend_from_slice(ends)?;
-        if self.batch.plain_ends.len() + MOST_ROWS <= ROWS_PER_BATCH { Ok(()) } else { self.flush() }
+        if self.batch.plain_ends.len() + MOST_ROWS <= ROWS_PER_BATCH {
+            Ok(())
+        } else {
+            self.flush()
+        }
     }
 
     fn node(&mut self, id: Id, weight: Option<f64>, is_marked: bool) -> Result<()> {
         let ids = [self.batch.ids.put(id)?; 2];
-        self.push(Entry { ids, numbers: [weight.unwrap_or(f64::NAN), if is_marked { MARKED_NODE } else { NODE }] })
+        self.push(Entry {
+            ids,
+            numbers: [weight.unwrap_or(f64::NAN), if is_marked { MARKED_NODE } else { NODE }],
+        })
     }
 
     fn part(&mut self, id: Id, of_edge: bool) -> Result<()> {
@@ -145,7 +164,9 @@ impl Sink for (Census, bool) {
 impl Feed<'_> {
     #[inline(always)]
     fn push(&mut self, entry: Entry) -> Result<()> {
-        let Batch { entries, ids, part_ids, .. } = &mut self.batch;
+        let Batch {
+            entries, ids, part_ids, ..
+        } = &mut self.batch;
         entries.push(entry)?;
         if entries.len() < ROWS_PER_BATCH && ids.bytes.len() + part_ids.bytes.len() < BYTES_PER_BATCH {
             Ok(())
@@ -156,7 +177,8 @@ impl Feed<'_> {
 
     #[cold]
     fn flush(&mut self) -> Result<()> {
-        self.line.send(std::mem::replace(&mut self.batch, Batch::new(self.control)));
+        self.line
+            .send(std::mem::replace(&mut self.batch, Batch::new(self.control)));
         if self.allocated < BATCHES {
             self.allocated += 1;
         } else {
@@ -191,7 +213,10 @@ impl Store {
 
 impl Batch {
     fn new(control: &Control) -> Self {
-        let store = || Store { bytes: Buffer::new(control), has_integers: true };
+        let store = || Store {
+            bytes: Buffer::new(control),
+            has_integers: true,
+        };
         Batch {
             plain_ends: Buffer::new(control),
             plain_costs: Buffer::new(control),
@@ -203,9 +228,15 @@ impl Batch {
     }
 
     fn drain_into(&mut self, loader: &mut Loader, parts: &mut Loader) -> closeness_engine::Result<()> {
-        let (mut start, mut part_start) = (0, 0);
-        for &Entry { ids: [source, target], numbers: [first, second] } in self.entries.iter() {
-            let (source, target) = (self.ids.take(source, &mut start), self.ids.take(target, &mut start));
+        let mut start = 0;
+        let mut part_start = 0;
+        for &Entry {
+            ids: [source, target],
+            numbers: [first, second],
+        } in self.entries.iter()
+        {
+            let source = self.ids.take(source, &mut start);
+            let target = self.ids.take(target, &mut start);
             if second.is_finite() {
                 loader.edge(source, target, first, second)?;
                 continue;

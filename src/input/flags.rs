@@ -31,7 +31,10 @@ impl Flag {
             return Some(Flag::No);
         }
         let is_spelt = |words: &[&str]| words.iter().any(|word| word.as_bytes().eq_ignore_ascii_case(written));
-        let word = SPELLINGS.iter().find(|(_, words)| is_spelt(words)).map(|&(flag, _)| flag);
+        let word = SPELLINGS
+            .iter()
+            .find(|(_, words)| is_spelt(words))
+            .map(|&(flag, _)| flag);
         word.or_else(|| Flag::of_number(integer(written).ok()? as f64))
     }
 

@@ -1,8 +1,8 @@
 //! From the rows that were read to the graph that the options ask for.
 
-use closeness_engine::estimate::Work;
-use closeness_engine::graph::{Direction, Graph, largest_components};
+use closeness_engine::graph::{Direction, Graph, Job, Weighting, largest_components};
 use closeness_engine::load::{Counts, Parts, Rows};
+use closeness_engine::memory::Work;
 use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys::Oid;
 
@@ -16,12 +16,29 @@ use crate::runtime::Workers;
 
 pub struct Loaded {
     pub graph: Graph,
+    weighting: Weighting,
     pub names: Names,
     /// For each node, whether the column of candidates allows it.
     pub candidates: Option<Buffer<u8>>,
     /// The relations that the input names.
     pub inputs: Vec<Oid>,
     pub detected: Detected,
+}
+
+impl Loaded {
+    pub fn job<'a>(&'a self, workers: &'a Workers, seed: u64) -> Job<'a> {
+        Job {
+            control: workers.control(),
+            graph: &self.graph,
+            weighting: &self.weighting,
+            seed,
+        }
+    }
+
+    /// Frees the graph.
+    pub fn into_ids(self) -> Ids {
+        self.names.ids
+    }
 }
 
 /// What users call the nodes.
@@ -50,20 +67,24 @@ impl Input {
     pub fn load(&self, workers: &Workers, work: Work) -> Result<Loaded> {
         let loaded = self.open(|reading| load(workers, reading, work))?;
         workers.note(|call| (call.nodes, call.edges) = (loaded.graph.node_count(), Some(loaded.graph.edge_count())));
-        // Users of these measures mostly expect the stop at their own door to count.
-        let is_nearby =
-            matches!(work, Work::Local { .. }) || matches!(work, Work::Decay(decay, _) if decay.counts_own_weight());
-        if is_nearby && self.options.include_self.is_none() && self.arguments.node_weight.is_some() {
-            let hint =
-                format!("Pass {} to count it, or false to silence this.", self.options.passing("include_self", true));
-            notice("a node's own weight does not count for it, unless the option include_self is set".into(), &hint);
+        if self.doubts.expects_own_weight && self.options.include_self.is_none() && self.arguments.node_weight.is_some()
+        {
+            let hint = format!(
+                "Pass {} to count it, or false to silence this.",
+                self.options.passing("include_self", true)
+            );
+            notice(
+                "a node's own weight does not count for it, unless the option include_self is set".into(),
+                &hint,
+            );
         }
         Ok(loaded)
     }
 }
 
 fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
-    let (control, input) = (workers.control(), reading.input);
+    let control = workers.control();
+    let input = reading.input;
     let (mut rows, mut names, mut weights) = match numbered(workers, reading, work) {
         Err(failure) if failure.is_about_memory_limit() && reading.is_stored() => {
             workers.note_enough_memory(reading.needs(work, reading.count(workers)?).least);
@@ -72,7 +93,11 @@ fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
         other => other?,
     };
     if let Some(largest) = input.options.largest_component {
-        let direction = if largest == Largest::Weak { Direction::Undirected } else { input.direction };
+        let direction = if largest == Largest::Weak {
+            Direction::Undirected
+        } else {
+            input.direction
+        };
         let kept = names.with_starts(|starts| workers.run(|| largest_components(control, &rows, direction, starts)))?;
         weights = workers.run(|| rows.keep(control, &kept).and_then(|_| select(control, weights, &kept)))?;
         match &mut names.parts {
@@ -82,14 +107,25 @@ fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
     }
     rows.set_repeats(reading.edges.repeats());
     let starts = names.parts.as_ref().map(|(_, parts)| &*parts.starts);
-    let (graph, candidates) = workers.run(|| {
+    let includes_self = input.options.include_self == Some(true);
+    let (graph, weighting, candidates) = workers.run(|| {
         let candidates = input.candidates.is_some().then(|| rows.marked(control)).transpose()?;
-        let graph = Graph::build(control, rows, weights, input.direction)?;
-        Ok((if let Some(starts) = starts { graph.in_parts(starts)? } else { graph }, candidates))
+        let graph = Graph::build(control, rows, input.direction)?;
+        let mut weighting = Weighting::new(control, &graph, weights.as_deref())?.including_self(includes_self);
+        if let Some(starts) = starts {
+            weighting = weighting.in_parts(control, starts)?;
+        }
+        Ok((graph, weighting, candidates))
     })?;
-    let graph = graph.including_self(input.options.include_self == Some(true));
     doubts::check_graph(workers, reading, &graph, &names)?;
-    Ok(Loaded { graph, names, candidates, inputs: reading.relations_named(), detected: reading.detected() })
+    Ok(Loaded {
+        graph,
+        weighting,
+        names,
+        candidates,
+        inputs: reading.relations_named(),
+        detected: reading.detected(),
+    })
 }
 
 /// The rows in terms of the final nodes, with those nodes' names and weights.
@@ -100,42 +136,82 @@ fn numbered(workers: &Workers, reading: &Reading, work: Work) -> Result<(Rows, N
     seen.edge_rows.report_incomplete(reading.edges.columns.source);
     if seen.skipped_nodes > 0 {
         let skipped = seen.skipped_nodes;
-        notice(format!("{skipped} of the rows of nodes had a missing id or a NULL part, and were skipped"), "");
+        notice(
+            format!("{skipped} of the rows of nodes had a missing id or a NULL part, and were skipped"),
+            "",
+        );
     }
-    let (edge_rows, node_rows) = (rows.edge_count(), rows.listed().len());
+    let edge_rows = rows.edge_count();
+    let node_rows = rows.listed().len();
     let id_bytes = labels.bytes(2 * edge_rows + node_rows);
-    let arcs = if reading.input.arguments.reverse_cost.is_some() { 2 * edge_rows } else { edge_rows };
-    let counts = Counts { edge_rows, node_rows, nodes: labels.len(), edges: arcs, id_bytes, parts: part_labels.len() };
+    let arcs = if reading.input.arguments.reverse_cost.is_some() {
+        2 * edge_rows
+    } else {
+        edge_rows
+    };
+    let counts = Counts {
+        edge_rows,
+        node_rows,
+        nodes: labels.len(),
+        edges: arcs,
+        id_bytes,
+        parts: part_labels.len(),
+    };
     let note_memory = |nodes| workers.note_enough_memory(reading.needs(work, Counts { nodes, ..counts }).least);
     if reading.part_type.is_none() {
         note_memory(labels.len());
     }
 
-    let part_ids = reading.part_type.map(|of| Ids::new(workers, of, part_labels, &mut part_rows)).transpose()?;
+    let part_ids = reading
+        .part_type
+        .map(|of| Ids::new(workers, of, part_labels, &mut part_rows))
+        .transpose()?;
     rows.set_parts(part_rows);
     let (id_type, labels, listed) = dirt::handle(workers, reading, labels, &mut rows, seen.listed)?;
     seen.listed = listed;
     let ids = Ids::new(workers, id_type, labels, &mut rows)?.trimming(reading.input.options.clean_ids == Some(true));
-    Evidence { workers, reading, seen: &seen, rows: &rows, ids: &ids }.check()?;
+    Evidence {
+        workers,
+        reading,
+        seen: &seen,
+        rows: &rows,
+        ids: &ids,
+    }
+    .check()?;
     let weigh = |rows: &Rows, show: &dyn Fn(u32) -> String| {
         let weighted = reading.nodes.as_ref().filter(|(nodes, _)| nodes.has_weights());
-        weighted.map(|(nodes, _)| nodes.weights(workers, rows, show)).transpose()
+        weighted
+            .map(|(nodes, _)| nodes.weights(workers, rows, show))
+            .transpose()
     };
     let Some(part_ids) = part_ids else {
         let weights = weigh(&rows, &|node| ids.show(node))?;
         return Ok((rows, Names { ids, parts: None }, weights));
     };
     let is_split = reading.nodes.as_ref().is_some_and(|(nodes, _)| nodes.part().is_some());
-    let (by_id, count) = (if is_split { None } else { weigh(&rows, &|node| ids.show(node))? }, part_ids.len());
+    let by_id = if is_split {
+        None
+    } else {
+        weigh(&rows, &|node| ids.show(node))?
+    };
+    let count = part_ids.len();
     let parts = workers.run(|| rows.split(control, count))?;
     note_memory(parts.ids.len());
     let weights = match is_split {
         true => weigh(&rows, &|node| ids.show(parts.ids[node as usize]))?,
         false => workers.run(|| select(control, by_id, &parts.ids))?,
     };
-    Ok((rows, Names { ids, parts: Some((part_ids, parts)) }, weights))
+    Ok((
+        rows,
+        Names {
+            ids,
+            parts: Some((part_ids, parts)),
+        },
+        weights,
+    ))
 }
 
 fn select(control: &Control, all: Option<Buffer<f64>>, nodes: &[u32]) -> closeness_engine::Result<Option<Buffer<f64>>> {
-    all.map(|all| Buffer::from_fn(control, nodes.len(), |at| all[nodes[at] as usize])).transpose()
+    all.map(|all| Buffer::from_fn(control, nodes.len(), |at| all[nodes[at] as usize]))
+        .transpose()
 }

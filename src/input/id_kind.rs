@@ -21,8 +21,14 @@ pub enum IdKind {
 }
 
 /// Narrowest first. `real` cannot hold every integer, nor `float8` every `bigint`, but `numeric` can.
-const INTEGER_STORAGE: [Storage; 6] =
-    [Storage::Int2, Storage::Int4, Storage::Int8, Storage::Float4, Storage::Float8, Storage::Numeric];
+const INTEGER_STORAGE: [Storage; 6] = [
+    Storage::Int2,
+    Storage::Int4,
+    Storage::Int8,
+    Storage::Float4,
+    Storage::Float8,
+    Storage::Numeric,
+];
 
 impl IdKind {
     pub fn of(id_type: Type) -> Self {
@@ -64,7 +70,11 @@ impl IdReader {
     }
 
     pub fn cleaning(self, options: &GraphOptions) -> Self {
-        IdReader { clean_ids: options.clean_ids, how_to_clean: Some(options.passing("clean_ids", true)), ..self }
+        IdReader {
+            clean_ids: options.clean_ids,
+            how_to_clean: Some(options.passing("clean_ids", true)),
+            ..self
+        }
     }
 
     /// `None` for a missing id. Where all ids are text, blank ones are left to a look at the distinct ids.
@@ -88,7 +98,9 @@ impl IdReader {
         if self.is_string || !is_text(value.of_type()) {
             return self.convert(value);
         }
-        let Content::Text(given) = value.content() else { unreachable!("it is text") };
+        let Content::Text(given) = value.content() else {
+            unreachable!("it is text")
+        };
         let trimmed = self.charset.trim(given);
         if (trimmed.is_empty() && self.clean_ids != Some(false))
             || (self.clean_ids == Some(true) && is_placeholder(trimmed))
@@ -98,9 +110,10 @@ impl IdReader {
         match (self.kind, integer(trimmed)) {
             (IdKind::Integer, _) if trimmed.eq_ignore_ascii_case(b"nan") => Ok(None),
             (IdKind::Integer, Err(NoInteger::NoNumber)) => Err(self.no_such_id(value, trimmed, "integers")),
-            (IdKind::Uuid, _) => {
-                self.convert(value)?.map(Some).ok_or_else(|| self.no_such_id(value, trimmed, "of the type uuid"))
-            }
+            (IdKind::Uuid, _) => self
+                .convert(value)?
+                .map(Some)
+                .ok_or_else(|| self.no_such_id(value, trimmed, "of the type uuid")),
             _ => self.convert(value),
         }
     }
@@ -126,7 +139,11 @@ impl IdReader {
             ),
             (IdKind::Uuid, Content::Uuid(bytes)) => Id::Bytes(bytes),
             (IdKind::Uuid, Content::Text(written)) => match uuid::Uuid::try_parse_ascii(self.charset.trim(written)) {
-                Ok(uuid) => Id::Bytes(self.base.parse(uuid.simple().encode_lower(&mut [0; 32]).as_bytes()).image()),
+                Ok(uuid) => Id::Bytes(
+                    self.base
+                        .parse(uuid.simple().encode_lower(&mut [0; 32]).as_bytes())
+                        .image(),
+                ),
                 Err(_) => return Ok(None),
             },
             _ => Id::Bytes(value.text_form()),
@@ -139,8 +156,10 @@ impl IdReader {
             Some(cleaning) => format!("If it stands for a missing id, pass {cleaning}."),
             None => "If that row is a file's header, delete it. If ids may be any text, cast the other id columns to text in a view or in query.".into(),
         };
-        let message =
-            format!("the id {} is text, but the ids of another column are {others}", quoted(&value.display()));
+        let message = format!(
+            "the id {} is text, but the ids of another column are {others}",
+            quoted(&value.display())
+        );
         Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, message, hint)
     }
 }
@@ -176,8 +195,11 @@ pub fn common_type(columns: &[&Column]) -> Result<Type> {
         })?;
     }
     if IdKind::of(common) == IdKind::Compared && Comparer::new(common.base()).is_none() {
-        let message =
-            format!("{} has the type {}, whose values cannot be compared", quoted(&columns[0].name), common.name());
+        let message = format!(
+            "{} has the type {}, whose values cannot be compared",
+            quoted(&columns[0].name),
+            common.name()
+        );
         return Err(Failure::new(
             Code::ERRCODE_DATATYPE_MISMATCH,
             message,
@@ -188,12 +210,17 @@ pub fn common_type(columns: &[&Column]) -> Result<Type> {
 }
 
 fn wider(a: Type, b: Type) -> Option<Type> {
-    let collation = if b.has_loose_collation() { b.collation } else { a.collation };
+    let collation = if b.has_loose_collation() {
+        b.collation
+    } else {
+        a.collation
+    };
     if (a.oid, a.modifier) == (b.oid, b.modifier) {
         return Some(a.with_collation(collation));
     }
     let rank = |of: Type| INTEGER_STORAGE.iter().position(|&storage| storage == of.storage);
-    let (a, b) = (a.base(), b.base());
+    let a = a.base();
+    let b = b.base();
     match (rank(a), rank(b)) {
         (Some(first), Some(second)) if (first < 3) == (second < 3) => Some(if first > second { a } else { b }),
         (Some(_), Some(_)) => Some(Type::plain(pg_sys::NUMERICOID)),

@@ -27,7 +27,13 @@ pub struct Ids {
 impl Ids {
     /// Merges and orders ids that only PostgreSQL can compare, and renumbers `rows` to match.
     pub fn new(workers: &Workers, id_type: Type, labels: Labels, rows: &mut Rows) -> Result<Self> {
-        let mut ids = Ids { id_type, reader: IdReader::new(id_type), labels, trims: false, dropped: None };
+        let mut ids = Ids {
+            id_type,
+            reader: IdReader::new(id_type),
+            labels,
+            trims: false,
+            dropped: None,
+        };
         if ids.kind() == IdKind::Compared {
             ids.merge_equal(workers, rows)?;
         }
@@ -41,7 +47,8 @@ impl Ids {
 
     /// Keeps these ascending nodes.
     pub fn keep(&mut self, workers: &Workers, nodes: &[u32]) -> Result<()> {
-        let (control, labels) = (workers.control(), &mut self.labels);
+        let control = workers.control();
+        let labels = &mut self.labels;
         let dropped = workers.run(|| {
             let mut kept = nodes.iter().peekable();
             let others = (0..labels.len()).filter(|&node| kept.next_if_eq(&&(node as u32)).is_none());
@@ -79,7 +86,11 @@ impl Ids {
                 let uuid = uuid::Uuid::from_slice(bytes).expect("a uuid has 16 bytes");
                 take(
                     Cell::Null,
-                    Cell::Text(uuid.hyphenated().encode_lower(&mut uuid::Uuid::encode_buffer()).as_bytes()),
+                    Cell::Text(
+                        uuid.hyphenated()
+                            .encode_lower(&mut uuid::Uuid::encode_buffer())
+                            .as_bytes(),
+                    ),
                 )
             }
             Id::Bytes(_) if self.kind() == IdKind::Compared => {
@@ -106,7 +117,8 @@ impl Ids {
         wanted: &Array,
         options: &GraphOptions,
     ) -> Result<Buffer<u32>> {
-        let (mut listed, mut scratch) = (Buffer::<u8>::zeroed(workers.control(), self.len())?, Memory::new());
+        let mut listed = Buffer::<u8>::zeroed(workers.control(), self.len())?;
+        let mut scratch = Memory::new();
         for element in wanted.elements() {
             check_for_interrupts();
             let value = element.ok_or_else(|| {
@@ -125,7 +137,10 @@ impl Ids {
             }
             scratch.reset();
         }
-        Ok(Buffer::collect(workers.control(), (0..self.len() as u32).filter(|&node| listed[node as usize] == 1))?)
+        Ok(Buffer::collect(
+            workers.control(),
+            (0..self.len() as u32).filter(|&node| listed[node as usize] == 1),
+        )?)
     }
 
     /// A value of another type stands for the id with the same text.
@@ -148,14 +163,27 @@ impl Ids {
     #[cold]
     fn unknown(&self, argument: &str, value: Value, options: &GraphOptions) -> Failure {
         let hash = read_only(|| self.reader.convert(value)).ok().flatten().map(Id::hash);
-        let is_dropped = self.dropped.as_ref().zip(hash).is_some_and(|(dropped, hash)| dropped.contains(&hash));
+        let is_dropped = self
+            .dropped
+            .as_ref()
+            .zip(hash)
+            .is_some_and(|(dropped, hash)| dropped.contains(&hash));
         let (cause, remedy) = match is_dropped {
-            true => ("lies outside the largest component", "To keep it, leave the option largest_component out."),
-            false => ("is not in the graph", "If it is an isolated node, list it with nodes => '...'."),
+            true => (
+                "lies outside the largest component",
+                "To keep it, leave the option largest_component out.",
+            ),
+            false => (
+                "is not in the graph",
+                "If it is an isolated node, list it with nodes => '...'.",
+            ),
         };
         Failure::invalid(
             format!("{argument} holds the id {}, which {cause}", quoted(&value.display())),
-            format!("To leave such ids out, pass {}. {remedy}", options.passing("unknown_ids", "skip")),
+            format!(
+                "To leave such ids out, pass {}. {remedy}",
+                options.passing("unknown_ids", "skip")
+            ),
         )
     }
 
@@ -169,7 +197,8 @@ impl Ids {
     }
 
     fn search(&self, wanted: Value) -> Option<u32> {
-        let (comparer, mut range) = (self.comparer(), 0..self.len());
+        let comparer = self.comparer();
+        let mut range = 0..self.len();
         while !range.is_empty() {
             let middle = range.start.midpoint(range.end);
             // SAFETY: both are of the ids' type, and alive.
@@ -184,8 +213,12 @@ impl Ids {
 
     /// Of several spellings of one value, the one whose bytes sort first names the node.
     fn merge_equal(&mut self, workers: &Workers, rows: &mut Rows) -> Result<()> {
-        let (control, comparer, kept, mut scratch) = (workers.control(), self.comparer(), Memory::new(), Memory::new());
-        let (mut values, mut charge) = (Buffer::with_capacity(control, self.len())?, control.empty_charge());
+        let control = workers.control();
+        let comparer = self.comparer();
+        let kept = Memory::new();
+        let mut scratch = Memory::new();
+        let mut values = Buffer::with_capacity(control, self.len())?;
+        let mut charge = control.budget().empty_charge();
         for node in 0..self.len() {
             check_for_interrupts();
             values.push([kept.within(|| self.value(node).bits()), node])?;
@@ -198,13 +231,19 @@ impl Ids {
             scratch.within(|| unsafe { comparer.compare(a[0], b[0]) })
         };
         values.sort_unstable_by(|a, b| compare(a, b).then(a[1].cmp(&b[1])));
-        let (mut numbers, mut spellings) = (Buffer::zeroed(control, self.len())?, Buffer::new(control));
+        let mut numbers = Buffer::zeroed(control, self.len())?;
+        let mut spellings = Buffer::new(control);
         for equal in values.chunk_by(|a, b| compare(a, b).is_eq()) {
-            equal.iter().for_each(|&[_, node]| numbers[node] = spellings.len() as u32);
+            equal
+                .iter()
+                .for_each(|&[_, node]| numbers[node] = spellings.len() as u32);
             spellings.push(equal[0][1] as u32)?;
         }
         let labels = &mut self.labels;
-        workers.run(|| rows.renumber(control, &numbers).and_then(|()| labels.select(control, &spellings)))
+        workers.run(|| {
+            rows.renumber(control, &numbers)
+                .and_then(|()| labels.select(control, &spellings))
+        })
     }
 
     fn comparer(&self) -> Comparer {

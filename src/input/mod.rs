@@ -26,4 +26,4 @@ pub use id_kind::{IdKind, IdReader};
 pub use ids::Ids;
 pub use options::{GraphOptions, Options};
 pub use points::PointSet;
-pub use reading::{Detected, Input};
+pub use reading::{Detected, Doubts, Input};

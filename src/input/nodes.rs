@@ -28,23 +28,39 @@ pub struct Nodes<'a> {
 
 impl<'a> Nodes<'a> {
     pub fn new(relation: &'a Relation, id_argument: &str, id: Option<&str>, weight: Option<&str>) -> Result<Self> {
-        let (source, is_id_given) = (Source::Relation(relation), id.is_some());
-        let (id, weight) = (source.id_column(id_argument, id)?, source.optional_column("node_weight", weight)?);
-        let reader = weight.map(|column| NumberReader::for_column("node_weight", column, Role::Weight)).transpose()?;
+        let source = Source::Relation(relation);
+        let is_id_given = id.is_some();
+        let id = source.id_column(id_argument, id)?;
+        let weight = source.optional_column("node_weight", weight)?;
+        let reader = weight
+            .map(|column| NumberReader::for_column("node_weight", column, Role::Weight))
+            .transpose()?;
         let columns = [id].into_iter().chain(weight).collect();
-        Ok(Nodes { source, columns, is_id_given, weight: reader, candidates: None, part: None })
+        Ok(Nodes {
+            source,
+            columns,
+            is_id_given,
+            weight: reader,
+            candidates: None,
+            part: None,
+        })
     }
 
     pub fn with_candidates(mut self, name: Option<&str>) -> Result<Self> {
         let column = self.source.optional_column("candidates", name)?;
-        let reader = column.map(|column| FlagReader::new("candidates", column, false)).transpose()?;
+        let reader = column
+            .map(|column| FlagReader::new("candidates", column, false))
+            .transpose()?;
         self.candidates = self.add(column).zip(reader);
         Ok(self)
     }
 
     /// It is split too if it has a column of that one's name.
     pub fn with_part(mut self, of_edges: Option<&Column>) -> Result<Self> {
-        let column = of_edges.map(|column| self.source.find(&column.name)).transpose()?.flatten();
+        let column = of_edges
+            .map(|column| self.source.find(&column.name))
+            .transpose()?
+            .flatten();
         self.part = self.add(column);
         Ok(self)
     }
@@ -65,15 +81,27 @@ impl<'a> Nodes<'a> {
     pub fn feed(&self, row: &Row, [ids, parts]: [&IdReader; 2], sink: &mut impl Sink) -> Result<bool> {
         let id = row.get(0).ok_or_else(|| {
             let message = format!("the id {} is NULL", quoted(&self.id().name));
-            Failure::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, message, "Filter such rows out in a view.")
+            Failure::new(
+                Code::ERRCODE_NULL_VALUE_NOT_ALLOWED,
+                message,
+                "Filter such rows out in a view.",
+            )
         })?;
-        let Some(id) = ids.read(Some(id))? else { return Ok(false) };
+        let Some(id) = ids.read(Some(id))? else {
+            return Ok(false);
+        };
         if let Some(place) = self.part {
-            let Some(part) = parts.read(row.get(place))? else { return Ok(false) };
+            let Some(part) = parts.read(row.get(place))? else {
+                return Ok(false);
+            };
             sink.part(part, false)?;
         }
         let weight = self.weight.as_ref().map(|reader| reader.read(row.get(1))).transpose()?;
-        let candidate = self.candidates.as_ref().map(|(place, reader)| reader.read(row.get(*place))).transpose()?;
+        let candidate = self
+            .candidates
+            .as_ref()
+            .map(|(place, reader)| reader.read(row.get(*place)))
+            .transpose()?;
         sink.node(id, weight, candidate == Some(Flag::Yes))?;
         Ok(true)
     }
@@ -81,16 +109,24 @@ impl<'a> Nodes<'a> {
     /// `show` gives a node's id for a message.
     pub fn weights(&self, workers: &Workers, rows: &Rows, show: &dyn Fn(u32) -> String) -> Result<Buffer<f64>> {
         let control = workers.control();
-        let found = workers.run(|| Ok(rows.node_weights(control)))?.map_err(|error| match error {
-            Error::TwoWeights { node, first, second } => Failure::new(
-                Code::ERRCODE_CARDINALITY_VIOLATION,
-                format!("nodes lists the id {} with two weights, {first} and {second}", show(node)),
-                doubts::summing_hint(self),
-            ),
-            other => other.into(),
-        })?;
+        let found = workers
+            .run(|| Ok(rows.node_weights(control)))?
+            .map_err(|error| match error {
+                Error::TwoWeights { node, first, second } => Failure::new(
+                    Code::ERRCODE_CARDINALITY_VIOLATION,
+                    format!(
+                        "nodes lists the id {} with two weights, {first} and {second}",
+                        show(node)
+                    ),
+                    doubts::summing_hint(self),
+                ),
+                other => other.into(),
+            })?;
         if let Some(node) = found.repeated {
-            let message = format!("nodes lists the id {} several times, and its weight counts once", show(node));
+            let message = format!(
+                "nodes lists the id {} several times, and its weight counts once",
+                show(node)
+            );
             notice(message, &doubts::summing_hint(self));
         }
         Ok(found.weights)

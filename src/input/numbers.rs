@@ -47,7 +47,10 @@ fn as_written(real: f32) -> f64 {
     if !real.is_finite() {
         return real.into();
     }
-    zmij::Buffer::new().format_finite(real).parse().expect("a float's own text")
+    zmij::Buffer::new()
+        .format_finite(real)
+        .parse()
+        .expect("a float's own text")
 }
 
 /// A positive number of the most usual types, which suits every role.
@@ -101,7 +104,9 @@ impl NumberReader {
     }
 
     fn parse(&self, digits: &[u8]) -> Result<f64> {
-        let parsed = str::from_utf8(text::charset().trim(digits)).ok().and_then(|digits| digits.parse::<f64>().ok());
+        let parsed = str::from_utf8(text::charset().trim(digits))
+            .ok()
+            .and_then(|digits| digits.parse::<f64>().ok());
         let is_word =
             self.role == Role::Weight && !is_placeholder(digits.trim_ascii()) && !digits.trim_ascii().is_empty();
         let parsed = parsed.or_else(|| match Flag::parse(digits).filter(|_| is_word)? {
@@ -109,8 +114,12 @@ impl NumberReader {
             Flag::Yes => Some(1.0),
             Flag::Reversed => None,
         });
-        let has_value =
-            || digits.iter().take_while(|byte| !b"eE".contains(byte)).any(|byte| (b'1'..=b'9').contains(byte));
+        let has_value = || {
+            digits
+                .iter()
+                .take_while(|byte| !b"eE".contains(byte))
+                .any(|byte| (b'1'..=b'9').contains(byte))
+        };
         match parsed {
             // Too small for a float, which must not pass for zero.
             Some(0.0) if has_value() => Ok(f64::MIN_POSITIVE),
@@ -119,7 +128,11 @@ impl NumberReader {
             Some(number) => Ok(number),
             None => Err(Failure::new(
                 Code::ERRCODE_INVALID_TEXT_REPRESENTATION,
-                format!("{} is {}, which is not a plain number", self.what, quoted(&text::from_server(digits))),
+                format!(
+                    "{} is {}, which is not a plain number",
+                    self.what,
+                    quoted(&text::from_server(digits))
+                ),
                 match digits.iter().any(u8::is_ascii_digit) {
                     true => "Write numbers with a decimal point, and without units or thousands separators.",
                     false => "If that row is a file's header, delete it. Else correct such rows, or filter them out.",

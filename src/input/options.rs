@@ -65,19 +65,27 @@ impl Options {
     /// NULL means none.
     pub fn of(call: &Call) -> Result<Self> {
         serde_json::from_str(call.text("options").as_deref().unwrap_or("{}")).map_err(|error| {
-            Failure::invalid("options must be a JSON object of plain values", "Write it like '{\"epsilon\": 0.1}'.")
-                .detail(error.to_string())
+            Failure::invalid(
+                "options must be a JSON object of plain values",
+                "Write it like '{\"epsilon\": 0.1}'.",
+            )
+            .detail(error.to_string())
         })
     }
 
     pub fn of_graph(&self) -> Result<GraphOptions> {
         fn get<T: DeserializeOwned>(options: &Options, key: &str) -> Result<Option<T>> {
-            let (_, values) = OF_GRAPH.iter().find(|(name, _)| *name == key).expect("an option of graphs");
+            let (_, values) = OF_GRAPH
+                .iter()
+                .find(|(name, _)| *name == key)
+                .expect("an option of graphs");
             options.get(key, &format!("The option {key} takes {values}."))
         }
         let largest_component = match self.0.get("largest_component") {
             Some(value) if value == "weak" => Some(Largest::Weak),
-            _ => get(self, "largest_component")?.unwrap_or(false).then_some(Largest::Strong),
+            _ => get(self, "largest_component")?
+                .unwrap_or(false)
+                .then_some(Largest::Strong),
         };
         Ok(GraphOptions {
             include_self: get(self, "include_self")?,
@@ -102,7 +110,10 @@ impl Options {
     /// `None` for an option that is not given, or null. `hint` says which values it takes.
     pub fn get<T: DeserializeOwned>(&self, key: &str, hint: &str) -> Result<Option<T>> {
         Option::<T>::deserialize(self.0.get(key).unwrap_or(&Value::Null)).map_err(|error| {
-            Failure::invalid(format!("bad option {}: {}", quoted(key), shortened(&error.to_string())), hint)
+            Failure::invalid(
+                format!("bad option {}: {}", quoted(key), shortened(&error.to_string())),
+                hint,
+            )
         })
     }
 
@@ -115,21 +126,30 @@ impl Options {
 
     /// Fails if there is any option but these.
     pub fn expect_only(&self, keys: &[&str]) -> Result<()> {
-        let Some(unknown) = self.0.keys().find(|key| !keys.contains(&key.as_str())) else { return Ok(()) };
+        let Some(unknown) = self.0.keys().find(|key| !keys.contains(&key.as_str())) else {
+            return Ok(());
+        };
         let distance = |known: &&str| strsim::osa_distance(known, &shortened(unknown).to_lowercase());
         let of_graph = OF_GRAPH.map(|(name, _)| name);
         let nearest = keys.iter().copied().chain(of_graph).min_by_key(distance);
         let hint = match nearest.filter(|known| (1..=known.len() / 3).contains(&distance(known))) {
             Some(known) => format!("Did you mean {}?", quoted(known)),
             None => {
-                let own = if keys.is_empty() { "none".into() } else { keys.join(", ") };
+                let own = if keys.is_empty() {
+                    "none".into()
+                } else {
+                    keys.join(", ")
+                };
                 format!(
                     "Leave it out. The options of this function and method are: {own}. Those of every graph are: {}.",
                     of_graph.join(", ")
                 )
             }
         };
-        Err(Failure::invalid(format!("this call does not take the option {}", quoted(unknown)), hint))
+        Err(Failure::invalid(
+            format!("this call does not take the option {}", quoted(unknown)),
+            hint,
+        ))
     }
 }
 
@@ -138,7 +158,12 @@ impl GraphOptions {
     pub fn passing(&self, key: &str, value: impl Into<Value>) -> String {
         let mut options = self.given.0.clone();
         options.insert(key.into(), value.into());
-        let entries = options.iter().map(|(key, value)| format!("{}: {value}", Value::from(key.as_str())));
-        format!("options => {}", literal(&format!("{{{}}}", entries.collect::<Vec<_>>().join(", "))))
+        let entries = options
+            .iter()
+            .map(|(key, value)| format!("{}: {value}", Value::from(key.as_str())));
+        format!(
+            "options => {}",
+            literal(&format!("{{{}}}", entries.collect::<Vec<_>>().join(", ")))
+        )
     }
 }

@@ -47,19 +47,31 @@ impl Distance for Remote {
 impl PointSet {
     pub fn load(call: &Call, workers: &Workers) -> Result<Self> {
         let before = Unlocked::now();
-        let (control, relation) = (workers.control(), Relation::open_argument(call.required("points", Call::oid)?)?);
-        let nodes = Nodes::new(&relation, "id", call.text("id").as_deref(), call.text("node_weight").as_deref())?;
+        let control = workers.control();
+        let relation = Relation::open_argument(call.required("points", Call::oid)?)?;
+        let nodes = Nodes::new(
+            &relation,
+            "id",
+            call.text("id").as_deref(),
+            call.text("node_weight").as_deref(),
+        )?;
         let distance_name = call.required("distance", Call::text)?;
         let (point, resolved) = point_column(&nodes, call.text("point").as_deref(), &distance_name)?;
         let distance = Binary::new(&resolved, point.of)?;
-        let reader =
-            NumberReader::new(format!("the distance {}", quoted(&distance_name)), distance.returns, Role::Plain)?;
+        let reader = NumberReader::new(
+            format!("the distance {}", quoted(&distance_name)),
+            distance.returns,
+            Role::Plain,
+        )?;
 
         let id_type = common_type(&[nodes.id()])?;
-        let (id_reader, columns) = (IdReader::new(id_type), [&nodes.columns[..], &[point]].concat());
+        let id_reader = IdReader::new(id_type);
+        let columns = [&nodes.columns[..], &[point]].concat();
         let scan = nodes.source.scan_of(&columns, &[])?;
-        let (memory, mut charge, mut arrived, mut skipped) =
-            (Memory::new(), control.empty_charge(), Buffer::new(control), 0_u64);
+        let memory = Memory::new();
+        let mut charge = control.budget().empty_charge();
+        let mut arrived = Buffer::new(control);
+        let mut skipped = 0_u64;
         let read = |feed: &mut feed::Feed| {
             scan.run(workers, |row: &Row| {
                 let Some(value) = row.get(columns.len() - 1) else {
@@ -78,14 +90,29 @@ impl PointSet {
         let ([(mut rows, labels), _], _) =
             with_one_snapshot(before, &[&scan], || feed::load(workers, Costs::None, read))?;
         if skipped > 0 {
-            notice(format!("{skipped} of the rows of {} had a NULL point, and were skipped", relation.name), "");
+            notice(
+                format!(
+                    "{skipped} of the rows of {} had a NULL point, and were skipped",
+                    relation.name
+                ),
+                "",
+            );
         }
         let ids = Ids::new(workers, id_type, labels, &mut rows)?;
         let values = in_id_order(workers, &ids, rows.listed(), &arrived)?;
-        let weights =
-            nodes.has_weights().then(|| nodes.weights(workers, &rows, &|point| ids.show(point))).transpose()?;
+        let weights = nodes
+            .has_weights()
+            .then(|| nodes.weights(workers, &rows, &|point| ids.show(point)))
+            .transpose()?;
         workers.note(|call| call.nodes = ids.len());
-        Ok(PointSet { ids, values, weights, distance, reader, _memory: (memory, charge) })
+        Ok(PointSet {
+            ids,
+            values,
+            weights,
+            distance,
+            reader,
+            _memory: (memory, charge),
+        })
     }
 
     /// Runs `job` on the workers, and evaluates the distances that it asks for here.
@@ -94,12 +121,26 @@ impl PointSet {
         workers: &Workers,
         job: impl FnOnce(&Points) -> closeness_engine::Result<T> + Send,
     ) -> Result<(T, Ids)> {
-        let (control, count, weights) = (workers.control(), self.ids.len(), self.weights.take());
+        let control = workers.control();
+        let count = self.ids.len();
+        let weights = self.weights.take();
         let result = workers.run_beside(
-            |mailbox| job(&Points::new(control, count, weights.as_deref(), &Remote(Mutex::new(mailbox)))),
+            |mailbox| {
+                job(&Points::new(
+                    control,
+                    count,
+                    weights.as_deref(),
+                    &Remote(Mutex::new(mailbox)),
+                ))
+            },
             |line| {
                 while let Some(pairs) = line.receive() {
-                    line.send(pairs.into_iter().map(|pair| self.measure(pair)).collect::<Result<_>>()?);
+                    line.send(
+                        pairs
+                            .into_iter()
+                            .map(|pair| self.measure(pair))
+                            .collect::<Result<_>>()?,
+                    );
                 }
                 Ok(())
             },
@@ -124,13 +165,16 @@ impl PointSet {
 
 /// The column of the points, and SQL that applies the distance to two of them.
 fn point_column<'a>(nodes: &Nodes<'a>, named: Option<&str>, distance: &str) -> Result<(&'a Column, String)> {
-    let (name, source) = (BinaryName::parse(distance), nodes.source);
+    let name = BinaryName::parse(distance);
+    let source = nodes.source;
     let candidates: Vec<&Column> = match source.optional_column("point", named)? {
         Some(column) => vec![column],
         None => source.columns().iter().collect(),
     };
-    let mut accepted: Vec<_> =
-        candidates.iter().filter_map(|&column| Some((column, name.resolve(column.of)?))).collect();
+    let mut accepted: Vec<_> = candidates
+        .iter()
+        .filter_map(|&column| Some((column, name.resolve(column.of)?)))
+        .collect();
     let is_free = |(column, _): &(&Column, String)| nodes.columns.iter().all(|used| used.index != column.index);
     if accepted.iter().any(is_free) {
         accepted.retain(is_free);
@@ -142,7 +186,11 @@ fn point_column<'a>(nodes: &Nodes<'a>, named: Option<&str>, distance: &str) -> R
             source.name(),
             names(accepted.iter().map(|entry| entry.0))
         );
-        return Err(Failure::new(Code::ERRCODE_AMBIGUOUS_COLUMN, message, "Name one with point => '...'."));
+        return Err(Failure::new(
+            Code::ERRCODE_AMBIGUOUS_COLUMN,
+            message,
+            "Name one with point => '...'.",
+        ));
     }
     accepted.pop().ok_or_else(|| {
         let types: Vec<_> = candidates.iter().map(|column| format!("{} ({})", quoted(&column.name), column.of.name())).collect();
@@ -153,8 +201,8 @@ fn point_column<'a>(nodes: &Nodes<'a>, named: Option<&str>, distance: &str) -> R
 }
 
 fn in_id_order(workers: &Workers, ids: &Ids, numbers: &[u32], arrived: &[Kept]) -> Result<Buffer<Kept>> {
-    let (mut values, mut taken) =
-        (Buffer::zeroed(workers.control(), ids.len())?, Buffer::<u8>::zeroed(workers.control(), ids.len())?);
+    let mut values = Buffer::zeroed(workers.control(), ids.len())?;
+    let mut taken = Buffer::<u8>::zeroed(workers.control(), ids.len())?;
     for (&point, &value) in numbers.iter().zip(arrived) {
         check_for_interrupts();
         if std::mem::replace(&mut taken[point as usize], 1) == 1 {

@@ -1,8 +1,8 @@
 //! Opens and locks a call's input, and reads its rows under one snapshot.
 
-use closeness_engine::estimate::{Needs, Work};
 use closeness_engine::graph::Direction;
 use closeness_engine::load::{Census, Costs, Counts};
+use closeness_engine::memory::{Needs, Work};
 use pgrx::pg_sys::Oid;
 use serde::{Deserialize, Serialize};
 
@@ -31,10 +31,20 @@ pub struct Input {
     pub candidates: Option<String>,
     /// The columns that an earlier call found, which are not detected again.
     pub detected: Option<Detected>,
-    /// The largest finite radius or scale of the measure, for a NOTICE if it seems to be in another unit.
+    pub doubts: Doubts,
+}
+
+/// What a measure's input and result should be checked for, beyond what holds for any graph.
+#[derive(Clone, Copy, Default)]
+pub struct Doubts {
+    /// The largest finite radius or scale, which may be in another unit than the costs.
     pub radius: Option<f64>,
     /// Whether that is only the default of `scale`.
     pub may_lack_radius: bool,
+    /// Whether users mostly expect a node's own weight to count, as with the stop at their own door.
+    pub expects_own_weight: bool,
+    /// Whether short edges can lift a small island to the top.
+    pub favours_islands: bool,
 }
 
 /// The columns that a call read, whether arguments named them or not.
@@ -77,8 +87,7 @@ impl Input {
             partition_by: None,
             candidates: None,
             detected: None,
-            radius: None,
-            may_lack_radius: false,
+            doubts: Doubts::default(),
         }
     }
 
@@ -91,40 +100,77 @@ impl Input {
     }
 
     pub(super) fn open<T>(&self, body: impl FnOnce(&Reading) -> Result<T>) -> Result<T> {
-        let (before, arguments) = (Unlocked::now(), &self.arguments);
+        let before = Unlocked::now();
+        let arguments = &self.arguments;
         let edge_table = arguments.edges.as_ref().map(|table| table.open("edges")).transpose()?;
         let query = arguments.query.as_deref().map(Query::parse).transpose()?;
-        let source = edge_table.as_ref().map(Source::Relation).or(query.as_ref().map(Source::Query));
+        let source = edge_table
+            .as_ref()
+            .map(Source::Relation)
+            .or(query.as_ref().map(Source::Query));
         let edges = Edges::new(source.expect("there are edges or a query"), self)?;
         let node_table = arguments.nodes.as_ref().map(|table| table.open("nodes")).transpose()?;
-        let nodes = node_table.as_ref().map(|relation| self.nodes(relation, edges.columns.part)).transpose()?;
+        let nodes = node_table
+            .as_ref()
+            .map(|relation| self.nodes(relation, edges.columns.part))
+            .transpose()?;
 
-        let ids: Vec<&Column> = edges.columns.ends.columns.into_iter().chain(nodes.as_ref().map(Nodes::id)).collect();
-        let parts: Vec<&Column> = edges.columns.part.into_iter().chain(nodes.as_ref().and_then(Nodes::part)).collect();
+        let ids: Vec<&Column> = edges
+            .columns
+            .ends
+            .columns
+            .into_iter()
+            .chain(nodes.as_ref().map(Nodes::id))
+            .collect();
+        let parts: Vec<&Column> = edges
+            .columns
+            .part
+            .into_iter()
+            .chain(nodes.as_ref().and_then(Nodes::part))
+            .collect();
         let id_type = common_type(&ids)?;
         let part_type = edges.columns.part.map(|_| common_type(&parts)).transpose()?;
         let nodes = nodes.map(|nodes| {
             let suspects = doubts::suspects_among_nodes(&nodes, IdKind::of(id_type));
-            nodes.source.scan_of(&nodes.columns, &suspects).map(|scan| (nodes, scan))
+            nodes
+                .source
+                .scan_of(&nodes.columns, &suspects)
+                .map(|scan| (nodes, scan))
         });
-        body(&Reading { input: self, edges, nodes: nodes.transpose()?, id_type, part_type, before })
+        body(&Reading {
+            input: self,
+            edges,
+            nodes: nodes.transpose()?,
+            id_type,
+            part_type,
+            before,
+        })
     }
 
     /// The names that are given or were detected before; `None` for an end that is to be detected now.
     pub(super) fn names_of_ends(&self, source: Source) -> [Option<&str>; 2] {
         let given = [self.arguments.source.as_deref(), self.arguments.target.as_deref()];
-        let Some(detected) = self.detected.as_ref().filter(|_| given.contains(&None)) else { return given };
+        let Some(detected) = self.detected.as_ref().filter(|_| given.contains(&None)) else {
+            return given;
+        };
         let kept = [0, 1].map(|end| given[end].unwrap_or([&detected.source, &detected.target][end]));
-        if kept.iter().all(|name| is_still_there(source, name)) { kept.map(Some) } else { given }
+        if kept.iter().all(|name| is_still_there(source, name)) {
+            kept.map(Some)
+        } else {
+            given
+        }
     }
 
     fn nodes<'a>(&self, relation: &'a Relation, part: Option<&Column>) -> Result<Nodes<'a>> {
-        let (source, detected) = (Source::Relation(relation), self.detected.as_ref());
+        let source = Source::Relation(relation);
+        let detected = self.detected.as_ref();
         let kept_id = || detected?.node_id.as_deref().filter(|name| is_still_there(source, name));
         let id = self.arguments.node_id.as_deref().or_else(kept_id);
         let nodes = Nodes::new(relation, "node_id", id, self.arguments.node_weight.as_deref())?;
         let may_be_split = detected.is_none_or(|detected| detected.node_part.is_some());
-        nodes.with_candidates(self.candidates.as_deref())?.with_part(part.filter(|_| may_be_split))
+        nodes
+            .with_candidates(self.candidates.as_deref())?
+            .with_part(part.filter(|_| may_be_split))
     }
 }
 
@@ -132,9 +178,15 @@ impl Input {
 fn is_still_there(source: Source, name: &str) -> bool {
     let is_gone = matches!(source.find(name), Ok(None));
     if is_gone {
-        let message =
-            format!("{} no longer has the column {}, so its columns are detected anew", source.name(), quoted(name));
-        notice(message, "The view closeness_tables shows them. To name others, use closeness_replace.");
+        let message = format!(
+            "{} no longer has the column {}, so its columns are detected anew",
+            source.name(),
+            quoted(name)
+        );
+        notice(
+            message,
+            "The view closeness_tables shows them. To name others, use closeness_replace.",
+        );
     }
     !is_gone
 }
@@ -144,21 +196,35 @@ impl Reading<'_> {
         let ids = IdReader::new(self.id_type).cleaning(&self.input.options);
         let parts = IdReader::new(self.part_type.unwrap_or(self.id_type));
         with_one_snapshot(self.before, &self.scans().collect::<Vec<_>>(), || {
-            let (mut listed, mut skipped_nodes) = (0, 0);
+            let mut listed = 0;
+            let mut skipped_nodes = 0;
             let mut node_sample = Sample::new(Vec::new(), false);
             if let Some((nodes, scan)) = &self.nodes {
                 node_sample = scan.run(workers, |row: &Row| {
-                    *if nodes.feed(row, [&ids, &parts], sink)? { &mut listed } else { &mut skipped_nodes } += 1;
+                    *if nodes.feed(row, [&ids, &parts], sink)? {
+                        &mut listed
+                    } else {
+                        &mut skipped_nodes
+                    } += 1;
                     Ok(())
                 })?;
             }
             let (edge_rows, edge_sample) = self.edges.read(workers, [&ids, &parts], sink)?;
-            Ok(Seen { edge_rows, edge_sample, listed, skipped_nodes, node_sample })
+            Ok(Seen {
+                edge_rows,
+                edge_sample,
+                listed,
+                skipped_nodes,
+                node_sample,
+            })
         })
     }
 
     pub fn count(&self, workers: &Workers) -> Result<Counts> {
-        let mut census = (Census::new(self.input.direction.has_arcs()), self.edges.costs() == Costs::BothWays);
+        let mut census = (
+            Census::new(self.input.direction.has_arcs()),
+            self.edges.costs() == Costs::BothWays,
+        );
         self.read(workers, &mut census).map(|_| census.0.counts())
     }
 

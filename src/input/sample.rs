@@ -28,7 +28,11 @@ pub struct Sample {
 impl Sample {
     /// Without `is_wanted` it stays empty.
     pub fn new(columns: Vec<usize>, is_wanted: bool) -> Self {
-        Sample { columns, rows: Vec::new(), next: if is_wanted { 0 } else { u64::MAX } }
+        Sample {
+            columns,
+            rows: Vec::new(),
+            next: if is_wanted { 0 } else { u64::MAX },
+        }
     }
 
     #[inline(always)]
@@ -41,7 +45,8 @@ impl Sample {
         if row.len() < self.columns.len() {
             return;
         }
-        self.rows.push((0..row.len()).map(|column| row.get(column).map(spelling)).collect());
+        self.rows
+            .push((0..row.len()).map(|column| row.get(column).map(spelling)).collect());
         if self.rows.len().is_multiple_of(RUN) && self.rows.len() >= FIRST_RUNS * RUN {
             self.next = number + number / ROWS_PER_GAP_ROW;
         }

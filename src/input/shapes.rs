@@ -40,17 +40,31 @@ pub fn check_ends(source: Source, ends: [&Column; 2]) -> Result<()> {
         column.of.name(),
         quoted(&id.name)
     );
-    Err(Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, message, recipe(source, id, column, shape)))
+    Err(Failure::new(
+        Code::ERRCODE_DATATYPE_MISMATCH,
+        message,
+        recipe(source, id, column, shape),
+    ))
 }
 
 /// For a table whose ends cannot be told.
 pub fn hint(source: Source) -> Option<String> {
-    let (column, shape) = source.columns().iter().find_map(|column| Some((column, shape(column)?)))?;
-    Some(recipe(source, source.id_column("", None).unwrap_or(&source.columns()[0]), column, shape))
+    let (column, shape) = source
+        .columns()
+        .iter()
+        .find_map(|column| Some((column, shape(column)?)))?;
+    Some(recipe(
+        source,
+        source.id_column("", None).unwrap_or(&source.columns()[0]),
+        column,
+        shape,
+    ))
 }
 
 fn recipe(source: Source, id: &Column, column: &Column, shape: Shape) -> String {
-    let (table, id, column) = (source.as_sql(), identifier(&id.name), identifier(&column.name));
+    let table = source.as_sql();
+    let id = identifier(&id.name);
+    let column = identifier(&column.name);
     match shape {
         Shape::List => {
             let query = format!("SELECT {id} AS source, unnest({column}) AS target FROM {table} AS given");

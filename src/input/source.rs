@@ -78,13 +78,25 @@ impl<'a> Source<'a> {
             None => wanted.iter().copied().cloned().collect(),
         };
         let indices = wanted.iter().map(|column| column.index).collect();
-        Ok(Scan { source: self, select, columns, used: used.len(), indices })
+        Ok(Scan {
+            source: self,
+            select,
+            columns,
+            used: used.len(),
+            indices,
+        })
     }
 }
 
 /// Lets `read` run these scans, all under one snapshot.
 pub fn with_one_snapshot<T>(before: Unlocked, scans: &[&Scan], read: impl FnOnce() -> Result<T>) -> Result<T> {
-    before.read(&scans.iter().flat_map(|scan| scan.query().relations_read()).collect::<Vec<_>>(), read)
+    before.read(
+        &scans
+            .iter()
+            .flat_map(|scan| scan.query().relations_read())
+            .collect::<Vec<_>>(),
+        read,
+    )
 }
 
 impl Scan<'_> {
@@ -95,10 +107,19 @@ impl Scan<'_> {
     /// Shows `taker` each row. A failure of its own comes back with the row in its detail.
     pub fn run(&self, workers: &Workers, taker: impl Taker) -> Result<Sample> {
         if let Source::Relation(relation) = self.source {
-            workers.control().plan(relation.estimated_rows);
+            workers.control().expect(relation.estimated_rows);
         }
         let mut sample = Sample::new(self.indices.clone(), self.columns.len() > self.used);
-        self.query().scan(&self.columns, Counted { scan: self, workers, taker, sample: &mut sample, rows: 0 })?;
+        self.query().scan(
+            &self.columns,
+            Counted {
+                scan: self,
+                workers,
+                taker,
+                sample: &mut sample,
+                rows: 0,
+            },
+        )?;
         Ok(sample)
     }
 
@@ -115,10 +136,19 @@ impl Scan<'_> {
             return failure;
         }
         let show = |(index, column): (usize, &Column)| {
-            format!("{} = {}", column.name, row.get(index).map_or("NULL".into(), |value| shortened(&value.display())))
+            format!(
+                "{} = {}",
+                column.name,
+                row.get(index)
+                    .map_or("NULL".into(), |value| shortened(&value.display()))
+            )
         };
         let values: Vec<_> = self.columns[..self.used].iter().enumerate().map(show).collect();
-        failure.detail(format!("Row {number} of {} has {}.", self.source.name(), values.join(", ")))
+        failure.detail(format!(
+            "Row {number} of {} has {}.",
+            self.source.name(),
+            values.join(", ")
+        ))
     }
 }
 
@@ -149,11 +179,17 @@ impl<T: Taker> Taker for Counted<'_, T> {
             self.sample.offer(self.rows, row);
         }
         self.count(1);
-        self.taker.row(row).map_err(|failure| self.scan.blame(failure, self.rows, row))
+        self.taker
+            .row(row)
+            .map_err(|failure| self.scan.blame(failure, self.rows, row))
     }
 
     fn columns_needed(&self) -> usize {
-        if self.sample.wants(self.rows) { self.scan.columns.len() } else { self.scan.used }
+        if self.sample.wants(self.rows) {
+            self.scan.columns.len()
+        } else {
+            self.scan.used
+        }
     }
 
     fn page(&mut self, page: &Page) -> Result<bool> {

@@ -41,7 +41,8 @@ impl Keeper {
 unsafe extern "C-unwind" fn keep_error(keeper: *mut c_void) {
     // SAFETY: the keeper lives in the frame that pushed this callback, and an error is being built.
     unsafe {
-        let (keeper, error_memory) = (&*keeper.cast::<Keeper>(), pg_sys::CurrentMemoryContext);
+        let keeper = &*keeper.cast::<Keeper>();
+        let error_memory = pg_sys::CurrentMemoryContext;
         pg_sys::CurrentMemoryContext = keeper.memory;
         let copy = CopyErrorData();
         if (*copy).elevel >= pg_sys::PGERROR as i32 {
@@ -63,7 +64,10 @@ unsafe extern "C-unwind" fn keep_error(keeper: *mut c_void) {
 pub unsafe fn enter<T>(body: impl FnOnce() -> Result<T>) -> T {
     // SAFETY: the callback is popped before `keeper` goes, and by the throw all else is dropped.
     unsafe {
-        let keeper = Keeper { memory: pg_sys::CurrentMemoryContext, latest: Cell::new(ptr::null_mut()) };
+        let keeper = Keeper {
+            memory: pg_sys::CurrentMemoryContext,
+            latest: Cell::new(ptr::null_mut()),
+        };
         let previous = pg_sys::error_context_stack;
         let mut callback = pg_sys::ErrorContextCallback {
             previous,
@@ -94,15 +98,26 @@ fn from_panic(payload: Box<dyn std::any::Any + Send>, keeper: &Keeper) -> ErrorD
     let failure = match (payload.downcast_ref(), unsafe { keeper.latest.get().as_ref() }) {
         (Some(CaughtError::PostgresError(_)), Some(kept)) => return *kept,
         // A parallel worker's error is raised past our callback.
-        (Some(CaughtError::PostgresError(error)), None) => {
-            Failure::new(error.sql_error_code(), error.message(), error.hint().unwrap_or_default())
-                .detail(error.detail().unwrap_or_default())
-        }
+        (Some(CaughtError::PostgresError(error)), None) => Failure::new(
+            error.sql_error_code(),
+            error.message(),
+            error.hint().unwrap_or_default(),
+        )
+        .detail(error.detail().unwrap_or_default()),
         _ => {
-            let cause =
-                payload.downcast_ref::<String>().map(String::as_str).or(payload.downcast_ref::<&str>().copied());
-            let message = format!("pg_closeness failed: {}", cause.unwrap_or("unknown cause").escape_default());
-            Failure::new(Code::ERRCODE_INTERNAL_ERROR, message, "This is a bug in pg_closeness. Please report it.")
+            let cause = payload
+                .downcast_ref::<String>()
+                .map(String::as_str)
+                .or(payload.downcast_ref::<&str>().copied());
+            let message = format!(
+                "pg_closeness failed: {}",
+                cause.unwrap_or("unknown cause").escape_default()
+            );
+            Failure::new(
+                Code::ERRCODE_INTERNAL_ERROR,
+                message,
+                "This is a bug in pg_closeness. Please report it.",
+            )
         }
     };
     // Nothing may unwind from here, so a failure to copy the text leaves a fixed one.
@@ -115,7 +130,10 @@ fn from_panic(payload: Box<dyn std::any::Any + Send>, keeper: &Keeper) -> ErrorD
 
 #[cold]
 fn error_data(level: u32, report: &Report) -> ErrorData {
-    let optional = |text: Option<&str>| text.filter(|text| !text.is_empty()).map_or(ptr::null_mut(), text::to_message);
+    let optional = |text: Option<&str>| {
+        text.filter(|text| !text.is_empty())
+            .map_or(ptr::null_mut(), text::to_message)
+    };
     ErrorData {
         elevel: level as i32,
         sqlerrcode: report.code as i32,
@@ -140,8 +158,17 @@ pub fn debug(message: String) {
 }
 
 fn send(level: u32, message: String, hint: &str) {
-    let code = if level == pg_sys::WARNING { Code::ERRCODE_WARNING } else { Code::ERRCODE_SUCCESSFUL_COMPLETION };
-    let report = Report { code, message, detail: None, hint: hint.into() };
+    let code = if level == pg_sys::WARNING {
+        Code::ERRCODE_WARNING
+    } else {
+        Code::ERRCODE_SUCCESSFUL_COMPLETION
+    };
+    let report = Report {
+        code,
+        message,
+        detail: None,
+        hint: hint.into(),
+    };
     // SAFETY: the data is complete, and below ERROR the call returns.
     super::memory::Memory::new().within(|| unsafe { pg_sys::ThrowErrorData(&mut error_data(level, &report)) });
 }

@@ -37,8 +37,9 @@ impl Call {
     /// # Safety
     /// `info` must be the call that is running.
     pub unsafe fn new(info: pg_sys::FunctionCallInfo) -> Self {
-        let (mut types, mut names, mut modes) =
-            (std::ptr::null_mut(), std::ptr::null_mut::<*mut c_char>(), std::ptr::null_mut());
+        let mut types = std::ptr::null_mut();
+        let mut names = std::ptr::null_mut::<*mut c_char>();
+        let mut modes = std::ptr::null_mut();
         // SAFETY: the function exists while it runs, and declares its inputs before its outputs.
         unsafe {
             let function = (*(*info).flinfo).fn_oid;
@@ -53,9 +54,19 @@ impl Call {
                     }
                     declared => declared,
                 };
-                (if names.is_null() { String::new() } else { text::from_c(*names.add(index)) }, Type::plain(actual))
+                (
+                    if names.is_null() {
+                        String::new()
+                    } else {
+                        text::from_c(*names.add(index))
+                    },
+                    Type::plain(actual),
+                )
             };
-            Call { info, arguments: (0..(*info).nargs as usize).map(argument).collect() }
+            Call {
+                info,
+                arguments: (0..(*info).nargs as usize).map(argument).collect(),
+            }
         }
     }
 
@@ -70,12 +81,19 @@ impl Call {
         unsafe { pg_sys::get_func_namespace((*(*self.info).flinfo).fn_oid) }
     }
 
-    /// `None` for NULL, and for an argument that this function does not have.
+    /// `None` for NULL.
+    ///
+    /// # Panics
+    /// If the function has no such argument, so that a misspelt name cannot pass for NULL.
     fn value(&self, name: &str) -> Option<Value<'_>> {
-        let index = self.arguments.iter().position(|(declared, _)| declared == name)?;
+        let index = self.arguments.iter().position(|(declared, _)| declared == name);
+        let index = index.unwrap_or_else(|| panic!("{} has no argument {name}", self.function_name()));
         // SAFETY: the call has as many arguments as `arguments`.
         let argument = unsafe { (*self.info).args.as_slice(self.arguments.len())[index] };
-        (!argument.isnull).then_some(Value { datum: argument.value, of: &self.arguments[index].1 })
+        (!argument.isnull).then_some(Value {
+            datum: argument.value,
+            of: &self.arguments[index].1,
+        })
     }
 
     /// The text form of any argument.
@@ -104,14 +122,22 @@ impl Call {
     pub fn required<T>(&self, name: &str, read: impl Fn(&Self, &str) -> Option<T>) -> Result<T> {
         read(self, name).ok_or_else(|| {
             let hint = "Pass a value, or leave the argument out if it has a default.";
-            Failure::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, format!("{name} must not be NULL"), hint)
+            Failure::new(
+                Code::ERRCODE_NULL_VALUE_NOT_ALLOWED,
+                format!("{name} must not be NULL"),
+                hint,
+            )
         })
     }
 
     pub fn array(&self, name: &str) -> Option<Array<'_>> {
         let array = self.value(name)?;
-        let (mut length, mut by_value, mut alignment) = (0, false, 0);
-        let (mut datums, mut nulls, mut count) = (std::ptr::null_mut(), std::ptr::null_mut(), 0);
+        let mut length = 0;
+        let mut by_value = false;
+        let mut alignment = 0;
+        let mut datums = std::ptr::null_mut();
+        let mut nulls = std::ptr::null_mut();
+        let mut count = 0;
         // SAFETY: the element type is checked and describes the array. The call's memory holds the parts.
         unsafe {
             let element = pg_sys::get_base_element_type(array.of.oid);
@@ -148,14 +174,21 @@ impl Call {
                 || (*result).allowedModes & SFRM_Materialize as i32 == 0
             {
                 let message = format!("{} returns rows, which cannot be taken here", self.function_name());
-                return Err(Failure::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message, "Call it in FROM."));
+                return Err(Failure::new(
+                    Code::ERRCODE_FEATURE_NOT_SUPPORTED,
+                    message,
+                    "Call it in FROM.",
+                ));
             }
-            let (mut description, mut ignored) = (std::ptr::null_mut(), Oid::INVALID);
+            let mut description = std::ptr::null_mut();
+            let mut ignored = Oid::INVALID;
             let caller = pg_sys::MemoryContextSwitchTo((*(*result).econtext).ecxt_per_query_memory);
             pg_sys::get_call_result_type(self.info, &raw mut ignored, &raw mut description);
             assert!(!description.is_null(), "the function is declared with result columns");
-            let mut rows =
-                Rows::with_description(description, (*result).allowedModes & SFRM_Materialize_Random as i32 != 0);
+            let mut rows = Rows::with_description(
+                description,
+                (*result).allowedModes & SFRM_Materialize_Random as i32 != 0,
+            );
             pg_sys::MemoryContextSwitchTo(caller);
             let reader = Reader::of((*result).econtext);
             rows.can_defer = reader.is_some();
@@ -178,6 +211,9 @@ pub struct Array<'a> {
 
 impl Array<'_> {
     pub fn elements(&self) -> impl Iterator<Item = Option<Value<'_>>> {
-        self.datums.iter().zip(self.nulls).map(|(&datum, &is_null)| (!is_null).then_some(Value { datum, of: &self.of }))
+        self.datums
+            .iter()
+            .zip(self.nulls)
+            .map(|(&datum, &is_null)| (!is_null).then_some(Value { datum, of: &self.of }))
     }
 }

@@ -27,13 +27,20 @@ impl QualifiedName {
             if name.is_null() {
                 return Err(no_relation(relation));
             }
-            Ok(QualifiedName { schema: schema_name(pg_sys::get_rel_namespace(relation)), name: text::from_c(name) })
+            Ok(QualifiedName {
+                schema: schema_name(pg_sys::get_rel_namespace(relation)),
+                name: text::from_c(name),
+            })
         }
     }
 
     /// Fails unless this is still the relation's name.
     pub fn confirm(&self, relation: Oid) -> Result<()> {
-        if Self::of(relation)? == *self { Ok(()) } else { Err(self.moved()) }
+        if Self::of(relation)? == *self {
+            Ok(())
+        } else {
+            Err(self.moved())
+        }
     }
 
     pub fn moved(&self) -> Failure {
@@ -46,7 +53,8 @@ impl QualifiedName {
         // SAFETY: a catalog look-up by C strings, without a callback.
         let oid = unsafe {
             let name = pg_sys::makeRangeVar(text::to_server(&self.schema), text::to_server(&self.name), -1);
-            let (lock, flags) = (pg_sys::AccessShareLock as i32, pg_sys::RVROption::RVR_MISSING_OK);
+            let lock = pg_sys::AccessShareLock as i32;
+            let flags = pg_sys::RVROption::RVR_MISSING_OK;
             pg_sys::RangeVarGetRelidExtended(name, lock, flags, None, null_mut())
         };
         (oid != Oid::INVALID).then_some(oid)
@@ -87,14 +95,20 @@ impl Place {
                     hint,
                 ));
             }
-            Ok(Place { schema: namespace, name })
+            Ok(Place {
+                schema: namespace,
+                name,
+            })
         }
     }
 
     pub fn qualified_name(&self) -> QualifiedName {
         // SAFETY: takes in the renames that have committed.
         unsafe { pg_sys::AcceptInvalidationMessages() };
-        QualifiedName { schema: schema_name(self.schema), name: self.name.clone() }
+        QualifiedName {
+            schema: schema_name(self.schema),
+            name: self.name.clone(),
+        }
     }
 
     /// The relation that is there, without a lock.
@@ -107,7 +121,12 @@ impl Place {
 
 impl std::fmt::Display for QualifiedName {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(out, "{}.{}", text::identifier(&self.schema), text::identifier(&self.name))
+        write!(
+            out,
+            "{}.{}",
+            text::identifier(&self.schema),
+            text::identifier(&self.name)
+        )
     }
 }
 
@@ -133,7 +152,9 @@ impl Relation {
         // SAFETY: the relation is open while it is read. On an error, the abort closes it.
         unsafe {
             let open = pg_sys::try_relation_open(oid, pg_sys::AccessShareLock as i32);
-            let Some(class) = open.as_ref().map(|open| &*open.rd_rel) else { return Err(no_relation(oid)) };
+            let Some(class) = open.as_ref().map(|open| &*open.rd_rel) else {
+                return Err(no_relation(oid));
+            };
             let kind = class.relkind as u8;
             let relation = Relation {
                 oid,
@@ -167,7 +188,8 @@ impl Relation {
     pub fn open_argument(mut oid: Oid) -> Result<Self> {
         // SAFETY: catalog look-ups by a C string or NULL. Taking a lock brings the catalog up to date.
         unsafe {
-            let (name, schema) = (pg_sys::get_rel_name(oid), pg_sys::get_rel_namespace(oid));
+            let name = pg_sys::get_rel_name(oid);
+            let schema = pg_sys::get_rel_namespace(oid);
             while !name.is_null() {
                 pg_sys::LockRelationOid(oid, pg_sys::AccessShareLock as i32);
                 match pg_sys::get_relname_relid(name, schema) {
@@ -185,7 +207,8 @@ impl Relation {
 
     /// Whether the caller has the privilege to select the column.
     pub fn may_read(&self, column: &Column) -> bool {
-        let (role, select) = (super::session::current_role(), pg_sys::ACL_SELECT as pg_sys::AclMode);
+        let role = super::session::current_role();
+        let select = pg_sys::ACL_SELECT as pg_sys::AclMode;
         // SAFETY: catalog look-ups about a locked relation.
         unsafe {
             pg_sys::pg_class_aclcheck(self.oid, role, select) == pg_sys::AclResult::ACLCHECK_OK
@@ -226,7 +249,8 @@ fn key_of(relation: Oid) -> Option<usize> {
     unsafe extern "C-unwind" {
         fn get_primary_key_attnos(relation: Oid, deferrable_too: bool, constraint: *mut Oid) -> *mut pg_sys::Bitmapset;
     }
-    let (mut constraint, mut member) = (Oid::INVALID, 0);
+    let mut constraint = Oid::INVALID;
+    let mut member = 0;
     // SAFETY: a guarded catalog look-up. The set holds attribute numbers, shifted to be positive.
     unsafe {
         let key = pg_sys::ffi::pg_guard_ffi_boundary(|| get_primary_key_attnos(relation, true, &raw mut constraint));
@@ -241,7 +265,10 @@ pub(super) unsafe fn columns_of(description: pg_sys::TupleDesc) -> Vec<Column> {
     // SAFETY: as promised by the caller; the wrapper neither frees nor releases it.
     unsafe {
         let description = PgTupleDesc::from_pg_unchecked(description);
-        let live = description.iter().enumerate().filter(|(_, attribute)| !attribute.attisdropped);
+        let live = description
+            .iter()
+            .enumerate()
+            .filter(|(_, attribute)| !attribute.attisdropped);
         live.map(|(index, attribute)| Column {
             name: text::from_c(attribute.attname.data.as_ptr()),
             of: Type::new(attribute.atttypid, attribute.atttypmod, attribute.attcollation),

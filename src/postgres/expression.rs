@@ -26,15 +26,22 @@ impl BinaryName {
                 && !symbol.contains("--")
                 && !symbol.contains("/*")
         };
-        let (schema, last) =
-            given.rsplit_once('.').map_or((None, given), |(schema, last)| (text::split_name(schema), last));
+        let (schema, last) = given
+            .rsplit_once('.')
+            .map_or((None, given), |(schema, last)| (text::split_name(schema), last));
         match schema.as_deref() {
-            None if is_symbol(given) => BinaryName::Operator { schema: None, symbol: given.into() },
-            Some([schema]) if is_symbol(last) => {
-                BinaryName::Operator { schema: Some(schema.clone()), symbol: last.into() }
-            }
+            None if is_symbol(given) => BinaryName::Operator {
+                schema: None,
+                symbol: given.into(),
+            },
+            Some([schema]) if is_symbol(last) => BinaryName::Operator {
+                schema: Some(schema.clone()),
+                symbol: last.into(),
+            },
             _ => BinaryName::Function(
-                text::split_name(given).filter(|parts| matches!(parts.len(), 1 | 2)).unwrap_or(vec![given.into()]),
+                text::split_name(given)
+                    .filter(|parts| matches!(parts.len(), 1 | 2))
+                    .unwrap_or(vec![given.into()]),
             ),
         }
     }
@@ -59,7 +66,11 @@ impl BinaryName {
             }
             BinaryName::Function(parts) => {
                 let schema = function_schema(&parts.iter().map(String::as_str).collect::<Vec<_>>(), of.oid)?;
-                Some(format!("{}.{}($1, $2)", text::identifier(&schema), text::identifier(parts.last()?)))
+                Some(format!(
+                    "{}.{}($1, $2)",
+                    text::identifier(&schema),
+                    text::identifier(parts.last()?)
+                ))
             }
         }
     }
@@ -95,9 +106,13 @@ fn operator_schema(name: &[&str], of: Oid) -> Option<String> {
 }
 
 fn function_schema(name: &[&str], of: Oid) -> Option<String> {
-    let (mut function, mut returns, mut returns_set, mut variadics, mut variadic_type) =
-        (Oid::INVALID, Oid::INVALID, false, 0, Oid::INVALID);
-    let (mut arguments, mut declared) = ([of, of], null_mut());
+    let mut function = Oid::INVALID;
+    let mut returns = Oid::INVALID;
+    let mut returns_set = false;
+    let mut variadics = 0;
+    let mut variadic_type = Oid::INVALID;
+    let mut arguments = [of, of];
+    let mut declared = null_mut();
     // SAFETY: a catalog look-up; every pointer is to a local.
     unsafe {
         let kind = pg_sys::func_get_detail(
@@ -133,26 +148,49 @@ pub struct Binary {
 
 impl Binary {
     pub fn new(resolved: &str, of: Type) -> Result<Self> {
-        let (memory, per_call) = (Memory::new(), Memory::new());
+        let memory = Memory::new();
+        let per_call = Memory::new();
         let statement = Statement::parse(&format!("SELECT {resolved}"), &[of.oid; 2], null_mut())?;
         // SAFETY: the query has one target, which is copied out of the statement's memory.
         let (state, context, returns) = memory.within(|| unsafe {
             let tree = &*statement.trees[0];
             if tree.hasTargetSRFs {
                 let hint = "Name one that returns one number.";
-                return Err(Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, "the distance returns a set", hint));
+                return Err(Failure::new(
+                    Code::ERRCODE_DATATYPE_MISMATCH,
+                    "the distance returns a set",
+                    hint,
+                ));
             }
-            let target = (*pointers::<pg_sys::TargetEntry>(tree.targetList).next().expect("one target")).expr;
+            let target = (*pointers::<pg_sys::TargetEntry>(tree.targetList)
+                .next()
+                .expect("one target"))
+            .expr;
             let planned = pg_sys::expression_planner(pg_sys::copyObjectImpl(target.cast()).cast());
             let context = pg_sys::CreateStandaloneExprContext();
             (*context).ecxt_param_list_info = pg_sys::makeParamList(2);
             for parameter in (*(*context).ecxt_param_list_info).params.as_mut_slice(2) {
                 let value = pg_sys::Datum::null();
-                *parameter = pg_sys::ParamExternData { value, isnull: false, pflags: 0, ptype: of.oid };
+                *parameter = pg_sys::ParamExternData {
+                    value,
+                    isnull: false,
+                    pflags: 0,
+                    ptype: of.oid,
+                };
             }
-            Ok((pg_sys::ExecInitExpr(planned, null_mut()), context, Type::plain(pg_sys::exprType(target.cast()))))
+            Ok((
+                pg_sys::ExecInitExpr(planned, null_mut()),
+                context,
+                Type::plain(pg_sys::exprType(target.cast())),
+            ))
         })?;
-        Ok(Binary { state, context, returns, per_call, _memory: memory })
+        Ok(Binary {
+            state,
+            context,
+            returns,
+            per_call,
+            _memory: memory,
+        })
     }
 
     /// # Safety
@@ -161,14 +199,21 @@ impl Binary {
         self.per_call.reset();
         // SAFETY: as promised by the caller. The guard's closure owns nothing.
         self.per_call.within(|| unsafe {
-            for (parameter, argument) in
-                (*(*self.context).ecxt_param_list_info).params.as_mut_slice(2).iter_mut().zip(arguments)
+            for (parameter, argument) in (*(*self.context).ecxt_param_list_info)
+                .params
+                .as_mut_slice(2)
+                .iter_mut()
+                .zip(arguments)
             {
                 parameter.value = argument.into();
             }
-            let (evaluate, mut is_null) = ((*self.state).evalfunc.expect("the expression is ready"), false);
+            let evaluate = (*self.state).evalfunc.expect("the expression is ready");
+            let mut is_null = false;
             let datum = pg_sys::ffi::pg_guard_ffi_boundary(|| evaluate(self.state, self.context, &raw mut is_null));
-            let result = read((!is_null).then_some(Value { datum, of: &self.returns }));
+            let result = read((!is_null).then_some(Value {
+                datum,
+                of: &self.returns,
+            }));
             let scratch = (*self.context).ecxt_per_tuple_memory;
             if !(*scratch).isReset {
                 pg_sys::MemoryContextReset(scratch);

@@ -18,7 +18,12 @@ pub(super) struct Report {
 
 impl Failure {
     pub fn new(code: Code, message: impl Into<String>, hint: impl Into<String>) -> Self {
-        Failure(Box::new(Report { code, message: message.into(), detail: None, hint: hint.into() }))
+        Failure(Box::new(Report {
+            code,
+            message: message.into(),
+            detail: None,
+            hint: hint.into(),
+        }))
     }
 
     pub fn invalid(message: impl Into<String>, hint: impl Into<String>) -> Self {
@@ -54,14 +59,22 @@ pub fn quoted(value: &str) -> String {
 
 pub fn shortened(value: &str) -> String {
     const LONGEST: usize = 120;
-    value.char_indices().nth(LONGEST).map_or(value.into(), |(end, _)| format!("{}...", &value[..end]))
+    value
+        .char_indices()
+        .nth(LONGEST)
+        .map_or(value.into(), |(end, _)| format!("{}...", &value[..end]))
 }
 
 /// [`quoted`], with the characters that would not show spelt out.
 pub fn spelt_out(value: &str) -> String {
     let hides =
         |character| character != ' ' && (is_invisible(character) || ('\u{300}'..='\u{36f}').contains(&character));
-    let spell =
-        |character| if hides(character) { format!("\\u{:04X}", u32::from(character)) } else { character.into() };
+    let spell = |character| {
+        if hides(character) {
+            format!("\\u{:04X}", u32::from(character))
+        } else {
+            character.into()
+        }
+    };
     quoted(&shortened(value).chars().map(spell).collect::<String>())
 }

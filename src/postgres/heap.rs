@@ -70,15 +70,26 @@ impl Pages {
                 Some((usize::try_from(column.varattno - 1).ok()?, column.vartype))
             };
             let targets: Vec<_> = pointers(plan.targetlist).map(stored_column).collect::<Option<_>>()?;
-            let place = |column: &Column| targets.get(column.index).filter(|it| it.1 == column.of.oid).map(|it| it.0);
+            let place = |column: &Column| {
+                targets
+                    .get(column.index)
+                    .filter(|it| it.1 == column.of.oid)
+                    .map(|it| it.0)
+            };
             let wanted = columns.iter().map(place).collect::<Option<_>>()?;
             let entry = (*(*statement).planTree.cast::<pg_sys::Scan>()).scanrelid as usize - 1;
             let table = (*pointers::<pg_sys::RangeTblEntry>((*statement).rtable).nth(entry)?).relid;
             let open = pg_sys::relation_open(table, pg_sys::NoLock as i32);
             let is_heap = (*open).rd_tableam == pg_sys::GetHeapamTableAmRoutine();
             pg_sys::relation_close(open, pg_sys::NoLock as i32);
-            let columns =
-                columns.iter().enumerate().map(|(index, column)| Column { index, ..column.clone() }).collect();
+            let columns = columns
+                .iter()
+                .enumerate()
+                .map(|(index, column)| Column {
+                    index,
+                    ..column.clone()
+                })
+                .collect();
             is_heap.then_some(Pages { table, wanted, columns })
         }
     }
@@ -86,10 +97,14 @@ impl Pages {
     /// Shows `taker` each row that the active snapshot sees. The caller must have checked the privileges.
     pub fn scan(self, mut taker: impl Taker) -> Result<()> {
         use pg_sys::ScanOptions::{SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN};
-        let (flags, none) =
-            (SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE, std::ptr::null_mut());
-        let mut rows = [Fields { values: [Datum::null(); MOST_COLUMNS], nulls: [false; MOST_COLUMNS] }; MOST_ROWS];
-        let (Pages { table, wanted, columns }, mut memory) = (self, Memory::new());
+        let flags = SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE;
+        let none = std::ptr::null_mut();
+        let mut rows = [Fields {
+            values: [Datum::null(); MOST_COLUMNS],
+            nulls: [false; MOST_COLUMNS],
+        }; MOST_ROWS];
+        let Pages { table, wanted, columns } = self;
+        let mut memory = Memory::new();
         // SAFETY: the table stays open during the scan, and `rows` point into the page that the scan
         // has pinned until the next `fill`. After an error, the abort releases both.
         unsafe {
@@ -113,7 +128,10 @@ impl Pages {
             let mut read_all = || loop {
                 let columns = &columns[..taker.columns_needed().min(columns.len())];
                 let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows, columns.len()));
-                if !taker.page(&Page { rows: &rows[..count], columns })? {
+                if !taker.page(&Page {
+                    rows: &rows[..count],
+                    columns,
+                })? {
                     memory.for_each(
                         &rows[..count],
                         #[inline(always)]
@@ -135,9 +153,12 @@ impl Pages {
 }
 
 fn fixed_places(description: &PgTupleDesc, wanted: &[usize]) -> Vec<Fixed> {
-    let (mut end, mut places) = (0_usize, Vec::new());
+    let mut end = 0_usize;
+    let mut places = Vec::new();
     for (index, attribute) in description.iter().enumerate() {
-        let Ok(length) = usize::try_from(attribute.attlen) else { break };
+        let Ok(length) = usize::try_from(attribute.attlen) else {
+            break;
+        };
         let alignment = match attribute.attalign as u8 {
             pg_sys::TYPALIGN_DOUBLE => pg_sys::ALIGNOF_DOUBLE,
             pg_sys::TYPALIGN_INT => pg_sys::ALIGNOF_INT,
@@ -145,7 +166,11 @@ fn fixed_places(description: &PgTupleDesc, wanted: &[usize]) -> Vec<Fixed> {
             _ => 1,
         };
         let offset = end.next_multiple_of(alignment as usize);
-        places.push((attribute.attbyval && length >= 4).then_some(Fixed { offset, is_wide: length == 8, index }));
+        places.push((attribute.attbyval && length >= 4).then_some(Fixed {
+            offset,
+            is_wide: length == 8,
+            index,
+        }));
         end = offset + length;
     }
     wanted.iter().map_while(|&index| *places.get(index)?).collect()
@@ -158,12 +183,19 @@ impl Reader {
     /// It must run under a guard. It owns nothing and cannot panic, so an error may jump over it.
     unsafe fn fill(&mut self, rows: &mut [Fields; MOST_ROWS], columns: usize) -> (usize, bool) {
         let fixed = self.fixed.get(..columns);
-        let last = fixed.unwrap_or_default().iter().map(|place| place.index).max().unwrap_or(0);
+        let last = fixed
+            .unwrap_or_default()
+            .iter()
+            .map(|place| place.index)
+            .max()
+            .unwrap_or(0);
         for (count, row) in rows.iter_mut().enumerate() {
             // SAFETY: the scan is a heap scan, and a tuple without NULLs is laid out as computed.
             unsafe {
                 let tuple = heap_getnext(self.scan, pg_sys::ScanDirection::ForwardScanDirection);
-                let Some(header) = tuple.as_ref().map(|tuple| tuple.t_data) else { return (count, true) };
+                let Some(header) = tuple.as_ref().map(|tuple| tuple.t_data) else {
+                    return (count, true);
+                };
                 let has_nulls = u32::from((*header).t_infomask) & pg_sys::HEAP_HASNULL != 0;
                 let stored = (u32::from((*header).t_infomask2) & pg_sys::HEAP_NATTS_MASK) as usize;
                 match fixed {
@@ -188,8 +220,8 @@ impl Reader {
                             self.all_nulls.as_mut_ptr(),
                         );
                         for ((value, is_null), &index) in row.values.iter_mut().zip(&mut row.nulls).zip(&self.wanted) {
-                            (*value, *is_null) =
-                                (*self.all_values.as_ptr().add(index), *self.all_nulls.as_ptr().add(index));
+                            *value = *self.all_values.as_ptr().add(index);
+                            *is_null = *self.all_nulls.as_ptr().add(index);
                         }
                     }
                 }

@@ -55,9 +55,13 @@ impl Page<'_> {
         convert: impl Fn(Value) -> Option<T>,
     ) -> bool {
         // A copy lets the compiler ask for the type once.
-        let (of, index) = (self.columns[column].of, self.columns[column].index);
+        let of = self.columns[column].of;
+        let index = self.columns[column].index;
         self.rows.iter().zip(cells).all(|(row, cell)| {
-            let value = (!row.nulls[index]).then_some(Value { datum: row.values[index], of: &of });
+            let value = (!row.nulls[index]).then_some(Value {
+                datum: row.values[index],
+                of: &of,
+            });
             value.and_then(&convert).map(|converted| *cell = converted).is_some()
         })
     }

@@ -38,7 +38,14 @@ impl<'a, F: FnMut(&Row) -> Result<()>> Receiver<'a, F> {
             mydest: pg_sys::CommandDest::DestTuplestore,
         };
         let width = columns.iter().map(|column| column.index + 1).max().unwrap_or(0);
-        Receiver { callbacks, columns, width, memory: Memory::new(), take, failure: None }
+        Receiver {
+            callbacks,
+            columns,
+            width,
+            memory: Memory::new(),
+            take,
+            failure: None,
+        }
     }
 
     pub fn as_destination(&mut self) -> *mut pg_sys::DestReceiver {
@@ -55,10 +62,17 @@ unsafe extern "C-unwind" fn start<F>(receiver: *mut pg_sys::DestReceiver, _: c_i
     // SAFETY: PostgreSQL passes back our receiver and a live descriptor, and this frame owns nothing.
     unsafe {
         boundary::enter(|| {
-            let (expected, actual) = ((*receiver.cast::<Receiver<F>>()).columns, columns_of(description));
-            let is_there =
-                |column: &Column| actual.get(column.index).is_some_and(|it| it.of.base().oid == column.of.base().oid);
-            assert!(expected.iter().all(is_there), "a plan returns other columns than its query");
+            let expected = (*receiver.cast::<Receiver<F>>()).columns;
+            let actual = columns_of(description);
+            let is_there = |column: &Column| {
+                actual
+                    .get(column.index)
+                    .is_some_and(|it| it.of.base().oid == column.of.base().oid)
+            };
+            assert!(
+                expected.iter().all(is_there),
+                "a plan returns other columns than its query"
+            );
             Ok(())
         })
     }
@@ -70,12 +84,23 @@ unsafe extern "C-unwind" fn receive<F: FnMut(&Row) -> Result<()>>(
 ) -> bool {
     // SAFETY: as in `start`; the slot holds `width` valid columns of the types that were checked.
     unsafe {
-        let Receiver { columns, width, memory, take, failure, .. } = &mut *receiver.cast::<Receiver<F>>();
+        let Receiver {
+            columns,
+            width,
+            memory,
+            take,
+            failure,
+            ..
+        } = &mut *receiver.cast::<Receiver<F>>();
         if ((*slot).tts_nvalid as usize) < *width {
             slot_getsomeattrs_int(slot, *width as c_int);
         }
         let values = std::slice::from_raw_parts((*slot).tts_values, *width);
-        let row = Row { values, nulls: std::slice::from_raw_parts((*slot).tts_isnull, *width), columns };
+        let row = Row {
+            values,
+            nulls: std::slice::from_raw_parts((*slot).tts_isnull, *width),
+            columns,
+        };
         boundary::enter(
             #[inline(always)]
             || {

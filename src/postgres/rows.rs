@@ -62,7 +62,10 @@ impl Rows {
         unsafe {
             let store = pg_sys::tuplestore_begin_heap(random_access, false, pg_sys::work_mem);
             let slot = pg_sys::MakeSingleTupleTableSlot(description, &raw const pg_sys::TTSOpsMinimalTuple);
-            Rows { store, ..Self::into_slot(slot) }
+            Rows {
+                store,
+                ..Self::into_slot(slot)
+            }
         }
     }
 
@@ -72,11 +75,23 @@ impl Rows {
         // SAFETY: as promised by the caller.
         unsafe {
             let description = (*slot).tts_tupleDescriptor;
-            let types: Vec<_> =
-                PgTupleDesc::from_pg_unchecked(description).iter().map(|column| column.atttypid).collect();
+            let types: Vec<_> = PgTupleDesc::from_pg_unchecked(description)
+                .iter()
+                .map(|column| column.atttypid)
+                .collect();
             assert!(types.len() <= MOST_COLUMNS);
-            let (store, tuple) = (std::ptr::null_mut(), Tuple::new());
-            Rows { store, description, types, tuple, slot, count: 0, can_defer: false, deferred: None }
+            let store = std::ptr::null_mut();
+            let tuple = Tuple::new();
+            Rows {
+                store,
+                description,
+                types,
+                tuple,
+                slot,
+                count: 0,
+                can_defer: false,
+                deferred: None,
+            }
         }
     }
 
@@ -97,13 +112,20 @@ impl Rows {
         // A declaration that does not match this library must give an error, and not a wild pointer.
         assert_eq!(cells.len(), self.types.len(), "the SQL declaration has other columns");
         self.count += 1;
-        if self.store.is_null() { self.push_to_slot(cells) } else { self.push_to_store(cells) }
+        if self.store.is_null() {
+            self.push_to_slot(cells)
+        } else {
+            self.push_to_store(cells)
+        }
     }
 
     #[inline(always)]
     fn push_to_store(&mut self, cells: &[Cell]) {
-        let Some(tuple) = self.tuple.form(cells, &self.types) else { return self.push_any(cells) };
-        let (store, slot) = (self.store, self.slot);
+        let Some(tuple) = self.tuple.form(cells, &self.types) else {
+            return self.push_any(cells);
+        };
+        let store = self.store;
+        let slot = self.slot;
         // SAFETY: the tuple matches the description. A store copies it, and a slot of the right kind
         // takes it without an error. The guard's closure owns nothing.
         unsafe {
@@ -117,9 +139,11 @@ impl Rows {
         // SAFETY: the slot has a value for each of `types`, and neither call raises an error.
         unsafe {
             (*(*self.slot).tts_ops).clear.expect("every kind of slot has it")(self.slot);
-            let (values, nulls) = ((*self.slot).tts_values, (*self.slot).tts_isnull);
+            let values = (*self.slot).tts_values;
+            let nulls = (*self.slot).tts_isnull;
             let put = |index, datum: Option<Datum>| {
-                (*values.add(index), *nulls.add(index)) = (datum.unwrap_or(Datum::null()), datum.is_none());
+                *values.add(index) = datum.unwrap_or(Datum::null());
+                *nulls.add(index) = datum.is_none();
             };
             if self.tuple.spread(cells, &self.types, put) {
                 ExecStoreVirtualTuple(self.slot);
@@ -149,7 +173,8 @@ impl Rows {
                 _ => panic!("the SQL declaration has other types"),
             }
         }
-        let (values, nulls) = (values.as_mut_ptr(), nulls.as_mut_ptr());
+        let values = values.as_mut_ptr();
+        let nulls = nulls.as_mut_ptr();
         // SAFETY: there is a value for each column, passed as that column is. The store or the slot copies them.
         unsafe {
             if self.store.is_null() {
@@ -165,7 +190,8 @@ impl Rows {
     pub(super) fn as_environment(&self, name: &str) -> *mut pg_sys::QueryEnvironment {
         // SAFETY: every field of the entry is filled in.
         unsafe {
-            let (environment, size) = (pg_sys::create_queryEnv(), size_of::<pg_sys::EphemeralNamedRelationData>());
+            let environment = pg_sys::create_queryEnv();
+            let size = size_of::<pg_sys::EphemeralNamedRelationData>();
             let entry = pg_sys::palloc0(size).cast::<pg_sys::EphemeralNamedRelationData>();
             (*entry).md.name = text::to_server(name);
             (*entry).md.tupdesc = self.description;

@@ -2,8 +2,10 @@
 
 use std::ptr::null_mut;
 
+use pgrx::GucSetting;
 use pgrx::pg_sys::{self, Oid};
 
+use super::boundary::debug;
 use super::catalog::{Column, Relation, columns_of};
 use super::list::{oids, pointers};
 use super::page::Taker;
@@ -12,6 +14,9 @@ use super::session::{read_only, with_settings};
 use super::statement::{ONE_SELECT, Statement, run_to_end};
 use super::values::Row;
 use super::{Code, Failure, Result, heap, text};
+
+/// The setting `pg_closeness.enable_page_scan`.
+pub static ENABLE_PAGE_SCAN: GucSetting<bool> = GucSetting::<bool>::new(true);
 
 /// Parsed, planned and locked, but without a snapshot yet.
 pub struct Query {
@@ -31,10 +36,15 @@ impl Query {
         let names: Vec<_> = columns.iter().map(|column| text::identifier(&column.name)).collect();
         let select = format!("SELECT {} FROM {}", names.join(", "), if only { "ONLY " } else { "" });
         // Compiling a bare scan gains less than loading the compiler costs, and no plan beats reading pages.
-        let settings = [("jit", "off"), ("enable_indexonlyscan", "off"), ("enable_seqscan", "on")];
+        let settings = [
+            ("jit", "off"),
+            ("enable_indexonlyscan", "off"),
+            ("enable_seqscan", "on"),
+        ];
         read_only(|| {
-            let statement =
-                Statement::about(relation.oid, |name| Statement::parse(&format!("{select}{name}"), &[], null_mut()))?;
+            let statement = Statement::about(relation.oid, |name| {
+                Statement::parse(&format!("{select}{name}"), &[], null_mut())
+            })?;
             with_settings(&settings[..if relation.is_stored { 3 } else { 1 }], || {
                 Self::plan(statement, !relation.is_stored)
             })
@@ -53,7 +63,11 @@ impl Query {
             match statement.trees[..] {
                 [tree] if only_reads(&*tree) => {
                     let columns = statement.within(|| columns_of(pg_sys::ExecCleanTypeFromTL((*tree).targetList)));
-                    Ok(Query { plan: statement.plan(tree, may_be_parallel), statement, columns })
+                    Ok(Query {
+                        plan: statement.plan(tree, may_be_parallel),
+                        statement,
+                        columns,
+                    })
                 }
                 _ => Err(Failure::new(
                     Code::ERRCODE_READ_ONLY_SQL_TRANSACTION,
@@ -73,7 +87,10 @@ impl Query {
         // SAFETY: the range table lives as long as the plan.
         unsafe {
             let entries = pointers::<pg_sys::RangeTblEntry>((*self.plan).rtable);
-            entries.map(|entry| (*entry).relid).filter(|&oid| oid != Oid::INVALID).collect()
+            entries
+                .map(|entry| (*entry).relid)
+                .filter(|&oid| oid != Oid::INVALID)
+                .collect()
         }
     }
 
@@ -87,16 +104,24 @@ impl Query {
     pub fn scan(&self, columns: &[Column], mut taker: impl Taker) -> Result<()> {
         // SAFETY: the plan is the statement's, and each receiver outlives its execution.
         read_only(|| unsafe {
-            if let Some(pages) = heap::Pages::instead_of(self.plan, columns) {
+            if ENABLE_PAGE_SCAN.get()
+                && let Some(pages) = heap::Pages::instead_of(self.plan, columns)
+            {
+                debug("pg_closeness: reading page by page".into());
                 // Starting the executor checks the privileges, and tells any auditing extension of the read.
-                return self.statement.execute(self.plan, null_mut(), pg_sys::None_Receiver, |_| pages.scan(taker));
+                return self
+                    .statement
+                    .execute(self.plan, null_mut(), pg_sys::None_Receiver, |_| pages.scan(taker));
             }
             let mut receiver = Receiver::new(
                 columns,
                 #[inline(always)]
                 |row: &Row| taker.row(row),
             );
-            self.statement.execute(self.plan, null_mut(), receiver.as_destination(), |execution| run_to_end(execution));
+            self.statement
+                .execute(self.plan, null_mut(), receiver.as_destination(), |execution| {
+                    run_to_end(execution)
+                });
             receiver.finish()
         })
     }

@@ -33,7 +33,8 @@ pub fn with_settings<T>(settings: &[(&str, &str)], body: impl FnOnce() -> Result
 /// Runs with a role's rights, under the limits that `REFRESH MATERIALIZED VIEW` sets, so that the
 /// role's code cannot leave anything behind in the caller's session.
 pub fn as_role<T>(role: Oid, body: impl FnOnce() -> Result<T>) -> Result<T> {
-    let (mut caller, mut flags) = (Oid::INVALID, 0);
+    let mut caller = Oid::INVALID;
+    let mut flags = 0;
     // SAFETY: the caller is restored on success, and by the abort otherwise.
     unsafe {
         pg_sys::GetUserIdAndSecContext(&raw mut caller, &raw mut flags);
@@ -90,7 +91,9 @@ pub fn setting(name: &str) -> Option<String> {
 pub fn resolved_search_path() -> String {
     // SAFETY: the list holds the OIDs of schemas.
     let schemas = unsafe {
-        oids(pg_sys::fetch_search_path(false)).into_iter().filter(|&schema| !pg_sys::isAnyTempNamespace(schema))
+        oids(pg_sys::fetch_search_path(false))
+            .into_iter()
+            .filter(|&schema| !pg_sys::isAnyTempNamespace(schema))
     };
     let names = schemas.map(|schema| text::identifier(&schema_name(schema)));
     names.chain(["pg_temp".to_owned()]).collect::<Vec<_>>().join(", ")

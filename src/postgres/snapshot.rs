@@ -54,13 +54,20 @@ impl Unlocked {
         unsafe {
             let is_fixed = is_fixed() || pg_sys::IsInParallelMode();
             let statement = pg_sys::GetActiveSnapshot();
-            let identity = Some((pg_sys::GetCurrentStatementStartTimestamp(), [(*statement).xmin, (*statement).xmax]));
+            let identity = Some((
+                pg_sys::GetCurrentStatementStartTimestamp(),
+                [(*statement).xmin, (*statement).xmax],
+            ));
             if last_wait() != self.last_wait || reloaded().is_some() {
                 // The statement's later calls find the locks taken, and must not go back to the old rows.
                 OUTDATED.set(identity);
             }
             let renews = !is_fixed && OUTDATED.get() == identity;
-            pg_sys::PushCopiedSnapshot(if renews { pg_sys::GetTransactionSnapshot() } else { statement });
+            pg_sys::PushCopiedSnapshot(if renews {
+                pg_sys::GetTransactionSnapshot()
+            } else {
+                statement
+            });
             // The statement's own writes stay hidden from it.
             (*pg_sys::GetActiveSnapshot()).curcid = (*statement).curcid;
         }
@@ -123,7 +130,8 @@ fn is_reloaded(table: Oid) -> bool {
         }
         let open = pg_sys::relation_open(table, pg_sys::NoLock as c_int);
         let class = &*(*open).rd_rel;
-        let (catalog, index) = (pg_sys::RelationRelationId, Oid::from_u32(pg_sys::ClassOidIndexId));
+        let catalog = pg_sys::RelationRelationId;
+        let index = Oid::from_u32(pg_sys::ClassOidIndexId);
         let file = |row: *const u8| (*row.cast::<pg_sys::FormData_pg_class>()).relfilenode;
         let files = catalog_rows([catalog, index], 1, table, pg_sys::GetActiveSnapshot(), file);
         let is_replaced = match files[..] {
@@ -142,14 +150,22 @@ fn only_adds_rows(new_table: Oid) -> bool {
     // SAFETY: catalog look-ups; a row of pg_inherits starts with the child's OID and the parent's.
     unsafe {
         let links = |index, column, key, snapshot| {
-            catalog_rows([PG_INHERITS, index], column, key, snapshot, |row| *row.cast::<[Oid; 2]>())
+            catalog_rows([PG_INHERITS, index], column, key, snapshot, |row| {
+                *row.cast::<[Oid; 2]>()
+            })
         };
-        let Some(&[_, parent]) = links(PG_INHERITS_BY_CHILD, 1, new_table, null_mut()).first() else { return false };
+        let Some(&[_, parent]) = links(PG_INHERITS_BY_CHILD, 1, new_table, null_mut()).first() else {
+            return false;
+        };
         let [then, now] =
             [pg_sys::GetActiveSnapshot(), null_mut()].map(|at| links(PG_INHERITS_BY_PARENT, 2, parent, at));
         let class = [pg_sys::RelationRelationId, Oid::from_u32(pg_sys::ClassOidIndexId)];
         let is_new = catalog_rows(class, 1, parent, pg_sys::GetActiveSnapshot(), |_| ()).is_empty();
-        if is_new { only_adds_rows(parent) } else { then.iter().all(|link| now.contains(link)) }
+        if is_new {
+            only_adds_rows(parent)
+        } else {
+            then.iter().all(|link| now.contains(link))
+        }
     }
 }
 
@@ -161,10 +177,12 @@ fn catalog_rows<T>(
     snapshot: pg_sys::Snapshot,
     read: impl Fn(*const u8) -> T,
 ) -> Vec<T> {
-    let (lock, mut wanted) = (pg_sys::AccessShareLock as c_int, pg_sys::ScanKeyData::default());
+    let lock = pg_sys::AccessShareLock as c_int;
+    let mut wanted = pg_sys::ScanKeyData::default();
     // SAFETY: an ordinary catalog scan, which is ended before its key goes.
     unsafe {
-        let (equal, compare) = (pg_sys::BTEqualStrategyNumber as u16, Oid::from_u32(pg_sys::F_OIDEQ));
+        let equal = pg_sys::BTEqualStrategyNumber as u16;
+        let compare = Oid::from_u32(pg_sys::F_OIDEQ);
         pg_sys::ScanKeyInit(&raw mut wanted, column, equal, compare, key.into());
         let open = pg_sys::table_open(catalog, lock);
         let scan = pg_sys::systable_beginscan(open, index, true, snapshot, 1, &raw mut wanted);

@@ -97,7 +97,12 @@ fn execute(statement: &Statement, parameters: &[&str], commits: Commits) -> Resu
             let list = pg_sys::makeParamList(parameters.len() as i32);
             for (slot, given) in (*list).params.as_mut_slice(parameters.len()).iter_mut().zip(parameters) {
                 let value = pg_sys::cstring_to_text(text::to_server(given)).into();
-                *slot = pg_sys::ParamExternData { value, isnull: false, pflags: 0, ptype: pg_sys::TEXTOID };
+                *slot = pg_sys::ParamExternData {
+                    value,
+                    isnull: false,
+                    pflags: 0,
+                    ptype: pg_sys::TEXTOID,
+                };
             }
             list
         });
@@ -108,10 +113,18 @@ fn execute(statement: &Statement, parameters: &[&str], commits: Commits) -> Resu
                     return Ok(());
                 }
                 let is_select = (*tree).commandType == pg_sys::CmdType::CMD_SELECT;
-                let returned = if is_select { (*tree).targetList } else { (*tree).returningList };
+                let returned = if is_select {
+                    (*tree).targetList
+                } else {
+                    (*tree).returningList
+                };
                 let columns = statement.within(|| columns_of(pg_sys::ExecCleanTypeFromTL(returned)));
                 let mut receiver = Receiver::new(&columns, |row| {
-                    answer.push((0..columns.len()).map(|index| row.get(index).map(Value::display)).collect());
+                    answer.push(
+                        (0..columns.len())
+                            .map(|index| row.get(index).map(Value::display))
+                            .collect(),
+                    );
                     Ok(())
                 });
                 let plan = statement.plan(tree, false);

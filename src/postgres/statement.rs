@@ -38,7 +38,13 @@ impl Statement {
 
         let memory = Memory::new();
         let text = memory.within(|| text::to_server(sql));
-        let mut statement = Statement { text, environment, trees: Vec::new(), subject: Oid::INVALID, memory };
+        let mut statement = Statement {
+            text,
+            environment,
+            trees: Vec::new(),
+            subject: Oid::INVALID,
+            memory,
+        };
         // SAFETY: each step gets the tree that the one before returned, in the statement's memory.
         (statement.subject, statement.trees) = statement.within(|| unsafe {
             let parsed: Vec<_> = pointers::<pg_sys::RawStmt>(pg_sys::pg_parse_query(text)).collect();
@@ -46,7 +52,13 @@ impl Statement {
                 let message = format!("query holds {} statements", parsed.len());
                 return Err(Failure::new(Code::ERRCODE_SYNTAX_ERROR, message, ONE_SELECT));
             };
-            let tree = analyze(parsed, text, parameters.as_ptr().cast_mut(), parameters.len() as c_int, environment);
+            let tree = analyze(
+                parsed,
+                text,
+                parameters.as_ptr().cast_mut(),
+                parameters.len() as c_int,
+                environment,
+            );
             let first = pointers::<pg_sys::RangeTblEntry>((*tree).rtable).next();
             let subject = first.map_or(Oid::INVALID, |entry| (*entry).relid);
             Ok((subject, pointers(pg_sys::pg_rewrite_query(tree)).collect()))
@@ -75,7 +87,11 @@ impl Statement {
     /// Locks the partitions that it reads. The planner writes to the tree, so each is planned once.
     pub fn plan(&self, tree: *mut pg_sys::Query, may_be_parallel: bool) -> *mut pg_sys::PlannedStmt {
         assert!(self.trees.contains(&tree));
-        let options = if may_be_parallel { pg_sys::CURSOR_OPT_PARALLEL_OK as c_int } else { 0 };
+        let options = if may_be_parallel {
+            pg_sys::CURSOR_OPT_PARALLEL_OK as c_int
+        } else {
+            0
+        };
         // SAFETY: the tree is this statement's, and a function's caller has set a snapshot.
         self.within(|| unsafe { pg_sys::pg_plan_query(tree, self.text, options, null_mut()) })
     }
@@ -93,9 +109,18 @@ impl Statement {
     ) -> T {
         // SAFETY: as promised by the caller. After an error, the abort releases what the executor holds.
         self.within(|| unsafe {
-            let (snapshot, none) = (pg_sys::GetActiveSnapshot(), null_mut());
-            let execution =
-                pg_sys::CreateQueryDesc(plan, self.text, snapshot, none, receiver, parameters, self.environment, 0);
+            let snapshot = pg_sys::GetActiveSnapshot();
+            let none = null_mut();
+            let execution = pg_sys::CreateQueryDesc(
+                plan,
+                self.text,
+                snapshot,
+                none,
+                receiver,
+                parameters,
+                self.environment,
+                0,
+            );
             pg_sys::ExecutorStart(execution, 0);
             let value = run(execution);
             pg_sys::ExecutorFinish(execution);
@@ -110,12 +135,17 @@ impl Statement {
         assert!(self.trees.contains(&tree));
         // SAFETY: the tree is this statement's, and is wrapped as `pg_plan_queries` does it.
         self.within(|| unsafe {
-            let plan =
-                pointers(pg_sys::pg_plan_queries(pg_sys::lappend(null_mut(), tree.cast()), self.text, 0, null_mut()))
-                    .next()
-                    .expect("one plan for one tree");
+            let plan = pointers(pg_sys::pg_plan_queries(
+                pg_sys::lappend(null_mut(), tree.cast()),
+                self.text,
+                0,
+                null_mut(),
+            ))
+            .next()
+            .expect("one plan for one tree");
             let context = pg_sys::ProcessUtilityContext::PROCESS_UTILITY_QUERY;
-            let (parameters, outcome) = (null_mut(), null_mut());
+            let parameters = null_mut();
+            let outcome = null_mut();
             pg_sys::ProcessUtility(
                 plan,
                 self.text,
@@ -140,7 +170,11 @@ impl Statement {
         }
         // SAFETY: the callback leaves the stack before it leaves this frame.
         let previous = unsafe { pg_sys::error_context_stack };
-        let mut callback = pg_sys::ErrorContextCallback { previous, callback: Some(show), arg: self.text.cast() };
+        let mut callback = pg_sys::ErrorContextCallback {
+            previous,
+            callback: Some(show),
+            arg: self.text.cast(),
+        };
         let _pop = Pop(previous);
         // SAFETY: as above.
         unsafe { pg_sys::error_context_stack = &raw mut callback };

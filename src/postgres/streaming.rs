@@ -7,14 +7,19 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::ffi::{CStr, c_void};
+use std::ffi::c_void;
+use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
+use pgrx::GucSetting;
 use pgrx::pg_sys::{self, ExprContext, FunctionScanState, NodeTag, PlanState, QueryDesc, ScanState, TupleTableSlot};
 
 use super::boundary::enter;
 use super::list::pointers;
 use super::rows::{Deferred, Rows};
+
+/// The setting `pg_closeness.enable_streaming`.
+pub static ENABLE_STREAMING: GucSetting<bool> = GucSetting::<bool>::new(true);
 
 type NextRow = unsafe extern "C-unwind" fn(*mut PlanState) -> *mut TupleTableSlot;
 
@@ -91,7 +96,9 @@ impl Reader<'_> {
 
     pub fn take(self, rows: Deferred) {
         // SAFETY: the slot was checked to be for minimal tuples, and it lasts as long as the scan.
-        self.0.source.replace(Some((rows, unsafe { Rows::into_slot(self.0.slot) })));
+        self.0
+            .source
+            .replace(Some((rows, unsafe { Rows::into_slot(self.0.slot) })));
     }
 }
 
@@ -112,7 +119,7 @@ unsafe fn adopt_scans(query: *mut QueryDesc) {
     // SAFETY: reads the trees of a started query.
     unsafe {
         let mut tables = pointers::<pg_sys::RangeTblEntry>((*(*query).plannedstmt).rtable);
-        if !tables.any(|table| (*table).rtekind == pg_sys::RTEKind::RTE_FUNCTION) {
+        if !ENABLE_STREAMING.get() || !tables.any(|table| (*table).rtekind == pg_sys::RTEKind::RTE_FUNCTION) {
             return;
         }
         let mut pending = vec![(*query).planstate];
@@ -128,29 +135,49 @@ unsafe fn adopt_scans(query: *mut QueryDesc) {
     }
 }
 
-/// Another's function of such a name leaves no rows, and is scanned as ever.
 unsafe fn may_stream(scan: *mut FunctionScanState) -> bool {
-    // SAFETY: a simple scan has one function and no ordinality. The name is NULL or our own copy.
+    // SAFETY: a simple scan has one function and no ordinality. The executor has looked that up before.
     unsafe {
         let functions = (*(*scan).ss.ps.plan.cast::<pg_sys::FunctionScan>()).functions;
-        let Some(function) = pointers::<pg_sys::RangeTblFunction>(functions).next() else { return false };
-        let (call, slot) = ((*function).funcexpr, (*scan).ss.ss_ScanTupleSlot);
+        let Some(function) = pointers::<pg_sys::RangeTblFunction>(functions).next() else {
+            return false;
+        };
+        let call = (*function).funcexpr;
+        let slot = (*scan).ss.ss_ScanTupleSlot;
         if !(*scan).simple
             || (*call).type_ != NodeTag::T_FuncExpr
             || (*slot).tts_ops != &raw const pg_sys::TTSOpsMinimalTuple
         {
             return false;
         }
-        let function = (*call.cast::<pg_sys::FuncExpr>()).funcid;
-        let name = pg_sys::get_func_name(function);
-        if name.is_null() {
-            return false;
-        }
-        let has_our_name = CStr::from_ptr(name).to_bytes().starts_with(b"closeness");
-        pg_sys::pfree(name.cast());
+        let mut function = pg_sys::FmgrInfo::default();
+        pg_sys::fmgr_info((*call.cast::<pg_sys::FuncExpr>()).funcid, &raw mut function);
         // A strict function can be skipped on a rescan, which would leave its old rows.
-        has_our_name && !pg_sys::func_strict(function)
+        !function.fn_strict
+            && function
+                .fn_addr
+                .is_some_and(|address| is_ours(address as *const c_void))
     }
+}
+
+/// Whether the address lies in this library.
+fn is_ours(address: *const c_void) -> bool {
+    thread_local! {
+        /// A lookup walks a symbol table, and every function in any `FROM` comes here. No library is ever unloaded.
+        static KNOWN: RefCell<BTreeMap<*const c_void, bool>> = const { RefCell::new(BTreeMap::new()) };
+    }
+    let library_of = |address| {
+        let mut found = MaybeUninit::<libc::Dl_info>::zeroed();
+        // SAFETY: it only looks the address up, and all zeros are a valid `Dl_info`.
+        unsafe {
+            libc::dladdr(address, found.as_mut_ptr());
+            found.assume_init().dli_fbase
+        }
+    };
+    let look_up = || library_of(address) == library_of(is_ours as *const c_void);
+    KNOWN
+        .try_with(|known| *known.borrow_mut().entry(address).or_insert_with(look_up))
+        .unwrap_or(false)
 }
 
 unsafe fn adopt(scan: *mut FunctionScanState) {
@@ -164,14 +191,22 @@ unsafe fn adopt(scan: *mut FunctionScanState) {
     // SAFETY: the scan lives in the query's memory, whose end removes the entry, also after an error.
     unsafe {
         let node = &raw mut (*scan).ss.ps;
-        let Some(original) = (*node).ExecProcNodeReal else { return };
-        let (context, memory) = ((*node).ps_ExprContext, (*(*node).state).es_query_cxt);
+        let Some(original) = (*node).ExecProcNodeReal else {
+            return;
+        };
+        let context = (*node).ps_ExprContext;
+        let memory = (*(*node).state).es_query_cxt;
         let callback = pg_sys::MemoryContextAllocZero(memory, size_of::<pg_sys::MemoryContextCallback>())
             .cast::<pg_sys::MemoryContextCallback>();
         (*callback).func = Some(forget);
         (*callback).arg = context.cast();
         pg_sys::MemoryContextRegisterResetCallback(memory, callback);
-        let entry = Scan { original, is_ours: false.into(), source: None.into(), slot: (*scan).ss.ss_ScanTupleSlot };
+        let entry = Scan {
+            original,
+            is_ours: false.into(),
+            source: None.into(),
+            slot: (*scan).ss.ss_ScanTupleSlot,
+        };
         SCANS.with_borrow_mut(|scans| scans.insert(context, Box::leak(Box::new(entry)).into()));
         pg_sys::ExecSetExecProcNode(node, Some(next_result));
     }
@@ -209,7 +244,8 @@ unsafe extern "C-unwind" fn next_row(state: *mut ScanState) -> *mut TupleTableSl
             let mut source = scan.source.borrow_mut();
             let (deferred, rows) = source.as_mut().expect("the function left rows");
             let is_forward = (*(*state).ps.state).es_direction == pg_sys::ScanDirection::ForwardScanDirection;
-            let (position, last) = (&mut (*state.cast::<FunctionScanState>()).ordinal, deferred.count as i64);
+            let position = &mut (*state.cast::<FunctionScanState>()).ordinal;
+            let last = deferred.count as i64;
             *position = (*position + if is_forward { 1 } else { -1 }).clamp(0, last + 1);
             if (1..=last).contains(position) {
                 (deferred.write)(*position as usize - 1, rows);

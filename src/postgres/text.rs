@@ -45,7 +45,10 @@ fn stand_in(byte: &u8) -> char {
 }
 
 fn byte_behind(character: char) -> Option<u8> {
-    u32::from(character).checked_sub(STAND_INS).filter(|&byte| byte >= 0x80).map(|byte| byte as u8)
+    u32::from(character)
+        .checked_sub(STAND_INS)
+        .filter(|&byte| byte >= 0x80)
+        .map(|byte| byte as u8)
 }
 
 pub fn from_server(bytes: &[u8]) -> String {
@@ -75,7 +78,11 @@ pub fn from_server(bytes: &[u8]) -> String {
 /// `text` must be NULL, which reads as empty, or end in a zero.
 pub unsafe fn from_c(text: *const c_char) -> String {
     // SAFETY: as promised by the caller.
-    if text.is_null() { String::new() } else { from_server(unsafe { CStr::from_ptr(text) }.to_bytes()) }
+    if text.is_null() {
+        String::new()
+    } else {
+        from_server(unsafe { CStr::from_ptr(text) }.to_bytes())
+    }
 }
 
 /// A C string in the current memory context.
@@ -103,7 +110,16 @@ fn encode(text: &str, spell_byte: fn(u8) -> Vec<u8>) -> *mut c_char {
 /// A C string of these bytes, in the current memory context.
 pub fn copy(bytes: &[u8]) -> *mut c_char {
     // SAFETY: reads at most `len` bytes.
-    unsafe { pg_sys::pnstrdup(if bytes.is_empty() { c"".as_ptr() } else { bytes.as_ptr().cast() }, bytes.len()) }
+    unsafe {
+        pg_sys::pnstrdup(
+            if bytes.is_empty() {
+                c"".as_ptr()
+            } else {
+                bytes.as_ptr().cast()
+            },
+            bytes.len(),
+        )
+    }
 }
 
 /// A name for use in SQL, quoted where it needs to be.

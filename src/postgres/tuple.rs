@@ -52,7 +52,11 @@ pub(super) fn float_bits(float: f64) -> u64 {
 #[inline(always)]
 fn put_text(bytes: &mut [u8], text: &[u8]) -> usize {
     let size = text.len() as u8 + 1;
-    bytes[0] = if cfg!(target_endian = "little") { size << 1 | 1 } else { size | 0x80 };
+    bytes[0] = if cfg!(target_endian = "little") {
+        size << 1 | 1
+    } else {
+        size | 0x80
+    };
     bytes[1..][..text.len()].copy_from_slice(text);
     size.into()
 }
@@ -65,9 +69,12 @@ impl Tuple {
     /// `None` for any other cell, or one that does not match its type. It lasts until the next call.
     #[inline(always)]
     pub fn form(&mut self, cells: &[Cell], types: &[Oid]) -> Option<pg_sys::MinimalTuple> {
-        let (bytes, has_nulls) = (&mut self.0, cells.iter().any(|cell| matches!(cell, Cell::Null)));
+        let bytes = &mut self.0;
+        let has_nulls = cells.iter().any(|cell| matches!(cell, Cell::Null));
         let start = (BITS + if has_nulls { cells.len().div_ceil(8) } else { 0 }).next_multiple_of(8);
-        let (mut end, mut present, mut flags) = (start, 0_u16, if has_nulls { pg_sys::HEAP_HASNULL } else { 0 });
+        let mut end = start;
+        let mut present = 0_u16;
+        let mut flags = if has_nulls { pg_sys::HEAP_HASNULL } else { 0 };
         bytes[..BITS.next_multiple_of(8) + 8].fill(0);
         for (index, (cell, &declared)) in cells.iter().zip(types).enumerate() {
             let word = match *cell {
@@ -77,7 +84,8 @@ impl Tuple {
                     end += put_text(&mut bytes[end..], text);
                     // Readers tell padding by its zeros.
                     bytes[end..][..8].fill(0);
-                    (present, flags) = (present | 1 << index, flags | pg_sys::HEAP_HASVARWIDTH);
+                    present = present | 1 << index;
+                    flags = flags | pg_sys::HEAP_HASVARWIDTH;
                     continue;
                 }
                 Cell::Null => continue,
@@ -89,7 +97,10 @@ impl Tuple {
         }
         let mut put = |at: usize, field: &[u8]| bytes[at..][..field.len()].copy_from_slice(field);
         put(offset_of!(MinimalTupleData, t_len), &(end as u32).to_ne_bytes());
-        put(offset_of!(MinimalTupleData, t_infomask2), &(cells.len() as u16).to_ne_bytes());
+        put(
+            offset_of!(MinimalTupleData, t_infomask2),
+            &(cells.len() as u16).to_ne_bytes(),
+        );
         put(offset_of!(MinimalTupleData, t_infomask), &(flags as u16).to_ne_bytes());
         put(offset_of!(MinimalTupleData, t_hoff), &[(start + OMITTED) as u8]);
         if has_nulls {

@@ -62,7 +62,10 @@ impl Row<'_> {
     #[inline(always)]
     pub fn get(&self, column: usize) -> Option<Value<'_>> {
         let Column { of, index, .. } = &self.columns[column];
-        (!self.nulls[*index]).then(|| Value { datum: self.values[*index], of })
+        (!self.nulls[*index]).then(|| Value {
+            datum: self.values[*index],
+            of,
+        })
     }
 }
 
@@ -84,10 +87,18 @@ impl Type {
             pg_sys::UUIDOID => Storage::Uuid,
             _ => Storage::Other,
         };
-        let (mut length, mut by_value) = (0, false);
+        let mut length = 0;
+        let mut by_value = false;
         // SAFETY: a catalog look-up.
         unsafe { pg_sys::get_typlenbyval(oid, &raw mut length, &raw mut by_value) };
-        Type { oid, modifier, collation, storage, length, by_value }
+        Type {
+            oid,
+            modifier,
+            collation,
+            storage,
+            length,
+            by_value,
+        }
     }
 
     pub fn with_collation(self, collation: Oid) -> Self {
@@ -96,11 +107,15 @@ impl Type {
 
     /// The value that `text_form` spells, in the current memory context.
     pub fn parse(&self, text_form: &[u8]) -> Value<'_> {
-        let (mut input, mut parameter) = (Oid::INVALID, Oid::INVALID);
+        let mut input = Oid::INVALID;
+        let mut parameter = Oid::INVALID;
         // SAFETY: the type's own input function gets a C string.
         unsafe {
             pg_sys::getTypeInputInfo(self.oid, &raw mut input, &raw mut parameter);
-            Value { datum: pg_sys::OidInputFunctionCall(input, text::copy(text_form), parameter, -1), of: self }
+            Value {
+                datum: pg_sys::OidInputFunctionCall(input, text::copy(text_form), parameter, -1),
+                of: self,
+            }
         }
     }
 
@@ -110,7 +125,10 @@ impl Type {
     /// `image` must be that of a value of this type.
     pub unsafe fn restore(&self, image: &[u8]) -> Value<'_> {
         if self.by_value {
-            return Value { datum: u64::from_ne_bytes(image.try_into().expect("a whole datum")).into(), of: self };
+            return Value {
+                datum: u64::from_ne_bytes(image.try_into().expect("a whole datum")).into(),
+                of: self,
+            };
         }
         let header = if self.length == -1 { pg_sys::VARHDRSZ } else { 0 };
         // SAFETY: the room is aligned, and large enough for the header, the bytes and a final zero.
@@ -120,7 +138,10 @@ impl Type {
                 pgrx::set_varsize_4b(room.cast(), (header + image.len()) as i32);
             }
             std::ptr::copy_nonoverlapping(image.as_ptr(), room.add(header), image.len());
-            Value { datum: room.into(), of: self }
+            Value {
+                datum: room.into(),
+                of: self,
+            }
         }
     }
 
@@ -132,7 +153,11 @@ impl Type {
     /// Without domains or a length.
     pub fn base(self) -> Self {
         // SAFETY: a catalog look-up.
-        Type { oid: unsafe { pg_sys::getBaseType(self.oid) }, modifier: -1, ..self }
+        Type {
+            oid: unsafe { pg_sys::getBaseType(self.oid) },
+            modifier: -1,
+            ..self
+        }
     }
 
     /// Unlike [`Type::base`], it keeps the length.
@@ -144,7 +169,9 @@ impl Type {
 
     /// What the modifier of a `varchar(n)` or a `numeric(p, s)` holds.
     pub fn declared_size(self) -> Option<usize> {
-        usize::try_from(self.without_domains().modifier).ok()?.checked_sub(pg_sys::VARHDRSZ)
+        usize::try_from(self.without_domains().modifier)
+            .ok()?
+            .checked_sub(pg_sys::VARHDRSZ)
     }
 
     pub fn name(self) -> String {
@@ -161,7 +188,8 @@ impl Type {
 
     /// Its `typcategory`, such as `A` for arrays.
     pub fn category(self) -> u8 {
-        let (mut category, mut is_preferred) = (0, false);
+        let mut category = 0;
+        let mut is_preferred = false;
         // SAFETY: a catalog look-up.
         unsafe { pg_sys::get_type_category_preferred(self.oid, &raw mut category, &raw mut is_preferred) };
         category as u8
@@ -251,7 +279,8 @@ impl<'a> Value<'a> {
 
     /// In the server's encoding.
     pub fn text_form(self) -> &'a [u8] {
-        let (mut output, mut is_varlena) = (Oid::INVALID, false);
+        let mut output = Oid::INVALID;
+        let mut is_varlena = false;
         // SAFETY: the type's own output function gets a datum of that type.
         unsafe {
             pg_sys::getTypeOutputInfo(self.of.oid, &raw mut output, &raw mut is_varlena);
@@ -293,7 +322,10 @@ impl<'a> Value<'a> {
             }
         }
         if self.of.oid == to.oid || self.of.base().oid == to.oid {
-            return Value { datum: self.datum, of: to };
+            return Value {
+                datum: self.datum,
+                of: to,
+            };
         }
         // SAFETY: plain settings of this backend.
         let _restore = Restore(unsafe {
@@ -311,7 +343,12 @@ impl<'a> Value<'a> {
     /// A detoasted copy in the current memory context, valid until that goes.
     pub fn keep(self) -> Kept {
         // SAFETY: the image is one of this type.
-        if self.of.by_value { self } else { unsafe { self.of.restore(self.image()) } }.bits()
+        if self.of.by_value {
+            self
+        } else {
+            unsafe { self.of.restore(self.image()) }
+        }
+        .bits()
     }
 
     pub fn bits(self) -> Kept {
@@ -378,7 +415,11 @@ impl Comparer {
             }
             pg_sys::fmgr_info(function, &raw mut compare);
         }
-        Some(Comparer { of, compare: compare.into(), on_backend_thread: PhantomData })
+        Some(Comparer {
+            of,
+            compare: compare.into(),
+            on_backend_thread: PhantomData,
+        })
     }
 
     /// # Safety

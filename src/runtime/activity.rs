@@ -36,8 +36,9 @@ pub(super) fn publish(progress: Option<Progress>) {
     let indices = [0, 1, 2].map(|offset| FIRST_COUNTER as c_int + offset);
     // SAFETY: writes three counters of this backend's own entry, all within its twenty.
     unsafe {
-        let values =
-            progress.map_or([0; 3], |now| [mark(pg_sys::MyProcPid, now.phase), now.done as i64, now.total as i64]);
+        let values = progress.map_or([0; 3], |now| {
+            [mark(pg_sys::MyProcPid, now.phase), now.done as i64, now.total as i64]
+        });
         pgstat_progress_update_multi_param(3, indices.as_ptr(), values.as_ptr());
     }
 }
@@ -53,10 +54,17 @@ pub fn running_computations() -> Vec<Computation> {
         // SAFETY: returns NULL or a local copy, which is read at once.
         let status = unsafe { entry(index).as_ref()?.backendStatus };
         let [marked, done, total] = [0, 1, 2].map(|offset| status.st_progress_param[FIRST_COUNTER + offset]);
-        let phase = Phase::ALL.into_iter().find(|&phase| mark(status.st_procpid, phase) == marked)?;
+        let phase = Phase::ALL
+            .into_iter()
+            .find(|&phase| mark(status.st_procpid, phase) == marked)?;
         let visible = has_rights_of(status.st_userid) || has_rights_of(READ_ALL_STATS);
-        Some(Computation { pid: status.st_procpid, state: visible.then_some((phase, done, total)) })
+        Some(Computation {
+            pid: status.st_procpid,
+            state: visible.then_some((phase, done, total)),
+        })
     };
     // SAFETY: takes the snapshot, if there is none yet.
-    (1..=unsafe { pg_sys::pgstat_fetch_stat_numbackends() }).filter_map(computation).collect()
+    (1..=unsafe { pg_sys::pgstat_fetch_stat_numbackends() })
+        .filter_map(computation)
+        .collect()
 }

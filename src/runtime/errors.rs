@@ -9,8 +9,13 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         match error {
             Error::OverBudget { needed, allowed } => {
-                let setting = if allowed < settings::max_memory() { "max_total_memory" } else { "max_memory" };
-                let (needed, allowed) = (size(needed), size(allowed));
+                let setting = if allowed < settings::max_memory() {
+                    "max_total_memory"
+                } else {
+                    "max_memory"
+                };
+                let needed = size(needed);
+                let allowed = size(allowed);
                 Failure::new(
                     Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
                     format!("the call needs at least {needed} of memory, and pg_closeness.{setting} allows {allowed}"),
@@ -19,7 +24,11 @@ impl From<Error> for Failure {
                     ),
                 )
             }
-            Error::PoolExhausted { needed, others, allowed } => Failure::new(
+            Error::PoolExhausted {
+                needed,
+                others,
+                allowed,
+            } => Failure::new(
                 Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED,
                 format!(
                     "the call needs at least {} of memory, and other calls hold {} of the {} that pg_closeness.max_total_memory allows",
@@ -44,9 +53,11 @@ impl From<Error> for Failure {
                 error.to_string(),
                 "Give at least one node a weight above 0, or leave node_weight out.",
             ),
-            Error::TwoWeights { .. } => {
-                Failure::new(Code::ERRCODE_CARDINALITY_VIOLATION, error.to_string(), "List each node once.")
-            }
+            Error::TwoWeights { .. } => Failure::new(
+                Code::ERRCODE_CARDINALITY_VIOLATION,
+                error.to_string(),
+                "List each node once.",
+            ),
             Error::Stopped => Failure::new(Code::ERRCODE_QUERY_CANCELED, error.to_string(), "Run the call again."),
         }
     }
@@ -54,19 +65,31 @@ impl From<Error> for Failure {
 
 /// Makes the refusal of a call that is too large name the limit that it needs.
 pub(super) fn with_enough(failure: Failure, enough: Option<usize>) -> Failure {
-    let limits = [("max_memory", settings::max_memory()), ("max_total_memory", settings::max_total_memory())];
-    let Some(enough) = enough.filter(|_| failure.is_about_memory_limit()) else { return failure };
+    let limits = [
+        ("max_memory", settings::max_memory()),
+        ("max_total_memory", settings::max_total_memory()),
+    ];
+    let Some(enough) = enough.filter(|_| failure.is_about_memory_limit()) else {
+        return failure;
+    };
     // The total's default follows a larger max_memory.
     let is_short =
         |&(name, limit): &(&str, usize)| limit < enough && (name == "max_memory" || settings::has_total_limit());
-    let short: Vec<_> = limits.into_iter().filter(is_short).map(|(name, _)| format!("pg_closeness.{name}")).collect();
+    let short: Vec<_> = limits
+        .into_iter()
+        .filter(is_short)
+        .map(|(name, _)| format!("pg_closeness.{name}"))
+        .collect();
     if short.is_empty() {
         return failure;
     }
     let megabytes = enough.div_ceil(1 << 20);
     failure.reworded(
         "",
-        &format!("{megabytes} MB is enough: have a superuser set {} = '{megabytes}MB'.", short.join(" and ")),
+        &format!(
+            "{megabytes} MB is enough: have a superuser set {} = '{megabytes}MB'.",
+            short.join(" and ")
+        ),
     )
 }
 

@@ -3,6 +3,8 @@
 use std::cell::RefCell;
 use std::time::Duration;
 
+use closeness_engine::runtime::Trace;
+
 thread_local! {
     static LAST: RefCell<Option<Report>> = const { RefCell::new(None) };
 }
@@ -18,6 +20,9 @@ pub struct Report {
     pub searches: u64,
     pub rel_error: f64,
     pub peak_bytes: usize,
+    /// `None` if it did not try.
+    pub is_top_settled: Option<bool>,
+    pub trace: Trace,
     pub phases: [Duration; 4],
 }
 

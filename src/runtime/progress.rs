@@ -16,7 +16,10 @@ pub(super) struct Reporter {
 
 impl Reporter {
     pub fn new() -> Self {
-        Reporter { interval: settings::progress_interval(), last_notice: Instant::now() }
+        Reporter {
+            interval: settings::progress_interval(),
+            last_notice: Instant::now(),
+        }
     }
 
     pub fn report(&mut self, mut progress: Progress) {
@@ -25,7 +28,10 @@ impl Reporter {
             progress.total = 0;
         }
         activity::publish(Some(progress));
-        if self.interval.is_some_and(|interval| self.last_notice.elapsed() >= interval) {
+        if self
+            .interval
+            .is_some_and(|interval| self.last_notice.elapsed() >= interval)
+        {
             notice(describe(progress), "");
             self.last_notice = Instant::now();
         }
@@ -38,9 +44,20 @@ impl Drop for Reporter {
     }
 }
 
-fn describe(Progress { phase, done, total, in_phase }: Progress) -> String {
+fn describe(
+    Progress {
+        phase,
+        done,
+        total,
+        in_phase,
+    }: Progress,
+) -> String {
     if done == 0 || total == 0 {
-        return format!("pg_closeness: {} [{}] {done} done, time left unknown", phase.name(), ".".repeat(BAR_WIDTH));
+        return format!(
+            "pg_closeness: {} [{}] {done} done, time left unknown",
+            phase.name(),
+            ".".repeat(BAR_WIDTH)
+        );
     }
     let share = done as f64 / total as f64;
     let filled = (share * BAR_WIDTH as f64) as usize;
@@ -50,5 +67,9 @@ fn describe(Progress { phase, done, total, in_phase }: Progress) -> String {
         seconds => format!("{:.1} h", seconds / 3600.0),
     };
     let bar = "#".repeat(filled) + &".".repeat(BAR_WIDTH - filled);
-    format!("pg_closeness: {} [{bar}] {:.0}%, about {left} left", phase.name(), (share * 100.0).floor())
+    format!(
+        "pg_closeness: {} [{bar}] {:.0}%, about {left} left",
+        phase.name(),
+        (share * 100.0).floor()
+    )
 }

@@ -7,6 +7,9 @@ use std::time::Duration;
 use closeness_engine::runtime::control_group_memory;
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
+use crate::postgres::scan::ENABLE_PAGE_SCAN;
+use crate::postgres::streaming::ENABLE_STREAMING;
+
 const MOST_DEFAULT_THREADS: usize = 8;
 const LEAST_MEMORY_KB: i32 = 64;
 
@@ -72,6 +75,22 @@ pub fn register() {
         GucContext::Userset,
         always | GucFlags::UNIT_MS,
     );
+    GucRegistry::define_bool_guc(
+        c"pg_closeness.enable_page_scan",
+        c"Reads a plain table page by page, and not through the executor.",
+        c"Turning it off changes only the speed.",
+        &ENABLE_PAGE_SCAN,
+        GucContext::Userset,
+        always,
+    );
+    GucRegistry::define_bool_guc(
+        c"pg_closeness.enable_streaming",
+        c"Lets a query read a large result without a tuple store.",
+        c"Turning it off changes only the speed, and where the rows wait.",
+        &ENABLE_STREAMING,
+        GucContext::Userset,
+        always,
+    );
     // SAFETY: takes a C string. A misspelt setting is then reported instead of accepted.
     unsafe {
         #[cfg(feature = "pg14")]
@@ -82,8 +101,14 @@ pub fn register() {
 }
 
 pub fn threads() -> usize {
-    let cap = Some(MAX_THREADS.get() as usize).filter(|&cap| cap > 0).unwrap_or(usize::MAX);
-    THREADS.get().map_or(1, |threads| threads.get() as usize).min(cap).min(usable_cores())
+    let cap = Some(MAX_THREADS.get() as usize)
+        .filter(|&cap| cap > 0)
+        .unwrap_or(usize::MAX);
+    THREADS
+        .get()
+        .map_or(1, |threads| threads.get() as usize)
+        .min(cap)
+        .min(usable_cores())
 }
 
 pub fn max_total_memory() -> usize {
@@ -92,7 +117,9 @@ pub fn max_total_memory() -> usize {
 
 /// The total that holds for every session, whatever this one's own limit.
 pub fn common_total_memory() -> usize {
-    MAX_TOTAL_MEMORY_KB.get().map_or(0, |kilobytes| kilobytes.get() as usize * 1024)
+    MAX_TOTAL_MEMORY_KB
+        .get()
+        .map_or(0, |kilobytes| kilobytes.get() as usize * 1024)
 }
 
 /// Whether `max_total_memory` is set to anything but its default.
@@ -101,7 +128,9 @@ pub fn has_total_limit() -> bool {
 }
 
 pub fn max_memory() -> usize {
-    MAX_MEMORY_KB.get().map_or(0, |kilobytes| kilobytes.get() as usize * 1024)
+    MAX_MEMORY_KB
+        .get()
+        .map_or(0, |kilobytes| kilobytes.get() as usize * 1024)
 }
 
 pub fn progress_interval() -> Option<Duration> {

@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use closeness_engine::Control;
+use closeness_engine::{Budget, Control};
 use pgrx::pg_sys;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -20,8 +20,8 @@ const MOST_NESTED_CALLS: usize = 8;
 thread_local! {
     /// The pools of this backend, innermost last: their controls, and whether a job is running.
     static LIVE: RefCell<Vec<(Control, Arc<AtomicBool>)>> = const { RefCell::new(Vec::new()) };
-    /// The controls of ended calls whose rows a query has yet to read.
-    static ENDED: RefCell<Vec<Control>> = const { RefCell::new(Vec::new()) };
+    /// The budgets of ended calls whose rows a query has yet to read.
+    static ENDED: RefCell<Vec<Budget>> = const { RefCell::new(Vec::new()) };
     static HAS_EXIT_HOOK: Cell<bool> = const { Cell::new(false) };
 }
 
@@ -55,16 +55,28 @@ impl Threads {
             unsafe { pg_sys::on_shmem_exit(Some(stop_all), pg_sys::Datum::null()) };
             HAS_EXIT_HOOK.set(true);
         }
-        let mut threads = Threads { pool: None, handles: Vec::new(), busy: Arc::default() };
+        let mut threads = Threads {
+            pool: None,
+            handles: Vec::new(),
+            busy: Arc::default(),
+        };
         LIVE.with_borrow_mut(|live| live.push((control.clone(), threads.busy.clone())));
         let builder = ThreadPoolBuilder::new().num_threads(count).spawn_handler(|worker| {
-            threads.handles.push(std::thread::Builder::new().name("pg_closeness".into()).spawn(|| worker.run())?);
+            threads.handles.push(
+                std::thread::Builder::new()
+                    .name("pg_closeness".into())
+                    .spawn(|| worker.run())?,
+            );
             Ok(())
         });
         let pool = with_signals_blocked(|| builder.build()).map_err(|error| {
             let hint = "Lower pg_closeness.threads, or raise the server's limits on threads and memory.";
-            Failure::new(Code::ERRCODE_INSUFFICIENT_RESOURCES, "could not start worker threads", hint)
-                .detail(error.to_string())
+            Failure::new(
+                Code::ERRCODE_INSUFFICIENT_RESOURCES,
+                "could not start worker threads",
+                hint,
+            )
+            .detail(error.to_string())
         })?;
         threads.pool = Some(pool);
         Ok(threads)
@@ -90,9 +102,9 @@ impl Drop for Threads {
         ENDED.with_borrow_mut(|ended| {
             LIVE.with_borrow_mut(|live| {
                 let own = live.extract_if(.., |(_, busy)| Arc::ptr_eq(busy, &self.busy));
-                ended.extend(own.map(|(control, _)| control));
+                ended.extend(own.map(|(control, _)| control.budget().clone()));
             });
-            ended.retain(Control::holds_memory);
+            ended.retain(|budget| budget.used() > 0);
         });
     }
 }
@@ -106,7 +118,8 @@ fn with_signals_blocked<T>(start_threads: impl FnOnce() -> T) -> T {
             unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &self.0, std::ptr::null_mut()) };
         }
     }
-    let (mut all, mut previous) = (MaybeUninit::zeroed(), MaybeUninit::zeroed());
+    let mut all = MaybeUninit::zeroed();
+    let mut previous = MaybeUninit::zeroed();
     // SAFETY: each set is written before it is read.
     let _restore = unsafe {
         libc::sigfillset(all.as_mut_ptr());
@@ -126,7 +139,11 @@ unsafe extern "C-unwind" fn stop_all(_: c_int, _: pg_sys::Datum) {
         while live.iter().any(|(_, busy)| busy.load(Ordering::Acquire)) {
             std::thread::sleep(Duration::from_millis(1));
         }
-        live.iter().for_each(|(control, _)| control.leave_pool());
+        live.iter().for_each(|(control, _)| control.budget().leave_pool());
     });
-    let _ = ENDED.try_with(|ended| ended.try_borrow().map(|ended| ended.iter().for_each(Control::leave_pool)));
+    let _ = ENDED.try_with(|ended| {
+        ended
+            .try_borrow()
+            .map(|ended| ended.iter().for_each(Budget::leave_pool))
+    });
 }

@@ -5,7 +5,7 @@ use std::cell::{Cell, RefCell};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
 
-use closeness_engine::{Control, Error, Phase};
+use closeness_engine::{Budget, Control, Error, Phase};
 
 use super::errors::{size, with_enough};
 use super::last_call::{Report, remember};
@@ -83,15 +83,39 @@ impl Workers {
     /// Runs the body of a SQL function.
     pub fn serve<T>(function: String, body: impl FnOnce(&Workers) -> Result<T>) -> Result<T> {
         let total = settings::max_total_memory();
-        let control = Control::in_pool(settings::max_memory().min(total), shared::pool(), total);
+        let control = Control::new(Budget::in_pool(
+            settings::max_memory().min(total),
+            shared::pool(),
+            total,
+        ));
         let threads = Threads::start(&control, settings::threads())?;
-        let (reporter, report) = (Reporter::new().into(), Report { function, ..Report::default() }.into());
-        let workers = Workers { control, threads, reporter, report, enough: Cell::new(None) };
+        let reporter = Reporter::new().into();
+        let report = Report {
+            function,
+            ..Report::default()
+        }
+        .into();
+        let workers = Workers {
+            control,
+            threads,
+            reporter,
+            report,
+            enough: Cell::new(None),
+        };
         let value = body(&workers).map_err(|failure| with_enough(failure, workers.enough.get()))?;
         let report = workers.report();
-        let phases = Phase::ALL
-            .map(|phase| format!("{} {:.1} ms", phase.name(), report.phases[phase as usize].as_secs_f64() * 1e3));
-        debug(format!("pg_closeness: {}, peak memory {}", phases.join(", "), size(report.peak_bytes)));
+        let phases = Phase::ALL.map(|phase| {
+            format!(
+                "{} {:.1} ms",
+                phase.name(),
+                report.phases[phase as usize].as_secs_f64() * 1e3
+            )
+        });
+        debug(format!(
+            "pg_closeness: {}, peak memory {}",
+            phases.join(", "),
+            size(report.peak_bytes)
+        ));
         remember(report);
         Ok(value)
     }
@@ -106,11 +130,15 @@ impl Workers {
 
     /// The call so far.
     pub fn report(&self) -> Report {
-        let (control, phases) = (&self.control, Phase::ALL.map(|phase| self.control.time_in(phase)));
+        let control = &self.control;
+        let phases = Phase::ALL.map(|phase| self.control.time_in(phase));
+        let trace = control.trace();
         Report {
-            method: (!phases[Phase::Search as usize].is_zero()).then(|| control.method()),
+            method: (!phases[Phase::Search as usize].is_zero()).then(|| trace.method.unwrap_or("exact")),
+            is_top_settled: control.is_top_settled(),
+            trace,
             searches: control.searches(),
-            peak_bytes: control.peak_memory(),
+            peak_bytes: control.budget().peak(),
             phases,
             ..self.report.borrow().clone()
         }
@@ -142,9 +170,15 @@ impl Workers {
         job: impl FnOnce(Mailbox<In, Out>) -> closeness_engine::Result<T> + Send,
         serve: impl FnOnce(&Line<In, Out>) -> Result<()>,
     ) -> Result<T> {
-        let ((to_job, incoming), (outgoing, from_job), (to_backend, outcome)) =
-            (mpsc::channel(), mpsc::channel(), mpsc::channel());
-        let (mailbox, busy) = (Mailbox { control: self.control.clone(), incoming, outgoing }, self.threads.busy());
+        let (to_job, incoming) = mpsc::channel();
+        let (outgoing, from_job) = mpsc::channel();
+        let (to_backend, outcome) = mpsc::channel();
+        let mailbox = Mailbox {
+            control: self.control.clone(),
+            incoming,
+            outgoing,
+        };
+        let busy = self.threads.busy();
         // The scope waits for the job, also when an error or a cancel unwinds through it.
         let (served, outcome) = self.threads.pool().in_place_scope(|scope| {
             let mut guard = StopUnlessDone(Some(&self.control));
@@ -152,7 +186,11 @@ impl Workers {
                 let _busy = busy;
                 let _ = to_backend.send(job(mailbox));
             });
-            let served = serve(&Line { workers: self, outgoing: to_job, incoming: from_job });
+            let served = serve(&Line {
+                workers: self,
+                outgoing: to_job,
+                incoming: from_job,
+            });
             if served.is_err() {
                 self.control.stop();
             }

@@ -17,7 +17,11 @@ use crate::postgres::catalog::{QualifiedName, Relation, comment_on_trigger};
 use crate::postgres::text::literal;
 use crate::postgres::{Code, Failure, Result, locks, sql};
 
-export!(closeness_internal_adopt, pg_finfo_closeness_internal_adopt, check_restored);
+export!(
+    closeness_internal_adopt,
+    pg_finfo_closeness_internal_adopt,
+    check_restored
+);
 
 const TRIGGER: &str = "closeness_definition";
 /// The id follows this at once, so that the catalog can be searched for it without reading JSON.
@@ -52,7 +56,10 @@ impl Entry {
             definition: Value,
         }
         let Parts { definition } = serde_json::from_str(argument).ok()?;
-        Some(Entry { id: id_in(argument)?.into(), definition: definition.to_string() })
+        Some(Entry {
+            id: id_in(argument)?.into(),
+            definition: definition.to_string(),
+        })
     }
 
     fn argument(&self) -> String {
@@ -63,7 +70,9 @@ impl Entry {
 /// The id that an argument starts with, whatever follows it.
 fn id_in(argument: &str) -> Option<&str> {
     let id = argument.strip_prefix(BEFORE_ID)?.get(..Hyphenated::LENGTH)?;
-    Uuid::try_parse(id).is_ok_and(|uuid| uuid.to_string() == id).then_some(id)
+    Uuid::try_parse(id)
+        .is_ok_and(|uuid| uuid.to_string() == id)
+        .then_some(id)
 }
 
 /// The entry that the table has now. It takes no lock, and gives none for a table of another role.
@@ -113,7 +122,11 @@ pub fn require_visible(table: &Relation) -> Result<()> {
         return Ok(());
     }
     let message = format!("{} was refreshed after this snapshot was taken", table.name);
-    Err(Failure::new(Code::ERRCODE_T_R_SERIALIZATION_FAILURE, message, "Run the transaction again."))
+    Err(Failure::new(
+        Code::ERRCODE_T_R_SERIALIZATION_FAILURE,
+        message,
+        "Run the transaction again.",
+    ))
 }
 
 /// An event trigger calls this when a carrier is made or commented on, as a restore does.
@@ -147,10 +160,21 @@ fn keep_id_unique(table: Oid) -> Result<()> {
         Some(id) => is_id_of_another(table, id)?,
         None => false,
     };
-    let no_definition = || Ok(format!("the trigger {TRIGGER} on {} holds no definition", QualifiedName::of(table)?));
+    let no_definition = || {
+        Ok(format!(
+            "the trigger {TRIGGER} on {} holds no definition",
+            QualifiedName::of(table)?
+        ))
+    };
     let hint = "If that is a result table, state its definition with closeness_replace.";
     match read(table)? {
-        Some(entry) if is_taken => attach(table, &Entry { id: Entry::new_id()?, ..entry }),
+        Some(entry) if is_taken => attach(
+            table,
+            &Entry {
+                id: Entry::new_id()?,
+                ..entry
+            },
+        ),
         Some(_) => Ok(()),
         None if is_taken => Err(Failure::new(Code::ERRCODE_DUPLICATE_OBJECT, no_definition()?, hint)
             .detail("It bears the id of another result table.")),

@@ -47,11 +47,17 @@ impl Changes {
 
     /// Unless `in_place`, a changed row is deleted and inserted again, which is quicker.
     pub fn find(workers: &Workers, table: &Relation, computed: &Computed, in_place: bool) -> Result<Self> {
-        let (mut changes, keys, names) =
-            (Self::none(table, computed)?, computed.key_columns(), computed.written_columns());
-        let columns: Vec<_> = keys.iter().chain(&names).map(|name| column(table, name)).collect::<Result<_>>()?;
+        let mut changes = Self::none(table, computed)?;
+        let keys = computed.key_columns();
+        let names = computed.written_columns();
+        let columns: Vec<_> = keys
+            .iter()
+            .chain(&names)
+            .map(|name| column(table, name))
+            .collect::<Result<_>>()?;
         let mut stays = Buffer::<u8>::zeroed(workers.control(), computed.len())?;
-        let (query, mut replaced) = (Query::of_relation(table, &columns, true)?, 0);
+        let query = Query::of_relation(table, &columns, true)?;
+        let mut replaced = 0;
         let mut compare = |row: &Row| {
             changes.rows_before += 1;
             if (changes.rows_before as usize).is_multiple_of(ROWS_PER_TICK) {
@@ -64,7 +70,9 @@ impl Changes {
             let mut cells: Cells = key.iter().copied().map(Cell::Value).collect();
             let found = computed.find(&key);
             let is_current = |new| {
-                (0..).zip(computed.cells(new)).all(|(at, cell)| is_same(row.get(keys.len() + at), cell, names[at]))
+                (0..)
+                    .zip(computed.cells(new))
+                    .all(|(at, cell)| is_same(row.get(keys.len() + at), cell, names[at]))
             };
             match found {
                 Some(new) if is_current(new) => stays[new] = 1,
@@ -92,16 +100,30 @@ impl Changes {
     }
 
     pub fn discard(self) {
-        [self.gone, self.changed, self.added].into_iter().for_each(Rows::discard);
+        [self.gone, self.changed, self.added]
+            .into_iter()
+            .for_each(Rows::discard);
     }
 
     fn none(table: &Relation, computed: &Computed) -> Result<Self> {
         let keys = computed.key_columns();
-        let stored = keys.iter().map(|&name| Ok((name, column(table, name)?.of.oid))).collect::<Result<Vec<_>>>()?;
-        let new = keys.iter().copied().zip(keys::types_to_insert(table, computed)?.into_iter().map(|of| of.oid));
+        let stored = keys
+            .iter()
+            .map(|&name| Ok((name, column(table, name)?.of.oid)))
+            .collect::<Result<Vec<_>>>()?;
+        let new = keys
+            .iter()
+            .copied()
+            .zip(keys::types_to_insert(table, computed)?.into_iter().map(|of| of.oid));
         let with_values = |keys: Vec<(&str, Oid)>| {
-            let values = computed.fields.iter().map(|field| (field.name(), pg_sys::FLOAT8OID));
-            Rows::with_columns(&keys.into_iter().chain([("rank", pg_sys::INT8OID)]).chain(values).collect::<Vec<_>>())
+            let values = computed.columns.iter().map(|column| (column.name, pg_sys::FLOAT8OID));
+            Rows::with_columns(
+                &keys
+                    .into_iter()
+                    .chain([("rank", pg_sys::INT8OID)])
+                    .chain(values)
+                    .collect::<Vec<_>>(),
+            )
         };
         Ok(Changes {
             gone: Rows::with_columns(&stored),
@@ -126,7 +148,9 @@ impl Changes {
                 workers.tick();
             }
             let key = keys.iter().zip(&types).zip(computed.key_of(row));
-            let cells = key.map(|(((_, ids), of), place)| ids.cell_as(place, of)).chain(computed.cells(row));
+            let cells = key
+                .map(|(((_, ids), of), place)| ids.cell_as(place, of))
+                .chain(computed.cells(row));
             let cells: Cells = scratch.within(|| cells.collect());
             self.added.push(&cells);
             scratch.reset();
@@ -136,7 +160,11 @@ impl Changes {
 }
 
 fn is_same(stored: Option<Value>, new: Cell, column: &str) -> bool {
-    let rounding = if column == "rel_error" { ROUNDING_OF_ERRORS } else { ROUNDING };
+    let rounding = if column == "rel_error" {
+        ROUNDING_OF_ERRORS
+    } else {
+        ROUNDING
+    };
     match (stored.map(Value::content), new) {
         (None, Cell::Null) => true,
         (Some(Content::Integer(stored)), Cell::Integer(new)) => stored == new,

@@ -2,9 +2,8 @@
 
 use closeness_engine::{Buffer, estimate};
 
-use crate::functions::measure::MeasureArguments;
-use crate::functions::scores::{Field, Scores};
 use crate::input::{Ids, Names};
+use crate::measures::{Column, MeasureArguments, Values};
 use crate::postgres::Result;
 use crate::postgres::rows::Cell;
 use crate::postgres::values::Value;
@@ -15,17 +14,25 @@ const TILE: usize = 1 << 15;
 
 pub struct Computed {
     pub measure: String,
-    pub fields: &'static [Field],
+    pub columns: &'static [Column],
     names: Names,
-    scores: Scores,
+    values: Values,
     ranks: Buffer<u32>,
 }
 
 impl Computed {
-    pub fn new(workers: &Workers, arguments: &MeasureArguments, names: Names, scores: Scores) -> Result<Self> {
-        let (control, closeness) = (workers.control(), |node| scores.get(node, Field::Closeness).unwrap_or(0.0));
-        let ranks = names.with_starts(|starts| workers.run(|| estimate::ranks(control, starts, closeness)))?;
-        Ok(Computed { measure: arguments.measure.clone(), fields: arguments.fields()?, names, scores, ranks })
+    pub fn new(workers: &Workers, arguments: &MeasureArguments, names: Names, values: Values) -> Result<Self> {
+        let control = workers.control();
+        let columns = arguments.columns()?;
+        let score = |node| values.get(node, &columns[0]);
+        let ranks = names.with_starts(|starts| workers.run(|| estimate::ranks(control, starts, score)))?;
+        Ok(Computed {
+            measure: arguments.measure.clone(),
+            columns,
+            names,
+            values,
+            ranks,
+        })
     }
 
     pub fn len(&self) -> usize {
@@ -35,7 +42,9 @@ impl Computed {
     /// The wanted rows in tiles of near keys and near ranks, so that inserting them keeps both indexes in the cache.
     pub fn in_tiles(&self, is_wanted: impl Fn(usize) -> bool) -> impl Iterator<Item = usize> {
         (0..self.len()).step_by(TILE).flat_map(move |first| {
-            let mut rows: Vec<_> = (first..self.len().min(first + TILE)).filter(|&row| is_wanted(row)).collect();
+            let mut rows: Vec<_> = (first..self.len().min(first + TILE))
+                .filter(|&row| is_wanted(row))
+                .collect();
             rows.sort_by_key(|&row| self.ranks[row] as usize / TILE);
             rows
         })
@@ -43,7 +52,12 @@ impl Computed {
 
     /// The columns of the key, with their ids.
     pub fn keys(&self) -> Vec<(&'static str, &Ids)> {
-        self.names.parts.iter().map(|(ids, _)| ("part", ids)).chain([("node", &self.names.ids)]).collect()
+        self.names
+            .parts
+            .iter()
+            .map(|(ids, _)| ("part", ids))
+            .chain([("node", &self.names.ids)])
+            .collect()
     }
 
     pub fn key_columns(&self) -> Vec<&'static str> {
@@ -52,24 +66,33 @@ impl Computed {
 
     /// The row's place among the ids of the node, and before that of the part if there is one.
     pub fn key_of(&self, row: usize) -> [usize; 2] {
-        self.names.parts.as_ref().map_or([row; 2], |(_, parts)| [parts.part_of(row), parts.ids[row] as usize])
+        self.names
+            .parts
+            .as_ref()
+            .map_or([row; 2], |(_, parts)| [parts.part_of(row), parts.ids[row] as usize])
     }
 
     /// The row with this key. A value that is no id any more belongs to none.
     pub fn find(&self, key: &[Value]) -> Option<usize> {
         let node = self.names.ids.find(*key.last()?).ok()??;
-        let Some((ids, parts)) = &self.names.parts else { return Some(node as usize) };
+        let Some((ids, parts)) = &self.names.parts else {
+            return Some(node as usize);
+        };
         parts.find(ids.find(key[0]).ok()??, node).map(|row| row as usize)
     }
 
     /// The columns beside the key.
     pub fn written_columns(&self) -> Vec<&'static str> {
-        ["rank"].into_iter().chain(self.fields.iter().map(|field| field.name())).collect()
+        ["rank"]
+            .into_iter()
+            .chain(self.columns.iter().map(|column| column.name))
+            .collect()
     }
 
     /// One for each of [`Computed::written_columns`].
     pub fn cells<'a>(&self, row: usize) -> impl Iterator<Item = Cell<'a>> {
-        let values = self.fields.iter().map(move |&field| self.scores.get(row, field).into());
-        [Cell::Integer(self.ranks[row].into())].into_iter().chain(values)
+        [Cell::Integer(self.ranks[row].into())]
+            .into_iter()
+            .chain(self.values.cells(row, self.columns))
     }
 }

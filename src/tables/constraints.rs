@@ -21,7 +21,13 @@ pub fn as_table_owner<T>(table: &Relation, deletes: bool, write: impl FnOnce() -
     // The constraints of other tables are not locked, and may have been dropped meanwhile.
     let remaining = deferrable_constraints(table, deletes)?;
     let was_set = |constraint: &&Deferrable| constraints.iter().any(|set| set.name == constraint.name);
-    set_mode(remaining.iter().filter(was_set).filter(|constraint| constraint.is_declared_deferred), "DEFERRED")?;
+    set_mode(
+        remaining
+            .iter()
+            .filter(was_set)
+            .filter(|constraint| constraint.is_declared_deferred),
+        "DEFERRED",
+    )?;
     Ok(value)
 }
 
@@ -48,11 +54,16 @@ fn deferrable_constraints(table: &Relation, deletes: bool) -> Result<Vec<Deferra
     )?;
     let mut wanted = Vec::new();
     for row in sql::run(&by_name, &[&sql::oid(table.oid)])? {
-        let [Some(name), Some(is_deferred), Some(is_own), Some(tables)] = &row[..] else { continue };
+        let [Some(name), Some(is_deferred), Some(is_own), Some(tables)] = &row[..] else {
+            continue;
+        };
         // The checks that the caller's own statements have put off must stay put off.
         let is_idle = || !tables.split(' ').map(sql::parse_oid).any(has_pending_triggers);
         if is_own == "t" || (may_write_elsewhere && is_deferred == "t" && is_idle()) {
-            wanted.push(Deferrable { name: name.clone(), is_declared_deferred: is_deferred == "t" });
+            wanted.push(Deferrable {
+                name: name.clone(),
+                is_declared_deferred: is_deferred == "t",
+            });
         }
     }
     Ok(wanted)
@@ -60,12 +71,19 @@ fn deferrable_constraints(table: &Relation, deletes: bool) -> Result<Vec<Deferra
 
 fn set_mode<'a>(constraints: impl Iterator<Item = &'a Deferrable>, mode: &str) -> Result<()> {
     let names: Vec<_> = constraints.map(|constraint| constraint.name.as_str()).collect();
-    if names.is_empty() { Ok(()) } else { sql::define(&format!("SET CONSTRAINTS {} {mode}", names.join(", "))) }
+    if names.is_empty() {
+        Ok(())
+    } else {
+        sql::define(&format!("SET CONSTRAINTS {} {mode}", names.join(", ")))
+    }
 }
 
 /// The name of a table that has a foreign key to this one.
 pub fn referring_table(table: &Relation) -> Result<Option<String>> {
-    sql::value("SELECT conrelid::regclass FROM pg_constraint WHERE confrelid = $1::oid", &[&sql::oid(table.oid)])
+    sql::value(
+        "SELECT conrelid::regclass FROM pg_constraint WHERE confrelid = $1::oid",
+        &[&sql::oid(table.oid)],
+    )
 }
 
 /// Whether an index, which is checked row by row, may keep two rows from swapping their ranks.

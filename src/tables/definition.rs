@@ -3,8 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::computed::Computed;
-use crate::functions::measure::MeasureArguments;
+use crate::functions::scores;
 use crate::input::{Detected, Input};
+use crate::measures::MeasureArguments;
 use crate::postgres::call::Call;
 use crate::postgres::catalog::{QualifiedName, is_temporary};
 use crate::postgres::session::{resolved_search_path, with_settings};
@@ -26,14 +27,25 @@ pub struct Definition {
 
 impl Definition {
     pub fn of(call: &Call) -> Result<Self> {
-        Ok(Definition { arguments: MeasureArguments::of(call)?, search_path: resolved_search_path(), detected: None })
+        Ok(Definition {
+            arguments: MeasureArguments::of(call)?,
+            search_path: resolved_search_path(),
+            detected: None,
+        })
     }
 
     /// It sees what was committed while the refresh waited for its turn. It keeps the columns that it has read.
     pub fn compute(&mut self, workers: &Workers) -> Result<Computed> {
-        let (input, recipe) = self.arguments.check()?;
-        let input = Input { detected: self.detected.take(), ..input };
-        let load = || snapshot::with_new(Commits::AsIsolated, || input.load(workers, recipe.work()));
+        let (input, measure) = self.arguments.check()?;
+        let input = Input {
+            detected: self.detected.take(),
+            ..input
+        };
+        let load = || {
+            snapshot::with_new(Commits::AsIsolated, || {
+                input.load(workers, measure.work(input.direction))
+            })
+        };
         let loaded = with_settings(&[("search_path", &self.search_path)], load)?;
         if let Some(&temporary) = loaded.inputs.iter().find(|&&relation| is_temporary(relation)) {
             let name = QualifiedName::of(temporary)?.name;
@@ -42,7 +54,7 @@ impl Definition {
             return Err(Failure::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message, hint));
         }
         self.detected = Some(loaded.detected.clone());
-        let (names, scores) = recipe.run(workers, &input, loaded, self.arguments.seed())?;
-        Computed::new(workers, &self.arguments, names, scores)
+        let (names, values) = scores::compute(workers, &*measure, &input, loaded, self.arguments.seed())?;
+        Computed::new(workers, &self.arguments, names, values)
     }
 }

@@ -12,7 +12,11 @@ use crate::postgres::{Code, Failure, Result, text};
 pub fn column<'a>(table: &'a Relation, name: &str) -> Result<&'a Column> {
     table.column(name).ok_or_else(|| {
         let message = format!("{} has no column \"{name}\"", table.name);
-        Failure::new(Code::ERRCODE_UNDEFINED_COLUMN, message, "Give that column its name again, or add it.")
+        Failure::new(
+            Code::ERRCODE_UNDEFINED_COLUMN,
+            message,
+            "Give that column its name again, or add it.",
+        )
     })
 }
 
@@ -27,7 +31,8 @@ pub fn misfit(stored: Type, ids: &Ids) -> Option<u32> {
     if (stored.oid, stored.modifier) == (ids.id_type.oid, ids.id_type.modifier) {
         return None;
     }
-    let (range, longest) = (integer_range(stored), longest_text(stored));
+    let range = integer_range(stored);
+    let longest = longest_text(stored);
     let fits = |number: Cell, spelling: Cell| match (number, spelling, &range, longest) {
         (Cell::Integer(id), _, Some(range), _) => range.contains(&id),
         (_, Cell::Text(bytes), _, Some(longest)) => bytes.len() <= longest || text::length(bytes) <= longest,
@@ -55,7 +60,8 @@ fn integer_range(of: Type) -> Option<std::ops::RangeInclusive<i64>> {
 }
 
 fn longest_text(of: Type) -> Option<usize> {
-    of.declared_size().filter(|_| matches!(of.storage, Storage::Text | Storage::PaddedText))
+    of.declared_size()
+        .filter(|_| matches!(of.storage, Storage::Text | Storage::PaddedText))
 }
 
 /// The types in which new keys are handed to the insert. The last step to the column's own type is

@@ -69,7 +69,8 @@ fn place(call: &Call) -> Result<Place> {
 }
 
 fn create_at(call: &Call, place: &Place) -> Result<Datum> {
-    let (registry, mut definition) = (Registry::of(call)?, Definition::of(call)?);
+    let registry = Registry::of(call)?;
+    let mut definition = Definition::of(call)?;
     Workers::serve(call.function_name(), |workers| {
         let computed = as_role(current_role(), || definition.compute(workers))?;
         let table = shape::create(place, &computed)?;
@@ -86,7 +87,11 @@ fn redefine(call: &Call, table: Oid) -> Result<Datum> {
     let entry = registry.find(&table)?;
     if entry.is_none() && !shape::is_ours(&table)? {
         let message = format!("{} exists, and is not a result table", table.name);
-        return Err(Failure::new(Code::ERRCODE_WRONG_OBJECT_TYPE, message, "Choose another name, or drop it first."));
+        return Err(Failure::new(
+            Code::ERRCODE_WRONG_OBJECT_TYPE,
+            message,
+            "Choose another name, or drop it first.",
+        ));
     }
     let old = entry.and_then(|entry| entry.definition(&table).ok());
     let reshaping = Reshaping::new(&table, old.as_ref().map(|old| &old.arguments), &definition.arguments)?;

@@ -21,10 +21,12 @@ impl OldRegistry<'_> {
     /// Under a fixed snapshot, it fails if another refresh has committed since.
     pub fn find(&self, table: &Relation) -> Result<Option<Entry>> {
         let select = |name: &_| format!("SELECT id, definition FROM {name} WHERE result = $1::oid FOR UPDATE");
-        Ok(match <[_; 2]>::try_from(self.run(select, &[&sql::oid(table.oid)])?.concat()) {
-            Ok([Some(id), Some(definition)]) => Some(Entry { id, definition }),
-            _ => None,
-        })
+        Ok(
+            match <[_; 2]>::try_from(self.run(select, &[&sql::oid(table.oid)])?.concat()) {
+                Ok([Some(id), Some(definition)]) => Some(Entry { id, definition }),
+                _ => None,
+            },
+        )
     }
 
     pub fn store(&self, table: &Relation, entry: &Entry) -> Result<()> {
@@ -34,13 +36,17 @@ impl OldRegistry<'_> {
                 ON CONFLICT (result) DO UPDATE SET definition = excluded.definition"
             )
         };
-        self.run(upsert, &[&sql::oid(table.oid), &entry.id, &entry.definition]).map(drop)
+        self.run(upsert, &[&sql::oid(table.oid), &entry.id, &entry.definition])
+            .map(drop)
     }
 
     /// `state` is an object, whose keys are those columns that this version has, and maybe more.
     pub fn note_refresh(&self, table: &Relation, state: &Value) -> Result<()> {
         let names = self.0.columns.iter().map(|column| column.name.as_str());
-        let columns = names.filter(|name| state.get(name).is_some()).collect::<Vec<_>>().join(", ");
+        let columns = names
+            .filter(|name| state.get(name).is_some())
+            .collect::<Vec<_>>()
+            .join(", ");
         let update = |name: &_| {
             format!(
                 "UPDATE {name} AS entry SET ({columns}) = (SELECT {columns} FROM jsonb_populate_record(entry, $2::jsonb))
@@ -51,6 +57,8 @@ impl OldRegistry<'_> {
     }
 
     fn run(&self, statement: impl FnOnce(&QualifiedName) -> String, parameters: &[&str]) -> Result<Answer> {
-        as_role(self.0.owner, || sql::with_safe_path(|| sql::on_table(self.0.oid, statement, parameters, None)))
+        as_role(self.0.owner, || {
+            sql::with_safe_path(|| sql::on_table(self.0.oid, statement, parameters, None))
+        })
     }
 }

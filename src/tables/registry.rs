@@ -32,15 +32,26 @@ pub fn open_owned(table: Oid) -> Result<Relation> {
         return Ok(table);
     }
     let hint = "Only its owner may refresh, replace or schedule a result table. If this is a scheduled job, have the owner run closeness_schedule again.";
-    Err(Failure::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, format!("must be owner of {}", table.name), hint))
+    Err(Failure::new(
+        Code::ERRCODE_INSUFFICIENT_PRIVILEGE,
+        format!("must be owner of {}", table.name),
+        hint,
+    ))
 }
 
 impl Registry {
     pub fn of(call: &Call) -> Result<Self> {
-        let place = Place { schema: call.schema(), name: "closeness_definitions".into() };
+        let place = Place {
+            schema: call.schema(),
+            name: "closeness_definitions".into(),
+        };
         let missing = || {
             let message = format!("{} does not exist", place.qualified_name());
-            Failure::new(Code::ERRCODE_UNDEFINED_TABLE, message, "Give that relation of the extension its name back.")
+            Failure::new(
+                Code::ERRCODE_UNDEFINED_TABLE,
+                message,
+                "Give that relation of the extension its name back.",
+            )
         };
         Relation::open_argument(place.relation().ok_or_else(missing)?).map(Registry)
     }
@@ -73,7 +84,10 @@ impl Registry {
 
     pub fn store(&self, table: &Relation, definition: &Definition) -> Result<()> {
         let id = self.find(table)?.map_or_else(Entry::new_id, |entry| Ok(entry.id))?;
-        let entry = Entry { id, definition: serde_json::to_string(definition).expect("a definition is plain data") };
+        let entry = Entry {
+            id,
+            definition: serde_json::to_string(definition).expect("a definition is plain data"),
+        };
         if self.old().is_none_or(|old| old.has_carriers()) {
             carrier::attach(table.oid, &entry)?;
         }

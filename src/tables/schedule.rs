@@ -34,9 +34,15 @@ enum Cron {
 
 fn schedule(call: &Call) -> Result<Datum> {
     require_writable("closeness_schedule()");
-    let (job, schedule) = (Job::of(call)?, call.required("schedule", Call::text)?);
-    let unavailable =
-        |message: &str, hint: String| Err(Failure::new(Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, message, hint));
+    let job = Job::of(call)?;
+    let schedule = call.required("schedule", Call::text)?;
+    let unavailable = |message: &str, hint: String| {
+        Err(Failure::new(
+            Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+            message,
+            hint,
+        ))
+    };
     match Cron::locate()? {
         Cron::Here => job.replace(&schedule),
         Cron::NotCreated => unavailable(
@@ -44,8 +50,9 @@ fn schedule(call: &Call) -> Result<Datum> {
             "As a superuser, run: CREATE EXTENSION pg_cron;".into(),
         ),
         Cron::InDatabase { theirs, ours, role } => {
-            let arguments =
-                [&job.name(), &schedule, &job.command(), &ours, &role].map(|argument| literal(argument)).join(", ");
+            let arguments = [&job.name(), &schedule, &job.command(), &ours, &role]
+                .map(|argument| literal(argument))
+                .join(", ");
             let hint = format!(
                 "As a superuser in the database {}, run: SELECT cron.schedule_in_database({arguments});",
                 identifier(&theirs)
@@ -76,15 +83,25 @@ fn unschedule(call: &Call) -> Result<Datum> {
                 identifier(&theirs),
                 literal(&job.name())
             );
-            Err(Failure::new(Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, "pg_cron lives in another database", hint))
+            Err(Failure::new(
+                Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
+                "pg_cron lives in another database",
+                hint,
+            ))
         }
     }
 }
 
 /// pg_cron shows a role only its own jobs, but any member of the table's owner may have scheduled this one.
 fn show_job(call: &Call) -> Result<Datum> {
-    const TYPES: [pg_sys::Oid; 6] =
-        [pg_sys::INT8OID, pg_sys::TEXTOID, pg_sys::BOOLOID, pg_sys::TIMESTAMPTZOID, pg_sys::TEXTOID, pg_sys::TEXTOID];
+    const TYPES: [pg_sys::Oid; 6] = [
+        pg_sys::INT8OID,
+        pg_sys::TEXTOID,
+        pg_sys::BOOLOID,
+        pg_sys::TIMESTAMPTZOID,
+        pg_sys::TEXTOID,
+        pg_sys::TEXTOID,
+    ];
     let latest =
         "SELECT job.jobid, job.schedule, job.active, to_jsonb(run.start_time) #>> '{}', run.status, run.return_message
         FROM cron.job LEFT JOIN LATERAL (
@@ -92,9 +109,16 @@ fn show_job(call: &Call) -> Result<Datum> {
         ) AS run ON true
         WHERE job.jobname = $1 AND job.database = current_database() ORDER BY job.jobid DESC LIMIT 1";
     call.return_rows(|rows| {
-        let Some(table) = call.oid("result").filter(|_| locks::keep_extension("pg_cron")) else { return Ok(()) };
-        let Some(entry) = carrier::read(table)? else { return Ok(()) };
-        let job = Job { registry: Registry::of(call)?, id: entry.id };
+        let Some(table) = call.oid("result").filter(|_| locks::keep_extension("pg_cron")) else {
+            return Ok(());
+        };
+        let Some(entry) = carrier::read(table)? else {
+            return Ok(());
+        };
+        let job = Job {
+            registry: Registry::of(call)?,
+            id: entry.id,
+        };
         let types = TYPES.map(Type::plain);
         for row in job.registry.as_extension_owner(|| sql::run(latest, &[&job.name()]))? {
             let cells = row.iter().zip(&types).map(|(value, of)| match value {
@@ -116,9 +140,11 @@ impl Cron {
         let is_loaded = setting("shared_preload_libraries").is_some_and(|libraries| libraries.contains("pg_cron"));
         Ok(match setting("cron.database_name").filter(|_| is_loaded) {
             Some(theirs) if theirs == ours => Cron::NotCreated,
-            Some(theirs) => {
-                Cron::InDatabase { theirs, ours, role: sql::value("SELECT current_user", &[])?.unwrap_or_default() }
-            }
+            Some(theirs) => Cron::InDatabase {
+                theirs,
+                ours,
+                role: sql::value("SELECT current_user", &[])?.unwrap_or_default(),
+            },
             None => Cron::Missing,
         })
     }
@@ -138,7 +164,8 @@ impl Job {
 
     /// It finds the table by id, so a rename does not break it, and fails if the table is not its role's any more.
     fn command(&self) -> String {
-        let (table, id) = (self.registry.name(), literal(&self.id));
+        let table = self.registry.name();
+        let id = literal(&self.id);
         format!(
             "SELECT {}.closeness_refresh((SELECT result FROM {table} WHERE id OPERATOR(pg_catalog.=) {id}))",
             identifier(&table.schema)
@@ -147,23 +174,40 @@ impl Job {
 
     /// The job logs in as the caller, who therefore needs pg_cron's own permission.
     fn replace(&self, schedule: &str) -> Result<Datum> {
-        if let Some(role) = sql::value("SELECT current_user WHERE NOT has_schema_privilege('cron', 'USAGE')", &[])? {
-            let hint = format!("As a superuser, run: GRANT USAGE ON SCHEMA cron TO {};", identifier(&role));
-            return Err(Failure::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, "permission denied to use pg_cron", hint));
+        if let Some(role) = sql::value(
+            "SELECT current_user WHERE NOT has_schema_privilege('cron', 'USAGE')",
+            &[],
+        )? {
+            let hint = format!(
+                "As a superuser, run: GRANT USAGE ON SCHEMA cron TO {};",
+                identifier(&role)
+            );
+            return Err(Failure::new(
+                Code::ERRCODE_INSUFFICIENT_PRIVILEGE,
+                "permission denied to use pg_cron",
+                hint,
+            ));
         }
-        if let Some(role) =
-            sql::value("SELECT rolname FROM pg_roles WHERE rolname = current_user AND NOT rolcanlogin", &[])?
-        {
+        if let Some(role) = sql::value(
+            "SELECT rolname FROM pg_roles WHERE rolname = current_user AND NOT rolcanlogin",
+            &[],
+        )? {
             let message = format!("pg_cron cannot log in as {}", identifier(&role));
             let hint = "Schedule as a member of that role that can log in.";
             return Err(Failure::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, message, hint));
         }
-        let job = sql::value("SELECT cron.schedule($1, $2, $3)", &[&self.name(), schedule, &self.command()])?
-            .expect("pg_cron returns the job's id");
+        let job = sql::value(
+            "SELECT cron.schedule($1, $2, $3)",
+            &[&self.name(), schedule, &self.command()],
+        )?
+        .expect("pg_cron returns the job's id");
         self.remove_except(&job)?;
         // pg_cron leaves a job that it replaces inactive.
         self.registry.as_extension_owner(|| {
-            sql::run("UPDATE cron.job SET active = true WHERE jobid = $1::bigint AND NOT active", &[&job])
+            sql::run(
+                "UPDATE cron.job SET active = true WHERE jobid = $1::bigint AND NOT active",
+                &[&job],
+            )
         })?;
         Ok(job.parse::<i64>().expect("a job's id is a number").into())
     }
@@ -173,6 +217,7 @@ impl Job {
         // pg_cron would not hear of a plain DELETE in the role of a replica.
         let statement = "SELECT cron.unschedule(jobid) FROM cron.job
             WHERE jobname = $1 AND database = current_database() AND jobid <> $2::bigint";
-        self.registry.as_extension_owner(|| Ok(!sql::run(statement, &[&self.name(), kept_job])?.is_empty()))
+        self.registry
+            .as_extension_owner(|| Ok(!sql::run(statement, &[&self.name(), kept_job])?.is_empty()))
     }
 }

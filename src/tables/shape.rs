@@ -2,7 +2,7 @@
 
 use super::computed::Computed;
 use super::keys::column;
-use crate::functions::scores::Field;
+use crate::measures::Column;
 use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::values::Type;
 use crate::postgres::{Code, Failure, Result, sql, text};
@@ -13,10 +13,18 @@ const RANK_COMMENT: &str = "1 for the highest closeness; ties go by node.";
 
 /// An empty table, whose indexes wait for [`finish`], because building them is quicker than filling them.
 pub fn create(place: &Place, computed: &Computed) -> Result<Relation> {
-    let keys =
-        computed.keys().into_iter().map(|(name, ids)| Ok(format!("{name} {} NOT NULL", declaration(ids.id_type)?)));
-    let values = computed.fields.iter().map(|&field| field_declaration(field)).collect::<Vec<_>>().join(", ");
-    let (keys, name) = (keys.collect::<Result<Vec<_>>>()?.join(", "), place.qualified_name());
+    let keys = computed
+        .keys()
+        .into_iter()
+        .map(|(name, ids)| Ok(format!("{name} {} NOT NULL", declaration(ids.id_type)?)));
+    let values = computed
+        .columns
+        .iter()
+        .map(value_declaration)
+        .collect::<Vec<_>>()
+        .join(", ");
+    let keys = keys.collect::<Result<Vec<_>>>()?.join(", ");
+    let name = place.qualified_name();
     sql::define(&format!("CREATE TABLE {name} ({keys}, rank bigint NOT NULL, {values})"))?;
     let table = place.relation().map(Relation::open).transpose()?;
     let table = table.filter(|table| table.is_new).ok_or_else(|| name.moved())?;
@@ -26,49 +34,57 @@ pub fn create(place: &Place, computed: &Computed) -> Result<Relation> {
 pub fn finish(table: &Relation, computed: &Computed) -> Result<()> {
     add_indexes(table, computed)?;
     comment_on_columns(table, computed, |_| true)?;
-    sql::alter(table.oid, |name| format!("COMMENT ON TABLE {name} IS '{TABLE_COMMENT}'"))?;
+    sql::alter(table.oid, |name| {
+        format!("COMMENT ON TABLE {name} IS '{TABLE_COMMENT}'")
+    })?;
     analyze(table)
 }
 
 pub fn is_ours(table: &Relation) -> Result<bool> {
     let commented = "SELECT 1 FROM pg_description JOIN pg_class ON oid = objoid
         WHERE classoid = 'pg_class'::regclass AND objoid = $1::oid AND relkind = 'r' AND description IN ($2, $3)";
-    let has_columns = ["node", "rank", "closeness"].iter().all(|name| table.column(name).is_some());
+    let has_columns = ["node", "rank", "closeness"]
+        .iter()
+        .all(|name| table.column(name).is_some());
     Ok(has_columns && sql::value(commented, &[&sql::oid(table.oid), TABLE_COMMENT, RANK_COMMENT])?.is_some())
 }
 
 pub fn add_indexes(table: &Relation, computed: &Computed) -> Result<()> {
     let key = computed.key_columns().join(", ");
     sql::alter(table.oid, |name| format!("ALTER TABLE {name} ADD PRIMARY KEY ({key})"))?;
-    sql::alter(table.oid, |name| format!("CREATE INDEX ON {name} ({})", key.replace("node", "rank")))
+    sql::alter(table.oid, |name| {
+        format!("CREATE INDEX ON {name} ({})", key.replace("node", "rank"))
+    })
 }
 
 pub fn comment_on_columns(table: &Relation, computed: &Computed, is_wanted: impl Fn(&str) -> bool) -> Result<()> {
-    for column in
-        [computed.key_columns(), computed.written_columns()].concat().into_iter().filter(|name| is_wanted(name))
+    let keys = [
+        ("part", "The graph that the node belongs to. Ranks count within it."),
+        ("node", "The node's id."),
+    ];
+    let keys = keys
+        .into_iter()
+        .filter(|(name, _)| computed.key_columns().contains(name));
+    let values = computed.columns.iter().map(|column| (column.name, column.comment));
+    for (column, comment) in keys
+        .chain([("rank", RANK_COMMENT)])
+        .chain(values)
+        .filter(|(name, _)| is_wanted(name))
     {
-        let decay_sum = format!(
-            "The sum over the other nodes of their weight times the {} decay of their distance.",
-            computed.measure
-        );
-        let comment = match column {
-            "part" => "The graph that the node belongs to. Ranks count within it.",
-            "node" => "The node's id.",
-            "rank" => RANK_COMMENT,
-            "closeness" if !computed.fields.contains(&Field::Reach) => &decay_sum,
-            "closeness" => "1 / avg_distance, times the share of the other nodes that the node reaches.",
-            "avg_distance" => "The mean distance to the nodes reached; NULL if there are none.",
-            "reach" => "How many other nodes the node reaches; with node weights, their total weight.",
-            "harmonic" => "The sum over the nodes reached of their weight over their distance.",
-            _ => "The estimated relative standard error of closeness; 0 where it is exact.",
-        };
-        sql::alter(table.oid, |name| format!("COMMENT ON COLUMN {name}.{column} IS {}", text::literal(comment)))?;
+        let comment = text::literal(&comment.replace("{measure}", &computed.measure));
+        sql::alter(table.oid, |name| {
+            format!("COMMENT ON COLUMN {name}.{column} IS {comment}")
+        })?;
     }
     Ok(())
 }
 
-pub fn field_declaration(field: Field) -> String {
-    format!("{} double precision{}", field.name(), if field == Field::AvgDistance { "" } else { " NOT NULL" })
+pub fn value_declaration(column: &Column) -> String {
+    format!(
+        "{} double precision{}",
+        column.name,
+        if column.needs.is_some() { "" } else { " NOT NULL" }
+    )
 }
 
 pub fn analyze(table: &Relation) -> Result<()> {
@@ -87,10 +103,16 @@ pub fn declaration(of: Type) -> Result<String> {
 pub fn confirm_key_types(before: Option<&Relation>, table: &Relation, computed: &Computed) -> Result<()> {
     for name in computed.key_columns() {
         let of = column(table, name)?.of;
-        let is_new = before.and_then(|before| before.column(name)).is_none_or(|old| old.of.oid != of.oid);
+        let is_new = before
+            .and_then(|before| before.column(name))
+            .is_none_or(|old| old.of.oid != of.oid);
         if is_new && has_foreign_checks(of)? {
             let message = format!("the type {} was changed while it was in use", of.name());
-            return Err(Failure::new(Code::ERRCODE_T_R_SERIALIZATION_FAILURE, message, "Run the call again."));
+            return Err(Failure::new(
+                Code::ERRCODE_T_R_SERIALIZATION_FAILURE,
+                message,
+                "Run the call again.",
+            ));
         }
     }
     Ok(())

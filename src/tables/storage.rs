@@ -41,9 +41,14 @@ pub fn update(workers: &Workers, table: &Relation, computed: &Computed) -> Resul
     let changes = as_role(table.owner, || Changes::find(workers, table, computed, in_place))?;
     if computed.len() == 0 && changes.rows_before > 0 {
         let message = format!("the refresh empties {}, because its input has no rows", table.name);
-        warning(message, "If the input is being loaded, refresh in the same transaction or after it.");
+        warning(
+            message,
+            "If the input is being loaded, refresh in the same transaction or after it.",
+        );
     }
-    constraints::as_table_owner(table, changes.gone.count > 0, || apply(table, computed, &changes, in_place))?;
+    constraints::as_table_owner(table, changes.gone.count > 0, || {
+        apply(table, computed, &changes, in_place)
+    })?;
     let count = changes.count;
     changes.discard();
     Ok(count)
@@ -63,11 +68,22 @@ fn apply(table: &Relation, computed: &Computed, changes: &Changes, in_place: boo
         sql::on_table(table.oid, update, &[], Some(&changes.changed))
     };
     if changes.changed.count > 1 && constraints::may_forbid_swaps(table)? {
-        set(&format!("rank = {GIVEN}.rank + {}", changes.rank_limit), &format!("AND stored.rank <> {GIVEN}.rank"))?;
+        set(
+            &format!("rank = {GIVEN}.rank + {}", changes.rank_limit),
+            &format!("AND stored.rank <> {GIVEN}.rank"),
+        )?;
     }
     if in_place {
         let assign = |column| format!("{column} = {GIVEN}.{column}");
-        set(&computed.written_columns().into_iter().map(assign).collect::<Vec<_>>().join(", "), "")?;
+        set(
+            &computed
+                .written_columns()
+                .into_iter()
+                .map(assign)
+                .collect::<Vec<_>>()
+                .join(", "),
+            "",
+        )?;
     }
     insert(table, computed, changes)?;
     // Waiting for the lock would cancel the vacuum that keeps the table from growing.
@@ -86,11 +102,18 @@ fn insert(table: &Relation, computed: &Computed, changes: &Changes) -> Result<()
 fn same_key(table: &Relation, computed: &Computed) -> Result<String> {
     let equal = |name: &str| {
         let key = column(table, name)?.of;
-        Ok(match IdKind::of(key) == IdKind::Compared && key.storage == Storage::Other {
-            // Arrays compare by their element type's own equality, in whichever schema that is.
-            true => format!("ARRAY[stored.{name}] = ARRAY[{GIVEN}.{name}]"),
-            false => format!("stored.{name} = {GIVEN}.{name}"),
-        })
+        Ok(
+            match IdKind::of(key) == IdKind::Compared && key.storage == Storage::Other {
+                // Arrays compare by their element type's own equality, in whichever schema that is.
+                true => format!("ARRAY[stored.{name}] = ARRAY[{GIVEN}.{name}]"),
+                false => format!("stored.{name} = {GIVEN}.{name}"),
+            },
+        )
     };
-    Ok(computed.key_columns().into_iter().map(equal).collect::<Result<Vec<_>>>()?.join(" AND "))
+    Ok(computed
+        .key_columns()
+        .into_iter()
+        .map(equal)
+        .collect::<Result<Vec<_>>>()?
+        .join(" AND "))
 }

@@ -9,7 +9,9 @@ pub struct Cluster {
 }
 
 fn home() -> PathBuf {
-    std::env::var_os("CLOSENESS_HOME").expect("run these tests with `make test`").into()
+    std::env::var_os("CLOSENESS_HOME")
+        .expect("run these tests with `make test`")
+        .into()
 }
 
 impl Cluster {
@@ -72,14 +74,28 @@ impl Cluster {
 
     /// Runs one of PostgreSQL's client programs against this server, and returns its output.
     pub fn client(&self, program: &str, arguments: &[&str]) -> String {
-        let output = Command::new(program).env("PGHOST", self.folder()).args(arguments).output().unwrap();
-        assert!(output.status.success(), "{program}: {}", String::from_utf8_lossy(&output.stderr));
+        let output = Command::new(program)
+            .env("PGHOST", self.folder())
+            .args(arguments)
+            .output()
+            .unwrap();
+        assert!(
+            output.status.success(),
+            "{program}: {}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         String::from_utf8(output.stdout).unwrap()
     }
 
     pub fn manage(&self, action: &str, argument: &str) {
         let script = Path::new(env!("CARGO_MANIFEST_DIR")).join("../scripts/cluster.sh");
-        assert!(Command::new(script).args([action, &self.name, argument]).status().unwrap().success());
+        assert!(
+            Command::new(script)
+                .args([action, &self.name, argument])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 }
 

@@ -37,10 +37,20 @@ impl Pending {
 impl From<postgres::Error> for Refusal {
     fn from(error: postgres::Error) -> Self {
         let Some(error) = error.as_db_error() else {
-            return Refusal { code: "closed".into(), text: error.to_string(), hint: None };
+            return Refusal {
+                code: "closed".into(),
+                text: error.to_string(),
+                hint: None,
+            };
         };
-        let text = [Some(error.message()), error.detail(), error.hint()].map(Option::unwrap_or_default).join("\n");
-        Refusal { code: error.code().code().into(), text, hint: error.hint().map(String::from) }
+        let text = [Some(error.message()), error.detail(), error.hint()]
+            .map(Option::unwrap_or_default)
+            .join("\n");
+        Refusal {
+            code: error.code().code().into(),
+            text,
+            hint: error.hint().map(String::from),
+        }
     }
 }
 
@@ -60,8 +70,14 @@ impl Db {
 
     pub fn bare(options: &str) -> Self {
         static DATABASES: AtomicUsize = AtomicUsize::new(0);
-        let name = format!("test_{}_{}", std::process::id(), DATABASES.fetch_add(1, Ordering::Relaxed));
-        Cluster::main().connect("postgres").run(&format!("CREATE DATABASE {name} TEMPLATE template0 {options}"));
+        let name = format!(
+            "test_{}_{}",
+            std::process::id(),
+            DATABASES.fetch_add(1, Ordering::Relaxed)
+        );
+        Cluster::main()
+            .connect("postgres")
+            .run(&format!("CREATE DATABASE {name} TEMPLATE template0 {options}"));
         Cluster::main().connect(&name)
     }
 
@@ -69,10 +85,18 @@ impl Db {
         let notices = Arc::new(Mutex::new(Vec::new()));
         let (mut config, heard) = (Config::new(), notices.clone());
         config.notice_callback(move |notice| {
-            heard.lock().unwrap().push(format!("{}\n{}", notice.message(), notice.hint().unwrap_or_default()))
+            heard
+                .lock()
+                .unwrap()
+                .push(format!("{}\n{}", notice.message(), notice.hint().unwrap_or_default()))
         });
         let client = config.host(host).dbname(name).user(user).connect(NoTls).unwrap();
-        Db { client, name: name.into(), host: host.into(), notices }
+        Db {
+            client,
+            name: name.into(),
+            host: host.into(),
+            notices,
+        }
     }
 
     pub fn another(&self) -> Self {
@@ -86,15 +110,18 @@ impl Db {
     /// Creates a role that may log in and create tables here. Returns its name and its session.
     pub fn new_user(&mut self, suffix: &str) -> (String, Db) {
         let role = format!("{}_{suffix}", self.name);
-        self.run(&format!("CREATE ROLE {role} LOGIN; GRANT CREATE ON SCHEMA public TO {role}"));
+        self.run(&format!(
+            "CREATE ROLE {role} LOGIN; GRANT CREATE ON SCHEMA public TO {role}"
+        ));
         let session = self.as_user(&role);
         (role, session)
     }
 
     /// Tells whether the server offers the extension, and says so if it does not.
     pub fn offers(&mut self, extension: &str) -> bool {
-        let offered =
-            self.value(&format!("SELECT count(*) FROM pg_available_extensions WHERE name = '{extension}'")) == "1";
+        let offered = self.value(&format!(
+            "SELECT count(*) FROM pg_available_extensions WHERE name = '{extension}'"
+        )) == "1";
         if !offered {
             // Straight to the stream, which the test runner does not capture.
             let test = std::thread::current().name().unwrap_or_default().to_owned();
@@ -106,9 +133,12 @@ impl Db {
 
     pub fn attempt(&mut self, sql: &str) -> Result<Vec<String>, Refusal> {
         let row = |message: SimpleQueryMessage| match message {
-            SimpleQueryMessage::Row(row) => {
-                Some((0..row.len()).map(|column| row.get(column).unwrap_or("NULL")).collect::<Vec<_>>().join("|"))
-            }
+            SimpleQueryMessage::Row(row) => Some(
+                (0..row.len())
+                    .map(|column| row.get(column).unwrap_or("NULL"))
+                    .collect::<Vec<_>>()
+                    .join("|"),
+            ),
             _ => None,
         };
         Ok(self.client.simple_query(sql)?.into_iter().filter_map(row).collect())
@@ -137,14 +167,23 @@ impl Db {
 
     #[track_caller]
     pub fn floats(&mut self, sql: &str) -> Vec<f64> {
-        self.rows(sql).iter().flat_map(|row| row.split('|')).map(|cell| cell.parse().unwrap()).collect()
+        self.rows(sql)
+            .iter()
+            .flat_map(|row| row.split('|'))
+            .map(|cell| cell.parse().unwrap())
+            .collect()
     }
 
     /// Asserts the SQLSTATE, and that the error mentions each of the words.
     #[track_caller]
     pub fn fails(&mut self, sql: &str, code: &str, words: &[&str]) -> Refusal {
-        let Err(refusal) = self.attempt(sql) else { panic!("{sql} did not fail") };
-        assert!(refusal.code == code && words.iter().all(|word| refusal.text.contains(word)), "{sql}: {refusal:?}");
+        let Err(refusal) = self.attempt(sql) else {
+            panic!("{sql} did not fail")
+        };
+        assert!(
+            refusal.code == code && words.iter().all(|word| refusal.text.contains(word)),
+            "{sql}: {refusal:?}"
+        );
         refusal
     }
 
@@ -172,7 +211,11 @@ impl Db {
         let thread = self.in_background(sql);
         let is_blocked = format!("SELECT cardinality(pg_blocking_pids({})) > 0", process.0);
         super::wait_until(sql, || thread.is_finished() || witness.value(&is_blocked) == "t");
-        assert!(!thread.is_finished(), "{sql} did not wait: {:?}", thread.join().unwrap().1);
+        assert!(
+            !thread.is_finished(),
+            "{sql} did not wait: {:?}",
+            thread.join().unwrap().1
+        );
         Pending { process, thread }
     }
 

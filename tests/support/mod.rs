@@ -2,6 +2,7 @@ mod cluster;
 mod db;
 mod process;
 
+use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
 pub use cluster::Cluster;
@@ -10,18 +11,36 @@ pub use process::Process;
 
 pub const KARATE: &str = include_str!("../../examples/karate.sql");
 
-/// Every function that reads a graph, with arguments that make it estimate where it can.
-pub const GRAPH_CALLS: [&str; 9] = [
-    "closeness(k => 9, ",
-    "closeness_hybrid(k => 9, ",
-    "closeness_directed(k => 9, ",
-    "closeness_exact(",
-    "closeness_decay(k => 9, decay => 'exponential', method => 'rrb', ",
-    "closeness_harmonic(",
-    "closeness_local(radius => 2, ",
-    "closeness_top(",
-    "closeness_summary(",
-];
+/// The start of a call of every function that takes `edges` and returns rows, as the catalog lists them.
+pub static GRAPH_CALLS: LazyLock<Vec<String>> = LazyLock::new(|| {
+    let functions = "SELECT proname FROM pg_proc WHERE proname LIKE 'closeness%' AND proretset AND 'edges' = proargnames[1] ORDER BY 1";
+    Db::new()
+        .rows(functions)
+        .iter()
+        .map(|name| format!("{name}({}", own_arguments(name)))
+        .collect()
+});
+
+/// What a function needs beside the graph, and what makes it estimate where it can.
+fn own_arguments(function: &str) -> &'static str {
+    match function {
+        "closeness" | "closeness_hybrid" | "closeness_directed" => "k => 9, ",
+        "closeness_decay" => "k => 9, decay => 'exponential', method => 'rrb', ",
+        "closeness_local" => "radius => 2, ",
+        "closeness_group" => "n => 1, ",
+        "closeness_nearest" => r#"members => '{}'::int[], "#,
+        "closeness_partitioned" => "partition_by => 'source', ",
+        _ => "",
+    }
+}
+
+/// Those that give a row with a `closeness` for each node, or for the best.
+pub fn scoring_calls() -> impl Iterator<Item = &'static String> {
+    let others = ["summary", "memory", "group", "nearest", "partitioned"];
+    GRAPH_CALLS
+        .iter()
+        .filter(move |call| !others.iter().any(|name| call.contains(name)))
+}
 
 /// A query for the edges of a square grid, with costs.
 pub fn grid(side: usize) -> String {
@@ -37,7 +56,10 @@ pub fn grid(side: usize) -> String {
 pub fn wait_until(what: &str, mut done: impl FnMut() -> bool) {
     let start = Instant::now();
     while !done() {
-        assert!(start.elapsed() < Duration::from_secs(200), "gave up waiting until {what}");
+        assert!(
+            start.elapsed() < Duration::from_secs(200),
+            "gave up waiting until {what}"
+        );
         std::thread::sleep(Duration::from_millis(2));
     }
 }
@@ -45,5 +67,8 @@ pub fn wait_until(what: &str, mut done: impl FnMut() -> bool) {
 #[track_caller]
 pub fn assert_close(actual: &[f64], expected: &[f64]) {
     let close = |(a, b): (&f64, &f64)| (a - b).abs() <= 1e-9 * b.abs();
-    assert!(actual.len() == expected.len() && actual.iter().zip(expected).all(close), "{actual:?} is not {expected:?}");
+    assert!(
+        actual.len() == expected.len() && actual.iter().zip(expected).all(close),
+        "{actual:?} is not {expected:?}"
+    );
 }

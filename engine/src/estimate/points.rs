@@ -2,16 +2,17 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::driver::Outcome;
 use super::random::Random;
 use super::sample::Sample;
 use super::summary::{median_score, most_central};
 use super::symmetric::{self, pps::Base};
 use super::{Estimate, Method, Score};
-use crate::graph::{Direction, Scoring};
+use crate::graph::Scoring;
 use crate::runtime::{Buffer, Phase, Result};
 use crate::search::metric::{Metric, Scan};
 use crate::search::points::Points;
-use crate::search::totals::Total;
+use crate::search::sums::Total;
 
 /// The sources and the checks in each round that find the 1-median.
 const MEDIAN_SOURCES: usize = 24;
@@ -39,14 +40,22 @@ pub struct PointsSummary {
 /// For [`Method::Reachability`].
 pub fn closeness(points: &Points, method: Method, seed: u64) -> Result<Buffer<Score>> {
     let estimates = estimate(points, method, &mut start(points, seed))?;
-    let scoring = Scoring { weights: points.weights(), includes_self: false, within_parts: &[] };
-    Buffer::from_fn(points.control(), points.len(), |point| estimates[point].score(&scoring, point))
+    let scoring = Scoring {
+        weights: points.weights(),
+        includes_self: false,
+        within_parts: &[],
+    };
+    Buffer::from_fn(points.control(), points.len(), |point| {
+        estimates[point].score(&scoring, point)
+    })
 }
 
 /// At most k points, ascending, whose weighted distances to any point estimate its distance sum
 /// without bias. It takes two distances for each point.
 pub fn sample(points: &Points, k: usize, seed: u64) -> Result<Buffer<Sampled>> {
-    let (control, weights, mut random) = (points.control(), points.weights(), start(points, seed));
+    let control = points.control();
+    let weights = points.weights();
+    let mut random = start(points, seed);
     let sizes = match points.len() <= k {
         true => Buffer::from_fn(control, points.len(), |point| weights.of(point))?,
         false => Base::search(points, &mut random)?.sizes,
@@ -54,32 +63,59 @@ pub fn sample(points: &Points, k: usize, seed: u64) -> Result<Buffer<Sampled>> {
     let sample = Sample::by_size(control, &sizes, k, &mut random)?;
     let mut sampled = Buffer::from_fn(control, sample.sources.len(), |index| {
         let point = sample.sources[index] as usize;
-        let chance = if index < sample.certain { 1.0 } else { (sizes[point] * sample.rate).min(1.0) };
-        Sampled { point: point as u64, weight: weights.of(point) / chance }
+        Sampled {
+            point: point as u64,
+            weight: weights.of(point) / sample.chance(sizes[point]),
+        }
     })?;
     crate::runtime::sort_by(control, &mut sampled, |a, b| a.point.cmp(&b.point))?;
     Ok(sampled)
 }
 
 pub fn summary(points: &Points, k: usize, seed: u64) -> Result<PointsSummary> {
-    let (control, n, weights, mut random) = (points.control(), points.len(), points.weights(), start(points, seed));
+    let control = points.control();
+    let n = points.len();
+    let weights = points.weights();
+    let mut random = start(points, seed);
     let is_exact = n <= k.max(2 * MEDIAN_SOURCES);
-    let mut estimates =
-        estimate(points, if is_exact { Method::Exact } else { Method::Calibrated(MEDIAN_SOURCES) }, &mut random)?;
+    let mut estimates = estimate(
+        points,
+        if is_exact {
+            Method::Exact
+        } else {
+            Method::Calibrated(MEDIAN_SOURCES)
+        },
+        &mut random,
+    )?;
     let pairs: f64 = (0..n).map(|point| weights.of(point) * weights.others(point)).sum();
     let (sum, rel_error) = match estimates.iter().all(|estimate| estimate.rel_error == 0.0) {
         true => ((0..n).map(|point| weights.of(point) * estimates[point].sum).sum(), 0.0),
         false => sum_from_pairs(points, k, &mut random)?,
     };
     let exact = |candidates: &[u32]| {
-        let sums = Scan::streaming(points, candidates).source_sums()?;
-        let total = |index: usize| Total { sum: sums[index], reach: weights.others(candidates[index] as usize) };
+        let sums = Scan::streaming(points, candidates)?.source_sums()?;
+        let total = |index: usize| Total {
+            sum: sums[index],
+            reach: weights.others(candidates[index] as usize),
+        };
         Buffer::from_fn(control, candidates.len(), |index| Estimate::exact(total(index)))
     };
     let score = |point: usize, estimate: &Estimate| median_score(estimate, weights.others(point));
-    let median = most_central(control, &mut estimates, &score, |point| point as u32, MEDIAN_CHECKS, exact)?;
+    let median = most_central(
+        control,
+        &mut estimates,
+        &score,
+        |point| point as u32,
+        MEDIAN_CHECKS,
+        exact,
+    )?;
     let avg_distance = (pairs > 0.0).then(|| sum / pairs);
-    Ok(PointsSummary { distance_sum: sum / 2.0, avg_distance, rel_error, median: median.map(|point| point as u32) })
+    Ok(PointsSummary {
+        distance_sum: sum / 2.0,
+        avg_distance,
+        rel_error,
+        median: median.map(|point| point as u32),
+    })
 }
 
 fn start(points: &Points, seed: u64) -> Random<'static> {
@@ -89,10 +125,16 @@ fn start(points: &Points, seed: u64) -> Random<'static> {
 
 fn estimate(points: &Points, method: Method, random: &mut Random) -> Result<Buffer<Estimate>> {
     let mut estimates = Buffer::zeroed(points.control(), points.len())?;
-    points
-        .control()
-        .record(points.len(), if method.is_exact_for(points) { "exact" } else { method.name(Direction::Undirected) });
-    symmetric::estimate(points, method, random, &mut estimates)?;
+    if method.is_exact_for(points)
+        || symmetric::estimate(points, method, random, &mut estimates)? == Outcome::ExactIsCheaper
+    {
+        for (point, (estimate, &sum)) in estimates.iter_mut().zip(&*points.exact_sums()?).enumerate() {
+            *estimate = Estimate::exact(Total {
+                sum,
+                reach: points.weights().others(point),
+            });
+        }
+    }
     Ok(estimates)
 }
 
@@ -101,13 +143,21 @@ fn estimate(points: &Points, method: Method, random: &mut Random) -> Result<Buff
 /// One end follows the universal sample's coefficients, and the other a rough estimate of each
 /// point's own sum; together they make a pair's chance at least a fixed share of its distance's.
 fn sum_from_pairs(points: &Points, k: usize, random: &mut Random) -> Result<(f64, f64)> {
-    let (control, n, weights) = (points.control(), points.len(), points.weights());
-    let Base { sizes, central: (central_sum, from_central), .. } = Base::search(points, random)?;
+    let control = points.control();
+    let n = points.len();
+    let weights = points.weights();
+    let Base {
+        sizes,
+        central_sum,
+        from_central,
+        ..
+    } = Base::search(points, random)?;
     if central_sum == 0.0 {
         return Ok((0.0, f64::EPSILON));
     }
-    let rough =
-        Buffer::from_fn(control, n, |point| weights.of(point) * (weights.total() * from_central[point] + central_sum))?;
+    let rough = Buffer::from_fn(control, n, |point| {
+        weights.of(point) * (weights.total() * from_central[point] + central_sum)
+    })?;
     let running = |values: &[f64]| {
         let mut total = 0.0;
         Buffer::from_fn(control, n, |point| {
@@ -120,7 +170,8 @@ fn sum_from_pairs(points: &Points, k: usize, random: &mut Random) -> Result<(f64
         let at = random.fraction() * totals[n - 1];
         totals.partition_point(|&total| total <= at).min(n - 1) as u32
     };
-    let (mut sum, mut squares) = (0.0, 0.0);
+    let mut sum = 0.0;
+    let mut squares = 0.0;
     points.measure((0..k).map(|_| ends.each_ref().map(&mut draw)), |[a, b], distance| {
         // Either end could have been drawn first, and counting both ways evens out the terms.
         let chance = (sizes[a] * rough[b] + sizes[b] * rough[a]) / (2.0 * ends[0][n - 1] * ends[1][n - 1]);
@@ -129,7 +180,10 @@ fn sum_from_pairs(points: &Points, k: usize, random: &mut Random) -> Result<(f64
         squares += term * term;
     })?;
     let (k, mean) = (k as f64, sum / k as f64);
-    let estimate =
-        Estimate::inexact(mean * central_sum, 0.0, ((squares / k - mean * mean).max(0.0) / (k - 1.0)).sqrt() / mean);
+    let estimate = Estimate::inexact(
+        mean * central_sum,
+        0.0,
+        ((squares / k - mean * mean).max(0.0) / (k - 1.0)).sqrt() / mean,
+    );
     Ok((estimate.sum, estimate.rel_error))
 }

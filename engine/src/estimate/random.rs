@@ -1,11 +1,13 @@
 //! Randomness that a seed fixes, and that small changes of a graph leave as it is.
 //!
-//! A node's luck is a hash of its id, so it keeps it when others come or go. Nothing may take a
+//! A node's random number is a hash of its id, so it keeps it when others come or go. Nothing may take a
 //! number from the stream for each node, or all later numbers would depend on how many there are.
 
+use bytemuck::{Pod, Zeroable};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
+use crate::graph::Weights;
 use crate::runtime::{Buffer, Control, Result, sort_by};
 
 pub(super) struct Random<'a> {
@@ -16,7 +18,7 @@ pub(super) struct Random<'a> {
 
 /// One random number for each node.
 #[derive(Clone, Copy)]
-pub(super) struct Lots<'a> {
+pub(super) struct Hashes<'a> {
     keys: &'a [u32],
     salt: u64,
 }
@@ -24,7 +26,10 @@ pub(super) struct Lots<'a> {
 impl<'a> Random<'a> {
     /// `keys` has the hash of each node's id. If it is empty, nodes go by their numbers.
     pub fn new(seed: u64, keys: &'a [u32]) -> Self {
-        Random { keys, stream: Pcg64Mcg::seed_from_u64(seed) }
+        Random {
+            keys,
+            stream: Pcg64Mcg::seed_from_u64(seed),
+        }
     }
 
     /// In [0, 1).
@@ -36,22 +41,54 @@ impl<'a> Random<'a> {
         (self.fraction() * count as f64) as usize
     }
 
-    pub fn lots(&mut self) -> Lots<'a> {
-        Lots { keys: self.keys, salt: self.stream.random() }
+    pub fn hashes(&mut self) -> Hashes<'a> {
+        Hashes {
+            keys: self.keys,
+            salt: self.stream.random(),
+        }
+    }
+
+    /// An independent rank in (0, 1] for each node.
+    pub fn ranks(&mut self, control: &Control, len: usize) -> Result<Buffer<f64>> {
+        let hashes = self.hashes();
+        Buffer::in_parallel(control, len, |node| 1.0 - hashes.fraction(node))
+    }
+
+    /// Up to `count` nodes, each drawn from the rest in proportion to its weight. They are the first in a
+    /// race of exponential times.
+    pub fn draw_by_weight(
+        &mut self,
+        control: &Control,
+        weights: Weights,
+        len: usize,
+        count: usize,
+    ) -> Result<Buffer<u32>> {
+        let Some(weights) = weights.given() else {
+            return self.draw(control, 0..len as u32, count);
+        };
+        let hashes = self.hashes();
+        let mut first = Lowest::new(control, count);
+        for (node, weight) in weights.iter().enumerate().filter(|&(_, &weight)| weight > 0.0) {
+            control.check_at(node)?;
+            let time = -(-hashes.fraction(node)).ln_1p() / weight;
+            first.offer(time.abs().to_bits(), node as u32)?;
+        }
+        first.finish(control)
     }
 
     /// Up to `count` of the nodes, uniformly and in random order.
     pub fn draw(&mut self, control: &Control, nodes: impl Iterator<Item = u32>, count: usize) -> Result<Buffer<u32>> {
-        let (lots, mut lowest) = (self.lots(), Lowest::new(control, count));
+        let hashes = self.hashes();
+        let mut lowest = Lowest::new(control, count);
         for (step, node) in nodes.enumerate() {
             control.check_at(step)?;
-            lowest.offer(lots.of(node as usize), node)?;
+            lowest.offer(hashes.of(node as usize), node)?;
         }
         lowest.finish(control)
     }
 }
 
-impl Lots<'_> {
+impl Hashes<'_> {
     /// By the finaliser of SplitMix64.
     #[inline]
     pub fn of(&self, node: usize) -> u64 {
@@ -69,26 +106,41 @@ impl Lots<'_> {
     }
 }
 
-/// The nodes with the lowest keys among those offered, ties by node.
+/// A node under a key, by which it is sorted first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Keyed {
+    pub key: u64,
+    pub node: u64,
+}
+
+/// The nodes with the lowest keys among those offered. Ties go to the lowest node.
 pub(super) struct Lowest {
     count: usize,
-    bar: [u64; 2],
-    entries: Buffer<[u64; 2]>,
+    /// No entry from this one on can be among them.
+    limit: Keyed,
+    entries: Buffer<Keyed>,
 }
 
 impl Lowest {
     pub fn new(control: &Control, count: usize) -> Self {
-        Lowest { count, bar: [if count == 0 { 0 } else { u64::MAX }; 2], entries: Buffer::new(control) }
+        let last = if count == 0 { 0 } else { u64::MAX };
+        Lowest {
+            count,
+            limit: Keyed { key: last, node: last },
+            entries: Buffer::new(control),
+        }
     }
 
     #[inline]
     pub fn offer(&mut self, key: u64, node: u32) -> Result<()> {
-        if [key, node.into()] >= self.bar {
+        let entry = Keyed { key, node: node.into() };
+        if entry >= self.limit {
             return Ok(());
         }
-        self.entries.push([key, node.into()])?;
+        self.entries.push(entry)?;
         if self.entries.len() / 2 > self.count {
-            self.bar = *self.entries.select_nth_unstable(self.count).1;
+            self.limit = *self.entries.select_nth_unstable(self.count).1;
             self.entries.truncate(self.count);
         }
         Ok(())
@@ -103,6 +155,8 @@ impl Lowest {
     /// Lowest first.
     pub fn finish(mut self, control: &Control) -> Result<Buffer<u32>> {
         sort_by(control, &mut self.entries, Ord::cmp)?;
-        Buffer::from_fn(control, self.count.min(self.entries.len()), |index| self.entries[index][1] as u32)
+        Buffer::from_fn(control, self.count.min(self.entries.len()), |index| {
+            self.entries[index].node as u32
+        })
     }
 }

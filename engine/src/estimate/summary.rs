@@ -6,15 +6,14 @@
 use super::random::Random;
 use super::ranking::{Ranked, sort_ranking};
 use super::sample::Sample;
-use super::{Estimate, Method, components};
-use crate::graph::{Direction, Graph, Weights};
+use super::{Estimate, Method, classic};
+use crate::graph::{Direction, Job, Weights};
 use crate::runtime::{Buffer, Control, Phase, Result};
 
+/// The median is sought among this many candidates at a time, in at most that many rounds. Where more nodes
+/// nearly tie, any of them is nearly as good.
 const CANDIDATES_PER_ROUND: usize = 32;
 const MOST_ROUNDS: usize = 8;
-const FEWEST_CHECKS: usize = 16;
-/// A candidate is checked if its estimate is within this many standard errors of the best.
-const DOUBT: f64 = 3.0;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Summary {
@@ -28,23 +27,35 @@ pub struct Summary {
     pub median: Option<u32>,
 }
 
-pub fn summary(graph: &Graph, k: usize, seed: u64) -> Result<Summary> {
-    let (control, weights) = (graph.control(), graph.weights());
+/// Without `k`, it is exact.
+pub fn summary(job: &Job, k: Option<usize>) -> Result<Summary> {
+    let Job { control, graph, .. } = *job;
+    let weights = job.weights();
     control.begin(Phase::Search, 0);
-    let mut estimates = super::estimate_all(graph, Method::Best(k), seed)?;
-    let (sum, pairs, variance) = checked_totals(graph, &estimates, k, !seed)?;
+    let mut estimates = classic::estimate_all(job, k.map_or(Method::Exact, Method::Best))?;
+    let (sum, pairs, variance) = checked_totals(job, &estimates, k.unwrap_or(0).max(CANDIDATES_PER_ROUND / 2))?;
 
-    let largest = (0..graph.component_count()).rev().map(|index| graph.range(index)).max_by_key(|range| range.len());
+    let largest = (0..graph.component_count())
+        .rev()
+        .map(|index| graph.range(index))
+        .max_by_key(|range| range.len());
     let largest = largest.unwrap_or_default();
     let mut best_by = |score: &dyn Fn(usize, &Estimate) -> f64| {
         let exact = |nodes: &[u32]| {
-            components::exact_at(
-                graph,
+            classic::exact_at(
+                job,
                 &Buffer::collect(control, nodes.iter().map(|node| node + largest.start as u32))?,
             )
         };
         let id = |node| graph.node_at(largest.start + node);
-        let best = most_central(control, &mut estimates[largest.clone()], score, id, CANDIDATES_PER_ROUND, exact)?;
+        let best = most_central(
+            control,
+            &mut estimates[largest.clone()],
+            score,
+            id,
+            CANDIDATES_PER_ROUND,
+            exact,
+        )?;
         Ok(best.map(|node| largest.start + node))
     };
     let within = Weights::new(weights.given().map(|all| &all[largest.clone()]), largest.len());
@@ -56,33 +67,51 @@ pub fn summary(graph: &Graph, k: usize, seed: u64) -> Result<Summary> {
     };
     Ok(Summary {
         largest_component: largest.len(),
-        distance_sum: if graph.direction().is_symmetric() { sum / 2.0 } else { sum },
+        distance_sum: if graph.direction().is_symmetric() {
+            sum / 2.0
+        } else {
+            sum
+        },
         avg_distance: (pairs > 0.0).then(|| sum / pairs),
-        rel_error: variance.map_or(0.0, |variance| Estimate::inexact(sum, pairs, variance.sqrt() / sum).rel_error),
+        rel_error: variance.map_or(0.0, |variance| {
+            Estimate::inexact(sum, pairs, variance.sqrt() / sum).rel_error
+        }),
         centralization: centralization(graph.direction(), weights, &estimates, most_close, largest),
         median: median.map(|position| graph.node_at(position)),
     })
 }
 
 /// The weighted totals of the sums and of the reach, and the variance of the first unless exact.
-fn checked_totals(graph: &Graph, estimates: &[Estimate], k: usize, seed: u64) -> Result<(f64, f64, Option<f64>)> {
-    let (control, weights) = (graph.control(), graph.weights());
-    let total =
-        |of: fn(&Estimate) -> f64| estimates.iter().enumerate().map(|(node, e)| weights.of(node) * of(e)).sum::<f64>();
-    let (mut sum, mut pairs) = (total(|estimate| estimate.sum), total(|estimate| estimate.reach));
+fn checked_totals(job: &Job, estimates: &[Estimate], k: usize) -> Result<(f64, f64, Option<f64>)> {
+    let control = job.control;
+    let weights = job.weights();
+    let total = |of: fn(&Estimate) -> f64| {
+        estimates
+            .iter()
+            .enumerate()
+            .map(|(node, e)| weights.of(node) * of(e))
+            .sum::<f64>()
+    };
+    let mut sum = total(|estimate| estimate.sum);
+    let mut pairs = total(|estimate| estimate.reach);
     // In proportion to what a node may be off by; a sum of 0 may be off too.
     let typical = (sum / weights.total() * 1e-3).max(f64::MIN_POSITIVE.sqrt());
-    let doubts = Buffer::from_fn(control, estimates.len(), |node| {
+    let sizes = Buffer::from_fn(control, estimates.len(), |node| {
         let Estimate { sum, rel_error, .. } = estimates[node];
-        if rel_error > 0.0 { weights.of(node) * sum.max(typical) } else { 0.0 }
+        if rel_error > 0.0 {
+            weights.of(node) * sum.max(typical)
+        } else {
+            0.0
+        }
     })?;
-    let mut random = Random::new(seed, graph.keys());
-    let sample = Sample::by_size(control, &doubts, k.max(FEWEST_CHECKS), &mut random)?;
-    let exact = components::exact_at(graph, &sample.sources)?;
-    let (mut uncertain_sum, mut squares) = (0.0, 0.0);
-    for (index, (&node, exact)) in sample.sources.iter().zip(&*exact).enumerate() {
+    let mut random = Random::new(!job.seed, job.graph.keys());
+    let sample = Sample::by_size(control, &sizes, k, &mut random)?;
+    let exact = classic::exact_at(job, &sample.sources)?;
+    let mut uncertain_sum = 0.0;
+    let mut squares = 0.0;
+    for (&node, exact) in sample.sources.iter().zip(&*exact) {
         let node = node as usize;
-        let chance = if index < sample.certain { 1.0 } else { (doubts[node] * sample.rate).min(1.0) };
+        let chance = sample.chance(sizes[node]);
         let missing = (exact.sum - estimates[node].sum) * weights.of(node) / chance;
         sum += missing;
         pairs += (exact.reach - estimates[node].reach) * weights.of(node) / chance;
@@ -90,14 +119,27 @@ fn checked_totals(graph: &Graph, estimates: &[Estimate], k: usize, seed: u64) ->
         squares += missing * missing * (1.0 - chance);
     }
     let drawn = sample.uncertain().len() as f64;
-    let variance =
-        if drawn > 1.0 { (squares - uncertain_sum.powi(2) / drawn).max(0.0) * drawn / (drawn - 1.0) } else { squares };
-    Ok((sum.max(0.0), pairs, (!sample.is_complete()).then_some(variance)))
+    let variance = if drawn > 1.0 {
+        (squares - uncertain_sum.powi(2) / drawn).max(0.0) * drawn / (drawn - 1.0)
+    } else {
+        squares
+    };
+    // Checks that all agree cannot show the single nodes that differ.
+    let floor = (0.25 * sum / estimates.len() as f64).powi(2);
+    Ok((
+        sum.max(0.0),
+        pairs,
+        (!sample.is_complete()).then_some(variance.max(floor)),
+    ))
 }
 
 /// Highest for the least weighted distance sum. Where arcs are one-way, reaching less counts against it.
 pub(super) fn median_score(estimate: &Estimate, others: f64) -> f64 {
-    let share = if others > 0.0 { (estimate.reach / others).min(1.0) } else { 1.0 };
+    let share = if others > 0.0 {
+        (estimate.reach / others).min(1.0)
+    } else {
+        1.0
+    };
     match estimate.sum > 0.0 {
         true => (share * share / estimate.sum).min(f64::MAX),
         false if share == 1.0 => f64::MAX,
@@ -124,17 +166,27 @@ pub(super) fn most_central(
     sort_ranking(control, &mut order)?;
     let mut best: Vec<Ranked> = Vec::new();
     for candidates in order.chunks(per_round).take(MOST_ROUNDS) {
-        let hope = candidates
+        let at_most = candidates
             .iter()
-            .map(|c| c.score * (1.0 + DOUBT * estimates[local(c) as usize].rel_error))
+            .map(|c| c.score * (1.0 + control.tuning().top_errors * estimates[local(c) as usize].rel_error))
             .fold(0.0, f64::max);
-        if best.first().is_some_and(|best| best.score >= hope) {
+        if best.first().is_some_and(|best| best.score >= at_most) {
             break;
         }
-        let unknown: Vec<u32> =
-            candidates.iter().map(local).filter(|&node| estimates[node as usize].rel_error > 0.0).collect();
-        unknown.iter().zip(&*exact(&unknown)?).for_each(|(&node, &exact)| estimates[node as usize] = exact);
-        best.extend(candidates.iter().map(|c| ranked(local(c) as usize, &estimates[local(c) as usize])));
+        let unknown: Vec<u32> = candidates
+            .iter()
+            .map(local)
+            .filter(|&node| estimates[node as usize].rel_error > 0.0)
+            .collect();
+        unknown
+            .iter()
+            .zip(&*exact(&unknown)?)
+            .for_each(|(&node, &exact)| estimates[node as usize] = exact);
+        best.extend(
+            candidates
+                .iter()
+                .map(|c| ranked(local(c) as usize, &estimates[local(c) as usize])),
+        );
         sort_ranking(control, &mut best)?;
     }
     Ok(best.first().map(|best| local(best) as usize))
@@ -151,7 +203,9 @@ fn centralization(
     let n = estimates.len() as f64;
     let closeness = |node: usize| estimates[node].closeness(weights.others(node));
     // In the largest component the checked winner beats the luckiest of the unchecked estimates.
-    let contenders = (0..estimates.len()).filter(|node| !largest.contains(node)).chain(most_close);
+    let contenders = (0..estimates.len())
+        .filter(|node| !largest.contains(node))
+        .chain(most_close);
     let highest = contenders.map(closeness).fold(0.0, f64::max);
     let of_star = match direction {
         Direction::Undirected => (n - 1.0) * (n - 2.0) / (2.0 * n - 3.0),

@@ -32,10 +32,17 @@ pub(super) struct Arc {
     pub cost: f64,
 }
 
+/// One of several equal parts of the arcs.
+#[derive(Clone, Copy)]
+pub(super) struct Share {
+    pub index: usize,
+    pub count: usize,
+}
+
 /// Arcs in no particular order. Those with a negative cost do not exist.
 pub(super) trait ArcSource: Sync {
     /// Visits the arcs of one of several equal shares.
-    fn each(&self, share: [usize; 2], visit: impl FnMut(Arc) -> Result<()>) -> Result<()>;
+    fn each(&self, share: Share, visit: impl FnMut(Arc) -> Result<()>) -> Result<()>;
 
     fn repeats(&self) -> Repeats {
         Repeats::KeepShortest
@@ -54,9 +61,17 @@ impl ArcSource for (&Rows, Orientation) {
     }
 
     #[inline(always)]
-    fn each(&self, [share, of]: [usize; 2], mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
+    fn each(
+        &self,
+        Share {
+            index: share,
+            count: of,
+        }: Share,
+        mut visit: impl FnMut(Arc) -> Result<()>,
+    ) -> Result<()> {
         let (rows, orientation) = *self;
-        let (costs, reverse_costs) = (rows.costs.as_deref(), rows.reverse_costs.as_deref());
+        let costs = rows.costs.as_deref();
+        let reverse_costs = rows.reverse_costs.as_deref();
         let two_arcs = orientation == Orientation::Both || reverse_costs.is_some();
         let ends = rows.ends.as_chunks().0;
         let first = ends.len() * share / of;
@@ -64,13 +79,25 @@ impl ArcSource for (&Rows, Orientation) {
             let mut there = costs.map_or(1.0, |costs| costs[row]);
             let mut back = reverse_costs.map_or(there, |costs| costs[row]);
             if orientation == Orientation::Both && reverse_costs.is_some() {
-                there = if there < 0.0 || back < 0.0 { there.max(back) } else { there.min(back) };
+                there = if there < 0.0 || back < 0.0 {
+                    there.max(back)
+                } else {
+                    there.min(back)
+                };
                 back = there;
             }
-            let (from, to) = if orientation == Orientation::Reversed { (target, source) } else { (source, target) };
+            let (from, to) = if orientation == Orientation::Reversed {
+                (target, source)
+            } else {
+                (source, target)
+            };
             visit(Arc { from, to, cost: there })?;
             if two_arcs {
-                visit(Arc { from: to, to: from, cost: back })?;
+                visit(Arc {
+                    from: to,
+                    to: from,
+                    cost: back,
+                })?;
             }
         }
         Ok(())
@@ -81,14 +108,28 @@ struct Transposed<'a>(&'a Csr);
 
 impl ArcSource for Transposed<'_> {
     #[inline(always)]
-    fn each(&self, [share, of]: [usize; 2], mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
+    fn each(
+        &self,
+        Share {
+            index: share,
+            count: of,
+        }: Share,
+        mut visit: impl FnMut(Arc) -> Result<()>,
+    ) -> Result<()> {
         let arcs = self.0.arcs();
-        let boundary =
-            |share: usize| self.0.offsets.partition_point(|&offset| (offset as usize) < arcs.count() * share / of);
+        let boundary = |share: usize| {
+            self.0
+                .offsets
+                .partition_point(|&offset| (offset as usize) < arcs.count() * share / of)
+        };
         for node in boundary(share)..boundary(share + 1) {
             let costs = arcs.costs(node);
             for (arc, &from) in arcs.targets(node).iter().enumerate() {
-                visit(Arc { from, to: node as u32, cost: costs.get(arc).copied().unwrap_or(1.0) })?;
+                visit(Arc {
+                    from,
+                    to: node as u32,
+                    cost: costs.get(arc).copied().unwrap_or(1.0),
+                })?;
             }
         }
         Ok(())
@@ -96,7 +137,13 @@ impl ArcSource for Transposed<'_> {
 }
 
 pub(super) fn from_rows(control: &Control, rows: &Rows, orientation: Orientation) -> Result<Sorted> {
-    sorted(control, &(rows, orientation), rows.nodes, rows.ends.len(), rows.costs.is_some())
+    sorted(
+        control,
+        &(rows, orientation),
+        rows.nodes,
+        rows.ends.len(),
+        rows.costs.is_some(),
+    )
 }
 
 /// `source` has about `arcs` arcs between `n` nodes.
@@ -110,7 +157,10 @@ pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs:
             || sort_rows(control, offsets, part, source.repeats()),
         )
     };
-    let repeated = parts.into_par_iter().map(sort).try_reduce(|| None, |a, b| Ok(a.or(b)))?;
+    let repeated = parts
+        .into_par_iter()
+        .map(sort)
+        .try_reduce(|| None, |a, b| Ok(a.or(b)))?;
     if repeated.is_some() {
         csr.retain(control, |_, to| to != DROPPED as usize)?;
     }
@@ -119,7 +169,13 @@ pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs:
 
 /// Arcs arrive in order of their source, so the reversed rows come out sorted.
 pub(super) fn transpose(control: &Control, csr: &Csr) -> Result<Csr> {
-    scatter(control, &Transposed(csr), csr.arcs().len(), csr.costs.is_some(), threads_for(csr.targets.len()))
+    scatter(
+        control,
+        &Transposed(csr),
+        csr.arcs().len(),
+        csr.costs.is_some(),
+        threads_for(csr.targets.len()),
+    )
 }
 
 pub(super) fn threads_for(arcs: usize) -> usize {
@@ -127,47 +183,81 @@ pub(super) fn threads_for(arcs: usize) -> usize {
 }
 
 fn scatter(control: &Control, source: &impl ArcSource, n: usize, costs: bool, threads: usize) -> Result<Csr> {
+    let threads = threads
+        .min(control.budget().free() / 8 / (n * size_of::<u32>()).max(1))
+        .max(1);
     let count = |share| {
         let mut counts = Buffer::<u32>::zeroed(control, n)?;
-        stage(control, source, [share, threads], |arcs| arcs.iter().for_each(|arc| counts[arc.from as usize] += 1))?;
+        stage(
+            control,
+            source,
+            Share {
+                index: share,
+                count: threads,
+            },
+            |arcs| arcs.iter().for_each(|arc| counts[arc.from as usize] += 1),
+        )?;
         Ok(counts)
     };
     let mut cursors = (0..threads).into_par_iter().map(count).collect::<Result<Vec<_>>>()?;
-    let mut csr = Csr::with_degrees(control, n, |node| cursors.iter().map(|counts| counts[node]).sum(), costs)?;
+    let mut csr = Csr::with_degrees(
+        control,
+        n,
+        |node| cursors.iter().map(|counts| counts[node]).sum(),
+        costs,
+    )?;
     for (node, mut next) in csr.offsets[..n].iter().copied().enumerate() {
         control.check_at(node)?;
-        cursors.iter_mut().for_each(|cursors| next += std::mem::replace(&mut cursors[node], next));
+        cursors
+            .iter_mut()
+            .for_each(|cursors| next += std::mem::replace(&mut cursors[node], next));
     }
     // SAFETY: atomics have the size of their integers and, like `f64` on 64-bit targets, are aligned
     // to it. Both borrows are exclusive for as long as the atomics live.
     let (targets, costs) = unsafe {
-        let costs = csr.costs.as_deref_mut().map(|costs| &*(std::ptr::from_mut(costs) as *const [AtomicU64]));
+        let costs = csr
+            .costs
+            .as_deref_mut()
+            .map(|costs| &*(std::ptr::from_mut(costs) as *const [AtomicU64]));
         (&*(std::ptr::from_mut(&mut *csr.targets) as *const [AtomicU32]), costs)
     };
-    cursors.into_par_iter().enumerate().try_for_each(|(share, mut cursors)| {
-        let (cursors, mut places) = (&mut *cursors, [0; STAGED]);
-        stage(control, source, [share, threads], |arcs| {
-            arcs.iter().for_each(|arc| prefetch(cursors, arc.from as usize));
-            for (arc, place) in arcs.iter().zip(&mut places) {
-                *place = cursors[arc.from as usize] as usize;
-                cursors[arc.from as usize] += 1;
-                prefetch(targets, *place);
-            }
-            arcs.iter().zip(&places).for_each(|(arc, &place)| targets[place].store(arc.to, Relaxed));
-            if let Some(costs) = costs {
-                // Adding zero turns -0.0 into 0.0, so that costs order by their bits.
-                arcs.iter()
-                    .zip(&places)
-                    .for_each(|(arc, &place)| costs[place].store((arc.cost + 0.0).to_bits(), Relaxed));
-            }
-        })
-    })?;
+    cursors
+        .into_par_iter()
+        .enumerate()
+        .try_for_each(|(share, mut cursors)| {
+            let (cursors, mut places) = (&mut *cursors, [0; STAGED]);
+            stage(
+                control,
+                source,
+                Share {
+                    index: share,
+                    count: threads,
+                },
+                |arcs| {
+                    arcs.iter().for_each(|arc| prefetch(cursors, arc.from as usize));
+                    for (arc, place) in arcs.iter().zip(&mut places) {
+                        *place = cursors[arc.from as usize] as usize;
+                        cursors[arc.from as usize] += 1;
+                        prefetch(targets, *place);
+                    }
+                    arcs.iter()
+                        .zip(&places)
+                        .for_each(|(arc, &place)| targets[place].store(arc.to, Relaxed));
+                    if let Some(costs) = costs {
+                        // Adding zero turns -0.0 into 0.0, so that costs order by their bits.
+                        arcs.iter()
+                            .zip(&places)
+                            .for_each(|(arc, &place)| costs[place].store((arc.cost + 0.0).to_bits(), Relaxed));
+                    }
+                },
+            )
+        })?;
     Ok(csr)
 }
 
 /// Hands over the real arcs of a share in batches, so that their cache misses overlap.
 #[inline(always)]
-fn stage(control: &Control, source: &impl ArcSource, share: [usize; 2], mut take: impl FnMut(&[Arc])) -> Result<()> {
+fn stage(control: &Control, source: &impl ArcSource, share: Share, mut take: impl FnMut(&[Arc])) -> Result<()> {
     let (mut staged, mut count, mut seen) = ([Arc::default(); STAGED], 0, 0);
     source.each(
         share,
@@ -178,7 +268,8 @@ fn stage(control: &Control, source: &impl ArcSource, share: [usize; 2], mut take
             seen += 1;
             if seen == STAGED {
                 take(&staged[..count]);
-                (count, seen) = (0, 0);
+                count = 0;
+                seen = 0;
                 control.check()?;
             }
             Ok(())
@@ -217,8 +308,17 @@ fn sort_rows(control: &Control, offsets: &[u32], mut part: Part, repeats: Repeat
                 arc += same.len();
             }
         } else if targets.len() <= 64 {
-            if if targets.len() <= 16 { place_by_rank::<16>(targets) } else { place_by_rank::<64>(targets) } {
-                let gap = || targets.iter().position(|&target| target == DROPPED).expect("a repeat leaves a gap");
+            if if targets.len() <= 16 {
+                place_by_rank::<16>(targets)
+            } else {
+                place_by_rank::<64>(targets)
+            } {
+                let gap = || {
+                    targets
+                        .iter()
+                        .position(|&target| target == DROPPED)
+                        .expect("a repeat leaves a gap")
+                };
                 repeated.get_or_insert_with(|| [node as u32, targets[gap() - 1]]);
             }
         } else {

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::Graph;
-use crate::runtime::Result;
+use crate::runtime::{Control, Result};
 
 /// A float has this many binary exponents.
 const EXPONENTS: usize = 1 << 11;
@@ -19,11 +19,11 @@ fn exponent(cost: f64) -> usize {
 }
 
 impl Graph {
-    pub fn cost_histogram(&self) -> Result<CostHistogram> {
+    pub fn cost_histogram(&self, control: &Control) -> Result<CostHistogram> {
         let count = |costs: &[f64]| {
             let mut counts = vec![0; EXPONENTS];
             costs.iter().for_each(|&cost| counts[exponent(cost)] += 1);
-            self.control.check().map(|()| counts)
+            control.check().map(|()| counts)
         };
         let add = |a: Vec<usize>, b: Vec<usize>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
         let parts = self.forward.arcs().all_costs().par_chunks(COSTS_PER_TASK).map(count);
@@ -38,12 +38,13 @@ impl CostHistogram {
     }
 
     /// The least of the costs that lie beyond a wide gap, if at least half of the positive ones lie before it.
-    pub fn least_outlier(&self, graph: &Graph) -> Result<Option<f64>> {
+    pub fn least_outlier(&self, control: &Control, graph: &Graph) -> Result<Option<f64>> {
         let positive: usize = self.0[1..].iter().sum();
-        let (mut below, mut previous) = (0, 0);
+        let mut below = 0;
+        let mut previous = 0;
         for (current, &count) in self.0.iter().enumerate().skip(1).filter(|&(_, &count)| count > 0) {
             if 2 * below >= positive && current - previous > GAP {
-                graph.control.check()?;
+                control.check()?;
                 let costs = graph.forward.arcs().all_costs().par_iter().copied();
                 return Ok(costs.filter(|&cost| exponent(cost) == current).min_by(f64::total_cmp));
             }

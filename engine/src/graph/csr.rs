@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::runtime::{Buffer, Control, Result, prefetch};
 
 pub(super) struct Csr {
@@ -19,7 +21,19 @@ pub(super) struct Part<'a> {
     pub costs: Option<&'a mut [f64]>,
 }
 
+/// Where a node's arcs start and end.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Span {
+    pub start: u32,
+    pub end: u32,
+}
+
 impl Csr {
+    pub fn bytes(nodes: usize, arcs: usize, has_costs: bool) -> usize {
+        (nodes + arcs) * size_of::<u32>() + if has_costs { arcs * size_of::<f64>() } else { 0 }
+    }
+
     /// Zeroed arcs for nodes with these degrees.
     pub fn with_degrees(control: &Control, n: usize, degree: impl Fn(usize) -> u32, costs: bool) -> Result<Csr> {
         let mut arcs = 0;
@@ -35,18 +49,26 @@ impl Csr {
     }
 
     pub fn arcs(&self) -> Arcs<'_> {
-        Arcs { offsets: &self.offsets, targets: &self.targets, costs: self.costs.as_deref() }
+        Arcs {
+            offsets: &self.offsets,
+            targets: &self.targets,
+            costs: self.costs.as_deref(),
+        }
     }
 
     /// The offsets, and `count` parts with about equally many arcs.
     pub fn parts(&mut self, count: usize) -> (&[u32], Vec<Part<'_>>) {
-        let (offsets, total) = (&*self.offsets, self.targets.len());
-        let (mut targets, mut costs) = (&mut *self.targets, self.costs.as_deref_mut());
-        let (n, mut first) = (offsets.len() - 1, 0);
+        let offsets = &*self.offsets;
+        let total = self.targets.len();
+        let mut targets = &mut *self.targets;
+        let mut costs = self.costs.as_deref_mut();
+        let n = offsets.len() - 1;
+        let mut first = 0;
         let parts = (1..=count).map(|part| {
             let middle = offsets[..n].partition_point(|&offset| (offset as usize) < total * part / count);
             let nodes = first..if part == count { n } else { middle };
-            let (base, arcs) = (offsets[first] as usize, (offsets[nodes.end] - offsets[first]) as usize);
+            let base = offsets[first] as usize;
+            let arcs = (offsets[nodes.end] - offsets[first]) as usize;
             first = nodes.end;
             Part {
                 nodes,
@@ -60,7 +82,8 @@ impl Csr {
 
     /// Drops the arcs for which `keep(from, to)` is false.
     pub fn retain(&mut self, control: &Control, keep: impl Fn(usize, usize) -> bool) -> Result<()> {
-        let (mut kept, mut start) = (0, 0);
+        let mut kept = 0;
+        let mut start = 0;
         for node in 0..self.offsets.len() - 1 {
             control.check_at(node)?;
             let end = self.offsets[node + 1] as usize;
@@ -72,7 +95,8 @@ impl Csr {
                 }
                 kept += usize::from(keep(node, target as usize));
             }
-            (self.offsets[node + 1], start) = (kept as u32, end);
+            self.offsets[node + 1] = kept as u32;
+            start = end;
         }
         self.targets.truncate(kept);
         if let Some(costs) = &mut self.costs {
@@ -129,6 +153,16 @@ impl<'a> Arcs<'a> {
         self.costs.map_or(&[], |costs| &costs[self.span(node)])
     }
 
+    /// The target and the cost of each of a node's arcs.
+    #[inline(always)]
+    pub fn with_costs(&self, node: usize) -> impl Iterator<Item = (u32, f64)> + use<'a> {
+        let costs = self.costs(node);
+        self.targets(node)
+            .iter()
+            .enumerate()
+            .map(move |(arc, &target)| (target, costs.get(arc).copied().unwrap_or(1.0)))
+    }
+
     /// The array that [`Arcs::prefetched_span`] points into.
     #[inline(always)]
     pub fn all_targets(&self) -> &'a [u32] {
@@ -137,13 +171,16 @@ impl<'a> Arcs<'a> {
 
     /// Where a node's arcs start and end; they are on their way into the cache.
     #[inline(always)]
-    pub fn prefetched_span(&self, node: usize) -> [u32; 2] {
+    pub fn prefetched_span(&self, node: usize) -> Span {
         let span = self.span(node);
         prefetch(self.targets, span.start);
-        // The next cache line holds nodes of the same ball, which the search is about to reach.
+        // The next cache line holds nodes of the same cluster, which the search is about to reach.
         prefetch(self.targets, span.start + 16);
         prefetch(self.offsets, node + 16);
-        [span.start as u32, span.end as u32]
+        Span {
+            start: span.start as u32,
+            end: span.end as u32,
+        }
     }
 
     /// The targets that a loop over the nodes in order will meet a little after this node's.
@@ -151,7 +188,9 @@ impl<'a> Arcs<'a> {
     pub fn targets_after(&self, node: usize) -> &'a [u32] {
         const AHEAD: usize = 48;
         let span = self.span(node);
-        self.targets.get(span.end.max(span.start + AHEAD)..span.end + AHEAD).unwrap_or_default()
+        self.targets
+            .get(span.end.max(span.start + AHEAD)..span.end + AHEAD)
+            .unwrap_or_default()
     }
 
     pub fn all_costs(&self) -> &'a [f64] {
@@ -178,8 +217,15 @@ impl<'a> Arcs<'a> {
         }
     }
 
+    pub(super) fn with_targets(self, targets: &'a [u32]) -> Self {
+        Arcs { targets, ..self }
+    }
+
     pub(super) fn slice(&self, nodes: Range<usize>) -> Self {
-        Arcs { offsets: &self.offsets[nodes.start..=nodes.end], ..*self }
+        Arcs {
+            offsets: &self.offsets[nodes.start..=nodes.end],
+            ..*self
+        }
     }
 
     #[inline(always)]

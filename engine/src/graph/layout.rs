@@ -1,10 +1,11 @@
 //! Finds the components, and numbers their nodes so that neighbours lie close in memory.
 //!
-//! Nodes are taken in breadth-first balls, each grown from the rim of an earlier one. Few arcs leave
-//! a ball, so it can be contracted or searched within the cache, and consecutive nodes are close
-//! enough in the graph to share a search. A ball that runs out of nodes is filled up from the rim.
+//! Nodes are taken in breadth-first clusters, each grown from the rim of an earlier one. Few arcs leave
+//! a cluster, so it can be contracted or searched within the cache, and consecutive nodes are close
+//! enough in the graph to share a search. A cluster that runs out of nodes is filled up from the rim.
 
 use std::hint::select_unpredictable;
+use std::ops::Range;
 
 use foldhash::HashSet;
 use rayon::prelude::*;
@@ -13,12 +14,15 @@ use super::build::threads_for;
 use super::csr::{Arcs, Csr};
 use crate::runtime::{Buffer, Control, Result};
 
-pub(crate) const BALL: usize = 1024;
+/// The rows of this many nodes fit the second-level cache. Larger clusters have fewer arcs between them.
+pub(crate) const CLUSTER: usize = 1024;
 /// Below this size every graph fits the cache, and ordering it is as quick as asking whether to.
 const WORTH_ASKING: usize = 1 << 16;
-const TRIAL_BALLS: usize = 4;
-const TRIAL_BALL: usize = 256;
-const FLOODS: usize = 2;
+/// An expander shows in this many searches, each of which scans that many nodes.
+const TRIALS: usize = 4;
+const TRIAL_NODES: usize = 256;
+/// The passes over all nodes that reach nearly all of an expander.
+const PASSES: usize = 2;
 const UNSEEN: u32 = u32::MAX;
 const ON_RIM: u32 = u32::MAX - 1;
 
@@ -31,33 +35,46 @@ pub(super) struct Layout {
     pub local: Buffer<u32>,
 }
 
-pub(super) fn grow_balls(control: &Control, forward: Arcs, backward: Option<Arcs>) -> Result<Layout> {
+/// The nodes of a cluster, in a graph of `len` nodes.
+pub(crate) fn cluster_at(cluster: usize, len: usize) -> Range<usize> {
+    cluster * CLUSTER..len.min((cluster + 1) * CLUSTER)
+}
+
+pub(super) fn grow_clusters(control: &Control, forward: Arcs, backward: Option<Arcs>) -> Result<Layout> {
     let n = forward.len();
-    let (mut local, mut nodes) = (Buffer::filled(control, n, UNSEEN)?, Buffer::zeroed(control, n + 1)?);
-    let (mut starts, mut rim, mut placed) = (Buffer::new(control), Buffer::new(control), 0_usize);
-    let (states, queue, ways) = (&mut *local, &mut *nodes, [Some(forward), backward]);
+    let mut local = Buffer::filled(control, n, UNSEEN)?;
+    let mut nodes = Buffer::zeroed(control, n + 1)?;
+    let mut starts = Buffer::new(control);
+    let mut rim = Buffer::new(control);
+    let mut placed = 0_usize;
+    let states = &mut *local;
+    let queue = &mut *nodes;
+    let ways = [Some(forward), backward];
     for root in 0..n {
         if states[root] != UNSEEN {
             continue;
         }
-        let (start, mut next_seed) = (placed, 0);
+        let start = placed;
+        let mut next_root = 0;
         starts.push(start as u32)?;
         rim.clear();
         rim.push(root as u32)?;
-        while let Some(&seed) = rim.get(next_seed) {
-            next_seed += 1;
-            if states[seed as usize] < ON_RIM {
+        while let Some(&start_node) = rim.get(next_root) {
+            next_root += 1;
+            if states[start_node as usize] < ON_RIM {
                 continue;
             }
-            let (mut head, full) = (placed, start + (placed + 1 - start).next_multiple_of(BALL));
-            (states[seed as usize], queue[placed]) = ((placed - start) as u32, seed);
+            let mut head = placed;
+            let full = start + (placed + 1 - start).next_multiple_of(CLUSTER);
+            states[start_node as usize] = (placed - start) as u32;
+            queue[placed] = start_node;
             placed += 1;
             control.check()?;
             while head < placed {
                 for arcs in ways.iter().flatten() {
                     arcs.prefetch_along(&queue[head..placed]);
                     let neighbours = arcs.targets(queue[head] as usize);
-                    // Most nodes cannot fill the ball, and take a loop without unpredictable branches.
+                    // Most nodes cannot fill the cluster, and take a loop without unpredictable branches.
                     if placed + neighbours.len() <= full {
                         for &neighbour in neighbours {
                             let state = states[neighbour as usize];
@@ -72,7 +89,8 @@ pub(super) fn grow_balls(control: &Control, forward: Arcs, backward: Option<Arcs
                     for &neighbour in neighbours {
                         let state = &mut states[neighbour as usize];
                         if *state >= ON_RIM && placed < full {
-                            (*state, queue[placed]) = ((placed - start) as u32, neighbour);
+                            *state = (placed - start) as u32;
+                            queue[placed] = neighbour;
                             placed += 1;
                         } else if *state == UNSEEN {
                             *state = ON_RIM;
@@ -91,36 +109,46 @@ pub(super) fn grow_balls(control: &Control, forward: Arcs, backward: Option<Arcs
 
 /// Whether a graph is weakly connected, and has no order that would keep neighbours together.
 pub(super) fn is_one_expander(control: &Control, arcs: Arcs, backward: Option<Arcs>) -> Result<bool> {
-    let around =
-        |node: usize| arcs.targets(node).iter().chain(backward.map_or(&[][..], |backward| backward.targets(node)));
-    let has_wide_rim = |trial: usize| {
-        let mut queue = vec![(trial * arcs.len() / TRIAL_BALLS) as u32];
-        let mut seen = HashSet::from_iter(queue.clone());
-        for head in 0..TRIAL_BALL {
-            let Some(&node) = queue.get(head) else { return false };
-            queue.extend(around(node as usize).take(64).filter(|&&neighbour| seen.insert(neighbour)));
-        }
-        queue.len() > 4 * TRIAL_BALL
+    let around = |node: usize| {
+        arcs.targets(node)
+            .iter()
+            .chain(backward.map_or(&[][..], |backward| backward.targets(node)))
     };
-    if arcs.len() < WORTH_ASKING || !(0..TRIAL_BALLS).all(has_wide_rim) {
+    let has_wide_rim = |trial: usize| {
+        let mut queue = vec![(trial * arcs.len() / TRIALS) as u32];
+        let mut seen = HashSet::from_iter(queue.clone());
+        for head in 0..TRIAL_NODES {
+            let Some(&node) = queue.get(head) else { return false };
+            queue.extend(
+                around(node as usize)
+                    .take(64)
+                    .filter(|&&neighbour| seen.insert(neighbour)),
+            );
+        }
+        queue.len() > 4 * TRIAL_NODES
+    };
+    if arcs.len() < WORTH_ASKING || !(0..TRIALS).all(has_wide_rim) {
         return Ok(false);
     }
-    let (mut flooded, mut stack) = (Buffer::<u64>::zeroed(control, arcs.len().div_ceil(64))?, Buffer::new(control));
-    let is_wet = |flooded: &[u64], node: u32| flooded[node as usize / 64] >> (node % 64) & 1 == 1;
-    arcs.targets(arcs.hub()).iter().for_each(|&node| flooded[node as usize / 64] |= 1 << (node % 64));
+    let mut reached = Buffer::<u64>::zeroed(control, arcs.len().div_ceil(64))?;
+    let mut stack = Buffer::new(control);
+    let is_reached = |reached: &[u64], node: u32| reached[node as usize / 64] >> (node % 64) & 1 == 1;
+    arcs.targets(arcs.hub())
+        .iter()
+        .for_each(|&node| reached[node as usize / 64] |= 1 << (node % 64));
     // Passes in order reach nearly all nodes. The last one follows the tails too.
-    for pass in 0..=FLOODS {
+    for pass in 0..=PASSES {
         for first in 0..arcs.len() as u32 {
             control.check_at(first as usize)?;
-            let touches = || around(first as usize).any(|&other| is_wet(&flooded, other));
-            let mut next = (!is_wet(&flooded, first) && touches()).then_some(first);
+            let touches = || around(first as usize).any(|&other| is_reached(&reached, other));
+            let mut next = (!is_reached(&reached, first) && touches()).then_some(first);
             while let Some(node) = next {
-                flooded[node as usize / 64] |= 1 << (node % 64);
-                if pass == FLOODS {
+                reached[node as usize / 64] |= 1 << (node % 64);
+                if pass == PASSES {
                     control.check()?;
                     for &other in around(node as usize) {
-                        if !is_wet(&flooded, other) {
-                            flooded[other as usize / 64] |= 1 << (other % 64);
+                        if !is_reached(&reached, other) {
+                            reached[other as usize / 64] |= 1 << (other % 64);
                             stack.push(other)?;
                         }
                     }
@@ -129,13 +157,25 @@ pub(super) fn is_one_expander(control: &Control, arcs: Arcs, backward: Option<Ar
             }
         }
     }
-    Ok(flooded.iter().map(|word| word.count_ones() as usize).sum::<usize>() == arcs.len())
+    Ok(reached.iter().map(|word| word.count_ones() as usize).sum::<usize>() == arcs.len())
 }
 
 impl Layout {
+    /// One component in the given order.
+    pub fn unchanged(control: &Control, n: usize) -> Result<Self> {
+        let in_order = || Buffer::from_fn(control, n, |node| node as u32);
+        Ok(Layout {
+            nodes: in_order()?,
+            starts: Buffer::collect(control, [0, n as u32])?,
+            local: in_order()?,
+        })
+    }
+
     /// Numbers the nodes through, as if all were one component.
     pub fn joined(mut self) -> Self {
-        (0..).zip(&*self.nodes).for_each(|(position, &node)| self.local[node as usize] = position);
+        (0..)
+            .zip(&*self.nodes)
+            .for_each(|(position, &node)| self.local[node as usize] = position);
         self
     }
 

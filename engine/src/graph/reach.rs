@@ -32,6 +32,9 @@ const ABOVE: u8 = 1;
 const BELOW: u8 = 2;
 
 impl Condensation {
+    /// With the reach, in an acyclic graph, where each node is a strong component.
+    pub const BYTES_PER_NODE: usize = size_of::<Lanes<WORDS>>() + 4 * size_of::<f64>();
+
     pub fn new(component: &Component) -> Result<Self> {
         let control = component.control;
         let strong = strong::components(control, component.forward)?;
@@ -48,16 +51,27 @@ impl Condensation {
         for group in giant..strong.count {
             control.check_at(group)?;
             if sides[group] & ABOVE != 0 {
-                arcs.targets(group).iter().for_each(|&parent| sides[parent as usize] |= ABOVE);
+                arcs.targets(group)
+                    .iter()
+                    .for_each(|&parent| sides[parent as usize] |= ABOVE);
             }
         }
         for group in (0..giant).rev() {
             control.check_at(group)?;
-            if arcs.targets(group).iter().any(|&parent| sides[parent as usize] & BELOW != 0) {
+            if arcs
+                .targets(group)
+                .iter()
+                .any(|&parent| sides[parent as usize] & BELOW != 0)
+            {
                 sides[group] |= BELOW;
             }
         }
-        Ok(Condensation { strong, parents, weights, sides })
+        Ok(Condensation {
+            strong,
+            parents,
+            weights,
+            sides,
+        })
     }
 
     /// The node's strong component. Arcs between them lead to lower numbers.
@@ -86,12 +100,20 @@ impl Condensation {
             });
             Buffer::collect(control, groups)
         };
-        let (below, elsewhere) = (side(true)?, side(false)?);
+        let below = side(true)?;
+        let elsewhere = side(false)?;
         let batches: Vec<&[u32]> = below.chunks(BATCH).chain(elsewhere.chunks(BATCH)).collect();
-        let threads = rayon::current_num_threads().min(batches.len()).max(1);
-        let mut workers = (0..threads).map(|_| Flow::new(control, self)).collect::<Result<Vec<_>>>()?;
+        let affordable = control.budget().free() / 4 / (self.strong.count * Self::BYTES_PER_NODE);
+        let threads = rayon::current_num_threads().min(batches.len()).min(affordable).max(1);
+        let mut workers = (0..threads)
+            .map(|_| Flow::new(control, self))
+            .collect::<Result<Vec<_>>>()?;
         let work = AtomicUsize::new(0);
-        let trial_cap = if batches.len() < 4 * TRIAL_STRIDE { cap } else { cap / (TRIAL_STRIDE / 2) };
+        let trial_cap = if batches.len() < 4 * TRIAL_STRIDE {
+            cap
+        } else {
+            cap / (TRIAL_STRIDE / 2)
+        };
         for (trial, cap) in [(true, trial_cap), (false, cap)] {
             let next = AtomicUsize::new(0);
             workers.par_iter_mut().try_for_each(|flow| {
@@ -109,8 +131,12 @@ impl Condensation {
             }
         }
         let below_giant: f64 = below.iter().map(|&group| self.weights[group as usize]).sum();
+        workers.iter_mut().for_each(|flow| flow.masks = Buffer::new(control));
         let reach = Buffer::from_fn(control, component.len(), |node| {
-            let flowed: f64 = workers.iter().map(|flow| flow.reach[self.strong.of[node] as usize]).sum();
+            let flowed: f64 = workers
+                .iter()
+                .map(|flow| flow.reach[self.strong.of[node] as usize])
+                .sum();
             flowed + if self.reaches_giant(node) { below_giant } else { 0.0 }
         });
         reach.map(Some)
@@ -162,15 +188,21 @@ impl Flow {
 
     /// Credits a batch, all on one side of the giant, to its ancestors. Returns the work it took.
     fn run(&mut self, control: &Control, dag: &Condensation, batch: &[u32]) -> Result<usize> {
-        let credited_already = if dag.sides[batch[0] as usize] & BELOW != 0 { ABOVE } else { 0 };
-        self.lane_weights.set(batch.iter().map(|&group| dag.weights[group as usize]));
+        let credited_already = if dag.sides[batch[0] as usize] & BELOW != 0 {
+            ABOVE
+        } else {
+            0
+        };
+        self.lane_weights
+            .set(batch.iter().map(|&group| dag.weights[group as usize]));
         for (lane, &group) in batch.iter().enumerate() {
             if dag.sides[group as usize] & credited_already == 0 {
                 self.masks[group as usize].insert(lane);
                 self.waiting[group as usize / 64] |= 1 << (group % 64);
             }
         }
-        let (parents, first_word) = (dag.parents.arcs(), batch[0] as usize / 64);
+        let parents = dag.parents.arcs();
+        let first_word = batch[0] as usize / 64;
         let mut work = (self.waiting.len() - first_word) / 8;
         vectorized(
             #[inline(always)]

@@ -34,8 +34,10 @@ struct Frame {
 
 pub(super) fn components(control: &Control, arcs: Arcs) -> Result<Strong> {
     let mut marks = Buffer::<u32>::zeroed(control, arcs.len())?;
-    let (mut path, mut open) = (Buffer::<Frame>::new(control), Buffer::<u32>::new(control));
-    let (mut visits, mut count) = (0, 0);
+    let mut path = Buffer::<Frame>::new(control);
+    let mut open = Buffer::<u32>::new(control);
+    let mut visits = 0;
+    let mut count = 0;
     for root in 0..arcs.len() as u32 {
         let mut entering = (marks[root as usize] == 0).then_some(root);
         loop {
@@ -43,7 +45,11 @@ pub(super) fn components(control: &Control, arcs: Arcs) -> Result<Strong> {
                 visits += 1;
                 marks[node as usize] = visits;
                 open.push(node)?;
-                path.push(Frame { node, next_arc: 0, lowest: visits })?;
+                path.push(Frame {
+                    node,
+                    next_arc: 0,
+                    lowest: visits,
+                })?;
             }
             let Some(frame) = path.last_mut() else { break };
             control.check()?;
@@ -74,5 +80,8 @@ pub(super) fn components(control: &Control, arcs: Arcs) -> Result<Strong> {
         }
     }
     marks.iter_mut().for_each(|mark| *mark &= !ASSIGNED);
-    Ok(Strong { of: marks, count: count as usize })
+    Ok(Strong {
+        of: marks,
+        count: count as usize,
+    })
 }

@@ -1,4 +1,70 @@
-/// Node weights, which are all 1 unless given.
+//! How much each node counts. This belongs to a call, so that one graph serves any weights.
+
+use std::ops::Range;
+
+use super::Graph;
+use crate::runtime::{Buffer, Control, Result};
+
+/// By default every node weighs 1, does not count for itself, and is compared with the whole graph.
+#[derive(Default)]
+pub struct Weighting {
+    /// By position.
+    weights: Option<Buffer<f64>>,
+    /// For each position, the weight of the other nodes of its part.
+    within_parts: Option<Buffer<f64>>,
+    includes_self: bool,
+}
+
+impl Weighting {
+    /// `weights`, if any, has one entry for each node.
+    pub fn new(control: &Control, graph: &Graph, weights: Option<&[f64]>) -> Result<Self> {
+        let by_position = |given: &[f64]| Buffer::from_fn(control, given.len(), |at| given[graph.node_at(at) as usize]);
+        Ok(Weighting {
+            weights: weights.map(by_position).transpose()?,
+            ..Self::default()
+        })
+    }
+
+    /// Makes each node count itself, with its weight, at distance 0.
+    pub fn including_self(self, includes_self: bool) -> Self {
+        Weighting { includes_self, ..self }
+    }
+
+    /// Makes each range of nodes a graph of its own. No edge may join two, so they are ranges of positions too.
+    pub fn in_parts(self, control: &Control, starts: &[u32]) -> Result<Self> {
+        let mut others = Buffer::with_capacity(control, starts.last().map_or(0, |&count| count as usize))?;
+        for &[start, end] in starts.array_windows() {
+            control.check()?;
+            let weights = self.of(start as usize..end as usize);
+            others.extend((0..(end - start) as usize).map(|node| weights.others(node)))?;
+        }
+        Ok(Weighting {
+            within_parts: Some(others),
+            ..self
+        })
+    }
+
+    pub fn has_weights(&self) -> bool {
+        self.weights.is_some()
+    }
+
+    pub(crate) fn of(&self, positions: Range<usize>) -> Weights<'_> {
+        Weights::new(
+            self.weights.as_deref().map(|all| &all[positions.clone()]),
+            positions.len(),
+        )
+    }
+
+    pub(super) fn scoring(&self, nodes: usize) -> Scoring<'_> {
+        Scoring {
+            weights: self.of(0..nodes),
+            includes_self: self.includes_self,
+            within_parts: self.within_parts.as_deref().unwrap_or_default(),
+        }
+    }
+}
+
+/// A view of node weights, which are all 1 unless given.
 #[derive(Clone, Copy)]
 pub(crate) struct Weights<'a> {
     given: Option<&'a [f64]>,
@@ -12,13 +78,22 @@ pub(crate) struct Weights<'a> {
 impl<'a> Weights<'a> {
     pub fn new(given: Option<&'a [f64]>, len: usize) -> Self {
         let Some(weights) = given else {
-            return Weights { given, total: len as f64, count: len, heaviest: 0, without_heaviest: len as f64 - 1.0 };
+            return Weights {
+                given,
+                total: len as f64,
+                count: len,
+                heaviest: 0,
+                without_heaviest: len as f64 - 1.0,
+            };
         };
-        let (mut heaviest, mut most, mut rest) = (0, 0.0, 0.0);
+        let mut heaviest = 0;
+        let mut most = 0.0;
+        let mut rest = 0.0;
         for (node, &weight) in weights.iter().enumerate() {
             rest += weight.min(most);
             if weight > most {
-                (heaviest, most) = (node, weight);
+                heaviest = node;
+                most = weight;
             }
         }
         Weights {
@@ -52,7 +127,11 @@ impl<'a> Weights<'a> {
     /// The weight of all nodes but this one.
     #[inline]
     pub fn others(&self, node: usize) -> f64 {
-        if node == self.heaviest { self.without_heaviest } else { self.total - self.of(node) }
+        if node == self.heaviest {
+            self.without_heaviest
+        } else {
+            self.total - self.of(node)
+        }
     }
 }
 
@@ -75,6 +154,10 @@ impl Scoring<'_> {
     /// The most that it could reach.
     #[inline]
     pub fn all(&self, node: usize) -> f64 {
-        self.within_parts.get(node).copied().unwrap_or_else(|| self.weights.others(node)) + self.own(node)
+        self.within_parts
+            .get(node)
+            .copied()
+            .unwrap_or_else(|| self.weights.others(node))
+            + self.own(node)
     }
 }

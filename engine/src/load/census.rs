@@ -2,7 +2,7 @@
 
 use cardinality_estimator::CardinalityEstimator;
 
-use super::Id;
+use super::{Costs, Id};
 
 /// It takes 48 kB, and errs by about 0.4%.
 type Distinct = CardinalityEstimator<[u64; 2], std::hash::DefaultHasher, 16, 6>;
@@ -20,6 +20,33 @@ pub struct Counts {
     pub parts: usize,
 }
 
+/// The memory of loading an input.
+pub(crate) struct LoadBytes {
+    /// The ids, which stay until the call ends.
+    pub ids: usize,
+    /// The rows, which stay until their arcs are sorted.
+    pub rows: usize,
+    pub peak: usize,
+}
+
+impl Counts {
+    pub(crate) fn bytes(&self, costs: Costs) -> LoadBytes {
+        // A buffer grows by a quarter at a time.
+        let grown = |bytes: usize| bytes + bytes / 4;
+        let has_parts = usize::from(self.parts > 0);
+        let has_keys = usize::from(self.id_bytes > 0);
+        let ids = self.nodes * (8 + 12 * has_parts) + has_keys * grown(self.id_bytes + 4 * self.nodes);
+        let rows = grown(self.edge_rows * 8 * (1 + costs as usize + has_parts) + self.node_rows * 13);
+        // Ids that are no small integers go through a hash table, and the backend sends rows in batches.
+        let numbering = has_keys * 56 * self.nodes + (64 * self.edge_rows).min(600_000);
+        LoadBytes {
+            ids,
+            rows,
+            peak: ids + rows + numbering,
+        }
+    }
+}
+
 #[derive(Default)]
 pub struct Census {
     is_directed: bool,
@@ -34,7 +61,10 @@ pub struct Census {
 
 impl Census {
     pub fn new(is_directed: bool) -> Self {
-        Census { is_directed, ..Default::default() }
+        Census {
+            is_directed,
+            ..Default::default()
+        }
     }
 
     /// The part of the rows that follow.
@@ -47,8 +77,13 @@ impl Census {
     pub fn edge(&mut self, source: Id, target: Id, ways: [bool; 2]) {
         let [a, b] = [source, target].map(|id| self.meet(id));
         self.rows[0] += 1;
-        for (arc, _) in [[a, b], [b, a]].into_iter().zip(ways).filter(|&(_, exists)| exists && a != b) {
-            self.edges.insert(&if self.is_directed { arc } else { [a.min(b), a.max(b)] });
+        for (arc, _) in [[a, b], [b, a]]
+            .into_iter()
+            .zip(ways)
+            .filter(|&(_, exists)| exists && a != b)
+        {
+            self.edges
+                .insert(&if self.is_directed { arc } else { [a.min(b), a.max(b)] });
         }
     }
 
@@ -58,14 +93,22 @@ impl Census {
     }
 
     pub fn counts(&self) -> Counts {
-        let ([edge_rows, node_rows], nodes) = (self.rows, self.nodes.estimate());
+        let [edge_rows, node_rows] = self.rows;
+        let nodes = self.nodes.estimate();
         let ids = 2 * edge_rows + node_rows;
         let id_bytes = match self.id_bytes {
             0 if super::labels::is_dense(self.highest_id, ids) => 0,
             0 => nodes * size_of::<i64>(),
             bytes => (bytes as f64 / ids as f64 * nodes as f64) as usize,
         };
-        Counts { edge_rows, node_rows, nodes, edges: self.edges.estimate(), id_bytes, parts: self.parts.estimate() }
+        Counts {
+            edge_rows,
+            node_rows,
+            nodes,
+            edges: self.edges.estimate(),
+            id_bytes,
+            parts: self.parts.estimate(),
+        }
     }
 
     fn meet(&mut self, id: Id) -> u64 {

@@ -42,9 +42,15 @@ fn bytes(labels: &Labels, node: usize) -> &[u8] {
 
 /// Each hash that occurs twice, and few others, above its place. That leaves little to sort.
 fn maybe_repeated(control: &Control, hashes: &[u32]) -> Result<Buffer<u64>> {
-    let (mut seen, mut repeated) = (Buffer::<u64>::zeroed(control, hashes.len() / 4 + 1)?, Buffer::new(control));
+    let mut seen = Buffer::<u64>::zeroed(control, hashes.len() / 4 + 1)?;
+    let mut repeated = Buffer::new(control);
     let words = seen.len() as u64;
-    let bits = |hash: u32| (((u64::from(hash) * words) >> 32) as usize, 1 << (hash % 64) | 1 << (hash / 64 % 64));
+    let bits = |hash: u32| {
+        (
+            ((u64::from(hash) * words) >> 32) as usize,
+            1 << (hash % 64) | 1 << (hash / 64 % 64),
+        )
+    };
     for (at, &hash) in hashes.iter().enumerate() {
         control.check_at(at)?;
         let (word, bits) = bits(hash);
@@ -54,16 +60,26 @@ fn maybe_repeated(control: &Control, hashes: &[u32]) -> Result<Buffer<u64>> {
         seen[word] |= bits;
     }
     seen.fill(0);
-    repeated.iter().map(|&hash| bits(hash)).for_each(|(word, bits)| seen[word] |= bits);
+    repeated
+        .iter()
+        .map(|&hash| bits(hash))
+        .for_each(|(word, bits)| seen[word] |= bits);
     let is_suspect = |&(_, &hash): &(u64, &u32)| matches!(bits(hash), (word, bits) if seen[word] & bits == bits);
-    Buffer::collect(control, (0..).zip(hashes).filter(is_suspect).map(|(at, &hash)| u64::from(hash) << 32 | at))
+    Buffer::collect(
+        control,
+        (0..)
+            .zip(hashes)
+            .filter(is_suspect)
+            .map(|(at, &hash)| u64::from(hash) << 32 | at),
+    )
 }
 
 impl Survey {
     /// `column_names` are those that a header might hold.
     pub fn new(control: &Control, labels: &Labels, charset: Charset, column_names: &[Vec<u8>]) -> Result<Self> {
         let mark = |node: usize| {
-            let (given, id) = (bytes(labels, node), charset.trim(bytes(labels, node)));
+            let given = bytes(labels, node);
+            let id = charset.trim(bytes(labels, node));
             let kind = match id {
                 [] => BLANK,
                 _ if is_placeholder(id) => PLACEHOLDER,
@@ -77,7 +93,10 @@ impl Survey {
             let is_name = column_names.iter().any(|name| name.eq_ignore_ascii_case(id));
             kind | if id.len() < given.len() { PADDED | UNUSUAL } else { 0 } | if is_name { COLUMN_NAME } else { 0 }
         };
-        Ok(Survey { charset, marks: Buffer::in_parallel(control, labels.len(), mark)? })
+        Ok(Survey {
+            charset,
+            marks: Buffer::in_parallel(control, labels.len(), mark)?,
+        })
     }
 
     pub fn placeholder(&self) -> Option<u32> {
@@ -91,7 +110,8 @@ impl Survey {
 
     /// The first of the ids that [`Survey::drop_missing`] drops.
     pub fn missing(&self, placeholders_too: bool) -> Option<u32> {
-        self.nodes(if placeholders_too { BLANK | PLACEHOLDER } else { BLANK }, true).next()
+        self.nodes(if placeholders_too { BLANK | PLACEHOLDER } else { BLANK }, true)
+            .next()
     }
 
     /// Returns how many edges have lost an end.
@@ -120,7 +140,13 @@ impl Survey {
         for node in 0..labels.len() {
             control.check_at(node)?;
             let id = self.charset.trim(bytes(labels, node));
-            loader.node(integer(id).ok().filter(|_| as_numbers).map_or(Id::Bytes(id), Id::Integer), None)?;
+            loader.node(
+                integer(id)
+                    .ok()
+                    .filter(|_| as_numbers)
+                    .map_or(Id::Bytes(id), Id::Integer),
+                None,
+            )?;
         }
         let merged;
         (merged, *labels) = loader.finish()?;
@@ -136,18 +162,25 @@ impl Survey {
             return Ok(Vec::new());
         }
         let mut hashes = Buffer::<u32>::zeroed(control, labels.len())?;
-        hashes.par_chunks_mut(CHUNK).enumerate().try_for_each(|(chunk, hashes)| {
-            let mut folded = Vec::new();
-            for (node, hash) in (chunk * CHUNK..).zip(hashes) {
-                self.charset.fold(bytes(labels, node), &mut folded);
-                *hash = Id::Bytes(&folded).hash() as u32;
-            }
-            control.check()
-        })?;
+        hashes
+            .par_chunks_mut(CHUNK)
+            .enumerate()
+            .try_for_each(|(chunk, hashes)| {
+                let mut folded = Vec::new();
+                for (node, hash) in (chunk * CHUNK..).zip(hashes) {
+                    self.charset.fold(bytes(labels, node), &mut folded);
+                    *hash = Id::Bytes(&folded).hash() as u32;
+                }
+                control.check()
+            })?;
         let mut order = maybe_repeated(control, &hashes)?;
         sort_by(control, &mut order, Ord::cmp)?;
         let mut folded = [Vec::new(), Vec::new()];
-        for pair in order.array_windows().filter(|[a, b]| a >> 32 == b >> 32).map(|pair| pair.map(|it| it as u32)) {
+        for pair in order
+            .array_windows()
+            .filter(|[a, b]| a >> 32 == b >> 32)
+            .map(|pair| pair.map(|it| it as u32))
+        {
             control.check()?;
             let ids = pair.map(|node| bytes(labels, node as usize));
             (0..2).for_each(|side| self.charset.fold(ids[side], &mut folded[side]));
@@ -177,7 +210,9 @@ impl Survey {
         }
         let all = || suspects.iter().copied().zip(neighbours.iter().copied());
         let only_has = |node: u32, other: u32| node != other && all().any(|entry| entry == (node, [other; 2]));
-        let pair = all().map(|(node, [other, _])| [node, other]).find(|&[a, b]| only_has(a, b) && only_has(b, a));
+        let pair = all()
+            .map(|(node, [other, _])| [node, other])
+            .find(|&[a, b]| only_has(a, b) && only_has(b, a));
         let lone =
             all().find(|&(node, [lowest, _])| lowest == u32::MAX && self.marks[node as usize] & COLUMN_NAME != 0);
         Ok(pair.or(lone.map(|(node, _)| [node; 2])))
@@ -201,6 +236,9 @@ impl Survey {
 
     /// Those that have any of these marks, or those that have none.
     fn nodes(&self, marks: u8, are_marked: bool) -> impl Iterator<Item = u32> {
-        (0..).zip(&*self.marks).filter(move |&(_, mark)| (mark & marks != 0) == are_marked).map(|(node, _)| node)
+        (0..)
+            .zip(&*self.marks)
+            .filter(move |&(_, mark)| (mark & marks != 0) == are_marked)
+            .map(|(node, _)| node)
     }
 }

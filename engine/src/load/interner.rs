@@ -93,12 +93,18 @@ impl Interner {
 
     #[inline(always)]
     fn find_or_insert(&mut self, index: usize) -> Result<u32> {
-        let (key, hash) = (self.pending.get(index), self.hashes[index]);
-        let (tag, inline) = (tag(hash, key.len()), self.pending.first_word(index));
+        let key = self.pending.get(index);
+        let hash = self.hashes[index];
+        let tag = tag(hash, key.len());
+        let inline = self.pending.first_word(index);
         let mut at = self.probe(self.home(hash), tag);
         while self.slots[at].tag != 0 {
             let slot = self.slots[at];
-            if if slot.is_inline() { slot.key == inline } else { self.keys.at(slot.key) == key } {
+            if if slot.is_inline() {
+                slot.key == inline
+            } else {
+                self.keys.at(slot.key) == key
+            } {
                 return Ok(slot.number);
             }
             at = self.probe(self.home(at as u64 + 1), tag);
@@ -122,8 +128,16 @@ impl Interner {
 
     fn slot_of(&self, number: usize, hash: u64) -> Slot {
         let length = self.keys.get(number).len();
-        let key = if length <= INLINE { self.keys.first_word(number) } else { self.keys.place(number) };
-        Slot { tag: tag(hash, length), number: number as u32, key }
+        let key = if length <= INLINE {
+            self.keys.first_word(number)
+        } else {
+            self.keys.place(number)
+        };
+        Slot {
+            tag: tag(hash, length),
+            number: number as u32,
+            key,
+        }
     }
 
     #[cold]

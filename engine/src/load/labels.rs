@@ -23,7 +23,10 @@ pub struct Strings {
 
 impl Strings {
     pub(super) fn new(control: &Control) -> Self {
-        Strings { bytes: Buffer::new(control), places: Buffer::new(control) }
+        Strings {
+            bytes: Buffer::new(control),
+            places: Buffer::new(control),
+        }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -134,7 +137,11 @@ impl Labels {
     pub fn bytes(&self, ids_read: usize) -> usize {
         match self {
             Labels::Integers(ids)
-                if ids.first().into_iter().chain(ids.last()).all(|&id| is_dense(id as u64, ids_read)) =>
+                if ids
+                    .first()
+                    .into_iter()
+                    .chain(ids.last())
+                    .all(|&id| is_dense(id as u64, ids_read)) =>
             {
                 0
             }

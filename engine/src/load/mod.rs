@@ -76,7 +76,13 @@ impl Loader {
             edge_parts: Buffer::new(control),
             node_parts: Buffer::new(control),
         };
-        Loader { control: control.clone(), rows, interner: None, integers: true, pending_edges: true }
+        Loader {
+            control: control.clone(),
+            rows,
+            interner: None,
+            integers: true,
+            pending_edges: true,
+        }
     }
 
     /// Adds an edge. Costs that this loader does not carry are ignored.
@@ -103,9 +109,16 @@ impl Loader {
         }
         match self.interner {
             None => self.rows.ends.extend_from_slice(ends.as_flattened())?,
-            Some(_) => ends.as_flattened().iter().try_for_each(|&id| self.intern(Id::Integer(id.into()), true))?,
+            Some(_) => ends
+                .as_flattened()
+                .iter()
+                .try_for_each(|&id| self.intern(Id::Integer(id.into()), true))?,
         }
-        for (way, kept) in [&mut self.rows.costs, &mut self.rows.reverse_costs].into_iter().flatten().enumerate() {
+        for (way, kept) in [&mut self.rows.costs, &mut self.rows.reverse_costs]
+            .into_iter()
+            .flatten()
+            .enumerate()
+        {
             kept.extend(costs.iter().map(|costs| costs[way]))?;
         }
         Ok(())
@@ -194,13 +207,23 @@ impl Loader {
     }
 
     fn flush(&mut self) -> Result<()> {
-        let Some(interner) = &mut self.interner else { return Ok(()) };
-        let numbers = if self.pending_edges { &mut self.rows.ends } else { &mut self.rows.listed };
+        let Some(interner) = &mut self.interner else {
+            return Ok(());
+        };
+        let numbers = if self.pending_edges {
+            &mut self.rows.ends
+        } else {
+            &mut self.rows.listed
+        };
         numbers.extend_from_slice(interner.resolve()?)
     }
 
     #[inline(always)]
     fn numbers(&mut self, of_edge: bool) -> &mut Buffer<u32> {
-        if of_edge { &mut self.rows.ends } else { &mut self.rows.listed }
+        if of_edge {
+            &mut self.rows.ends
+        } else {
+            &mut self.rows.listed
+        }
     }
 }

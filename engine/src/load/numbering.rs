@@ -81,7 +81,8 @@ pub(super) fn number_keys(control: &Control, rows: &mut Rows, mut keys: Strings,
     let skip = if integers { 0 } else { common_prefix(control, &keys)? };
     let mut order = Buffer::from_fn(control, keys.len(), |key| [keys.word(key, skip), key as u64])?;
     sort_by(control, &mut order, |a, b| {
-        a[0].cmp(&b[0]).then_with(|| keys.get(a[1] as usize).cmp(keys.get(b[1] as usize)))
+        a[0].cmp(&b[0])
+            .then_with(|| keys.get(a[1] as usize).cmp(keys.get(b[1] as usize)))
     })?;
     let mut numbers = Buffer::zeroed(control, keys.len())?;
     for (number, &[_, key]) in order.iter().enumerate() {

@@ -14,7 +14,8 @@ pub struct Parts {
 impl Rows {
     /// Takes the rows of a loader of parts, which has one for each edge and for the last listed nodes.
     pub fn set_parts(&mut self, parts: Rows) {
-        (self.edge_parts, self.node_parts) = (parts.ends, parts.listed);
+        self.edge_parts = parts.ends;
+        self.node_parts = parts.listed;
     }
 
     /// Gives each of `count` parts its own nodes. Listed nodes that have no part are dropped.
@@ -27,8 +28,12 @@ impl Rows {
             let parts = std::mem::replace(parts, Buffer::new(control));
             Groups::new(control, count, (0..).zip(parts.iter().map(|&part| part as usize)))
         };
-        let (edges, listed) = (by_part(&mut self.edge_parts)?, by_part(&mut self.node_parts)?);
-        let mut parts = Parts { starts: Buffer::zeroed(control, 1)?, ids: Buffer::new(control) };
+        let edges = by_part(&mut self.edge_parts)?;
+        let listed = by_part(&mut self.node_parts)?;
+        let mut parts = Parts {
+            starts: Buffer::zeroed(control, 1)?,
+            ids: Buffer::new(control),
+        };
         // For each id, one more than its latest node.
         let mut latest = Buffer::<u32>::zeroed(control, self.nodes)?;
         for part in 0..count {
@@ -44,7 +49,9 @@ impl Rows {
                 return Err(Error::TooManyNodes);
             }
             sort_by(control, &mut parts.ids[start..], Ord::cmp)?;
-            (start as u32 + 1..).zip(&parts.ids[start..]).for_each(|(next, &id)| latest[id as usize] = next);
+            (start as u32 + 1..)
+                .zip(&parts.ids[start..])
+                .for_each(|(next, &id)| latest[id as usize] = next);
             self.each_id(control, [edges.of(part), listed.of(part)], |id| {
                 *id = latest[*id as usize] - 1;
                 Ok(())
@@ -64,9 +71,13 @@ impl Rows {
     ) -> Result<()> {
         for &edge in edges {
             control.check()?;
-            self.ends[2 * edge as usize..][..2].iter_mut().try_for_each(&mut visit)?;
+            self.ends[2 * edge as usize..][..2]
+                .iter_mut()
+                .try_for_each(&mut visit)?;
         }
-        listed.iter().try_for_each(|&row| control.check().and_then(|()| visit(&mut self.listed[row as usize])))
+        listed
+            .iter()
+            .try_for_each(|&row| control.check().and_then(|()| visit(&mut self.listed[row as usize])))
     }
 }
 
@@ -74,7 +85,9 @@ impl Parts {
     /// Follows [`Rows::keep`].
     pub fn keep(&mut self, control: &Control, nodes: &[u32]) -> Result<()> {
         self.ids = Buffer::from_fn(control, nodes.len(), |node| self.ids[nodes[node] as usize])?;
-        self.starts.iter_mut().for_each(|start| *start = nodes.partition_point(|node| node < start) as u32);
+        self.starts
+            .iter_mut()
+            .for_each(|start| *start = nodes.partition_point(|node| node < start) as u32);
         Ok(())
     }
 
@@ -84,6 +97,9 @@ impl Parts {
 
     pub fn find(&self, part: u32, id: u32) -> Option<u32> {
         let [start, end] = [part, part + 1].map(|part| self.starts[part as usize]);
-        self.ids[start as usize..end as usize].binary_search(&id).ok().map(|offset| start + offset as u32)
+        self.ids[start as usize..end as usize]
+            .binary_search(&id)
+            .ok()
+            .map(|offset| start + offset as u32)
     }
 }

@@ -107,7 +107,9 @@ impl Rows {
     pub fn keep(&mut self, control: &Control, nodes: &[u32]) -> Result<usize> {
         const GONE: u32 = u32::MAX;
         let mut numbers = Buffer::filled(control, self.nodes, GONE)?;
-        (0..).zip(nodes).for_each(|(number, &node)| numbers[node as usize] = number);
+        (0..)
+            .zip(nodes)
+            .for_each(|(number, &node)| numbers[node as usize] = number);
         self.keys = Buffer::from_fn(control, nodes.len(), |number| self.keys[nodes[number] as usize])?;
         self.nodes = nodes.len();
         self.replace(control, |node| numbers[node as usize])?;
@@ -126,7 +128,13 @@ impl Rows {
         let mut edges = self.ends.as_chunks().0.iter();
         self.edge_parts.retain(|_| edges.next() != Some(&[GONE; 2]));
         control.check()?;
-        for ends in self.ends.as_chunks_mut::<2>().0.iter_mut().filter(|ends| ends.contains(&GONE)) {
+        for ends in self
+            .ends
+            .as_chunks_mut::<2>()
+            .0
+            .iter_mut()
+            .filter(|ends| ends.contains(&GONE))
+        {
             *ends = [ends[0].min(ends[1]); 2];
         }
         self.ends.retain(|&node| node != GONE);
@@ -149,7 +157,10 @@ impl Rows {
     /// For each node, 1 if any of its rows was marked.
     pub fn marked(&self, control: &Control) -> Result<Buffer<u8>> {
         let mut marked = Buffer::zeroed(control, self.nodes)?;
-        self.listed.iter().zip(&*self.marks).for_each(|(&node, mark)| marked[node as usize] |= mark);
+        self.listed
+            .iter()
+            .zip(&*self.marks)
+            .for_each(|(&node, mark)| marked[node as usize] |= mark);
         Ok(marked)
     }
 
@@ -161,14 +172,19 @@ impl Rows {
             roles[source as usize].0 |= Role::SOURCE;
             roles[target as usize].0 |= Role::TARGET;
         }
-        self.listed.iter().take(listed).for_each(|&node| roles[node as usize].0 |= Role::LISTED);
+        self.listed
+            .iter()
+            .take(listed)
+            .for_each(|&node| roles[node as usize].0 |= Role::LISTED);
         Ok(roles)
     }
 
     /// The first of a few pairs of a source and a target that no row has.
     pub fn first_unlisted(&self, control: &Control, pairs: &[[u32; 2]]) -> Result<Option<[u32; 2]>> {
         let mut is_wanted_source = Buffer::<u8>::zeroed(control, self.nodes)?;
-        pairs.iter().for_each(|&[source, _]| is_wanted_source[source as usize] = 1);
+        pairs
+            .iter()
+            .for_each(|&[source, _]| is_wanted_source[source as usize] = 1);
         let mut unlisted: HashSet<_> = pairs.iter().collect();
         for (row, ends) in self.edges().iter().enumerate().take_while(|_| !pairs.is_empty()) {
             control.check_at(row)?;
@@ -193,7 +209,10 @@ impl Rows {
                 repeated = Some(repeated.map_or(node, |lowest| lowest.min(node)));
             }
         }
-        weights.iter_mut().filter(|weight| weight.is_nan()).for_each(|weight| *weight = 0.0);
+        weights
+            .iter_mut()
+            .filter(|weight| weight.is_nan())
+            .for_each(|weight| *weight = 0.0);
         if self.nodes > 0 && weights.iter().all(|&weight| weight == 0.0) {
             return Err(Error::NoWeight);
         }

@@ -7,7 +7,9 @@ use unicode_normalization::char::canonical_combining_class;
 use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
 
 /// What R, pandas, spreadsheets and SQL dumps write for a missing value.
-const PLACEHOLDERS: [&str; 11] = ["NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "nan", "NaN", "None", "\\N"];
+const PLACEHOLDERS: [&str; 11] = [
+    "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "nan", "NaN", "None", "\\N",
+];
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,13 +42,18 @@ pub fn is_placeholder(trimmed: &[u8]) -> bool {
 impl Charset {
     #[inline]
     pub fn trim(self, id: &[u8]) -> &[u8] {
-        if id.first().zip(id.last()).is_none_or(|(first, last)| first.is_ascii_graphic() && last.is_ascii_graphic()) {
+        if id
+            .first()
+            .zip(id.last())
+            .is_none_or(|(first, last)| first.is_ascii_graphic() && last.is_ascii_graphic())
+        {
             return id;
         }
         match (self, str::from_utf8(id)) {
             (Charset::Utf8, Ok(text)) => text.trim_matches(is_invisible).as_bytes(),
             (Charset::OneByte, _) => {
-                let (id, shows) = (id.strip_prefix(BYTE_ORDER_MARK).unwrap_or(id), |byte: &u8| !is_blank_byte(*byte));
+                let id = id.strip_prefix(BYTE_ORDER_MARK).unwrap_or(id);
+                let shows = |byte: &u8| !is_blank_byte(*byte);
                 let end = id.iter().rposition(shows).map_or(0, |last| last + 1);
                 &id[id.iter().position(shows).unwrap_or(end)..end]
             }
@@ -76,9 +83,14 @@ impl Charset {
         }
         folded.clear();
         match self.decode(id) {
-            Some(text) => {
-                folded.extend(with_plain_blanks(&text).chars().flat_map(lower).nfc().collect::<String>().bytes())
-            }
+            Some(text) => folded.extend(
+                with_plain_blanks(&text)
+                    .chars()
+                    .flat_map(lower)
+                    .nfc()
+                    .collect::<String>()
+                    .bytes(),
+            ),
             None => folded.extend(id),
         }
     }
@@ -86,7 +98,9 @@ impl Charset {
 
 /// Both small sigmas have the same capital.
 fn lower(character: char) -> impl Iterator<Item = char> {
-    character.to_lowercase().map(|small| if small == 'ς' { 'σ' } else { small })
+    character
+        .to_lowercase()
+        .map(|small| if small == 'ς' { 'σ' } else { small })
 }
 
 /// Folds the usual names of any script quickly: those in which each letter folds by itself, and keeps its length.
@@ -101,7 +115,9 @@ fn lower_in_place(id: &mut [u8]) -> Option<()> {
             [first @ 0xE0..=0xEF, second, third, ..] => (tail(first & 0x0F) << 12 | tail(second) << 6 | tail(third), 3),
             _ => return None,
         };
-        lower_alone(code).filter(|small| small.len_utf8() == length)?.encode_utf8(&mut id[at..]);
+        lower_alone(code)
+            .filter(|small| small.len_utf8() == length)?
+            .encode_utf8(&mut id[at..]);
         at += length;
     }
     Some(())
@@ -146,7 +162,10 @@ fn has_plain_blanks(id: &[u8]) -> bool {
 }
 
 pub(super) fn with_plain_blanks(text: &str) -> String {
-    text.split_whitespace().map(|word| word.replace(is_invisible, "")).collect::<Vec<_>>().join(" ")
+    text.split_whitespace()
+        .map(|word| word.replace(is_invisible, ""))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// Reads `2`, `+002`, `2.0` and `2e0` alike, and without a float's rounding.
@@ -154,7 +173,9 @@ pub fn integer(text: &[u8]) -> Result<i64, NoInteger> {
     let unsigned = text.strip_prefix(b"-").or(text.strip_prefix(b"+")).unwrap_or(text);
     let digits = |text: &[u8]| text.iter().take_while(|byte| byte.is_ascii_digit()).count();
     let (whole, rest) = unsigned.split_at(digits(unsigned));
-    let (fraction, rest) = rest.strip_prefix(b".").map_or((&[][..], rest), |rest| rest.split_at(digits(rest)));
+    let (fraction, rest) = rest
+        .strip_prefix(b".")
+        .map_or((&[][..], rest), |rest| rest.split_at(digits(rest)));
     let exponent = match rest {
         _ if whole.len() + fraction.len() == 0 => None,
         [] => Some(0),

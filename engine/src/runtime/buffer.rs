@@ -45,7 +45,7 @@ impl<T: Pod> Buffer<T> {
             len: 0,
             capacity: 0,
             storage: Storage::Heap(Vec::new()),
-            charge: control.empty_charge(),
+            charge: control.budget().empty_charge(),
         }
     }
 
@@ -70,7 +70,10 @@ impl<T: Pod> Buffer<T> {
 
     pub fn from_fn(control: &Control, len: usize, mut item: impl FnMut(usize) -> T) -> Result<Self> {
         let mut buffer = Self::zeroed(control, len)?;
-        buffer.chunks_mut(FILL_CHUNK).enumerate().try_for_each(|chunk| fill(control, chunk, &mut item))?;
+        buffer
+            .chunks_mut(FILL_CHUNK)
+            .enumerate()
+            .try_for_each(|chunk| fill(control, chunk, &mut item))?;
         Ok(buffer)
     }
 
@@ -80,7 +83,10 @@ impl<T: Pod> Buffer<T> {
         T: Send,
     {
         let mut buffer = Self::zeroed(control, len)?;
-        buffer.par_chunks_mut(FILL_CHUNK).enumerate().try_for_each(|chunk| fill(control, chunk, &item))?;
+        buffer
+            .par_chunks_mut(FILL_CHUNK)
+            .enumerate()
+            .try_for_each(|chunk| fill(control, chunk, &item))?;
         Ok(buffer)
     }
 
@@ -106,13 +112,17 @@ impl<T: Pod> Buffer<T> {
 
     #[inline]
     pub fn extend(&mut self, items: impl ExactSizeIterator<Item = T>) -> Result<()> {
-        self.lengthen(items.len())?.iter_mut().zip(items).for_each(|(slot, item)| *slot = item);
+        self.lengthen(items.len())?
+            .iter_mut()
+            .zip(items)
+            .for_each(|(slot, item)| *slot = item);
         Ok(())
     }
 
     #[inline]
     fn lengthen(&mut self, more: usize) -> Result<&mut [T]> {
-        let (old, new) = (self.len, self.len + more);
+        let old = self.len;
+        let new = self.len + more;
         if new > self.capacity {
             self.grow_to(new.max(old + old / 4).max(16))?;
         }
@@ -148,6 +158,15 @@ impl<T: Pod> Buffer<T> {
             kept += usize::from(keep(&item));
         }
         self.len = kept;
+    }
+
+    /// Keeps the first of each run of equal items.
+    pub fn dedup(&mut self)
+    where
+        T: PartialEq,
+    {
+        let mut previous = None;
+        self.retain(|&item| previous.replace(item) != Some(item));
     }
 
     #[cold]
@@ -201,14 +220,20 @@ impl<T: Pod> Buffer<T> {
 #[inline(always)]
 fn fill<T>(control: &Control, (index, chunk): (usize, &mut [T]), mut item: impl FnMut(usize) -> T) -> Result<()> {
     control.check()?;
-    (index * FILL_CHUNK..).zip(chunk).for_each(|(at, slot)| *slot = item(at));
+    (index * FILL_CHUNK..)
+        .zip(chunk)
+        .for_each(|(at, slot)| *slot = item(at));
     Ok(())
 }
 
 /// Linux aligns a mapping for huge pages when its length is a multiple of one. Rounding up costs
 /// real memory, so smaller mappings make do with the huge pages that happen to fit.
 fn mapped_length(bytes: usize) -> usize {
-    if bytes >= 8 * HUGE_PAGE { bytes.next_multiple_of(HUGE_PAGE) } else { bytes }
+    if bytes >= 8 * HUGE_PAGE {
+        bytes.next_multiple_of(HUGE_PAGE)
+    } else {
+        bytes
+    }
 }
 
 /// A fresh page that is read first has to be replaced when it is written, which interrupts every other thread.

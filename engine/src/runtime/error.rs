@@ -14,7 +14,11 @@ pub enum Error {
     #[error("the computation needs at least {needed} bytes, and {allowed} are allowed")]
     OverBudget { needed: usize, allowed: usize },
     #[error("the computation needs at least {needed} bytes, others hold {others}, and {allowed} are allowed in all")]
-    PoolExhausted { needed: usize, others: usize, allowed: usize },
+    PoolExhausted {
+        needed: usize,
+        others: usize,
+        allowed: usize,
+    },
     #[error("the system refused {bytes} bytes")]
     OutOfMemory { bytes: usize },
     #[error("the graph has more than {MAX_NODES} nodes")]

@@ -23,6 +23,23 @@ impl Groups {
         Ok(Groups { items, starts })
     }
 
+    pub fn empty(control: &Control) -> Result<Self> {
+        Ok(Groups {
+            items: Buffer::new(control),
+            starts: Buffer::zeroed(control, 1)?,
+        })
+    }
+
+    /// Adds a group at the end.
+    pub fn push(&mut self, items: &[u32]) -> Result<()> {
+        self.items.extend_from_slice(items)?;
+        self.starts.push(self.items.len() as u32)
+    }
+
+    pub fn count(&self) -> usize {
+        self.starts.len() - 1
+    }
+
     pub fn of(&self, group: usize) -> &[u32] {
         &self.items[self.starts[group] as usize..self.starts[group + 1] as usize]
     }

@@ -11,7 +11,10 @@ pub(crate) struct Heap {
 
 impl Heap {
     pub fn new(control: &Control) -> Self {
-        Heap { entries: BinaryHeap::new(), charge: control.empty_charge() }
+        Heap {
+            entries: BinaryHeap::new(),
+            charge: control.budget().empty_charge(),
+        }
     }
 
     #[inline]
@@ -20,7 +23,9 @@ impl Heap {
         if len == self.entries.capacity() {
             let bytes = (2 * len + 64) * size_of::<(u64, u32)>();
             self.charge.resize(bytes)?;
-            self.entries.try_reserve_exact(len + 64).map_err(|_| Error::OutOfMemory { bytes })?;
+            self.entries
+                .try_reserve_exact(len + 64)
+                .map_err(|_| Error::OutOfMemory { bytes })?;
         }
         self.entries.push(Reverse((key.to_bits(), node)));
         Ok(())
@@ -28,6 +33,8 @@ impl Heap {
 
     #[inline]
     pub fn pop(&mut self) -> Option<(f64, u32)> {
-        self.entries.pop().map(|Reverse((bits, node))| (f64::from_bits(bits), node))
+        self.entries
+            .pop()
+            .map(|Reverse((bits, node))| (f64::from_bits(bits), node))
     }
 }

@@ -109,7 +109,9 @@ impl LaneWeights {
         self.planes.clear();
         let weights: Vec<f64> = weights.collect();
         if weights.iter().any(|&weight| weight != 1.0)
-            && weights.iter().all(|&weight| weight.fract() == 0.0 && weight < f64::from(1 << WEIGHT_BITS))
+            && weights
+                .iter()
+                .all(|&weight| weight.fract() == 0.0 && weight < f64::from(1 << WEIGHT_BITS))
         {
             let bits = weights.iter().fold(1, |bits, &weight| bits | weight as u32).ilog2() + 1;
             let plane = |bit| Lanes::those(weights.len(), |lane| weights[lane] as u32 >> bit & 1 == 1).0;
@@ -163,17 +165,24 @@ pub(crate) struct LaneCounts<const W: usize> {
 impl<const W: usize> LaneCounts<W> {
     #[inline(always)]
     pub fn of(nodes: &[u32], masks: &[Lanes<W>]) -> Self {
-        let mut counts = LaneCounts { planes: [Lanes::NONE; 32], used: 0 };
+        let mut counts = LaneCounts {
+            planes: [Lanes::NONE; 32],
+            used: 0,
+        };
         for group in nodes.chunks((1 << LOW_PLANES) - 1) {
             let mut low = [Lanes::NONE; LOW_PLANES];
             for &node in group {
                 let mut carry = masks[node as usize];
-                low.iter_mut().for_each(|plane| (*plane, carry) = (*plane ^ carry, *plane & carry));
+                low.iter_mut()
+                    .for_each(|plane| (*plane, carry) = (*plane ^ carry, *plane & carry));
             }
-            let (mut plane, mut carry) = (0, Lanes::NONE);
+            let mut plane = 0;
+            let mut carry = Lanes::NONE;
             while plane < LOW_PLANES || !carry.is_empty() {
-                let (old, new) = (counts.planes[plane], low.get(plane).copied().unwrap_or(Lanes::NONE));
-                (counts.planes[plane], carry) = (old ^ new ^ carry, old & new | carry & (old ^ new));
+                let old = counts.planes[plane];
+                let new = low.get(plane).copied().unwrap_or(Lanes::NONE);
+                counts.planes[plane] = old ^ new ^ carry;
+                carry = old & new | carry & (old ^ new);
                 plane += 1;
             }
             counts.used = counts.used.max(plane);
@@ -183,6 +192,8 @@ impl<const W: usize> LaneCounts<W> {
 
     #[inline(always)]
     pub fn get(&self, lane: usize) -> u32 {
-        (0..self.used).map(|plane| u32::from(self.planes[plane].contains(lane)) << plane).sum()
+        (0..self.used)
+            .map(|plane| u32::from(self.planes[plane].contains(lane)) << plane)
+            .sum()
     }
 }

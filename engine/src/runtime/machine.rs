@@ -12,7 +12,9 @@ pub fn control_group_memory(root: &Path) -> Option<u64> {
     let mut limits = Vec::new();
     for line in memberships.lines() {
         // A line is `hierarchy:controllers:path`. Version 2 names no controllers.
-        let [_, controllers, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
+        let [_, controllers, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else {
+            continue;
+        };
         if !controllers.is_empty() && !controllers.split(',').any(|controller| controller == "memory") {
             continue;
         }

@@ -1,5 +1,6 @@
 //! What every long computation needs: a budget, a way to stop, and the CPU's widest vectors.
 
+mod budget;
 mod buffer;
 mod control;
 mod error;
@@ -12,9 +13,13 @@ mod pool;
 mod simd;
 mod sort;
 mod spare;
+mod trace;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+pub use budget::{Budget, Charge};
 pub use buffer::Buffer;
-pub use control::{Charge, Control, Phase, Progress};
+pub use control::{Control, Phase, Progress};
 pub use error::{Error, MAX_EDGES, MAX_MAGNITUDE, MAX_NODES, MIN_MAGNITUDE, Result};
 pub(crate) use groups::Groups;
 pub(crate) use heap::Heap;
@@ -25,3 +30,9 @@ pub use pool::Pool;
 pub(crate) use simd::{prefetch, vectorized};
 pub(crate) use sort::sort_by;
 pub(crate) use spare::Spare;
+pub use trace::{Round, Trace};
+
+/// A panic ends the whole call anyway, so a poisoned lock is taken as any other.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -37,8 +37,11 @@ impl Octet {
 
     /// The values for `0..count`, filled up with zeros to whole octets.
     pub fn padded(count: usize, value: impl Fn(usize) -> f64) -> Vec<Self> {
-        let octet =
-            |first| Octet::new(std::array::from_fn(|at| if first + at < count { value(first + at) } else { 0.0 }));
+        let octet = |first| {
+            Octet::new(std::array::from_fn(|at| {
+                if first + at < count { value(first + at) } else { 0.0 }
+            }))
+        };
         (0..count).step_by(OCTET).map(octet).collect()
     }
 
@@ -49,7 +52,8 @@ impl Octet {
 
     #[inline(always)]
     pub fn zip(self, other: Self, of: impl Fn(f64, f64) -> f64) -> Self {
-        let (mut values, other) = (self.values(), other.values());
+        let mut values = self.values();
+        let other = other.values();
         for at in 0..OCTET {
             values[at] = of(values[at], other[at]);
         }
@@ -59,11 +63,29 @@ impl Octet {
     /// Zero where `value` exceeds `limit`.
     #[inline(always)]
     pub fn where_within(self, value: Self, limit: Self) -> Self {
-        let (mut values, value, limit) = (self.values(), value.values(), limit.values());
+        let mut values = self.values();
+        let value = value.values();
+        let limit = limit.values();
         for at in 0..OCTET {
             values[at] = if value[at] <= limit[at] { values[at] } else { 0.0 };
         }
         Self::new(values)
+    }
+
+    /// Zero where the distance is infinite.
+    #[inline(always)]
+    pub fn where_finite(self, distances: Self) -> Self {
+        self.where_within(distances, Self::all(f64::MAX))
+    }
+
+    #[inline(always)]
+    pub fn least(self) -> f64 {
+        self.values().into_iter().fold(f64::INFINITY, f64::min)
+    }
+
+    #[inline(always)]
+    pub fn greatest(self) -> f64 {
+        self.values().into_iter().fold(0.0, f64::max)
     }
 
     #[inline(always)]
@@ -84,7 +106,8 @@ impl Octet {
         let power = self.min(Octet::all(1100.0));
         let rounded = power + Octet::all(ROUND);
         let rest = (rounded - Octet::all(ROUND) - power) * Octet::all(std::f64::consts::LN_2);
-        let (mut series, mut factorial) = (Octet::ZERO, f64::from((1..=12).product::<u32>()));
+        let mut series = Octet::ZERO;
+        let mut factorial = f64::from((1..=12).product::<u32>());
         for order in (0..=12).rev() {
             series = series * rest + Octet::all(factorial.recip());
             factorial /= f64::from(order.max(1));
@@ -92,6 +115,24 @@ impl Octet {
         // In two steps, because the whole factor may lie below the normal numbers.
         let factor = rounded.map(|whole| f64::from_bits((1023 + 128 - (whole.to_bits() & 0xFFF)) << 52));
         series * factor * Octet::all(0.5_f64.powi(128))
+    }
+
+    /// The binary logarithm of values that are at least 1.
+    #[inline(always)]
+    pub fn log2(self) -> Self {
+        use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
+        const TWO_TO_52: f64 = (1_u64 << 52) as f64;
+        // Each value is 2^exponent * m, with m between √½ and √2.
+        let exponent_of = |value: f64| value.to_bits().wrapping_sub(FRAC_1_SQRT_2.to_bits()) >> 52;
+        let exponent = self.map(|value| f64::from_bits(TWO_TO_52.to_bits() | exponent_of(value)) - TWO_TO_52);
+        let mantissa = self.map(|value| f64::from_bits(value.to_bits().wrapping_sub(exponent_of(value) << 52)));
+        // With s = (m - 1) / (m + 1), ln m = 2 * (s + s³/3 + s⁵/5 + …).
+        let s = mantissa.map(|m| (m - 1.0) / (m + 1.0));
+        let mut series = Octet::ZERO;
+        for order in [15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
+            series = series * (s * s) + Octet::all(2.0 / LN_2 / order);
+        }
+        exponent + series * s
     }
 
     #[inline(always)]

@@ -38,7 +38,13 @@ pub(super) struct Share {
 impl Share {
     pub fn new(pool: &'static Pool, limit: usize) -> Self {
         let limit = (limit.div_ceil(UNIT) as u64).min(u32::MAX.into());
-        Share { pool, limit, units: 0, is_leaving: false, is_closed: false }
+        Share {
+            pool,
+            limit,
+            units: 0,
+            is_leaving: false,
+            is_closed: false,
+        }
     }
 
     pub fn bytes(&self) -> usize {
@@ -47,7 +53,8 @@ impl Share {
 
     /// Makes the share just hold `bytes`. `go_on` may end a wait.
     pub fn resize(&mut self, bytes: usize, go_on: impl Fn() -> Result<()>) -> Result<()> {
-        let (units, started) = (bytes.div_ceil(UNIT) as u64, Instant::now());
+        let units = bytes.div_ceil(UNIT) as u64;
+        let started = Instant::now();
         let Some(growth) = units.checked_sub(self.units).filter(|&growth| growth > 0) else {
             self.shrink_to(units);
             return Ok(());
@@ -57,9 +64,14 @@ impl Share {
         }
         loop {
             let state = self.pool.0.load(SeqCst);
-            let (held, leaving) = (state & u64::from(u32::MAX), state >> LEAVING);
+            let held = state & u64::from(u32::MAX);
+            let leaving = state >> LEAVING;
             let others = (held - self.units) as usize * UNIT;
-            let refusal = Error::PoolExhausted { needed: bytes, others, allowed: self.limit as usize * UNIT };
+            let refusal = Error::PoolExhausted {
+                needed: bytes,
+                others,
+                allowed: self.limit as usize * UNIT,
+            };
             let replace = |new| self.pool.0.compare_exchange(state, new, SeqCst, SeqCst).is_ok();
             if self.is_leaving {
                 return Err(refusal);
@@ -87,7 +99,9 @@ impl Share {
         let freed = self.units - units;
         // A closed share's pool may be gone.
         if freed > 0 {
-            self.pool.0.fetch_sub(freed + if self.is_leaving { freed << LEAVING } else { 0 }, SeqCst);
+            self.pool
+                .0
+                .fetch_sub(freed + if self.is_leaving { freed << LEAVING } else { 0 }, SeqCst);
         }
         self.units = units;
     }

@@ -22,6 +22,9 @@ pub(crate) fn sort_by<T: Send>(
         Ok(()) => compare(a, b),
         Err(stopped) => resume_unwind(Box::new(stopped)),
     };
-    catch_unwind(AssertUnwindSafe(|| items.par_sort_unstable_by(stoppable)))
-        .map_err(|payload| payload.downcast::<Error>().map_or_else(|other| resume_unwind(other), |error| *error))
+    catch_unwind(AssertUnwindSafe(|| items.par_sort_unstable_by(stoppable))).map_err(|payload| {
+        payload
+            .downcast::<Error>()
+            .map_or_else(|other| resume_unwind(other), |error| *error)
+    })
 }

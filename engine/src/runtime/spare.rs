@@ -1,4 +1,6 @@
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
+
+use super::{Result, lock};
 
 /// Things that one thread is done with, for the next to use again.
 pub(crate) struct Spare<T>(Mutex<Vec<T>>);
@@ -10,11 +12,12 @@ impl<T> Default for Spare<T> {
 }
 
 impl<T> Spare<T> {
-    pub fn take(&self) -> Option<T> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).pop()
+    pub fn take_or(&self, make: impl FnOnce() -> Result<T>) -> Result<T> {
+        let spare = lock(&self.0).pop();
+        spare.map_or_else(make, Ok)
     }
 
     pub fn put(&self, item: T) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(item);
+        lock(&self.0).push(item);
     }
 }

@@ -4,18 +4,19 @@
 //! and on one cache miss at a time. This one takes a stretch of the queue through four flat loops
 //! that have neither: find the rows, copy them out, mark their nodes, and queue the new ones.
 
-use crate::graph::Arcs;
+use crate::graph::{Arcs, Span};
 use crate::runtime::{Buffer, Control, Result, prefetch};
 
-pub(crate) const UNREACHED: u32 = u32::MAX;
+pub(super) const UNREACHED: u32 = u32::MAX;
+/// The nodes of the queue that go through the loops together. Their arcs must stay in the first-level cache.
 const STRETCH: usize = 128;
 /// Rows up to this long are copied as one block, whatever their length.
 const SHORT_ROW: usize = 8;
 const STAGED: usize = STRETCH * SHORT_ROW;
 
-pub(crate) struct Bfs {
+pub(super) struct Bfs {
     queue: Buffer<u32>,
-    spans: [[u32; 2]; STRETCH],
+    spans: [Span; STRETCH],
     neighbours: [u32; STAGED],
     is_new: [bool; STAGED],
 }
@@ -23,7 +24,12 @@ pub(crate) struct Bfs {
 impl Bfs {
     pub fn new(control: &Control, n: usize) -> Result<Box<Self>> {
         let queue = Buffer::zeroed(control, n + 1)?;
-        Ok(Box::new(Bfs { queue, spans: [[0; 2]; STRETCH], neighbours: [0; STAGED], is_new: [false; STAGED] }))
+        Ok(Box::new(Bfs {
+            queue,
+            spans: [Span::default(); STRETCH],
+            neighbours: [0; STAGED],
+            is_new: [false; STAGED],
+        }))
     }
 
     /// Writes the hops from the nearest source, up to `radius`, into the `UNREACHED` entries of
@@ -36,13 +42,21 @@ impl Bfs {
         radius: f64,
         hops: &mut [u32],
     ) -> Result<&[u32]> {
-        let (Bfs { queue, spans, neighbours, is_new }, targets) = (self, arcs.all_targets());
+        let Bfs {
+            queue,
+            spans,
+            neighbours,
+            is_new,
+        } = self;
+        let targets = arcs.all_targets();
         let queue = &mut **queue;
         queue[..sources.len()].copy_from_slice(sources);
         sources.iter().for_each(|&source| hops[source as usize] = 0);
-        let (mut head, mut tail, mut level) = (0, sources.len(), 1);
-        while head < tail && f64::from(level) <= radius {
-            let level_end = tail;
+        let mut head = 0;
+        let mut queued = sources.len();
+        let mut level = 1;
+        while head < queued && f64::from(level) <= radius {
+            let level_end = queued;
             while head < level_end {
                 control.check()?;
                 let stretch = (level_end - head).min(STRETCH);
@@ -52,22 +66,23 @@ impl Bfs {
                 }
                 head += stretch;
                 let mut staged = 0;
-                for &[start, end] in &spans[..stretch] {
-                    let (row, degree) = (&targets[start as usize..], (end - start) as usize);
+                for &Span { start, end } in &spans[..stretch] {
+                    let row = &targets[start as usize..];
+                    let degree = (end - start) as usize;
                     if let Some(block) = row.first_chunk::<SHORT_ROW>().filter(|_| degree <= SHORT_ROW) {
                         neighbours[staged..staged + SHORT_ROW].copy_from_slice(block);
                         staged += degree;
                         continue;
                     }
                     for part in row[..degree].chunks(STAGED) {
-                        tail = visit(part, level, hops, is_new, queue, tail);
+                        queued = visit(part, level, hops, is_new, queue, queued);
                     }
                 }
-                tail = visit(&neighbours[..staged], level, hops, is_new, queue, tail);
+                queued = visit(&neighbours[..staged], level, hops, is_new, queue, queued);
             }
             level += 1;
         }
-        Ok(&queue[..tail])
+        Ok(&queue[..queued])
     }
 }
 
@@ -79,7 +94,7 @@ fn visit(
     hops: &mut [u32],
     is_new: &mut [bool],
     queue: &mut [u32],
-    mut tail: usize,
+    mut queued: usize,
 ) -> usize {
     for (is_new, &node) in is_new.iter_mut().zip(nodes) {
         let known = hops[node as usize];
@@ -87,8 +102,8 @@ fn visit(
         *is_new = known == UNREACHED;
     }
     for (&is_new, &node) in is_new.iter().zip(nodes) {
-        queue[tail] = node;
-        tail += usize::from(is_new);
+        queue[queued] = node;
+        queued += usize::from(is_new);
     }
-    tail
+    queued
 }

@@ -7,13 +7,13 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::single::Pivots;
-use crate::graph::{BALL, Weights};
+use super::visitor::Source;
+use crate::graph::{CLUSTER, Weights};
 use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Spare, flat, sort_by, vectorized};
 
 /// The octets that are read at a time, which stay in the first-level cache.
-pub(crate) const STRETCH: usize = 256;
-pub(crate) const NODES_PER_TASK: usize = 4 * BALL;
+pub(crate) const TILE: usize = 256;
+pub(crate) const NODES_PER_TASK: usize = 4 * CLUSTER;
 
 pub(crate) trait Table: Send + Sync {
     /// A bound on the distances if they are whole numbers, and else infinity.
@@ -21,14 +21,10 @@ pub(crate) trait Table: Send + Sync {
 
     /// For these octets of each row.
     fn reader(&self, octets: Range<usize>) -> Result<Box<dyn Reader + '_>>;
-
-    fn pivots(&self, _: &Control) -> Result<Option<Pivots>> {
-        Ok(None)
-    }
 }
 
 pub(crate) trait Reader: Send {
-    /// Fills `distances` with the rows of the nodes from `first` on, which lie in one ball.
+    /// Fills `distances` with the rows of the nodes from `first` on, which lie in one cluster.
     fn read(&mut self, first: usize, distances: &mut [Octet]);
 }
 
@@ -45,26 +41,26 @@ pub(crate) struct Rows<'a> {
     control: &'a Control,
     legs: Vec<Box<dyn Reader + 'a>>,
     width: usize,
-    stretches: Buffer<Octet>,
+    tiles: Buffer<Octet>,
 }
 
 impl Rows<'_> {
-    /// Shows `visit` these nodes in short stretches: the first node, and their rows end to end.
+    /// Shows `visit` these nodes in short tiles: the first node, and their rows end to end.
     #[inline(always)]
     pub fn for_each(&mut self, nodes: Range<usize>, mut visit: impl FnMut(usize, &mut [Octet])) -> Result<()> {
-        let most = self.stretches.len() / self.legs.len() / self.width;
-        let (stretch, back) = self.stretches.split_at_mut(most * self.width);
+        let most = self.tiles.len() / self.legs.len() / self.width;
+        let (tile, back) = self.tiles.split_at_mut(most * self.width);
         let mut first = nodes.start;
         while first < nodes.end {
             self.control.check()?;
-            let count = most.min(nodes.end - first).min(BALL - first % BALL);
-            let stretch = &mut stretch[..count * self.width];
-            self.legs[0].read(first, stretch);
+            let count = most.min(nodes.end - first).min(CLUSTER - first % CLUSTER);
+            let tile = &mut tile[..count * self.width];
+            self.legs[0].read(first, tile);
             if let Some(leg) = self.legs.get_mut(1) {
-                leg.read(first, &mut back[..stretch.len()]);
-                stretch.iter_mut().zip(&*back).for_each(|(there, &back)| *there += back);
+                leg.read(first, &mut back[..tile.len()]);
+                tile.iter_mut().zip(&*back).for_each(|(there, &back)| *there += back);
             }
-            visit(first, stretch);
+            visit(first, tile);
             first += count;
         }
         Ok(())
@@ -73,7 +69,12 @@ impl Rows<'_> {
 
 impl<'a> Block<'a> {
     pub(super) fn new(control: &'a Control, sources: &[u32], nodes: usize, legs: Vec<Box<dyn Table + 'a>>) -> Self {
-        Block { control, sources: sources.to_vec(), nodes, legs }
+        Block {
+            control,
+            sources: sources.to_vec(),
+            nodes,
+            legs,
+        }
     }
 
     pub fn sources(&self) -> &[u32] {
@@ -95,29 +96,46 @@ impl<'a> Block<'a> {
     }
 
     pub fn rows(&self, octets: Range<usize>) -> Result<Rows<'_>> {
-        let (width, legs) = (octets.len(), self.legs.iter().map(|leg| leg.reader(octets.clone())));
-        let stretch = (STRETCH / width).clamp(1, self.nodes) * width;
-        let stretches = Buffer::zeroed(self.control, stretch * self.legs.len())?;
-        Ok(Rows { control: self.control, legs: legs.collect::<Result<_>>()?, width, stretches })
+        let width = octets.len();
+        let legs = self.legs.iter().map(|leg| leg.reader(octets.clone()));
+        let tile = (TILE / width).clamp(1, self.nodes) * width;
+        let tiles = Buffer::zeroed(self.control, tile * self.legs.len())?;
+        Ok(Rows {
+            control: self.control,
+            legs: legs.collect::<Result<_>>()?,
+            width,
+            tiles,
+        })
     }
 
     /// The rows of these nodes, end to end.
     pub fn rows_of(&self, nodes: &[u32]) -> Result<Buffer<Octet>> {
-        let (control, width) = (self.control, self.width());
-        let mut order = Buffer::from_fn(control, nodes.len(), |index| [nodes[index], index as u32])?;
-        sort_by(control, &mut order, Ord::cmp)?;
-        let (mut sorted, share) =
-            (Buffer::zeroed(control, nodes.len() * width)?, nodes.len().div_ceil(rayon::current_num_threads()).max(16));
-        sorted.par_chunks_mut(share * width).zip(order.par_chunks(share)).try_for_each(|(found, order)| {
-            let mut rows = self.rows(0..width)?;
-            found.chunks_mut(width).zip(order).try_for_each(|(found, &[node, _])| {
-                rows.for_each(node as usize..node as usize + 1, |_, row| found.copy_from_slice(row))
-            })
+        let control = self.control;
+        let width = self.width();
+        // A reader is quickest if it meets each cluster once.
+        let mut order = Buffer::from_fn(control, nodes.len(), |at| Source {
+            node: nodes[at],
+            index: at as u32,
         })?;
-        // Back into the given order, in place: each swap puts one row where it belongs.
+        sort_by(control, &mut order, Ord::cmp)?;
+        let mut sorted = Buffer::zeroed(control, nodes.len() * width)?;
+        let share = nodes.len().div_ceil(rayon::current_num_threads()).max(OCTET);
+        sorted
+            .par_chunks_mut(share * width)
+            .zip(order.par_chunks(share))
+            .try_for_each(|(found, order)| {
+                let mut rows = self.rows(0..width)?;
+                found
+                    .chunks_mut(width)
+                    .zip(order)
+                    .try_for_each(|(found, &Source { node, .. })| {
+                        rows.for_each(node as usize..node as usize + 1, |_, row| found.copy_from_slice(row))
+                    })
+            })?;
+        // Each swap puts one row back where it belongs in the given order.
         for at in 0..order.len() {
-            while order[at][1] as usize != at {
-                let home = order[at][1] as usize;
+            while order[at].index as usize != at {
+                let home = order[at].index as usize;
                 (0..width).for_each(|octet| sorted.swap(at * width + octet, home * width + octet));
                 order.swap(at, home);
             }
@@ -147,11 +165,6 @@ impl<'a> Block<'a> {
         self.fold_slice(Some(weights), &mut vec![(); self.nodes], |_, _, _| {})
     }
 
-    /// Each node's nearest source, if the table can tell that without its rows.
-    pub fn pivots(&self) -> Result<Option<Pivots>> {
-        if let [only] = &self.legs[..] { only.pivots(self.control) } else { Ok(None) }
-    }
-
     #[inline(always)]
     fn fold_slice<S: Send>(
         &self,
@@ -175,30 +188,35 @@ impl<'a> Block<'a> {
         states: impl IndexedParallelIterator<Item = S>,
         visit: impl Fn(&mut S, usize, &[Octet]) + Sync,
     ) -> Result<Buffer<f64>> {
-        let (width, spare) = (self.width(), Spare::default());
+        let width = self.width();
+        let spare = Spare::default();
         let mut partial = Buffer::<Octet>::zeroed(self.control, self.nodes.div_ceil(NODES_PER_TASK) * width)?;
-        states.zip(partial.par_chunks_mut(width)).enumerate().try_for_each(|(task, (mut state, sums))| {
-            let (mut rows, start) = (spare.take().map_or_else(|| self.rows(0..width), Ok)?, task * NODES_PER_TASK);
-            vectorized(
-                #[inline(always)]
-                || {
-                    rows.for_each(
-                        start..self.nodes.min(start + NODES_PER_TASK),
-                        #[inline(always)]
-                        |first, stretch| {
-                            if let Some(weights) = weights {
-                                add_columns(sums, weights.given().map(|weights| &weights[first..]), stretch);
-                            }
-                            for (node, row) in (first..).zip(stretch.chunks_exact(width)) {
-                                visit(&mut state, node, row);
-                            }
-                        },
-                    )
-                },
-            )?;
-            spare.put(rows);
-            Ok(())
-        })?;
+        states
+            .zip(partial.par_chunks_mut(width))
+            .enumerate()
+            .try_for_each(|(task, (mut state, sums))| {
+                let mut rows = spare.take_or(|| self.rows(0..width))?;
+                let start = task * NODES_PER_TASK;
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        rows.for_each(
+                            start..self.nodes.min(start + NODES_PER_TASK),
+                            #[inline(always)]
+                            |first, tile| {
+                                if let Some(weights) = weights {
+                                    add_columns(sums, weights.given().map(|weights| &weights[first..]), tile);
+                                }
+                                for (node, row) in (first..).zip(tile.chunks_exact(width)) {
+                                    visit(&mut state, node, row);
+                                }
+                            },
+                        )
+                    },
+                )?;
+                spare.put(rows);
+                Ok(())
+            })?;
         Buffer::from_fn(self.control, self.sources.len(), |lane| {
             flat(&partial).iter().skip(lane).step_by(width * OCTET).sum()
         })
@@ -209,10 +227,17 @@ impl<'a> Block<'a> {
 fn add_columns(sums: &mut [Octet], weights: Option<&[f64]>, rows: &[Octet]) {
     let width = sums.len();
     for (column, total) in sums.iter_mut().enumerate() {
-        let (mut sum, mut at, mut node) = (Octet::ZERO, column, 0);
+        let mut sum = Octet::ZERO;
+        let mut at = column;
+        let mut node = 0;
         while let Some(&distances) = rows.get(at) {
-            sum += if let Some(weights) = weights { distances * Octet::all(weights[node]) } else { distances };
-            (at, node) = (at + width, node + 1);
+            sum += if let Some(weights) = weights {
+                distances * Octet::all(weights[node])
+            } else {
+                distances
+            };
+            at += width;
+            node += 1;
         }
         *total += sum;
     }

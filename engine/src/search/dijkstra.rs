@@ -1,4 +1,4 @@
-//! Shortest paths with costs, one search at a time.
+//! Shortest paths with costs, one search at a time, by the near-far method (Davidson et al. 2014).
 //!
 //! A heap spends most of its time ordering nodes whose order does not matter. Here waiting nodes
 //! sit in an unsorted far pile; those below a moving threshold enter a plain queue, and a node
@@ -6,16 +6,17 @@
 //! Costs that would cause too many repeated scans are detected, and left to a heap.
 
 use super::stage::{BLOCK, FAR, IDLE, NEAR, STAGED, STRETCH, Stage, block_at};
-use crate::graph::Arcs;
+use crate::graph::{Arcs, Span};
 use crate::runtime::{Buffer, Control, Heap, Result, prefetch, vectorized};
 
-const COST_LINES: usize = 3;
-const SAMPLED_COSTS: usize = 63;
-const SAMPLED_KEYS: usize = 16;
-/// Scans for each node at which the piles give up.
-const MAX_SCANS: usize = 4;
+/// The values that stand for all costs, or for all keys of a pile. More of them place the threshold
+/// no better, and take time in every round.
+const SAMPLE: usize = 16;
+/// The threshold moves by this many median costs, over the mean degree. A longer stride makes fewer rounds,
+/// and scans more nodes twice.
+const STRIDE: f64 = 16.0;
 
-pub(crate) struct Dijkstra {
+pub(super) struct Dijkstra {
     state: Buffer<u8>,
     near: Buffer<u32>,
     upcoming: Buffer<u32>,
@@ -29,11 +30,11 @@ pub(crate) struct Dijkstra {
 impl Dijkstra {
     pub fn new(control: &Control, arcs: Arcs) -> Result<Self> {
         let costs = arcs.all_costs();
-        let mut sample: Vec<f64> = costs.iter().step_by(costs.len() / SAMPLED_COSTS + 1).copied().collect();
+        let mut sample: Vec<f64> = costs.iter().step_by(costs.len() / (4 * SAMPLE) + 1).copied().collect();
         sample.sort_unstable_by(f64::total_cmp);
         // The more arcs a node has, the likelier one of them undercuts a path of a given length.
         let median = sample.get(sample.len() / 2).copied().unwrap_or(0.0);
-        let stride = median * 16.0 * arcs.len() as f64 / costs.len().max(arcs.len()) as f64;
+        let stride = median * STRIDE * arcs.len() as f64 / costs.len().max(arcs.len()) as f64;
         Ok(Dijkstra {
             state: Buffer::zeroed(control, arcs.len())?,
             near: Buffer::new(control),
@@ -56,7 +57,9 @@ impl Dijkstra {
         distances: &mut [f64],
     ) -> Result<&[u32]> {
         if !self.try_run(control, arcs, sources, radius, distances)? {
-            self.touched.iter().for_each(|&node| distances[node as usize] = f64::INFINITY);
+            self.touched
+                .iter()
+                .for_each(|&node| distances[node as usize] = f64::INFINITY);
             self.touched.clear();
             let mut heap = Heap::new(control);
             for &source in sources {
@@ -64,7 +67,9 @@ impl Dijkstra {
                 self.touched.push(source)?;
                 heap.push(0.0, source)?;
             }
-            drain(control, arcs, &mut heap, radius, distances, |node| self.touched.push(node).map(|()| true))?;
+            drain(control, arcs, &mut heap, radius, distances, |node| {
+                self.touched.push(node)
+            })?;
         }
         Ok(&self.touched)
     }
@@ -99,7 +104,8 @@ impl Dijkstra {
 
     #[inline(always)]
     fn empty_piles(&mut self, control: &Control, arcs: Arcs, radius: f64, distances: &mut [f64]) -> Result<bool> {
-        let (mut scans, mut threshold) = (0, -1.0);
+        let mut scans = 0;
+        let mut threshold = -1.0;
         while !self.far.is_empty() && threshold < radius {
             threshold = self.next_threshold(distances).min(radius);
             let mut kept = 0;
@@ -119,7 +125,7 @@ impl Dijkstra {
             self.far.truncate(kept);
             while !self.near.is_empty() {
                 scans += self.near.len();
-                if scans > MAX_SCANS * self.touched.len() + 256 {
+                if scans > control.tuning().most_scans * (self.touched.len() + STRETCH) {
                     return Ok(false);
                 }
                 self.scan_near(control, arcs, threshold, distances)?;
@@ -133,29 +139,47 @@ impl Dijkstra {
     /// One stride beyond the nearest waiting node, or further if that moves too little of the pile.
     #[inline(always)]
     fn next_threshold(&self, distances: &[f64]) -> f64 {
-        let (mut least, mut second) = (f64::INFINITY, f64::INFINITY);
-        for &node in self.far.iter().step_by(self.far.len().div_ceil(SAMPLED_KEYS)) {
+        let mut least = f64::INFINITY;
+        let mut second = f64::INFINITY;
+        for &node in self.far.iter().step_by(self.far.len().div_ceil(SAMPLE)) {
             let key = distances[node as usize];
             (least, second) = (least.min(key), second.min(least.max(key)));
         }
-        if self.far.len() > 4 * SAMPLED_KEYS { second.max(least + self.stride) } else { least + self.stride }
+        if self.far.len() > 4 * SAMPLE {
+            second.max(least + self.stride)
+        } else {
+            least + self.stride
+        }
     }
 
     /// In flat loops without unpredictable branches, as in `bfs`.
     #[inline(always)]
     fn scan_near(&mut self, control: &Control, arcs: Arcs, threshold: f64, distances: &mut [f64]) -> Result<()> {
-        let Dijkstra { state, near, upcoming, far, touched, stage, .. } = self;
-        let (state, targets, costs) = (&mut **state, arcs.all_targets(), arcs.costs.unwrap_or_default());
+        let Dijkstra {
+            state,
+            near,
+            upcoming,
+            far,
+            touched,
+            stage,
+            ..
+        } = self;
+        let state = &mut **state;
+        let targets = arcs.all_targets();
+        let costs = arcs.costs.unwrap_or_default();
         let mut piles = [touched, upcoming, far];
         for stretch in near.chunks(STRETCH) {
             control.check()?;
             for ((span, from), &node) in stage.spans.iter_mut().zip(&mut stage.from).zip(stretch) {
-                (*span, *from) = (arcs.prefetched_span(node as usize), distances[node as usize]);
+                *span = arcs.prefetched_span(node as usize);
+                *from = distances[node as usize];
                 state[node as usize] = IDLE;
             }
-            let (mut staged, found) = (0, piles[0].len());
+            let mut staged = 0;
+            let found = piles[0].len();
             for index in 0..stretch.len() {
-                let ([start, end], from) = (stage.spans[index], stage.from[index]);
+                let Span { start, end } = stage.spans[index];
+                let from = stage.from[index];
                 // Whole blocks are copied; what lies past the row's end is overwritten or ignored.
                 for arc in (start as usize..end as usize).step_by(BLOCK) {
                     if staged + BLOCK > STAGED {
@@ -170,8 +194,8 @@ impl Dijkstra {
             stage.relax(staged, threshold, distances, state, &mut piles)?;
             // A node is found well before it is scanned, which is time enough to fetch its arcs.
             for &node in &piles[0][found..] {
-                let [start, _] = arcs.prefetched_span(node as usize);
-                (0..COST_LINES).for_each(|line| prefetch(costs, start as usize + 8 * line));
+                let start = arcs.prefetched_span(node as usize).start;
+                (0..3).for_each(|line| prefetch(costs, start as usize + 8 * line));
                 prefetch(distances, node as usize + 8);
                 prefetch(distances, node as usize + 16);
             }
@@ -180,26 +204,26 @@ impl Dijkstra {
     }
 }
 
-/// The textbook's search, from the nodes in `heap`. It tells `meet` of each new node, and goes on while that agrees.
+/// The textbook's search, from the nodes in `heap`. It tells `meet` of each new node.
 pub(super) fn drain(
     control: &Control,
     arcs: Arcs,
     heap: &mut Heap,
     radius: f64,
     distances: &mut [f64],
-    mut meet: impl FnMut(u32) -> Result<bool>,
+    mut meet: impl FnMut(u32) -> Result<()>,
 ) -> Result<()> {
     while let Some((from, node)) = heap.pop() {
         control.check()?;
         if from > distances[node as usize] {
             continue;
         }
-        let costs = arcs.costs(node as usize);
-        for (arc, &target) in arcs.targets(node as usize).iter().enumerate() {
-            let (offer, known) = (from + costs.get(arc).unwrap_or(&1.0), distances[target as usize]);
+        for (target, cost) in arcs.with_costs(node as usize) {
+            let offer = from + cost;
+            let known = distances[target as usize];
             if offer < known && offer <= radius {
-                if known == f64::INFINITY && !meet(target)? {
-                    return Ok(());
+                if known == f64::INFINITY {
+                    meet(target)?;
                 }
                 distances[target as usize] = offer;
                 heap.push(offer, target)?;

@@ -1,31 +1,34 @@
 //! A planned component as a metric space.
 
 use super::block::Block;
-use super::hierarchy::ARC_BYTES;
+use super::cells::Cells;
 use super::metric::Metric;
 use super::plan::Plan;
-use super::single::Pivots;
-use super::totals;
-use crate::graph::Weights;
-use crate::runtime::{Buffer, Control, Result};
+use super::visitor::Source;
+use super::{choice, planes, rows, sums};
+use crate::graph::{Arcs, Weights};
+use crate::runtime::{Buffer, Control, Result, Trace};
+use crate::tuning::{Kernel, Strata};
 
-/// What the hybrid's bound on memory leaves for a block for each node, beside `ARC_BYTES`.
-const NODE_BYTES: usize = 54;
-/// With only one block, the hybrid needs this much less for each node.
-const SAVED_BYTES: usize = 32;
-/// The hybrid copies out the distances between the sources.
-const PAIR_BYTES: usize = 8;
 /// A row of more sources does not stay in the cache.
 const MOST_SOURCES: usize = 256;
 
 impl Plan<'_> {
-    fn room(&self) -> usize {
-        let room = NODE_BYTES * self.len() + ARC_BYTES[usize::from(self.has_costs())] * self.forward.count();
-        room.saturating_sub(self.bytes()[0])
+    /// The sources that search together, and the memory of their table.
+    fn unit(&self, sources: usize) -> Result<(usize, usize)> {
+        let choice = self.choose_for_table(sources);
+        let (lanes, bytes) = match choice.kernel {
+            Kernel::Bits => (planes::LANES, planes::bytes(self.len())),
+            Kernel::Rows => self
+                .row_kernel(choice)
+                .map(|kernel| (kernel.lanes(false), kernel.table_bytes(false)))?,
+            _ => (1, self.len() * size_of::<f64>()),
+        };
+        Ok((lanes, if self.is_roundtrip() { 2 * bytes } else { bytes }))
     }
 }
 
-/// In a directed component, the entries of nodes that a source does not reach mean nothing.
+/// In a directed component, a node's distance from a source that does not reach it may be any number.
 impl Metric for Plan<'_> {
     fn control(&self) -> &Control {
         self.control
@@ -39,46 +42,61 @@ impl Metric for Plan<'_> {
         self.weights
     }
 
-    fn strata(&self) -> Result<Buffer<u8>> {
-        Buffer::from_fn(self.control, self.len(), |node| self.forward.degree_class(node))
+    fn annotate(&self, write: &dyn Fn(&mut Trace)) {
+        self.note(write);
     }
 
-    fn has_regions(&self) -> bool {
-        !self.is_shallow()
+    fn arcs(&self) -> Option<(Arcs<'_>, Strata)> {
+        Some((self.forward, self.strata()))
     }
 
-    fn has_cheap_sources(&self) -> bool {
-        self.is_contracted()
-    }
-
-    fn batch(&self, sources: usize) -> usize {
-        if self.fits_one_block(sources) {
-            return sources.max(1);
+    /// A block gets more room for each thread beyond two, if there is plenty.
+    fn block_size(&self, sources: usize, threads: usize) -> Result<usize> {
+        let (lanes, bytes) = self.unit(sources)?;
+        if lanes == planes::LANES {
+            return Ok(lanes);
         }
-        // The bound is for two threads. Further ones get as much each, if the budget is large.
-        let threads = rayon::current_num_threads();
-        let room = self.room().max((self.room() * threads / 2).min(self.control.memory_limit() / 8));
-        let fewest = if self.is_contracted() { 2 } else { 1 };
-        let group = self.bytes_for(self.lanes()) + sources * self.lanes() * PAIR_BYTES;
-        let groups = (room / group.max(1)).clamp(fewest, MOST_SOURCES / self.lanes());
-        let groups = if groups < 2 * threads && groups > threads { threads } else { groups };
-        self.lanes() * if self.is_shallow() { 1 } else { groups }
-    }
-
-    fn fits_one_block(&self, sources: usize) -> bool {
-        match self.is_shallow() {
-            true => sources <= self.lanes(),
-            false => sources <= MOST_SOURCES && self.bytes_for(sources) <= self.room() + SAVED_BYTES * self.len(),
+        let mut for_two = choice::block_room(&self.shape);
+        if sources.div_ceil(lanes).saturating_mul(bytes) > for_two {
+            // An estimator keeps running sums between blocks, so the hierarchy and the searches need this room.
+            let kernel = choice::bytes(
+                &self.shape,
+                &self.choose_for_table(sources),
+                self.control.tuning(),
+                false,
+            );
+            for_two = for_two.saturating_sub(kernel.index + 2 * kernel.search);
         }
+        let room = for_two.max((for_two * threads / 2).min(self.control.budget().limit() / 8));
+        let units = (room / bytes).clamp(1, MOST_SOURCES / lanes);
+        // Each thread searches one unit at a time.
+        let is_uneven = units > threads && units * lanes < sources;
+        Ok(lanes * if is_uneven { units / threads * threads } else { units })
     }
 
-    fn bytes_for(&self, sources: usize) -> usize {
-        sources.div_ceil(self.lanes()).saturating_mul(self.bytes()[1] * (1 + usize::from(self.is_roundtrip())))
+    fn bytes_for(&self, sources: usize) -> Result<usize> {
+        self.unit(sources)
+            .map(|(lanes, bytes)| sources.div_ceil(lanes).saturating_mul(bytes))
     }
 
-    fn arrange(&self, sources: &mut [u32]) -> Result<()> {
-        let order = self.arranged(sources)?;
-        sources.iter_mut().zip(&*order).for_each(|(source, arranged)| *source = arranged[0]);
+    fn arrange(&self, nodes: &mut [u32]) -> Result<()> {
+        let choice = self.choose_for_table(nodes.len());
+        if choice.kernel == Kernel::Rows && !nodes.is_empty() {
+            let mut sources = Buffer::from_fn(self.control, nodes.len(), |at| Source {
+                node: nodes[at],
+                index: 0,
+            })?;
+            rows::arrange(
+                self,
+                self.scratch(),
+                self.row_kernel(choice)?.lanes(false),
+                &mut sources,
+            )?;
+            nodes
+                .iter_mut()
+                .zip(&*sources)
+                .for_each(|(node, source)| *node = source.node);
+        }
         Ok(())
     }
 
@@ -86,20 +104,30 @@ impl Metric for Plan<'_> {
         Plan::search(self, sources, self.is_roundtrip())
     }
 
-    fn pivots(&self, sources: &[u32]) -> Result<Option<Pivots>> {
-        (!self.is_roundtrip()).then(|| Pivots::search(self.control, self.forward, sources)).transpose()
+    fn cells(&self, centres: &[u32]) -> Result<Option<Cells>> {
+        (!self.is_roundtrip())
+            .then(|| Cells::around(self.control, self.forward, centres))
+            .transpose()
     }
 
     fn exact_sums(&self) -> Result<Buffer<f64>> {
-        let totals = totals::of_all(self, totals::Length)?;
+        let totals = sums::of_all(self, sums::Length)?;
         Buffer::from_fn(self.control, totals.len(), |node| totals[node].sum)
     }
 
-    fn exact_cost(&self) -> usize {
-        Plan::exact_cost(self)
+    fn batch(&self) -> usize {
+        Plan::batch(self)
     }
 
-    fn fixed_cost(&self) -> usize {
-        Plan::fixed_cost(self)
+    fn time(&self, sources: usize) -> f64 {
+        Plan::time(self, sources)
+    }
+
+    fn exact_time(&self) -> f64 {
+        Plan::exact_time(self)
+    }
+
+    fn free_time(&self) -> f64 {
+        Plan::free_time(self)
     }
 }

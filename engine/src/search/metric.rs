@@ -1,11 +1,14 @@
 //! The seam between estimators and whatever supplies distances.
 
-use super::block::Block;
-use super::single::Pivots;
-use crate::graph::Weights;
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result};
+use bytemuck::{Pod, Zeroable};
 
-/// Nodes with a finite, symmetric distance between any two.
+use super::block::Block;
+use super::cells::Cells;
+use crate::graph::{Arcs, Weights};
+use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Trace};
+use crate::tuning::Strata;
+
+/// Nodes with a distance between any two. All times are in one unit, which is the metric's own.
 pub(crate) trait Metric: Sync {
     fn control(&self) -> &Control;
 
@@ -13,31 +16,19 @@ pub(crate) trait Metric: Sync {
 
     fn weights(&self) -> Weights<'_>;
 
-    /// A class for each node, such that nodes of one class tend to be equally central.
-    fn strata(&self) -> Result<Buffer<u8>> {
-        Buffer::zeroed(self.control(), self.len())
-    }
+    /// Writes to the call's trace.
+    fn annotate(&self, write: &dyn Fn(&mut Trace));
 
-    /// Whether nodes lie in a space of few dimensions, so that regions say more about them than strata.
-    fn has_regions(&self) -> bool {
-        false
-    }
-
-    /// Whether a few hundred sources add little to the time of a call.
-    fn has_cheap_sources(&self) -> bool {
-        false
+    /// The arcs, if it is a graph, and the strata that suit them.
+    fn arcs(&self) -> Option<(Arcs<'_>, Strata)> {
+        None
     }
 
     /// The most of this many sources that [`Metric::search`] should get at once.
-    fn batch(&self, sources: usize) -> usize;
+    fn block_size(&self, sources: usize, threads: usize) -> Result<usize>;
 
-    /// Whether this many sources make one block, however many threads there are.
-    fn fits_one_block(&self, sources: usize) -> bool {
-        sources <= self.batch(sources)
-    }
-
-    /// What the blocks of this many sources take.
-    fn bytes_for(&self, sources: usize) -> usize;
+    /// The memory that the blocks of this many sources take.
+    fn bytes_for(&self, sources: usize) -> Result<usize>;
 
     /// Puts sources into the order in which they are searched the fastest.
     fn arrange(&self, _sources: &mut [u32]) -> Result<()> {
@@ -46,20 +37,28 @@ pub(crate) trait Metric: Sync {
 
     fn search(&self, sources: &[u32]) -> Result<Block<'_>>;
 
-    /// Each node's nearest source, if that can be had for less than all their rows.
-    fn pivots(&self, _sources: &[u32]) -> Result<Option<Pivots>> {
+    /// Each node's nearest centre, if that can be had for less than all their rows.
+    fn cells(&self, _centres: &[u32]) -> Result<Option<Cells>> {
         Ok(None)
     }
 
     /// Every node's weighted distance sum.
     fn exact_sums(&self) -> Result<Buffer<f64>>;
 
-    /// About how many rows cost as much as [`Metric::exact_sums`].
-    fn exact_cost(&self) -> usize;
+    /// Fewer sources than this take about as long.
+    fn batch(&self) -> usize {
+        8 * OCTET
+    }
 
-    /// About how many rows cost as much as the rest of a call.
-    fn fixed_cost(&self) -> usize {
-        0
+    /// The time that the rows of this many sources take.
+    fn time(&self, sources: usize) -> f64;
+
+    /// The time of [`Metric::exact_sums`].
+    fn exact_time(&self) -> f64;
+
+    /// The time that adds little to that of the whole call.
+    fn free_time(&self) -> f64 {
+        0.0
     }
 }
 
@@ -67,26 +66,42 @@ pub(crate) trait Metric: Sync {
 pub(crate) struct Scan<'a> {
     metric: &'a dyn Metric,
     sources: &'a [u32],
+    block_size: usize,
+    keeps_blocks: bool,
     kept: Vec<Block<'a>>,
-    keep: bool,
-    /// The first block, if it was searched beside the pivots.
+    /// The first block, if it was searched beside the cells.
     early: Option<Block<'a>>,
 }
 
+/// A node's nearest source so far.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Nearest {
+    distance: f64,
+    source: u64,
+}
+
 impl<'a> Scan<'a> {
-    /// Holds one block at a time, so memory does not grow with the number of sources.
-    pub fn streaming(metric: &'a dyn Metric, sources: &'a [u32]) -> Self {
-        Scan { metric, sources, kept: Vec::new(), early: None, keep: sources.len() <= metric.batch(sources.len()) }
+    /// Holds one block at a time, so that memory does not grow with the number of sources.
+    pub fn streaming(metric: &'a dyn Metric, sources: &'a [u32]) -> Result<Self> {
+        let block_size = metric.block_size(sources.len(), rayon::current_num_threads())?;
+        Ok(Scan {
+            metric,
+            sources,
+            block_size,
+            keeps_blocks: sources.len() <= block_size,
+            kept: Vec::new(),
+            early: None,
+        })
     }
 
-    /// Keeps all blocks if they fit half of what is left of the budget.
-    pub fn keeping(metric: &'a dyn Metric, sources: &'a [u32]) -> Self {
-        let fits = metric.bytes_for(sources.len()) <= metric.control().free_memory() / 2;
-        Scan { keep: fits || sources.len() <= metric.batch(sources.len()), ..Self::streaming(metric, sources) }
-    }
-
-    pub fn kept_whole(metric: &'a dyn Metric, sources: &'a [u32]) -> Self {
-        Scan { keep: true, ..Self::streaming(metric, sources) }
+    /// Keeps all blocks if they fit this much memory.
+    pub fn keeping(metric: &'a dyn Metric, sources: &'a [u32], room: usize) -> Result<Self> {
+        let scan = Self::streaming(metric, sources)?;
+        Ok(Scan {
+            keeps_blocks: scan.keeps_blocks || metric.bytes_for(sources.len())? <= room,
+            ..scan
+        })
     }
 
     /// All blocks, once a scan that keeps them has run.
@@ -96,16 +111,19 @@ impl<'a> Scan<'a> {
 
     /// Calls `visit` with the index of each block's first source, and the block.
     pub fn for_each(&mut self, mut visit: impl FnMut(usize, &Block) -> Result<()>) -> Result<()> {
-        let (control, batch) = (self.metric.control(), self.metric.batch(self.sources.len()));
+        let control = self.metric.control();
+        let firsts = (0..).step_by(self.block_size);
         if !self.kept.is_empty() {
-            return self.kept.iter().enumerate().try_for_each(|(index, block)| visit(index * batch, block));
+            return firsts
+                .zip(&self.kept)
+                .try_for_each(|(first, block)| visit(first, block));
         }
-        control.plan(self.sources.len() as u64);
-        for (index, sources) in self.sources.chunks(batch).enumerate() {
+        control.expect(self.sources.len() as u64);
+        for (first, sources) in firsts.zip(self.sources.chunks(self.block_size)) {
             let block = self.early.take().map_or_else(|| self.metric.search(sources), Ok)?;
-            visit(index * batch, &block)?;
+            visit(first, &block)?;
             control.searched(sources.len());
-            if self.keep {
+            if self.keeps_blocks {
                 self.kept.push(block);
             }
         }
@@ -114,55 +132,72 @@ impl<'a> Scan<'a> {
 
     /// The exact distance sum of each source.
     pub fn source_sums(&mut self) -> Result<Buffer<f64>> {
-        let (weights, mut sums) = (self.metric.weights(), Buffer::new(self.metric.control()));
+        let weights = self.metric.weights();
+        let mut sums = Buffer::new(self.metric.control());
         self.for_each(|_, block| sums.extend_from_slice(&block.source_sums(weights)?))?;
         Ok(sums)
     }
 
-    pub fn pivots(&mut self) -> Result<Pivots> {
-        let (metric, sources) = (self.metric, self.sources);
-        if !metric.fits_one_block(sources.len()) {
-            // The search for pivots runs on one thread, so the others start on the first block.
-            let first = &sources[..metric.batch(sources.len()).min(sources.len())];
-            let (pivots, early) = rayon::join(|| metric.pivots(sources), || metric.search(first));
+    /// Each node's nearest source.
+    pub fn cells(&mut self) -> Result<Cells> {
+        let Scan { metric, sources, .. } = *self;
+        // The two ways round distances differently, so the choice between them must not depend on the threads.
+        if sources.len() > metric.block_size(sources.len(), 2)? {
+            // The search for cells runs on one thread, so the others start on the first block.
+            let first = &sources[..self.block_size.min(sources.len())];
+            let (cells, early) = rayon::join(|| metric.cells(sources), || metric.search(first));
             self.early = Some(early?);
-            if let Some(pivots) = pivots? {
-                return Ok(pivots);
+            if let Some(cells) = cells? {
+                return Ok(cells);
             }
         }
-        if self.keep && sources.len() <= metric.batch(sources.len()) {
-            self.for_each(|_, _| Ok(()))?;
-            if let Some(pivots) = self.kept[0].pivots()? {
-                return Ok(pivots);
-            }
-        }
-        let (control, n) = (self.metric.control(), self.metric.len());
-        let mut nearest = Buffer::in_parallel(control, n, |_| [f64::INFINITY, 0.0])?;
+        let control = metric.control();
+        let mut nearest = Buffer::in_parallel(control, metric.len(), |_| Nearest {
+            distance: f64::INFINITY,
+            source: 0,
+        })?;
         self.for_each(|first, block| {
             block.fold(
                 &mut nearest,
                 #[inline(always)]
-                |nearest, _, row| claim(nearest, first, row),
+                |nearest, _, row| nearest.offer(first, row),
             )
         })?;
-        let index = Buffer::in_parallel(control, n, |node| nearest[node][1] as u32)?;
-        Ok(Pivots { index, distance: Buffer::in_parallel(control, n, |node| nearest[node][0])? })
+        Ok(Cells {
+            of: Buffer::in_parallel(control, metric.len(), |node| nearest[node].source as u32)?,
+            distance: Buffer::in_parallel(control, metric.len(), |node| nearest[node].distance)?,
+        })
     }
 }
 
-/// Replaces a node's least distance and its source by the row's, if that is less.
-#[inline(always)]
-fn claim(nearest: &mut [f64; 2], first: usize, row: &[Octet]) {
-    // Distances are never negative, so their bits order as they do, and integers reduce faster.
-    let least_of =
-        |octet: Octet| f64::from_bits(octet.values().iter().fold(u64::MAX, |least, value| least.min(value.to_bits())));
-    let least = least_of(row.iter().fold(Octet::INFINITY, |least, &octet| least.min(octet)));
-    let (mut places, mut place) = (Octet::new(std::array::from_fn(|at| (first + at) as f64)), Octet::INFINITY);
-    for &octet in row {
-        place = place.min(octet.zip(places, |distance, place| if distance == least { place } else { f64::INFINITY }));
-        places += Octet::all(OCTET as f64);
-    }
-    if least < nearest[0] {
-        *nearest = [least, least_of(place)];
+impl Nearest {
+    /// Takes the first of a row's nearest sources, if it is nearer. `first` is the index of the row's first source.
+    #[inline(always)]
+    fn offer(&mut self, first: usize, row: &[Octet]) {
+        // Distances are never negative, so their bits order as they do, and integers reduce faster.
+        let least_of = |octet: Octet| {
+            f64::from_bits(
+                octet
+                    .values()
+                    .iter()
+                    .fold(u64::MAX, |least, it| least.min(it.to_bits())),
+            )
+        };
+        let least = least_of(row.iter().fold(Octet::INFINITY, |least, &octet| least.min(octet)));
+        let mut indices = Octet::new(std::array::from_fn(|at| (first + at) as f64));
+        let mut found = Octet::INFINITY;
+        for &octet in row {
+            found = found.min(octet.zip(
+                indices,
+                |distance, index| if distance == least { index } else { f64::INFINITY },
+            ));
+            indices += Octet::all(OCTET as f64);
+        }
+        if least < self.distance {
+            *self = Nearest {
+                distance: least,
+                source: least_of(found) as u64,
+            };
+        }
     }
 }

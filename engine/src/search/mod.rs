@@ -1,26 +1,33 @@
-//! Shortest-path searches, and the two ways in which estimators ask for them.
+//! Shortest-path searches, and the ways in which estimators ask for them.
 //!
-//! * [`plan::Plan`] picks the kernel for a component, once.
+//! A [`plan::Plan`] stands for one component. It tells what searches cost, and runs them in two forms:
+//!
 //! * [`metric::Metric`] gives every node's distances from a few sources, whether hops, costs, round
 //!   trips or a user's function supply them.
-//! * [`sweep::Sweep`] runs very many searches, possibly pruned, and keeps no distances.
+//! * [`sweep::Sweep`] runs very many searches, shows a visitor what they reach, and keeps no distances.
+//!   [`sums`] has the visitors that add up a function of the distance.
+//!
+//! [`choice`] picks the kernel for each piece of work. No estimator learns which one it was.
 
 mod bfs;
 pub(crate) mod block;
+pub(crate) mod cells;
+pub(crate) mod choice;
 mod dijkstra;
 mod graph_metric;
-mod hierarchy;
 pub(crate) mod metric;
 mod multi_bfs;
 mod plain;
 pub(crate) mod plan;
 mod planes;
 pub(crate) mod points;
-pub(crate) mod probe;
-pub(crate) mod single;
+mod rows;
+mod single;
+pub(crate) mod sparse;
 mod stage;
+pub(crate) mod sums;
 pub(crate) mod sweep;
 pub(crate) mod teams;
-pub(crate) mod totals;
 mod twins;
 pub(crate) mod visitor;
+mod worker;

@@ -6,17 +6,25 @@
 
 use rayon::prelude::*;
 
-use crate::graph::Arcs;
-use crate::runtime::{Buffer, Control, Lanes, Result, prefetch, vectorized};
+use crate::graph::{Arcs, CLUSTER};
+use crate::runtime::{Buffer, Control, Lanes, MAX_WORDS, Result, prefetch, vectorized};
 
-const PULL_CHUNK: usize = 2048;
-/// Larger frontiers miss the cache at nearly every arc, and are worth prefetching.
+/// The words of a mask for few sources, and for many. Wide masks share more, and take four times the memory.
+pub(super) const NARROW: usize = 2;
+pub(super) const WIDE: usize = MAX_WORDS;
+/// The nodes of one task of a pull.
+const PULL_CHUNK: usize = 2 * CLUSTER;
+/// Larger arrays of masks miss the cache at nearly every arc, and are worth prefetching.
 const CACHE_BYTES: usize = 6 << 20;
-/// How many pulled arcs cost as much as a pushed one, which writes and mispredicts.
-const PUSH_COST: usize = 5;
+/// How many arcs ahead a mask is prefetched. It must arrive in time, and not be evicted before its use.
 const AHEAD: usize = 24;
 
-pub(crate) struct MultiBfs<const W: usize> {
+/// The memory of one search: three masks for each node, and three lists.
+pub(super) fn bytes(nodes: usize, words: usize) -> usize {
+    3 * nodes * (words * size_of::<u64>() + size_of::<u32>())
+}
+
+pub(super) struct MultiBfs<const W: usize> {
     seen: Buffer<Lanes<W>>,
     frontier: Buffer<Lanes<W>>,
     next: Buffer<Lanes<W>>,
@@ -44,7 +52,10 @@ struct NodeList {
 
 impl NodeList {
     fn new(control: &Control, n: usize) -> Result<Self> {
-        Ok(NodeList { nodes: Buffer::zeroed(control, n + 1)?, len: 0 })
+        Ok(NodeList {
+            nodes: Buffer::zeroed(control, n + 1)?,
+            len: 0,
+        })
     }
 
     #[inline(always)]
@@ -60,8 +71,6 @@ impl NodeList {
 }
 
 impl<const W: usize> MultiBfs<W> {
-    pub const BYTES_PER_NODE: usize = 24 * W + 12;
-
     pub fn new(control: &Control, n: usize) -> Result<Self> {
         Ok(MultiBfs {
             seen: Buffer::zeroed(control, n)?,
@@ -101,7 +110,8 @@ impl<const W: usize> MultiBfs<W> {
             self.seen[source as usize].insert(lane);
             self.frontier[source as usize].insert(lane);
         }
-        (self.push_cost, self.pull_cost) = (None, arcs.count() + 2 * arcs.len());
+        self.push_cost = None;
+        self.pull_cost = arcs.count() + 2 * arcs.len();
         self.moving = Lanes::ALL;
     }
 
@@ -119,10 +129,15 @@ impl<const W: usize> MultiBfs<W> {
         alive: Lanes<W>,
         threads: usize,
     ) -> Result<bool> {
-        let push_cost = (self.push_cost.take())
-            .unwrap_or_else(|| self.active.get().iter().map(|&node| 1 + forward.degree(node as usize)).sum());
+        let push_cost = (self.push_cost.take()).unwrap_or_else(|| {
+            self.active
+                .get()
+                .iter()
+                .map(|&node| 1 + forward.degree(node as usize))
+                .sum()
+        });
         self.upcoming.len = 0;
-        if push_cost * PUSH_COST * threads < self.pull_cost {
+        if push_cost * control.tuning().push_cost * threads < self.pull_cost {
             vectorized(
                 #[inline(always)]
                 || self.push(control, forward, alive),
@@ -137,8 +152,12 @@ impl<const W: usize> MultiBfs<W> {
 
     #[inline(always)]
     fn push(&mut self, control: &Control, forward: Arcs, alive: Lanes<W>) -> Result<()> {
-        let (seen, frontier, next) = (&mut *self.seen, &mut *self.frontier, &mut *self.next);
-        let (active, beyond_cache, mut moving) = (self.active.get(), size_of_val(seen) > CACHE_BYTES, Lanes::NONE);
+        let seen = &mut *self.seen;
+        let frontier = &mut *self.frontier;
+        let next = &mut *self.next;
+        let active = self.active.get();
+        let beyond_cache = size_of_val(seen) > CACHE_BYTES;
+        let mut moving = Lanes::NONE;
         for (index, &node) in active.iter().enumerate() {
             control.check()?;
             forward.prefetch_along(&active[index..]);
@@ -148,13 +167,20 @@ impl<const W: usize> MultiBfs<W> {
             }
             moving |= lanes;
             let targets = forward.targets(node as usize);
-            let upcoming = active.get(index + 2).filter(|_| beyond_cache).map(|&node| forward.targets(node as usize));
+            let upcoming = active
+                .get(index + 2)
+                .filter(|_| beyond_cache)
+                .map(|&node| forward.targets(node as usize));
             for &target in upcoming.unwrap_or_default().iter().take(AHEAD) {
-                [&*seen, &*next].into_iter().for_each(|masks| prefetch(masks, target as usize));
+                [&*seen, &*next]
+                    .into_iter()
+                    .for_each(|masks| prefetch(masks, target as usize));
             }
             for (arc, &target) in targets.iter().enumerate() {
                 if let Some(&later) = targets.get(arc + AHEAD).filter(|_| beyond_cache) {
-                    [&*seen, &*next].into_iter().for_each(|masks| prefetch(masks, later as usize));
+                    [&*seen, &*next]
+                        .into_iter()
+                        .for_each(|masks| prefetch(masks, later as usize));
                 }
                 let before = seen[target as usize];
                 let fresh = lanes & !before;
@@ -173,20 +199,44 @@ impl<const W: usize> MultiBfs<W> {
     }
 
     fn pull(&mut self, control: &Control, arcs: [Arcs; 2], alive: Lanes<W>, threads: usize) -> Result<()> {
-        let (frontier, n, together) = (&*self.frontier, self.seen.len(), if threads > 1 { 1 } else { usize::MAX / 2 });
-        let chunks = self.seen.par_chunks_mut(PULL_CHUNK).zip(self.next.par_chunks_mut(PULL_CHUNK));
-        let pulls = (chunks.zip(self.upcoming.nodes.par_chunks_mut(PULL_CHUNK)).enumerate().with_min_len(together))
-            .map(|(chunk, ((seen, next), reached))| {
-                vectorized(
-                    #[inline(always)]
-                    || pull_into(control, arcs, chunk * PULL_CHUNK, frontier, alive, [seen, next], reached),
-                )
-            })
-            .collect::<Result<Vec<_>>>()?;
-        self.frontier.par_chunks_mut(PULL_CHUNK).with_min_len(together).for_each(|masks| masks.fill(Lanes::NONE));
-        (self.has_pulled, self.moving) = (true, Lanes::NONE);
+        let frontier = &*self.frontier;
+        let n = self.seen.len();
+        let together = if threads > 1 { 1 } else { usize::MAX / 2 };
+        let chunks = self
+            .seen
+            .par_chunks_mut(PULL_CHUNK)
+            .zip(self.next.par_chunks_mut(PULL_CHUNK));
+        let pulls = (chunks
+            .zip(self.upcoming.nodes.par_chunks_mut(PULL_CHUNK))
+            .enumerate()
+            .with_min_len(together))
+        .map(|(chunk, ((seen, next), reached))| {
+            vectorized(
+                #[inline(always)]
+                || {
+                    pull_into(
+                        control,
+                        arcs,
+                        chunk * PULL_CHUNK,
+                        frontier,
+                        alive,
+                        [seen, next],
+                        reached,
+                    )
+                },
+            )
+        })
+        .collect::<Result<Vec<_>>>()?;
+        self.frontier
+            .par_chunks_mut(PULL_CHUNK)
+            .with_min_len(together)
+            .for_each(|masks| masks.fill(Lanes::NONE));
+        self.has_pulled = true;
+        self.moving = Lanes::NONE;
         for (first, pull) in (0..).step_by(PULL_CHUNK).zip(&pulls) {
-            self.upcoming.nodes.copy_within(first..first + pull.reached, self.upcoming.len);
+            self.upcoming
+                .nodes
+                .copy_within(first..first + pull.reached, self.upcoming.len);
             self.upcoming.len += pull.reached;
             self.moving |= pull.moving;
         }
@@ -196,15 +246,26 @@ impl<const W: usize> MultiBfs<W> {
     }
 
     fn clear(&mut self) {
-        self.active.get().iter().for_each(|&node| self.frontier[node as usize] = Lanes::NONE);
+        self.active
+            .get()
+            .iter()
+            .for_each(|&node| self.frontier[node as usize] = Lanes::NONE);
         if std::mem::take(&mut self.has_pulled) {
             for (node, seen) in self.seen.iter_mut().enumerate() {
-                *seen = if self.closed[node / 64] >> (node % 64) & 1 == 1 { Lanes::ALL } else { Lanes::NONE };
+                *seen = if self.closed[node / 64] >> (node % 64) & 1 == 1 {
+                    Lanes::ALL
+                } else {
+                    Lanes::NONE
+                };
             }
         } else {
-            self.touched.get().iter().for_each(|&node| self.seen[node as usize] = Lanes::NONE);
+            self.touched
+                .get()
+                .iter()
+                .for_each(|&node| self.seen[node as usize] = Lanes::NONE);
         }
-        (self.active.len, self.touched.len) = (0, 0);
+        self.active.len = 0;
+        self.touched.len = 0;
     }
 }
 
@@ -228,7 +289,12 @@ fn pull_into<const W: usize>(
     [seen, next]: [&mut [Lanes<W>]; 2],
     reached: &mut [u32],
 ) -> Result<Pull<W>> {
-    let mut pull = Pull { reached: 0, moving: Lanes::NONE, push_cost: 0, unfinished_arcs: 0 };
+    let mut pull = Pull {
+        reached: 0,
+        moving: Lanes::NONE,
+        push_cost: 0,
+        unfinished_arcs: 0,
+    };
     let beyond_cache = size_of_val(frontier) > CACHE_BYTES;
     for (node, (seen, next)) in (first..).zip(seen.iter_mut().zip(next)) {
         let missing = alive & !*seen;
@@ -238,7 +304,10 @@ fn pull_into<const W: usize>(
         control.check()?;
         let sources = backward.targets(node);
         if beyond_cache {
-            backward.targets_after(node).iter().for_each(|&source| prefetch(frontier, source as usize));
+            backward
+                .targets_after(node)
+                .iter()
+                .for_each(|&source| prefetch(frontier, source as usize));
         }
         let (groups, rest) = sources.as_chunks::<8>();
         let mut arriving = Lanes::NONE;
@@ -250,13 +319,18 @@ fn pull_into<const W: usize>(
             group.iter().for_each(|&source| arriving |= frontier[source as usize]);
         }
         let fresh = arriving & missing;
-        (*next, *seen) = (fresh, *seen | fresh);
+        *next = fresh;
+        *seen |= fresh;
         let is_reached = usize::from(!fresh.is_empty());
         reached[pull.reached] = node as u32;
         pull.reached += is_reached;
         pull.moving |= fresh;
         pull.push_cost += is_reached * (1 + forward.degree(node));
-        pull.unfinished_arcs += if (missing & !arriving).is_empty() { 0 } else { sources.len() };
+        pull.unfinished_arcs += if (missing & !arriving).is_empty() {
+            0
+        } else {
+            sources.len()
+        };
     }
     Ok(pull)
 }

@@ -13,7 +13,10 @@ pub(super) struct Plain {
 
 impl Plain {
     pub fn new(control: &Control, sources: usize, nodes: usize) -> Result<Self> {
-        Ok(Plain { distances: Buffer::zeroed(control, sources.saturating_mul(nodes))?, nodes })
+        Ok(Plain {
+            distances: Buffer::zeroed(control, sources.saturating_mul(nodes))?,
+            nodes,
+        })
     }
 }
 
@@ -29,7 +32,13 @@ impl Table for Plain {
 
 impl Reader for (&Plain, Range<usize>) {
     fn read(&mut self, first: usize, distances: &mut [Octet]) {
-        let (Plain { distances: stored, nodes }, octets) = self;
+        let (
+            Plain {
+                distances: stored,
+                nodes,
+            },
+            octets,
+        ) = self;
         for (column, lane) in (octets.start * OCTET..octets.end * OCTET).enumerate() {
             let stored = &stored[lane.min(stored.len() / nodes - 1) * nodes + first..];
             for (row, &distance) in distances.chunks_exact_mut(octets.len()).zip(stored) {

@@ -4,8 +4,9 @@ use super::block::Block;
 use super::metric::Metric;
 use super::plain::Plain;
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, Result, Trace};
 
+/// A request crosses to another thread, which this many pairs make up for.
 const PAIRS_PER_REQUEST: usize = 4096;
 
 pub trait Distance: Sync {
@@ -22,7 +23,12 @@ pub struct Points<'a> {
 
 impl<'a> Points<'a> {
     pub fn new(control: &'a Control, len: usize, weights: Option<&'a [f64]>, distance: &'a dyn Distance) -> Self {
-        Points { control, len, weights: Weights::new(weights, len), distance }
+        Points {
+            control,
+            len,
+            weights: Weights::new(weights, len),
+            distance,
+        }
     }
 
     /// Shows `visit` each pair of two different points with its distance.
@@ -58,31 +64,37 @@ impl Metric for Points<'_> {
         self.weights
     }
 
-    /// Distances are dear, so a block is as large as it may be: one block is never measured twice.
-    fn batch(&self, _: usize) -> usize {
-        (self.control.memory_limit() / 3 / self.bytes_for(1).max(1)).clamp(1, 1 << 12)
+    fn annotate(&self, write: &dyn Fn(&mut Trace)) {
+        self.control.note(0, write);
     }
 
-    fn bytes_for(&self, sources: usize) -> usize {
-        sources.saturating_mul(self.len * size_of::<f64>())
+    /// Distances are dear, so a block is as large as it may be: one block is never measured twice.
+    fn block_size(&self, _: usize, _: usize) -> Result<usize> {
+        Ok((self.control.budget().limit() / 3 / self.bytes_for(1)?.max(1)).clamp(1, PAIRS_PER_REQUEST))
+    }
+
+    fn bytes_for(&self, sources: usize) -> Result<usize> {
+        Ok(sources.saturating_mul(self.len * size_of::<f64>()))
     }
 
     fn search(&self, sources: &[u32]) -> Result<Block<'_>> {
         let mut table = Plain::new(self.control, sources.len(), self.len)?;
         // The scan counts a block when it is whole, which here would be all at once at the end.
-        self.control.plan((sources.len() * self.len) as u64);
+        self.control.expect((sources.len() * self.len) as u64);
         for (row, &source) in table.distances.chunks_mut(self.len).zip(sources) {
-            self.measure((0..self.len as u32).map(|point| [source, point]), |[_, point], distance| {
-                row[point] = distance
-            })?;
+            self.measure(
+                (0..self.len as u32).map(|point| [source, point]),
+                |[_, point], distance| row[point] = distance,
+            )?;
             self.control.advance(self.len as u64);
         }
         Ok(Block::new(self.control, sources, self.len, vec![Box::new(table)]))
     }
 
     fn exact_sums(&self) -> Result<Buffer<f64>> {
-        let (mut sums, n) = (Buffer::<f64>::zeroed(self.control, self.len)?, self.len as u32);
-        self.control.plan(u64::from(n) * u64::from(n.saturating_sub(1)) / 2);
+        let mut sums = Buffer::<f64>::zeroed(self.control, self.len)?;
+        let n = self.len as u32;
+        self.control.expect(u64::from(n) * u64::from(n.saturating_sub(1)) / 2);
         self.measure((0..n).flat_map(|a| (0..a).map(move |b| [a, b])), |[a, b], distance| {
             sums[a] += self.weights.of(b) * distance;
             sums[b] += self.weights.of(a) * distance;
@@ -91,7 +103,12 @@ impl Metric for Points<'_> {
         Ok(sums)
     }
 
-    fn exact_cost(&self) -> usize {
-        self.len / 2
+    fn time(&self, sources: usize) -> f64 {
+        sources as f64
+    }
+
+    /// Each pair is measured once.
+    fn exact_time(&self) -> f64 {
+        self.len as f64 / 2.0
     }
 }

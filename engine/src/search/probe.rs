@@ -27,10 +27,12 @@ pub(crate) fn reach_more(plan: &Plan, sources: &[u32], radius: f64, nodes: usize
 
 /// About the least radius above 0 within which one of a few of the sources reaches this many nodes, if any does.
 pub(crate) fn radius_holding(plan: &Plan, sources: &[u32], nodes: usize) -> Result<Option<f64>> {
-    let (control, mut least) = (plan.control, f64::INFINITY);
+    let control = plan.control;
+    let mut least = f64::INFINITY;
     let mut distances = Buffer::zeroed(control, plan.len())?;
     for &source in sources.iter().step_by(sources.len().div_ceil(TRIALS_FOR_RADIUS).max(1)) {
-        let (mut heap, mut met) = (Heap::new(control), 0);
+        let mut heap = Heap::new(control);
+        let mut met = 0;
         distances.fill(f64::INFINITY);
         distances[source as usize] = 0.0;
         heap.push(0.0, source)?;
@@ -49,7 +51,8 @@ pub(super) fn count_far(plan: &Plan, sources: &[u32], radius: Radius, nodes: usi
     if radius(0) == radius(last) {
         return Ok(if reach_more(plan, sources, radius(0), nodes)? { sources.len() } else { 0 });
     }
-    let (mut probe, mut far) = (Probe::new(plan, sources, radius)?, 0);
+    let mut probe = Probe::new(plan, sources, radius)?;
+    let mut far = 0;
     while far < sources.len() && probe.reach_more(far..sources.len().min(2 * far + 32), TRIALS_OF_PART, nodes)? {
         far = sources.len().min(2 * far + 32);
     }
@@ -70,12 +73,15 @@ impl<'a> Probe<'a> {
 
     /// The trials share one allowance, and end as soon as that is used up.
     fn reach_more(&mut self, part: Range<usize>, trials: usize, nodes: usize) -> Result<bool> {
-        let (control, trials) = (self.plan.control, trials.min(part.len()));
+        let control = self.plan.control;
+        let trials = trials.min(part.len());
         let advance = (part.len() / SOURCES_PER_ADVANCE).max(2).min(trials);
-        let (mut left, mut met) = (advance * nodes, Buffer::new(control));
+        let mut left = advance * nodes;
+        let mut met = Buffer::new(control);
         for trial in 0..trials {
             let index = part.start + (2 * trial + 1) * part.len() / (2 * trials);
-            let (source, mut heap) = (self.sources[index], Heap::new(control));
+            let source = self.sources[index];
+            let mut heap = Heap::new(control);
             self.distances[source as usize] = 0.0;
             heap.push(0.0, source)?;
             met.push(source)?;

@@ -2,6 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::graph::Span;
 use crate::runtime::{Buffer, Result};
 
 /// Where a node waits.
@@ -9,6 +10,7 @@ pub(super) const IDLE: u8 = 0;
 pub(super) const FAR: u8 = 1;
 pub(super) const NEAR: u8 = 2;
 
+/// The nodes that are scanned together, and the arcs that are copied at once. All must fit the first-level cache.
 pub(super) const STRETCH: usize = 64;
 pub(super) const BLOCK: usize = 8;
 pub(super) const STAGED: usize = STRETCH * BLOCK;
@@ -16,7 +18,7 @@ pub(super) const STAGED: usize = STRETCH * BLOCK;
 #[derive(Zeroable)]
 pub(super) struct Stage {
     /// The arcs and the distance of each node of a stretch.
-    pub spans: [[u32; 2]; STRETCH],
+    pub spans: [Span; STRETCH],
     pub from: [f64; STRETCH],
     /// For each arc, its target and the distance that it offers.
     pub targets: [u32; STAGED],
@@ -42,7 +44,8 @@ impl Stage {
         }
         let mut counts = [0; 3];
         for first in (0..count).step_by(64) {
-            let (offers, known) = (&self.offers[first..][..64], &self.known[first..][..64]);
+            let offers = &self.offers[first..][..64];
+            let known = &self.known[first..][..64];
             let mut improving = (0..64).fold(0, |arcs, arc| arcs | u64::from(offers[arc] < known[arc]) << arc);
             improving &= u64::MAX >> 64_usize.saturating_sub(count - first);
             while improving != 0 {
@@ -54,7 +57,11 @@ impl Stage {
                 distances[target as usize] = distance;
                 let is_near = distance <= threshold;
                 let waiting = std::mem::replace(&mut state[target as usize], FAR + u8::from(is_near));
-                let joins = [before == f64::INFINITY, is_near & (waiting != NEAR), !is_near & (waiting == IDLE)];
+                let joins = [
+                    before == f64::INFINITY,
+                    is_near & (waiting != NEAR),
+                    !is_near & (waiting == IDLE),
+                ];
                 for pile in 0..3 {
                     self.joining[pile][counts[pile] % STAGED] = target;
                     counts[pile] += usize::from(joins[pile]);

@@ -1,124 +1,83 @@
 //! Runs many searches on all threads, and shows each thread's visitor what they reach.
+//!
+//! The plan names the kernel. What is left to decide here changes only the speed: how many threads the
+//! memory allows, and how many sources make a batch.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use rayon::prelude::*;
 
-use super::block::STRETCH;
-use super::hierarchy::nearby::{self, Nearby};
-use super::multi_bfs::MultiBfs;
-use super::plan::{Kernel, Plan};
-use super::planes;
-use super::probe::{count_far, reach_more};
-use super::single::Single;
-use super::visitor::{Level, Radius, Sifter, Visitor};
-use crate::graph::BALL;
-use crate::runtime::{Buffer, Lanes, MAX_WORDS, OCTET, Result, Spare, sort_by, vectorized};
+use super::choice::{Choice, Workload};
+use super::multi_bfs::{self, NARROW, WIDE};
+use super::plan::Plan;
+use super::visitor::{Radius, Source, Visitor};
+use super::worker::{Batch, Worker};
+use super::{planes, rows, single};
+use crate::graph::CLUSTER;
+use crate::runtime::{Buffer, Result};
+use crate::tuning::Kernel;
 
-const NARROW: usize = 2;
-const BATCHES_PER_THREAD: usize = 4;
-/// Sources times nodes below which a second thread costs more than it gives.
-const WORK_PER_THREAD: usize = 1 << 14;
-/// The sources of one pass over the rows of a contracted graph.
-const ROW_SOURCES: usize = 32;
-/// From one source in this many nodes on, neighbouring sources share their surroundings, which makes a node this much cheaper.
-const CROWDED: usize = 8;
-const NEARBY_ADVANTAGE: usize = 5;
-/// Among closed nodes, neighbouring sources share most of what they reach if there are this many.
-const OVERLAPPING: usize = 500;
-
-enum Searcher<'a> {
-    Narrow(MultiBfs<NARROW>),
-    Wide(MultiBfs<MAX_WORDS>),
-    /// Made when it is first needed.
-    Single(Option<Single<'a>>),
-}
-
-struct Worker<'a, V> {
-    searcher: Searcher<'a>,
-    visitor: V,
-}
+/// Below this many nanoseconds of work, another thread costs more than it gives.
+const TIME_PER_THREAD: f64 = 20e3;
+/// Single searches are handed out in this many batches for each thread, so that none idles at the end.
+const BATCHES_PER_THREAD: usize = 64;
 
 pub(crate) struct Sweep<'a, V> {
     plan: &'a Plan<'a>,
+    new_visitor: &'a (dyn Fn() -> Result<V> + Sync),
+    visitor_bytes: usize,
     workers: Vec<Worker<'a, V>>,
     closed: Buffer<u32>,
-    count: usize,
 }
 
 impl<'a, V: Visitor> Sweep<'a, V> {
-    /// Prepares searches along the forward arcs, from about `count` sources in each run.
-    pub fn new(plan: &'a Plan<'a>, count: usize, visitor: impl Fn() -> Result<V>) -> Result<Self> {
-        let (n, control) = (plan.len(), plan.control);
-        let threads = (count.saturating_mul(n) / WORK_PER_THREAD).clamp(1, rayon::current_num_threads());
-        let roomy = threads * n * MultiBfs::<MAX_WORDS>::BYTES_PER_NODE <= control.memory_limit() / 3;
-        let is_wide = roomy && count > threads * 64 * NARROW;
-        let searcher = || match plan.kernel {
-            Kernel::Bits if is_wide => MultiBfs::new(control, n).map(Searcher::Wide),
-            Kernel::Bits => MultiBfs::new(control, n).map(Searcher::Narrow),
-            _ => Ok(Searcher::Single(None)),
-        };
-        let batches =
-            if plan.is_shallow() { count.div_ceil(64 * if is_wide { MAX_WORDS } else { NARROW }) } else { count };
-        let workers =
-            (0..threads.min(batches).max(1)).map(|_| Ok(Worker { searcher: searcher()?, visitor: visitor()? }));
-        Ok(Sweep { plan, workers: workers.collect::<Result<_>>()?, closed: Buffer::new(control), count })
+    /// Prepares searches along the forward arcs. Each thread gets a visitor of its own.
+    pub fn new(plan: &'a Plan<'a>, new_visitor: &'a (dyn Fn() -> Result<V> + Sync)) -> Result<Self> {
+        let budget = plan.control.budget();
+        let used = budget.used();
+        let workers = vec![Worker::new(new_visitor()?)];
+        let visitor_bytes = budget.used().saturating_sub(used);
+        Ok(Sweep {
+            plan,
+            new_visitor,
+            visitor_bytes,
+            workers,
+            closed: Buffer::new(plan.control),
+        })
     }
 
-    /// Puts further threads to work if a run of `count` sources has several narrow batches for each, and memory is ample.
-    pub fn grow(&mut self, count: usize, visitor: impl Fn() -> Result<V>) -> Result<()> {
-        let (n, control) = (self.plan.len(), self.plan.control);
-        while matches!(self.workers[0].searcher, Searcher::Narrow(_))
-            && self.workers.len() < rayon::current_num_threads().min(count / (BATCHES_PER_THREAD * 64 * NARROW))
-            && n * MultiBfs::<NARROW>::BYTES_PER_NODE <= control.free_memory() / 8
-        {
-            let mut search = MultiBfs::new(control, n)?;
-            search.close(&self.closed);
-            self.workers.push(Worker { searcher: Searcher::Narrow(search), visitor: visitor()? });
+    /// Searches from distinct nodes as far as the radius.
+    pub fn run(&mut self, nodes: &[u32], radius: f64) -> Result<()> {
+        let reach = self.reach(nodes, radius)?;
+        self.run_part(nodes, 0, &|_| radius, reach)
+    }
+
+    /// Searches from each node as far as its own radius. The radii must not grow.
+    pub fn run_with_radii(&mut self, nodes: &[u32], radius: Radius) -> Result<()> {
+        // The first searches go far and the last stay near, so each part gets the kernel that suits it.
+        let mut first = 0;
+        while first < nodes.len() {
+            let part = &nodes[first..nodes.len().min(2 * first + planes::LANES)];
+            let reach = self.reach(part, radius(first + part.len() / 2))?;
+            self.run_part(part, first, radius, reach)?;
+            first += part.len();
         }
         Ok(())
     }
 
-    /// Searches from distinct, open sources, each as far as its radius. The radii must not grow.
-    pub fn run(&mut self, sources: &[u32], radius: Radius) -> Result<()> {
-        self.plan.control.plan(sources.len() as u64);
-        let lanes = match self.workers[0].searcher {
-            Searcher::Narrow(_) => 64 * NARROW,
-            Searcher::Wide(_) => 64 * MAX_WORDS,
-            Searcher::Single(_) => return self.run_without_bits(sources, radius),
-        };
-        let (plan, batches) = (self.plan, sources.len().div_ceil(lanes));
-        // Equal batches, as many for each worker, so that none idles at the end.
-        let size = sources.len().div_ceil(if batches > 1 { batches.next_multiple_of(self.workers.len()) } else { 1 });
-        let threads = if batches == 1 { rayon::current_num_threads() } else { 1 };
-        // Planes cannot tell what a source does not reach, and hold its distances and a search of their own.
-        let room = self.workers.len() * (plan.bytes()[1] + plan.len() * MultiBfs::<NARROW>::BYTES_PER_NODE);
-        let may_lead = plan.direction.is_symmetric() && room <= plan.control.free_memory() / 2;
-        self.in_batches(sources, size, |Worker { searcher, visitor }, first, sources| {
-            if may_lead && planes::need_leads(plan.control, plan.forward, sources, radius(first + sources.len() - 1))? {
-                let batch: Vec<_> =
-                    sources.iter().zip(first as u32..).map(|(&source, index)| [source, index]).collect();
-                return batch.chunks(plan.lanes()).try_for_each(|batch| by_rows(plan, batch, radius, visitor));
-            }
-            match searcher {
-                Searcher::Narrow(search) => by_levels(plan, search, first, sources, radius, threads, visitor),
-                Searcher::Wide(search) => by_levels(plan, search, first, sources, radius, threads, visitor),
-                Searcher::Single(_) => unreachable!("all workers are of one kind"),
-            }
-        })
+    /// Searches from distinct, open nodes without a radius. Each is expected to meet `reach` open nodes.
+    pub fn run_among_open(&mut self, nodes: &[u32], reach: f64) -> Result<()> {
+        match self.closed.is_empty() {
+            true => self.run(nodes, f64::INFINITY),
+            false => self.run_part(nodes, 0, &|_| f64::INFINITY, reach),
+        }
     }
 
-    /// Keeps all later searches out of these nodes, which must include every node that only they lead to by a shortest path.
-    /// Where the direction is symmetric, a visitor may still be shown them.
+    /// Keeps all later searches out of these nodes. They must include every node whose shortest paths all lead
+    /// through them. Where distances are symmetric, a visitor may still be shown them.
     pub fn close(&mut self, nodes: &[u32]) -> Result<()> {
-        for worker in &mut self.workers {
-            match &mut worker.searcher {
-                Searcher::Narrow(search) => search.close(nodes),
-                Searcher::Wide(search) => search.close(nodes),
-                Searcher::Single(search) => search.iter_mut().for_each(|search| search.close(nodes)),
-            }
-        }
+        self.workers.iter_mut().for_each(|worker| worker.close(nodes));
         self.closed.extend_from_slice(nodes)
     }
 
@@ -126,179 +85,181 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         self.workers.iter_mut().map(|worker| &mut worker.visitor)
     }
 
-    pub fn into_visitors(self) -> Vec<V> {
-        self.workers.into_iter().map(|worker| worker.visitor).collect()
-    }
-
     /// Adds up a buffer of each visitor, whose items hold nothing but `f64`s.
     pub fn into_sum<T: Pod>(self, part: impl Fn(V) -> Buffer<T>) -> Buffer<T> {
-        let sum = self.workers.into_iter().map(|worker| part(worker.visitor)).reduce(|mut sum, part| {
-            cast_slice_mut::<T, f64>(&mut sum)
-                .iter_mut()
-                .zip(cast_slice::<T, f64>(&part))
-                .for_each(|(sum, part)| *sum += part);
-            sum
+        let mut parts: Vec<_> = self.workers.into_iter().map(|worker| part(worker.visitor)).collect();
+        let mut sum = parts.pop().expect("a sweep has a worker");
+        let parts: Vec<&[f64]> = parts.iter().map(|part| cast_slice(part)).collect();
+        let chunks = cast_slice_mut::<T, f64>(&mut sum).par_chunks_mut(16 * CLUSTER);
+        chunks.enumerate().for_each(|(chunk, sums)| {
+            for part in &parts {
+                sums.iter_mut()
+                    .zip(&part[chunk * 16 * CLUSTER..])
+                    .for_each(|(sum, part)| *sum += part);
+            }
         });
-        sum.expect("a sweep has a worker")
+        sum
     }
 
-    fn run_without_bits(&mut self, sources: &[u32], radius: Radius) -> Result<()> {
-        let (plan, closed) = (self.plan, std::mem::replace(&mut self.closed, Buffer::new(self.plan.control)));
-        let room = plan.control.free_memory() / (2 * self.workers.len() * nearby::BYTES_PER_NODE);
-        if plan.is_flat() && !closed.is_empty() && self.count >= OVERLAPPING && room >= plan.len() {
-            self.run_nearby(&plan.arranged(sources)?, radius, &closed)?;
-            self.closed = closed;
+    /// Trial searches are left out where even the shortest searches would go to the same kernel.
+    fn reach(&self, nodes: &[u32], radius: f64) -> Result<f64> {
+        let whole = self.plan.workload(nodes.len());
+        let [near, far] = [Workload { reach: 1.0, ..whole }, whole].map(|work| self.plan.choose(work).kernel);
+        if near == far {
+            Ok(whole.reach)
+        } else {
+            self.plan.reach(nodes, radius)
+        }
+    }
+
+    /// `first` is the index of the first of these nodes.
+    fn run_part(&mut self, nodes: &[u32], first: usize, radius: Radius, reach: f64) -> Result<()> {
+        if nodes.is_empty() {
             return Ok(());
         }
-        let has_rows = matches!(plan.kernel, Kernel::Rows(_)) && closed.is_empty() && !sources.is_empty();
-        let are_crowded = has_rows
-            && plan.is_flat()
-            && radius(0) == radius(sources.len() - 1)
-            && sources.len() * CROWDED >= plan.len().min(BALL * BALL);
-        let break_even = plan.len() * if are_crowded { NEARBY_ADVANTAGE } else { 1 } / plan.row_advantage();
-        let far = if has_rows { count_far(plan, sources, radius, break_even)? } else { 0 };
-        if are_crowded
-            && far == 0
-            && radius(0).is_finite()
-            && (room >= break_even || !reach_more(plan, sources, radius(0), room)?)
-        {
-            return self.run_nearby(&huddled(plan, sources)?, radius, &[]);
-        }
-        let size =
-            if plan.is_contracted() && far > 2 * ROW_SOURCES { ROW_SOURCES.max(plan.lanes()) } else { plan.lanes() };
-        self.in_batches(&plan.arranged(&sources[..far])?, size, |worker, _, batch| {
-            by_rows(plan, batch, radius, &mut worker.visitor)
-        })?;
-        let size = ((sources.len() - far) / (64 * self.workers.len())).clamp(1, 64);
-        self.in_batches(&sources[far..], size, |Worker { searcher, visitor }, first, sources| {
-            let Searcher::Single(search) = searcher else { unreachable!("all workers are of one kind") };
-            if search.is_none() {
-                search.insert(Single::new(plan.control, plan.forward)?).close(&closed);
-            }
-            let search = search.as_mut().expect("made above");
-            for (index, &source) in (far + first..).zip(sources) {
-                search.run(
-                    &[source],
-                    radius(index),
-                    #[inline(always)]
-                    |node, distance| {
-                        if node != source as usize {
-                            visitor.pair(index, source as usize, node, distance);
-                        }
+        let plan = self.plan;
+        let has_closed_nodes = !self.closed.is_empty();
+        let choice = plan.choose(Workload {
+            reach,
+            has_closed_nodes,
+            ..plan.workload(nodes.len())
+        });
+        let source = |at: usize| Source {
+            node: nodes[at],
+            index: (first + at) as u32,
+        };
+        let mut sources = Buffer::from_fn(plan.control, nodes.len(), source)?;
+        plan.control.expect(nodes.len() as u64);
+        // The surroundings of a batch are a few times those of one source, and among closed nodes may be anything.
+        let surroundings = if has_closed_nodes {
+            plan.len()
+        } else {
+            plan.len().min(4 * reach as usize + CLUSTER)
+        };
+        let nearby_bytes = rows::nearby_bytes(plan.len(), surroundings);
+        let kernel = match choice.kernel {
+            Kernel::Nearby if nearby_bytes > plan.control.budget().free() / 2 => Kernel::Single,
+            kernel => kernel,
+        };
+        plan.note(|trace| _ = trace.kernels.insert(kernel));
+        match kernel {
+            Kernel::Sparse | Kernel::Single => {
+                let is_sparse = kernel == Kernel::Sparse;
+                self.hire(
+                    choice,
+                    nodes.len(),
+                    if is_sparse {
+                        0
+                    } else {
+                        single::bytes(plan.len(), plan.has_costs())
                     },
                 )?;
+                let size = nodes
+                    .len()
+                    .div_ceil(BATCHES_PER_THREAD * self.workers.len())
+                    .min(CLUSTER);
+                let search = if is_sparse {
+                    Worker::search_sparse
+                } else {
+                    Worker::search_single
+                };
+                self.in_batches(&sources, size, radius, &search)
             }
-            Ok(())
-        })?;
-        self.closed = closed;
+            Kernel::Bits => self.by_bits(choice, &sources, radius),
+            Kernel::Rows => self.by_rows(choice, &mut sources, radius),
+            Kernel::Nearby => {
+                rows::arrange(plan, plan.scratch(), rows::NEARBY_LANES, &mut sources)?;
+                self.hire(choice, nodes.len().div_ceil(rows::NEARBY_LANES), nearby_bytes)?;
+                self.in_batches(&sources, rows::NEARBY_LANES, radius, &Worker::search_nearby)
+            }
+        }
+    }
+
+    fn by_bits(&mut self, choice: Choice, sources: &[Source], radius: Radius) -> Result<()> {
+        let n = self.plan.len();
+        let threads = rayon::current_num_threads();
+        let has_room = threads * multi_bfs::bytes(n, WIDE) <= self.plan.control.budget().limit() / 3;
+        let is_wide = has_room && sources.len() > threads * 64 * WIDE / 2;
+        let words = if is_wide { WIDE } else { NARROW };
+        let batches = sources.len().div_ceil(64 * words);
+        self.hire(choice, batches, multi_bfs::bytes(n, words))?;
+        // Equal batches, as many for each worker, leave none idle at the end.
+        let batches = if batches > 1 {
+            batches.next_multiple_of(self.workers.len())
+        } else {
+            1
+        };
+        let threads = if batches == 1 || self.workers.len() == 1 {
+            threads
+        } else {
+            1
+        };
+        let search = |worker: &mut Worker<'a, V>, batch: Batch<'a, '_>| worker.search_bits(batch, is_wide, threads);
+        self.in_batches(sources, sources.len().div_ceil(batches), radius, &search)
+    }
+
+    fn by_rows(&mut self, choice: Choice, sources: &mut [Source], radius: Radius) -> Result<()> {
+        let plan = self.plan;
+        let kernel = plan.row_kernel(choice)?;
+        let threads = rayon::current_num_threads();
+        // Wide rows suit sources that lie close together.
+        let is_wide =
+            sources.len() >= plan.len() / 2 && threads * kernel.table_bytes(true) <= plan.control.budget().free() / 3;
+        let size = kernel.batch_size(is_wide);
+        rows::arrange(plan, plan.scratch(), kernel.lanes(is_wide), sources)?;
+        self.hire(
+            choice,
+            sources.len().div_ceil(size),
+            kernel.table_bytes(is_wide) * size / kernel.lanes(is_wide),
+        )?;
+        let search = |worker: &mut Worker<'a, V>, batch: Batch<'a, '_>| {
+            worker.show_table(batch, kernel.search(&batch.nodes(), is_wide)?)
+        };
+        self.in_batches(sources, size, radius, &search)
+    }
+
+    /// Adds workers for as long as each has a batch, and all fit half of the free memory.
+    fn hire(&mut self, choice: Choice, batches: usize, kernel_bytes: usize) -> Result<()> {
+        let affordable = self.plan.control.budget().free() / 2 / (kernel_bytes + self.visitor_bytes).max(1);
+        let worthwhile = (choice.time / TIME_PER_THREAD) as usize;
+        let count = rayon::current_num_threads()
+            .min(batches)
+            .min(affordable)
+            .min(worthwhile);
+        while self.workers.len() < count {
+            self.workers.push(Worker::new((self.new_visitor)()?));
+        }
         Ok(())
     }
 
-    /// `order` holds each source and its place, with neighbours side by side.
-    fn run_nearby(&mut self, order: &[[u32; 2]], radius: Radius, closed: &[u32]) -> Result<()> {
-        let (plan, spare) = (self.plan, Spare::default());
-        self.in_batches(order, nearby::LANES, |Worker { visitor, .. }, _, batch| {
-            let mut search = spare.take().map_or_else(|| Nearby::new(plan.control, plan.forward, closed), Ok)?;
-            let (mut sifter, width) =
-                (Sifter::new(batch, radius, nearby::LANES / OCTET, visitor), nearby::LANES / OCTET);
-            vectorized(
-                #[inline(always)]
-                || {
-                    let (nodes, rows) = search.run(&sifter.sources(), radius(0))?;
-                    for (nodes, rows) in nodes.chunks(STRETCH / width).zip(rows.chunks_mut(STRETCH)) {
-                        sifter.show(nodes, rows);
-                    }
-                    Ok(())
-                },
-            )?;
-            sifter.finish();
-            spare.put(search);
+    /// Hands out `size` sources at a time to whichever worker is free.
+    fn in_batches(
+        &mut self,
+        sources: &[Source],
+        size: usize,
+        radius: Radius,
+        search: &(dyn Fn(&mut Worker<'a, V>, Batch<'a, '_>) -> Result<()> + Sync),
+    ) -> Result<()> {
+        let Sweep {
+            plan, closed, workers, ..
+        } = self;
+        let next = AtomicUsize::new(0);
+        let busy = sources.len().div_ceil(size).min(workers.len());
+        workers[..busy].par_iter_mut().try_for_each(|worker| {
+            while let Some(sources) = sources.chunks(size).nth(next.fetch_add(1, Relaxed)) {
+                plan.control.check()?;
+                search(
+                    worker,
+                    Batch {
+                        plan,
+                        sources,
+                        radius,
+                        closed,
+                    },
+                )?;
+                plan.control.searched(sources.len());
+            }
             Ok(())
         })
     }
-
-    /// Hands out `size` sources at a time, with the place of the first, to whichever worker is free.
-    fn in_batches<T: Sync>(
-        &mut self,
-        sources: &[T],
-        size: usize,
-        search: impl Fn(&mut Worker<'a, V>, usize, &[T]) -> Result<()> + Sync,
-    ) -> Result<()> {
-        let (control, next, busy) =
-            (self.plan.control, AtomicUsize::new(0), sources.len().div_ceil(size.max(1)).min(self.workers.len()));
-        self.workers[..busy].par_iter_mut().try_for_each(|worker| {
-            loop {
-                let first = next.fetch_add(size, Relaxed);
-                let Some(batch) = sources.get(first..).and_then(|rest| rest.chunks(size).next()) else { return Ok(()) };
-                control.check()?;
-                search(worker, first, batch)?;
-                control.searched(batch.len());
-            }
-        })
-    }
-}
-
-fn huddled(plan: &Plan, sources: &[u32]) -> Result<Buffer<[u32; 2]>> {
-    let mut order = Buffer::from_fn(plan.control, sources.len(), |index| [sources[index], index as u32])?;
-    sort_by(plan.control, &mut order, Ord::cmp)?;
-    let balls = order.par_chunk_by_mut(|a, b| a[0] as usize / BALL == b[0] as usize / BALL);
-    balls.try_for_each(|sources| {
-        plan.control.check().map(|()| nearby::huddle([plan.forward, plan.backward], sources))
-    })?;
-    Ok(order)
-}
-
-fn by_levels<const W: usize>(
-    plan: &Plan,
-    search: &mut MultiBfs<W>,
-    first: usize,
-    sources: &[u32],
-    radius: Radius,
-    threads: usize,
-    visitor: &mut impl Visitor,
-) -> Result<()> {
-    let radii: Vec<f64> = (first..first + sources.len()).map(radius).collect();
-    let shortest = radii.iter().copied().fold(f64::INFINITY, f64::min);
-    let mut alive = Lanes::those(sources.len(), |_| true);
-    search.start(plan.forward, sources.iter().copied().enumerate());
-    for distance in (1..).map(|hops: u32| f64::from(hops)) {
-        if distance > shortest {
-            alive = alive & Lanes::those(sources.len(), |lane| distance <= radii[lane]);
-        }
-        if alive.is_empty() || !search.step(plan.control, [plan.forward, plan.backward], alive, threads)? {
-            break;
-        }
-        let (nodes, masks) = search.frontier();
-        let level = Level { distance, first, sources, nodes, masks };
-        alive = alive
-            & vectorized(
-                #[inline(always)]
-                || visitor.level(level),
-            );
-    }
-    Ok(())
-}
-
-/// `batch` holds each source and its place, in any order.
-fn by_rows(plan: &Plan, batch: &[[u32; 2]], radius: Radius, visitor: &mut impl Visitor) -> Result<()> {
-    let width = batch.len().div_ceil(OCTET);
-    let mut sifter = Sifter::new(batch, radius, width, visitor);
-    let block = plan.search(&sifter.sources(), false)?;
-    let (mut rows, mut nodes) = (block.rows(0..width)?, [0; STRETCH]);
-    vectorized(
-        #[inline(always)]
-        || {
-            rows.for_each(
-                0..block.len(),
-                #[inline(always)]
-                |first, rows| {
-                    let nodes = &mut nodes[..rows.len() / width];
-                    (first as u32..).zip(&mut *nodes).for_each(|(node, slot)| *slot = node);
-                    sifter.show(nodes, rows);
-                },
-            )
-        },
-    )?;
-    sifter.finish();
-    Ok(())
 }

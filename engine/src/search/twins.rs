@@ -29,7 +29,9 @@ impl Twins {
         };
         let marks = Buffer::in_parallel(control, n, |node| FixedState::default().hash_one(node) as u32)?;
         let sums = Buffer::in_parallel(control, n, |node| {
-            arcs.targets(node).iter().fold(0_u32, |sum, &other| sum.wrapping_add(marks[other as usize]))
+            arcs.targets(node)
+                .iter()
+                .fold(0_u32, |sum, &other| sum.wrapping_add(marks[other as usize]))
         })?;
         let mut lists = [Buffer::new(control), Buffer::new(control)];
         // Twins that are neighbours have the same lists once each is added to its own.
@@ -43,7 +45,10 @@ impl Twins {
                 list.extend(are_neighbours.then_some(node as u32).into_iter())?;
                 control.check().and_then(|()| sort_by(control, list, Ord::cmp))
             };
-            for alike in order.chunk_by(|a, b| a >> 32 == b >> 32).filter(|alike| alike.len() > 1) {
+            for alike in order
+                .chunk_by(|a, b| a >> 32 == b >> 32)
+                .filter(|alike| alike.len() > 1)
+            {
                 let first = alike[0] as u32 as usize;
                 list(first, &mut lists[0])?;
                 for other in alike[1..].iter().map(|&entry| entry as u32 as usize) {

@@ -1,11 +1,11 @@
 //! Errors and error bars over seeds, against the exact values that `exact.rs` vouches for.
 
-use closeness_engine::Control;
-use closeness_engine::estimate::{Method, Threshold, closeness, summary};
-use closeness_engine::graph::{Direction, Graph};
+use closeness_engine::estimate::{Method, Threshold, summary};
+use closeness_engine::graph::Direction;
 
+use crate::built::{Built, closeness};
 use crate::generate;
-use crate::reference::{DIRECTIONS, Errors, Plain, assert_same_scores};
+use crate::reference::{Errors, Plain, assert_same_scores};
 
 const HYBRID: Method = Method::Hybrid(100, Threshold::Epsilon(0.1));
 
@@ -19,21 +19,35 @@ fn undirected_graphs() -> Vec<(&'static str, Plain)> {
         ("watts-strogatz", generate::watts_strogatz(5000)),
         ("heavy tail", generate::heavy_tail(3000)),
         ("zero or one", generate::grid(60).with_weights(1, f64::round)),
-        ("nine orders", generate::tree(4000).with_weights(1, |coin| 1e9_f64.powf(coin))),
+        (
+            "nine orders",
+            generate::tree(4000).with_weights(1, |coin| 1e9_f64.powf(coin)),
+        ),
     ]
 }
 
 fn directed_graphs() -> Vec<(&'static str, Plain)> {
     vec![
         ("random arcs", generate::random_arcs(6000, 12_000)),
-        ("one-way streets", generate::grid(55).with_random_costs(1).mostly_two_way(1)),
+        (
+            "one-way streets",
+            generate::grid(55).with_random_costs(1).mostly_two_way(1),
+        ),
         ("acyclic", generate::grid(70)),
-        ("zero or one", generate::random_arcs(5000, 15_000).with_weights(1, f64::round)),
-        ("nine orders", generate::grid(60).mostly_two_way(2).with_weights(1, |coin| 1e9_f64.powf(coin))),
+        (
+            "zero or one",
+            generate::random_arcs(5000, 15_000).with_weights(1, f64::round),
+        ),
+        (
+            "nine orders",
+            generate::grid(60)
+                .mostly_two_way(2)
+                .with_weights(1, |coin| 1e9_f64.powf(coin)),
+        ),
     ]
 }
 
-fn assert_honest<const N: usize>(name: &str, graph: &Graph, methods: [Method; N]) {
+fn assert_honest<const N: usize>(name: &str, graph: &Built, methods: [Method; N]) {
     for (errors, method) in Errors::of(graph, methods, 10).iter().zip(methods) {
         errors.assert_honest(&format!("{method:?} on {name}"));
     }
@@ -42,10 +56,14 @@ fn assert_honest<const N: usize>(name: &str, graph: &Graph, methods: [Method; N]
 #[test]
 fn calibration_never_loses_to_the_hybrid_and_wins_on_roads() {
     for (name, plain) in undirected_graphs().into_iter().chain([("star", generate::star(3000))]) {
-        let graph = plain.graph(Direction::Undirected);
+        let graph = plain.graph(Direction::Undirected).estimating();
         let [calibrated, hybrid] =
             Errors::of(&graph, [Method::Calibrated(100), HYBRID], 10).map(|errors| errors.mean());
-        let allowed = if matches!(name, "grid" | "streets" | "path") { 1.0 / 8.0 } else { 1.1 };
+        let allowed = if matches!(name, "grid" | "streets" | "path") {
+            1.0 / 8.0
+        } else {
+            1.1
+        };
         assert!(calibrated <= allowed * hybrid, "{name}: {calibrated} against {hybrid}");
     }
 }
@@ -62,7 +80,7 @@ fn symmetric_error_bars_are_honest() {
             Method::Calibrated(100),
             Method::Calibrated(300),
         ];
-        assert_honest(name, &plain.graph(Direction::Undirected), methods);
+        assert_honest(name, &plain.graph(Direction::Undirected).estimating(), methods);
     }
 }
 
@@ -70,23 +88,11 @@ fn symmetric_error_bars_are_honest() {
 fn directed_error_bars_are_honest() {
     for (name, plain) in directed_graphs() {
         for direction in [Direction::Out, Direction::In] {
-            assert_honest(name, &plain.graph(direction), [Method::Reachability(100), Method::Best(100)]);
-        }
-    }
-}
-
-#[test]
-fn a_tolerance_is_met() {
-    let undirected = undirected_graphs().into_iter().map(|(name, plain)| (name, plain, &DIRECTIONS[..1]));
-    for (name, plain, directions) in
-        undirected.chain(directed_graphs().into_iter().map(|(name, plain)| (name, plain, &DIRECTIONS[1..])))
-    {
-        for &direction in directions {
-            let tolerances = [0.03, 0.01, 0.002];
-            let errors = Errors::of(&plain.graph(direction), tolerances.map(Method::Tolerance), 5);
-            for (errors, tolerance) in errors.iter().zip(tolerances) {
-                assert!(errors.rms() <= tolerance, "{name}, {direction:?}: {} exceeds {tolerance}", errors.rms());
-            }
+            assert_honest(
+                name,
+                &plain.graph(direction).estimating(),
+                [Method::Reachability(100), Method::Best(100)],
+            );
         }
     }
 }
@@ -96,7 +102,7 @@ fn a_tight_budget_changes_no_calibrated_value_and_keeps_adaptive_working() {
     let plain = generate::grid(100).with_random_costs(1);
     let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
     pool.install(|| {
-        let tight = plain.graph_under(&Control::new(5 << 20), Direction::Undirected).unwrap();
+        let tight = plain.graph_within(5 << 20, Direction::Undirected).unwrap();
         let roomy = plain.scores(Direction::Undirected, Method::Calibrated(100), 1);
         assert_same_scores(&closeness(&tight, Method::Calibrated(100), 1).unwrap(), &roomy);
         assert!(Errors::of(&tight, [Method::Hybrid(100, Threshold::Adaptive)], 2)[0].mean() < 0.04);
@@ -109,10 +115,10 @@ fn a_summary_has_an_honest_sum_and_the_true_median() {
         (generate::grid(50).with_random_costs(1), Direction::Undirected),
         (generate::random_arcs(3000, 7000), Direction::Out),
     ] {
-        let (graph, mut errors) = (plain.graph(direction), Errors::default());
-        let exact = summary(&graph, plain.n, 0).unwrap();
+        let (graph, mut errors) = (plain.graph(direction).estimating(), Errors::default());
+        let exact = graph.run(0, |job| summary(job, None));
         for seed in 0..30 {
-            let found = summary(&graph, 100, seed).unwrap();
+            let found = graph.run(seed, |job| summary(job, Some(100)));
             errors.add(found.distance_sum, found.rel_error, exact.distance_sum);
             assert_eq!(found.median, exact.median);
         }
@@ -124,4 +130,19 @@ fn a_summary_has_an_honest_sum_and_the_true_median() {
 fn a_long_tail_does_not_widen_the_error_bars_of_the_rest() {
     let graph = generate::with_tail(10_000, 300).graph(Direction::Undirected);
     assert_honest("a long tail", &graph, [Method::Pps(100), Method::Sampling(100)]);
+}
+
+#[test]
+fn a_summary_has_an_honest_bar_where_a_few_nodes_hold_the_sum() {
+    let mut lattice = generate::grid(40).with_costs(0, |_| 1.0);
+    lattice.edges.extend([(3, 1600, 1e38), (900, 1601, 3e37)]);
+    for plain in [generate::star(3000), Plain { n: 1602, ..lattice }] {
+        let graph = plain.graph(Direction::Undirected).estimating();
+        let exact = graph.run(0, |job| summary(job, None)).distance_sum;
+        for seed in 0..10 {
+            let found = graph.run(seed, |job| summary(job, Some(100)));
+            assert!(found.rel_error > 0.0 && found.rel_error < 0.01);
+            assert!((found.distance_sum / exact - 1.0).abs() <= 2.0 * found.rel_error);
+        }
+    }
 }

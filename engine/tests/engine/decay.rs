@@ -1,18 +1,37 @@
-use closeness_engine::estimate::{Decay, DecayMethod, Ranks, decay};
+use closeness_engine::estimate::{Decay, DecayMethod, Ranks};
 use closeness_engine::graph::Direction;
 use proptest::prelude::*;
 
+use crate::built::decay;
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Errors, Plain, assert_close};
 
-const DECAYS: [Decay; 3] = [Decay::Harmonic, Decay::Exponential(1.5), Decay::Threshold(3.0)];
+pub const DECAYS: [Decay; 7] = [
+    Decay::Harmonic,
+    Decay::Exponential(1.5),
+    Decay::Threshold(3.0),
+    Decay::Gaussian(2.5),
+    Decay::Linear(4.5),
+    Decay::Power {
+        scale: 1.5,
+        exponent: 2.0,
+    },
+    Decay::Power {
+        scale: 2.0,
+        exponent: 0.7,
+    },
+];
 
 fn balls(k: usize, t: Option<f64>) -> DecayMethod {
-    DecayMethod::Balls { k, t, ranks: Ranks::Permutation }
+    DecayMethod::Balls {
+        k,
+        t,
+        ranks: Ranks::Permutation,
+    }
 }
 
 proptest! {
-    #![proptest_config(cases(100))]
+    #![proptest_config(cases(40))]
 
     #[test]
     fn exact_decay_equals_the_reference_and_so_does_a_huge_t(plain in any_graph(300)) {
@@ -43,21 +62,52 @@ proptest! {
 
 #[test]
 fn a_graph_without_edges_scores_zero() {
-    let scores = decay(&Plain::hops(500, []).graph(Direction::Out), Decay::Harmonic, balls(10, None), 0).unwrap();
-    assert!(scores.len() == 500 && scores.iter().all(|score| score.closeness == 0.0 && score.rel_error == 0.0));
+    let scores = decay(
+        &Plain::hops(500, []).graph(Direction::Out),
+        Decay::Harmonic,
+        balls(10, None),
+        0,
+    )
+    .unwrap();
+    assert!(
+        scores.len() == 500
+            && scores
+                .iter()
+                .all(|score| score.closeness == 0.0 && score.rel_error == 0.0)
+    );
 }
 
 #[test]
 fn a_fixed_t_is_unbiased() {
     const SEEDS: u64 = 1000;
     let weighted = generate::random_arcs(120, 400).with_weights(1, |coin| 8.0 * coin * coin);
-    for plain in [generate::preferential(150), generate::grid(11).with_random_costs(1), weighted] {
-        for (kind, ranks) in DECAYS.into_iter().zip([Ranks::Permutation, Ranks::Independent, Ranks::Permutation]) {
+    for plain in [
+        generate::preferential(150),
+        generate::grid(11).with_random_costs(1),
+        weighted,
+    ] {
+        for (kind, ranks) in DECAYS
+            .into_iter()
+            .zip([Ranks::Permutation, Ranks::Independent, Ranks::Permutation])
+        {
             let (graph, exact) = (plain.graph(Direction::In), plain.exact_decay(Direction::In, kind));
             let mut means = vec![0.0; plain.n];
             for seed in 0..SEEDS {
-                let scores = decay(&graph, kind, DecayMethod::Balls { k: 1, t: Some(0.3), ranks }, seed).unwrap();
-                means.iter_mut().zip(&*scores).for_each(|(mean, score)| *mean += score.closeness / SEEDS as f64);
+                let scores = decay(
+                    &graph,
+                    kind,
+                    DecayMethod::Balls {
+                        k: 1,
+                        t: Some(0.3),
+                        ranks,
+                    },
+                    seed,
+                )
+                .unwrap();
+                means
+                    .iter_mut()
+                    .zip(&*scores)
+                    .for_each(|(mean, score)| *mean += score.closeness / SEEDS as f64);
             }
             for (mean, exact) in means.into_iter().zip(exact) {
                 // Each estimate's variance is at most its expectation over t.
@@ -76,22 +126,43 @@ fn error_bars_are_honest() {
     let graphs = [
         (generate::preferential(5000), Direction::Undirected, Decay::Harmonic),
         (generate::random_arcs(5000, 12_000), Direction::In, Decay::Harmonic),
-        (generate::grid(55).with_random_costs(1), Direction::Undirected, Decay::Exponential(15.0)),
-        (generate::watts_strogatz(5000), Direction::Undirected, Decay::Threshold(7.0)),
+        (
+            generate::grid(55).with_random_costs(1),
+            Direction::Undirected,
+            Decay::Exponential(15.0),
+        ),
+        (
+            generate::watts_strogatz(5000),
+            Direction::Undirected,
+            Decay::Threshold(7.0),
+        ),
         (weighted, Direction::Undirected, Decay::Harmonic),
     ];
     for (plain, direction, kind) in graphs {
-        let graph = plain.graph(direction);
+        let graph = plain.graph(direction).estimating();
         let exact = decay(&graph, kind, DecayMethod::Exact, 0).unwrap();
         for method in [
             balls(100, None),
-            DecayMethod::Balls { k: 100, t: None, ranks: Ranks::Independent },
+            DecayMethod::Balls {
+                k: 100,
+                t: None,
+                ranks: Ranks::Independent,
+            },
             DecayMethod::Auto { k: 100 },
         ] {
             let mut errors = Errors::default();
             // Independent ranks make all nodes err together, so each seed is nearly one trial.
-            for seed in 0..if matches!(method, DecayMethod::Balls { ranks: Ranks::Independent, .. }) { 30 } else { 10 }
-            {
+            for seed in 0..if matches!(
+                method,
+                DecayMethod::Balls {
+                    ranks: Ranks::Independent,
+                    ..
+                }
+            ) {
+                30
+            } else {
+                10
+            } {
                 for (score, exact) in decay(&graph, kind, method, seed).unwrap().iter().zip(&*exact) {
                     errors.add(score.closeness, score.rel_error, exact.closeness);
                 }

@@ -1,10 +1,10 @@
-use closeness_engine::Control;
-use closeness_engine::estimate::{Decay, DecayMethod, Method, Threshold, closeness_of, decay, summary};
+use closeness_engine::estimate::{Decay, DecayMethod, Method, Threshold, summary};
 use closeness_engine::graph::Direction;
 use closeness_engine::load::{Costs, Id, Loader};
 use proptest::prelude::*;
 use rand::seq::SliceRandom;
 
+use crate::built::{closeness, closeness_of, decay, pool, unlimited};
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Plain, assert_close, assert_same_scores};
 
@@ -53,7 +53,7 @@ proptest! {
         for direction in DIRECTIONS {
             let exact = plain.exact(direction);
             for method in estimators(k).into_iter().filter(|method| method.supports(direction)) {
-                for (score, exact) in plain.scores(direction, method, 2).iter().zip(&exact) {
+                for (score, exact) in closeness(&plain.graph(direction).estimating(), method, 2).unwrap().iter().zip(&exact) {
                     let values = [score.closeness, score.avg_distance, score.reach, score.rel_error];
                     assert!(values.iter().all(|value| value.is_finite() && *value >= 0.0), "{method:?} gave {score:?}");
                     if score.rel_error == 0.0 {
@@ -67,7 +67,7 @@ proptest! {
     #[test]
     fn an_exact_summary_equals_the_reference(plain in any_graph(80)) {
         for direction in DIRECTIONS {
-            let (exact, found) = (plain.exact(direction), summary(&plain.graph(direction), 100, 0).unwrap());
+            let (exact, found) = (plain.exact(direction), plain.graph(direction).run(0, |job| summary(job, None)));
             let ordered: f64 = exact.iter().enumerate().map(|(v, score)| plain.weight(v) * score.avg_distance * score.reach).sum();
             assert_close(found.distance_sum, if direction.is_symmetric() { ordered / 2.0 } else { ordered });
             assert_eq!(found.rel_error, 0.0);
@@ -81,7 +81,7 @@ proptest! {
 
     #[test]
     fn ids_of_any_spread_are_numbered_in_order(ids in prop::collection::vec(prop_oneof![0..50_i64, any::<i64>(), 0..1_i64 << 32], 1..900)) {
-        let mut loader = Loader::new(&Control::new(usize::MAX), Costs::None);
+        let mut loader = Loader::new(&unlimited(), Costs::None);
         ids.iter().for_each(|&id| loader.node(Id::Integer(id), None).unwrap());
         let (rows, labels) = loader.finish().unwrap();
         let sorted: Vec<_> = std::collections::BTreeSet::from_iter(&ids).into_iter().collect();
@@ -94,7 +94,7 @@ proptest! {
 
     #[test]
     fn byte_ids_are_numbered_in_order(ids in prop::collection::vec(prop::collection::vec(0..3_u8, 0..20), 1..3000)) {
-        let mut loader = Loader::new(&Control::new(usize::MAX), Costs::None);
+        let mut loader = Loader::new(&unlimited(), Costs::None);
         ids.iter().for_each(|id| loader.node(Id::Bytes(id), None).unwrap());
         let (rows, labels) = loader.finish().unwrap();
         let sorted: Vec<_> = std::collections::BTreeSet::from_iter(&ids).into_iter().collect();
@@ -108,14 +108,20 @@ proptest! {
 
 #[test]
 fn results_depend_on_neither_row_order_nor_threads() {
-    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     let streets = generate::grid(60).with_random_costs(1).mostly_two_way(1);
-    for mut plain in [streets, generate::grid(70).mostly_two_way(2), generate::random_arcs(20_000, 70_000)] {
+    for mut plain in [
+        streets,
+        generate::grid(70).mostly_two_way(2),
+        generate::random_arcs(20_000, 70_000),
+    ] {
         for direction in DIRECTIONS {
             for method in estimators(40).into_iter().filter(|method| method.supports(direction)) {
-                let expected = pool(1).install(|| plain.scores(direction, method, 7));
+                let expected = pool(1).install(|| closeness(&plain.graph(direction).estimating(), method, 7).unwrap());
                 plain.edges.shuffle(&mut generate::random(1));
-                assert_same_scores(&pool(3).install(|| plain.scores(direction, method, 7)), &expected);
+                assert_same_scores(
+                    &pool(3).install(|| closeness(&plain.graph(direction).estimating(), method, 7).unwrap()),
+                    &expected,
+                );
             }
         }
     }
@@ -125,7 +131,10 @@ fn results_depend_on_neither_row_order_nor_threads() {
 fn large_graphs_with_few_or_many_distinct_costs_equal_the_reference() {
     for decimals in [10.0, 1e9] {
         let mut plain = generate::random_arcs(400, 140_000).with_random_costs(1);
-        plain.edges.iter_mut().for_each(|edge| edge.2 = ((edge.2 - 0.99) * decimals).ceil());
+        plain
+            .edges
+            .iter_mut()
+            .for_each(|edge| edge.2 = ((edge.2 - 0.99) * decimals).ceil());
         for direction in [Direction::Undirected, Direction::Roundtrip] {
             let found = closeness_of(&plain.graph(direction), &[3, 399]).unwrap();
             assert_same_scores(&found, &plain.exact_of(direction, [3, 399].into_iter()));
@@ -136,9 +145,18 @@ fn large_graphs_with_few_or_many_distinct_costs_equal_the_reference() {
 #[test]
 fn a_long_path_overflows_no_sum_and_no_stack() {
     for direction in [Direction::Undirected, Direction::Out] {
-        assert_eq!(closeness_of(&generate::path(100_000).graph(direction), &[0]).unwrap()[0].avg_distance, 50_000.0);
+        assert_eq!(
+            closeness_of(&generate::path(100_000).graph(direction), &[0]).unwrap()[0].avg_distance,
+            50_000.0
+        );
     }
-    assert_eq!(generate::path(1_000_000).graph(Direction::Roundtrip).component_count(), 1_000_000);
+    assert_eq!(
+        generate::path(1_000_000)
+            .graph(Direction::Roundtrip)
+            .graph
+            .component_count(),
+        1_000_000
+    );
 }
 
 #[test]
@@ -148,8 +166,16 @@ fn costs_that_defeat_the_piles_still_give_shortest_paths() {
     let chain = (1..n).map(|node| (node - 1, node, 1.0));
     let direct =
         (0..n).flat_map(|a| (a + 2..n).map(move |b| (a, b, if b - a < 20 { ((b - a) * (b - a)) as f64 } else { 1e9 })));
-    let plain = Plain { n, edges: chain.chain(direct).collect(), use_costs: true, weights: None };
-    assert_same_scores(&plain.scores(Direction::Out, Method::Exact, 0), &plain.exact(Direction::Out));
+    let plain = Plain {
+        n,
+        edges: chain.chain(direct).collect(),
+        use_costs: true,
+        weights: None,
+    };
+    assert_same_scores(
+        &plain.scores(Direction::Out, Method::Exact, 0),
+        &plain.exact(Direction::Out),
+    );
 }
 
 #[test]
@@ -160,12 +186,20 @@ fn twins_count_as_other_nodes_do() {
         let members = groups.n..groups.n + 1 + group % 5;
         for member in members.clone() {
             let earlier = (members.start..member).filter(|_| group % 2 == 0);
-            groups.edges.extend(earlier.chain([group % 90, 399 - group % 30]).map(|other| (member, other, 1.0)));
+            groups.edges.extend(
+                earlier
+                    .chain([group % 90, 399 - group % 30])
+                    .map(|other| (member, other, 1.0)),
+            );
         }
         groups.n = members.end;
     }
     for plain in [generate::tree(1100), generate::star(1100), groups] {
-        assert_same_scores(&plain.scores(way, Method::Exact, 0), &plain.exact(way));
+        let (scores, call) = plain
+            .graph(way)
+            .call(0, |job| closeness_engine::estimate::closeness(job, Method::Exact));
+        assert_same_scores(&scores.unwrap(), &plain.exact(way));
+        assert!(call.trace().strategy.contains(&"twins"));
         let harmonic = decay(&plain.graph(way), Decay::Harmonic, DecayMethod::Exact, 0).unwrap();
         for (found, expected) in harmonic.iter().zip(plain.exact_decay(way, Decay::Harmonic)) {
             assert_close(found.closeness, expected);
@@ -175,13 +209,14 @@ fn twins_count_as_other_nodes_do() {
 
 #[test]
 fn sources_deep_in_a_tail_have_their_true_values() {
-    let mut twinned = generate::with_tail(1630, 170);
-    twinned.edges.extend([(1799, 1800, 1.0), (1799, 1801, 1.0)]);
-    let weighted = generate::with_tail(1630, 170).with_weights(1, |coin| (4.0 * coin).floor());
-    let mut arcs = generate::with_tail(1630, 170).mostly_two_way(1);
-    arcs.edges.extend((1630..1800).flat_map(|node| [(node - 1, node, 1.0), (node, node - 1, 1.0)]));
+    let mut twinned = generate::with_tail(2830, 170);
+    twinned.edges.extend([(2999, 3000, 1.0), (2999, 3001, 1.0)]);
+    let weighted = generate::with_tail(2830, 170).with_weights(1, |coin| (4.0 * coin).floor());
+    let mut arcs = generate::with_tail(2830, 170).mostly_two_way(1);
+    arcs.edges
+        .extend((2830..3000).flat_map(|node| [(node - 1, node, 1.0), (node, node - 1, 1.0)]));
     for (plain, way) in [
-        (Plain { n: 1802, ..twinned }, Direction::Undirected),
+        (Plain { n: 3002, ..twinned }, Direction::Undirected),
         (weighted, Direction::Undirected),
         (arcs, Direction::Roundtrip),
     ] {
@@ -190,11 +225,18 @@ fn sources_deep_in_a_tail_have_their_true_values() {
         assert_same_scores(&nodes.clone().map(|node| all[node]).collect::<Vec<_>>(), &expected);
         let chosen: Vec<u32> = nodes.clone().map(|node| node as u32).collect();
         assert_same_scores(&closeness_of(&graph, &chosen).unwrap(), &expected);
+        let call = graph
+            .call(0, |job| closeness_engine::estimate::closeness(job, Method::Exact))
+            .1;
+        assert!(call.trace().strategy.contains(&"leads"));
         if way == Direction::Undirected {
             let found = decay(&graph, Decay::Harmonic, DecayMethod::Exact, 0).unwrap();
             for (node, row) in nodes.clone().zip(plain.distances_of(way, nodes)) {
                 let others = (0..plain.n).filter(|&other| other != node);
-                assert_close(found[node].closeness, others.map(|other| plain.weight(other) / row[other]).sum());
+                assert_close(
+                    found[node].closeness,
+                    others.map(|other| plain.weight(other) / row[other]).sum(),
+                );
             }
         }
     }

@@ -42,7 +42,12 @@ pub fn any_graph(most_nodes: usize) -> impl Strategy<Value = Plain> {
                 (from, to, cost)
             };
             let edges = (0..(n as f64 * degree) as usize).map(edge).collect();
-            let plain = Plain { n, edges, use_costs: costs > 1, weights: None };
+            let plain = Plain {
+                n,
+                edges,
+                use_costs: costs > 1,
+                weights: None,
+            };
             match weights {
                 0 | 1 => plain,
                 2 => plain.with_weights(seed, |coin| coin.round()),
@@ -57,7 +62,11 @@ impl Plain {
     pub fn with_weights(self, seed: u64, weight: impl Fn(f64) -> f64) -> Self {
         let mut rng = random(seed);
         Plain {
-            weights: Some((0..self.n).map(|node| if node == 0 { 1.0 } else { weight(rng.random()) }).collect()),
+            weights: Some(
+                (0..self.n)
+                    .map(|node| if node == 0 { 1.0 } else { weight(rng.random()) })
+                    .collect(),
+            ),
             ..self
         }
     }
@@ -70,7 +79,10 @@ impl Plain {
     pub fn with_costs(mut self, seed: u64, cost: impl Fn(f64) -> f64) -> Self {
         let mut rng = random(seed);
         self.edges.iter_mut().for_each(|edge| edge.2 = cost(rng.random()));
-        Plain { use_costs: true, ..self }
+        Plain {
+            use_costs: true,
+            ..self
+        }
     }
 
     /// Most edges become two arcs, and the rest one-way streets.
@@ -87,8 +99,13 @@ impl Plain {
 }
 
 pub fn grid(side: usize) -> Plain {
-    let right = (0..side * side).filter(|node| node % side + 1 < side).map(|node| (node, node + 1));
-    Plain::hops(side * side, right.chain((side..side * side).map(|node| (node - side, node))))
+    let right = (0..side * side)
+        .filter(|node| node % side + 1 < side)
+        .map(|node| (node, node + 1));
+    Plain::hops(
+        side * side,
+        right.chain((side..side * side).map(|node| (node - side, node))),
+    )
 }
 
 pub fn path(n: usize) -> Plain {
@@ -121,7 +138,11 @@ pub fn airlines(n: usize) -> Plain {
         let home = node % 7 % 4;
         places.push([2.0 * home as f64 + rng.random::<f64>(), rng.random()]);
         for _ in 0..if node < n / 5 { 20 } else { 1 + node % 2 } {
-            let known = &ends[if rng.random_bool(0.05) { rng.random_range(0..4) } else { home }];
+            let known = &ends[if rng.random_bool(0.05) {
+                rng.random_range(0..4)
+            } else {
+                home
+            }];
             let other = known[rng.random_range(0..known.len())];
             let [[x, y], [u, v]]: [[f64; 2]; 2] = [places[node], places[other]];
             edges.push((node, other, (x - u).hypot(y - v)));
@@ -129,13 +150,30 @@ pub fn airlines(n: usize) -> Plain {
             ends[other % 7 % 4].push(other);
         }
     }
-    Plain { n, edges, use_costs: true, weights: None }
+    Plain {
+        n,
+        edges,
+        use_costs: true,
+        weights: None,
+    }
 }
 
 pub fn watts_strogatz(n: usize) -> Plain {
     let mut rng = random(3);
     let ring = (0..n).flat_map(|node| (1..4).map(move |step| (node, (node + step) % n)));
-    Plain::hops(n, ring.map(|(from, to)| (from, if rng.random_bool(0.2) { rng.random_range(0..n) } else { to })))
+    Plain::hops(
+        n,
+        ring.map(|(from, to)| {
+            (
+                from,
+                if rng.random_bool(0.2) {
+                    rng.random_range(0..n)
+                } else {
+                    to
+                },
+            )
+        }),
+    )
 }
 
 pub fn random_arcs(n: usize, arcs: usize) -> Plain {
@@ -146,15 +184,26 @@ pub fn random_arcs(n: usize, arcs: usize) -> Plain {
 /// A small world, and five more nodes that hold most of every distance sum.
 pub fn heavy_tail(n: usize) -> Plain {
     let mut plain = preferential(n);
-    plain.edges.extend((0..5).map(|extra| (extra * 97, n + extra, 5.0 * n as f64)));
-    Plain { n: n + 5, use_costs: true, ..plain }
+    plain
+        .edges
+        .extend((0..5).map(|extra| (extra * 97, n + extra, 5.0 * n as f64)));
+    Plain {
+        n: n + 5,
+        use_costs: true,
+        ..plain
+    }
 }
 
 /// A small world with a path attached.
 pub fn with_tail(bulk: usize, tail: usize) -> Plain {
     let mut plain = preferential(bulk);
-    plain.edges.extend((bulk..bulk + tail).map(|node| (node - 1, node, 1.0)));
-    Plain { n: bulk + tail, ..plain }
+    plain
+        .edges
+        .extend((bulk..bulk + tail).map(|node| (node - 1, node, 1.0)));
+    Plain {
+        n: bulk + tail,
+        ..plain
+    }
 }
 
 /// Streets: a grid that has lost a third of its edges, with a few long ones added and its ids shuffled.
@@ -166,6 +215,9 @@ pub fn streets(side: usize, seed: u64) -> Plain {
     plain
         .edges
         .extend((0..side / 8).map(|_| (rng.random_range(0..side * side), rng.random_range(0..side * side), 1.0)));
-    plain.edges.iter_mut().for_each(|edge| *edge = (ids[edge.0], ids[edge.1], 1.0));
+    plain
+        .edges
+        .iter_mut()
+        .for_each(|edge| *edge = (ids[edge.0], ids[edge.1], 1.0));
     plain
 }

@@ -1,27 +1,38 @@
 //! Groups against trying all of them.
 
-use closeness_engine::estimate::{Member, group, nearest};
+use closeness_engine::estimate::{self, Member};
 use closeness_engine::graph::Direction;
+use closeness_engine::{Buffer, Result};
 use proptest::prelude::*;
 
+use crate::built::{Built, pool};
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Plain, assert_close};
 
 /// The weight that is reached by these rows of distances, and its distance sum.
 fn served(plain: &Plain, rows: &[&Vec<f64>]) -> [f64; 2] {
-    let nearest =
-        (0..plain.n).map(|node| (plain.weight(node), rows.iter().map(|row| row[node]).fold(f64::INFINITY, f64::min)));
+    let nearest = (0..plain.n).map(|node| {
+        (
+            plain.weight(node),
+            rows.iter().map(|row| row[node]).fold(f64::INFINITY, f64::min),
+        )
+    });
     nearest
         .filter(|(_, distance)| distance.is_finite())
-        .fold([0.0; 2], |[reach, sum], (weight, distance)| [reach + weight, sum + weight * distance])
+        .fold([0.0; 2], |[reach, sum], (weight, distance)| {
+            [reach + weight, sum + weight * distance]
+        })
 }
 
 fn totals(members: &[Member]) -> [f64; 2] {
-    [members.iter().map(|member| member.served).sum(), members.iter().map(|member| member.distance_sum).sum()]
+    [
+        members.iter().map(|member| member.served).sum(),
+        members.iter().map(|member| member.distance_sum).sum(),
+    ]
 }
 
-fn pool(threads: usize) -> rayon::ThreadPool {
-    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap()
+fn group(graph: Built, n: usize, fixed: &[u32], allowed: Option<&[u8]>, seed: u64) -> Result<Buffer<Member>> {
+    graph.call(seed, |job| estimate::group(job, n, fixed, allowed)).0
 }
 
 proptest! {
@@ -52,7 +63,7 @@ proptest! {
         let members: Vec<u32> = (0..plain.n as u32).step_by(step).collect();
         for &direction in &DIRECTIONS[..3] {
             let d = plain.distances_of(direction, (0..plain.n).step_by(step));
-            for (node, found) in nearest(plain.graph(direction), &members).unwrap().iter().enumerate() {
+            for (node, found) in plain.graph(direction).run(0, |job| estimate::nearest(job, &members)).iter().enumerate() {
                 let least = d.iter().map(|row| row[node]).fold(f64::INFINITY, f64::min);
                 assert_eq!(found.distance, least);
                 let is_whole = plain.edges.iter().all(|edge| edge.2.fract() == 0.0);
@@ -70,14 +81,24 @@ fn a_large_group_is_near_the_best_whatever_the_threads() {
     // Ten equal stretches with a member in the middle of each; and an island, which needs one too.
     let mut plain = generate::path(5010);
     plain.edges.push((5010, 5011, 1.0));
-    let members = group(Plain { n: 5012, ..plain }.graph(Direction::Undirected), 11, &[], None, 0).unwrap();
+    let members = group(
+        Plain { n: 5012, ..plain }.graph(Direction::Undirected),
+        11,
+        &[],
+        None,
+        0,
+    )
+    .unwrap();
     assert!(
         totals(&members)[0] == 5012.0 && totals(&members)[1] < 1.01 * 10.0 * 250.0 * 251.0,
         "{:?}",
         totals(&members)
     );
 
-    for plain in [generate::streets(60, 1).with_random_costs(1).mostly_two_way(1), generate::preferential(4000)] {
+    for plain in [
+        generate::streets(60, 1).with_random_costs(1).mostly_two_way(1),
+        generate::preferential(4000),
+    ] {
         let [one, three] =
             [1, 3].map(|threads| pool(threads).install(|| group(plain.graph(Direction::In), 6, &[], None, 5).unwrap()));
         assert_eq!(*one, *three);
@@ -90,7 +111,10 @@ fn a_large_group_is_near_the_best_whatever_the_threads() {
 fn nodes_that_outweigh_all_others_are_the_members() {
     let heavy: Vec<u64> = (0..400).step_by(7).collect();
     let weights = (0..400).map(|node| if node % 7 == 0 { 1e5 } else { 1.0 }).collect();
-    let plain = Plain { weights: Some(weights), ..generate::preferential(400).with_random_costs(1) };
+    let plain = Plain {
+        weights: Some(weights),
+        ..generate::preferential(400).with_random_costs(1)
+    };
     for threads in 1..=4 {
         let members = pool(threads).install(|| group(plain.graph(Direction::Undirected), heavy.len(), &[], None, 0));
         let mut nodes: Vec<u64> = members.unwrap().iter().map(|member| member.node).collect();

@@ -1,130 +1,116 @@
 //! The top of an estimated ranking, and estimates after a small change.
 
-use closeness_engine::estimate::{Decay, DecayMethod, Method, closeness, decay};
-use closeness_engine::graph::{Direction, Graph};
+use closeness_engine::estimate::{Decay, Method};
+use closeness_engine::graph::Direction;
 
-use crate::generate;
-use crate::reference::{Plain, assert_close};
+use crate::promise::measure;
+use crate::reference::Plain;
+use crate::{generate, zoo};
 
-/// Each entry is a score and its error bar.
-fn assert_head(mut found: Vec<[f64; 2]>, exact: &[f64]) {
-    let mut order: Vec<usize> = (0..exact.len()).collect();
-    order.sort_by(|&a, &b| found[b][0].total_cmp(&found[a][0]));
-    let mut best = exact.to_vec();
-    best.sort_by(|a, b| b.total_cmp(a));
-    assert!(order[..100].iter().filter(|&&node| exact[node] >= best[99] * (1.0 - 1e-12)).count() >= 98);
-    found.sort_by(|a, b| b[0].total_cmp(&a[0]));
-    for (&[score, rel_error], &expected) in found.iter().zip(&best[..10]) {
-        assert_close(score, expected);
-        assert_eq!(rel_error, 0.0);
-    }
+fn first_ten(mut scores: Vec<(f64, f64)>) -> Vec<(f64, f64)> {
+    scores.sort_by(|a, b| b.0.total_cmp(&a.0));
+    scores.truncate(10);
+    scores
 }
 
-fn classic(graph: &Graph, method: Method, seed: u64) -> Vec<[f64; 2]> {
-    closeness(graph, method, seed).unwrap().iter().map(|it| [it.closeness, it.rel_error]).collect()
-}
-
-fn decayed(graph: &Graph, kind: Decay, method: DecayMethod, seed: u64) -> Vec<[f64; 2]> {
-    decay(graph, kind, method, seed).unwrap().iter().map(|it| [it.closeness, it.rel_error]).collect()
+fn are_exact(found: &[(f64, f64)], exact: &[(f64, f64)]) -> bool {
+    found
+        .iter()
+        .zip(exact)
+        .all(|(found, exact)| found.1 == 0.0 && (found.0 - exact.0).abs() <= 1e-9 * exact.0)
 }
 
 fn graphs() -> [(Plain, Direction); 4] {
     [
         (generate::streets(90, 1).with_random_costs(1), Direction::Undirected),
-        (generate::streets(90, 2).with_random_costs(2).mostly_two_way(2), Direction::In),
+        (
+            generate::streets(90, 2).with_random_costs(2).mostly_two_way(2),
+            Direction::In,
+        ),
         (generate::preferential(8000), Direction::Undirected),
         (generate::random_arcs(8000, 30_000), Direction::Out),
     ]
 }
 
 #[test]
-fn the_first_ten_are_exact_and_the_first_hundred_belong() {
-    for (plain, direction) in graphs() {
-        let graph = plain.graph(direction);
-        let [of_classic, of_harmonic] =
-            [classic(&graph, Method::Exact, 0), decayed(&graph, Decay::Harmonic, DecayMethod::Exact, 0)]
-                .map(|exact: Vec<_>| exact.iter().map(|score| score[0]).collect::<Vec<_>>());
+fn the_first_ten_are_settled_on_streets_and_among_hubs() {
+    for (plain, direction) in graphs()
+        .into_iter()
+        .take(3)
+        .chain([(generate::airlines(4000), Direction::Undirected)])
+    {
+        let graph = plain.graph(direction).estimating();
+        for decay in [None, Some(Decay::Harmonic)] {
+            let exact = first_ten(measure(&graph, decay, None, 0).0);
+            let (scores, call) = measure(&graph, decay, Some(0.02), 1);
+            assert!(
+                call.trace().strategy.contains(&"head"),
+                "{decay:?}, {direction:?}: {:?}",
+                call.trace()
+            );
+            assert!(
+                call.is_top_settled() == Some(true) && are_exact(&first_ten(scores), &exact),
+                "{decay:?}, {direction:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_first_ten_are_right_or_announced_on_the_zoo() {
+    let mut runs = 0;
+    let mut silently_wrong = 0;
+    for zoo::Specimen { plain, direction, .. } in zoo::specimens(3000, 15) {
+        let graph = plain.graph(direction).estimating();
+        let exact = first_ten(measure(&graph, None, None, 0).0);
         for seed in 0..3 {
-            assert_head(classic(&graph, Method::Tolerance(0.01), seed), &of_classic);
-            assert_head(decayed(&graph, Decay::Harmonic, DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
+            let (scores, call) = measure(&graph, None, Some(0.01), seed);
+            runs += 1;
+            silently_wrong +=
+                usize::from(call.is_top_settled() == Some(true) && !are_exact(&first_ten(scores), &exact));
         }
     }
+    assert!(silently_wrong * 20 <= runs, "{silently_wrong} of {runs}");
 }
 
 #[test]
-fn the_head_of_other_decays_is_exact_on_streets_and_among_hubs() {
-    let (streets, airlines) = (generate::streets(90, 1).with_random_costs(1), generate::airlines(2500));
-    let cases = [
-        (&streets, Decay::Exponential(20.0), 2),
-        (&streets, Decay::Threshold(90.0), 2),
-        (&airlines, Decay::Exponential(1.5), 8),
-    ];
-    for (plain, kind, seeds) in cases {
-        let graph = plain.graph(Direction::Undirected);
-        let exact: Vec<f64> = decayed(&graph, kind, DecayMethod::Exact, 0).iter().map(|score| score[0]).collect();
-        for seed in 0..seeds {
-            let found = decayed(&graph, kind, DecayMethod::Auto { k: 100 }, seed);
-            assert!(found.iter().any(|score| score[1] > 0.0), "{kind:?} was not estimated");
-            assert_head(found, &exact);
-        }
-    }
-}
-
-/// Checks the nodes within 12 rows and columns of the middle, beyond which a grid's scores only fall.
-#[test]
-fn the_head_of_a_grid_is_found_among_thousands_that_nearly_tie() {
-    const SIDE: usize = 200;
-    let graph = generate::grid(SIDE).graph(Direction::Undirected);
-    let exact = |term: fn(f64) -> f64| -> Vec<f64> {
-        let hops = |a: usize, b: usize| (a / SIDE).abs_diff(b / SIDE) + (a % SIDE).abs_diff(b % SIDE);
-        let sum = |node| (0..SIDE * SIDE).filter(|&it| it != node).map(|it| term(hops(node, it) as f64)).sum();
-        let is_central = |node: usize| [node / SIDE, node % SIDE].iter().all(|at| at.abs_diff(SIDE / 2) <= 12);
-        (0..SIDE * SIDE).map(|node| if is_central(node) { sum(node) } else { 0.0 }).collect()
-    };
-    let inverse = |sum: &f64| if *sum > 0.0 { (SIDE * SIDE - 1) as f64 / sum } else { 0.0 };
-    let (of_classic, of_harmonic) = (exact(|hops| hops).iter().map(inverse).collect::<Vec<_>>(), exact(f64::recip));
-    for seed in 0..3 {
-        assert_head(classic(&graph, Method::Tolerance(0.01), seed), &of_classic);
-        assert_head(decayed(&graph, Decay::Harmonic, DecayMethod::Auto { k: 100 }, seed), &of_harmonic);
-    }
+fn a_top_that_nearly_ties_is_announced_and_no_estimate_is_pressed_below_it() {
+    let graph = zoo::regular(40_000).graph(Direction::Undirected);
+    let (scores, call) = measure(&graph, None, Some(0.01), 0);
+    assert_eq!(call.is_top_settled(), Some(false));
+    let exact: Vec<f64> = scores
+        .iter()
+        .filter(|score| score.1 == 0.0)
+        .map(|score| score.0)
+        .collect();
+    let tenth = first_ten(exact.iter().map(|&score| (score, 0.0)).collect())[9].0;
+    let just_below = scores
+        .iter()
+        .filter(|score| score.1 > 0.0 && (score.0 / tenth - 1.0).abs() < 1e-8);
+    assert!(just_below.count() < 10);
+    assert_eq!(
+        graph
+            .call(0, |job| closeness_engine::estimate::closeness(job, Method::Best(50)))
+            .1
+            .is_top_settled(),
+        None
+    );
 }
 
 #[test]
-fn interpolating_the_head_spoils_no_score_on_odd_grids() {
-    let grid = || generate::grid(100);
-    let odd = [
-        (grid().with_costs(1, |coin| (3.0 * coin).floor()), Direction::Undirected),
-        (grid().with_costs(2, |coin| 1e-100 * (1.0 + coin)), Direction::Undirected),
-        (grid().with_weights(3, |coin| 1e3_f64.powf(coin).floor() - 1.0), Direction::Undirected),
-        (grid().mostly_two_way(4), Direction::In),
-        (grid(), Direction::Out),
-    ];
-    for (plain, direction) in odd {
-        let (graph, unit) = (plain.graph(direction), plain.edges.iter().map(|edge| edge.2).fold(0.0, f64::max));
-        for kind in [Decay::Harmonic, Decay::Exponential(400.0 * unit), Decay::Threshold(90.0 * unit)] {
-            let [found, exact] = [DecayMethod::Auto { k: 100 }, DecayMethod::Exact]
-                .map(|method| decay(&graph, kind, method, 0).unwrap());
-            let highest = exact.iter().map(|score| score.closeness).fold(0.0, f64::max);
-            for (found, exact) in found.iter().zip(&*exact) {
-                assert!(found.closeness <= highest * (1.0 + 1e-9), "{kind:?} {direction:?}");
-                let error = (found.closeness - exact.closeness).abs() / exact.closeness.max(found.closeness);
-                assert!(exact.closeness == 0.0 || error <= 1e-9 + 10.0 * found.rel_error, "{kind:?} {direction:?}");
-            }
-        }
-    }
-}
-
-#[test]
-fn a_new_leaf_mostly_leaves_the_estimates_in_place() {
-    let mut steady = 0;
+fn a_new_leaf_moves_the_estimates_less_than_another_seed_does() {
     for (mut plain, direction) in graphs() {
-        let before = plain.scores(direction, Method::Tolerance(0.01), 0);
+        let method = Method::Tolerance(0.01);
+        let [before, reseeded] = [0, 1].map(|seed| plain.scores(direction, method, seed));
         plain.edges.extend([(4321, plain.n, 1.0), (plain.n, 4321, 1.0)]);
-        let after = Plain { n: plain.n + 1, ..plain }.scores(direction, Method::Tolerance(0.01), 0);
-        let pairs = || before.iter().zip(&after).filter(|(old, _)| old.rel_error > 0.0);
-        let moved: f64 = pairs().map(|(old, new)| (new.closeness / old.closeness - 1.0).powi(2)).sum();
-        let bars: f64 = pairs().map(|(old, _)| old.rel_error.powi(2)).sum();
-        steady += usize::from((moved / bars).sqrt() <= 0.25);
+        plain.n += 1;
+        let after = plain.scores(direction, method, 0);
+        let [by_leaf, by_seed] = [after, reseeded].map(|scores| {
+            let estimates = before.iter().zip(&scores).filter(|(old, _)| old.rel_error > 0.0);
+            estimates
+                .map(|(old, new)| (new.closeness / old.closeness - 1.0).powi(2))
+                .sum::<f64>()
+        });
+        assert!(by_leaf < by_seed / 2.0, "{direction:?}: {by_leaf} and {by_seed}");
     }
-    assert!(steady >= 3, "{steady}");
 }

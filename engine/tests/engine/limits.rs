@@ -1,15 +1,86 @@
-use closeness_engine::estimate::{Method, Threshold, closeness};
-use closeness_engine::graph::Direction;
+use closeness_engine::estimate::{self, Decay, DecayMethod, Measure, Method, Ranks, Threshold};
+use closeness_engine::graph::{Direction, Job};
+use closeness_engine::load::{Costs, Counts};
+use closeness_engine::memory::Work;
 use closeness_engine::runtime::Pool;
-use closeness_engine::{Buffer, Control, Error};
+use closeness_engine::tuning::{Forced, Kernel};
+use closeness_engine::{Budget, Buffer, Control, Error, Result};
 
+use crate::built::{closeness, pool, unlimited};
 use crate::exact::estimators;
-use crate::generate;
-use crate::reference::DIRECTIONS;
+use crate::reference::{DIRECTIONS, Plain, assert_same_scores};
+use crate::{generate, zoo};
+
+type Run = Box<dyn Fn(&Job) -> Result<()> + Sync>;
+
+/// Every measure and method that takes the direction, with what it says that it needs.
+fn works(direction: Direction, k: usize) -> Vec<(String, Work, Run)> {
+    let mut works: Vec<(String, Work, Run)> = Vec::new();
+    for method in estimators(k)
+        .into_iter()
+        .chain([Method::Exact])
+        .filter(|method| method.supports(direction))
+    {
+        works.push((
+            format!("{method:?}"),
+            method.work(direction),
+            Box::new(move |job| estimate::closeness(job, method).map(drop)),
+        ));
+    }
+    works.push((
+        "top".into(),
+        estimate::top_work(direction),
+        Box::new(|job| estimate::top(job, 5, Measure::Closeness).map(drop)),
+    ));
+    works.push((
+        "summary".into(),
+        Method::Best(k).work(direction),
+        Box::new(move |job| estimate::summary(job, Some(k)).map(drop)),
+    ));
+    if direction != Direction::Roundtrip {
+        let balls = DecayMethod::Balls {
+            k,
+            t: None,
+            ranks: Ranks::Permutation,
+        };
+        for method in [DecayMethod::Exact, DecayMethod::Tolerance(0.02), balls] {
+            works.push((
+                format!("harmonic {method:?}"),
+                method.work(),
+                Box::new(move |job| estimate::decay(job, Decay::Harmonic, method).map(drop)),
+            ));
+        }
+        works.push((
+            "local".into(),
+            estimate::local_work(2),
+            Box::new(|job| estimate::local(job, &[2.0, 400.0], None).map(drop)),
+        ));
+        works.push((
+            "group".into(),
+            estimate::group_work(),
+            Box::new(|job| estimate::group(job, 3, &[], None).map(drop)),
+        ));
+    }
+    works
+}
+
+/// For two threads.
+fn least_bytes(plain: &Plain, work: Work, direction: Direction) -> usize {
+    let costs = if plain.use_costs { Costs::Forward } else { Costs::None };
+    let edges = plain.graph(direction).graph.edge_count();
+    let counts = Counts {
+        edge_rows: plain.edges.len(),
+        node_rows: plain.n,
+        nodes: plain.n,
+        edges,
+        ..Counts::default()
+    };
+    work.needs(counts, costs, direction, 2).least
+}
 
 #[test]
 fn a_buffer_keeps_its_items_as_it_grows_and_returns_its_charge() {
-    let control = Control::new(64 << 20);
+    let control = Control::new(Budget::new(64 << 20));
     for _ in 0..3 {
         let buffer = Buffer::collect(&control, 0..5_000_000_u64).unwrap();
         assert!(buffer.iter().copied().eq(0..5_000_000));
@@ -17,24 +88,77 @@ fn a_buffer_keeps_its_items_as_it_grows_and_returns_its_charge() {
     assert!(
         matches!(Buffer::<u64>::zeroed(&control, 9 << 20), Err(Error::OverBudget { needed, .. }) if needed == 72 << 20)
     );
-    assert!(matches!(Buffer::<u64>::zeroed(&Control::new(usize::MAX), 1 << 58), Err(Error::OutOfMemory { .. })));
+    assert!(matches!(
+        Buffer::<u64>::zeroed(&unlimited(), 1 << 58),
+        Err(Error::OutOfMemory { .. })
+    ));
 }
 
 #[test]
-fn every_method_stops_when_told() {
+fn every_method_stops_in_the_midst_of_its_searches() {
     for direction in DIRECTIONS {
-        let control = Control::new(usize::MAX);
-        let graph = generate::grid(30).mostly_two_way(1).graph_under(&control, direction).unwrap();
-        control.stop();
-        for method in estimators(20).into_iter().filter(|method| method.supports(direction)) {
-            assert_eq!(closeness(&graph, method, 0).err(), Some(Error::Stopped));
+        let mut graph = generate::grid(40).mostly_two_way(1).graph(direction).estimating();
+        for (name, _, run) in works(direction, 300) {
+            graph.tuning.forced.stop_after = None;
+            let searches = graph.call(0, &run).1.searches();
+            graph.tuning.forced.stop_after = Some(searches / 4);
+            let (outcome, call) = graph.call(0, &run);
+            assert_eq!(outcome, Err(Error::Stopped), "{name}, {direction:?}");
+            assert!(call.searches() > 0, "{name}, {direction:?}");
         }
     }
 }
 
 #[test]
+fn the_least_memory_suffices_on_the_zoo() {
+    for zoo::Specimen { name, plain, direction } in zoo::specimens(4000, 47) {
+        for (work_name, work, run) in works(direction, 100) {
+            let least = least_bytes(&plain, work, direction);
+            let outcome = pool(2).install(|| plain.graph_within(least, direction)?.call(0, &run).0);
+            assert_eq!(outcome, Ok(()), "{work_name} on {name}");
+        }
+    }
+}
+
+#[test]
+fn many_threads_fit_the_budget_of_two() {
+    for plain in [
+        generate::preferential(12_000),
+        generate::streets(110, 1).with_random_costs(1),
+    ] {
+        for method in [
+            Method::Exact,
+            Method::Tolerance(0.01),
+            Method::Hybrid(100, Threshold::Epsilon(0.1)),
+        ] {
+            let least = least_bytes(&plain, method.work(Direction::Undirected), Direction::Undirected);
+            let run = || closeness(&plain.graph_within(least, Direction::Undirected)?, method, 0);
+            let expected = pool(2).install(run).unwrap();
+            let found = pool(32).install(run);
+            assert_same_scores(&found.unwrap(), &expected);
+        }
+    }
+}
+
+#[test]
+fn a_graph_outlives_its_call_and_a_near_search_takes_no_room_for_the_rest() {
+    let mut graph = generate::grid(400).with_random_costs(1).graph(Direction::Undirected);
+    let local = |job: &Job| estimate::local(job, &[20.0], Some(&[80_200]));
+    let expected = graph.run(0, local);
+    // The first call has left the shape in the graph's index.
+    graph.budget = Budget::new(40 << 10);
+    let (found, call) = graph.call(0, local);
+    assert_eq!(*found.unwrap(), *expected);
+    assert!(expected[0].score.reach > 200.0 && call.trace().kernels.iter().eq([&Kernel::Sparse]));
+    let single = graph.forcing(Forced {
+        kernel: Some(Kernel::Single),
+        ..Forced::default()
+    });
+    assert!(matches!(single.call(0, local).0, Err(Error::OverBudget { .. })));
+}
+
+#[test]
 fn the_hybrid_keeps_its_bound_on_memory() {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(2).build().unwrap();
     for (plain, bytes_per_edge) in [
         (generate::grid(200), 24),
         (generate::grid(200).with_random_costs(1), 48),
@@ -42,10 +166,10 @@ fn the_hybrid_keeps_its_bound_on_memory() {
         (generate::streets(300, 1).with_random_costs(1), 48),
     ] {
         for k in [100, 600] {
-            let control = Control::new(bytes_per_edge * plain.edges.len() + 160 * plain.n);
+            let bound = bytes_per_edge * plain.edges.len() + 160 * plain.n;
             let method = Method::Hybrid(k, Threshold::default_for(k));
-            let scores = pool.install(|| closeness(&plain.graph_under(&control, Direction::Undirected)?, method, 0));
-            assert_eq!(scores.map(|scores| scores.len()), Ok(plain.n));
+            let scores = pool(2).install(|| closeness(&plain.graph_within(bound, Direction::Undirected)?, method, 0));
+            assert_eq!(scores.map(|scores| scores.len()), Ok(plain.n), "k = {k}");
         }
     }
 }
@@ -53,8 +177,8 @@ fn the_hybrid_keeps_its_bound_on_memory() {
 #[test]
 fn a_refused_computation_makes_room_for_the_other() {
     let pool = Box::leak(Box::<Pool>::default());
-    let [first, second] = [0; 2].map(|_| Control::in_pool(usize::MAX, pool, 10 << 20));
-    let held = [&first, &second].map(|control| control.charge(4 << 20).unwrap());
+    let [first, second] = [0; 2].map(|_| Budget::in_pool(usize::MAX, pool, 10 << 20));
+    let held = [&first, &second].map(|budget| budget.charge(4 << 20).unwrap());
     let [leaving, staying] = held;
     assert!(matches!(first.charge(4 << 20), Err(Error::PoolExhausted { others, .. }) if others == 4 << 20));
     std::thread::scope(|scope| {
@@ -63,5 +187,5 @@ fn a_refused_computation_makes_room_for_the_other() {
         assert_eq!(waiting.join().unwrap(), Ok(6 << 20));
     });
     drop((staying, second));
-    assert!(Control::in_pool(usize::MAX, pool, 10 << 20).charge(10 << 20).is_ok());
+    assert!(Budget::in_pool(usize::MAX, pool, 10 << 20).charge(10 << 20).is_ok());
 }

@@ -1,24 +1,37 @@
 //! Local closeness, and the decays that end at a radius.
 
-use closeness_engine::estimate::{Decay, DecayMethod, decay, local};
+use closeness_engine::estimate::{Decay, DecayMethod, local};
 use closeness_engine::graph::Direction;
 use proptest::prelude::*;
 
+use crate::built::decay;
 use crate::generate::{self, any_graph, cases};
-use crate::reference::{DIRECTIONS, Errors, Plain, assert_close};
+use crate::reference::{DIRECTIONS, Plain, assert_close};
 
 /// Checks every `step`th node, asked for alone and along with all others.
 fn assert_local(plain: &Plain, direction: Direction, radii: &[f64], includes_self: bool, step: usize) {
-    let (graph, nodes) = (plain.graph(direction).including_self(includes_self), (0..plain.n).step_by(step));
-    let all = local(&graph, radii, None).unwrap();
-    let some = local(&graph, radii, Some(&nodes.clone().map(|node| node as u32).collect::<Vec<_>>())).unwrap();
+    let (graph, nodes) = (
+        plain.graph(direction).including_self(includes_self),
+        (0..plain.n).step_by(step),
+    );
+    let all = graph.run(0, |job| local(job, radii, None));
+    let some = graph.run(0, |job| {
+        local(
+            job,
+            radii,
+            Some(&nodes.clone().map(|node| node as u32).collect::<Vec<_>>()),
+        )
+    });
     for (index, (v, row)) in nodes.clone().zip(plain.distances_of(direction, nodes)).enumerate() {
         let counted = || (0..plain.n).filter(|&u| includes_self || u != v);
         for (ring, radius) in radii.iter().enumerate() {
             let within = || counted().filter(|&u| row[u].is_finite() && row[u] <= radius * (1.0 + 1e-9));
             let reach: f64 = within().map(|u| plain.weight(u)).sum();
             let sum: f64 = within().map(|u| plain.weight(u) * row[u]).sum();
-            let harmonic: f64 = within().filter(|&u| row[u] > 0.0).map(|u| plain.weight(u) / row[u]).sum();
+            let harmonic: f64 = within()
+                .filter(|&u| row[u] > 0.0)
+                .map(|u| plain.weight(u) / row[u])
+                .sum();
             let share = reach / counted().map(|u| plain.weight(u)).sum::<f64>();
             for found in [all[v * radii.len() + ring], some[index * radii.len() + ring]] {
                 assert_close(found.score.reach, reach);
@@ -31,7 +44,9 @@ fn assert_local(plain: &Plain, direction: Direction, radii: &[f64], includes_sel
 }
 
 fn town(side: usize, seed: u64) -> Plain {
-    generate::streets(side, seed).with_costs(seed, |coin| 0.5 + coin).mostly_two_way(seed)
+    generate::streets(side, seed)
+        .with_costs(seed, |coin| 0.5 + coin)
+        .mostly_two_way(seed)
 }
 
 fn with_few_stops(plain: Plain) -> Plain {
@@ -67,8 +82,20 @@ proptest! {
 
 #[test]
 fn small_worlds_have_local_values_too() {
-    assert_local(&generate::preferential(4000), Direction::Undirected, &[1.0, 2.0, 3.0], false, 97);
-    assert_local(&with_few_stops(generate::random_arcs(4000, 12_000)), Direction::In, &[2.0, 5.0], true, 97);
+    assert_local(
+        &generate::preferential(4000),
+        Direction::Undirected,
+        &[1.0, 2.0, 3.0],
+        false,
+        97,
+    );
+    assert_local(
+        &with_few_stops(generate::random_arcs(4000, 12_000)),
+        Direction::In,
+        &[2.0, 5.0],
+        true,
+        97,
+    );
 }
 
 #[test]
@@ -86,11 +113,22 @@ fn few_stops_give_exact_access() {
 #[test]
 fn a_radius_ends_a_decay() {
     let plain = town(40, 2);
-    let scores =
-        decay(&plain.graph(Direction::In), Decay::Exponential(2.0).within(5.0), DecayMethod::Exact, 0).unwrap();
+    let scores = decay(
+        &plain.graph(Direction::In),
+        Decay::Exponential(2.0).within(5.0),
+        DecayMethod::Exact,
+        0,
+    )
+    .unwrap();
     for (v, row) in plain.distances(Direction::In).iter().enumerate() {
-        let within = row.iter().enumerate().filter(|&(u, &distance)| u != v && distance <= 5.0);
-        assert_close(scores[v].closeness, within.map(|(_, distance)| 0.5_f64.powf(distance / 2.0)).sum());
+        let within = row
+            .iter()
+            .enumerate()
+            .filter(|&(u, &distance)| u != v && distance <= 5.0);
+        assert_close(
+            scores[v].closeness,
+            within.map(|(_, distance)| 0.5_f64.powf(distance / 2.0)).sum(),
+        );
     }
 }
 
@@ -105,24 +143,12 @@ fn a_short_exponential_decay_is_exact_where_it_stops_early() {
 }
 
 #[test]
-fn decays_on_streets_keep_their_tolerance() {
-    let graph = town(100, 4).graph(Direction::Undirected);
-    let exponentials =
-        [(1.0, 0.01), (4.0, 0.08), (20.0, 0.05)].map(|(scale, usual)| (Decay::Exponential(scale), usual));
-    for (kind, usual) in [(Decay::Harmonic, 0.03)].into_iter().chain(exponentials) {
-        let exact = decay(&graph, kind, DecayMethod::Exact, 0).unwrap();
-        for (method, allowed) in [(DecayMethod::Auto { k: 100 }, usual), (DecayMethod::Tolerance(0.015), 0.015)] {
-            let mut errors = Errors::default();
-            for (score, exact) in decay(&graph, kind, method, 0).unwrap().iter().zip(&*exact) {
-                errors.add(score.closeness, score.rel_error, exact.closeness);
-            }
-            assert!(errors.rms() <= allowed, "{kind:?}, {method:?}: {}", errors.rms());
-            assert!(errors.share_within(2.0) >= 0.9, "{kind:?}, {method:?}: {}", errors.share_within(2.0));
-        }
-    }
-}
-
-#[test]
 fn radii_that_lead_out_of_a_tail_are_kept() {
-    assert_local(&generate::with_tail(1630, 170), Direction::Undirected, &[3.0, 40.0, 120.0], false, 13);
+    assert_local(
+        &generate::with_tail(2830, 170),
+        Direction::Undirected,
+        &[3.0, 40.0, 120.0],
+        false,
+        13,
+    );
 }

@@ -16,9 +16,15 @@ fn the_least_limit_above_the_process_counts() {
     let member = ("proc/self/cgroup", "0::/system/postgres\n");
     let own = ("sys/fs/cgroup/system/postgres/memory.max", "max\n");
     assert_eq!(limit_with("none", &[member, own]), None);
-    assert_eq!(limit_with("parent", &[member, own, ("sys/fs/cgroup/system/memory.max", "700\n")]), Some(700));
+    assert_eq!(
+        limit_with("parent", &[member, own, ("sys/fs/cgroup/system/memory.max", "700\n")]),
+        Some(700)
+    );
     let high = ("sys/fs/cgroup/system/postgres/memory.high", "300\n");
-    assert_eq!(limit_with("high", &[member, high, ("sys/fs/cgroup/memory.max", "700\n")]), Some(300));
+    assert_eq!(
+        limit_with("high", &[member, high, ("sys/fs/cgroup/memory.max", "700\n")]),
+        Some(300)
+    );
     let first_version = [
         ("proc/self/cgroup", "5:cpu:/other\n4:memory:/docker/box\n"),
         ("sys/fs/cgroup/memory/memory.limit_in_bytes", "500\n"),

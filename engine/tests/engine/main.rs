@@ -1,17 +1,21 @@
 //! The engine against slow, obvious computations.
 
 mod accuracy;
+mod built;
 mod decay;
 mod exact;
 mod generate;
 mod group;
 mod head;
+mod kernels;
 mod limits;
 mod local;
 mod machine;
 mod papers;
 mod points;
+mod promise;
 mod reference;
 mod spelling;
 mod streets;
 mod top;
+mod zoo;

@@ -1,13 +1,16 @@
 //! The papers' estimators against their definitions, and where their printed algorithms go wrong.
 
-use closeness_engine::estimate::{Method, Score, Threshold, closeness};
+use closeness_engine::estimate::{Method, Score, Threshold};
 use closeness_engine::graph::Direction;
 
+use crate::built::closeness;
 use crate::generate;
 use crate::reference::{Errors, Plain, assert_close};
 
 fn sources(scores: &[Score]) -> Vec<usize> {
-    (0..scores.len()).filter(|&node| scores[node].rel_error == 0.0).collect()
+    (0..scores.len())
+        .filter(|&node| scores[node].rel_error == 0.0)
+        .collect()
 }
 
 fn sum(score: &Score) -> f64 {
@@ -16,22 +19,45 @@ fn sum(score: &Score) -> f64 {
 
 /// The sources at the least distance from `node`, any of which may be its pivot.
 fn pivots(distances: &[f64], sample: &[usize]) -> Vec<usize> {
-    let least = sample.iter().map(|&source| distances[source]).fold(f64::INFINITY, f64::min);
-    sample.iter().copied().filter(|&source| distances[source] <= least * (1.0 + 1e-12)).collect()
+    let least = sample
+        .iter()
+        .map(|&source| distances[source])
+        .fold(f64::INFINITY, f64::min);
+    sample
+        .iter()
+        .copied()
+        .filter(|&source| distances[source] <= least * (1.0 + 1e-12))
+        .collect()
 }
 
 fn equation_6(d: &[Vec<f64>], sample: &[usize], node: usize, pivot: usize, epsilon: f64) -> f64 {
     let is_near = |other: &usize| d[pivot][*other] <= d[pivot][node] / epsilon;
     let (near, far): (Vec<usize>, Vec<usize>) = (0..d.len()).filter(|&other| other != node).partition(is_near);
-    let far_sum: f64 =
-        far.iter().map(|other| if sample.contains(other) { d[node][*other] } else { d[pivot][*other] }).sum();
-    let near_sampled: Vec<f64> = sample.iter().copied().filter(is_near).map(|source| d[node][source]).collect();
+    let far_sum: f64 = far
+        .iter()
+        .map(|other| {
+            if sample.contains(other) {
+                d[node][*other]
+            } else {
+                d[pivot][*other]
+            }
+        })
+        .sum();
+    let near_sampled: Vec<f64> = sample
+        .iter()
+        .copied()
+        .filter(is_near)
+        .map(|source| d[node][source])
+        .collect();
     far_sum + near.len() as f64 / near_sampled.len() as f64 * near_sampled.iter().sum::<f64>()
 }
 
 #[test]
 fn the_hybrid_equals_equation_6_on_its_sample() {
-    let ring = Plain::hops(500, (0..500).flat_map(|node| [(node, (node + 1) % 500), (node, (node + 493) % 500)]));
+    let ring = Plain::hops(
+        500,
+        (0..500).flat_map(|node| [(node, (node + 1) % 500), (node, (node + 493) % 500)]),
+    );
     let graphs = [
         (generate::grid(24).with_random_costs(1), Direction::Undirected),
         (generate::path(600), Direction::Undirected),
@@ -50,7 +76,10 @@ fn the_hybrid_equals_equation_6_on_its_sample() {
                 let matches = |&pivot: &usize| {
                     (equation_6(&d, &sample, node, pivot, epsilon) / sum(&scores[node]) - 1.0).abs() < 1e-9
                 };
-                assert!(pivots(&d[node], &sample).iter().any(matches), "node {node} with k = {k}");
+                assert!(
+                    pivots(&d[node], &sample).iter().any(matches),
+                    "node {node} with k = {k}"
+                );
             }
         }
     }
@@ -87,25 +116,36 @@ fn sampling_and_pivoting_equal_their_definitions() {
     for node in (0..plain.n).filter(|node| !sample.contains(node)) {
         let pivot = pivots(&d[node], &sample)[0];
         let pivot_sum: f64 = d[pivot].iter().sum();
-        assert_close(sampled[node].avg_distance, sample.iter().map(|&source| d[node][source]).sum::<f64>() / 25.0);
+        assert_close(
+            sampled[node].avg_distance,
+            sample.iter().map(|&source| d[node][source]).sum::<f64>() / 25.0,
+        );
         assert_close(sum(&pivoted[node]), pivot_sum);
         assert_close(sum(&bounded[node]), pivot_sum + n * d[node][pivot]);
     }
     for method in [Method::Pivoting(25), Method::PivotUpperBound(25)] {
-        assert_eq!(Errors::of(&plain.graph(direction), [method], 5)[0].share_within(1.0), 1.0);
+        assert_eq!(
+            Errors::of(&plain.graph(direction), [method], 5)[0].share_within(1.0),
+            1.0
+        );
     }
 }
 
 /// Asserts that over many seeds no node's mean sum is further from the truth than chance allows.
 fn assert_unbiased(plain: &Plain, direction: Direction, method: Method, allowed_bias: f64) {
     const SEEDS: u64 = 1500;
-    let (graph, exact) = (plain.graph(direction), plain.exact(direction));
+    let (graph, exact) = (plain.graph(direction).estimating(), plain.exact(direction));
     let mut moments = vec![(0.0, 0.0); plain.n];
     for seed in 0..SEEDS {
-        for ((mean, square), (score, exact)) in
-            moments.iter_mut().zip(closeness(&graph, method, seed).unwrap().iter().zip(&exact))
+        for ((mean, square), (score, exact)) in moments
+            .iter_mut()
+            .zip(closeness(&graph, method, seed).unwrap().iter().zip(&exact))
         {
-            let error = if sum(exact) > 0.0 { sum(score) / sum(exact) - 1.0 } else { 0.0 };
+            let error = if sum(exact) > 0.0 {
+                sum(score) / sum(exact) - 1.0
+            } else {
+                0.0
+            };
             *mean += error / SEEDS as f64;
             *square += error * error / SEEDS as f64;
         }
@@ -128,7 +168,12 @@ fn pps_is_unbiased() {
         Method::Pps(10),
         1e-9,
     );
-    assert_unbiased(&generate::grid(10).mostly_two_way(1), Direction::Roundtrip, Method::Pps(8), 1e-9);
+    assert_unbiased(
+        &generate::grid(10).mostly_two_way(1),
+        Direction::Roundtrip,
+        Method::Pps(8),
+        1e-9,
+    );
 }
 
 #[test]

@@ -1,7 +1,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use closeness_engine::estimate::{Method, Threshold, points};
-use closeness_engine::{Control, Distance, Points};
+use closeness_engine::{Budget, Control, Distance, Points};
 use rand::RngExt;
 
 use crate::generate;
@@ -17,9 +17,14 @@ impl Plane {
     /// Points in the unit square; the first three are far outliers.
     fn new(n: usize) -> Self {
         let mut rng = generate::random(1);
-        let points =
-            (0..n).map(|point| [0; 2].map(|_| rng.random::<f64>() * if point < 3 { 1e3 } else { 1.0 })).collect();
-        Plane { points, calls: AtomicUsize::new(0), control: Control::new(1 << 30) }
+        let points = (0..n)
+            .map(|point| [0; 2].map(|_| rng.random::<f64>() * if point < 3 { 1e3 } else { 1.0 }))
+            .collect();
+        Plane {
+            points,
+            calls: AtomicUsize::new(0),
+            control: Control::new(Budget::new(1 << 30)),
+        }
     }
 
     fn space(&self) -> Points<'_> {
@@ -43,14 +48,21 @@ impl Plane {
 impl Distance for Plane {
     fn between(&self, pairs: Vec<[u32; 2]>) -> closeness_engine::Result<Vec<f64>> {
         self.calls.fetch_add(pairs.len(), Relaxed);
-        Ok(pairs.into_iter().map(|[a, b]| self.from(self.points[a as usize], b as usize)).collect())
+        Ok(pairs
+            .into_iter()
+            .map(|[a, b]| self.from(self.points[a as usize], b as usize))
+            .collect())
     }
 }
 
 #[test]
 fn exact_values_take_each_pair_once() {
     let plane = Plane::new(300);
-    for (score, sum) in points::closeness(&plane.space(), Method::Exact, 0).unwrap().iter().zip(plane.sums()) {
+    for (score, sum) in points::closeness(&plane.space(), Method::Exact, 0)
+        .unwrap()
+        .iter()
+        .zip(plane.sums())
+    {
         assert_close(score.closeness, 299.0 / sum);
     }
     assert_eq!(plane.calls.load(Relaxed), 300 * 299 / 2);
@@ -60,12 +72,19 @@ fn exact_values_take_each_pair_once() {
 fn estimators_take_k_distances_a_point_and_have_honest_errors() {
     let plane = Plane::new(2000);
     let sums = plane.sums();
-    for method in
-        [Method::Hybrid(50, Threshold::default_for(50)), Method::Pps(50), Method::Calibrated(50), Method::Best(50)]
-    {
+    for method in [
+        Method::Hybrid(50, Threshold::default_for(50)),
+        Method::Pps(50),
+        Method::Calibrated(50),
+        Method::Best(50),
+    ] {
         let mut errors = Errors::default();
         for seed in 0..10 {
-            for (score, sum) in points::closeness(&plane.space(), method, seed).unwrap().iter().zip(&sums) {
+            for (score, sum) in points::closeness(&plane.space(), method, seed)
+                .unwrap()
+                .iter()
+                .zip(&sums)
+            {
                 errors.add(score.closeness, score.rel_error, 1999.0 / sum);
             }
             assert!(plane.calls.load(Relaxed) <= 52 * 2000);
@@ -84,12 +103,17 @@ fn the_sample_answers_point_queries_without_bias() {
         for seed in 0..SEEDS {
             let sample = points::sample(&plane.space(), 20, seed).unwrap();
             assert!(sample.len() == 20 && plane.calls.load(Relaxed) <= 2 * 500);
-            let estimate: f64 =
-                sample.iter().map(|sampled| sampled.weight * plane.from(query, sampled.point as usize)).sum();
+            let estimate: f64 = sample
+                .iter()
+                .map(|sampled| sampled.weight * plane.from(query, sampled.point as usize))
+                .sum();
             let error = estimate / plane.sum_from(query) - 1.0;
             (mean, square) = (mean + error / SEEDS as f64, square + error * error / SEEDS as f64);
         }
-        assert!(square.sqrt() < 0.25 && mean.abs() < 4.0 * (square / SEEDS as f64).sqrt(), "off by {mean}");
+        assert!(
+            square.sqrt() < 0.25 && mean.abs() < 4.0 * (square / SEEDS as f64).sqrt(),
+            "off by {mean}"
+        );
     }
 }
 

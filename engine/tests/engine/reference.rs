@@ -3,12 +3,17 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use closeness_engine::Control;
-use closeness_engine::estimate::{Decay, Method, Score, closeness};
-use closeness_engine::graph::{Direction, Graph};
-use closeness_engine::load::{Costs, Id, Loader};
+use closeness_engine::estimate::{Decay, Method, Score};
+use closeness_engine::graph::Direction;
 
-pub const DIRECTIONS: [Direction; 4] = [Direction::Undirected, Direction::Out, Direction::In, Direction::Roundtrip];
+use crate::built::{Built, closeness};
+
+pub const DIRECTIONS: [Direction; 4] = [
+    Direction::Undirected,
+    Direction::Out,
+    Direction::In,
+    Direction::Roundtrip,
+];
 
 #[derive(Debug, Clone)]
 pub struct Plain {
@@ -20,29 +25,18 @@ pub struct Plain {
 
 impl Plain {
     pub fn hops(n: usize, edges: impl IntoIterator<Item = (usize, usize)>) -> Self {
-        Plain { n, edges: edges.into_iter().map(|(a, b)| (a, b, 1.0)).collect(), use_costs: false, weights: None }
-    }
-
-    pub fn graph(&self, direction: Direction) -> Graph {
-        self.graph_under(&Control::new(usize::MAX), direction).unwrap()
-    }
-
-    pub fn graph_under(&self, control: &Control, direction: Direction) -> closeness_engine::Result<Graph> {
-        let mut loader = Loader::new(control, if self.use_costs { Costs::Forward } else { Costs::None });
-        for &(a, b, cost) in &self.edges {
-            loader.edge(Id::Integer(a as i64), Id::Integer(b as i64), cost, 0.0)?;
+        Plain {
+            n,
+            edges: edges.into_iter().map(|(a, b)| (a, b, 1.0)).collect(),
+            use_costs: false,
+            weights: None,
         }
-        for node in 0..self.n {
-            loader.node(Id::Integer(node as i64), Some(self.weight(node)))?;
-        }
-        let (rows, _) = loader.finish()?;
-        let weights =
-            self.weights.is_some().then(|| rows.node_weights(control).map(|found| found.weights)).transpose()?;
-        Graph::build(control, rows, weights, direction)
     }
 
     pub fn scores(&self, direction: Direction, method: Method, seed: u64) -> Vec<Score> {
-        closeness(&self.graph(direction), method, seed).unwrap().to_vec()
+        closeness(&self.graph(direction).estimating(), method, seed)
+            .unwrap()
+            .to_vec()
     }
 
     pub fn weight(&self, node: usize) -> f64 {
@@ -59,15 +53,21 @@ impl Plain {
         for &(a, b, cost) in &self.edges {
             let cost = if self.use_costs { cost } else { 1.0 };
             out[a].push((b, cost));
-            let back = if direction == Direction::Undirected { &mut out } else { &mut into };
+            let back = if direction == Direction::Undirected {
+                &mut out
+            } else {
+                &mut into
+            };
             back[b].push((a, cost));
         }
         let row = |v| match direction {
             Direction::Undirected | Direction::Out => dijkstra(&out, v),
             Direction::In => dijkstra(&into, v),
-            Direction::Roundtrip => {
-                dijkstra(&out, v).iter().zip(dijkstra(&into, v)).map(|(there, back)| there + back).collect()
-            }
+            Direction::Roundtrip => dijkstra(&out, v)
+                .iter()
+                .zip(dijkstra(&into, v))
+                .map(|(there, back)| there + back)
+                .collect(),
         };
         nodes.map(row).collect()
     }
@@ -84,10 +84,23 @@ impl Plain {
             let sum: f64 = reached().map(|u| self.weight(u) * row[u]).sum();
             let all: f64 = others().map(|u| self.weight(u)).sum();
             let avg_distance = if reach > 0.0 { sum / reach } else { 0.0 };
-            let closeness = if avg_distance > 0.0 { reach / all / avg_distance } else { 0.0 };
-            Score { closeness, avg_distance, reach, rel_error: 0.0 }
+            let closeness = if avg_distance > 0.0 {
+                reach / all / avg_distance
+            } else {
+                0.0
+            };
+            Score {
+                closeness,
+                avg_distance,
+                reach,
+                rel_error: 0.0,
+            }
         };
-        nodes.clone().zip(&self.distances_of(direction, nodes)).map(score).collect()
+        nodes
+            .clone()
+            .zip(&self.distances_of(direction, nodes))
+            .map(score)
+            .collect()
     }
 
     pub fn exact_decay(&self, direction: Direction, decay: Decay) -> Vec<f64> {
@@ -95,10 +108,16 @@ impl Plain {
             Decay::Harmonic if d == 0.0 => 0.0,
             Decay::Harmonic => 1.0 / d,
             Decay::Exponential(scale) => 0.5_f64.powf(d / scale),
+            Decay::Gaussian(scale) => 0.5_f64.powf((d / scale).powi(2)),
+            Decay::Linear(scale) => (1.0 - d / scale).max(0.0),
+            Decay::Power { scale, exponent } => (d / scale).powf(-exponent).min(1.0),
             Decay::Threshold(scale) => f64::from(u8::from(d <= scale)),
         };
         let sum = |(v, row): (usize, &Vec<f64>)| {
-            (0..self.n).filter(|&u| u != v).map(|u| self.weight(u) * alpha(row[u])).sum()
+            (0..self.n)
+                .filter(|&u| u != v)
+                .map(|u| self.weight(u) * alpha(row[u]))
+                .sum()
         };
         self.distances(direction).iter().enumerate().map(sum).collect()
     }
@@ -110,7 +129,11 @@ fn dijkstra(arcs: &[Vec<(usize, f64)>], source: usize) -> Vec<f64> {
     while let Some(Reverse((bits, node))) = heap.pop() {
         if distances[node].is_infinite() {
             distances[node] = f64::from_bits(bits);
-            heap.extend(arcs[node].iter().map(|&(next, cost)| Reverse(((distances[node] + cost).to_bits(), next))));
+            heap.extend(
+                arcs[node]
+                    .iter()
+                    .map(|&(next, cost)| Reverse(((distances[node] + cost).to_bits(), next))),
+            );
         }
     }
     distances
@@ -118,7 +141,10 @@ fn dijkstra(arcs: &[Vec<(usize, f64)>], source: usize) -> Vec<f64> {
 
 #[track_caller]
 pub fn assert_close(actual: f64, expected: f64) {
-    assert!((actual - expected).abs() <= 1e-9 * expected.abs() + 1e-300, "{actual} is not {expected}");
+    assert!(
+        (actual - expected).abs() <= 1e-9 * expected.abs() + 1e-300,
+        "{actual} is not {expected}"
+    );
 }
 
 #[track_caller]
@@ -137,7 +163,7 @@ pub fn assert_same_scores(actual: &[Score], expected: &[Score]) {
 pub struct Errors(Vec<(f64, f64)>);
 
 impl Errors {
-    pub fn of<const N: usize>(graph: &Graph, methods: [Method; N], seeds: u64) -> [Self; N] {
+    pub fn of<const N: usize>(graph: &Built, methods: [Method; N], seeds: u64) -> [Self; N] {
         let exact = closeness(graph, Method::Exact, 0).unwrap();
         methods.map(|method| {
             let mut errors = Errors::default();
@@ -152,7 +178,10 @@ impl Errors {
 
     pub fn add(&mut self, estimate: f64, rel_error: f64, exact: f64) {
         if rel_error == 0.0 {
-            assert!((estimate - exact).abs() <= 1e-9 * exact, "{estimate} passes for the exact {exact}");
+            assert!(
+                (estimate - exact).abs() <= 1e-9 * exact,
+                "{estimate} passes for the exact {exact}"
+            );
         }
         if exact > 0.0 {
             self.0.push(((estimate - exact).abs() / exact, rel_error));
@@ -175,7 +204,11 @@ impl Errors {
     pub fn assert_honest(&self, what: &str) {
         let (covered, bars) = (self.share_within(2.0), self.average(|_, bar| bar * bar).sqrt());
         assert!(covered >= 0.85, "{what}: only {covered} lie within two error bars");
-        assert!(bars <= 3.0 * self.rms() + 1e-9, "{what}: error bars of {bars} for errors of {}", self.rms());
+        assert!(
+            bars <= 3.0 * self.rms() + 1e-9,
+            "{what}: error bars of {bars} for errors of {}",
+            self.rms()
+        );
     }
 
     fn average(&self, of: impl Fn(f64, f64) -> f64) -> f64 {

@@ -1,15 +1,18 @@
 //! Text ids that a reader would take for the same.
 
-use closeness_engine::Control;
 use closeness_engine::load::spelling::Charset;
 use closeness_engine::load::{Costs, Difference, Id, Loader, Survey};
 
 fn differences(ids: impl IntoIterator<Item = String>) -> Vec<Difference> {
-    let control = Control::new(usize::MAX);
+    let control = crate::built::unlimited();
     let mut loader = Loader::new(&control, Costs::None);
-    ids.into_iter().for_each(|id| loader.node(Id::Bytes(id.as_bytes()), None).unwrap());
+    ids.into_iter()
+        .for_each(|id| loader.node(Id::Bytes(id.as_bytes()), None).unwrap());
     let labels = loader.finish().unwrap().1;
-    let twins = Survey::new(&control, &labels, Charset::Utf8, &[]).unwrap().twins(&control, &labels).unwrap();
+    let twins = Survey::new(&control, &labels, Charset::Utf8, &[])
+        .unwrap()
+        .twins(&control, &labels)
+        .unwrap();
     twins.into_iter().map(|(difference, _)| difference).collect()
 }
 
@@ -31,6 +34,10 @@ fn two_spellings_are_found_among_many_names_in_any_script() {
         (["é é", "é\té"], &[Difference::InnerBlanks]),
         (["José", "Jose"], &[]),
     ] {
-        assert_eq!(differences(others().chain(pair.map(String::from))), expected, "{pair:?}");
+        assert_eq!(
+            differences(others().chain(pair.map(String::from))),
+            expected,
+            "{pair:?}"
+        );
     }
 }

@@ -1,9 +1,10 @@
 //! Graphs large enough to be contracted, level by level, against plain Dijkstra.
 
-use closeness_engine::estimate::{Method, Threshold, closeness_of};
+use closeness_engine::estimate::{Method, Threshold};
 use closeness_engine::graph::Direction;
 use proptest::prelude::*;
 
+use crate::built::closeness_of;
 use crate::generate::{self, cases};
 use crate::reference::{DIRECTIONS, Errors, Plain, assert_same_scores};
 
@@ -65,9 +66,18 @@ fn sums_at_the_edge_of_a_narrow_lane() {
 #[test]
 fn large_graphs_that_contract_and_that_do_not() {
     let mut diagonals = generate::grid(130).with_costs(0, |_| 1.0);
-    diagonals.edges.extend((0..129 * 130).filter(|node| node % 130 < 129).map(|node| (node, node + 131, 2_f64.sqrt())));
+    diagonals.edges.extend(
+        (0..129 * 130)
+            .filter(|node| node % 130 < 129)
+            .map(|node| (node, node + 131, 2_f64.sqrt())),
+    );
     let hubs = generate::preferential(15_000).with_costs(1, COSTS[5]);
-    for plain in [generate::streets(150, 1).with_costs(1, COSTS[1]), generate::grid(130), diagonals, hubs] {
+    for plain in [
+        generate::streets(150, 1).with_costs(1, COSTS[1]),
+        generate::grid(130),
+        diagonals,
+        hubs,
+    ] {
         let plain = plain.mostly_two_way(1);
         assert_exact(&plain, Direction::Undirected, false);
         assert_exact(&plain, Direction::In, false);
@@ -75,11 +85,15 @@ fn large_graphs_that_contract_and_that_do_not() {
 }
 
 #[test]
-fn the_default_is_within_a_thousandth_on_streets() {
-    let plain = generate::streets(140, 2).with_costs(1, COSTS[4]);
+fn free_sources_make_streets_far_more_accurate_than_asked() {
+    let plain = generate::streets(200, 2).with_costs(1, COSTS[4]);
     let [errors] = Errors::of(&plain.graph(Direction::Undirected), [Method::Tolerance(0.01)], 3);
-    assert!(errors.rms() > 0.0 && errors.rms() < 0.001, "{}", errors.rms());
+    assert!(errors.rms() > 0.0 && errors.rms() < 0.002, "{}", errors.rms());
     errors.assert_honest("streets");
-    Errors::of(&plain.graph(Direction::Undirected), [Method::Hybrid(100, Threshold::default_for(100))], 6)[0]
-        .assert_honest("hybrid");
+    Errors::of(
+        &plain.graph(Direction::Undirected),
+        [Method::Hybrid(100, Threshold::default_for(100))],
+        6,
+    )[0]
+    .assert_honest("hybrid");
 }

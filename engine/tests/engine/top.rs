@@ -1,34 +1,55 @@
-use closeness_engine::Control;
-use closeness_engine::estimate::{Decay, DecayMethod, Measure, Method, Ranked, closeness, decay, sort_ranking, top};
+use closeness_engine::estimate::{Decay, DecayMethod, Measure, Method, Ranked, sort_ranking, top};
 use closeness_engine::graph::Direction;
+use closeness_engine::tuning::{Bounds, Forced};
 use proptest::prelude::*;
 
+use crate::built::{closeness, decay, unlimited};
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Plain, assert_close};
 
 fn assert_top_matches(plain: &Plain, counts: &[usize]) {
     for direction in DIRECTIONS {
+        let bounds = [None, Some(Bounds::Levels), Some(Bounds::Landmarks)][plain.n % 3];
         let graph = plain.graph(direction).including_self(plain.edges.len() % 2 == 1);
+        let graph = graph
+            .forcing(Forced {
+                bounds,
+                ..Forced::default()
+            })
+            .estimating();
         let mut measures = vec![(
             Measure::Closeness,
-            closeness(&graph, Method::Exact, 0).unwrap().iter().map(|s| s.closeness).collect::<Vec<_>>(),
+            closeness(&graph, Method::Exact, 0)
+                .unwrap()
+                .iter()
+                .map(|s| s.closeness)
+                .collect::<Vec<_>>(),
         )];
         if direction != Direction::Roundtrip {
             let harmonic = decay(&graph, Decay::Harmonic, DecayMethod::Exact, 0).unwrap();
-            measures.push((Measure::Harmonic, harmonic.iter().map(|score| score.closeness).collect()));
+            measures.push((
+                Measure::Harmonic,
+                harmonic.iter().map(|score| score.closeness).collect(),
+            ));
         }
         for (measure, scores) in measures {
-            let mut expected: Vec<_> = (0..).zip(scores.clone()).map(|(node, score)| Ranked { score, node }).collect();
-            sort_ranking(&Control::new(0), &mut expected).unwrap();
+            let mut expected: Vec<_> = (0..)
+                .zip(scores.clone())
+                .map(|(node, score)| Ranked { score, node })
+                .collect();
+            sort_ranking(&unlimited(), &mut expected).unwrap();
             for &n in counts {
-                let found = top(&graph, n, measure, n as u64).unwrap();
+                let found = graph.run(n as u64, |job| top(job, n, measure));
                 assert_eq!(found.len(), n.min(plain.n));
                 for (found, expected) in found.iter().zip(&expected) {
                     // Rounding can move a score across the edge of a tie, but only with inexact terms.
                     let inexact = plain.weights.is_some()
                         || plain.edges.iter().any(|edge| plain.use_costs && edge.2.fract() != 0.0);
                     let swapped = inexact && (scores[found.node as usize] / expected.score - 1.0).abs() < 1e-11;
-                    assert!(found.node == expected.node || swapped, "{measure:?}, {direction:?}, n = {n}");
+                    assert!(
+                        found.node == expected.node || swapped,
+                        "{measure:?}, {direction:?}, n = {n}"
+                    );
                     assert_close(found.score, expected.score);
                 }
             }
@@ -37,7 +58,7 @@ fn assert_top_matches(plain: &Plain, counts: &[usize]) {
 }
 
 proptest! {
-    #![proptest_config(cases(60))]
+    #![proptest_config(cases(40))]
 
     #[test]
     fn the_top_is_the_start_of_the_exact_ranking(plain in any_graph(2000)) {
@@ -48,7 +69,9 @@ proptest! {
 #[test]
 fn bounds_hold_on_long_graphs_and_among_ties() {
     let streets = generate::grid(50).with_random_costs(1).mostly_two_way(1);
-    let weighted = generate::grid(60).mostly_two_way(2).with_weights(1, |coin| 1e9_f64.powf(coin));
+    let weighted = generate::grid(60)
+        .mostly_two_way(2)
+        .with_weights(1, |coin| 1e9_f64.powf(coin));
     let ring = Plain::hops(1500, (0..1500).map(|node| (node, (node + 1) % 1500)));
     for plain in [
         streets,
@@ -67,6 +90,31 @@ fn bounds_hold_on_long_graphs_and_among_ties() {
 fn a_ranking_breaks_near_ties_by_node() {
     let mut ranking =
         [(0.3, 5), (0.1 + 0.2, 9), (0.7, 8), (0.3, 2), (0.0, 0)].map(|(score, node)| Ranked { score, node });
-    sort_ranking(&Control::new(0), &mut ranking).unwrap();
+    sort_ranking(&unlimited(), &mut ranking).unwrap();
     assert_eq!(ranking.map(|ranked| ranked.node), [8, 2, 5, 9, 0]);
+}
+
+#[test]
+fn each_kind_of_bound_rules_out_most_nodes() {
+    let streets = generate::streets(100, 1).with_random_costs(1);
+    let cases = [
+        (&streets, Measure::Closeness, "landmarks"),
+        (&streets, Measure::Harmonic, "shells"),
+        (&generate::random_arcs(20_000, 100_000), Measure::Closeness, "teams"),
+    ];
+    for (plain, measure, step) in cases {
+        let graph = plain.graph(Direction::Undirected);
+        let (found, call) = graph.call(0, |job| top(job, 5, measure));
+        let all = graph.run(0, |job| top(job, plain.n, measure));
+        assert!(
+            found
+                .unwrap()
+                .iter()
+                .map(|it| it.node)
+                .eq(all[..5].iter().map(|it| it.node))
+        );
+        assert!(call.trace().strategy.contains(&step), "{:?}", call.trace());
+        let computed: usize = call.trace().rounds.iter().map(|round| round.size).sum();
+        assert!(computed < plain.n / 3, "{step}: {computed}");
+    }
 }

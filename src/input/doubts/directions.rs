@@ -46,30 +46,48 @@ pub fn suspect<'a>(edges: &EdgeColumns<'a>, input: &Input) -> Option<Suspect<'a>
         (called(&ONE_WAY_NAMES), Meaning::OneWay),
         (called(&TWO_WAY_NAMES).or_else(reverse_access), Meaning::TwoWay),
     ];
-    found.into_iter().find_map(|(column, meaning)| Some(Suspect { column: column?, meaning }))
+    found.into_iter().find_map(|(column, meaning)| {
+        Some(Suspect {
+            column: column?,
+            meaning,
+        })
+    })
 }
 
 /// An unused column that has this cost for the way back.
 pub fn reverse_of<'a>(edges: &EdgeColumns<'a>, cost: &Column) -> Option<&'a Column> {
-    edges.unused().find(|column| holds_numbers(column.of) && is_reverse_of(column, cost))
+    edges
+        .unused()
+        .find(|column| holds_numbers(column.of) && is_reverse_of(column, cost))
 }
 
 fn is_reverse_of(column: &Column, forward: &Column) -> bool {
     let stems = |column: &Column, marks: &[&str]| -> Vec<String> {
         let name = words(&column.name).concat();
-        let stripped = marks.iter().flat_map(|mark| [name.strip_prefix(mark), name.strip_suffix(mark)]);
+        let stripped = marks
+            .iter()
+            .flat_map(|mark| [name.strip_prefix(mark), name.strip_suffix(mark)]);
         stripped.flatten().map(String::from).collect()
     };
     let forward_stems = [stems(forward, &[""]), stems(forward, &FORWARD_MARKS)].concat();
-    stems(column, &REVERSE_MARKS).iter().any(|stem| forward_stems.contains(stem))
+    stems(column, &REVERSE_MARKS)
+        .iter()
+        .any(|stem| forward_stems.contains(stem))
 }
 
 /// Files from OSMnx have such a column, and list both arcs all the same. They are read rightly, and get no notice.
 pub fn check(evidence: &Evidence) -> Result<()> {
-    let (edges, input) = (evidence.edges(), evidence.reading.input);
-    let Some(Suspect { column, meaning }) = suspect(edges, input) else { return Ok(()) };
+    let edges = evidence.edges();
+    let input = evidence.reading.input;
+    let Some(Suspect { column, meaning }) = suspect(edges, input) else {
+        return Ok(());
+    };
     let leads_back = |value: Option<&[u8]>| match meaning {
-        Meaning::ReverseCost => Some(value.and_then(number).is_some_and(|cost| cost >= 0.0 && cost.is_finite())),
+        Meaning::ReverseCost => Some(
+            value
+                .and_then(number)
+                .is_some_and(|cost| cost >= 0.0 && cost.is_finite()),
+        ),
         _ => {
             let flag = value.map_or(Some(Flag::No), Flag::parse)?;
             Some(Ways::of(flag, meaning == Meaning::OneWay) != Ways::There)
@@ -80,10 +98,19 @@ pub fn check(evidence: &Evidence) -> Result<()> {
     if 2 * said.iter().flatten().count() <= said.len() {
         return Ok(());
     }
-    let two_way_rows = evidence.sampled_ends().zip(said).filter(|&(_, leads_back)| leads_back == Some(true));
-    let ways_back: Vec<_> = two_way_rows.filter_map(|(ends, _)| ends).map(|[from, to]| [to, from]).collect();
-    let (control, rows) = (evidence.workers.control(), evidence.rows);
-    let Some([from, to]) = evidence.workers.run(|| rows.first_unlisted(control, &ways_back))? else { return Ok(()) };
+    let two_way_rows = evidence
+        .sampled_ends()
+        .zip(said)
+        .filter(|&(_, leads_back)| leads_back == Some(true));
+    let ways_back: Vec<_> = two_way_rows
+        .filter_map(|(ends, _)| ends)
+        .map(|[from, to]| [to, from])
+        .collect();
+    let control = evidence.workers.control();
+    let rows = evidence.rows;
+    let Some([from, to]) = evidence.workers.run(|| rows.first_unlisted(control, &ways_back))? else {
+        return Ok(());
+    };
     let message = format!(
         "every edge leads one way, though by the column {} of {} one leads back from {} to {}",
         quoted(&column.name),

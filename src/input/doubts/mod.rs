@@ -51,7 +51,11 @@ impl Evidence<'_> {
 
     /// The source and the target of each row of the edges' sample, unless one is missing.
     fn sampled_ends(&self) -> impl Iterator<Item = Option<[u32; 2]>> {
-        let [sources, targets] = self.edges().ends.columns.map(|end| self.nodes_in(&self.seen.edge_sample, end));
+        let [sources, targets] = self
+            .edges()
+            .ends
+            .columns
+            .map(|end| self.nodes_in(&self.seen.edge_sample, end));
         sources.zip(targets).map(|(source, target)| Some([source?, target?]))
     }
 

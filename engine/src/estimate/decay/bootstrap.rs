@@ -1,40 +1,44 @@
 //! Finds the `t` at which an average node has k samples, by doubling it from a safe start.
 
 use super::balls::{Balls, LARGEST_RATE, Samples};
-use super::examples::Examples;
-use super::{Decay, DecayScore, Limited, Ranks};
+use super::{Decay, DecayScore, Decayed, Limited, Ranks};
+use crate::estimate::audit::Audit;
+use crate::estimate::driver::Outcome;
 use crate::estimate::random::Random;
 use crate::graph::Component;
 use crate::runtime::{Buffer, Result};
-use crate::search::plan::Plan;
-use crate::search::totals::Term;
+use crate::search::sums::Term;
 
 /// The paper's s: how many standard deviations the samples must exceed k by.
 const SAFETY: f64 = 3.0;
 /// How far `t` jumps when the last try gives no hint.
 const BLIND_JUMP: f64 = 8.0;
 
-/// Returns false, having written nothing, where `t` has grown so large that the exact computation is the same work.
-pub(super) fn balls(
-    plan: &Plan,
-    decay: Limited,
+/// It gives up where `t` has grown so large that the exact computation is the same work.
+pub(super) fn estimate(
+    measure: &Decayed,
     k: usize,
     fixed_t: Option<f64>,
     ranks: Ranks,
     random: &mut Random,
     scores: &mut [DecayScore],
-) -> Result<bool> {
-    let (balls, scale) = (Balls::new(plan, decay, ranks, random)?, Scale::new(plan, decay));
+) -> Result<Outcome> {
+    let Decayed { plan, decay, .. } = *measure;
+    let balls = Balls::new(plan, decay, ranks, random)?;
+    let scale = Scale::new(plan, decay);
     let found = match fixed_t {
         Some(t) if t < scale.exact_from => Some((t, balls.sample(t)?)),
         Some(_) => None,
         None => double(&balls, &scale, k)?,
     };
-    let Some((t, samples)) = found else { return Ok(false) };
-    let examples = (ranks == Ranks::Permutation).then(|| Examples::new(plan, decay, random, scores)).transpose()?;
+    let Some((t, samples)) = found else {
+        return Ok(Outcome::ExactIsCheaper);
+    };
     (0..scores.len()).for_each(|node| scores[node] = samples[node].score(plan, node, t));
-    examples.inspect(|examples| examples.correct(false, scores));
-    Ok(true)
+    if ranks == Ranks::Permutation {
+        Audit::new(plan, measure, random)?.scale_bars(measure, scores);
+    }
+    Ok(Outcome::Estimated { time: 0.0 })
 }
 
 /// The values of `t` that matter for a component.
@@ -58,7 +62,9 @@ impl Scale {
         Scale {
             one_sample: (component.weights.total() * largest_term).recip(),
             all_searched: (lightest * largest_term).recip(),
-            exact_from: (lightest * decay.at(longest_path.min(decay.radius()))).recip().min(LARGEST_RATE),
+            exact_from: (lightest * decay.at(longest_path.min(decay.radius())))
+                .recip()
+                .min(LARGEST_RATE),
         }
     }
 }
@@ -77,7 +83,11 @@ fn double(balls: &Balls, scale: &Scale, k: usize) -> Result<Option<(f64, Buffer<
         if mass == 0.0 && t >= scale.all_searched {
             break;
         }
-        t *= if mass < 1.0 { BLIND_JUMP } else { (wanted / mass).log2().ceil().max(1.0).exp2() };
+        t *= if mass < 1.0 {
+            BLIND_JUMP
+        } else {
+            (wanted / mass).log2().ceil().max(1.0).exp2()
+        };
     }
     Ok(None)
 }

@@ -1,19 +1,26 @@
-//! The decays as functions of the distance.
+//! The decays as functions of the distance `d`.
 
 use crate::estimate::with_slack;
 use crate::runtime::Octet;
-use crate::search::totals::Term;
+use crate::search::sums::Term;
 
 /// After this many halvings, a float is 0.
 const UNDERFLOW: f64 = 1076.0;
 
+/// Each but the first carries its scale.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Decay {
-    /// `1 / d`; pairs at distance 0 are skipped.
+    /// `1 / d`. Pairs at distance 0 are skipped.
     Harmonic,
-    /// Halves with every such distance.
+    /// `2^(-d / scale)`.
     Exponential(f64),
-    /// 1 up to this distance, and 0 beyond.
+    /// `2^(-(d / scale)²)`.
+    Gaussian(f64),
+    /// `max(0, 1 - d / scale)`.
+    Linear(f64),
+    /// `min(1, (d / scale)^-exponent)`.
+    Power { scale: f64, exponent: f64 },
+    /// 1 up to the scale, and 0 beyond.
     Threshold(f64),
 }
 
@@ -28,11 +35,26 @@ impl Decay {
     #[inline(always)]
     pub fn within(self, radius: f64) -> Limited {
         let own = match self {
-            Decay::Harmonic => f64::INFINITY,
+            Decay::Harmonic | Decay::Power { .. } => f64::INFINITY,
             Decay::Exponential(scale) => scale * UNDERFLOW,
-            Decay::Threshold(radius) => radius,
+            Decay::Gaussian(scale) => scale * UNDERFLOW.sqrt(),
+            Decay::Linear(scale) | Decay::Threshold(scale) => scale,
         };
-        Limited { decay: self, radius: with_slack(own.min(radius)) }
+        Limited {
+            decay: self,
+            radius: with_slack(own.min(radius)),
+        }
+    }
+
+    pub fn scale(self) -> Option<f64> {
+        match self {
+            Decay::Harmonic => None,
+            Decay::Exponential(scale)
+            | Decay::Gaussian(scale)
+            | Decay::Linear(scale)
+            | Decay::Power { scale, .. }
+            | Decay::Threshold(scale) => Some(scale),
+        }
     }
 }
 
@@ -51,24 +73,31 @@ impl Limited {
 
     /// The distance around which it falls off, if there is one.
     pub fn scale(self) -> Option<f64> {
-        let own = match self.decay {
-            Decay::Harmonic => f64::INFINITY,
-            Decay::Exponential(scale) | Decay::Threshold(scale) => scale,
-        };
-        Some(own.min(self.radius)).filter(|scale| scale.is_finite())
+        Some(self.decay.scale().unwrap_or(f64::INFINITY).min(self.radius)).filter(|scale| scale.is_finite())
+    }
+
+    /// Whether it vanishes faster than any power of the distance, without ever being 0.
+    pub(super) fn is_steep(self) -> bool {
+        matches!(self.decay, Decay::Exponential(_) | Decay::Gaussian(_))
     }
 
     pub(super) fn cut_at(self, radius: f64) -> Self {
-        Limited { radius: self.radius.min(radius), ..self }
+        Limited {
+            radius: self.radius.min(radius),
+            ..self
+        }
     }
 
-    /// The farthest distance at which the decay exceeds `level`; negative if there is none.
+    /// The farthest distance at which the decay exceeds `level`. It is negative if there is none.
     pub(super) fn reach_of(self, level: f64) -> f64 {
         self.radius.min(match self.decay {
             Decay::Harmonic => level.recip(),
+            _ if level >= 1.0 => -1.0,
             Decay::Exponential(scale) => scale * -level.log2(),
-            Decay::Threshold(_) if level < 1.0 => f64::INFINITY,
-            Decay::Threshold(_) => -1.0,
+            Decay::Gaussian(scale) => scale * (-level.log2()).sqrt(),
+            Decay::Linear(scale) => scale * (1.0 - level),
+            Decay::Power { scale, exponent } => scale * level.powf(-exponent.recip()),
+            Decay::Threshold(_) => f64::INFINITY,
         })
     }
 }
@@ -80,16 +109,25 @@ impl Term for Limited {
             Decay::Harmonic if distance > 0.0 => distance.recip(),
             Decay::Harmonic => 0.0,
             Decay::Exponential(scale) => (-distance / scale).exp2(),
+            Decay::Gaussian(scale) => (-(distance / scale).powi(2)).exp2(),
+            Decay::Linear(scale) => (1.0 - distance / scale).max(0.0),
+            Decay::Power { scale, exponent } => (scale / distance).min(1.0).powf(exponent),
             Decay::Threshold(_) => 1.0,
         }
     }
 
     #[inline(always)]
     fn of(&self, distances: Octet) -> Octet {
+        let one = Octet::all(1.0);
+        let over = |scale: f64| distances * Octet::all(scale.recip().min(f64::MAX));
         match self.decay {
             Decay::Harmonic => distances.map(|distance| if distance > 0.0 { distance.recip() } else { 0.0 }),
-            Decay::Exponential(scale) => (distances * Octet::all(scale.recip().min(f64::MAX))).halvings(),
-            Decay::Threshold(_) => Octet::all(1.0),
+            Decay::Exponential(scale) => over(scale).halvings(),
+            Decay::Gaussian(scale) => (over(scale) * over(scale)).halvings(),
+            Decay::Linear(scale) => (one - distances.map(|distance| distance / scale)).max(Octet::ZERO),
+            Decay::Power { scale, exponent: 2.0 } => (over(scale) * over(scale)).max(one).map(f64::recip),
+            Decay::Power { scale, exponent } => (over(scale).max(one).log2() * Octet::all(exponent)).halvings(),
+            Decay::Threshold(_) => one,
         }
     }
 

@@ -13,14 +13,13 @@ use bytemuck::{Pod, Zeroable};
 use super::random::Random;
 use super::ranking::{Ranked, sort_ranking};
 use crate::graph::reach::Condensation;
-use crate::graph::{Component, Direction, Graph};
+use crate::graph::{Component, Direction, Job};
+use crate::memory::Work;
 use crate::runtime::{Buffer, Phase, Result, sort_by};
+use crate::search::cells::{Cells, NO_CELL};
 use crate::search::plan::Plan;
-use crate::search::single::{Pivots, UNCLAIMED};
-use crate::search::totals::Total;
+use crate::search::sums::Total;
 use table::Table;
-
-const USUAL_SEARCHES: usize = 3000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C)]
@@ -39,16 +38,38 @@ pub struct Member {
     pub distance_sum: f64,
 }
 
+/// Cells with their search, and the arcs of all components as one.
+pub fn nearest_work() -> Work {
+    Work {
+        searches: Some(1),
+        shared: size_of::<Nearest>() + 8 * size_of::<f64>(),
+        ..Work::default()
+    }
+}
+
+/// Two sets of cells, the graph of strong components, and the table.
+pub fn group_work() -> Work {
+    let shared = 2 * nearest_work().shared + Condensation::BYTES_PER_NODE;
+    Work {
+        searches: Some(table::FEWEST_SITES),
+        shared,
+        for_each_thread: 1,
+        kept_sources: 0,
+        apart: table::MOST_ENTRIES * size_of::<f64>(),
+    }
+}
+
 /// Each node's nearest among the ascending `members`; ties go to the lowest.
 ///
 /// # Panics
 /// On a graph of round trips.
-pub fn nearest(graph: Graph, members: &[u32]) -> Result<Buffer<Nearest>> {
-    let graph = start(graph)?;
-    let pivots = assign(&graph.component(0), &graph.positions_of(members)?)?;
-    graph.by_node(|position| Nearest {
-        member: members.get(pivots.index[position] as usize).map_or(0, |&member| member.into()),
-        distance: pivots.distance[position],
+pub fn nearest(job: &Job, members: &[u32]) -> Result<Buffer<Nearest>> {
+    let cells = with_whole(job, |whole| assign(whole, &job.positions_of(members)?))?;
+    job.by_node(|position| Nearest {
+        member: members
+            .get(cells.of[position] as usize)
+            .map_or(0, |&member| member.into()),
+        distance: cells.distance[position],
     })
 }
 
@@ -57,28 +78,42 @@ pub fn nearest(graph: Graph, members: &[u32]) -> Result<Buffer<Nearest>> {
 ///
 /// # Panics
 /// On a graph of round trips.
-pub fn group(graph: Graph, n: usize, fixed: &[u32], allowed: Option<&[u8]>, seed: u64) -> Result<Buffer<Member>> {
-    let graph = start(graph)?;
-    let (control, whole, fixed) = (graph.control(), graph.component(0), graph.positions_of(fixed)?);
-    let mut is_free =
-        Buffer::from_fn(control, whole.len(), |at| allowed.map_or(1, |all| all[graph.node_at(at) as usize]))?;
+pub fn group(job: &Job, n: usize, fixed: &[u32], allowed: Option<&[u8]>) -> Result<Buffer<Member>> {
+    with_whole(job, |whole| group_in(job, whole, n, &job.positions_of(fixed)?, allowed))
+}
+
+fn group_in(job: &Job, whole: &Component, n: usize, fixed: &[u32], allowed: Option<&[u8]>) -> Result<Buffer<Member>> {
+    let Job {
+        control, graph, seed, ..
+    } = *job;
+    let mut is_free = Buffer::from_fn(control, whole.len(), |at| {
+        allowed.map_or(1, |all| all[graph.node_at(at) as usize])
+    })?;
     fixed.iter().for_each(|&member| is_free[member as usize] = 0);
-    let free = Buffer::collect(control, (0..whole.len() as u32).filter(|&node| is_free[node as usize] != 0))?;
+    let free = Buffer::collect(
+        control,
+        (0..whole.len() as u32).filter(|&node| is_free[node as usize] != 0),
+    )?;
     let mut members = match n {
         0 => Buffer::new(control),
         _ if free.len() <= n => free,
-        _ => choose(&whole, n, &fixed, &free, seed)?,
+        _ => choose(whole, n, fixed, &free, seed)?,
     };
-    members.extend_from_slice(&fixed)?;
-    sort_by(control, &mut members, |&a, &b| graph.node_at(a as usize).cmp(&graph.node_at(b as usize)))?;
+    members.extend_from_slice(fixed)?;
+    sort_by(control, &mut members, |&a, &b| {
+        graph.node_at(a as usize).cmp(&graph.node_at(b as usize))
+    })?;
 
-    let (pivots, mut totals) = (assign(&whole, &members)?, Buffer::<Total>::zeroed(control, members.len())?);
-    for (node, &member) in pivots.index.iter().enumerate().filter(|&(_, &member)| member != UNCLAIMED) {
+    let cells = assign(whole, &members)?;
+    let mut totals = Buffer::<Total>::zeroed(control, members.len())?;
+    for (node, &member) in cells.of.iter().enumerate().filter(|&(_, &member)| member != NO_CELL) {
         control.check_at(node)?;
-        totals[member as usize].add(whole.weights.of(node), pivots.distance[node]);
+        totals[member as usize].add(whole.weights.of(node), cells.distance[node]);
     }
-    let mut ranking =
-        Buffer::from_fn(control, members.len(), |at| Ranked { score: totals[at].reach, node: at as u64 })?;
+    let mut ranking = Buffer::from_fn(control, members.len(), |at| Ranked {
+        score: totals[at].reach,
+        node: at as u64,
+    })?;
     sort_ranking(control, &mut ranking)?;
     Buffer::from_fn(control, ranking.len(), |rank| {
         let at = ranking[rank].node as usize;
@@ -90,27 +125,38 @@ pub fn group(graph: Graph, n: usize, fixed: &[u32], allowed: Option<&[u8]>, seed
     })
 }
 
-fn start(graph: Graph) -> Result<Graph> {
-    assert_ne!(graph.direction(), Direction::Roundtrip, "a group takes one-way distances");
-    graph.control().begin(Phase::Search, 0);
-    graph.joined()
+fn with_whole<T>(job: &Job, take: impl FnOnce(&Component) -> Result<T>) -> Result<T> {
+    assert_ne!(
+        job.graph.direction(),
+        Direction::Roundtrip,
+        "a group takes one-way distances"
+    );
+    job.control.begin(Phase::Search, 0);
+    job.with_whole(take)
 }
 
-fn assign(whole: &Component, members: &[u32]) -> Result<Pivots> {
-    let mut pivots = Pivots::search(whole.control, whole.forward, members)?;
+fn assign(whole: &Component, members: &[u32]) -> Result<Cells> {
+    let mut cells = Cells::around(whole.control, whole.forward, members)?;
     // Another member may be at distance 0.
-    (0..).zip(members).for_each(|(index, &member)| pivots.index[member as usize] = index);
-    whole.control.count_searches(1);
-    Ok(pivots)
+    (0..)
+        .zip(members)
+        .for_each(|(index, &member)| cells.of[member as usize] = index);
+    whole.control.expect(1);
+    whole.control.searched(1);
+    Ok(cells)
 }
 
 fn choose(whole: &Component, n: usize, fixed: &[u32], free: &[u32], seed: u64) -> Result<Buffer<u32>> {
-    whole.record("swaps");
-    let (plan, random) = (&Plan::new(whole, USUAL_SEARCHES.min(whole.len() - 1))?, &mut Random::new(seed, whole.keys));
+    whole.note(|trace| trace.method = Some("swaps"));
+    let plan = &Plan::new(whole, table::FEWEST_SITES)?;
+    let random = &mut Random::new(seed, whole.keys);
     let dag = Condensation::new(plan)?;
     let cover = cover::greedy(plan, &dag, n, fixed, free)?;
     let (mut members, is_whole) = match Table::new(plan, &dag, n, fixed, free, &cover, random)? {
-        Some(table) => (swaps::best(plan.control, &table, n, cover.len(), random)?, table.is_whole),
+        Some(table) => (
+            swaps::best(plan.control, &table, n, cover.len(), random)?,
+            table.is_whole,
+        ),
         None => (table::sites(plan, n, free, &cover, &[], random)?, false),
     };
     if !is_whole {
@@ -122,7 +168,8 @@ fn choose(whole: &Component, n: usize, fixed: &[u32], free: &[u32], seed: u64) -
 /// A distance that stands for "not reached", so long that reaching any node more outweighs all real ones.
 /// It is capped, so that sums with it keep most digits of those.
 fn penalty(weights: impl Iterator<Item = f64>, longest: f64) -> f64 {
-    let (total, least) =
-        weights.filter(|&weight| weight > 0.0).fold((0.0, f64::MAX), |(sum, least), it| (sum + it, it.min(least)));
+    let (total, least) = weights
+        .filter(|&weight| weight > 0.0)
+        .fold((0.0, f64::MAX), |(sum, least), it| (sum + it, it.min(least)));
     (if longest > 0.0 { longest } else { 1.0 }) * (2.0 * total / least).clamp(2.0, 1e9)
 }

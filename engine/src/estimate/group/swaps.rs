@@ -5,15 +5,17 @@ use rayon::prelude::*;
 
 use super::table::Table;
 use crate::estimate::random::Random;
+use crate::estimate::ranking::TIE;
 use crate::runtime::{Buffer, Control, OCTET, Result, vectorized};
 
+/// Independent searches, of which the best counts. Their number is fixed, so that the threads do not change the result.
 const CHAINS: usize = 2;
 /// The steps that a chain may take on a whole problem, and on a sample, whose optimum is not the real one.
 const WORK: [usize; 2] = [130_000_000, 12_000_000];
 /// A chain ends after this many restarts in vain, and as many for each member.
 const PATIENCE: usize = 24;
+/// A restart swaps up to this many members. More leave a local optimum more surely, and take longer to repair.
 const MOST_SHAKEN: usize = 4;
-const ROUNDING: f64 = 1e-13;
 
 /// The members are sites by their places in the table; a client's limit counts as one more, which stays.
 #[derive(Clone)]
@@ -38,12 +40,19 @@ pub(super) fn best(
     covering: usize,
     random: &mut Random,
 ) -> Result<Buffer<u32>> {
-    let seeds = [(); CHAINS].map(|()| random.lots().of(0));
-    let _choices = control.charge(2 * CHAINS * (24 * table.limits.len() + table.sites.len() + 24 * n))?;
-    control.plan(CHAINS as u64);
-    let chains = seeds.into_par_iter().map(|seed| chain(control, table, n, covering, &mut Random::new(seed, &[])));
+    let seeds = [(); CHAINS].map(|()| random.hashes().of(0));
+    let _choices = control
+        .budget()
+        .charge(2 * CHAINS * (24 * table.limits.len() + table.sites.len() + 24 * n))?;
+    control.expect(CHAINS as u64);
+    let chains = seeds
+        .into_par_iter()
+        .map(|seed| chain(control, table, n, covering, &mut Random::new(seed, &[])));
     let chains = chains.collect::<Result<Vec<_>>>()?;
-    let best = chains.into_iter().min_by(|a, b| a.total.total_cmp(&b.total)).expect("there are chains");
+    let best = chains
+        .into_iter()
+        .min_by(|a, b| a.total.total_cmp(&b.total))
+        .expect("there are chains");
     Buffer::from_fn(control, n, |member| table.sites[best.members[member]])
 }
 
@@ -54,20 +63,30 @@ fn chain<'a>(
     covering: usize,
     random: &mut Random,
 ) -> Result<Choice<'a>> {
-    let (sites, work) = (table.sites.len(), WORK[usize::from(!table.is_whole)]);
+    let sites = table.sites.len();
+    let work = WORK[usize::from(!table.is_whole)];
     let others = random.draw(control, covering as u32..sites as u32, n - covering)?;
-    let mut best = Choice::new(table, (0..covering).chain(others.iter().map(|&site| site as usize)).collect());
+    let mut best = Choice::new(
+        table,
+        (0..covering).chain(others.iter().map(|&site| site as usize)).collect(),
+    );
     best.descend(control, 0)?;
     let mut in_vain = 0;
     while best.work < work && in_vain < PATIENCE * (n + 1) {
         let mut shaken = best.clone();
         for _ in 0..=random.below(MOST_SHAKEN.min(n)) {
-            let site = (random.below(sites)..).map(|site| site % sites).find(|&site| !shaken.is_member[site]);
+            let site = (random.below(sites)..)
+                .map(|site| site % sites)
+                .find(|&site| !shaken.is_member[site]);
             shaken.swap(random.below(n), site.expect("there are more sites than members"));
         }
         shaken.descend(control, random.below(sites))?;
-        (in_vain, best.work) =
-            (if shaken.total < best.total * (1.0 - ROUNDING) { 0 } else { in_vain + 1 }, shaken.work);
+        in_vain = if shaken.total < best.total * (1.0 - TIE) {
+            0
+        } else {
+            in_vain + 1
+        };
+        best.work = shaken.work;
         if shaken.total <= best.total {
             best = shaken;
         }
@@ -82,7 +101,16 @@ impl<'a> Choice<'a> {
         members.iter().for_each(|&site| is_member[site] = true);
         let (served_by, costs) = (vec![[0; 2]; clients], [0; 2].map(|_| vec![0.0; clients]));
         let losses = vec![0.0; members.len() + 1];
-        let mut choice = Choice { table, members, is_member, served_by, costs, losses, total: 0.0, work: 0 };
+        let mut choice = Choice {
+            table,
+            members,
+            is_member,
+            served_by,
+            costs,
+            losses,
+            total: 0.0,
+            work: 0,
+        };
         (0..clients).for_each(|client| choice.serve(client));
         choice.add_up();
         choice
@@ -90,7 +118,8 @@ impl<'a> Choice<'a> {
 
     /// Takes every swap that gains, from the site `first` on, until none does.
     fn descend(&mut self, control: &Control, first: usize) -> Result<()> {
-        let (sites, mut regained) = (self.table.sites.len(), self.losses.clone());
+        let sites = self.table.sites.len();
+        let mut regained = self.losses.clone();
         let mut left = sites;
         for site in (first..).map(|site| site % sites) {
             control.check()?;
@@ -105,11 +134,16 @@ impl<'a> Choice<'a> {
                 #[inline(always)]
                 || self.try_site(site, &mut regained),
             );
-            let (before, replaced) = (self.total, self.members[member]);
-            if gain > ROUNDING * before {
+            let before = self.total;
+            let replaced = self.members[member];
+            if gain > TIE * before {
                 self.swap(member, site);
                 // A gain that was only rounding must not start a cycle.
-                if self.total < before { left = sites } else { self.swap(member, replaced) }
+                if self.total < before {
+                    left = sites
+                } else {
+                    self.swap(member, replaced)
+                }
             }
         }
         Ok(())
@@ -118,10 +152,17 @@ impl<'a> Choice<'a> {
     /// The most that the site gains in the place of a member, and that member.
     #[inline(always)]
     fn try_site(&mut self, site: usize, regained: &mut [f64]) -> (f64, usize) {
-        let ([least, next], row, mut gain) = (&self.costs, self.table.row(site), 0.0);
+        let [least, next] = &self.costs;
+        let row = self.table.row(site);
+        let mut gain = 0.0;
         regained.fill(0.0);
         for (block, (row, next)) in row.chunks(64).zip(next.chunks(64)).enumerate() {
-            let octets = row.as_chunks::<OCTET>().0.iter().zip(next.as_chunks::<OCTET>().0).enumerate();
+            let octets = row
+                .as_chunks::<OCTET>()
+                .0
+                .iter()
+                .zip(next.as_chunks::<OCTET>().0)
+                .enumerate();
             let mut cheaper = octets.fold(0, |bits, (octet, (row, next))| {
                 bits | u64::from((0..OCTET).fold(0_u8, |bits, at| bits | u8::from(row[at] < next[at]) << at))
                     << (octet * OCTET)
@@ -130,22 +171,31 @@ impl<'a> Choice<'a> {
             while cheaper != 0 {
                 let at = cheaper.trailing_zeros() as usize;
                 cheaper &= cheaper - 1;
-                let (client, cost) = (64 * block + at, row[at]);
+                let client = 64 * block + at;
+                let cost = row[at];
                 let kept = if cost > least[client] { cost } else { least[client] };
                 gain += kept - cost;
                 regained[self.served_by[client][0] as usize] += next[at] - kept;
             }
         }
         self.work += self.members.len();
-        let changes =
-            regained.iter().zip(&self.losses).map(|(regained, loss)| regained - loss).take(self.members.len());
-        let (change, member) =
-            changes.zip(0..).fold((f64::MIN, 0), |best, next| if next.0 > best.0 { next } else { best });
+        let changes = regained
+            .iter()
+            .zip(&self.losses)
+            .map(|(regained, loss)| regained - loss)
+            .take(self.members.len());
+        let (change, member) = changes
+            .zip(0..)
+            .fold((f64::MIN, 0), |best, next| if next.0 > best.0 { next } else { best });
         (gain + change, member)
     }
 
     fn swap(&mut self, member: usize, site: usize) {
-        (self.is_member[self.members[member]], self.is_member[site], self.members[member]) = (false, true, site);
+        (
+            self.is_member[self.members[member]],
+            self.is_member[site],
+            self.members[member],
+        ) = (false, true, site);
         for (client, &cost) in self.table.row(site).iter().enumerate() {
             if self.served_by[client].contains(&(member as u32)) {
                 self.serve(client)
@@ -158,7 +208,9 @@ impl<'a> Choice<'a> {
 
     fn serve(&mut self, client: usize) {
         self.served_by[client] = [self.members.len() as u32; 2];
-        self.costs.iter_mut().for_each(|costs| costs[client] = self.table.limits[client]);
+        self.costs
+            .iter_mut()
+            .for_each(|costs| costs[client] = self.table.limits[client]);
         (0..self.members.len())
             .for_each(|member| self.offer(client, member, self.table.row(self.members[member])[client]));
         self.work += 2 * self.members.len();
@@ -166,11 +218,15 @@ impl<'a> Choice<'a> {
 
     #[inline(always)]
     fn offer(&mut self, client: usize, member: usize, cost: f64) {
-        let ([least, next], served_by) = (&mut self.costs, &mut self.served_by[client]);
+        let [least, next] = &mut self.costs;
+        let served_by = &mut self.served_by[client];
         if cost < least[client] {
-            (next[client], least[client], *served_by) = (least[client], cost, [member as u32, served_by[0]]);
+            next[client] = least[client];
+            least[client] = cost;
+            *served_by = [member as u32, served_by[0]];
         } else if cost < next[client] {
-            (next[client], served_by[1]) = (cost, member as u32);
+            next[client] = cost;
+            served_by[1] = member as u32;
         }
     }
 

@@ -4,21 +4,21 @@ use std::sync::{Mutex, PoisonError};
 
 use super::penalty;
 use crate::estimate::random::{Lowest, Random};
-use crate::estimate::sample::Sample;
-use crate::graph::Direction;
+use crate::estimate::sample::Representatives;
 use crate::graph::reach::Condensation;
-use crate::runtime::{Buffer, Lanes, OCTET, Result, flat};
+use crate::runtime::{Buffer, Lanes, OCTET, Result, lock};
+use crate::search::cells::{Cells, NO_CELL};
 use crate::search::plan::Plan;
-use crate::search::single::{Pivots, UNCLAIMED};
 use crate::search::sweep::Sweep;
-use crate::search::visitor::{Level, Stretch, Visitor};
+use crate::search::visitor::{Frontier, Source, Tile, Visitor};
+use crate::tuning::Strata;
 
-const MOST_CELLS: usize = 1 << 22;
-const CLIENTS_PER_MEMBER: usize = 32;
-const CLIENTS: [usize; 2] = [1536, 3072];
+/// The entries of the table, which take 32 MB. A larger one solves larger problems whole, and takes longer.
+pub(crate) const MOST_ENTRIES: usize = 1 << 22;
+/// A sample has this many sites for each member, and at least that many. Its clients are twice as many.
+/// Larger samples start the members nearer to their best places.
 const SITES_PER_MEMBER: usize = 16;
-const FEWEST_SITES: usize = 1024;
-const STAGED: usize = 1 << 12;
+pub(super) const FEWEST_SITES: usize = 1024;
 
 pub(super) struct Table {
     /// The covering members come first.
@@ -42,10 +42,19 @@ impl Table {
         cover: &[u32],
         random: &mut Random,
     ) -> Result<Option<Self>> {
-        let (control, is_whole) = (plan.control, plan.weights.count().saturating_mul(free.len()) <= MOST_CELLS);
-        let count = if is_whole { plan.len() } else { (CLIENTS_PER_MEMBER * n).clamp(CLIENTS[0], CLIENTS[1]) };
-        let (clients, mut weights) = clients(plan, count, random)?;
-        let count = (MOST_CELLS / clients.len()).min(if is_whole {
+        let control = plan.control;
+        let is_whole = plan.weights.count().saturating_mul(free.len()) <= MOST_ENTRIES;
+        let count = if is_whole {
+            plan.len()
+        } else {
+            (2 * SITES_PER_MEMBER * n).clamp(3 * FEWEST_SITES / 2, 3 * FEWEST_SITES)
+        };
+        let Representatives {
+            nodes: clients,
+            weights,
+        } = Representatives::draw(plan, count, random)?;
+        let mut weights = Buffer::from_fn(control, clients.len(), |at| weights[clients[at] as usize])?;
+        let count = (MOST_ENTRIES / clients.len()).min(if is_whole {
             usize::MAX
         } else {
             FEWEST_SITES.max(SITES_PER_MEMBER * n)
@@ -59,47 +68,47 @@ impl Table {
         weights.extend(guarded.iter().map(|_| plan.weights.total()))?;
         weights.extend((weights.len()..weights.len().next_multiple_of(OCTET)).map(|_| 0.0))?;
         let mut costs = distances(plan, &sites, &clients, weights.len())?;
-        let from_fixed = Pivots::search(control, plan.forward, fixed)?.distance;
+        let from_fixed = Cells::around(control, plan.forward, fixed)?.distance;
         let mut limits = Buffer::from_fn(control, weights.len(), |at| {
-            clients.get(at).map_or(f64::INFINITY, |&client| from_fixed[client as usize])
+            clients
+                .get(at)
+                .map_or(f64::INFINITY, |&client| from_fixed[client as usize])
         })?;
-        let longest = costs.iter().chain(&*limits).copied().filter(|distance| distance.is_finite()).fold(0.0, f64::max);
+        let longest = costs
+            .iter()
+            .chain(&*limits)
+            .copied()
+            .filter(|distance| distance.is_finite())
+            .fold(0.0, f64::max);
         let penalty = penalty(weights.iter().copied(), longest);
-        limits.iter_mut().zip(&*weights).for_each(|(limit, weight)| *limit = weight * limit.min(penalty));
+        limits
+            .iter_mut()
+            .zip(&*weights)
+            .for_each(|(limit, weight)| *limit = weight * limit.min(penalty));
         for (row, &site) in costs.chunks_mut(weights.len()).zip(&*sites) {
             control.check()?;
             for (cost, &member) in row[clients.len()..].iter_mut().zip(guarded) {
-                *cost = if dag.group_of(site as usize) == dag.group_of(member as usize) { 0.0 } else { penalty };
+                *cost = if dag.group_of(site as usize) == dag.group_of(member as usize) {
+                    0.0
+                } else {
+                    penalty
+                };
             }
             (0..row.len())
                 .for_each(|client| row[client] = limits[client].min(weights[client] * row[client].min(penalty)));
         }
-        Ok(Some(Table { sites, costs, limits, is_whole }))
+        Ok(Some(Table {
+            sites,
+            costs,
+            limits,
+            is_whole,
+        }))
     }
 
     #[inline(always)]
     pub fn row(&self, site: usize) -> &[f64] {
         &self.costs[site * self.limits.len()..][..self.limits.len()]
     }
-}
-
-/// Up to `count` nodes, and the weight that each stands for.
-fn clients(plan: &Plan, count: usize, random: &mut Random) -> Result<(Buffer<u32>, Buffer<f64>)> {
-    let (control, own) = (plan.control, Buffer::from_fn(plan.control, plan.len(), |node| plan.weights.of(node))?);
-    let sample = Sample::by_size(control, &own, count, random)?;
-    let least = if sample.is_complete() { 0.0 } else { sample.rate.recip() };
-    let mut weights = Buffer::from_fn(control, sample.sources.len(), |at| own[sample.sources[at] as usize].max(least))?;
-    // On a long graph, the weight around a client evens out the luck of the draw.
-    if !sample.is_complete() && !plan.is_shallow() && plan.direction == Direction::Undirected {
-        weights.fill(0.0);
-        let nearest = Pivots::search(control, plan.forward, &sample.sources)?.index;
-        nearest
-            .iter()
-            .zip(&*own)
-            .filter(|&(&at, _)| at != UNCLAIMED)
-            .for_each(|(&at, own)| weights[at as usize] += own);
-    }
-    Ok((sample.sources, weights))
 }
 
 /// Up to `count` of the ascending `free` nodes: the covering ones, the hubs of a small world, clients, and any others.
@@ -111,40 +120,65 @@ pub(super) fn sites(
     clients: &[u32],
     random: &mut Random,
 ) -> Result<Buffer<u32>> {
-    let (control, count) = (plan.control, count.min(free.len()));
-    let hubs = hubs(plan, free, if plan.is_shallow() { count / 2 } else { 0 })?;
-    let clients =
-        random.draw(control, clients.iter().copied().filter(|node| free.binary_search(node).is_ok()), count)?;
+    let control = plan.control;
+    let count = count.min(free.len());
+    let hubs = hubs(plan, free, count / 2)?;
+    let clients = random.draw(
+        control,
+        clients.iter().copied().filter(|node| free.binary_search(node).is_ok()),
+        count,
+    )?;
     let others = random.draw(control, free.iter().copied(), count)?;
     let mut is_taken = Buffer::<u8>::zeroed(control, plan.len())?;
     let all = [cover, &hubs, &clients, &others].into_iter().flatten().copied();
-    Buffer::collect(control, all.filter(|&node| std::mem::replace(&mut is_taken[node as usize], 1) == 0).take(count))
+    Buffer::collect(
+        control,
+        all.filter(|&node| std::mem::replace(&mut is_taken[node as usize], 1) == 0)
+            .take(count),
+    )
 }
 
+/// The free nodes of the highest degrees, where those tell what is central.
 pub(super) fn hubs(plan: &Plan, free: &[u32], count: usize) -> Result<Buffer<u32>> {
-    let mut highest = Lowest::new(plan.control, count);
-    free.iter().try_for_each(|&node| highest.offer_score(plan.forward.degree(node as usize) as f64, node))?;
+    let mut highest = Lowest::new(plan.control, if plan.strata() == Strata::Degrees { count } else { 0 });
+    free.iter()
+        .try_for_each(|&node| highest.offer_score(plan.forward.degree(node as usize) as f64, node))?;
     highest.finish(plan.control)
 }
 
 /// For each site, `width` entries that start with its distances to the clients. It searches from the fewer.
 fn distances(plan: &Plan, sites: &[u32], clients: &[u32], width: usize) -> Result<Buffer<f64>> {
-    let (control, backwards) = (plan.control, plan.reversed());
+    let control = plan.control;
+    let backwards = plan.reversed();
     let (plan, [sources, targets], steps) = if sites.len() <= clients.len() {
         (plan, [sites, clients], [width, 1])
     } else {
         (&backwards, [clients, sites], [1, width])
     };
-    let mut places = Buffer::filled(control, plan.len(), UNCLAIMED)?;
-    (0..).zip(targets).for_each(|(place, &node)| places[node as usize] = place);
+    let mut places = Buffer::filled(control, plan.len(), NO_CELL)?;
+    (0..)
+        .zip(targets)
+        .for_each(|(place, &node)| places[node as usize] = place);
     let table = Mutex::new(Buffer::filled(control, sites.len() * width, f64::INFINITY)?);
-    let mut sweep =
-        Sweep::new(plan, sources.len(), || Ok(Filler { places: &places, steps, staged: Vec::new(), table: &table }))?;
-    sweep.run(sources, &|_| f64::INFINITY)?;
-    sweep.into_visitors().iter_mut().for_each(Filler::flush);
+    let new_visitor = || {
+        Ok(Filler {
+            places: &places,
+            steps,
+            staged: Vec::new(),
+            table: &table,
+        })
+    };
+    let mut sweep = Sweep::new(plan, &new_visitor)?;
+    sweep.run(sources, f64::INFINITY)?;
+    sweep.visitors().for_each(Filler::flush);
+    drop(sweep);
     let mut table = table.into_inner().unwrap_or_else(PoisonError::into_inner);
     // Last, because rows show a source as not reaching itself.
-    for (index, &node) in sources.iter().enumerate().filter(|&(_, &node)| places[node as usize] != UNCLAIMED) {
+    for (index, &node) in sources
+        .iter()
+        .enumerate()
+        .filter(|&(_, &node)| places[node as usize] != NO_CELL)
+    {
         table[index * steps[0] + places[node as usize] as usize * steps[1]] = 0.0;
     }
     Ok(table)
@@ -161,39 +195,40 @@ struct Filler<'a> {
 
 impl Filler<'_> {
     fn flush(&mut self) {
-        let mut table = self.table.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut table = lock(self.table);
         self.staged.drain(..).for_each(|(at, distance)| table[at] = distance);
     }
 }
 
 impl Visitor for Filler<'_> {
     #[inline(always)]
-    fn pair(&mut self, index: usize, _: usize, node: usize, distance: f64) {
-        if self.places[node] != UNCLAIMED {
-            self.staged.push((index * self.steps[0] + self.places[node] as usize * self.steps[1], distance));
-            if self.staged.len() == STAGED {
+    fn pair(&mut self, source: Source, node: usize, distance: f64) {
+        if self.places[node] != NO_CELL {
+            self.staged.push((
+                source.index as usize * self.steps[0] + self.places[node] as usize * self.steps[1],
+                distance,
+            ));
+            if self.staged.len() == FEWEST_SITES {
                 self.flush();
             }
         }
     }
 
     #[inline(always)]
-    fn level<const W: usize>(&mut self, level: Level<W>) -> Lanes<W> {
-        level.for_each(|node, lanes| {
-            if self.places[node] != UNCLAIMED {
-                lanes.for_each(|lane| self.pair(level.first + lane, 0, node, level.distance));
+    fn frontier<const W: usize>(&mut self, frontier: Frontier<W>) -> Lanes<W> {
+        frontier.for_each(|node, lanes| {
+            if self.places[node] != NO_CELL {
+                lanes.for_each(|lane| self.pair(frontier.sources[lane], node, frontier.distance));
             }
         });
         Lanes::ALL
     }
 
     #[inline(always)]
-    fn stretch(&mut self, stretch: Stretch) {
+    fn tile(&mut self, tile: Tile) {
         let places = self.places;
-        for (node, row) in stretch.nodes().filter(|&(node, _)| places[node] != UNCLAIMED) {
-            for (&[_, index], &distance) in stretch.sources.iter().zip(flat(row)) {
-                self.pair(index as usize, 0, node, distance);
-            }
-        }
+        tile.nodes()
+            .filter(|&(node, _)| places[node] != NO_CELL)
+            .for_each(|(node, row)| self.row(tile.sources, node, row));
     }
 }

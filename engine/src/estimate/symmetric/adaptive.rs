@@ -8,14 +8,15 @@ use rayon::prelude::*;
 
 use super::hybrid::{self, Uncertain};
 use super::split::{Split, with_floor};
-use super::{set_exact, tails};
+use super::{far_sums, set_exact};
 use crate::estimate::Estimate;
 use crate::estimate::sample::Sample;
-use crate::graph::BALL;
+use crate::graph::CLUSTER;
 use crate::runtime::{Buffer, Result, flat, sort_by, vectorized};
 use crate::search::metric::{Metric, Scan};
-use crate::search::totals::Total;
+use crate::search::sums::Total;
 
+/// The paper's grid.
 const EPSILONS: [f64; 7] = [0.001, 0.025, 0.05, 0.1, 0.2, 0.5, 0.99];
 /// The least of many noisy error estimates is too small, so sides with few sources, whose
 /// estimates are the noisiest, are not tried.
@@ -32,71 +33,93 @@ struct Step {
 }
 
 pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, estimates: &mut [Estimate]) -> Result<()> {
-    let (control, k, drawn) = (metric.control(), sample.sources.len(), sample.uncertain().len());
-    let mut scan = Scan::kept_whole(metric, &sample.sources);
-    if (metric.bytes_for(k) > control.memory_limit() / 2 && k > metric.batch(k))
-        || k.saturating_mul(k * size_of::<Step>()) > control.memory_limit() / 4
-    {
+    let control = metric.control();
+    let k = sample.sources.len();
+    let drawn = sample.uncertain().len();
+    let room = control.budget().limit() / 2;
+    let needs_room = k > metric.block_size(k, 2)?;
+    if (needs_room && metric.bytes_for(k)? > room) || k.saturating_mul(k * size_of::<Step>()) > room / 2 {
         return over_grid(metric, sample, estimates);
     }
+    let mut scan = Scan::keeping(metric, &sample.sources, usize::MAX)?;
     let exact = scan.source_sums()?;
-    let (pivots, uncertain, weights) = (scan.pivots()?, Uncertain::new(metric, sample)?, metric.weights());
+    let pivots = scan.cells()?;
+    let uncertain = Uncertain::new(metric, sample)?;
+    let weights = metric.weights();
     let mut steps = Buffer::<Step>::zeroed(control, k * drawn)?;
     scan.for_each(|first, block| {
-        let (rows, steps) = (block.rows_of(sample.uncertain())?, &mut steps[first * drawn..]);
+        let rows = block.rows_of(sample.uncertain())?;
+        let steps = &mut steps[first * drawn..];
         let thresholds = |lane: usize| rows.chunks(block.width()).map(move |row| flat(row)[lane]);
-        tails::each(block, uncertain.weights(), thresholds, |lane, tails| {
+        far_sums::each(block, uncertain.weights(), thresholds, |lane, far| {
             let steps = &mut steps[lane * drawn..][..drawn];
             for ((step, index), distance) in steps.iter_mut().zip(sample.certain..).zip(thresholds(lane)) {
                 let weight = weights.of(sample.sources[index] as usize);
-                *step = Step { distance, beyond: tails.beyond(distance), weight, row: index as u64 };
+                *step = Step {
+                    distance,
+                    beyond: far.beyond(distance),
+                    weight,
+                    row: index as u64,
+                };
             }
-            sort_by(control, steps, |a, b| a.distance.total_cmp(&b.distance).then(a.row.cmp(&b.row)))
+            sort_by(control, steps, |a, b| {
+                a.distance.total_cmp(&b.distance).then(a.row.cmp(&b.row))
+            })
         })
     })?;
 
-    estimates.par_chunks_mut(BALL).enumerate().try_for_each(|(ball, estimates)| {
-        let (start, mut distances) = (ball * BALL, Buffer::<f64>::zeroed(control, estimates.len() * k)?);
-        for (index, block) in scan.kept().iter().enumerate() {
-            let (mut rows, lanes) = (block.rows(0..block.width())?, block.sources().len());
-            vectorized(
-                #[inline(always)]
-                || {
-                    rows.for_each(start..start + estimates.len(), |first, stretch| {
-                        for (node, row) in (first..).zip(stretch.chunks(block.width())) {
-                            distances[(node - start) * k + index * metric.batch(k)..][..lanes]
-                                .copy_from_slice(&flat(row)[..lanes]);
-                        }
-                    })
-                },
-            )?;
-        }
-        for ((node, estimate), row) in (start..).zip(estimates).zip(distances.chunks(k)) {
-            let certain = sample.sources[..sample.certain].iter().zip(row);
-            let start = Split {
-                pivot_distance: pivots.distance[node],
-                near_weight: sample.uncertain_size - weights.of(node),
-                known: certain.map(|(&source, distance)| weights.of(source as usize) * distance).sum(),
-                unsampled: uncertain.unsampled,
-                ..Split::default()
-            };
-            let steps = &steps[pivots.index[node] as usize * drawn..][..drawn];
-            let (sum, variance) = with_floor(best_split(start, steps, |source| row[source]), metric.len());
-            *estimate = Estimate::inexact(sum, estimate.reach, variance.sqrt() / sum);
-        }
-        Ok(())
-    })?;
+    estimates
+        .par_chunks_mut(CLUSTER)
+        .enumerate()
+        .try_for_each(|(cluster, estimates)| {
+            let start = cluster * CLUSTER;
+            let mut distances = Buffer::<f64>::zeroed(control, estimates.len() * k)?;
+            let mut first_lane = 0;
+            for block in scan.kept() {
+                let mut rows = block.rows(0..block.width())?;
+                let lanes = block.sources().len();
+                vectorized(
+                    #[inline(always)]
+                    || {
+                        rows.for_each(start..start + estimates.len(), |first, tile| {
+                            for (node, row) in (first..).zip(tile.chunks(block.width())) {
+                                distances[(node - start) * k + first_lane..][..lanes]
+                                    .copy_from_slice(&flat(row)[..lanes]);
+                            }
+                        })
+                    },
+                )?;
+                first_lane += lanes;
+            }
+            for ((node, estimate), row) in (start..).zip(estimates).zip(distances.chunks(k)) {
+                let certain = sample.sources[..sample.certain].iter().zip(row);
+                let start = Split {
+                    pivot_distance: pivots.distance[node],
+                    near_weight: sample.uncertain_size - weights.of(node),
+                    known: certain
+                        .map(|(&source, distance)| weights.of(source as usize) * distance)
+                        .sum(),
+                    unsampled: uncertain.unsampled,
+                    ..Split::default()
+                };
+                let steps = &steps[pivots.of[node] as usize * drawn..][..drawn];
+                let (sum, variance) = with_floor(best_split(start, steps, |source| row[source]), metric.len());
+                *estimate = Estimate::inexact(sum, estimate.reach, variance.sqrt() / sum);
+            }
+            Ok(())
+        })?;
     set_exact(estimates, &sample.sources, &exact);
     Ok(())
 }
 
 /// Starts with all sources near, and moves them to the far side from the farthest inward.
 fn best_split(start: Split, steps: &[Step], distance: impl Fn(usize) -> f64) -> (f64, f64) {
-    let add = |moments: &mut [f64; 3], sign: f64, value: f64| {
-        *moments = [moments[0] + sign, moments[1] + sign * value, moments[2] + sign * value * value];
-    };
-    let (mut split, mut far_gaps, mut best) = (start, 0.0, (0.0, f64::INFINITY));
-    steps.iter().for_each(|step| add(&mut split.near, 1.0, distance(step.row as usize)));
+    let mut split = start;
+    let mut far_gaps = 0.0;
+    let mut best = (0.0, f64::INFINITY);
+    steps
+        .iter()
+        .for_each(|step| split.near.add(1.0, distance(step.row as usize)));
     for (index, step) in steps.iter().enumerate().rev() {
         let far = steps.len() - 1 - index;
         if far > 0 && (index + 1 < FEWEST_SOURCES || step.distance < start.pivot_distance) {
@@ -110,8 +133,8 @@ fn best_split(start: Split, steps: &[Step], distance: impl Fn(usize) -> f64) -> 
             best = if candidate.1 < best.1 { candidate } else { best };
         }
         let own = distance(step.row as usize);
-        add(&mut split.near, -1.0, own);
-        add(&mut split.gaps, 1.0, own - step.distance);
+        split.near.add(-1.0, own);
+        split.gaps.add(1.0, own - step.distance);
         far_gaps += step.weight * (own - step.distance);
     }
     best

@@ -5,26 +5,29 @@
 //! for the far ones. Once the pivots are known, each block is needed only once, so memory does not
 //! grow with k.
 
-use bytemuck::Zeroable;
+use bytemuck::{Pod, Zeroable};
 use rayon::prelude::*;
 
 use super::split::{Split, with_floor};
-use super::{set_exact, tails};
+use super::{far_sums, set_exact};
 use crate::estimate::Estimate;
 use crate::estimate::sample::Sample;
 use crate::graph::Weights;
 use crate::runtime::{Buffer, Groups, Octet, Result, flat};
 use crate::search::block::{Block, NODES_PER_TASK};
+use crate::search::cells::Cells;
 use crate::search::metric::{Metric, Scan};
-use crate::search::single::Pivots;
+use crate::search::sums::Moments;
 
-/// What one block's sources tell a node.
-#[derive(Default)]
+/// What the sources so far tell a node.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
 struct Sums {
-    near: [f64; 3],
+    /// Those of the distances to the near sources.
+    near: Moments,
+    /// The sum and the squares of the far sources' gaps, which are the node's distance less the pivot's.
     gap_sum: f64,
     gap_squares: f64,
-    known: f64,
 }
 
 /// What is left to estimate once the certain sources are counted.
@@ -40,13 +43,23 @@ impl Uncertain {
     pub fn new(metric: &dyn Metric, sample: &Sample) -> Result<Self> {
         let without_certain = |given: &[f64]| {
             let mut weights = Buffer::from_fn(metric.control(), given.len(), |node| given[node])?;
-            sample.sources[..sample.certain].iter().for_each(|&source| weights[source as usize] = 0.0);
+            sample.sources[..sample.certain]
+                .iter()
+                .for_each(|&source| weights[source as usize] = 0.0);
             Ok(weights)
         };
         let weights = metric.weights();
-        let sampled: f64 = sample.uncertain().iter().map(|&source| weights.of(source as usize)).sum();
+        let sampled: f64 = sample
+            .uncertain()
+            .iter()
+            .map(|&source| weights.of(source as usize))
+            .sum();
         let unsampled = (1.0 - sampled / sample.uncertain_size).max(0.0);
-        Ok(Uncertain { weights: weights.given().map(without_certain).transpose()?, nodes: metric.len(), unsampled })
+        Ok(Uncertain {
+            weights: weights.given().map(without_certain).transpose()?,
+            nodes: metric.len(),
+            unsampled,
+        })
     }
 
     pub fn weights(&self) -> Weights<'_> {
@@ -63,62 +76,86 @@ struct Hybrid<'a> {
 }
 
 pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estimates: &mut [Estimate]) -> Result<()> {
-    let (control, weights, uncertain) = (metric.control(), metric.weights(), Uncertain::new(metric, sample)?);
-    let mut scan = Scan::streaming(metric, &sample.sources);
-    // To save memory, the thresholds take the distances' place. Until the last block, an estimate holds
-    // the known sum, the far weight and the number of near sources, and `earlier` the other sums.
-    let Pivots { index: pivots, distance: mut thresholds } = scan.pivots()?;
-    thresholds.iter_mut().for_each(|distance| *distance = (*distance / epsilon).min(f64::MAX / 2.0));
-    estimates.par_iter_mut().with_min_len(1 << 16).for_each(|estimate| *estimate = Estimate::zeroed());
-    let (mut earlier, mut exact, mut cells) = (Buffer::<[f64; 4]>::new(control), Buffer::new(control), None);
+    let control = metric.control();
+    let weights = metric.weights();
+    let uncertain = Uncertain::new(metric, sample)?;
+    let mut scan = Scan::streaming(metric, &sample.sources)?;
+    // To save memory, the thresholds take the distances' place.
+    let Cells {
+        of: pivots,
+        distance: mut thresholds,
+    } = scan.cells()?;
+    thresholds
+        .iter_mut()
+        .for_each(|distance| *distance = (*distance / epsilon).min(f64::MAX / 2.0));
+    // Until the last block, an estimate is about the far side alone: its distance sum and its weight.
+    estimates
+        .par_iter_mut()
+        .with_min_len(NODES_PER_TASK)
+        .for_each(|far| *far = Estimate::zeroed());
+    let mut earlier = Buffer::<Sums>::new(control);
+    let mut exact = Buffer::new(control);
+    let mut members = None;
     let drawn = sample.uncertain().len() as f64;
     scan.for_each(|first, block| {
         if first == 0 {
-            tails::make_quick(block, &mut thresholds);
+            far_sums::make_quick(block, &mut thresholds);
         }
-        let hybrid = Hybrid { metric, sample, pivots: &pivots, thresholds: &thresholds };
-        hybrid.add_tails(&uncertain, &mut cells, first, block, estimates)?;
-        if first + block.sources().len() < sample.sources.len() {
-            if first == 0 {
-                earlier = Buffer::zeroed(control, metric.len())?;
-            }
-            let states = estimates.par_chunks_mut(NODES_PER_TASK).zip(earlier.par_chunks_mut(NODES_PER_TASK));
-            return exact.extend_from_slice(&hybrid.add_sources(
+        let hybrid = Hybrid {
+            metric,
+            sample,
+            pivots: &pivots,
+            thresholds: &thresholds,
+        };
+        hybrid.add_far_nodes(&uncertain, &mut members, first, block, estimates)?;
+        let is_last = first + block.sources().len() == sample.sources.len();
+        let source_sums = if is_last {
+            hybrid.add_sources(
                 first,
                 block,
-                states,
+                estimates.par_chunks_mut(NODES_PER_TASK),
                 #[inline(always)]
-                |(so_far, earlier), node, sums| {
-                    let at = node % NODES_PER_TASK;
-                    let Sums { near: [count, sum, squares], gap_sum, gap_squares, known } =
-                        sums.plus(&so_far[at], earlier[at]);
-                    (so_far[at].sum, so_far[at].rel_error) = (known, count);
-                    earlier[at] = [sum, squares, gap_sum, gap_squares];
+                |estimates, node, sums, known| {
+                    let far = &mut estimates[node % NODES_PER_TASK];
+                    let Sums {
+                        near,
+                        gap_sum,
+                        gap_squares,
+                    } = earlier.get(node).map_or(sums, |earlier| sums.plus(earlier));
+                    let split = Split {
+                        pivot_distance: thresholds[node] * epsilon,
+                        near,
+                        near_weight: sample.uncertain_size - weights.of(node) - far.reach,
+                        gaps: Moments {
+                            weight: drawn - near.weight,
+                            sum: gap_sum,
+                            squares: gap_squares,
+                        },
+                        far_weight: far.reach,
+                        known: far.sum + known,
+                        unsampled: uncertain.unsampled,
+                    };
+                    let (sum, variance) = with_floor(split.sum_and_variance(), block.len());
+                    *far = Estimate::inexact(sum, weights.others(node), variance.sqrt() / sum);
                 },
-            )?);
-        }
-        exact.extend_from_slice(&hybrid.add_sources(
-            first,
-            block,
-            estimates.par_chunks_mut(NODES_PER_TASK),
-            #[inline(always)]
-            |so_far, node, sums| {
-                let far = &mut so_far[node % NODES_PER_TASK];
-                let Sums { near, gap_sum, gap_squares, known } =
-                    sums.plus(far, earlier.get(node).copied().unwrap_or_default());
-                let split = Split {
-                    pivot_distance: thresholds[node] * epsilon,
-                    near,
-                    near_weight: sample.uncertain_size - weights.of(node) - far.reach,
-                    gaps: [drawn - near[0], gap_sum, gap_squares],
-                    far_weight: far.reach,
-                    known,
-                    unsampled: uncertain.unsampled,
-                };
-                let (sum, variance) = with_floor(split.sum_and_variance(), block.len());
-                *far = Estimate::inexact(sum, weights.others(node), variance.sqrt() / sum);
-            },
-        )?)
+            )
+        } else {
+            earlier.resize(metric.len())?;
+            hybrid.add_sources(
+                first,
+                block,
+                estimates
+                    .par_chunks_mut(NODES_PER_TASK)
+                    .zip(earlier.par_chunks_mut(NODES_PER_TASK)),
+                #[inline(always)]
+                |(far, earlier), node, sums, known| {
+                    let at = node % NODES_PER_TASK;
+                    far[at].sum += known;
+                    earlier[at] = sums.plus(&earlier[at]);
+                },
+            )
+        };
+        exact.extend_from_slice(&source_sums?)
     })?;
     set_exact(estimates, &sample.sources, &exact);
     Ok(())
@@ -126,48 +163,58 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estim
 
 impl Sums {
     #[inline(always)]
-    fn plus(&self, so_far: &Estimate, [sum, squares, gap_sum, gap_squares]: [f64; 4]) -> Sums {
+    fn plus(self, other: &Sums) -> Sums {
         Sums {
-            near: [self.near[0] + so_far.rel_error, self.near[1] + sum, self.near[2] + squares],
-            gap_sum: self.gap_sum + gap_sum,
-            gap_squares: self.gap_squares + gap_squares,
-            known: self.known + so_far.sum,
+            near: self.near.plus(other.near),
+            gap_sum: self.gap_sum + other.gap_sum,
+            gap_squares: self.gap_squares + other.gap_squares,
         }
     }
 }
 
 impl Hybrid<'_> {
-    /// Tells the nodes whose pivot is in the block what lies beyond their thresholds. `cells` holds each pivot's nodes.
-    fn add_tails(
+    /// Tells the nodes whose pivot is in the block what lies beyond their thresholds. `members` holds each pivot's nodes.
+    fn add_far_nodes(
         &self,
         uncertain: &Uncertain,
-        cells: &mut Option<Groups>,
+        members: &mut Option<Groups>,
         first: usize,
         block: &Block,
         far: &mut [Estimate],
     ) -> Result<()> {
-        let (&Hybrid { sample, pivots, thresholds, .. }, control, longest) =
-            (self, self.metric.control(), block.longest_whole());
+        let &Hybrid {
+            sample,
+            pivots,
+            thresholds,
+            ..
+        } = self;
+        let control = self.metric.control();
+        let longest = block.longest_whole();
         // The pivot itself gets its exact sum, and its threshold of 0 would make every node far.
-        let has_tail =
+        let has_far_nodes =
             |node: usize| thresholds[node] < longest && node != sample.sources[pivots[node] as usize] as usize;
-        if cells.is_none() && (0..block.len()).any(has_tail) {
-            *cells = Some(Groups::new(
+        if members.is_none() && (0..block.len()).any(has_far_nodes) {
+            *members = Some(Groups::new(
                 control,
                 sample.sources.len(),
                 (0..).zip(pivots.iter().map(|&pivot| pivot as usize)),
             )?);
         }
-        let Some(cells) = cells.as_ref() else { return Ok(()) };
-        let pending =
-            |lane: usize| cells.of(first + lane).iter().map(|&node| node as usize).filter(move |&node| has_tail(node));
-        tails::each(
+        let Some(members) = members.as_ref() else { return Ok(()) };
+        let pending = |lane: usize| {
+            members
+                .of(first + lane)
+                .iter()
+                .map(|&node| node as usize)
+                .filter(move |&node| has_far_nodes(node))
+        };
+        far_sums::each(
             block,
             uncertain.weights(),
             |lane| pending(lane).map(|node| thresholds[node]),
-            |lane, tails| {
+            |lane, sums| {
                 for node in pending(lane) {
-                    let beyond = tails.beyond(thresholds[node]);
+                    let beyond = sums.beyond(thresholds[node]);
                     (far[node].sum, far[node].reach) = (far[node].sum + beyond.sum, beyond.reach);
                 }
                 control.check()
@@ -176,28 +223,41 @@ impl Hybrid<'_> {
     }
 
     /// Files each node's distance to each source of the block as near or far, and gives `take` the
-    /// node's state and its sums. Returns the sources' own sums.
+    /// node's state, its sums, and what it adds to the known part of the distance sum. Returns the sources' own sums.
     fn add_sources<S: Send>(
         &self,
         first: usize,
         block: &Block,
         states: impl IndexedParallelIterator<Item = S>,
-        take: impl Fn(&mut S, usize, Sums) + Sync,
+        take: impl Fn(&mut S, usize, Sums, f64) + Sync,
     ) -> Result<Buffer<f64>> {
-        let (&Hybrid { sample, pivots, thresholds, .. }, weights) = (self, self.metric.weights());
-        let (width, lanes, of_pivots) = (block.width(), block.sources().len(), block.rows_of(&sample.sources)?);
-        let farthest: Vec<f64> =
-            of_pivots.chunks(width).map(|row| flat(row).iter().copied().fold(0.0, f64::max)).collect();
+        let &Hybrid {
+            sample,
+            pivots,
+            thresholds,
+            ..
+        } = self;
+        let weights = self.metric.weights();
+        let width = block.width();
+        let lanes = block.sources().len();
+        let of_pivots = block.rows_of(&sample.sources)?;
+        let farthest: Vec<f64> = of_pivots
+            .chunks(width)
+            .map(|row| flat(row).iter().copied().fold(0.0, f64::max))
+            .collect();
         let is_drawn = Octet::padded(lanes, |lane| f64::from(u8::from(first + lane >= sample.certain)));
         let source_weights = Octet::padded(lanes, |lane| weights.of(block.sources()[lane] as usize));
-        let (is_drawn, source_weights, is_weighted) =
-            (&is_drawn[..width], &source_weights[..width], weights.given().is_some());
+        let is_drawn = &is_drawn[..width];
+        let source_weights = &source_weights[..width];
+        let is_weighted = weights.given().is_some();
         block.pass(
             Some(weights),
             states,
             #[inline(always)]
             |state, node, row| {
-                let (pivot, threshold, row) = (pivots[node] as usize, thresholds[node], &row[..width]);
+                let pivot = pivots[node] as usize;
+                let threshold = thresholds[node];
+                let row = &row[..width];
                 let [mut count, mut sum, mut squares, mut gap_sum, mut gap_squares, mut known] = [Octet::ZERO; 6];
                 // In a small world nothing is far, and the pivot's row need not be read.
                 if farthest[pivot] <= threshold && !is_weighted {
@@ -205,10 +265,19 @@ impl Hybrid<'_> {
                         sum += is_near * distance;
                         squares += is_near * distance * distance;
                     }
+                    let near = Moments {
+                        weight: lanes as f64,
+                        sum: sum.sum(),
+                        squares: squares.sum(),
+                    };
                     return take(
                         state,
                         node,
-                        Sums { near: [lanes as f64, sum.sum(), squares.sum()], ..Sums::default() },
+                        Sums {
+                            near,
+                            ..Sums::default()
+                        },
+                        0.0,
                     );
                 }
                 for (column, (&distance, &via_pivot)) in
@@ -225,9 +294,23 @@ impl Hybrid<'_> {
                         known += source_weights[column] * (gap + (Octet::all(1.0) - is_drawn[column]) * distance);
                     }
                 }
-                let (near, gap_sum) = ([count.sum(), sum.sum(), squares.sum()], gap_sum.sum());
+                let near = Moments {
+                    weight: count.sum(),
+                    sum: sum.sum(),
+                    squares: squares.sum(),
+                };
+                let gap_sum = gap_sum.sum();
                 let known = if is_weighted { known.sum() } else { gap_sum };
-                take(state, node, Sums { near, gap_sum, gap_squares: gap_squares.sum(), known })
+                take(
+                    state,
+                    node,
+                    Sums {
+                        near,
+                        gap_sum,
+                        gap_squares: gap_squares.sum(),
+                    },
+                    known,
+                )
             },
         )
     }

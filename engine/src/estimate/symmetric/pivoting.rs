@@ -15,13 +15,14 @@ pub(super) fn estimate(
     upper_bound: bool,
     estimates: &mut [Estimate],
 ) -> Result<()> {
-    let mut scan = Scan::streaming(metric, &sample.sources);
-    let (pivots, sums) = (scan.pivots()?, scan.source_sums()?);
+    let mut scan = Scan::streaming(metric, &sample.sources)?;
+    let pivots = scan.cells()?;
+    let sums = scan.source_sums()?;
     for (node, estimate) in estimates.iter_mut().enumerate() {
         metric.control().check_at(node)?;
         let slack = metric.weights().total() * pivots.distance[node];
         let added = if upper_bound { slack } else { 0.0 };
-        let sum = sums[pivots.index[node] as usize] + added;
+        let sum = sums[pivots.of[node] as usize] + added;
         *estimate = Estimate::inexact(sum, estimate.reach, (slack + added) / sum);
     }
     set_exact(estimates, &sample.sources, &sums);

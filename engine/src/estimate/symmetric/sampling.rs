@@ -1,4 +1,6 @@
 //! The scaled sum of the distances to a sample (Horvitz-Thompson), for samples of any design.
+//!
+//! A node's sum is `Σ weight(s) * distance(node, s) / probability(s)` over the sources `s`.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -30,10 +32,12 @@ pub(super) fn estimate_by_size(
     size: &(dyn Fn(usize) -> f64 + Sync),
     estimates: &mut [Estimate],
 ) -> Result<()> {
-    let (control, weights) = (metric.control(), metric.weights());
-    let chance = |node: usize| (size(node) * sample.rate).min(1.0);
-    let (mut sums, mut exact) = (Buffer::<Sums>::zeroed(control, metric.len())?, Buffer::new(control));
-    Scan::streaming(metric, &sample.sources).for_each(|first, block| {
+    let control = metric.control();
+    let weights = metric.weights();
+    let chance = |node: usize| sample.chance(size(node));
+    let mut sums = Buffer::<Sums>::zeroed(control, metric.len())?;
+    let mut exact = Buffer::new(control);
+    Scan::streaming(metric, &sample.sources)?.for_each(|first, block| {
         let by_source = |certain: &dyn Fn(usize) -> f64, drawn: &dyn Fn(usize) -> f64| {
             let sources = block.sources();
             Octet::padded(
@@ -51,7 +55,8 @@ pub(super) fn estimate_by_size(
             |sums, _, row| {
                 let [mut certain, mut ys, mut qy, mut qyy] = [Octet::ZERO; 4];
                 for (column, &distances) in row.iter().enumerate() {
-                    let (y, q) = (scales[column] * distances, misses[column]);
+                    let y = scales[column] * distances;
+                    let q = misses[column];
                     certain += known[column] * distances;
                     ys += y;
                     qy += q * y;
@@ -79,19 +84,38 @@ pub(super) fn estimate_by_size(
         let sums = &sums[node];
         sums.certain + sums.y * (drawn - chance(node)) / terms
     };
-    // The sample's spread cannot show remote nodes that it missed, but the sources' own sums do.
+    // The sample's variance cannot show remote nodes that it missed, but the sources' own sums do.
     // A remote source's residual grows with its sum, and says little about the other nodes.
-    let (sources, sources_sums) = (sample.uncertain(), &exact[sample.certain..]);
-    let least = sources_sums.iter().fold(f64::MAX, |least, sum| sum.min(least)).max(f64::MIN_POSITIVE);
-    let say = |sum: &f64| (least / sum.max(least)).powi(2);
-    let residual = |(&source, sum): (&u32, &f64)| say(sum) * (sum - sum_from(source as usize, drawn - 1.0));
+    let sources = sample.uncertain();
+    let sources_sums = &exact[sample.certain..];
+    let least = sources_sums
+        .iter()
+        .fold(f64::MAX, |least, sum| sum.min(least))
+        .max(f64::MIN_POSITIVE);
+    let importance = |sum: &f64| (least / sum.max(least)).powi(2);
+    let residual = |(&source, sum): (&u32, &f64)| importance(sum) * (sum - sum_from(source as usize, drawn - 1.0));
     let residuals = sources.iter().zip(sources_sums).map(residual);
-    let bias = if drawn > 1.0 { residuals.sum::<f64>() / sources_sums.iter().map(say).sum::<f64>() } else { 0.0 };
-    let q_total: f64 = sample.uncertain().iter().map(|&source| 1.0 - chance(source as usize)).sum();
-    set_estimated(metric, estimates, |node, _| {
+    let bias = if drawn > 1.0 {
+        residuals.sum::<f64>() / sources_sums.iter().map(importance).sum::<f64>()
+    } else {
+        0.0
+    };
+    let q_total: f64 = sample
+        .uncertain()
+        .iter()
+        .map(|&source| 1.0 - chance(source as usize))
+        .sum();
+    set_estimated(metric, estimates, |node| {
         let sums = &sums[node];
-        let spread = (sums.qyy - sums.qy.powi(2) / q_total) * drawn / (drawn - 1.0);
-        (sum_from(node, drawn), if drawn > 1.0 { spread.max(0.0) + bias * bias } else { sums.y.powi(2) })
+        let variance = (sums.qyy - sums.qy.powi(2) / q_total) * drawn / (drawn - 1.0);
+        (
+            sum_from(node, drawn),
+            if drawn > 1.0 {
+                variance.max(0.0) + bias * bias
+            } else {
+                sums.y.powi(2)
+            },
+        )
     })?;
     set_exact(estimates, &sample.sources, &exact);
     Ok(())

@@ -2,15 +2,17 @@
 //!
 //! Sources drawn with certainty count exactly and belong to neither side.
 
+use crate::search::sums::Moments;
+
 #[derive(Clone, Copy, Default)]
 pub(super) struct Split {
     /// The distance to the pivot.
     pub pivot_distance: f64,
-    /// The near sources: their number, and the sum and the squares of their distances.
-    pub near: [f64; 3],
+    /// Those of the distances to the near sources, each of which weighs 1.
+    pub near: Moments,
     pub near_weight: f64,
     /// The same for the far sources' gaps: the node's distance less the pivot's.
-    pub gaps: [f64; 3],
+    pub gaps: Moments,
     pub far_weight: f64,
     /// The weighted distances to far nodes and certain sources, through the pivot where unknown.
     pub known: f64,
@@ -34,17 +36,25 @@ impl Split {
 
 /// Falls back on the given guesses where there are too few values.
 #[inline(always)]
-fn mean_and_its_variance([count, sum, squares]: [f64; 3], mean_guess: f64, spread_guess: f64) -> (f64, f64) {
+fn mean_and_its_variance(
+    Moments {
+        weight: count,
+        sum,
+        squares,
+    }: Moments,
+    mean_guess: f64,
+    deviation_guess: f64,
+) -> (f64, f64) {
     let mean = if count > 0.0 { sum / count } else { mean_guess };
     let variance = if count > 1.0 {
         (squares - sum * mean).max(0.0) / (count * (count - 1.0))
     } else {
-        spread_guess * spread_guess
+        deviation_guess * deviation_guess
     };
     (mean, variance)
 }
 
-/// A sample of equal distances shows no spread, though single nodes outside it may differ.
+/// A sample of equal distances shows no variance, though single nodes outside it may differ.
 pub(super) fn with_floor((sum, variance): (f64, f64), nodes: usize) -> (f64, f64) {
     (sum, variance.max((0.5 * sum / nodes as f64).powi(2)))
 }

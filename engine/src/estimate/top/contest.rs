@@ -1,16 +1,28 @@
 //! The state of one component's race: exact scores, upper bounds, and the bar to clear.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use bytemuck::{Pod, Zeroable};
+
 use super::Measure;
-use crate::estimate::Estimate;
 use crate::estimate::decay::{Decay, Limited};
 use crate::estimate::ranking::{Ranked, TIE, sort_ranking};
+use crate::estimate::{Estimate, ROUNDING};
 use crate::graph::{Direction, Graph, Scoring};
-use crate::runtime::{Buffer, Result, sort_by};
+use crate::runtime::{Buffer, Result, Round, sort_by};
 use crate::search::plan::Plan;
-use crate::search::totals::{self, Hope, Length, Term, Total};
+use crate::search::sums::{self, Length, Pruning, Term, Total};
 
+/// The score of a node that has not been computed, and the bound of one that is no longer pending.
 pub(super) const UNKNOWN: f64 = -1.0;
-const FIRST_HEAT: usize = 256;
+
+/// The weight that a node reaches lies between these.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Reach {
+    pub least: f64,
+    pub most: f64,
+}
 
 pub(super) struct Contest<'a> {
     graph: &'a Graph,
@@ -24,8 +36,7 @@ pub(super) struct Contest<'a> {
     /// The nodes that are neither computed nor ruled out, ascending.
     pending: Buffer<u32>,
     bounds: Buffer<f64>,
-    /// The least and the most weight that each node may reach.
-    reach: Buffer<[f64; 2]>,
+    reach: Buffer<Reach>,
 }
 
 impl<'a> Contest<'a> {
@@ -38,29 +49,60 @@ impl<'a> Contest<'a> {
         scores: &'a mut [f64],
     ) -> Self {
         let control = component.control;
-        let (leaders, pending, bounds, reach) =
-            (Buffer::new(control), Buffer::new(control), Buffer::new(control), Buffer::new(control));
-        Contest { graph, scoring, component, measure, places, scores, leaders, pending, bounds, reach }
+        let leaders = Buffer::new(control);
+        let pending = Buffer::new(control);
+        let bounds = Buffer::new(control);
+        let reach = Buffer::new(control);
+        Contest {
+            graph,
+            scoring,
+            component,
+            measure,
+            places,
+            scores,
+            leaders,
+            pending,
+            bounds,
+            reach,
+        }
     }
 
     /// Enters all nodes. `reach`, if known, includes each node's own weight.
     pub fn open(&mut self, reach: Option<&[f64]>) -> Result<()> {
-        let (control, n, weights) = (self.component.control, self.component.len(), self.component.weights);
+        let control = self.component.control;
+        let n = self.component.len();
+        let weights = self.component.weights;
         self.scores.fill(UNKNOWN);
         self.pending = Buffer::from_fn(control, n, |node| node as u32)?;
         self.bounds = Buffer::filled(control, n, f64::INFINITY)?;
         // Counts are exact; sums of other weights are rounded.
-        let rounding = if weights.given().is_some() { 1e-9 } else { 0.0 };
+        let rounding = if weights.given().is_some() { ROUNDING } else { 0.0 };
         self.reach = Buffer::from_fn(control, n, |node| match reach {
-            Some(reach) => [-1.0, 1.0].map(|sign| (reach[node] * (1.0 + sign * rounding) - weights.of(node)).max(0.0)),
-            None if self.component.direction.is_symmetric() => [weights.others(node); 2],
-            None => [0.0, weights.others(node)],
+            Some(reach) => {
+                let others = |factor: f64| (reach[node] * factor - weights.of(node)).max(0.0);
+                Reach {
+                    least: others(1.0 - rounding),
+                    most: others(1.0 + rounding),
+                }
+            }
+            None if self.component.direction.is_symmetric() => Reach {
+                least: weights.others(node),
+                most: weights.others(node),
+            },
+            None => Reach {
+                least: 0.0,
+                most: weights.others(node),
+            },
         })?;
         if self.scoring.includes_self {
             // The less such a node reaches, the higher it may score; but reaching nothing scores 0.
-            let lightest =
-                (0..n).map(|node| weights.of(node)).filter(|&weight| weight > 0.0).fold(f64::INFINITY, f64::min);
-            self.reach.iter_mut().for_each(|[least, most]| *least = least.max(lightest).min(*most));
+            let lightest = (0..n)
+                .map(|node| weights.of(node))
+                .filter(|&weight| weight > 0.0)
+                .fold(f64::INFINITY, f64::min);
+            self.reach
+                .iter_mut()
+                .for_each(|Reach { least, most }| *least = least.max(lightest).min(*most));
         }
         Ok(())
     }
@@ -73,7 +115,7 @@ impl<'a> Contest<'a> {
         &self.pending
     }
 
-    pub fn reach(&self, node: usize) -> [f64; 2] {
+    pub fn reach(&self, node: usize) -> Reach {
         self.reach[node]
     }
 
@@ -98,19 +140,29 @@ impl<'a> Contest<'a> {
             if reach > total.reach {
                 total.add(reach - total.reach, self.term(beyond));
             }
-            if total.sum == 0.0 && total.reach > 0.0 { f64::INFINITY } else { self.score(node, total) }
+            if total.sum == 0.0 && total.reach > 0.0 {
+                f64::INFINITY
+            } else {
+                self.score(node, total)
+            }
         };
-        case(self.reach[node][0]).max(case(self.reach[node][1]))
+        case(self.reach[node].least).max(case(self.reach[node].most))
     }
 
     /// The same for a node that has no more weight at each level of hops, from 1 on, than given.
     pub fn best_by_levels(&self, node: usize, widths: &[f64]) -> f64 {
         // The node may reach any weight between these two, and so stop at any level.
-        let ([least, most], mut total, mut bound) = (self.reach[node], Total::default(), 0.0_f64);
+        let Reach { least, most } = self.reach[node];
+        let mut total = Total::default();
+        let mut bound = 0.0_f64;
         for (level, width) in (1..).zip(widths) {
-            let (room, term) = ((most - total.reach).min(*width).max(0.0), self.term(level.into()));
+            let room = (most - total.reach).min(*width).max(0.0);
+            let term = self.term(level.into());
             let stop_at_least = (least > total.reach && least <= total.reach + room).then_some(least - total.reach);
-            for added in [stop_at_least, Some(room).filter(|room| total.reach + room >= least)].into_iter().flatten() {
+            for added in [stop_at_least, Some(room).filter(|room| total.reach + room >= least)]
+                .into_iter()
+                .flatten()
+            {
                 let mut stopped = total;
                 stopped.add(added, term);
                 bound = bound.max(self.score(node, stopped));
@@ -145,8 +197,8 @@ impl<'a> Contest<'a> {
 
     pub fn settle_all(&mut self) -> Result<()> {
         let totals = match self.measure {
-            Measure::Closeness => totals::of_all(self.component, Length)?,
-            Measure::Harmonic => totals::of_all(self.component, Limited::from(Decay::Harmonic))?,
+            Measure::Closeness => sums::of_all(self.component, Length)?,
+            Measure::Harmonic => sums::of_all(self.component, Limited::from(Decay::Harmonic))?,
         };
         (0..totals.len()).for_each(|node| self.scores[node] = self.score(node, totals[node]));
         Ok(())
@@ -155,19 +207,35 @@ impl<'a> Contest<'a> {
     /// Computes these nodes, or gives up on them midway once they cannot win.
     pub fn settle(&mut self, nodes: &[u32]) -> Result<()> {
         let control = self.component.control;
-        let mut nodes =
-            Buffer::collect(control, nodes.iter().copied().filter(|&node| self.scores[node as usize] == UNKNOWN))?;
+        let mut nodes = Buffer::collect(
+            control,
+            nodes
+                .iter()
+                .copied()
+                .filter(|&node| self.scores[node as usize] == UNKNOWN),
+        )?;
         sort_by(control, &mut nodes, Ord::cmp)?;
+        self.component.note(|trace| {
+            trace.rounds.push(Round {
+                size: nodes.len(),
+                error: 0.0,
+            })
+        });
+        let _flags = control.budget().charge(nodes.len())?;
+        let is_pruned: Vec<AtomicBool> = nodes.iter().map(|_| AtomicBool::new(false)).collect();
         let totals = match self.measure {
-            Measure::Closeness => self.totals(&nodes, Length)?,
-            Measure::Harmonic => self.totals(&nodes, Limited::from(Decay::Harmonic))?,
+            Measure::Closeness => self.totals(&nodes, Length, &is_pruned)?,
+            Measure::Harmonic => self.totals(&nodes, Limited::from(Decay::Harmonic), &is_pruned)?,
         };
-        for (&node, &total) in nodes.iter().zip(&*totals) {
+        for ((&node, &total), is_pruned) in nodes.iter().zip(&*totals).zip(is_pruned) {
             let node = node as usize;
             self.bounds[node] = UNKNOWN;
-            if !total.sum.is_nan() {
+            if !is_pruned.into_inner() {
                 self.scores[node] = self.score(node, total);
-                self.leaders.push(Ranked { score: self.scores[node], node: self.id(node) })?;
+                self.leaders.push(Ranked {
+                    score: self.scores[node],
+                    node: self.id(node),
+                })?;
             }
         }
         sort_ranking(control, &mut self.leaders)?;
@@ -176,31 +244,43 @@ impl<'a> Contest<'a> {
         Ok(())
     }
 
-    /// Settles the pending nodes in growing heats, each of which may raise the bar for the next.
+    /// Settles the pending nodes in growing batches, each of which may raise the bar for the next.
     pub fn settle_rest(&mut self) -> Result<()> {
-        let (control, mut heat) = (self.component.control, FIRST_HEAT);
+        let control = self.component.control;
+        let mut batch = 2 * self.component.batch();
         while !self.pending.is_empty() {
             let mut order = Buffer::collect(control, self.pending.iter().copied())?;
-            let key = |node: u32| (std::cmp::Reverse(self.bounds[node as usize].to_bits()), self.id(node as usize));
+            let key = |node: u32| {
+                (
+                    std::cmp::Reverse(self.bounds[node as usize].to_bits()),
+                    self.id(node as usize),
+                )
+            };
             sort_by(control, &mut order, |&a, &b| key(a).cmp(&key(b)))?;
-            order.truncate(heat);
+            order.truncate(batch);
             self.settle(&order)?;
-            heat *= 16;
+            batch *= 16;
         }
         Ok(())
     }
 
-    fn totals(&self, nodes: &[u32], term: impl Term) -> Result<Buffer<Total>> {
-        let hope: Hope = &|index, so_far, beyond| {
+    fn totals(&self, nodes: &[u32], term: impl Term, is_pruned: &[AtomicBool]) -> Result<Buffer<Total>> {
+        let goes_on: Pruning = &|index, so_far, beyond| {
             let node = nodes[index] as usize;
-            self.may_win(node, self.best_case(node, so_far, beyond))
+            let may_win = self.may_win(node, self.best_case(node, so_far, beyond));
+            if !may_win {
+                is_pruned[index].store(true, Relaxed);
+            }
+            may_win
         };
-        let one_way = self.component.direction != Direction::Roundtrip;
-        totals::of_hopeful_nodes(self.component, nodes, term, one_way.then_some(hope))
+        let is_one_way = self.component.direction != Direction::Roundtrip;
+        sums::pruned(self.component, nodes, term, is_one_way.then_some(goes_on))
     }
 
     pub fn may_win(&self, node: usize, bound: f64) -> bool {
-        let Some(last) = self.leaders.get(self.places - 1) else { return bound != UNKNOWN };
+        let Some(last) = self.leaders.get(self.places - 1) else {
+            return bound != UNKNOWN;
+        };
         let beats = bound > last.score * (1.0 + TIE / 2.0);
         beats || (bound >= last.score * (1.0 - 2.0 * TIE) && self.id(node) < last.node)
     }

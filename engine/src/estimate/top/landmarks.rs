@@ -8,20 +8,20 @@
 use rayon::prelude::*;
 
 use super::contest::Contest;
+use crate::estimate::ROUNDING;
 use crate::estimate::random::Random;
 use crate::graph::reach::Condensation;
-use crate::graph::{BALL, Direction};
+use crate::graph::{CLUSTER, Direction};
 use crate::runtime::{Buffer, OCTET, Octet, Result, dot, flat, flat_mut, sort_by, vectorized};
 use crate::search::block::Block;
+use crate::search::cells::Cells;
 use crate::search::metric::Metric;
 use crate::search::plan::Plan;
-use crate::search::single::Pivots;
-use crate::search::totals::Total;
+use crate::search::sums::Total;
 
+/// More of either give tighter bounds, and take time with their product for each pending node.
 const LANDMARKS: usize = 32;
 const CELLS: usize = 256;
-/// The distances' rounding errors are far below this share of them.
-const ROUNDING: f64 = 1e-10;
 
 /// A round takes as long as this many searches from neighbouring nodes, and twice that with one-way streets.
 const ROUND_COST: usize = 300;
@@ -36,7 +36,8 @@ struct Side<'a> {
     means: Buffer<ByCell>,
 }
 
-struct Cells {
+/// The cell of each node, and the weight of each cell.
+struct Partition {
     of: Buffer<u32>,
     weights: ByCell,
 }
@@ -50,36 +51,52 @@ struct Linear {
 }
 
 pub(super) fn bound(plan: &Plan, dag: Option<&Condensation>, contest: &mut Contest, random: &mut Random) -> Result<()> {
-    let (control, backwards) = (plan.control, plan.reversed());
+    let control = plan.control;
+    let backwards = plan.reversed();
+    plan.note(|trace| trace.note_step("landmarks"));
     let cost = ROUND_COST * if plan.direction == Direction::Undirected { 1 } else { 2 };
     // Landmarks come from the giant strong component, and say nothing of nodes that miss it.
     let covered = |node: usize| dag.is_none_or(|dag| dag.reaches_giant(node));
     let in_giant = |&node: &u32| covered(node as usize) && dag.is_none_or(|dag| dag.giant_reaches(node as usize));
     loop {
         let before = contest.pending().len();
-        let hopeful = || contest.pending().iter().copied().filter(in_giant);
-        let mut landmarks = random.draw(control, hopeful(), LANDMARKS)?;
+        let pending = || contest.pending().iter().copied().filter(in_giant);
+        let mut landmarks = random.draw(control, pending(), LANDMARKS)?;
         if landmarks.len() < LANDMARKS || before < 2 * cost {
             return Ok(());
         }
         let mut centres = random.draw(control, (0..plan.len() as u32).filter(in_giant), CELLS * 3 / 4)?;
-        centres.extend_from_slice(&random.draw(control, hopeful(), CELLS / 4)?)?;
+        centres.extend_from_slice(&random.draw(control, pending(), CELLS / 4)?)?;
         Metric::arrange(plan, &mut landmarks)?;
-        let ways = if plan.direction == Direction::Undirected { &[plan][..] } else { &[plan, &backwards] };
+        let ways = if plan.direction == Direction::Undirected {
+            &[plan][..]
+        } else {
+            &[plan, &backwards]
+        };
         let (cells, blocks) = rayon::join(
-            || Cells::around(plan, centres),
-            || ways.iter().map(|way| way.search(&landmarks, false)).collect::<Result<Vec<_>>>(),
+            || Partition::around(plan, centres),
+            || {
+                ways.iter()
+                    .map(|way| way.search(&landmarks, false))
+                    .collect::<Result<Vec<_>>>()
+            },
         );
         let cells = cells?;
-        let sides = blocks?.into_iter().map(|block| Side::new(plan, &cells, block)).collect::<Result<Vec<_>>>()?;
+        let sides = blocks?
+            .into_iter()
+            .map(|block| Side::new(plan, &cells, block))
+            .collect::<Result<Vec<_>>>()?;
         let mut bounds = Buffer::filled(control, before, f64::INFINITY)?;
-        let size = (before / 16).clamp(1, 16 * BALL);
-        bounds.par_chunks_mut(size).zip(contest.pending().par_chunks(size)).try_for_each(|(bounds, nodes)| {
-            vectorized(
-                #[inline(always)]
-                || bound_some(plan, contest, &cells, &sides, nodes, bounds, &covered),
-            )
-        })?;
+        let size = (before / 16).clamp(1, 16 * CLUSTER);
+        bounds
+            .par_chunks_mut(size)
+            .zip(contest.pending().par_chunks(size))
+            .try_for_each(|(bounds, nodes)| {
+                vectorized(
+                    #[inline(always)]
+                    || bound_some(plan, contest, &cells, &sides, nodes, bounds, &covered),
+                )
+            })?;
         contest.tighten(&bounds);
         if before - contest.pending().len() < cost.max(before / 50) {
             return Ok(());
@@ -91,17 +108,29 @@ pub(super) fn bound(plan: &Plan, dag: Option<&Condensation>, contest: &mut Conte
 fn bound_some(
     plan: &Plan,
     contest: &Contest,
-    cells: &Cells,
+    cells: &Partition,
     sides: &[Side],
     nodes: &[u32],
     bounds: &mut [f64],
     covered: &impl Fn(usize) -> bool,
 ) -> Result<()> {
-    let mut readers = sides.iter().map(|side| side.block.rows(0..LANDMARKS / OCTET)).collect::<Result<Vec<_>>>()?;
-    let (legs, last) = (if plan.direction == Direction::Roundtrip { 2 } else { 1 }, sides.len() - 1);
-    let nothing = Linear { constant: 0.0, factors: [[Octet::ZERO; _]; 2] };
+    let mut readers = sides
+        .iter()
+        .map(|side| side.block.rows(0..LANDMARKS / OCTET))
+        .collect::<Result<Vec<_>>>()?;
+    let legs = if plan.direction == Direction::Roundtrip { 2 } else { 1 };
+    let last = sides.len() - 1;
+    let nothing = Linear {
+        constant: 0.0,
+        factors: [[Octet::ZERO; _]; 2],
+    };
     let (mut linear, mut rows) = ([nothing; 2], nothing.factors);
-    for (node, bound) in nodes.iter().map(|&node| node as usize).zip(bounds).filter(|&(node, _)| covered(node)) {
+    for (node, bound) in nodes
+        .iter()
+        .map(|&node| node as usize)
+        .zip(bounds)
+        .filter(|&(node, _)| covered(node))
+    {
         for (reader, row) in readers.iter_mut().zip(&mut rows) {
             reader.for_each(node..node + 1, |_, found| row.copy_from_slice(found))?;
         }
@@ -115,8 +144,15 @@ fn bound_some(
                 }
                 sum += linear.at([&rows[from], &rows[to]]);
             }
-            let most = Total { sum, reach: contest.reach(node)[1] };
-            *bound = if sum > 0.0 { contest.score(node, most) } else { f64::INFINITY };
+            let most = Total {
+                sum,
+                reach: contest.reach(node).most,
+            };
+            *bound = if sum > 0.0 {
+                contest.score(node, most)
+            } else {
+                f64::INFINITY
+            };
             if !contest.may_win(node, *bound) {
                 break;
             }
@@ -127,8 +163,11 @@ fn bound_some(
 
 impl Linear {
     #[inline(always)]
-    fn best(cells: &Cells, [ahead, behind]: [&[ByCell]; 2], [out, back]: [&ByLandmark; 2]) -> Self {
-        let mut linear = Linear { constant: 0.0, factors: [[Octet::ZERO; _]; 2] };
+    fn best(cells: &Partition, [ahead, behind]: [&[ByCell]; 2], [out, back]: [&ByLandmark; 2]) -> Self {
+        let mut linear = Linear {
+            constant: 0.0,
+            factors: [[Octet::ZERO; _]; 2],
+        };
         for (column, weights) in cells.weights.iter().enumerate() {
             // The low bits of a bound tell its landmark and its side.
             let mut best = Octet::ZERO;
@@ -139,8 +178,10 @@ impl Linear {
             }
             for (at, (best, weight)) in best.values().into_iter().zip(weights.values()).enumerate() {
                 if best >= f64::MIN_POSITIVE && weight > 0.0 {
-                    let (landmark, side) = (best.to_bits() as usize / 2 % LANDMARKS, best.to_bits() as usize % 2);
-                    let (sign, mean) = ([1.0, -1.0][side], flat(&[ahead, behind][side][landmark])[column * OCTET + at]);
+                    let landmark = best.to_bits() as usize / 2 % LANDMARKS;
+                    let side = best.to_bits() as usize % 2;
+                    let sign = [1.0, -1.0][side];
+                    let mean = flat(&[ahead, behind][side][landmark])[column * OCTET + at];
                     linear.constant += weight * mean * (sign - ROUNDING);
                     flat_mut(&mut linear.factors[side])[landmark] -= weight * (sign + ROUNDING);
                 }
@@ -163,37 +204,42 @@ fn marked(bounds: Octet, mark: usize) -> Octet {
     bounds.map(|bound| f64::from_bits(bound.to_bits() & !(2 * LANDMARKS as u64 - 1) | mark as u64))
 }
 
-impl Cells {
+impl Partition {
     fn around(plan: &Plan, mut centres: Buffer<u32>) -> Result<Self> {
         sort_by(plan.control, &mut centres, Ord::cmp)?;
-        let mut previous = u32::MAX;
-        centres.retain(|&centre| std::mem::replace(&mut previous, centre) != centre);
-        let (of, mut weights) = (Pivots::search(plan.control, plan.forward, &centres)?.index, [Octet::ZERO; _]);
+        centres.dedup();
+        let (of, mut weights) = (
+            Cells::around(plan.control, plan.forward, &centres)?.of,
+            [Octet::ZERO; _],
+        );
         for (node, &cell) in of.iter().enumerate().filter(|&(_, &cell)| (cell as usize) < CELLS) {
             flat_mut(&mut weights)[cell as usize] += plan.weights.of(node);
         }
-        Ok(Cells { of, weights })
+        Ok(Partition { of, weights })
     }
 }
 
 impl<'a> Side<'a> {
-    fn new(plan: &Plan, cells: &Cells, block: Block<'a>) -> Result<Self> {
-        const PARTS: usize = 4;
+    fn new(plan: &Plan, cells: &Partition, block: Block<'a>) -> Result<Self> {
+        // A fixed number of parts keeps the sums the same for any threads.
+        let parts = 4;
         let part = |part: usize| {
             let mut sums = Buffer::<ByLandmark>::zeroed(plan.control, CELLS)?;
-            let (mut rows, nodes) =
-                (block.rows(0..LANDMARKS / OCTET)?, plan.len() * part / PARTS..plan.len() * (part + 1) / PARTS);
+            let mut rows = block.rows(0..LANDMARKS / OCTET)?;
+            let nodes = plan.len() * part / parts..plan.len() * (part + 1) / parts;
             vectorized(
                 #[inline(always)]
                 || {
                     rows.for_each(
                         nodes,
                         #[inline(always)]
-                        |first, stretch| {
-                            for (node, row) in (first..).zip(stretch.chunks_exact(LANDMARKS / OCTET)) {
+                        |first, tile| {
+                            for (node, row) in (first..).zip(tile.chunks_exact(LANDMARKS / OCTET)) {
                                 let weight = plan.weights.of(node);
                                 if let Some(sums) = sums.get_mut(cells.of[node] as usize).filter(|_| weight > 0.0) {
-                                    sums.iter_mut().zip(row).for_each(|(sum, &row)| *sum += row * Octet::all(weight));
+                                    sums.iter_mut()
+                                        .zip(row)
+                                        .for_each(|(sum, &row)| *sum += row * Octet::all(weight));
                                 }
                             }
                         },
@@ -202,7 +248,7 @@ impl<'a> Side<'a> {
             )?;
             Ok(sums)
         };
-        let parts = (0..PARTS).into_par_iter().map(part).collect::<Result<Vec<_>>>()?;
+        let parts = (0..parts).into_par_iter().map(part).collect::<Result<Vec<_>>>()?;
         let means = Buffer::from_fn(plan.control, LANDMARKS, |landmark| {
             let sum = |cell: usize| parts.iter().map(|sums| flat(&sums[cell])[landmark]).sum::<f64>();
             let mean = |cell: usize| sum(cell) / flat(&cells.weights)[cell].max(f64::MIN_POSITIVE);

@@ -9,53 +9,63 @@ use super::contest::Contest;
 use crate::estimate::random::{Lowest, Random};
 use crate::estimate::{Decay, with_slack};
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Lanes, OCTET, Octet, Result, sort_by};
+use crate::runtime::{Buffer, OCTET, Octet, Result, sort_by};
+use crate::search::cells::{Cells, NO_CELL};
 use crate::search::plan::Plan;
-use crate::search::probe::radius_holding;
-use crate::search::single::{Pivots, UNCLAIMED};
+use crate::search::sparse::radius_holding;
+use crate::search::sums;
 use crate::search::sweep::Sweep;
-use crate::search::totals;
-use crate::search::visitor::{Level, Stretch, Visitor};
+use crate::search::visitor::{Source, Tile, Visitor};
 
-/// For each round, the pending nodes for each pivot, and the nodes in the surroundings where those are dense.
-const ROUNDS: [[usize; 2]; 4] = [[192, 48], [32, 192], [8, 512], [6, 512]];
-const FEW_PENDING: usize = 400;
-const FEWEST_PIVOTS: usize = 8;
+/// For each round: the pending nodes for each pivot, and the nodes in a node's surroundings. Each round is dearer
+/// for a node than the one before, and has fewer nodes left.
+const ROUNDS: [(usize, usize); 4] = [(192, 32), (32, 128), (8, 384), (6, 384)];
+/// More rings bound the nodes just beyond the surroundings more tightly.
 const RINGS: usize = 16;
 
 /// Also settles `favourites` likely winners in each round.
 pub(super) fn bound(plan: &Plan, contest: &mut Contest, favourites: usize, random: &mut Random) -> Result<()> {
     let control = plan.control;
-    for [spacing, nodes] in ROUNDS {
+    plan.note(|trace| trace.note_step("shells"));
+    for (spacing, nodes) in ROUNDS {
         let pending = contest.pending();
-        if pending.len() < FEW_PENDING {
+        if pending.len() < 6 * plan.batch() {
             break;
         }
-        let mut pivots = random.draw(control, pending.iter().copied(), (pending.len() / spacing).max(FEWEST_PIVOTS))?;
-        let Some(radius) = radius_holding(plan, &pivots, nodes)? else { break };
+        let mut pivots = random.draw(control, pending.iter().copied(), (pending.len() / spacing).max(OCTET))?;
+        let Some(radius) = radius_holding(control, plan.forward, &pivots, nodes)? else {
+            break;
+        };
 
         sort_by(control, &mut pivots, Ord::cmp)?;
         let (cells, near) = rayon::join(
-            || Pivots::search(control, plan.forward, &pivots),
-            || totals::of_nodes(plan, pending, Decay::Harmonic.within(radius)),
+            || Cells::around(control, plan.forward, &pivots),
+            || sums::of_nodes(plan, pending, Decay::Harmonic.within(radius)),
         );
-        let (cells, near, mut extents) = (cells?, near?, Buffer::<f64>::zeroed(control, pivots.len())?);
+        let cells = cells?;
+        let near = near?;
+        let mut extents = Buffer::<f64>::zeroed(control, pivots.len())?;
         for &node in pending {
-            if let Some(extent) = extents.get_mut(cells.index[node as usize] as usize) {
+            if let Some(extent) = extents.get_mut(cells.of[node as usize] as usize) {
                 *extent = extent.max(with_slack(cells.distance[node as usize]));
             }
         }
         let far = far_sums(plan, &pivots, radius, &extents)?;
-        let (mut bounds, mut best) =
-            (Buffer::filled(control, pending.len(), f64::INFINITY)?, Lowest::new(control, favourites));
+        let mut bounds = Buffer::filled(control, pending.len(), f64::INFINITY)?;
+        let mut best = Lowest::new(control, favourites);
         for ((&node, bound), near) in pending.iter().zip(&mut *bounds).zip(&*near) {
             control.check()?;
-            let (pivot, offset) = (cells.index[node as usize], cells.distance[node as usize]);
-            if pivot == UNCLAIMED {
+            let pivot = cells.of[node as usize];
+            let offset = cells.distance[node as usize];
+            if pivot == NO_CELL {
                 continue;
             }
-            let View { far: [at_pivot, at_edge], rings } = &far[pivot as usize];
-            let (offset, extent) = (with_slack(offset), extents[pivot as usize]);
+            let View {
+                far: [at_pivot, at_edge],
+                rings,
+            } = &far[pivot as usize];
+            let offset = with_slack(offset);
+            let extent = extents[pivot as usize];
             let share = if offset > 0.0 { offset / extent } else { 0.0 };
             let of_ring = |(ring, weight): (usize, &f64)| {
                 weight / radius.max(radius + extent * ring as f64 / RINGS as f64 - offset)
@@ -94,9 +104,17 @@ impl View {
 
 fn far_sums(plan: &Plan, pivots: &[u32], radius: f64, extents: &[f64]) -> Result<Buffer<View>> {
     let sums = || Buffer::zeroed(plan.control, pivots.len());
-    let visitor = || Ok(Far { weights: plan.weights, radius, extents, columns: Vec::new(), sums: sums()? });
-    let mut sweep = Sweep::new(plan, pivots.len(), visitor)?;
-    sweep.run(pivots, &|_| f64::INFINITY)?;
+    let visitor = || {
+        Ok(Far {
+            weights: plan.weights,
+            radius,
+            extents,
+            columns: Vec::new(),
+            sums: sums()?,
+        })
+    };
+    let mut sweep = Sweep::new(plan, &visitor)?;
+    sweep.run(pivots, f64::INFINITY)?;
     Ok(sweep.into_sum(|visitor| visitor.sums))
 }
 
@@ -113,8 +131,10 @@ struct Far<'a> {
 #[inline(always)]
 fn terms(weight: f64, radius: f64, extents: Octet, distances: Octet) -> [Octet; 3] {
     // Nothing real is as far, and the product below stays finite.
-    let (distances, radius) = (distances.min(Octet::all(1e150)), Octet::all(radius));
-    let (nearer, weights) = (distances - extents, Octet::all(weight));
+    let distances = distances.min(Octet::all(1e150));
+    let radius = Octet::all(radius);
+    let nearer = distances - extents;
+    let weights = Octet::all(weight);
     let within = weights.where_within(nearer, radius);
     let scale = (weights - within).zip(distances.max(radius) * nearer.max(radius), |weight, both| weight / both);
     [scale * nearer, scale * distances, within]
@@ -122,34 +142,38 @@ fn terms(weight: f64, radius: f64, extents: Octet, distances: Octet) -> [Octet; 
 
 impl Visitor for Far<'_> {
     #[inline(always)]
-    fn pair(&mut self, index: usize, _: usize, node: usize, distance: f64) {
-        let terms = terms(self.weights.of(node), self.radius, Octet::all(self.extents[index]), Octet::all(distance));
+    fn pair(&mut self, source: Source, node: usize, distance: f64) {
+        let index = source.index as usize;
+        let terms = terms(
+            self.weights.of(node),
+            self.radius,
+            Octet::all(self.extents[index]),
+            Octet::all(distance),
+        );
         (0..2).for_each(|which| self.sums[index].far[which] += terms[which].values()[0]);
         self.sums[index].add_to_ring(terms[2].values()[0], distance - self.radius, self.extents[index]);
     }
 
-    fn level<const W: usize>(&mut self, _: Level<W>) -> Lanes<W> {
-        unreachable!("small worlds have teams instead")
-    }
-
-    fn begin_rows(&mut self, sources: &[[u32; 2]]) {
-        let extents = Octet::padded(sources.len(), |lane| self.extents[sources[lane][1] as usize]);
+    fn begin_tiles(&mut self, sources: &[Source]) {
+        let extents = Octet::padded(sources.len(), |lane| self.extents[sources[lane].index as usize]);
         self.columns = extents.into_iter().map(|extents| (extents, [Octet::ZERO; 2])).collect();
     }
 
     #[inline(always)]
-    fn stretch(&mut self, stretch: Stretch) {
+    fn tile(&mut self, tile: Tile) {
         for (column, (extents, totals)) in self.columns.iter_mut().enumerate() {
-            let (mut sums, mut within) = (*totals, Octet::ZERO);
-            for (node, row) in stretch.nodes() {
+            let mut sums = *totals;
+            let mut within = Octet::ZERO;
+            for (node, row) in tile.nodes() {
                 let terms = terms(self.weights.of(node), self.radius, *extents, row[column]);
-                (sums, within) = ([sums[0] + terms[0], sums[1] + terms[1]], within + terms[2]);
+                sums = [sums[0] + terms[0], sums[1] + terms[1]];
+                within += terms[2];
             }
             *totals = sums;
-            let lanes = stretch.sources[column * OCTET..].iter().zip(within.values()).enumerate();
-            for (lane, (&[_, index], _)) in lanes.filter(|(_, (_, within))| *within > 0.0) {
+            let lanes = tile.sources[column * OCTET..].iter().zip(within.values()).enumerate();
+            for (lane, (&Source { index, .. }, _)) in lanes.filter(|(_, (_, within))| *within > 0.0) {
                 let extent = self.extents[index as usize];
-                for (node, row) in stretch.nodes() {
+                for (node, row) in tile.nodes() {
                     let distance = row[column].values()[lane];
                     if distance - extent <= self.radius {
                         self.sums[index as usize].add_to_ring(self.weights.of(node), distance - self.radius, extent);
@@ -159,8 +183,8 @@ impl Visitor for Far<'_> {
         }
     }
 
-    fn end_rows(&mut self, sources: &[[u32; 2]]) {
-        for (lane, &[_, index]) in sources.iter().enumerate() {
+    fn end_tiles(&mut self, sources: &[Source]) {
+        for (lane, &Source { index, .. }) in sources.iter().enumerate() {
             self.sums[index as usize].far = self.columns[lane / OCTET].1.map(|sums| sums.values()[lane % OCTET]);
         }
     }

@@ -1,0 +1,61 @@
+//! One component as a call sees it.
+
+use super::{Arcs, Direction, Index, Weights, strong};
+use crate::runtime::{Control, Result, Trace};
+
+/// Its nodes are numbered from 0.
+#[derive(Clone, Copy)]
+pub(crate) struct Component<'a> {
+    pub control: &'a Control,
+    pub direction: Direction,
+    pub forward: Arcs<'a>,
+    pub backward: Arcs<'a>,
+    pub weights: Weights<'a>,
+    /// The hash of each node's id.
+    pub keys: &'a [u32],
+    /// The position of node 0 in the whole graph.
+    pub first: usize,
+    /// The graph keeps it if the component is large.
+    pub index: &'a Index,
+    /// It is false where several components stand in for one.
+    pub is_connected: bool,
+}
+
+impl<'a> Component<'a> {
+    pub fn len(&self) -> usize {
+        self.forward.len()
+    }
+
+    pub fn has_costs(&self) -> bool {
+        self.forward.costs.is_some()
+    }
+
+    /// The backward arcs, unless they are the same as the forward ones.
+    pub fn distinct_backward(&self) -> Option<Arcs<'a>> {
+        self.direction.has_arcs().then_some(self.backward)
+    }
+
+    /// Writes to the call's trace, if this is the first of the largest components.
+    pub fn note(&self, write: impl FnOnce(&mut Trace)) {
+        self.control
+            .note((self.len() as u64) << 32 | u64::from(!(self.first as u32)), write);
+    }
+
+    /// The nodes of its largest strong component.
+    pub fn largest_strong_size(&self) -> Result<usize> {
+        if self.direction.is_symmetric() {
+            return Ok(self.len());
+        }
+        let sizes = strong::components(self.control, self.forward)?.sizes(self.control)?;
+        Ok(sizes.iter().max().map_or(0, |&size| size as usize))
+    }
+
+    /// Searches in the result tell every node its distance *to* the source.
+    pub fn reversed(&self) -> Self {
+        Component {
+            forward: self.backward,
+            backward: self.forward,
+            ..*self
+        }
+    }
+}

@@ -1,0 +1,217 @@
+//! A contraction hierarchy (Geisberger et al. 2008), built level by level and cluster by cluster.
+//!
+//! A *level* eliminates nodes of low degree, and joins their neighbours by shortcuts. The nodes that
+//! stay make a smaller graph with the same distances, which the next level works on. The last such
+//! graph is the *core*. A graph that does not contract has no levels, and is all core.
+//!
+//! This is plain data. `search::rows` reads it, and [`check`] states its invariants.
+
+mod check;
+mod eliminate;
+mod level;
+mod overlay;
+mod trial;
+
+use bytemuck::Pod;
+
+pub(crate) use eliminate::Step;
+pub(crate) use level::{ClusterSteps, Level, Port};
+use overlay::Overlay;
+pub(super) use trial::core_share;
+
+use super::{Arcs, CLUSTER, Component, Direction, Graph, cluster_at};
+use crate::runtime::{Buffer, Control, Groups, Result, sort_by};
+
+/// Each pass of elimination takes the nodes with at most this many neighbours. Low degrees go first,
+/// because they add no shortcuts. Later levels are denser, and need higher limits to get anywhere.
+const FIRST_DEGREES: [u8; 5] = [2, 3, 4, 6, 8];
+const LATER_DEGREES: [u8; 5] = [4, 6, 8, 10, 12];
+/// Fewer nodes are settled in less time than another level takes to sweep.
+const SMALL_CORE: usize = 48;
+
+/// How many levels are worth building.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Depth {
+    None,
+    One,
+    /// As many as shrink the core.
+    All,
+}
+
+/// A number that holds every distance of a graph exactly.
+pub(crate) trait Cost: Pod + Send + Sync + Into<f64> {
+    /// A cost that does not fit is on no shortest path, and stays too large.
+    fn from_f64(cost: f64) -> Self;
+}
+
+macro_rules! cost {
+    ($($number:ty),*) => {$(
+        impl Cost for $number {
+            #[inline(always)]
+            fn from_f64(cost: f64) -> Self {
+                cost as $number
+            }
+        }
+    )*};
+}
+cost!(u16, f32, f64);
+
+/// The levels, with their costs in the narrowest number that holds all distances.
+pub(crate) enum Levels {
+    Short(Vec<Level<u16>>),
+    Whole(Vec<Level<f32>>),
+    Real(Vec<Level<f64>>),
+}
+
+pub(crate) struct Hierarchy {
+    pub levels: Levels,
+    /// Without levels there is none, and the graph itself is the core.
+    core: Option<Overlay>,
+    /// For each cluster of the core, the nodes outside it that its arcs lead to: forwards, and backwards.
+    /// They are `None` where nearly all arcs leave their cluster.
+    pub rims: [Option<Groups>; 2],
+    /// No distance is longer. If it is finite, all distances are whole numbers.
+    pub longest: f64,
+}
+
+pub(crate) struct LevelBytes {
+    pub kept: usize,
+    pub building: usize,
+}
+
+impl Hierarchy {
+    pub(super) fn build(component: &Component, depth: Depth) -> Result<Self> {
+        let longest = longest_whole_distance(component)?;
+        let hierarchy = if longest < f64::from(u16::MAX) {
+            Self::with_costs(component, depth, longest, Levels::Short)
+        } else if longest < f64::from(1 << f32::MANTISSA_DIGITS) {
+            Self::with_costs(component, depth, longest, Levels::Whole)
+        } else {
+            Self::with_costs(component, depth, longest, Levels::Real)
+        }?;
+        if component.control.tuning().forced.kernel.is_some() {
+            check::invariants(&hierarchy, component);
+        }
+        Ok(hierarchy)
+    }
+
+    fn with_costs<C: Cost>(
+        component: &Component,
+        depth: Depth,
+        longest: f64,
+        wrap: fn(Vec<Level<C>>) -> Levels,
+    ) -> Result<Self> {
+        let control = component.control;
+        let is_directed = component.direction.has_arcs();
+        let most_share = control.tuning().useful_level_share;
+        let whole = [component.forward, component.backward];
+        let mut levels = Vec::new();
+        let mut core = None;
+        while depth == Depth::All || (depth == Depth::One && levels.is_empty()) {
+            let [forward, backward] = core.as_ref().map_or(whole, Overlay::arcs);
+            let backward = is_directed.then_some(backward);
+            let degrees = if levels.is_empty() {
+                &FIRST_DEGREES
+            } else {
+                &LATER_DEGREES
+            };
+            if forward.len() <= SMALL_CORE {
+                break;
+            }
+            let share = trial::share_left(control, forward, backward, degrees)?;
+            let bytes = Self::level_bytes(forward.len(), forward.count(), share);
+            // Searches take less memory with a level that shrinks the graph a lot, so that one is always built.
+            let has_room =
+                share <= control.tuning().contractible_share || 2 * bytes.building <= control.budget().free();
+            if share > most_share || !has_room {
+                break;
+            }
+            let (level, overlay) = Level::new(control, forward, backward, degrees)?;
+            let left = overlay.arcs()[0];
+            if trial::size(left.len(), left.count()) > most_share * trial::size(forward.len(), forward.count()) {
+                break;
+            }
+            levels.push(level);
+            core = Some(overlay);
+        }
+        let [forward, backward] = core.as_ref().map_or(whole, Overlay::arcs);
+        Ok(Hierarchy {
+            rims: [
+                rims(control, forward)?,
+                if is_directed { rims(control, backward)? } else { None },
+            ],
+            levels: wrap(levels),
+            core,
+            longest,
+        })
+    }
+
+    /// For a level that leaves this share of a graph.
+    pub fn level_bytes(nodes: usize, arcs: usize, share: f64) -> LevelBytes {
+        let left = |count: usize| (count as f64 * share) as usize;
+        let steps = (nodes - left(nodes)) * 5 / 4 * (size_of::<Step>() + 2 * size_of::<f64>());
+        let core = Graph::bytes(left(nodes), left(arcs), true, Direction::Undirected);
+        // Its links are sorted into a graph, which is then laid out anew.
+        LevelBytes {
+            kept: steps + core,
+            building: steps + 4 * core,
+        }
+    }
+
+    /// The forward and the backward arcs of the core, given those of the graph.
+    pub fn core_of<'a>(&'a self, graph: [Arcs<'a>; 2]) -> [Arcs<'a>; 2] {
+        self.core.as_ref().map_or(graph, Overlay::arcs)
+    }
+}
+
+/// A bound on all distances. It is infinite unless the costs are whole numbers.
+fn longest_whole_distance(component: &Component) -> Result<f64> {
+    let Component {
+        control, forward: arcs, ..
+    } = *component;
+    for costs in arcs.all_costs().chunks(CLUSTER) {
+        control.check()?;
+        if !costs
+            .iter()
+            .fold(true, |all, &cost| all & (f64::from(cost as i32) == cost))
+        {
+            return Ok(f64::INFINITY);
+        }
+    }
+    if component.direction.has_arcs() || !component.is_connected {
+        // A shortest path leaves each node at most once.
+        let dearest = |node| arcs.with_costs(node).map(|(_, cost)| cost).fold(0.0, f64::max);
+        return Ok((0..arcs.len()).map(dearest).sum());
+    }
+    // In the order of the clusters, every node has an earlier neighbour, and through it a way to the first.
+    let mut depths = Buffer::filled(control, arcs.len(), f64::INFINITY)?;
+    let mut deepest = 0.0_f64;
+    depths[0] = 0.0;
+    for node in 1..arcs.len() {
+        control.check_at(node)?;
+        let ways = arcs.with_costs(node).map(|(other, cost)| depths[other as usize] + cost);
+        depths[node] = ways.fold(f64::INFINITY, |least, way| if way < least { way } else { least });
+        deepest = deepest.max(depths[node]);
+    }
+    Ok(2.0 * deepest)
+}
+
+fn rims(control: &Control, arcs: Arcs) -> Result<Option<Groups>> {
+    let mut rims = Groups::empty(control)?;
+    let mut rim = Buffer::new(control);
+    for cluster in 0..arcs.len().div_ceil(CLUSTER) {
+        control.check()?;
+        rim.clear();
+        let targets = arcs.targets_of(cluster_at(cluster, arcs.len())).iter();
+        targets
+            .filter(|&&target| target as usize / CLUSTER != cluster)
+            .try_for_each(|&target| rim.push(target))?;
+        sort_by(control, &mut rim, Ord::cmp)?;
+        rim.dedup();
+        rims.push(&rim)?;
+        if rims.items.len() > arcs.len() {
+            return Ok(None);
+        }
+    }
+    Ok((arcs.len() > 2 * CLUSTER).then_some(rims))
+}

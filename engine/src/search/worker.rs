@@ -1,0 +1,227 @@
+//! One thread's part in a sweep: it runs a batch of searches by some kernel, and shows its visitor the outcome.
+
+use super::block::{Block, TILE, Table};
+use super::multi_bfs::{self, MultiBfs, NARROW, WIDE};
+use super::plan::Plan;
+use super::planes::{self, Planes};
+use super::rows::{NEARBY_LANES, Nearby};
+use super::single::Single;
+use super::sparse::{self, Sparse};
+use super::visitor::{Frontier, Masking, Radius, Source, Visitor};
+use crate::graph::CLUSTER;
+use crate::runtime::{Lanes, OCTET, Result, vectorized};
+
+#[derive(Clone, Copy)]
+pub(super) struct Batch<'a, 'b> {
+    pub plan: &'a Plan<'a>,
+    pub sources: &'b [Source],
+    pub radius: Radius<'b>,
+    /// All nodes that have been closed so far.
+    pub closed: &'b [u32],
+}
+
+impl Batch<'_, '_> {
+    pub fn nodes(&self) -> Vec<u32> {
+        self.sources.iter().map(|source| source.node).collect()
+    }
+
+    fn radius_of(&self, source: Source) -> f64 {
+        (self.radius)(source.index as usize)
+    }
+
+    fn longest_radius(&self) -> f64 {
+        self.sources
+            .iter()
+            .map(|&source| self.radius_of(source))
+            .fold(0.0, f64::max)
+    }
+}
+
+/// The state of the kernel that a worker used last.
+enum State<'a> {
+    None,
+    Single(Single<'a>),
+    Narrow(MultiBfs<NARROW>),
+    Wide(MultiBfs<WIDE>),
+    Nearby(Nearby<'a>),
+}
+
+pub(super) struct Worker<'a, V> {
+    pub visitor: V,
+    state: State<'a>,
+}
+
+/// The worker's state as this variant. A new one is made after the old one has given back its memory.
+macro_rules! state {
+    ($worker:ident, $batch:ident, $variant:ident, $new:expr) => {{
+        if !matches!($worker.state, State::$variant(_)) {
+            $worker.state = State::None;
+            $worker.state = State::$variant($new?);
+            $worker.close($batch.closed);
+        }
+        let State::$variant(search) = &mut $worker.state else {
+            unreachable!("it was just made")
+        };
+        search
+    }};
+}
+
+impl<'a, V: Visitor> Worker<'a, V> {
+    pub fn new(visitor: V) -> Self {
+        Worker {
+            visitor,
+            state: State::None,
+        }
+    }
+
+    pub fn close(&mut self, nodes: &[u32]) {
+        match &mut self.state {
+            State::None => {}
+            State::Single(search) => search.close(nodes),
+            State::Narrow(search) => search.close(nodes),
+            State::Wide(search) => search.close(nodes),
+            State::Nearby(search) => search.close(nodes),
+        }
+    }
+
+    pub fn search_sparse(&mut self, batch: Batch<'a, '_>) -> Result<()> {
+        let mut search = Sparse::new(batch.plan.control, batch.plan.forward);
+        for (at, &source) in batch.sources.iter().enumerate() {
+            // The trials may have missed a source that goes far.
+            if !search.run(
+                source.node,
+                batch.radius_of(source),
+                batch.plan.len().div_ceil(sparse::FAR).max(CLUSTER),
+            )? {
+                return self.search_single(Batch {
+                    sources: &batch.sources[at..],
+                    ..batch
+                });
+            }
+            let mut visit = to_others(source, &mut self.visitor);
+            search.settled().for_each(|(node, distance)| visit(node, distance));
+        }
+        Ok(())
+    }
+
+    pub fn search_single(&mut self, batch: Batch<'a, '_>) -> Result<()> {
+        let search = state!(self, batch, Single, Single::new(batch.plan.control, batch.plan.forward));
+        for &source in batch.sources {
+            search.run(
+                &[source.node],
+                batch.radius_of(source),
+                to_others(source, &mut self.visitor),
+            )?;
+        }
+        Ok(())
+    }
+
+    pub fn search_nearby(&mut self, batch: Batch<'a, '_>) -> Result<()> {
+        let search = state!(self, batch, Nearby, Nearby::new(batch.plan.control, batch.plan.forward));
+        let width = NEARBY_LANES / OCTET;
+        let (nodes, rows) = search.run(&batch.nodes(), batch.longest_radius())?;
+        let mut masking = Masking::new(batch.sources, batch.radius, width, &mut self.visitor);
+        vectorized(
+            #[inline(always)]
+            || {
+                for (nodes, rows) in nodes.chunks(TILE / width).zip(rows.chunks_mut(TILE)) {
+                    masking.show(nodes, rows);
+                }
+            },
+        );
+        masking.finish();
+        Ok(())
+    }
+
+    /// A pull may use this many `threads`.
+    pub fn search_bits(&mut self, batch: Batch<'a, '_>, is_wide: bool, threads: usize) -> Result<()> {
+        let plan = batch.plan;
+        // A table of planes cannot tell what a source does not reach.
+        let may_use_planes = plan.direction.is_symmetric()
+            && plan.is_connected
+            && planes::bytes(plan.len()) + multi_bfs::bytes(plan.len(), NARROW) <= plan.control.budget().free() / 4;
+        if may_use_planes && planes::lie_in_tails(plan, &batch.nodes(), batch.longest_radius())? {
+            return batch.sources.chunks(planes::LANES).try_for_each(|sources| {
+                let batch = Batch { sources, ..batch };
+                self.show_table(batch, Box::new(Planes::search(plan, &batch.nodes())?))
+            });
+        }
+        if is_wide {
+            let search = state!(self, batch, Wide, MultiBfs::new(plan.control, plan.len()));
+            level_by_level(search, batch, threads, &mut self.visitor)
+        } else {
+            let search = state!(self, batch, Narrow, MultiBfs::new(plan.control, plan.len()));
+            level_by_level(search, batch, threads, &mut self.visitor)
+        }
+    }
+
+    pub fn show_table(&mut self, batch: Batch<'a, '_>, table: Box<dyn Table + '_>) -> Result<()> {
+        let block = Block::new(batch.plan.control, &batch.nodes(), batch.plan.len(), vec![table]);
+        let width = block.width();
+        let mut masking = Masking::new(batch.sources, batch.radius, width, &mut self.visitor);
+        let mut rows = block.rows(0..width)?;
+        let mut nodes = [0; TILE];
+        vectorized(
+            #[inline(always)]
+            || {
+                rows.for_each(
+                    0..block.len(),
+                    #[inline(always)]
+                    |first, rows| {
+                        let nodes = &mut nodes[..rows.len() / width];
+                        (first as u32..).zip(&mut *nodes).for_each(|(node, slot)| *slot = node);
+                        masking.show(nodes, rows);
+                    },
+                )
+            },
+        )?;
+        masking.finish();
+        Ok(())
+    }
+}
+
+#[inline(always)]
+fn to_others(source: Source, visitor: &mut impl Visitor) -> impl FnMut(usize, f64) {
+    #[inline(always)]
+    move |node, distance| {
+        if node != source.node as usize {
+            visitor.pair(source, node, distance);
+        }
+    }
+}
+
+fn level_by_level<const W: usize>(
+    search: &mut MultiBfs<W>,
+    batch: Batch,
+    threads: usize,
+    visitor: &mut impl Visitor,
+) -> Result<()> {
+    let Batch { plan, sources, .. } = batch;
+    let radii: Vec<f64> = sources.iter().map(|&source| batch.radius_of(source)).collect();
+    let shortest = radii.iter().copied().fold(f64::INFINITY, f64::min);
+    let mut alive = Lanes::those(sources.len(), |_| true);
+    search.start(plan.forward, sources.iter().map(|source| source.node).enumerate());
+    visitor.begin_frontiers(sources);
+    for distance in (1..).map(|hops: u32| f64::from(hops)) {
+        if distance > shortest {
+            alive = alive & Lanes::those(sources.len(), |lane| distance <= radii[lane]);
+        }
+        if alive.is_empty() || !search.step(plan.control, [plan.forward, plan.backward], alive, threads)? {
+            break;
+        }
+        let (nodes, masks) = search.frontier();
+        let going_on = vectorized(
+            #[inline(always)]
+            || {
+                visitor.frontier(Frontier {
+                    distance,
+                    sources,
+                    nodes,
+                    masks,
+                })
+            },
+        );
+        alive = alive & going_on;
+    }
+    Ok(())
+}

@@ -1,0 +1,110 @@
+//! A graph as the engine holds it, and short ways to call the engine on it.
+
+use closeness_engine::estimate::{self, DecayMethod, DecayScore, Limited, Method, Score};
+use closeness_engine::graph::{Direction, Graph, Job, Weighting};
+use closeness_engine::load::{Costs, Id, Loader};
+use closeness_engine::tuning::{Forced, Tuning};
+use closeness_engine::{Budget, Buffer, Control, Result};
+
+use crate::reference::Plain;
+
+pub struct Built {
+    pub graph: Graph,
+    pub weighting: Weighting,
+    /// Each call gets a control of its own, with this budget and tuning.
+    pub budget: Budget,
+    pub tuning: Tuning,
+}
+
+pub fn unlimited() -> Control {
+    Control::new(Budget::new(usize::MAX))
+}
+
+pub fn pool(threads: usize) -> rayon::ThreadPool {
+    rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap()
+}
+
+impl Plain {
+    pub fn graph(&self, direction: Direction) -> Built {
+        self.graph_within(usize::MAX, direction).unwrap()
+    }
+
+    pub fn graph_within(&self, bytes: usize, direction: Direction) -> Result<Built> {
+        let control = &Control::new(Budget::new(bytes));
+        let mut loader = Loader::new(control, if self.use_costs { Costs::Forward } else { Costs::None });
+        for &(a, b, cost) in &self.edges {
+            loader.edge(Id::Integer(a as i64), Id::Integer(b as i64), cost, 0.0)?;
+        }
+        for node in 0..self.n {
+            loader.node(Id::Integer(node as i64), None)?;
+        }
+        let graph = Graph::build(control, loader.finish()?.0, direction)?;
+        let weighting = Weighting::new(control, &graph, self.weights.as_deref())?;
+        Ok(Built {
+            graph,
+            weighting,
+            budget: control.budget().clone(),
+            tuning: Tuning::default(),
+        })
+    }
+}
+
+impl Built {
+    pub fn including_self(self, includes_self: bool) -> Self {
+        Built {
+            weighting: self.weighting.including_self(includes_self),
+            ..self
+        }
+    }
+
+    pub fn forcing(self, forced: Forced) -> Self {
+        Built {
+            tuning: Tuning { forced, ..self.tuning },
+            ..self
+        }
+    }
+
+    /// Test graphs are so small that exact values would always be cheaper.
+    pub fn estimating(self) -> Self {
+        let forced = Forced {
+            estimate: true,
+            ..self.tuning.forced
+        };
+        let tuning = Tuning {
+            forced,
+            free_share: 0.0,
+            ..self.tuning
+        };
+        Built { tuning, ..self }
+    }
+
+    /// Also returns the call's control, which tells what it did.
+    pub fn call<T>(&self, seed: u64, run: impl FnOnce(&Job) -> T) -> (T, Control) {
+        let control = Control::tuned(self.budget.clone(), self.tuning);
+        (
+            run(&Job {
+                control: &control,
+                graph: &self.graph,
+                weighting: &self.weighting,
+                seed,
+            }),
+            control,
+        )
+    }
+
+    pub fn run<T>(&self, seed: u64, run: impl FnOnce(&Job) -> Result<T>) -> T {
+        self.call(seed, run).0.unwrap()
+    }
+}
+
+pub fn closeness(graph: &Built, method: Method, seed: u64) -> Result<Buffer<Score>> {
+    graph.call(seed, |job| estimate::closeness(job, method)).0
+}
+
+pub fn closeness_of(graph: &Built, nodes: &[u32]) -> Result<Buffer<Score>> {
+    graph.call(0, |job| estimate::closeness_of(job, nodes)).0
+}
+
+pub fn decay(graph: &Built, decay: impl Into<Limited>, method: DecayMethod, seed: u64) -> Result<Buffer<DecayScore>> {
+    graph.call(seed, |job| estimate::decay(job, decay, method)).0
+}
