@@ -84,8 +84,8 @@ impl Tuple {
                     end += put_text(&mut bytes[end..], text);
                     // Readers tell padding by its zeros.
                     bytes[end..][..8].fill(0);
-                    present = present | 1 << index;
-                    flags = flags | pg_sys::HEAP_HASVARWIDTH;
+                    present |= 1 << index;
+                    flags |= pg_sys::HEAP_HASVARWIDTH;
                     continue;
                 }
                 Cell::Null => continue,
