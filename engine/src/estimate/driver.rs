@@ -95,7 +95,9 @@ pub(super) fn drive<E: Estimator>(
 
     let step = estimator.first_size();
     let free_steps = (metric.free_time() / estimator.time(step)?) as usize;
-    let mut size = step * free_steps.clamp(1, (metric.len() / step / 4).max(1));
+    // Sources beyond one group would need a further regression, which is not free.
+    let most_free = tuning.group_size.min(metric.len() / 4);
+    let mut size = step * free_steps.min(most_free / step).max(1);
     let mut forecast = size;
     let mut spent = 0.0;
     loop {

@@ -18,7 +18,7 @@ pub(crate) struct Shape {
     /// A graph that is no small world is *long*, as roads and grids are.
     pub is_small_world: bool,
     /// The share of the nodes and arcs that is left after the nodes of low degree are eliminated.
-    /// It is about 0.1 on roads, and near 1 on meshes and small worlds.
+    /// It is about 0.3 on roads, 0.5 on grids, and near 1 on meshes and small worlds.
     pub core_share: f64,
 }
 
