@@ -9,7 +9,8 @@ use super::random::Random;
 use crate::runtime::{Buffer, Result};
 use crate::search::plan::Plan;
 
-/// With fewer estimates among its nodes, an audit leaves the bars as they are.
+/// With fewer estimates among its nodes, an audit leaves the error bars as they are.
+/// A lower value scales them by a noisier factor.
 const FEWEST_ERRORS: usize = 16;
 
 #[derive(Clone, Copy)]

@@ -14,7 +14,7 @@ use crate::tuning::{Kernel, Strata};
 const MOST_SOURCES: usize = 256;
 
 impl Plan<'_> {
-    /// The sources that search together, and the memory of their table.
+    /// A *unit* is the sources that one thread searches together. This gives their number, and the memory of their table.
     fn unit(&self, sources: usize) -> Result<(usize, usize)> {
         let choice = self.choose_for_table(sources);
         let (lanes, bytes) = match choice.kernel {

@@ -18,10 +18,13 @@ use crate::tuning::Strata;
 /// A `k` counts samples of random-radius balls, each of which takes as long as this many representatives.
 pub(super) const SOURCES_PER_K: usize = 16;
 /// A node that reaches fewer representatives than this has a short search of its own instead.
+/// A higher value trusts fewer thin samples, and takes more searches.
 const FEWEST_SAMPLES: f64 = 4.0;
 /// A node is worth a search of its own if its error is this many times the tolerance.
+/// A lower value searches from more nodes, and a higher one leaves them to a larger sample.
 const OUTLIER: f64 = 2.0;
 /// So is one with this many times the mean error. The audit has seen few of its kind, so its bar may be far too small.
+/// A lower value also searches from ordinary nodes, and a higher one misses those in a tail.
 const UNUSUAL: f64 = 4.0;
 
 pub(super) fn estimate(
