@@ -6,7 +6,7 @@ from pathlib import Path
 import igraph
 import networkit
 
-from . import accuracy, graphs, groups, operations, pictures, rankings, speed, streets, tables, zoo
+from . import accuracy, cliffs, graphs, groups, operations, pictures, rankings, speed, streets, tables, zoo
 from .database import Database
 from .peers import Peers
 from .report import Report
@@ -28,6 +28,9 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
     "decays": accuracy.decays,
     "balls": accuracy.balls,
     "zoo": zoo.zoo,
+    "cliffs": cliffs.cliffs,
+    "few-weights": cliffs.few_weights,
+    "cores": cliffs.cores,
     "memory": operations.memory,
     "growth": operations.growth,
     "cancel": operations.cancel,

@@ -69,9 +69,13 @@ def preferential(nodes: int, degree: int) -> Edges:
     return shuffled(source, target)
 
 
-def with_tail(nodes: int) -> Edges:
-    """A small world with a path attached, which is a hundredth as long."""
-    bulk, path = preferential(nodes, 6), np.arange(nodes - 1, nodes + nodes // 100)
+def with_lengths(edges: Edges) -> Edges:
+    return Edges(edges.source, edges.target, np.random.default_rng(11).uniform(20, 200, len(edges.source)))
+
+
+def with_tail(nodes: int, degree: int, length: int) -> Edges:
+    """A small world with a path attached."""
+    bulk, path = preferential(nodes, degree), np.arange(nodes - 1, nodes + length)
     return shuffled(np.concatenate([bulk.source, path[:-1]]), np.concatenate([bulk.target, path[1:]]))
 
 
@@ -126,9 +130,10 @@ def collect(folder: Path | None, directed: set[str], quick: bool) -> dict[str, G
     scale = 16 if quick else 20
     graphs = [
         Graph(f"rba{scale}", lambda: preferential(2**scale, 6)),
+        Graph(f"rba{scale}-costs", lambda: with_lengths(preferential(2**scale, 6))),
         Graph(f"grid{scale}", lambda: grid(2 ** (scale // 2))),
         Graph(f"rws{scale - 2}", lambda: watts_strogatz(2 ** (scale - 2), 6, 0.25)),
-        Graph("tailed", lambda: with_tail(30_000 if quick else 300_000)),
+        Graph("tailed", lambda: with_tail(30_000, 6, 300) if quick else with_tail(300_000, 6, 3000)),
         Graph(f"mesh{scale - 2}", lambda: mesh(2 ** (scale - 2))[1]),
     ]
     for path in sorted(folder.glob("*.csv.gz")) if folder else []:

@@ -1,8 +1,10 @@
 """The other tools. Only their computing is timed: they get a clean graph that is already in memory."""
 
 import os
+import shutil
 import subprocess
 import tempfile
+import time
 from collections.abc import Callable, Sequence
 from functools import cache
 from pathlib import Path
@@ -14,11 +16,19 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from .database import THREADS, median_seconds, seconds
+from .database import THREADS, median_seconds
 from .graphs import Edges, Graph
+from .report import PeerTime
 
 nk.setNumberOfThreads(THREADS)
 HYPERBALL = Path(__file__).parent / "hyperball"
+PHAST = Path(__file__).parent / "phast.R"
+
+
+def timed(action: Callable[[], object], runs: int) -> PeerTime:
+    started, busy = time.perf_counter(), time.process_time()
+    median = median_seconds(action, runs)
+    return PeerTime(median, (time.process_time() - busy) / (time.perf_counter() - started))
 
 
 def numbered(graph: Graph, costs: bool = True, largest_only: bool = False) -> tuple[np.ndarray, Edges]:
@@ -52,28 +62,42 @@ class Peers:
         """With no runs, the peers are skipped and every time is None."""
         self.runs = runs
 
-    def networkit(self, graph: Graph, algorithm: Callable, costs: bool = True, largest: bool = False) -> float | None:
+    def networkit(self, graph: Graph, algorithm: Callable, costs: bool = True, largest: bool = False) -> PeerTime | None:
         if not self.runs:
             return None
         built = networkit_graph(graph, costs, largest)[1]
-        return median_seconds(lambda: algorithm(built).run(), self.runs)
+        return timed(lambda: algorithm(built).run(), self.runs)
 
-    def approximate(self, graph: Graph) -> float | None:
+    def approximate(self, graph: Graph) -> PeerTime | None:
         # On undirected graphs it assumes one component.
         return self.networkit(graph, approximate(100), largest=not graph.directed)
 
-    def searches(self, graph: Graph, count: int = 100) -> float | None:
+    def searches(self, graph: Graph, count: int = 100) -> PeerTime | None:
         def from_random_sources(built: nk.Graph) -> object:
             sources = np.random.default_rng(0).permutation(built.numberOfNodes())[:count]
             return nk.distance.SPSP(built, sources.tolist())
 
         return self.networkit(graph, from_random_sources, largest=not graph.directed)
 
-    def exact(self, graph: Graph) -> float | None:
+    def phast(self, graph: Graph, count: int) -> PeerTime | None:
+        """cppRouting's distances from that many sources to all nodes, once it has contracted the graph."""
+        has_package = ["Rscript", "-e", "library(cppRouting)"]
+        if not self.runs or not shutil.which("Rscript") or subprocess.run(has_package, capture_output=True).returncode:
+            return None
+        edges = numbered(graph, largest_only=not graph.directed)[1]
+        weight = np.ones(len(edges.source)) if edges.weight is None else edges.weight
+        with tempfile.NamedTemporaryFile() as rows:
+            np.column_stack([edges.source, edges.target, weight]).astype("<f8").tofile(rows.name)
+            arguments = (PHAST, rows.name, len(weight), int(graph.directed), count, THREADS)
+            output = subprocess.run(["Rscript", *map(str, arguments)], check=True, stdout=subprocess.PIPE).stdout
+        elapsed, busy = map(float, output.split()[-2:])
+        return PeerTime(elapsed, busy / elapsed)
+
+    def exact(self, graph: Graph) -> PeerTime | None:
         variant = nk.centrality.ClosenessVariant.GENERALIZED
         return self.networkit(graph, lambda built: nk.centrality.Closeness(built, True, variant))
 
-    def harmonic(self, graph: Graph) -> float | None:
+    def harmonic(self, graph: Graph) -> PeerTime | None:
         return self.networkit(graph, lambda built: nk.centrality.HarmonicCloseness(built, False))
 
     def group(self, graph: Graph, members: int) -> tuple[float, list[int]] | None:
@@ -82,23 +106,23 @@ class Peers:
             return None
         ids, built = networkit_graph(graph, costs=False, largest_only=True)
         algorithm = nk.centrality.GroupCloseness(built, members)
-        return seconds(algorithm.run), ids[algorithm.groupMaxCloseness()].tolist()
+        return timed(algorithm.run, 1), ids[algorithm.groupMaxCloseness()].tolist()
 
-    def igraph_exact(self, graph: Graph) -> float | None:
+    def igraph_exact(self, graph: Graph) -> PeerTime | None:
         return self.igraph_local(graph, [None])
 
-    def igraph_local(self, graph: Graph, cutoffs: Sequence[int | None]) -> float | None:
+    def igraph_local(self, graph: Graph, cutoffs: Sequence[int | None]) -> PeerTime | None:
         if not self.runs:
             return None
         ids, edges = numbered(graph)
         built = igraph.Graph(len(ids), np.column_stack([edges.source, edges.target]), directed=graph.directed)
         # It refuses a length of 0.
         weights = None if edges.weight is None else np.maximum(edges.weight, 1e-9).tolist()
-        return median_seconds(
+        return timed(
             lambda: [built.closeness(mode="out", weights=weights, cutoff=c) for c in cutoffs], self.runs
         )
 
-    def cityseer_local(self, places: np.ndarray, edges: Edges, radii: list[int]) -> float | None:
+    def cityseer_local(self, places: np.ndarray, edges: Edges, radii: list[int]) -> PeerTime | None:
         """The three sums that we return, without the betweenness that it adds by default."""
         if not self.runs:
             return None
@@ -112,7 +136,7 @@ class Peers:
                 built.add_street_edge(start, end, 0, start, end, line)
         sums = [("reach", "1"), ("farness", "c"), ("harmonic", "1/c")]
         arguments = {"closeness_exprs": sums, "betweenness_exprs": [], "compute_cycles": False, "pbar_disabled": True}
-        return median_seconds(lambda: built.centrality_shortest(distances=radii, **arguments), self.runs)
+        return timed(lambda: built.centrality_shortest(distances=radii, **arguments), self.runs)
 
 
 def approximate(k: int) -> Callable:

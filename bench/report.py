@@ -3,6 +3,20 @@
 from pathlib import Path
 
 
+class PeerTime(float):
+    """Another tool's seconds, with the threads that it kept busy on average."""
+
+    threads: float
+
+    def __new__(cls, seconds: float, threads: float) -> "PeerTime":
+        time = super().__new__(cls, seconds)
+        time.threads = threads
+        return time
+
+    def scaled(self, factor: float) -> "PeerTime":
+        return PeerTime(self * factor, self.threads)
+
+
 class Report:
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -23,6 +37,8 @@ class Report:
 
 
 def show(cell: object) -> str:
+    if isinstance(cell, PeerTime):
+        return f"{show(float(cell))} ({cell.threads:.1f} threads)"
     if isinstance(cell, float):
         return f"{cell:.0f}" if cell >= 100 else f"{cell:.3g}"
     if isinstance(cell, int):

@@ -54,17 +54,20 @@ def exact(suite: Suite) -> None:
 
 
 def cities(suite: Suite) -> None:
-    """NetworKit would take hours, so its time is scaled up from a few hundred searches."""
+    """The other tools would take up to hours, so their times are scaled up from a few hundred searches."""
     database = suite.database
-    suite.report.table("Exact values on streets, in seconds", "graph", "direction", "nodes", "ours", "`SPSP`", "ratio")
+    columns = ["direction", "nodes", "ours", "NetworKit", "ratio", "cppRouting", "ratio"]
+    suite.report.table("Exact values on streets, in seconds", "graph", *columns)
     small = Graph("streets-20k", partial(streets, 143))
-    for given in [small] + ([] if suite.quick else suite.named("osm-", "USA-road-d.")):
+    for given in [small] + ([] if suite.quick else suite.named("osm-", "USA-road-d")):
         for graph in [replace(given, directed=False)] + [given] * given.directed:
             nodes, call = suite.size(graph)[0], database.call("closeness_exact", graph)
             ours = database.time(call) if nodes < 100_000 else seconds(partial(database.consume, call))
-            sample = suite.peers.searches(graph, SCALED_SOURCES)
-            theirs = None if sample is None else sample * nodes / SCALED_SOURCES
-            suite.report.row(graph.name, graph.direction, nodes, ours, theirs, ratio(theirs, ours))
+            cells: list[object] = []
+            for sample in (suite.peers.searches(graph, SCALED_SOURCES), suite.peers.phast(graph, SCALED_SOURCES)):
+                theirs = None if sample is None else sample.scaled(nodes / SCALED_SOURCES)
+                cells += [theirs, ratio(theirs, ours)]
+            suite.report.row(graph.name, graph.direction, nodes, ours, *cells)
 
 
 def harmonic(suite: Suite) -> None:

@@ -1,6 +1,7 @@
 """Local closeness beside igraph and cityseer."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from .graphs import Graph, mesh
 from .report import ratio
 from .suite import Suite
 
-NODES_WITHIN = [70, 200, 850]
+NODES_WITHIN = [[70, 200, 850], [1000, 4000, 15_000]]
 TOWN_NODES = 23_000
 METRES_PER_UNIT = 12_000
 
@@ -21,8 +22,9 @@ def local(suite: Suite) -> None:
     assert edges.weight is not None
     in_metres = replace(edges, weight=edges.weight * METRES_PER_UNIT)
     town = Graph("town", lambda: in_metres)
-    for graph in [town] + [replace(given, directed=False) for given in suite.named("osm-", "USA-road-d.")]:
-        radii = [radius_holding(suite, graph, count) for count in NODES_WITHIN]
+    graphs = [town] + [replace(given, directed=False) for given in suite.named("osm-", "USA-road-d.")]
+    for counts, graph in product(NODES_WITHIN[: 1 if suite.quick else None], graphs):
+        radii = [radius_holding(suite, graph, count) for count in counts]
         call = database.call("closeness_local", graph, radii=radii)
         reach = database.run(f"SELECT round(avg(reach))::int FROM {call} GROUP BY radius ORDER BY radius")
         ours, igraph = database.time(call), suite.peers.igraph_local(graph, radii)
@@ -37,7 +39,7 @@ def radius_holding(suite: Suite, graph: Graph, count: int) -> int:
     database = suite.database
     nodes = np.random.default_rng(0).choice(np.unique(graph.edges.source), 300).tolist()
     assert graph.edges.weight is not None
-    low, high = 0.0, 2.0 * count * float(graph.edges.weight.mean())
+    low, high = 0.0, 2.0 * min(count, 1000) * float(graph.edges.weight.mean())
     for _ in range(2):
         radii = np.linspace(low, high, 32).tolist()
         call = database.call("closeness_local", graph, radii=radii, for_nodes=nodes)

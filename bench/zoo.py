@@ -44,11 +44,6 @@ def regular(nodes: int) -> Edges:
     return Edges(np.concatenate(cycles), np.concatenate([np.roll(cycle, 1) for cycle in cycles]))
 
 
-def tail(nodes: int) -> Edges:
-    path = np.arange(nodes - 1, nodes + nodes // 20)
-    return joined(social(nodes), path[:-1], path[1:])
-
-
 def two_worlds(nodes: int) -> Edges:
     worlds = beside(social(2 * nodes // 3), social(nodes // 3))
     path = np.concatenate([[0], node_count(worlds) + np.arange(60), [node_count(worlds) - 1]])
@@ -80,7 +75,7 @@ FAMILIES: dict[str, Callable[[int], Edges]] = {
     "social": social,
     "regular": regular,
     "rewired ring": lambda nodes: graphs.watts_strogatz(nodes, 6, 0.25),
-    "tail": tail,
+    "tail": lambda nodes: graphs.with_tail(nodes, 3, nodes // 20),
     "two worlds": two_worlds,
     "roads": roads,
     "ferries": ferries,

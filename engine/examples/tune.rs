@@ -111,6 +111,8 @@ fn main() -> std::result::Result<(), Box<dyn Error>> {
             continue;
         };
         let table = read(&file.path())?;
+        // The first run also starts the threads, and is slower.
+        measure(&table, WORKLOADS[0], Tuning::default())?;
         for workload in WORKLOADS {
             let (usual_time, usual_error) = measure(&table, workload, Tuning::default())?;
             for (name, factor) in Tuning::NAMES

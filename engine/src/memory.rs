@@ -75,6 +75,7 @@ impl Work {
                 has_costs,
                 is_small_world,
                 core_share,
+                trunk_nodes: nodes,
             };
             let Needs { least, usual } = self.searching(&shape, direction, threads);
             // Repeated edges keep their room where the nodes are not ordered anew.

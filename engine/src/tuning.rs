@@ -28,21 +28,11 @@ pub enum Strata {
     Cells,
 }
 
-/// How the search for the exact top rules nodes out.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Bounds {
-    /// By how much weight can lie at each number of hops.
-    Levels,
-    /// By the triangle inequality.
-    Landmarks,
-}
-
 /// Decisions that override the plan's. A kernel that cannot do some work leaves it to the plan's choice.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Forced {
     pub kernel: Option<Kernel>,
     pub strata: Option<Strata>,
-    pub bounds: Option<Bounds>,
     /// Estimates even where the exact computation is cheaper, until the sample would hold every node.
     pub estimate: bool,
     /// Sets the stop flag once this many searches have ended.
@@ -106,6 +96,8 @@ tuning! {
     /// A search is in a tail while its levels have at most this many nodes. A higher value finds wider
     /// tails, and takes longer to look for them.
     tail_width: usize = 16,
+    /// The rows of this many nodes stay in the cache. Beyond, they are prefetched, and estimates may round costs.
+    cached_nodes: usize = 16_384,
 
     // The costs, in nanoseconds of one thread. Only their ratios matter. They decide when an estimate
     // turns exact, and how many sources are nearly free.
@@ -116,6 +108,8 @@ tuning! {
     call_arc_ns: f64 = 50.0,
     /// One search on its own, for each node or arc that it meets.
     single_ns: f64 = 6.0,
+    /// A hash table makes such a search this many times as slow as arrays do.
+    hashing: f64 = 6.0,
     /// One search among bits, for each node or arc.
     bits_ns: f64 = 0.3,
     /// One search among rows, for each node on its way down the hierarchy.
@@ -133,6 +127,14 @@ tuning! {
     /// An estimate aims at this share of the tolerance, because it sees only an estimate of its error.
     /// A higher value saves searches, and misses the tolerance for more seeds.
     aim_share: f64 = 0.66,
+    /// Exact values are worth this many times the forecast time of an estimate. A lower value estimates more often,
+    /// and risks taking longer than the exact values would have.
+    exact_is_worth: f64 = 2.0,
+    /// Rounded costs may use up this share of an estimate's error. A higher value rounds to 16 bits on more graphs.
+    rounding_share: f64 = 0.25,
+    /// Each round of a sketch brings the sources to this many times their number. Larger rounds share more
+    /// work, and give nodes more samples than they need.
+    sketch_growth: f64 = 1.5,
     /// The sources that are calibrated together. More of them fit a long graph better, while the
     /// regression takes time with their cube.
     group_size: usize = 192,

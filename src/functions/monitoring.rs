@@ -1,6 +1,8 @@
 //! The functions behind the views `closeness_progress` and `closeness_last_call`.
 
-use closeness_engine::runtime::Trace;
+use std::collections::BTreeMap;
+
+use closeness_engine::Phase;
 use pgrx::pg_sys::Datum;
 use serde_json::json;
 
@@ -8,7 +10,7 @@ use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 use crate::postgres::text;
-use crate::runtime::{last_call, running_computations};
+use crate::runtime::{Report, last_call, running_computations};
 
 export!(
     closeness_internal_progress,
@@ -63,14 +65,15 @@ fn last(call: &Call) -> Result<Datum> {
 fn last_plan(call: &Call) -> Result<Datum> {
     call.return_rows(|rows| {
         let Some(report) = last_call() else { return Ok(()) };
-        let plan = report.method.map(|_| as_json(&report.trace).to_string());
+        let plan = report.method.map(|_| as_json(&report).to_string());
         let plan = plan.as_ref().map_or(Cell::Null, |plan| Cell::Text(plan.as_bytes()));
         rows.push(&[report.is_top_settled.map_or(Cell::Null, Cell::Boolean), plan]);
         Ok(())
     })
 }
 
-fn as_json(trace: &Trace) -> serde_json::Value {
+fn as_json(report: &Report) -> serde_json::Value {
+    let trace = &report.trace;
     let kernels: Vec<_> = trace
         .kernels
         .iter()
@@ -85,5 +88,13 @@ fn as_json(trace: &Trace) -> serde_json::Value {
         .iter()
         .map(|round| json!({"size": round.size, "error": round.error}))
         .collect();
-    json!({"shape": trace.shape, "kernels": kernels, "strategy": strategy, "rounds": rounds})
+    let seconds = |phase: Phase| (phase.name(), report.processor_times[phase as usize].as_secs_f64());
+    json!({
+        "shape": trace.shape,
+        "kernels": kernels,
+        "strategy": strategy,
+        "rounds": rounds,
+        "tasks": report.tasks,
+        "processor_seconds": BTreeMap::from(Phase::ALL.map(seconds)),
+    })
 }

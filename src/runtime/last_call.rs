@@ -1,6 +1,7 @@
 //! What the session's last finished call did.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use closeness_engine::runtime::Trace;
@@ -24,6 +25,9 @@ pub struct Report {
     pub is_top_settled: Option<bool>,
     pub trace: Trace,
     pub phases: [Duration; 4],
+    /// The processor time of each phase, over all threads.
+    pub processor_times: [Duration; 4],
+    pub tasks: BTreeMap<&'static str, usize>,
 }
 
 pub fn last_call() -> Option<Report> {

@@ -136,6 +136,8 @@ impl Workers {
         Report {
             method: (!phases[Phase::Search as usize].is_zero()).then(|| trace.method.unwrap_or("exact")),
             is_top_settled: control.is_top_settled(),
+            processor_times: Phase::ALL.map(|phase| control.processor_time_in(phase)),
+            tasks: control.tasks(),
             trace,
             searches: control.searches(),
             peak_bytes: control.budget().peak(),

@@ -143,7 +143,7 @@ pub(super) fn estimate_all(job: &Job, method: Method) -> Result<Buffer<Estimate>
 
 fn plan_for<'a>(component: &Component<'a>, method: Method) -> Result<Plan<'a>> {
     match method {
-        Method::Tolerance(_) => Plan::for_tolerance(component),
+        Method::Tolerance(_) => Plan::new(component, component.control.tuning().group_size),
         // The deeper levels of the hierarchy would pass the hybrid's bound on memory.
         Method::Hybrid(k, _) if k < component.len() => Plan::shallow(component, k),
         _ => Plan::new(component, method.k().unwrap_or(component.weights.count())),
@@ -161,12 +161,15 @@ pub(super) fn estimate(
     let outcome = if method.is_exact_for(plan) {
         Outcome::ExactIsCheaper
     } else if plan.direction.is_symmetric() {
-        symmetric::estimate(plan, method, random, estimates)?
+        let rounded = method.rounded(plan)?;
+        let outcome = symmetric::estimate(&rounded, method, random, estimates)?;
+        allow_for_rounding(&rounded, estimates);
+        outcome
     } else {
         directed::estimate(measure, method, random, estimates)?
     };
     if outcome == Outcome::ExactIsCheaper {
-        let totals = sums::of_all(plan, Length)?;
+        let totals = sums::lengths(plan)?;
         estimates
             .iter_mut()
             .zip(&*totals)
@@ -176,6 +179,16 @@ pub(super) fn estimate(
         plan.note(|trace| trace.method = None);
     }
     Ok(outcome.time())
+}
+
+/// With rounded costs, not even a source's own sum is exact.
+fn allow_for_rounding(plan: &Plan, estimates: &mut [Estimate]) {
+    let rounding = plan.rounding_error();
+    if rounding > 0.0 {
+        for Estimate { rel_error, .. } in estimates {
+            *rel_error = rounding.max(*rel_error);
+        }
+    }
 }
 
 /// Classic closeness on one component.

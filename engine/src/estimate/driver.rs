@@ -3,8 +3,6 @@
 use crate::runtime::{Result, Round};
 use crate::search::metric::Metric;
 
-/// Exact values are worth this many times the time of an estimate, whose size is only a forecast.
-const EXACT_IS_WORTH: f64 = 2.0;
 /// A forecast from a small sample is rough, so one round grows it by at most this factor.
 const MOST_GROWTH: f64 = 8.0;
 
@@ -51,7 +49,7 @@ pub(super) trait Estimator {
 
 /// Whether exact values should take the place of an estimate that would take this time.
 pub(super) fn is_exact_worthwhile(metric: &dyn Metric, exact_time: f64, estimate_time: f64) -> bool {
-    exact_time <= EXACT_IS_WORTH * estimate_time + metric.free_time()
+    exact_time <= metric.control().tuning().exact_is_worth * estimate_time + metric.free_time()
 }
 
 /// Whether [`drive`] would turn exact at once, so that preparing an estimator is a waste.
@@ -86,7 +84,7 @@ pub(super) fn drive<E: Estimator>(
         Goal::Tolerance(tolerance) => tuning.aim_share * tolerance,
         Goal::Size(size) => {
             let time = estimator.time(size)?;
-            if exact_time <= time {
+            if exact_time <= tuning.exact_is_worth * time {
                 return Ok(Outcome::ExactIsCheaper);
             }
             return grow_to(estimator, size).map(|_| Outcome::Estimated { time });
@@ -102,7 +100,9 @@ pub(super) fn drive<E: Estimator>(
     let mut spent = 0.0;
     loop {
         // Counting at least what was spent ends a run whose error falls more slowly than it should.
-        let ahead = estimator.time(forecast.min(metric.len()))?.max(spent);
+        // Before the first round there is no forecast, and a second round is likely.
+        let rounds = if spent == 0.0 { 2.0 } else { 1.0 };
+        let ahead = (rounds * estimator.time(forecast.min(metric.len()))?).max(spent);
         if size >= metric.len() || is_exact_worthwhile(metric, exact_time, ahead) {
             return Ok(Outcome::ExactIsCheaper);
         }

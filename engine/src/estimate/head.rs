@@ -1,11 +1,15 @@
 //! Checks the top of an estimated ranking, which is so flat that the errors would decide it.
 //!
-//! A node is *doubtful* while it is an estimate, and within a few standard errors of the tenth exact score.
+//! A node is *doubtful* while it is an estimate, and within a few standard errors of the tenth place.
 //! The doubtful nodes get searches of their own, the most hopeful first. No estimate is ever moved.
+//!
+//! Which nodes are checked changes with every small edit of the graph. If they all became exact, a comparison of two
+//! graphs would take their whole errors for effects. So a node keeps its estimate unless it matters to the first ten.
 
+use super::ROUNDING;
 use super::audit::{Guess, Scored};
 use super::random::Lowest;
-use crate::runtime::Result;
+use crate::runtime::{Buffer, Result};
 use crate::search::plan::Plan;
 
 /// The places that are settled.
@@ -20,33 +24,52 @@ pub(super) fn settle<M: Scored>(plan: &Plan, measure: &M, estimate_time: f64, va
     let affordable = estimate_time.max(plan.free_time()) / plan.time_of_neighbours(step);
     let mut left = step * (affordable as usize / 2).max(2);
     let mut batch = step;
-    loop {
+    let mut checked = Buffer::new(control);
+    let mut estimates = Buffer::new(control);
+    let tenth = loop {
         let guesses = || {
             (0..)
                 .zip(&*values)
                 .map(|(node, value)| (node, measure.guess(node as usize, value)))
         };
+        let shifted = |guess: Guess, errors: f64| guess.score * (1.0 + errors * guess.rel_error).max(0.0);
         let mut leaders = Lowest::new(control, PLACES);
-        guesses()
-            .filter(|(_, guess)| guess.rel_error == 0.0)
-            .try_for_each(|(node, guess)| leaders.offer_score(guess.score, node))?;
-        let score_of = |&node: &u32| measure.guess(node as usize, &values[node as usize]).score;
-        let tenth = leaders.finish(control)?.get(PLACES - 1).map_or(0.0, score_of);
+        guesses().try_for_each(|(node, guess)| leaders.offer_score(shifted(guess, -1.0), node))?;
+        let at_least = |&node: &u32| shifted(measure.guess(node as usize, &values[node as usize]), -1.0);
+        let tenth = leaders.finish(control)?.get(PLACES - 1).map_or(0.0, at_least);
 
-        let at_most = |guess: Guess| guess.score * (1.0 + tuning.top_errors * guess.rel_error);
         let mut doubtful = Lowest::new(control, batch.min(left).max(1));
-        for (node, guess) in guesses().filter(|&(_, guess)| guess.rel_error > 0.0 && at_most(guess) >= tenth) {
+        let mut contenders = 0;
+        for (node, guess) in
+            guesses().filter(|&(_, guess)| guess.rel_error > 0.0 && shifted(guess, tuning.top_errors) >= tenth)
+        {
             control.check_at(node as usize)?;
-            doubtful.offer_score(guess.score * (1.0 + guess.rel_error), node)?;
+            doubtful.offer_score(shifted(guess, 1.0), node)?;
+            contenders += usize::from(shifted(guess, tuning.top_errors / 2.0) >= tenth);
         }
         let doubtful = doubtful.finish(control)?;
-        if doubtful.is_empty() || left == 0 {
+        // Checking a few of far too many would not find the winners.
+        let is_hopeless = batch == step && contenders > left;
+        if doubtful.is_empty() || left == 0 || is_hopeless {
             control.note_top(doubtful.is_empty());
-            return Ok(());
+            break tenth;
         }
         plan.note(|trace| trace.note_step("head"));
+        checked.extend_from_slice(&doubtful)?;
+        estimates.extend(doubtful.iter().map(|&node| values[node as usize]))?;
         measure.make_exact(&doubtful, values)?;
-        left = left.saturating_sub(doubtful.len().next_multiple_of(step));
+        left = left.saturating_sub(doubtful.len().next_multiple_of(step / 2));
         batch *= 2;
+    };
+    for (node, estimate) in checked.iter().map(|&node| node as usize).zip(&*estimates) {
+        if measure
+            .guess(node, estimate)
+            .score
+            .max(measure.guess(node, &values[node]).score)
+            < tenth * (1.0 - ROUNDING)
+        {
+            values[node] = *estimate;
+        }
     }
+    Ok(())
 }

@@ -70,12 +70,7 @@ pub fn local(job: &Job, radii: &[f64], nodes: Option<&[u32]>) -> Result<Buffer<L
 fn of_all(component: &Component, radii: &[f64], rings: &mut [Ring]) -> Result<()> {
     let plan = Plan::new(component, component.weights.count())?;
     let Some(sources) = sums::sources_for_backward(&plan)? else {
-        return of_nodes(
-            &plan,
-            &Buffer::from_fn(plan.control, plan.len(), |node| node as u32)?,
-            radii,
-            rings,
-        );
+        return of_nodes(&plan, &plan.all_nodes()?, radii, rings);
     };
     let backwards = plan.reversed();
     let new_visitor = || Rings::<false>::new(&plan, radii, plan.len());

@@ -1,10 +1,12 @@
 //! The methods of classic closeness, as users name them.
 
-use super::driver::Goal;
+use super::driver::{self, Goal};
 use super::{Estimate, Score, directed};
 use crate::graph::{CLUSTER, Direction};
 use crate::memory::Work;
-use crate::search::metric::Metric;
+use crate::runtime::Result;
+use crate::search::metric::{MOST_SOURCES, Metric};
+use crate::search::plan::Plan;
 use crate::search::sums::{Moments, Total};
 use crate::tuning::Tuning;
 
@@ -56,7 +58,10 @@ impl Method {
         let k = self.k().unwrap_or(Tuning::default().group_size);
         let sampling = Work {
             searches: Some(k),
-            kept_sources: k.min(1 << 8),
+            shared: estimates + 8 * float,
+            kept_sources: k.min(MOST_SOURCES),
+            // A block's distances to all sources are copied out.
+            apart: MOST_SOURCES * float * k,
             ..Work::default()
         };
         match self {
@@ -72,20 +77,18 @@ impl Method {
                     shared,
                     for_each_thread: size_of::<Moments>(),
                     kept_sources: if is_calibrated { k } else { 0 },
+                    apart: 0,
                     ..sampling
                 }
             }
-            // They also copy out the distances between the sources.
             Method::Hybrid(_, Threshold::Epsilon(_)) => Work {
                 shared: estimates + 7 * float,
                 kept_sources: 16,
-                apart: 256 * float * k,
                 ..sampling
             },
             // Each of two threads also copies out the distances of a cluster.
             Method::Hybrid(_, Threshold::Adaptive) => Work {
-                shared: estimates + 8 * float,
-                apart: 256 * float * k + 2 * CLUSTER * float * sampling.kept_sources,
+                apart: sampling.apart + 2 * CLUSTER * float * sampling.kept_sources,
                 ..sampling
             },
             Method::Tolerance(_) | Method::Best(_) | Method::Calibrated(_) => Work {
@@ -93,11 +96,7 @@ impl Method {
                 apart: 1 << 20,
                 ..sampling
             },
-            _ => Work {
-                shared: estimates + 8 * float,
-                apart: 256 * float * k,
-                ..sampling
-            },
+            _ => sampling,
         }
     }
 
@@ -122,6 +121,20 @@ impl Method {
         }
     }
 
+    /// The plan with its costs rounded as far as this method's error allows.
+    pub(super) fn rounded<'a>(self, plan: &Plan<'a>) -> Result<Plan<'a>> {
+        let error = match self.goal() {
+            // Pivoting reports a proven bound, and a sample of all nodes with weight is exact.
+            _ if matches!(self, Method::Pivoting(_) | Method::PivotUpperBound(_)) => return Ok(plan.clone()),
+            Goal::Size(k) if k >= plan.weights.count() => return Ok(plan.clone()),
+            // Even in a small world, one distance differs from the mean by a tenth.
+            Goal::Size(k) => 0.1 / (k as f64).sqrt(),
+            Goal::Tolerance(_) if driver::is_not_worth_trying(plan, self.goal()) => return Ok(plan.clone()),
+            Goal::Tolerance(tolerance) => tolerance,
+        };
+        plan.rounded(plan.control.tuning().rounding_share * error)
+    }
+
     /// Whether it gives exact values without trying an estimate. A tolerance leaves that to the driver.
     pub(super) fn is_exact_for(self, metric: &dyn Metric) -> bool {
         let Goal::Size(k) = self.goal() else {
@@ -132,6 +145,7 @@ impl Method {
         }
         // A method that is asked for by name runs as asked, unless that would really waste time.
         let is_free = metric.time(k) <= metric.free_time() && !matches!(self, Method::Best(_));
-        metric.exact_time() <= metric.time(k) && !is_free && !metric.control().tuning().forced.estimate
+        let tuning = metric.control().tuning();
+        metric.exact_time() <= tuning.exact_is_worth * metric.time(k) && !is_free && !tuning.forced.estimate
     }
 }

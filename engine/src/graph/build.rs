@@ -3,6 +3,7 @@
 //! Each thread counts its share of the arcs by node. That gives it places of its own in every row,
 //! so the threads write at once without locks, and the arcs keep their order.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
@@ -39,6 +40,12 @@ pub(super) struct Share {
     pub count: usize,
 }
 
+impl Share {
+    fn of(self, len: usize) -> Range<usize> {
+        len * self.index / self.count..len * (self.index + 1) / self.count
+    }
+}
+
 /// Arcs in no particular order. Those with a negative cost do not exist.
 pub(super) trait ArcSource: Sync {
     /// Visits the arcs of one of several equal shares.
@@ -61,21 +68,14 @@ impl ArcSource for (&Rows, Orientation) {
     }
 
     #[inline(always)]
-    fn each(
-        &self,
-        Share {
-            index: share,
-            count: of,
-        }: Share,
-        mut visit: impl FnMut(Arc) -> Result<()>,
-    ) -> Result<()> {
+    fn each(&self, share: Share, mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
         let (rows, orientation) = *self;
         let costs = rows.costs.as_deref();
         let reverse_costs = rows.reverse_costs.as_deref();
         let two_arcs = orientation == Orientation::Both || reverse_costs.is_some();
         let ends = rows.ends.as_chunks().0;
-        let first = ends.len() * share / of;
-        for (row, &[source, target]) in (first..).zip(&ends[first..ends.len() * (share + 1) / of]) {
+        let own = share.of(ends.len());
+        for (row, &[source, target]) in own.clone().zip(&ends[own]) {
             let mut there = costs.map_or(1.0, |costs| costs[row]);
             let mut back = reverse_costs.map_or(there, |costs| costs[row]);
             if orientation == Orientation::Both && reverse_costs.is_some() {
@@ -108,21 +108,11 @@ struct Transposed<'a>(&'a Csr);
 
 impl ArcSource for Transposed<'_> {
     #[inline(always)]
-    fn each(
-        &self,
-        Share {
-            index: share,
-            count: of,
-        }: Share,
-        mut visit: impl FnMut(Arc) -> Result<()>,
-    ) -> Result<()> {
+    fn each(&self, share: Share, mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
         let arcs = self.0.arcs();
-        let boundary = |share: usize| {
-            self.0
-                .offsets
-                .partition_point(|&offset| (offset as usize) < arcs.count() * share / of)
-        };
-        for node in boundary(share)..boundary(share + 1) {
+        let own = share.of(arcs.count());
+        let node_at = |arc: usize| self.0.offsets.partition_point(|&offset| (offset as usize) < arc);
+        for node in node_at(own.start)..node_at(own.end) {
             let costs = arcs.costs(node);
             for (arc, &from) in arcs.targets(node).iter().enumerate() {
                 visit(Arc {
@@ -149,6 +139,7 @@ pub(super) fn from_rows(control: &Control, rows: &Rows, orientation: Orientation
 /// `source` has about `arcs` arcs between `n` nodes.
 pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs: usize, costs: bool) -> Result<Sorted> {
     let threads = threads_for(arcs);
+    control.note_tasks("sort arcs", (arcs / ARCS_PER_THREAD).min(MOST_THREADS));
     let mut csr = scatter(control, source, n, costs, threads)?;
     let (offsets, parts) = csr.parts(if threads > 1 { 8 * threads } else { 1 });
     let sort = |part| {

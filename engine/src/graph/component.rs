@@ -1,7 +1,7 @@
 //! One component as a call sees it.
 
 use super::{Arcs, Direction, Index, Weights, strong};
-use crate::runtime::{Control, Result, Trace};
+use crate::runtime::{Buffer, Control, Result, Trace};
 
 /// Its nodes are numbered from 0.
 #[derive(Clone, Copy)]
@@ -19,6 +19,13 @@ pub(crate) struct Component<'a> {
     pub index: &'a Index,
     /// It is false where several components stand in for one.
     pub is_connected: bool,
+    /// The call's trace is about the component of the highest importance.
+    pub importance: u64,
+}
+
+/// The largest component is the most important one, and among equals the first.
+pub(super) fn importance(nodes: usize, first: usize) -> u64 {
+    (nodes as u64) << 32 | u64::from(!(first as u32))
 }
 
 impl<'a> Component<'a> {
@@ -30,6 +37,14 @@ impl<'a> Component<'a> {
         self.forward.costs.is_some()
     }
 
+    pub fn is_undirected(&self) -> bool {
+        self.direction == Direction::Undirected
+    }
+
+    pub fn all_nodes(&self) -> Result<Buffer<u32>> {
+        Buffer::from_fn(self.control, self.len(), |node| node as u32)
+    }
+
     /// The backward arcs, unless they are the same as the forward ones.
     pub fn distinct_backward(&self) -> Option<Arcs<'a>> {
         self.direction.has_arcs().then_some(self.backward)
@@ -37,8 +52,7 @@ impl<'a> Component<'a> {
 
     /// Writes to the call's trace, if this is the first of the largest components.
     pub fn note(&self, write: impl FnOnce(&mut Trace)) {
-        self.control
-            .note((self.len() as u64) << 32 | u64::from(!(self.first as u32)), write);
+        self.control.note(self.importance, write);
     }
 
     /// The nodes of its largest strong component.

@@ -138,6 +138,12 @@ impl<'a> Arcs<'a> {
         &self.targets[self.offsets[nodes.start] as usize..self.offsets[nodes.end] as usize]
     }
 
+    /// Those of this node, and of all that follow it.
+    #[inline(always)]
+    pub fn targets_from(&self, node: usize) -> &'a [u32] {
+        &self.targets[self.offsets[node] as usize..]
+    }
+
     /// Small degrees as they are, and larger ones by their order of magnitude.
     #[inline]
     pub fn degree_class(&self, node: usize) -> u8 {

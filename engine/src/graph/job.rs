@@ -2,6 +2,7 @@
 
 use bytemuck::Pod;
 
+use super::component::importance;
 use super::csr::{Arcs, Csr};
 use super::{Component, Graph, Index, Scoring, Weighting, Weights};
 use crate::runtime::{Buffer, Control, Result};
@@ -59,6 +60,7 @@ impl<'a> Job<'a> {
             first: range.start,
             index: graph.indexes.get(&number).unwrap_or(&own_index),
             is_connected: true,
+            importance: importance(range.len(), range.start),
         })
     }
 
@@ -90,6 +92,7 @@ impl<'a> Job<'a> {
             first: 0,
             index: &Index::default(),
             is_connected: false,
+            importance: importance(graph.node_count(), 0),
         })
     }
 

@@ -15,6 +15,7 @@ mod layout;
 pub(crate) mod reach;
 mod shape;
 mod strong;
+mod trees;
 mod weights;
 
 use std::collections::BTreeMap;
@@ -29,6 +30,7 @@ pub use job::Job;
 pub use largest::largest_components;
 pub(crate) use layout::{CLUSTER, cluster_at};
 pub(crate) use shape::Shape;
+pub(crate) use trees::{Branch, Trees, Trunk};
 pub use weights::Weighting;
 pub(crate) use weights::{Scoring, Weights};
 

@@ -1,7 +1,7 @@
 //! The few figures of a component that every decision goes by. They do not depend on any kernel.
 
 use super::hierarchy;
-use super::{Arcs, Component};
+use super::{Arcs, Component, Trees};
 use crate::runtime::{Buffer, Control, Result};
 
 /// "Nearly all" nodes are all but one in this many, which leaves room for tails.
@@ -20,6 +20,8 @@ pub(crate) struct Shape {
     /// The share of the nodes and arcs that is left after the nodes of low degree are eliminated.
     /// It is about 0.3 on roads, 0.5 on grids, and near 1 on meshes and small worlds.
     pub core_share: f64,
+    /// The nodes that lie in no tree. Only undirected graphs have trees.
+    pub trunk_nodes: usize,
 }
 
 impl Shape {
@@ -31,15 +33,24 @@ impl Shape {
             has_costs: component.has_costs(),
             is_small_world: true,
             core_share: 1.0,
+            trunk_nodes: forward.len(),
         };
-        if shape.nodes >= MEASURED_FROM {
-            let backward = component.distinct_backward();
-            shape.is_small_world =
-                is_compact(control, forward)? && backward.map_or(Ok(true), |arcs| is_compact(control, arcs))?;
-            // Searches by hops in a small world have no use for a hierarchy.
-            if shape.has_costs || !shape.is_small_world {
-                shape.core_share = hierarchy::core_share(control, forward, backward)?;
-            }
+        if shape.nodes < MEASURED_FROM {
+            return Ok(shape);
+        }
+        let backward = component.distinct_backward();
+        let is_small_world =
+            || Ok(is_compact(control, forward)? && backward.map_or(Ok(true), |arcs| is_compact(control, arcs))?);
+        let tree_nodes = || match component.is_undirected() && component.is_connected {
+            true => Trees::peel(control, forward).map(|trees| trees.branches.len()),
+            false => Ok(0),
+        };
+        let (is_small_world, tree_nodes) = rayon::join(is_small_world, tree_nodes);
+        shape.is_small_world = is_small_world?;
+        shape.trunk_nodes -= tree_nodes?;
+        // Searches by hops in a small world have no use for a hierarchy.
+        if shape.has_costs || !shape.is_small_world {
+            shape.core_share = hierarchy::core_share(control, forward, backward)?;
         }
         Ok(shape)
     }

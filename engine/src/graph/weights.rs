@@ -124,6 +124,16 @@ impl<'a> Weights<'a> {
         self.count
     }
 
+    pub fn without_heaviest(&self) -> f64 {
+        self.without_heaviest
+    }
+
+    /// Whether all are whole numbers, and so small that no sum of them is rounded.
+    pub fn are_whole(&self) -> bool {
+        let mut given = self.given.into_iter().flatten();
+        self.total < (1_u64 << f64::MANTISSA_DIGITS) as f64 && given.all(|weight| weight.fract() == 0.0)
+    }
+
     /// The weight of all nodes but this one.
     #[inline]
     pub fn others(&self, node: usize) -> f64 {

@@ -1,8 +1,11 @@
 //! One call of the engine: its stop flag, its progress, and what it has decided.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
+
+use rustix::time::{ClockId, clock_gettime};
 
 use super::{Budget, Error, Result, Trace, lock};
 use crate::tuning::Tuning;
@@ -39,6 +42,13 @@ struct Clock {
     phase: Phase,
     since: Instant,
     spent: [Duration; 4],
+    /// The same in the processor time of the whole process.
+    busy_since: Duration,
+    busy: [Duration; 4],
+}
+
+fn processor_time() -> Duration {
+    clock_gettime(ClockId::ProcessCPUTime).try_into().unwrap_or_default()
 }
 
 struct Shared {
@@ -50,6 +60,7 @@ struct Shared {
     /// The importance of the component that `trace` is about.
     traced: AtomicU64,
     is_top_settled: Mutex<Option<bool>>,
+    tasks: Mutex<BTreeMap<&'static str, usize>>,
     counters: Counters,
 }
 
@@ -80,10 +91,13 @@ impl Control {
                 phase: Phase::Scan,
                 since: Instant::now(),
                 spent: Default::default(),
+                busy_since: processor_time(),
+                busy: Default::default(),
             }),
             trace: Mutex::default(),
             traced: AtomicU64::new(0),
             is_top_settled: Mutex::default(),
+            tasks: Mutex::default(),
             counters: Counters::default(),
         }))
     }
@@ -127,6 +141,9 @@ impl Control {
         let previous = std::mem::replace(&mut clock.phase, phase);
         let since = std::mem::replace(&mut clock.since, now);
         clock.spent[previous as usize] += now - since;
+        let busy = processor_time();
+        let busy_since = std::mem::replace(&mut clock.busy_since, busy);
+        clock.busy[previous as usize] += busy.saturating_sub(busy_since);
         self.0.counters.done.store(0, Relaxed);
         self.0.counters.total.store(total, Relaxed);
     }
@@ -171,6 +188,28 @@ impl Control {
             Duration::ZERO
         };
         clock.spent[phase as usize] + running
+    }
+
+    /// The time that all threads together have worked in a phase.
+    pub fn processor_time_in(&self, phase: Phase) -> Duration {
+        let clock = lock(&self.0.clock);
+        let running = (clock.phase == phase).then(|| processor_time().saturating_sub(clock.busy_since));
+        clock.busy[phase as usize] + running.unwrap_or_default()
+    }
+
+    /// Records that a parallel step has work for this many threads.
+    pub(crate) fn note_tasks(&self, step: &'static str, count: usize) {
+        // Countless tiny components would only fight over the lock.
+        if count > 1 {
+            let mut tasks = lock(&self.0.tasks);
+            let most = tasks.entry(step).or_default();
+            *most = count.max(*most);
+        }
+    }
+
+    /// For each parallel step, the most tasks that it has offered at once.
+    pub fn tasks(&self) -> BTreeMap<&'static str, usize> {
+        lock(&self.0.tasks).clone()
     }
 
     /// Writes to the trace, unless a component of a higher `importance` has done so.

@@ -27,7 +27,7 @@ pub(crate) use lanes::{LaneCounts, LaneWeights, Lanes, MAX_WORDS};
 pub use machine::control_group_memory;
 pub(crate) use octet::{OCTET, Octet, dot, flat, flat_mut};
 pub use pool::Pool;
-pub(crate) use simd::{prefetch, vectorized};
+pub(crate) use simd::{prefetch, prefetch_early, vectorized};
 pub(crate) use sort::sort_by;
 pub(crate) use spare::Spare;
 pub use trace::{Round, Trace};

@@ -190,6 +190,7 @@ impl<'a> Block<'a> {
     ) -> Result<Buffer<f64>> {
         let width = self.width();
         let spare = Spare::default();
+        self.control.note_tasks("read block", states.len());
         let mut partial = Buffer::<Octet>::zeroed(self.control, self.nodes.div_ceil(NODES_PER_TASK) * width)?;
         states
             .zip(partial.par_chunks_mut(width))

@@ -57,7 +57,14 @@ impl Cells {
                 }
             }
         }
-        drain(control, arcs, &mut heap, f64::INFINITY, &mut second, |_| Ok(()))?;
+        drain(
+            control,
+            arcs,
+            &mut heap,
+            |from, cost| from + cost,
+            &mut second,
+            |_| Ok(()),
+        )?;
         Ok(second)
     }
 }

@@ -6,12 +6,10 @@
 use super::{multi_bfs, planes, rows, single};
 use crate::graph::hierarchy::Depth;
 use crate::graph::{Direction, Graph, Shape};
-use crate::tuning::{Bounds, Kernel, Strata, Tuning};
+use crate::tuning::{Kernel, Strata, Tuning};
 
 /// Sources count as neighbours from one in this many nodes on.
 pub(super) const DENSE: usize = 8;
-/// A hash table makes a search this many times as slow as arrays do.
-pub(super) const HASHING: f64 = 6.0;
 
 /// Some searches that run together.
 #[derive(Debug, Clone, Copy)]
@@ -32,14 +30,17 @@ pub(crate) struct Workload {
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Choice {
     pub kernel: Kernel,
+    /// It differs only where a test forces the kernel.
+    pub quickest: Kernel,
     /// That of the hierarchy, if the kernel uses one.
     pub depth: Depth,
     /// In nanoseconds of one thread, without preparation. Forcing a kernel does not change it.
     pub time: f64,
+    /// The part of it that rows take to descend and to be read.
+    pub descent_time: f64,
     /// Fewer sources than this take about as long.
     pub batch: usize,
     pub strata: Strata,
-    pub bounds: Bounds,
 }
 
 impl Workload {
@@ -53,6 +54,10 @@ impl Workload {
             needs_table: false,
             in_all: sources,
         }
+    }
+
+    pub fn reaching(self, reach: f64) -> Self {
+        Workload { reach, ..self }
     }
 }
 
@@ -79,10 +84,10 @@ pub(crate) fn choose(shape: &Shape, work: Workload, tuning: &Tuning) -> Choice {
     // How many of the searches meet a node.
     let overlap = sources * work.reach / nodes;
     let for_each_source = |kernel| match kernel {
-        Kernel::Sparse => HASHING * alone,
+        Kernel::Sparse => tuning.hashing * alone,
         Kernel::Single => alone,
-        // Many sources also fill wider masks, which gains as much again.
-        Kernel::Bits if has_few_levels => (tuning.bits_ns * size / gain).min(alone) / gain,
+        // Many sources also fill wider masks.
+        Kernel::Bits if has_few_levels => (tuning.bits_ns * size / gain.sqrt()).min(alone) / gain,
         Kernel::Rows if !has_few_levels => {
             // Further levels shrink the core about as much again.
             let core = if is_contractible {
@@ -121,13 +126,18 @@ pub(crate) fn choose(shape: &Shape, work: Workload, tuning: &Tuning) -> Choice {
     let forced = tuning.forced;
     Choice {
         kernel: forced.kernel.filter(can_do).unwrap_or(quickest),
-        // Tables leave no room for further levels within the hybrid's bound on memory.
-        depth: match work.in_all.max(work.sources) >= tuning.many_searches && !work.needs_table {
+        depth: match work.in_all.max(work.sources) >= tuning.many_searches {
             true => Depth::All,
             false if is_contractible => Depth::One,
             false => Depth::None,
         },
+        quickest,
         time: sources * for_each_source(quickest),
+        descent_time: if quickest == Kernel::Rows {
+            sources * tuning.sweep_ns * nodes / gain
+        } else {
+            0.0
+        },
         batch: if has_few_levels {
             planes::LANES
         } else {
@@ -138,11 +148,6 @@ pub(crate) fn choose(shape: &Shape, work: Workload, tuning: &Tuning) -> Choice {
         } else {
             Strata::Cells
         }),
-        bounds: match forced.bounds {
-            Some(bounds) if !shape.has_costs => bounds,
-            _ if has_few_levels => Bounds::Levels,
-            _ => Bounds::Landmarks,
-        },
     }
 }
 

@@ -67,7 +67,14 @@ impl Dijkstra {
                 self.touched.push(source)?;
                 heap.push(0.0, source)?;
             }
-            drain(control, arcs, &mut heap, radius, distances, |node| {
+            let extend = |from: f64, cost: f64| {
+                if from + cost <= radius {
+                    from + cost
+                } else {
+                    f64::INFINITY
+                }
+            };
+            drain(control, arcs, &mut heap, extend, distances, |node| {
                 self.touched.push(node)
             })?;
         }
@@ -205,11 +212,12 @@ impl Dijkstra {
 }
 
 /// The textbook's search, from the nodes in `heap`. It tells `meet` of each new node.
+/// `extend` gives the length of a path with one more arc, or infinity if that does not count.
 pub(super) fn drain(
     control: &Control,
     arcs: Arcs,
     heap: &mut Heap,
-    radius: f64,
+    extend: impl Fn(f64, f64) -> f64,
     distances: &mut [f64],
     mut meet: impl FnMut(u32) -> Result<()>,
 ) -> Result<()> {
@@ -219,9 +227,9 @@ pub(super) fn drain(
             continue;
         }
         for (target, cost) in arcs.with_costs(node as usize) {
-            let offer = from + cost;
+            let offer = extend(from, cost);
             let known = distances[target as usize];
-            if offer < known && offer <= radius {
+            if offer < known {
                 if known == f64::INFINITY {
                     meet(target)?;
                 }

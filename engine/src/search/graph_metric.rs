@@ -2,7 +2,7 @@
 
 use super::block::Block;
 use super::cells::Cells;
-use super::metric::Metric;
+use super::metric::{MOST_SOURCES, Metric};
 use super::plan::Plan;
 use super::visitor::Source;
 use super::{choice, planes, rows, sums};
@@ -10,18 +10,16 @@ use crate::graph::{Arcs, Weights};
 use crate::runtime::{Buffer, Control, Result, Trace};
 use crate::tuning::{Kernel, Strata};
 
-/// A row of more sources does not stay in the cache.
-const MOST_SOURCES: usize = 256;
-
 impl Plan<'_> {
     /// A *unit* is the sources that one thread searches together. This gives their number, and the memory of their table.
     fn unit(&self, sources: usize) -> Result<(usize, usize)> {
         let choice = self.choose_for_table(sources);
         let (lanes, bytes) = match choice.kernel {
             Kernel::Bits => (planes::LANES, planes::bytes(self.len())),
-            Kernel::Rows => self
-                .row_kernel(choice)
-                .map(|kernel| (kernel.lanes(false), kernel.table_bytes(false)))?,
+            Kernel::Rows => {
+                let (kernel, is_wide) = self.row_kernel_for_table(choice, sources)?;
+                (kernel.lanes(is_wide), kernel.table_bytes(is_wide))
+            }
             _ => (1, self.len() * size_of::<f64>()),
         };
         Ok((lanes, if self.is_roundtrip() { 2 * bytes } else { bytes }))
@@ -53,7 +51,7 @@ impl Metric for Plan<'_> {
     /// A block gets more room for each thread beyond two, if there is plenty.
     fn block_size(&self, sources: usize, threads: usize) -> Result<usize> {
         let (lanes, bytes) = self.unit(sources)?;
-        if lanes == planes::LANES {
+        if self.choose_for_table(sources).kernel == Kernel::Bits {
             return Ok(lanes);
         }
         let mut for_two = choice::block_room(&self.shape);
@@ -86,12 +84,7 @@ impl Metric for Plan<'_> {
                 node: nodes[at],
                 index: 0,
             })?;
-            rows::arrange(
-                self,
-                self.scratch(),
-                self.row_kernel(choice)?.lanes(false),
-                &mut sources,
-            )?;
+            rows::arrange(self, self.scratch(), self.unit(nodes.len())?.0, &mut sources)?;
             nodes
                 .iter_mut()
                 .zip(&*sources)
@@ -111,7 +104,7 @@ impl Metric for Plan<'_> {
     }
 
     fn exact_sums(&self) -> Result<Buffer<f64>> {
-        let totals = sums::of_all(self, sums::Length)?;
+        let totals = sums::lengths(self)?;
         Buffer::from_fn(self.control, totals.len(), |node| totals[node].sum)
     }
 
@@ -124,7 +117,7 @@ impl Metric for Plan<'_> {
     }
 
     fn exact_time(&self) -> f64 {
-        Plan::exact_time(self)
+        sums::time_of_lengths(self)
     }
 
     fn free_time(&self) -> f64 {

@@ -8,6 +8,9 @@ use crate::graph::{Arcs, Weights};
 use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Trace};
 use crate::tuning::Strata;
 
+/// The sources of a graph's block. A row of more does not stay in the cache.
+pub(crate) const MOST_SOURCES: usize = 256;
+
 /// Nodes with a distance between any two. All times are in one unit, which is the metric's own.
 pub(crate) trait Metric: Sync {
     fn control(&self) -> &Control;

@@ -9,12 +9,14 @@
 //!
 //! [`choice`] picks the kernel for each piece of work. No estimator learns which one it was.
 
+mod batch;
 mod bfs;
 pub(crate) mod block;
 pub(crate) mod cells;
 pub(crate) mod choice;
 mod dijkstra;
 mod graph_metric;
+mod masking;
 pub(crate) mod metric;
 mod multi_bfs;
 mod plain;
@@ -27,7 +29,5 @@ pub(crate) mod sparse;
 mod stage;
 pub(crate) mod sums;
 pub(crate) mod sweep;
-pub(crate) mod teams;
-mod twins;
 pub(crate) mod visitor;
 mod worker;

@@ -201,6 +201,7 @@ impl<const W: usize> MultiBfs<W> {
     fn pull(&mut self, control: &Control, arcs: [Arcs; 2], alive: Lanes<W>, threads: usize) -> Result<()> {
         let frontier = &*self.frontier;
         let n = self.seen.len();
+        control.note_tasks("pull bits", if threads > 1 { n.div_ceil(PULL_CHUNK) } else { 1 });
         let together = if threads > 1 { 1 } else { usize::MAX / 2 };
         let chunks = self
             .seen

@@ -12,9 +12,11 @@ use super::planes::Planes;
 use super::rows::{RowKernel, Scratch};
 use super::single::Single;
 use super::sparse;
+use super::sums;
+use crate::graph::hierarchy::{Hierarchy, Rounding};
 use crate::graph::{CLUSTER, Component, Direction, Shape, Weights};
 use crate::runtime::Result;
-use crate::tuning::{Bounds, Kernel, Strata};
+use crate::tuning::{Kernel, Strata};
 
 #[derive(Clone)]
 pub(crate) struct Plan<'a> {
@@ -25,6 +27,13 @@ pub(crate) struct Plan<'a> {
     /// The searches that the call expects.
     searches: usize,
     scratch: Arc<Scratch>,
+    /// What its blocks are searched on, if their costs are rounded. Sweeps are always exact.
+    rounded: Option<Arc<Rounded>>,
+}
+
+struct Rounded {
+    hierarchy: Hierarchy,
+    rel_error: f64,
 }
 
 impl<'a> Deref for Plan<'a> {
@@ -45,13 +54,19 @@ impl<'a> Plan<'a> {
             is_reversed: false,
             searches,
             scratch: Arc::default(),
+            rounded: None,
         };
         component.note(|trace| {
+            // A plan for a part of the component, such as its trunk, leaves the figures of the whole.
+            if !trace.shape.is_empty() {
+                return;
+            }
             trace.shape = [
                 ("nodes", shape.nodes as f64),
                 ("arcs", shape.arcs as f64),
                 ("is_small_world", f64::from(shape.is_small_world)),
                 ("core_share", shape.core_share),
+                ("trunk_nodes", shape.trunk_nodes as f64),
                 ("exact_in_sources", plan.exact_time() / plan.time(1)),
                 ("free_sources", plan.free_time() / plan.time(1)),
             ]
@@ -65,12 +80,33 @@ impl<'a> Plan<'a> {
         Self::new(component, searches.min(component.control.tuning().many_searches / 2))
     }
 
-    /// For an estimate, which takes at least the sources that are nearly free.
-    pub fn for_tolerance(component: &Component<'a>) -> Result<Self> {
-        let plan = Self::new(component, component.control.tuning().group_size)?;
-        // Checking the top of the ranking takes about as many again.
-        let searches = 2 * plan.searches.max((plan.free_time() / plan.time(1)) as usize);
-        Ok(Plan { searches, ..plan })
+    /// The same plan, whose blocks may round the costs by up to this relative error where that saves time.
+    /// A hierarchy is built once for exact distances, so only graphs that have none are rounded.
+    pub fn rounded(&self, allowed: f64) -> Result<Self> {
+        let choice = self.choose_for_table(self.searches);
+        let is_large = self.len() >= self.control.tuning().cached_nodes;
+        let is_contractible = self.shape.core_share <= self.control.tuning().contractible_share;
+        let may_pay = self.has_costs() && is_large && !is_contractible && choice.quickest == Kernel::Rows;
+        let mut plan = self.clone();
+        if may_pay && let Some(rounding) = Rounding::within(self, allowed)? {
+            self.note(|trace| {
+                trace.note_step(if rounding.is_short {
+                    "costs in 16 bits"
+                } else {
+                    "costs in 32 bits"
+                })
+            });
+            plan.rounded = Some(Arc::new(Rounded {
+                hierarchy: Hierarchy::rounded(&self.as_indexed(), rounding)?,
+                rel_error: rounding.rel_error,
+            }));
+        }
+        Ok(plan)
+    }
+
+    /// The relative error that rounding may leave in a sum over a block's distances.
+    pub fn rounding_error(&self) -> f64 {
+        self.rounded.as_ref().map_or(0.0, |rounded| rounded.rel_error)
     }
 
     /// Its searches tell every node its distance *to* the source.
@@ -104,10 +140,6 @@ impl<'a> Plan<'a> {
         self.choose(self.workload(self.searches)).batch
     }
 
-    pub fn bounds(&self) -> Bounds {
-        self.choose(self.workload(self.searches)).bounds
-    }
-
     /// The time of the searches from this many scattered sources, once all is prepared.
     pub fn time(&self, sources: usize) -> f64 {
         let many = self.control.tuning().group_size;
@@ -132,12 +164,7 @@ impl<'a> Plan<'a> {
 
     /// The time of searches that each meet only `reach` nodes.
     pub fn time_within(&self, sources: usize, reach: f64) -> f64 {
-        self.choose(Workload {
-            reach,
-            ..self.workload(sources)
-        })
-        .time
-            * self.legs()
+        self.choose(self.workload(sources).reaching(reach)).time * self.legs()
     }
 
     /// The same for searches that end at closed nodes.
@@ -152,7 +179,7 @@ impl<'a> Plan<'a> {
 
     /// The time of exact sums for all nodes, which takes a search from each node that has weight.
     pub fn exact_time(&self) -> f64 {
-        self.time_within(self.weights.count(), self.len() as f64)
+        sums::time_of_all(self, self.len() as f64)
     }
 
     /// The time that adds little to that of the whole call.
@@ -167,7 +194,7 @@ impl<'a> Plan<'a> {
             return Ok(self.len() as f64);
         }
         // The trials may take about a tenth of the time that whole searches would.
-        // Closed nodes rule out the hash table, so this is the time of arrays, which `HASHING` scales.
+        // Closed nodes rule out the hash table, so this is the time of arrays, which `hashing` scales.
         let for_each_node = self
             .choose(Workload {
                 reach: 1.0,
@@ -175,7 +202,8 @@ impl<'a> Plan<'a> {
                 ..self.workload(1)
             })
             .time;
-        let allowance = self.choose(self.workload(sources.len())).time / (10.0 * choice::HASHING * for_each_node);
+        let allowance =
+            self.choose(self.workload(sources.len())).time / (10.0 * self.control.tuning().hashing * for_each_node);
         sparse::mean_reach(
             self.control,
             self.forward,
@@ -183,6 +211,22 @@ impl<'a> Plan<'a> {
             radius,
             CLUSTER + allowance as usize,
         )
+    }
+
+    /// The kernel that a sweep from these sources takes.
+    pub(super) fn kernel_within(&self, sources: &[u32], radius: f64) -> Result<Kernel> {
+        let reach = self.reach_if_it_matters(sources, radius)?;
+        Ok(self.choose(self.workload(sources.len()).reaching(reach)).kernel)
+    }
+
+    /// Trial searches are left out where even the shortest searches would go to the same kernel.
+    pub(super) fn reach_if_it_matters(&self, sources: &[u32], radius: f64) -> Result<f64> {
+        let whole = self.workload(sources.len());
+        if self.choose(whole.reaching(1.0)).kernel == self.choose(whole).kernel {
+            Ok(whole.reach)
+        } else {
+            self.reach(sources, radius)
+        }
     }
 
     /// The distances from the sources, and with `and_back` those to them added.
@@ -201,7 +245,7 @@ impl<'a> Plan<'a> {
     }
 
     /// A round trip takes a search each way.
-    fn legs(&self) -> f64 {
+    pub(super) fn legs(&self) -> f64 {
         if self.is_roundtrip() { 2.0 } else { 1.0 }
     }
 
@@ -217,26 +261,58 @@ impl<'a> Plan<'a> {
     }
 
     pub(super) fn choose_for_table(&self, sources: usize) -> Choice {
-        self.choose(Workload {
+        let choice = self.choose(Workload {
             needs_table: true,
             ..self.workload(sources.min(self.searches))
-        })
+        });
+        // Only rows round, and all blocks of an estimate must round alike.
+        Choice {
+            kernel: if self.rounded.is_some() {
+                Kernel::Rows
+            } else {
+                choice.kernel
+            },
+            ..choice
+        }
     }
 
     /// It builds the hierarchy if there is none yet, so it must not be called from many threads at once.
     pub(super) fn row_kernel(&self, choice: Choice) -> Result<RowKernel<'_>> {
-        let component = if self.is_reversed {
-            self.component.reversed()
-        } else {
-            self.component
+        Ok(self.rows_on(self.index.hierarchy(&self.as_indexed(), choice.depth)?))
+    }
+
+    /// The same for a block of this many sources, and whether its rows are wide.
+    pub(super) fn row_kernel_for_table(&self, choice: Choice, sources: usize) -> Result<(RowKernel<'_>, bool)> {
+        let kernel = match &self.rounded {
+            Some(rounded) => self.rows_on(&rounded.hierarchy),
+            None => self.row_kernel(choice)?,
         };
-        let hierarchy = component.index.hierarchy(&component, choice.depth)?;
-        Ok(RowKernel {
-            component,
+        let room = choice::block_room(&self.shape);
+        let has_room = kernel.table_bytes(true) <= (room + room / 4).min(self.control.budget().limit() / 3);
+        Ok((
+            kernel,
+            kernel.is_scattered() && sources > kernel.lanes(false) && has_room,
+        ))
+    }
+
+    fn rows_on<'b>(&'b self, hierarchy: &'b Hierarchy) -> RowKernel<'b> {
+        RowKernel {
+            component: self.as_indexed(),
             hierarchy,
             scratch: &self.scratch,
             is_reversed: self.is_reversed,
-        })
+            threads: rayon::current_num_threads(),
+            first_cluster: 0,
+        }
+    }
+
+    /// The component with its arcs as its index has them.
+    fn as_indexed(&self) -> Component<'a> {
+        if self.is_reversed {
+            self.component.reversed()
+        } else {
+            self.component
+        }
     }
 
     pub(super) fn scratch(&self) -> &Scratch {
@@ -252,12 +328,13 @@ impl<'a> Plan<'a> {
         match choice.kernel {
             Kernel::Bits => Ok(Box::new(Planes::search(&component, sources)?)),
             Kernel::Rows => {
-                let kernel = self.row_kernel(choice)?;
+                let (kernel, is_wide) = self.row_kernel_for_table(choice, sources.len())?;
+                let starts: Vec<&[u32]> = sources.chunks(1).collect();
                 RowKernel {
                     is_reversed: kernel.is_reversed != is_back,
                     ..kernel
                 }
-                .search(sources, false)
+                .search(&starts, is_wide)
             }
             _ => Ok(Box::new(one_by_one(&component, sources)?)),
         }

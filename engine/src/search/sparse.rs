@@ -34,11 +34,11 @@ impl<'a> Sparse<'a> {
     }
 
     /// Settles the nodes within the radius. It returns false, unfinished, once it has met more than `most`.
-    pub fn run(&mut self, source: u32, radius: f64, most: usize) -> Result<bool> {
+    pub fn run(&mut self, starts: &[u32], radius: f64, most: usize) -> Result<bool> {
         let mut heap = Heap::new(self.control);
         self.distances.clear();
         self.settled.clear();
-        self.offer(source, 0.0, &mut heap)?;
+        starts.iter().try_for_each(|&node| self.offer(node, 0.0, &mut heap))?;
         while let Some((distance, node)) = heap.pop() {
             self.control.check()?;
             if distance > self.distances[&node] {
@@ -95,7 +95,7 @@ pub(super) fn mean_reach(control: &Control, arcs: Arcs, sources: &[u32], radius:
     while done < count && met < allowance && total < 2 * arcs.len() {
         // Steps of the golden ratio spread any number of trials over all sources.
         let source = sources[((done as f64 * GOLDEN_RATIO + 0.5).fract() * sources.len() as f64) as usize];
-        let has_ended = search.run(source, radius, far)?;
+        let has_ended = search.run(&[source], radius, far)?;
         met += search.distances.len();
         total += if has_ended { search.distances.len() } else { arcs.len() };
         done += 1;
@@ -109,7 +109,7 @@ pub(crate) fn radius_holding(control: &Control, arcs: Arcs, sources: &[u32], nod
     let mut search = Sparse::new(control, arcs);
     let mut radii = Vec::new();
     for source in sources.iter().step_by(sources.len().div_ceil(TRIALS).max(1)) {
-        if !search.run(*source, f64::INFINITY, nodes)? {
+        if !search.run(&[*source], f64::INFINITY, nodes)? {
             radii.extend(search.settled().next_back().map(|(_, distance)| distance));
         }
     }

@@ -8,14 +8,16 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use rayon::prelude::*;
 
+use super::batch::Batch;
 use super::choice::{Choice, Workload};
 use super::multi_bfs::{self, NARROW, WIDE};
 use super::plan::Plan;
+use super::rows::RowKernel;
 use super::visitor::{Radius, Source, Visitor};
-use super::worker::{Batch, Worker};
+use super::worker::Worker;
 use super::{planes, rows, single};
 use crate::graph::CLUSTER;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Groups, Result};
 use crate::tuning::Kernel;
 
 /// Below this many nanoseconds of work, another thread costs more than it gives.
@@ -29,6 +31,7 @@ pub(crate) struct Sweep<'a, V> {
     visitor_bytes: usize,
     workers: Vec<Worker<'a, V>>,
     closed: Buffer<u32>,
+    teams: Option<&'a Groups>,
 }
 
 impl<'a, V: Visitor> Sweep<'a, V> {
@@ -44,13 +47,24 @@ impl<'a, V: Visitor> Sweep<'a, V> {
             visitor_bytes,
             workers,
             closed: Buffer::new(plan.control),
+            teams: None,
         })
     }
 
     /// Searches from distinct nodes as far as the radius.
     pub fn run(&mut self, nodes: &[u32], radius: f64) -> Result<()> {
-        let reach = self.reach(nodes, radius)?;
+        let reach = self.plan.reach_if_it_matters(nodes, radius)?;
         self.run_part(nodes, 0, &|_| radius, reach)
+    }
+
+    /// Runs one search for each *team*, which starts from all its nodes at once. No two teams may share a node.
+    /// A visitor is shown the team's own nodes too, and a source's `node` is the first of them.
+    pub fn run_teams(&mut self, teams: &'a Groups) -> Result<()> {
+        let firsts = Buffer::from_fn(self.plan.control, teams.count(), |team| teams.of(team)[0])?;
+        self.teams = Some(teams);
+        let outcome = self.run_part(&firsts, 0, &|_| f64::INFINITY, self.plan.len() as f64);
+        self.teams = None;
+        outcome
     }
 
     /// Searches from each node as far as its own radius. The radii must not grow.
@@ -59,7 +73,7 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         let mut first = 0;
         while first < nodes.len() {
             let part = &nodes[first..nodes.len().min(2 * first + planes::LANES)];
-            let reach = self.reach(part, radius(first + part.len() / 2))?;
+            let reach = self.plan.reach_if_it_matters(part, radius(first + part.len() / 2))?;
             self.run_part(part, first, radius, reach)?;
             first += part.len();
         }
@@ -99,17 +113,6 @@ impl<'a, V: Visitor> Sweep<'a, V> {
             }
         });
         sum
-    }
-
-    /// Trial searches are left out where even the shortest searches would go to the same kernel.
-    fn reach(&self, nodes: &[u32], radius: f64) -> Result<f64> {
-        let whole = self.plan.workload(nodes.len());
-        let [near, far] = [Workload { reach: 1.0, ..whole }, whole].map(|work| self.plan.choose(work).kernel);
-        if near == far {
-            Ok(whole.reach)
-        } else {
-            self.plan.reach(nodes, radius)
-        }
     }
 
     /// `first` is the index of the first of these nodes.
@@ -202,9 +205,12 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         let plan = self.plan;
         let kernel = plan.row_kernel(choice)?;
         let threads = rayon::current_num_threads();
-        // Wide rows suit sources that lie close together.
-        let is_wide =
-            sources.len() >= plan.len() / 2 && threads * kernel.table_bytes(true) <= plan.control.budget().free() / 3;
+        // Wide rows suit sources that lie close together, and rows that are scattered over the memory.
+        let room = plan.control.budget().free() / 3;
+        let is_wide = match kernel.is_scattered() {
+            true => sources.len() > kernel.lanes(false) && kernel.table_bytes(true) <= room,
+            false => sources.len() >= plan.len() / 2 && threads * kernel.table_bytes(true) <= room,
+        };
         let size = kernel.batch_size(is_wide);
         rows::arrange(plan, plan.scratch(), kernel.lanes(is_wide), sources)?;
         self.hire(
@@ -212,8 +218,15 @@ impl<'a, V: Visitor> Sweep<'a, V> {
             sources.len().div_ceil(size),
             kernel.table_bytes(is_wide) * size / kernel.lanes(is_wide),
         )?;
+        let threads = threads / self.workers.len().min(sources.len().div_ceil(size));
         let search = |worker: &mut Worker<'a, V>, batch: Batch<'a, '_>| {
-            worker.show_table(batch, kernel.search(&batch.nodes(), is_wide)?)
+            let first_cluster = worker.visitor.first_cluster(batch.sources);
+            let kernel = RowKernel {
+                threads,
+                first_cluster,
+                ..kernel
+            };
+            worker.show_table(batch, kernel.search(&batch.starts(), is_wide)?)
         };
         self.in_batches(sources, size, radius, &search)
     }
@@ -241,9 +254,14 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         search: &(dyn Fn(&mut Worker<'a, V>, Batch<'a, '_>) -> Result<()> + Sync),
     ) -> Result<()> {
         let Sweep {
-            plan, closed, workers, ..
+            plan,
+            closed,
+            workers,
+            teams,
+            ..
         } = self;
         let next = AtomicUsize::new(0);
+        plan.control.note_tasks("sweep", sources.len().div_ceil(size));
         let busy = sources.len().div_ceil(size).min(workers.len());
         workers[..busy].par_iter_mut().try_for_each(|worker| {
             while let Some(sources) = sources.chunks(size).nth(next.fetch_add(1, Relaxed)) {
@@ -255,6 +273,7 @@ impl<'a, V: Visitor> Sweep<'a, V> {
                         sources,
                         radius,
                         closed,
+                        teams: *teams,
                     },
                 )?;
                 plan.control.searched(sources.len());

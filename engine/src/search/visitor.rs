@@ -6,7 +6,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::graph::Weights;
-use crate::runtime::{LaneCounts, Lanes, OCTET, Octet, flat, flat_mut};
+use crate::runtime::{LaneCounts, Lanes, Octet, flat};
 
 /// Each source's radius, by its index.
 pub(crate) type Radius<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
@@ -25,6 +25,11 @@ pub(crate) trait Visitor: Send {
     const KEEPS_RADIUS: bool = false;
 
     fn pair(&mut self, source: Source, node: usize, distance: f64);
+
+    /// A kernel may leave out the nodes before this cluster.
+    fn first_cluster(&self, _sources: &[Source]) -> usize {
+        0
+    }
 
     /// Comes before the first frontier of these sources.
     fn begin_frontiers(&mut self, _sources: &[Source]) {}
@@ -110,69 +115,5 @@ impl<'a> Tile<'a> {
             .iter()
             .map(|&node| node as usize)
             .zip(self.rows.chunks_exact(self.width))
-    }
-}
-
-/// Turns a kernel's rows into tiles. It masks the pairs beyond the radius, and each source's pair with itself.
-pub(super) struct Masking<'a, V> {
-    sources: &'a [Source],
-    /// It is empty if no radius needs masking.
-    radii: Vec<Octet>,
-    lowest_source: u32,
-    highest_source: u32,
-    width: usize,
-    visitor: &'a mut V,
-}
-
-impl<'a, V: Visitor> Masking<'a, V> {
-    pub fn new(sources: &'a [Source], radius: Radius, width: usize, visitor: &'a mut V) -> Self {
-        let radius_of = |lane: usize| radius(sources[lane].index as usize);
-        let has_radii = !V::KEEPS_RADIUS && (0..sources.len()).any(|lane| radius_of(lane) < f64::MAX);
-        let nodes = || sources.iter().map(|source| source.node);
-        visitor.begin_tiles(sources);
-        Masking {
-            sources,
-            radii: Octet::padded(if has_radii { sources.len() } else { 0 }, radius_of),
-            lowest_source: nodes().min().unwrap_or(0),
-            highest_source: nodes().max().unwrap_or(0),
-            width,
-            visitor,
-        }
-    }
-
-    #[inline(always)]
-    pub fn show(&mut self, nodes: &[u32], rows: &mut [Octet]) {
-        let mut nearest = Octet::INFINITY;
-        for (column, &radii) in self.radii.iter().enumerate() {
-            for row in rows.chunks_exact_mut(self.width) {
-                let masked = |distance, radius| distance + if distance <= radius { 0.0 } else { f64::INFINITY };
-                row[column] = row[column].zip(radii, masked);
-                nearest = nearest.min(row[column]);
-            }
-        }
-        if !self.radii.is_empty() && nearest.least().is_infinite() {
-            return;
-        }
-        // These folds have no early exit, so that they become vector code.
-        if nodes.iter().fold(false, |any, &node| {
-            any | (self.lowest_source <= node) & (node <= self.highest_source)
-        }) {
-            for (lane, source) in self.sources.iter().enumerate() {
-                if nodes.iter().fold(false, |any, &node| any | (node == source.node)) {
-                    let at = nodes.iter().position(|&node| node == source.node).expect("it is there");
-                    flat_mut(rows)[at * self.width * OCTET + lane] = f64::INFINITY;
-                }
-            }
-        }
-        self.visitor.tile(Tile {
-            sources: self.sources,
-            nodes,
-            width: self.width,
-            rows,
-        });
-    }
-
-    pub fn finish(self) {
-        self.visitor.end_tiles(self.sources);
     }
 }

@@ -1,41 +1,16 @@
 //! One thread's part in a sweep: it runs a batch of searches by some kernel, and shows its visitor the outcome.
 
+use super::batch::Batch;
 use super::block::{Block, TILE, Table};
+use super::masking::Masking;
 use super::multi_bfs::{self, MultiBfs, NARROW, WIDE};
-use super::plan::Plan;
 use super::planes::{self, Planes};
 use super::rows::{NEARBY_LANES, Nearby};
 use super::single::Single;
 use super::sparse::{self, Sparse};
-use super::visitor::{Frontier, Masking, Radius, Source, Visitor};
+use super::visitor::{Frontier, Source, Visitor};
 use crate::graph::CLUSTER;
 use crate::runtime::{Lanes, OCTET, Result, vectorized};
-
-#[derive(Clone, Copy)]
-pub(super) struct Batch<'a, 'b> {
-    pub plan: &'a Plan<'a>,
-    pub sources: &'b [Source],
-    pub radius: Radius<'b>,
-    /// All nodes that have been closed so far.
-    pub closed: &'b [u32],
-}
-
-impl Batch<'_, '_> {
-    pub fn nodes(&self) -> Vec<u32> {
-        self.sources.iter().map(|source| source.node).collect()
-    }
-
-    fn radius_of(&self, source: Source) -> f64 {
-        (self.radius)(source.index as usize)
-    }
-
-    fn longest_radius(&self) -> f64 {
-        self.sources
-            .iter()
-            .map(|&source| self.radius_of(source))
-            .fold(0.0, f64::max)
-    }
-}
 
 /// The state of the kernel that a worker used last.
 enum State<'a> {
@@ -86,10 +61,10 @@ impl<'a, V: Visitor> Worker<'a, V> {
 
     pub fn search_sparse(&mut self, batch: Batch<'a, '_>) -> Result<()> {
         let mut search = Sparse::new(batch.plan.control, batch.plan.forward);
-        for (at, &source) in batch.sources.iter().enumerate() {
+        for (at, (&source, starts)) in batch.sources.iter().zip(batch.starts()).enumerate() {
             // The trials may have missed a source that goes far.
             if !search.run(
-                source.node,
+                starts,
                 batch.radius_of(source),
                 batch.plan.len().div_ceil(sparse::FAR).max(CLUSTER),
             )? {
@@ -98,7 +73,7 @@ impl<'a, V: Visitor> Worker<'a, V> {
                     ..batch
                 });
             }
-            let mut visit = to_others(source, &mut self.visitor);
+            let mut visit = showing(&batch, source, &mut self.visitor);
             search.settled().for_each(|(node, distance)| visit(node, distance));
         }
         Ok(())
@@ -106,11 +81,11 @@ impl<'a, V: Visitor> Worker<'a, V> {
 
     pub fn search_single(&mut self, batch: Batch<'a, '_>) -> Result<()> {
         let search = state!(self, batch, Single, Single::new(batch.plan.control, batch.plan.forward));
-        for &source in batch.sources {
+        for (&source, starts) in batch.sources.iter().zip(batch.starts()) {
             search.run(
-                &[source.node],
+                starts,
                 batch.radius_of(source),
-                to_others(source, &mut self.visitor),
+                showing(&batch, source, &mut self.visitor),
             )?;
         }
         Ok(())
@@ -119,8 +94,8 @@ impl<'a, V: Visitor> Worker<'a, V> {
     pub fn search_nearby(&mut self, batch: Batch<'a, '_>) -> Result<()> {
         let search = state!(self, batch, Nearby, Nearby::new(batch.plan.control, batch.plan.forward));
         let width = NEARBY_LANES / OCTET;
-        let (nodes, rows) = search.run(&batch.nodes(), batch.longest_radius())?;
-        let mut masking = Masking::new(batch.sources, batch.radius, width, &mut self.visitor);
+        let (nodes, rows) = search.run(&batch.starts(), batch.longest_radius())?;
+        let mut masking = Masking::new(&batch, width, &mut self.visitor);
         vectorized(
             #[inline(always)]
             || {
@@ -139,6 +114,7 @@ impl<'a, V: Visitor> Worker<'a, V> {
         // A table of planes cannot tell what a source does not reach.
         let may_use_planes = plan.direction.is_symmetric()
             && plan.is_connected
+            && batch.teams.is_none()
             && planes::bytes(plan.len()) + multi_bfs::bytes(plan.len(), NARROW) <= plan.control.budget().free() / 4;
         if may_use_planes && planes::lie_in_tails(plan, &batch.nodes(), batch.longest_radius())? {
             return batch.sources.chunks(planes::LANES).try_for_each(|sources| {
@@ -158,14 +134,15 @@ impl<'a, V: Visitor> Worker<'a, V> {
     pub fn show_table(&mut self, batch: Batch<'a, '_>, table: Box<dyn Table + '_>) -> Result<()> {
         let block = Block::new(batch.plan.control, &batch.nodes(), batch.plan.len(), vec![table]);
         let width = block.width();
-        let mut masking = Masking::new(batch.sources, batch.radius, width, &mut self.visitor);
+        let first = self.visitor.first_cluster(batch.sources) * CLUSTER;
+        let mut masking = Masking::new(&batch, width, &mut self.visitor);
         let mut rows = block.rows(0..width)?;
         let mut nodes = [0; TILE];
         vectorized(
             #[inline(always)]
             || {
                 rows.for_each(
-                    0..block.len(),
+                    first..block.len(),
                     #[inline(always)]
                     |first, rows| {
                         let nodes = &mut nodes[..rows.len() / width];
@@ -181,10 +158,15 @@ impl<'a, V: Visitor> Worker<'a, V> {
 }
 
 #[inline(always)]
-fn to_others(source: Source, visitor: &mut impl Visitor) -> impl FnMut(usize, f64) {
+fn showing<'v, V: Visitor>(batch: &Batch, source: Source, visitor: &'v mut V) -> impl FnMut(usize, f64) + use<'v, V> {
+    let hidden = if batch.hides_sources() {
+        source.node as usize
+    } else {
+        usize::MAX
+    };
     #[inline(always)]
     move |node, distance| {
-        if node != source.node as usize {
+        if node != hidden {
             visitor.pair(source, node, distance);
         }
     }
@@ -200,13 +182,18 @@ fn level_by_level<const W: usize>(
     let radii: Vec<f64> = sources.iter().map(|&source| batch.radius_of(source)).collect();
     let shortest = radii.iter().copied().fold(f64::INFINITY, f64::min);
     let mut alive = Lanes::those(sources.len(), |_| true);
-    search.start(plan.forward, sources.iter().map(|source| source.node).enumerate());
+    let lanes = batch.starts().into_iter().enumerate();
+    search.start(
+        plan.forward,
+        lanes.flat_map(|(lane, nodes)| nodes.iter().map(move |&node| (lane, node))),
+    );
     visitor.begin_frontiers(sources);
-    for distance in (1..).map(|hops: u32| f64::from(hops)) {
+    for distance in (u32::from(batch.hides_sources())..).map(f64::from) {
         if distance > shortest {
             alive = alive & Lanes::those(sources.len(), |lane| distance <= radii[lane]);
         }
-        if alive.is_empty() || !search.step(plan.control, [plan.forward, plan.backward], alive, threads)? {
+        let arcs = [plan.forward, plan.backward];
+        if alive.is_empty() || (distance > 0.0 && !search.step(plan.control, arcs, alive, threads)?) {
             break;
         }
         let (nodes, masks) = search.frontier();

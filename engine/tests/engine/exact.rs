@@ -195,13 +195,13 @@ fn twins_count_as_other_nodes_do() {
         groups.n = members.end;
     }
     for plain in [generate::tree(1100), generate::star(1100), groups] {
-        let (scores, call) = plain
-            .graph(way)
-            .call(0, |job| closeness_engine::estimate::closeness(job, Method::Exact));
-        assert_same_scores(&scores.unwrap(), &plain.exact(way));
+        let scores = plain.scores(way, Method::Exact, 0);
+        assert_same_scores(&scores, &plain.exact(way));
+        let (harmonic, call) = plain.graph(way).call(0, |job| {
+            closeness_engine::estimate::decay(job, Decay::Harmonic, DecayMethod::Exact)
+        });
         assert!(call.trace().strategy.contains(&"twins"));
-        let harmonic = decay(&plain.graph(way), Decay::Harmonic, DecayMethod::Exact, 0).unwrap();
-        for (found, expected) in harmonic.iter().zip(plain.exact_decay(way, Decay::Harmonic)) {
+        for (found, expected) in harmonic.unwrap().iter().zip(plain.exact_decay(way, Decay::Harmonic)) {
             assert_close(found.closeness, expected);
         }
     }
@@ -225,8 +225,9 @@ fn sources_deep_in_a_tail_have_their_true_values() {
         assert_same_scores(&nodes.clone().map(|node| all[node]).collect::<Vec<_>>(), &expected);
         let chosen: Vec<u32> = nodes.clone().map(|node| node as u32).collect();
         assert_same_scores(&closeness_of(&graph, &chosen).unwrap(), &expected);
+        let deepest: Vec<u32> = (2900..3000).collect();
         let call = graph
-            .call(0, |job| closeness_engine::estimate::closeness(job, Method::Exact))
+            .call(0, |job| closeness_engine::estimate::closeness_of(job, &deepest))
             .1;
         assert!(call.trace().strategy.contains(&"leads"));
         if way == Direction::Undirected {

@@ -2,15 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use closeness_engine::estimate::{self, DecayMethod, Measure, Method};
+use closeness_engine::estimate::{self, Decay, DecayMethod, Measure, Method};
 use closeness_engine::graph::Direction;
-use closeness_engine::tuning::{Bounds, Forced, Kernel, Strata, Tuning};
+use closeness_engine::tuning::{Forced, Kernel, Strata, Tuning};
 use proptest::prelude::*;
 
-use crate::built::{Built, closeness, decay};
+use crate::built::{Built, closeness, decay, pool};
 use crate::decay::DECAYS;
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Plain, assert_close, assert_same_scores};
+use crate::zoo;
 
 const KERNELS: [Kernel; 5] = [
     Kernel::Sparse,
@@ -26,16 +27,17 @@ fn forced(plain: &Plain, direction: Direction, kernel: Kernel, variant: u8) -> B
     let mut graph = plain.graph(direction).forcing(Forced {
         kernel: Some(kernel),
         strata: Some(if is_set(0) { Strata::Cells } else { Strata::Degrees }),
-        bounds: Some(if is_set(1) { Bounds::Landmarks } else { Bounds::Levels }),
+
         ..Forced::default()
     });
     let thresholds = [
+        ("cached_nodes", 0.0),
         ("many_searches", 0.0),
         ("most_scans", 0.0),
         ("push_cost", 0.0),
         ("small_world_depth", 0.1),
     ];
-    for (bit, (name, factor)) in (2..).zip(thresholds) {
+    for (bit, (name, factor)) in (1..).zip(thresholds) {
         graph.tuning = graph.tuning.scaled(name, if is_set(bit) { factor } else { 1.0 });
     }
     graph.tuning = Tuning {
@@ -119,5 +121,108 @@ fn the_shape_does_not_depend_on_the_costs_and_decides_the_kernel() {
             (trace.shape["is_small_world"], trace.kernels),
             (is_small_world, BTreeSet::from([kernel]))
         );
+    }
+}
+
+#[test]
+fn trees_twins_and_mirrored_rows_give_the_reference() {
+    let streets = generate::streets(60, 2);
+    let cases = [
+        (streets.clone().with_random_costs(1), "mirror"),
+        (
+            streets
+                .with_costs(1, |coin| 1e12_f64.powf(coin))
+                .with_weights(1, |coin| 1e12_f64.powf(coin)),
+            "mirror",
+        ),
+        (
+            generate::airlines(3000).with_weights(1, |coin| (3.0 * coin).floor()),
+            "trees",
+        ),
+        (
+            Plain {
+                use_costs: false,
+                ..generate::airlines(3000)
+            }
+            .with_weights(1, |coin| (5.0 * coin).floor()),
+            "twins",
+        ),
+        (
+            generate::tree(3000)
+                .with_random_costs(1)
+                .with_weights(1, |coin| 1e30_f64.powf(coin.powi(900))),
+            "trees",
+        ),
+    ];
+    for (plain, step) in cases {
+        let graph = plain.graph(Direction::Undirected);
+        let (scores, call) = graph.call(0, |job| estimate::closeness(job, Method::Exact));
+        let steps = call.trace().strategy;
+        assert!(steps.contains(&"trees") && steps.contains(&step), "{step}: {steps:?}");
+        assert_same_scores(&scores.unwrap(), &plain.exact(Direction::Undirected));
+    }
+}
+
+#[test]
+fn mirrored_rows_sum_every_decay() {
+    let plain = generate::grid(48)
+        .with_costs(1, |coin| 0.1 * coin)
+        .with_weights(1, |coin| coin);
+    let graph = plain.graph(Direction::Undirected).forcing(Forced {
+        kernel: Some(Kernel::Rows),
+        ..Forced::default()
+    });
+    for kind in [DECAYS[0], DECAYS[1], Decay::Linear(1.0)] {
+        let (scores, call) = graph.call(0, |job| estimate::decay(job, kind, DecayMethod::Exact));
+        assert!(call.trace().strategy.contains(&"mirror"));
+        for (score, expected) in scores
+            .unwrap()
+            .iter()
+            .zip(plain.exact_decay(Direction::Undirected, kind))
+        {
+            assert_close(score.closeness, expected);
+        }
+    }
+}
+
+#[test]
+fn rounded_costs_stay_far_below_the_error_and_never_pass_for_exact() {
+    let cases = [
+        ("social", 1, Direction::Undirected, "costs in 16 bits"),
+        ("social", 2, Direction::Undirected, "costs in 16 bits"),
+        ("tail", 1, Direction::Undirected, "costs in 32 bits"),
+        ("social", 1, Direction::Roundtrip, "costs in 32 bits"),
+        ("grid", 1, Direction::Undirected, "costs in 32 bits"),
+    ];
+    for (family, costs, direction, step) in cases {
+        let family = zoo::FAMILIES.into_iter().find(|it| it.0 == family).unwrap();
+        let zoo::Specimen { name, plain, .. } = zoo::specimen(family, 6000, zoo::COSTS[costs], direction, false);
+        let mut graph = plain.graph(direction).estimating();
+        let estimate = |graph: &Built, threads| {
+            pool(threads).install(|| graph.call(0, |job| estimate::closeness(job, Method::Sampling(60))))
+        };
+        let unrounded = estimate(&graph, 1).0.unwrap();
+        graph.tuning.cached_nodes = 4000;
+        let (rounded, call) = estimate(&graph, 1);
+        let rounded = rounded.unwrap();
+        assert!(call.trace().strategy.contains(&step), "{name}: {:?}", call.trace());
+        for (rounded, unrounded) in rounded
+            .iter()
+            .zip(&*unrounded)
+            .filter(|(score, _)| score.reach > 4000.0)
+        {
+            let error = (rounded.closeness / unrounded.closeness - 1.0).abs();
+            assert!(
+                error < 5e-4 && error < rounded.rel_error,
+                "{name}: {rounded:?} for {unrounded:?}"
+            );
+        }
+
+        // Threads that share the passes, and a heap that takes over from them, round in the same way.
+        let (pulled, call) = estimate(&graph, 16);
+        assert_same_scores(&pulled.unwrap(), &rounded);
+        assert_eq!(call.tasks().contains_key("pull rows"), family.0 != "grid", "{name}");
+        graph.tuning.most_scans = 0;
+        assert_same_scores(&estimate(&graph, 2).0.unwrap(), &rounded);
     }
 }

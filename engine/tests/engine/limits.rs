@@ -124,6 +124,7 @@ fn the_least_memory_suffices_on_the_zoo() {
 fn many_threads_fit_the_budget_of_two() {
     for plain in [
         generate::preferential(12_000),
+        generate::preferential(5000).with_random_costs(1),
         generate::streets(110, 1).with_random_costs(1),
     ] {
         for method in [
@@ -163,6 +164,7 @@ fn the_hybrid_keeps_its_bound_on_memory() {
         (generate::grid(200), 24),
         (generate::grid(200).with_random_costs(1), 48),
         (generate::preferential(40_000), 24),
+        (generate::preferential(20_000).with_random_costs(1), 48),
         (generate::streets(300, 1).with_random_costs(1), 48),
     ] {
         for k in [100, 600] {

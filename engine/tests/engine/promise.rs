@@ -3,6 +3,7 @@
 use closeness_engine::Control;
 use closeness_engine::estimate::{self, Decay, DecayMethod, Method};
 use closeness_engine::graph::Direction;
+use closeness_engine::tuning::Forced;
 
 use crate::built::Built;
 use crate::reference::{Errors, Plain};
@@ -135,22 +136,25 @@ fn a_tighter_tolerance_takes_more_rounds() {
 }
 
 #[test]
-fn a_new_street_makes_no_losers_but_by_checking_the_top() {
+fn a_new_street_makes_no_losers() {
     let before = generate::grid(150).with_costs(0, |_| 100.0);
     let mut after = before.clone();
     after.edges.push((11_325, 11_476, 100.0));
-    let [before, after] = [before, after].map(|plain| plain.graph(Direction::Undirected));
-    for (decay, method) in [(Decay::Exponential(300.0), None), (Decay::Harmonic, Some("fields"))] {
-        let has_losers = |&seed: &u64| {
-            let [(old, call), (new, _)] = [&before, &after].map(|graph| measure(graph, Some(decay), Some(0.01), seed));
-            assert!(method.is_none() || call.trace().method == method);
-            // A node that is exact in only one of the two moves by its whole error.
-            let mut alike = old
-                .iter()
-                .zip(new)
-                .filter(|(old, new)| (old.1 == 0.0) == (new.1 == 0.0));
-            alike.any(|(old, new)| new.0 < 0.99 * old.0)
+    for (decay, is_estimated) in [(Decay::Exponential(300.0), false), (Decay::Harmonic, true)] {
+        // A graph this small would get exact harmonic values.
+        let forced = Forced {
+            estimate: is_estimated,
+            ..Forced::default()
         };
-        assert!((0..if method.is_some() { 10 } else { 1 }).filter(has_losers).count() <= usize::from(method.is_some()));
+        let graphs = [&before, &after].map(|plain| plain.graph(Direction::Undirected).forcing(forced));
+        let has_losers = |&seed: &u64| {
+            let [(old, call), (new, _)] = graphs
+                .each_ref()
+                .map(|graph| measure(graph, Some(decay), Some(0.01), seed));
+            assert_eq!(call.trace().method == Some("fields"), is_estimated);
+            old.iter().zip(new).any(|(old, new)| new.0 < 0.99 * old.0)
+        };
+        let seeds = if is_estimated { 10 } else { 1 };
+        assert!((0..seeds).filter(has_losers).count() as u64 * 10 <= seeds);
     }
 }

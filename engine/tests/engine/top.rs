@@ -1,19 +1,20 @@
 use closeness_engine::estimate::{Decay, DecayMethod, Measure, Method, Ranked, sort_ranking, top};
 use closeness_engine::graph::Direction;
-use closeness_engine::tuning::{Bounds, Forced};
+use closeness_engine::tuning::{Forced, Strata};
 use proptest::prelude::*;
 
 use crate::built::{closeness, decay, unlimited};
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Plain, assert_close};
+use crate::zoo;
 
 fn assert_top_matches(plain: &Plain, counts: &[usize]) {
     for direction in DIRECTIONS {
-        let bounds = [None, Some(Bounds::Levels), Some(Bounds::Landmarks)][plain.n % 3];
+        let strata = [None, Some(Strata::Degrees), Some(Strata::Cells)][plain.n % 3];
         let graph = plain.graph(direction).including_self(plain.edges.len() % 2 == 1);
         let graph = graph
             .forcing(Forced {
-                bounds,
+                strata,
                 ..Forced::default()
             })
             .estimating();
@@ -81,6 +82,10 @@ fn bounds_hold_on_long_graphs_and_among_ties() {
         generate::path(3000),
         generate::star(3000),
         generate::preferential(4000),
+        zoo::with_tail(zoo::social(2500), 200).mostly_two_way(1),
+        zoo::social(2500)
+            .with_costs(1, |coin| if coin < 0.2 { 0.0 } else { coin })
+            .mostly_two_way(1),
     ] {
         assert_top_matches(&plain, &[1, 25]);
     }
@@ -101,6 +106,8 @@ fn each_kind_of_bound_rules_out_most_nodes() {
         (&streets, Measure::Closeness, "landmarks"),
         (&streets, Measure::Harmonic, "shells"),
         (&generate::random_arcs(20_000, 100_000), Measure::Closeness, "teams"),
+        (&zoo::social(8000).with_random_costs(1), Measure::Closeness, "teams"),
+        (&zoo::social(8000).with_random_costs(1), Measure::Harmonic, "teams"),
     ];
     for (plain, measure, step) in cases {
         let graph = plain.graph(Direction::Undirected);

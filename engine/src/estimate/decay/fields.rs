@@ -26,6 +26,11 @@ const OUTLIER: f64 = 2.0;
 /// So is one with this many times the mean error. The audit has seen few of its kind, so its bar may be far too small.
 /// A lower value also searches from ordinary nodes, and a higher one misses those in a tail.
 const UNUSUAL: f64 = 4.0;
+/// The near field may take this many times as long as the far one. With a higher value, a small world's
+/// near field grows by a whole further hop.
+const NEAR_PER_FAR: f64 = 8.0;
+/// With a fixed effort, this stands for the tolerance in the choice of the cutoff and of the outliers.
+const USUAL_TOLERANCE: f64 = 0.01;
 
 pub(super) fn estimate(
     measure: &Decayed,
@@ -42,12 +47,12 @@ pub(super) fn estimate(
     let tolerance = if let Goal::Tolerance(tolerance) = goal {
         tolerance
     } else {
-        0.01
+        USUAL_TOLERANCE
     };
-    let all = Buffer::from_fn(plan.control, plan.len(), |node| node as u32)?;
+    let all = plan.all_nodes()?;
     let cut = cutoff::first_cut(plan, decay, tolerance);
     let reach = plan.reach(&all, cut.radius())?;
-    let cut_time = plan.time_within(plan.weights.count(), reach);
+    let cut_time = sums::time_of_all(plan, reach);
     scores.fill(DecayScore {
         closeness: 0.0,
         rel_error: 1.0,
@@ -67,8 +72,7 @@ pub(super) fn estimate(
         return Ok(outcome);
     }
     let exact_reach = plan.reach(&fields.all, cutoff::first_cut(plan, decay, cutoff::EXACT).radius())?;
-    if may_be_exact && driver::is_exact_worthwhile(plan, plan.time_within(plan.weights.count(), exact_reach), cut_time)
-    {
+    if may_be_exact && driver::is_exact_worthwhile(plan, sums::time_of_all(plan, exact_reach), cut_time) {
         return Ok(Outcome::ExactIsCheaper);
     }
     plan.note(|trace| trace.method = Some("cutoff"));
@@ -142,7 +146,7 @@ impl Fields<'_, '_> {
         let mut nodes = size / plan.control.tuning().far_per_near;
         // Where far searches are cheap, or a further hop meets a hub, a smaller near field must do.
         while let Some(radius) = radius_holding(plan.control, plan.forward, &self.all, nodes)?.map(in_steps) {
-            if self.near_time(radius)? <= 8.0 * plan.time_within(size, self.reach) {
+            if self.near_time(radius)? <= NEAR_PER_FAR * plan.time_within(size, self.reach) {
                 return Ok(radius);
             }
             nodes /= 2;
@@ -154,7 +158,7 @@ impl Fields<'_, '_> {
         let plan = self.measure.plan;
         let reach = plan.reach(&self.all, self.field::<false>(radius).radius())?;
         Ok(if radius > 0.0 {
-            plan.time_within(plan.weights.count(), reach)
+            sums::time_of_all(plan, reach)
         } else {
             0.0
         })
@@ -192,7 +196,8 @@ impl Estimator for Fields<'_, '_> {
     fn first_size(&self) -> usize {
         let plan = self.measure.plan;
         let base = plan.control.tuning().far_sources;
-        // In the plane, harmonic's error goes with `√nodes / size^1.5`. In a small world, the nodes do not matter.
+        // In the plane, harmonic's error goes with `√nodes / size^1.5`, and streets then meet the usual tolerance in
+        // one round. In a small world, the nodes do not matter.
         let growth = if plan.strata() == Strata::Cells {
             (plan.len() as f64 / base as f64).cbrt() * 0.75
         } else {

@@ -5,13 +5,13 @@
 
 use super::sketch::{Reached, sketch};
 use super::{exact_reach, write};
-use crate::estimate::Estimate;
 use crate::estimate::audit::rms_error;
 use crate::estimate::calibrated::{Calibrated, FEWEST_EXAMPLES, Solved};
 use crate::estimate::classic::Closeness;
 use crate::estimate::driver::{self, Estimator, Goal, Outcome};
 use crate::estimate::random::Random;
 use crate::estimate::symmetric::pps::Base;
+use crate::estimate::{Estimate, Method};
 use crate::graph::Weights;
 use crate::graph::reach::Condensation;
 use crate::runtime::{Buffer, Result};
@@ -31,7 +31,7 @@ pub(super) fn is_worthwhile(plan: &Plan, dag: &Condensation, goal: Goal) -> bool
 pub(super) fn estimate(
     measure: &Closeness,
     dag: &Condensation,
-    goal: Goal,
+    method: Method,
     random: &mut Random,
     estimates: &mut [Estimate],
 ) -> Result<Outcome> {
@@ -52,7 +52,7 @@ pub(super) fn estimate(
 
     // The examples take searches of their own, which count towards k.
     let most_examples = control.tuning().audit_size;
-    let (examples, goal) = match goal {
+    let (examples, goal) = match method.goal() {
         Goal::Size(k) => ((k / 2).min(most_examples), Goal::Size(k - (k / 2).min(most_examples))),
         tolerance => (most_examples, tolerance),
     };
@@ -64,7 +64,7 @@ pub(super) fn estimate(
         nodes,
     };
     let ranks = random.ranks(control, plan.len())?;
-    let backwards = common.reversed();
+    let backwards = method.rounded(&common)?.reversed();
     let calibrated = Calibrated::new(&backwards, sizes, Some(examples), random)?;
     let mut giant = Giant {
         measure,
@@ -72,6 +72,7 @@ pub(super) fn estimate(
         common: common.weights,
         above,
         calibrated,
+        rounding_error: backwards.rounding_error(),
         ranks,
         reach: None,
         estimates,
@@ -87,6 +88,7 @@ struct Giant<'a, 'keys> {
     /// The nodes that reach the giant.
     above: Buffer<u32>,
     calibrated: Calibrated<'a, 'keys>,
+    rounding_error: f64,
     ranks: Buffer<f64>,
     reach: Option<Buffer<f64>>,
     estimates: &'a mut [Estimate],
@@ -112,7 +114,7 @@ impl Estimator for Giant<'_, '_> {
             ..
         } = *self;
         let plan = measure.plan;
-        let rel_error = self.calibrated.grow_to(size)?;
+        let rel_error = self.calibrated.grow_to(size)?.max(self.rounding_error);
         if self.reach.is_none() {
             self.reach = exact_reach(plan, dag, size)?;
         }

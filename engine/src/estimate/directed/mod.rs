@@ -45,12 +45,9 @@ pub(super) fn estimate(
     }
     let dag = Condensation::new(plan)?;
     if giant::is_worthwhile(plan, &dag, goal) {
-        return giant::estimate(measure, &dag, goal, random, estimates);
+        return giant::estimate(measure, &dag, method, random, estimates);
     }
-    let reach = plan.reach(
-        &Buffer::from_fn(plan.control, plan.len(), |node| node as u32)?,
-        f64::INFINITY,
-    )?;
+    let reach = plan.reach(&plan.all_nodes()?, f64::INFINITY)?;
     let mut sketches = Sketches {
         measure,
         dag: &dag,

@@ -18,9 +18,6 @@ use crate::search::sums::{AtNodes, Length, Moments};
 use crate::search::sweep::Sweep;
 use crate::search::visitor::{Source, Visitor};
 
-/// Each round brings the sources to this many times their number. Larger rounds share more work, and
-/// give nodes more samples than they need.
-const GROWTH: f64 = 2.0;
 const NEVER: u32 = u32::MAX;
 
 /// What a node reaches, as sums over its sample of adjusted weights `a` and distances `d`.
@@ -197,7 +194,8 @@ impl Sketch<'_> {
                 sources: sources.clone(),
                 closed: first_closed..self.closed.len(),
             });
-            sources = sources.end..(sources.end as f64 * GROWTH).ceil() as usize;
+            let grown = (sources.end as f64 * control.tuning().sketch_growth) as usize;
+            sources = sources.end..grown.max(sources.end + 1);
         }
         Ok(sweep.into_sum(|visitor| visitor.sums))
     }

@@ -115,6 +115,11 @@ impl<'a> Contest<'a> {
         &self.pending
     }
 
+    /// For each node, the highest score that it may have.
+    pub fn bounds(&self) -> &[f64] {
+        &self.bounds
+    }
+
     pub fn reach(&self, node: usize) -> Reach {
         self.reach[node]
     }
@@ -175,11 +180,6 @@ impl<'a> Contest<'a> {
         bound.max(self.best_case(node, total, (widths.len() + 1) as f64))
     }
 
-    /// The score that a node must reach; 0 while places are free.
-    pub fn bar(&self) -> f64 {
-        self.leaders.get(self.places - 1).map_or(0.0, |last| last.score)
-    }
-
     pub fn score(&self, node: usize, total: Total) -> f64 {
         match self.measure {
             Measure::Closeness => self.closeness(node, &Estimate::exact(total)),
@@ -195,9 +195,17 @@ impl<'a> Contest<'a> {
         self.prune();
     }
 
+    /// The time of [`Contest::settle_all`].
+    pub fn time_of_all(&self) -> f64 {
+        match self.measure {
+            Measure::Closeness => sums::time_of_lengths(self.component),
+            Measure::Harmonic => self.component.exact_time(),
+        }
+    }
+
     pub fn settle_all(&mut self) -> Result<()> {
         let totals = match self.measure {
-            Measure::Closeness => sums::of_all(self.component, Length)?,
+            Measure::Closeness => sums::lengths(self.component)?,
             Measure::Harmonic => sums::of_all(self.component, Limited::from(Decay::Harmonic))?,
         };
         (0..totals.len()).for_each(|node| self.scores[node] = self.score(node, totals[node]));
@@ -249,6 +257,11 @@ impl<'a> Contest<'a> {
         let control = self.component.control;
         let mut batch = 2 * self.component.batch();
         while !self.pending.is_empty() {
+            // The first batch may raise the bar, and so is worth trying in any case.
+            let is_dear = self.component.time_of_neighbours(self.pending.len()) > self.time_of_all();
+            if is_dear && batch > 2 * self.component.batch() {
+                return self.settle_all();
+            }
             let mut order = Buffer::collect(control, self.pending.iter().copied())?;
             let key = |node: u32| {
                 (

@@ -1,4 +1,4 @@
-//! Bounds from the triangle inequality, for long graphs and for costs.
+//! Bounds from the triangle inequality, for long graphs.
 //!
 //! For any landmark `l`, `d(v, u)` is at least `d(l, u) - d(l, v)` and `d(v, l) - d(u, l)`. The
 //! graph is cut into cells, and each cell takes the landmark that bounds it best, which is one in
@@ -98,7 +98,8 @@ pub(super) fn bound(plan: &Plan, dag: Option<&Condensation>, contest: &mut Conte
                 )
             })?;
         contest.tighten(&bounds);
-        if before - contest.pending().len() < cost.max(before / 50) {
+        // Teams deal more cheaply with nodes that landmarks hardly bound.
+        if before - contest.pending().len() < cost.max(before / 3) {
             return Ok(());
         }
     }

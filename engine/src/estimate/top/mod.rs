@@ -7,6 +7,7 @@ mod contest;
 mod landmarks;
 mod shells;
 mod teams;
+mod view;
 mod walks;
 
 use super::audit::Scored;
@@ -20,12 +21,15 @@ use crate::graph::{Direction, Job, Scoring};
 use crate::memory::Work;
 use crate::runtime::{Buffer, Phase, Result};
 use crate::search::plan::Plan;
-use crate::tuning::Bounds;
+use crate::tuning::Strata;
 use contest::{Contest, UNKNOWN};
 
 /// The sources of the estimate, and the favourites beyond the `n` that are asked for. More of either set a higher bar.
 const ESTIMATE_SOURCES: usize = 32;
 const EXTRA_FAVOURITES: usize = 16;
+/// Bounds that may rule out nothing get this share of the time of computing all nodes. With more they succeed on more
+/// graphs, and waste more where all nodes nearly tie.
+const SPARE_SHARE: f64 = 0.08;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Measure {
@@ -57,7 +61,8 @@ pub fn top(job: &Job, n: usize, measure: Measure) -> Result<Buffer<Ranked>> {
         let plan = &Plan::new(component, n.saturating_add(control.tuning().many_searches))?;
         let mut contest = Contest::new(graph, scoring, plan, measure, n, scores);
         let least_work = n.saturating_add(2 * ESTIMATE_SOURCES);
-        let is_cheap = plan.exact_time() <= plan.time(least_work) && !control.tuning().forced.estimate;
+        let is_cheap =
+            contest.time_of_all() <= plan.time(least_work) / SPARE_SHARE && !control.tuning().forced.estimate;
         if is_cheap || plan.len() <= least_work || plan.weights.total() == 0.0 {
             return contest.settle_all();
         }
@@ -79,7 +84,8 @@ pub fn top(job: &Job, n: usize, measure: Measure) -> Result<Buffer<Ranked>> {
 }
 
 fn narrow_down(plan: &Plan, scoring: Scoring, contest: &mut Contest, n: usize, random: &mut Random) -> Result<()> {
-    let has_shells = contest.measure() == Measure::Harmonic && plan.bounds() == Bounds::Landmarks;
+    let is_long = plan.strata() == Strata::Cells;
+    let has_shells = contest.measure() == Measure::Harmonic && is_long;
     let dag = (!plan.direction.is_symmetric() && !has_shells)
         .then(|| Condensation::new(plan))
         .transpose()?;
@@ -89,22 +95,29 @@ fn narrow_down(plan: &Plan, scoring: Scoring, contest: &mut Contest, n: usize, r
         .transpose()?
         .flatten();
     contest.open(reach.as_deref())?;
-    walks::bound(plan, contest)?;
-    if has_shells {
+    walks::bound(plan, dag.as_ref(), contest)?;
+    let rating = if has_shells {
         shells::bound(plan, contest, n + EXTRA_FAVOURITES, random)?;
-        return contest.settle_rest();
-    }
-    let estimates = estimates(plan, scoring, contest.measure(), random)?;
-    let mut best = Lowest::new(plan.control, n + EXTRA_FAVOURITES);
-    for (node, score) in (0..).zip(&*estimates) {
-        plan.control.check_at(node as usize)?;
-        best.offer_score(*score, node)?;
-    }
-    contest.settle(&best.finish(plan.control)?)?;
-    match plan.bounds() {
-        Bounds::Levels => teams::bound(plan, contest, &estimates)?,
-        Bounds::Landmarks => landmarks::bound(plan, dag.as_ref(), contest, random)?,
-    }
+        Buffer::collect(plan.control, contest.bounds().iter().copied())?
+    } else {
+        let estimates = estimates(plan, scoring, contest.measure(), random)?;
+        let mut best = Lowest::new(plan.control, n + EXTRA_FAVOURITES);
+        for (node, score) in (0..).zip(&*estimates) {
+            plan.control.check_at(node as usize)?;
+            best.offer_score(*score, node)?;
+        }
+        contest.settle(&best.finish(plan.control)?)?;
+        if is_long {
+            landmarks::bound(plan, dag.as_ref(), contest, random)?;
+        }
+        estimates
+    };
+    let allowance = if plan.control.tuning().forced.estimate {
+        f64::INFINITY
+    } else {
+        SPARE_SHARE * contest.time_of_all()
+    };
+    teams::bound(plan, contest, &rating, allowance)?;
     contest.settle_rest()
 }
 

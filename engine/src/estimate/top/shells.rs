@@ -1,4 +1,4 @@
-//! Bounds on harmonic closeness, for long graphs and for costs.
+//! Bounds on harmonic closeness, for long graphs.
 //!
 //! A node's surroundings are summed exactly. All else is beyond their radius, and no nearer than it is
 //! to a pivot, less the pivot's distance to the node. Each round has more pivots for the nodes still pending.

@@ -28,6 +28,8 @@ pub(crate) struct Level<C: Cost> {
     pub len: usize,
     /// The most slots that any cluster has.
     pub slots: usize,
+    /// For each cluster, the last cluster of the lowest level whose distances depend on it.
+    pub last_readers: Vec<usize>,
     parts: Vec<Part<C>>,
 }
 
@@ -65,6 +67,7 @@ impl<C: Cost> Level<C> {
         forward: Arcs,
         backward: Option<Arcs>,
         degrees: &[u8],
+        below: Option<&Self>,
     ) -> Result<(Self, Overlay)> {
         let len = forward.len();
         let clusters = len.div_ceil(CLUSTER);
@@ -77,6 +80,7 @@ impl<C: Cost> Level<C> {
                 degrees,
             )
         };
+        control.note_tasks("eliminate", clusters.div_ceil(CLUSTERS_PER_PART));
         let parts_per_task = clusters.div_ceil(CLUSTERS_PER_PART * Eliminator::most_at_once(control));
         let parts = (0..clusters)
             .into_par_iter()
@@ -91,7 +95,13 @@ impl<C: Cost> Level<C> {
             .map(|cluster| cluster.slots)
             .max()
             .unwrap_or(0);
-        let mut level = Level { len, slots, parts };
+        let last_readers = below.map_or_else(|| (0..clusters).collect(), |below| below.last_readers_above(clusters));
+        let mut level = Level {
+            len,
+            slots,
+            last_readers,
+            parts,
+        };
 
         // Until the next level is laid out, a port holds its node's number on this one.
         let mut numbers = Buffer::<u32>::zeroed(control, len)?;
@@ -112,6 +122,17 @@ impl<C: Cost> Level<C> {
             port.node = positions[numbers[port.node as usize] as usize];
         }
         Ok((level, overlay))
+    }
+
+    fn last_readers_above(&self, clusters: usize) -> Vec<usize> {
+        let mut above = vec![0; clusters];
+        for (cluster, &reader) in self.last_readers.iter().enumerate() {
+            for port in self.cluster(cluster, false).ports {
+                let last = &mut above[port.node as usize / CLUSTER];
+                *last = reader.max(*last);
+            }
+        }
+        above
     }
 
     /// With `is_reversed`, every arc is turned around.

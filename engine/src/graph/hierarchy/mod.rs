@@ -9,13 +9,13 @@
 mod check;
 mod eliminate;
 mod level;
+mod numbers;
 mod overlay;
 mod trial;
 
-use bytemuck::Pod;
-
 pub(crate) use eliminate::Step;
 pub(crate) use level::{ClusterSteps, Level, Port};
+pub(crate) use numbers::{Cost, Rounding};
 use overlay::Overlay;
 pub(super) use trial::core_share;
 
@@ -38,24 +38,6 @@ pub(crate) enum Depth {
     All,
 }
 
-/// A number that holds every distance of a graph exactly.
-pub(crate) trait Cost: Pod + Send + Sync + Into<f64> {
-    /// A cost that does not fit is on no shortest path, and stays too large.
-    fn from_f64(cost: f64) -> Self;
-}
-
-macro_rules! cost {
-    ($($number:ty),*) => {$(
-        impl Cost for $number {
-            #[inline(always)]
-            fn from_f64(cost: f64) -> Self {
-                cost as $number
-            }
-        }
-    )*};
-}
-cost!(u16, f32, f64);
-
 /// The levels, with their costs in the narrowest number that holds all distances.
 pub(crate) enum Levels {
     Short(Vec<Level<u16>>),
@@ -72,6 +54,8 @@ pub(crate) struct Hierarchy {
     pub rims: [Option<Groups>; 2],
     /// No distance is longer. If it is finite, all distances are whole numbers.
     pub longest: f64,
+    /// The distance that the number 1 stands for. It is 1 unless the costs are rounded.
+    pub unit: f64,
 }
 
 pub(crate) struct LevelBytes {
@@ -81,7 +65,7 @@ pub(crate) struct LevelBytes {
 
 impl Hierarchy {
     pub(super) fn build(component: &Component, depth: Depth) -> Result<Self> {
-        let longest = longest_whole_distance(component)?;
+        let longest = numbers::longest_whole_distance(component)?;
         let hierarchy = if longest < f64::from(u16::MAX) {
             Self::with_costs(component, depth, longest, Levels::Short)
         } else if longest < f64::from(1 << f32::MANTISSA_DIGITS) {
@@ -93,6 +77,20 @@ impl Hierarchy {
             check::invariants(&hierarchy, component);
         }
         Ok(hierarchy)
+    }
+
+    /// It has no levels, and narrower numbers than exact distances would need.
+    pub fn rounded(component: &Component, rounding: Rounding) -> Result<Self> {
+        let flat = Self::with_costs(component, Depth::None, f64::INFINITY, Levels::Whole)?;
+        Ok(Hierarchy {
+            levels: if rounding.is_short {
+                Levels::Short(Vec::new())
+            } else {
+                flat.levels
+            },
+            unit: rounding.unit,
+            ..flat
+        })
     }
 
     fn with_costs<C: Cost>(
@@ -126,7 +124,7 @@ impl Hierarchy {
             if share > most_share || !has_room {
                 break;
             }
-            let (level, overlay) = Level::new(control, forward, backward, degrees)?;
+            let (level, overlay) = Level::new(control, forward, backward, degrees, levels.last())?;
             let left = overlay.arcs()[0];
             if trial::size(left.len(), left.count()) > most_share * trial::size(forward.len(), forward.count()) {
                 break;
@@ -143,6 +141,7 @@ impl Hierarchy {
             levels: wrap(levels),
             core,
             longest,
+            unit: 1.0,
         })
     }
 
@@ -162,38 +161,6 @@ impl Hierarchy {
     pub fn core_of<'a>(&'a self, graph: [Arcs<'a>; 2]) -> [Arcs<'a>; 2] {
         self.core.as_ref().map_or(graph, Overlay::arcs)
     }
-}
-
-/// A bound on all distances. It is infinite unless the costs are whole numbers.
-fn longest_whole_distance(component: &Component) -> Result<f64> {
-    let Component {
-        control, forward: arcs, ..
-    } = *component;
-    for costs in arcs.all_costs().chunks(CLUSTER) {
-        control.check()?;
-        if !costs
-            .iter()
-            .fold(true, |all, &cost| all & (f64::from(cost as i32) == cost))
-        {
-            return Ok(f64::INFINITY);
-        }
-    }
-    if component.direction.has_arcs() || !component.is_connected {
-        // A shortest path leaves each node at most once.
-        let dearest = |node| arcs.with_costs(node).map(|(_, cost)| cost).fold(0.0, f64::max);
-        return Ok((0..arcs.len()).map(dearest).sum());
-    }
-    // In the order of the clusters, every node has an earlier neighbour, and through it a way to the first.
-    let mut depths = Buffer::filled(control, arcs.len(), f64::INFINITY)?;
-    let mut deepest = 0.0_f64;
-    depths[0] = 0.0;
-    for node in 1..arcs.len() {
-        control.check_at(node)?;
-        let ways = arcs.with_costs(node).map(|(other, cost)| depths[other as usize] + cost);
-        depths[node] = ways.fold(f64::INFINITY, |least, way| if way < least { way } else { least });
-        deepest = deepest.max(depths[node]);
-    }
-    Ok(2.0 * deepest)
 }
 
 fn rims(control: &Control, arcs: Arcs) -> Result<Option<Groups>> {

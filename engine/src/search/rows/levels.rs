@@ -16,6 +16,20 @@ pub(super) struct Label {
     pub distance: f64,
 }
 
+impl Label {
+    /// Those of the nodes at which each lane's search starts.
+    pub fn of_starts<'a>(control: &Control, starts: impl Iterator<Item = &'a [u32]>) -> Result<Buffer<Label>> {
+        let of_lane = |(lane, nodes): (u32, &'a [u32])| {
+            nodes.iter().map(move |&node| Label {
+                node,
+                lane,
+                distance: 0.0,
+            })
+        };
+        Buffer::collect(control, (0..).zip(starts).flat_map(of_lane))
+    }
+}
+
 /// The labels that these give the next level. Both are in the order of their nodes. `rows` is scratch space.
 #[inline(always)]
 pub(super) fn climb<R: Row>(

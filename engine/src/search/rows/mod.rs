@@ -13,6 +13,7 @@ mod arrange;
 mod levels;
 mod map;
 mod nearby;
+mod pull;
 mod row;
 mod settle;
 mod strips;
@@ -22,13 +23,14 @@ use bytemuck::{Pod, Zeroable};
 pub(super) use arrange::arrange;
 pub(super) use nearby::{LANES as NEARBY_LANES, Nearby, bytes as nearby_bytes};
 use row::{Real, Row, Short, Whole, Wide};
+use settle::Schedule;
 use strips::Strips;
 
 use super::block::Table;
 use super::choice::{KernelBytes, block_room};
 use crate::graph::hierarchy::{Cost, Depth, Hierarchy, Level, Levels};
 use crate::graph::{Arcs, CLUSTER, Component, Shape};
-use crate::runtime::{Buffer, Result, Spare};
+use crate::runtime::{Buffer, Groups, Result, Spare};
 use crate::tuning::Tuning;
 
 /// A batch has at least this many sources if the graph contracts, so that a visitor's work on a node is shared.
@@ -57,6 +59,10 @@ pub(super) struct RowKernel<'a> {
     pub scratch: &'a Scratch,
     /// Whether searches run against the arcs.
     pub is_reversed: bool,
+    /// The threads that one call of [`RowKernel::search`] may keep busy.
+    pub threads: usize,
+    /// Its tables are read only from this cluster on.
+    pub first_cluster: usize,
 }
 
 /// Evaluates `$body` with `$row` as the type of the rows, and `$levels` as the hierarchy's levels.
@@ -98,10 +104,37 @@ impl<'a> RowKernel<'a> {
         })
     }
 
-    pub fn search(self, sources: &[u32], is_wide: bool) -> Result<Box<dyn Table + 'a>> {
+    /// Each search starts from one or more nodes.
+    pub fn search(self, starts: &[&[u32]], is_wide: bool) -> Result<Box<dyn Table + 'a>> {
         with_rows!(self, is_wide, |R, levels| Ok(Box::new(Strips::<R>::search(
-            self, levels, sources
+            self, levels, starts
         )?)))
+    }
+
+    /// Whether nearly every arc of the core leads to a row outside the cache. A wide row then takes
+    /// little longer to fetch than a narrow one.
+    pub fn is_scattered(&self) -> bool {
+        self.rims().is_none() && self.core().len() >= self.component.control.tuning().cached_nodes
+    }
+
+    fn schedule(&self, threads: usize) -> Schedule<'a> {
+        match self.rims() {
+            Some(rims) => Schedule::Regions(rims),
+            None if !self.is_scattered() => Schedule::Cached,
+            None if threads <= 1 => Schedule::Scattered,
+            None => {
+                let backward = RowKernel {
+                    is_reversed: !self.is_reversed,
+                    ..*self
+                }
+                .core();
+                Schedule::Shared { backward, threads }
+            }
+        }
+    }
+
+    fn rims(&self) -> Option<&'a Groups> {
+        self.hierarchy.rims[usize::from(self.is_reversed && self.component.direction.has_arcs())].as_ref()
     }
 
     /// The nodes of a level, where the core counts as the last.
@@ -151,6 +184,7 @@ pub(super) fn bytes(shape: &Shape, depth: Depth, tuning: &Tuning, is_roomy: bool
         table,
         lanes,
         least_tables: table.max(block_room(shape)),
-        search: table / 2,
+        // The upper levels have rows of their own while a search runs, and the core has a flag for each node.
+        search: if has_level { table / 2 } else { stored },
     }
 }

@@ -5,7 +5,7 @@
 
 use super::levels::Label;
 use super::row::{Real, Row, Wide};
-use super::settle::Settler;
+use super::settle::{Schedule, Settler};
 use crate::graph::{Arcs, Excerpt};
 use crate::runtime::{Buffer, Control, Octet, Result, vectorized};
 use crate::search::single::{self, Single};
@@ -44,7 +44,7 @@ impl<'a> Nearby<'a> {
     }
 
     /// Some nodes, and a row for each. Distances up to the radius are right, and the others are beyond it.
-    pub fn run(&mut self, sources: &[u32], radius: f64) -> Result<(&[u32], &mut [Octet])> {
+    pub fn run(&mut self, starts: &[&[u32]], radius: f64) -> Result<(&[u32], &mut [Octet])> {
         let Nearby {
             control,
             arcs,
@@ -55,17 +55,15 @@ impl<'a> Nearby<'a> {
         } = self;
         surroundings.clear();
         let mut outcome = Ok(());
-        search.run(sources, radius, |node, _| {
+        search.run(&starts.concat(), radius, |node, _| {
             outcome = outcome.clone().and_then(|()| surroundings.add(node))
         })?;
         outcome?;
         surroundings.copy_arcs(*arcs)?;
-        let label = |(lane, &source)| Label {
-            node: surroundings.number_of(source),
-            lane,
-            distance: 0.0,
-        };
-        let labels: Vec<_> = (0..).zip(sources).map(label).collect();
+        let mut labels = Label::of_starts(control, starts.iter().copied())?;
+        labels
+            .iter_mut()
+            .for_each(|label| label.node = surroundings.number_of(label.node));
         rows.resize(surroundings.nodes().len())?;
         changed.resize(rows.len().next_multiple_of(8))?;
         vectorized(
@@ -74,7 +72,8 @@ impl<'a> Nearby<'a> {
                 Settler {
                     control,
                     arcs: surroundings.arcs(),
-                    rims: None,
+                    scale: 1.0,
+                    schedule: Schedule::Cached,
                     rows,
                     changed,
                 }

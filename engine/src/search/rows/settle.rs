@@ -2,19 +2,24 @@
 //!
 //! Passes go forwards and backwards over the nodes whose rows have changed. Where clusters are regions,
 //! one is settled at a time, nearest to the sources first; with sources that lie together, a node is
-//! then scanned a few times. Graphs that need too many scans are finished lane by lane, with a heap.
+//! then scanned a few times. In a small world there are no regions, and about five passes settle all nodes.
+//! While most nodes change there, idle threads share a pass (`pull`). Graphs that need too many scans are finished lane by lane, with a heap.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
+use super::Line;
 use super::levels::Label;
+use super::pull::pull;
 use super::row::Row;
 use crate::graph::hierarchy::Cost;
 use crate::graph::{Arcs, CLUSTER};
-use crate::runtime::{Buffer, Control, Groups, Heap, OCTET, Octet, Result};
+use crate::runtime::{Buffer, Control, Groups, Heap, OCTET, Octet, Result, prefetch_early};
 use crate::search::dijkstra::drain;
 
+/// The rows that a node needs are prefetched this many nodes earlier. They must arrive in time, and not be evicted.
+const NODES_AHEAD: usize = 2;
 const NOT_WAITING: Key = u64::MAX;
 
 /// The bits of a row's mean distance, over the lanes that have reached it.
@@ -23,10 +28,25 @@ type Key = u64;
 pub(super) struct Settler<'a, R> {
     pub control: &'a Control,
     pub arcs: Arcs<'a>,
-    pub rims: Option<&'a Groups>,
+    /// What turns a cost into the rows' unit.
+    pub scale: f64,
+    pub schedule: Schedule<'a>,
     pub rows: &'a mut [R],
     /// For each node, whether it has to be scanned; filled up to whole words, and zero between runs.
     pub changed: &'a mut [u8],
+}
+
+/// The order in which nodes are scanned. It changes only the speed.
+#[derive(Clone, Copy)]
+pub(super) enum Schedule<'a> {
+    /// One cluster at a time. Each has its rim, which is the nodes outside it that its arcs lead to.
+    Regions(&'a Groups),
+    /// All nodes in each pass, for rows that stay in the cache.
+    Cached,
+    /// The same for rows that must be prefetched.
+    Scattered,
+    /// The same, where this many threads can pull along the `backward` arcs.
+    Shared { backward: Arcs<'a>, threads: usize },
 }
 
 /// The regions with changed nodes, each under its least key.
@@ -38,10 +58,9 @@ struct Waiting {
 impl<R: Row> Settler<'_, R> {
     #[inline(always)]
     pub fn run(&mut self, labels: &[Label]) -> Result<()> {
-        let region = if self.rims.is_some() {
-            CLUSTER
-        } else {
-            self.changed.len().next_power_of_two()
+        let region = match self.schedule {
+            Schedule::Regions(_) => CLUSTER,
+            _ => self.changed.len().next_power_of_two(),
         };
         let mut waiting = Waiting {
             keys: vec![NOT_WAITING; self.changed.len().div_ceil(region)],
@@ -53,35 +72,115 @@ impl<R: Row> Settler<'_, R> {
             self.changed[label.node as usize] = 1;
             waiting.offer(label.node as usize / region, 0);
         }
-        let mut scans_left = self.control.tuning().most_scans * R::LANES * self.arcs.len();
+        let mut scans_left = self.control.tuning().most_scans * R::LANES * self.arcs.count();
         while let Some(index) = waiting.next() {
             let nodes = index * region..self.changed.len().min((index + 1) * region);
             for is_backward in [true, false].into_iter().cycle() {
-                let scans = pass(
-                    self.control,
-                    self.arcs,
-                    self.rows,
-                    self.changed,
-                    nodes.clone(),
-                    is_backward,
-                )?;
+                let scans = self.pass(nodes.clone(), is_backward)?;
                 if scans == 0 {
                     break;
                 }
                 // Even a pass that finds little has to look.
-                scans_left = scans_left.saturating_sub(scans + nodes.len() / 256);
+                scans_left = scans_left.saturating_sub(scans + nodes.len() / 64);
                 if scans_left == 0 {
                     self.changed.fill(0);
                     return self.finish_with_heap();
                 }
             }
-            for &node in self.rims.map_or(&[][..], |rims| rims.of(index)) {
+            let Schedule::Regions(rims) = self.schedule else { break };
+            for &node in rims.of(index) {
                 if self.changed[node as usize] != 0 {
                     waiting.offer(node as usize / CLUSTER, key(&self.rows[node as usize]));
                 }
             }
         }
         Ok(())
+    }
+
+    /// Returns the arcs that were scanned.
+    #[inline(always)]
+    fn pass(&mut self, nodes: Range<usize>, is_backward: bool) -> Result<usize> {
+        let most = match self.schedule {
+            Schedule::Regions(_) | Schedule::Cached => return self.push::<false>(nodes, is_backward, usize::MAX),
+            Schedule::Scattered => usize::MAX,
+            Schedule::Shared { backward, threads } => {
+                // A pull is the quicker once a push would do a good part of one thread's share of it.
+                let most = self.arcs.count() / (4 * threads);
+                if self.waiting_arcs() > most {
+                    pull(self.control, backward, self.scale, self.rows, self.changed)?;
+                    return Ok(backward.count());
+                }
+                most
+            }
+        };
+        self.push::<true>(nodes, is_backward, most)
+    }
+
+    fn waiting_arcs(&self) -> usize {
+        let words = self.changed.as_chunks::<8>().0.iter().enumerate();
+        let nodes = words
+            .filter(|(_, flags)| **flags != [0; 8])
+            .flat_map(|(word, _)| 8 * word..8 * word + 8);
+        nodes
+            .filter(|&node| self.changed[node] != 0)
+            .map(|node| self.arcs.degree(node))
+            .sum()
+    }
+
+    /// Scans the changed ones among these nodes, until it has seen more than `most` arcs.
+    #[inline(always)]
+    fn push<const PREFETCHES: bool>(&mut self, nodes: Range<usize>, is_backward: bool, most: usize) -> Result<usize> {
+        let Settler {
+            control, arcs, scale, ..
+        } = *self;
+        let rows = &mut *self.rows;
+        let changed = &mut self.changed[..rows.len().next_multiple_of(8)];
+        let words = nodes.start / 8..nodes.end / 8;
+        let mut scans = 0;
+        for step in 0..words.len() {
+            let word = if is_backward {
+                words.end - 1 - step
+            } else {
+                words.start + step
+            };
+            if changed.as_chunks::<8>().0[word] == [0; 8] {
+                continue;
+            }
+            control.check()?;
+            if PREFETCHES && scans > most {
+                break;
+            }
+            for offset in 0..8 {
+                let node = 8 * word + if is_backward { 7 - offset } else { offset };
+                if std::mem::take(&mut changed[node]) == 0 {
+                    continue;
+                }
+                if PREFETCHES {
+                    let soon = if is_backward {
+                        node.wrapping_sub(NODES_AHEAD)
+                    } else {
+                        node + NODES_AHEAD
+                    };
+                    if changed.get(soon).is_some_and(|&flag| flag != 0) {
+                        arcs.targets(soon).iter().for_each(|&target| prefetch_row(rows, target));
+                    }
+                }
+                let row = rows[node];
+                let targets = arcs.targets(node);
+                let changed = &mut changed[..rows.len()];
+                if arcs.costs.is_some() {
+                    for (&target, &cost) in targets.iter().zip(arcs.costs(node)) {
+                        relax(rows, changed, target, row.plus(Cost::from_f64(cost * scale)));
+                    }
+                } else {
+                    for &target in targets {
+                        relax(rows, changed, target, row.plus(Cost::from_f64(1.0)));
+                    }
+                }
+                scans += targets.len();
+            }
+        }
+        Ok(scans)
     }
 
     #[cold]
@@ -96,14 +195,10 @@ impl<R: Row> Settler<'_, R> {
                     heap.push(*distance, node as u32)?;
                 }
             }
-            drain(
-                self.control,
-                self.arcs,
-                &mut heap,
-                f64::INFINITY,
-                &mut distances,
-                |_| Ok(()),
-            )?;
+            // It must round as the rows do, or the result would depend on when the passes gave up.
+            let narrowed = |distance: f64| R::Cost::from_f64(distance).into();
+            let extend = |from: f64, cost: f64| narrowed(from + narrowed(cost * self.scale));
+            drain(self.control, self.arcs, &mut heap, extend, &mut distances, |_| Ok(()))?;
             self.rows
                 .iter_mut()
                 .zip(&*distances)
@@ -113,50 +208,12 @@ impl<R: Row> Settler<'_, R> {
     }
 }
 
-/// Scans the changed ones among these nodes, and tells how many those were.
 #[inline(always)]
-fn pass<R: Row>(
-    control: &Control,
-    arcs: Arcs,
-    rows: &mut [R],
-    changed: &mut [u8],
-    nodes: Range<usize>,
-    is_backward: bool,
-) -> Result<usize> {
-    let words = nodes.start / 8..nodes.end / 8;
-    let mut scans = 0;
-    let changed = &mut changed[..rows.len().next_multiple_of(8)];
-    for step in 0..words.len() {
-        let word = if is_backward {
-            words.end - 1 - step
-        } else {
-            words.start + step
-        };
-        if changed.as_chunks::<8>().0[word] == [0; 8] {
-            continue;
-        }
-        control.check()?;
-        for offset in 0..8 {
-            let node = 8 * word + if is_backward { 7 - offset } else { offset };
-            if std::mem::take(&mut changed[node]) == 0 {
-                continue;
-            }
-            let row = rows[node];
-            let targets = arcs.targets(node);
-            let changed = &mut changed[..rows.len()];
-            if arcs.costs.is_some() {
-                for (&target, &cost) in targets.iter().zip(arcs.costs(node)) {
-                    relax(rows, changed, target, row.plus(Cost::from_f64(cost)));
-                }
-            } else {
-                for &target in targets {
-                    relax(rows, changed, target, row.plus(Cost::from_f64(1.0)));
-                }
-            }
-            scans += 1;
-        }
+pub(super) fn prefetch_row<R: Row>(rows: &[R], node: u32) {
+    let bytes: &[u8] = bytemuck::cast_slice(rows);
+    for offset in (0..size_of::<R>()).step_by(size_of::<Line>()) {
+        prefetch_early(bytes, node as usize * size_of::<R>() + offset);
     }
-    Ok(scans)
 }
 
 #[inline(always)]

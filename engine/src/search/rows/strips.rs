@@ -73,19 +73,22 @@ struct Strip<'a, R> {
 }
 
 impl<'a, R: Row> Strips<'a, R> {
-    pub fn search(kernel: RowKernel<'a>, levels: &'a [Level<R::Cost>], sources: &[u32]) -> Result<Self> {
+    pub fn search(kernel: RowKernel<'a>, levels: &'a [Level<R::Cost>], starts: &[&[u32]]) -> Result<Self> {
+        let count = starts.len().div_ceil(R::LANES);
+        kernel.component.control.note_tasks("strips", count);
+        let threads = kernel.threads / count;
         let mut table = Strips {
             kernel,
             levels,
             strips: Vec::new(),
         };
-        let strip = |sources| {
+        let strip = |starts| {
             vectorized(
                 #[inline(always)]
-                || table.strip(sources),
+                || table.strip(starts, threads),
             )
         };
-        table.strips = sources
+        table.strips = starts
             .par_chunks(R::LANES)
             .with_max_len(1)
             .map(strip)
@@ -100,24 +103,22 @@ impl<'a, R: Row> Strips<'a, R> {
     }
 
     #[inline(always)]
-    fn strip(&self, sources: &[u32]) -> Result<Strip<'a, R>> {
+    fn strip(&self, starts: &[&[u32]], threads: usize) -> Result<Strip<'a, R>> {
         let Strips { kernel, levels, .. } = *self;
         let RowKernel {
             component,
             hierarchy,
             scratch,
             is_reversed,
+            first_cluster,
+            ..
         } = kernel;
         let control = component.control;
         let mut cluster = self.cluster_rows()?;
 
         // Spare lanes repeat the last source, and so cost nothing.
-        let source = |lane: usize| Label {
-            node: sources[lane.min(sources.len() - 1)],
-            lane: lane as u32,
-            distance: 0.0,
-        };
-        let mut labels = vec![Buffer::from_fn(control, R::LANES, source)?];
+        let lanes = (0..R::LANES).map(|lane| starts[lane.min(starts.len() - 1)]);
+        let mut labels = vec![Label::of_starts(control, lanes)?];
         labels[0].sort_unstable_by_key(|label| label.node);
         for (number, level) in levels.iter().enumerate() {
             labels.push(climb(control, level, &labels[number], is_reversed, &mut cluster)?);
@@ -133,11 +134,11 @@ impl<'a, R: Row> Strips<'a, R> {
         let mut above = tables.pop().expect("one level is stored");
         let mut changed = scratch.changed.take_or(|| Ok(Buffer::new(control)))?;
         changed.resize(above.len().next_multiple_of(8))?;
-        let rims = hierarchy.rims[usize::from(is_reversed && component.direction.has_arcs())].as_ref();
         Settler {
             control,
             arcs: kernel.core(),
-            rims,
+            scale: hierarchy.unit.recip(),
+            schedule: kernel.schedule(threads),
             rows: above,
             changed: &mut changed,
         }
@@ -145,7 +146,8 @@ impl<'a, R: Row> Strips<'a, R> {
         scratch.changed.put(changed);
 
         for (table, level) in tables.into_iter().rev().zip((1..levels.len()).rev()) {
-            for (number, rows) in table.chunks_mut(CLUSTER).enumerate() {
+            let is_read = |&(number, _): &(usize, _)| levels[level].last_readers[number] >= first_cluster;
+            for (number, rows) in table.chunks_mut(CLUSTER).enumerate().filter(is_read) {
                 control.check()?;
                 descend(&levels[level], number, &labels[level], is_reversed, above, &mut cluster);
                 rows.copy_from_slice(&cluster[..rows.len()]);
@@ -221,6 +223,10 @@ impl<R: Row> Reader for StripReader<'_, '_, R> {
                             }
                         }
                     }
+                }
+                if kernel.hierarchy.unit != 1.0 {
+                    let unit = Octet::all(kernel.hierarchy.unit);
+                    distances.iter_mut().for_each(|octet| *octet = *octet * unit);
                 }
             },
         )

@@ -1,0 +1,90 @@
+"""Ratios between our own calls that should stay small on every family of the zoo, and what limits more threads."""
+
+from functools import partial
+from itertools import product
+
+import psycopg
+
+from .database import PHASES, THREADS, seconds
+from .graphs import Graph
+from .report import ratio
+from .suite import Suite
+from .zoo import FAMILIES, specimen
+
+# A top that takes longer than this many estimates is cut off.
+PATIENCE = 20
+SEEDS = 2
+
+
+def cliffs(suite: Suite) -> None:
+    database = suite.database
+    small, large = (2_000, 20_000) if suite.quick else (20_000, 200_000)
+    columns = [
+        f"exact at {small:,} nodes, s",
+        "the default over that",
+        "k = n / 10",
+        "the top",
+        f"the default at {large:,}, s",
+        f"over that at {small:,}",
+        "the top over that",
+    ]
+    suite.report.table("Cliffs: whole queries, each at its slowest seed", "graph", *columns)
+
+    def slowest(function: str, graph: Graph, seeds: int = SEEDS, **arguments: object) -> float:
+        calls = [database.call(function, graph, seed=seed, **arguments) for seed in range(seeds)]
+        return max(seconds(partial(database.consume, call)) for call in calls)
+
+    for family, costs in product(FAMILIES, ["hops", "lengths"]):
+        direction = "out" if family.startswith("acyclic") else "undirected"
+        first, second = (
+            Graph(f"{family}, {costs}, {nodes}", partial(specimen, family, nodes, costs, direction), direction == "out")
+            for nodes in (small, large)
+        )
+        default, exact = slowest("closeness", first), slowest("closeness", first, 1, method="exact")
+        beside_exact = [default, slowest("closeness", first, 1, k=small // 10), slowest("closeness_top", first, 1)]
+        grown = slowest("closeness", second)
+        database.run(f"SET statement_timeout = {round(1000 * PATIENCE * grown)}")
+        try:
+            top = ratio(slowest("closeness_top", second, 1), grown)
+        except psycopg.errors.QueryCanceled:
+            top = f"over {PATIENCE}×"
+        database.run("RESET statement_timeout")
+        cells = [exact, *(ratio(time, exact) for time in beside_exact), grown, ratio(grown, default), top]
+        suite.report.row(f"{family}, {costs}", *cells)
+        database.run(f"DROP TABLE {database.table(first)}, {database.table(second)}")
+
+
+def few_weights(suite: Suite) -> None:
+    database = suite.database
+    suite.report.table("Four weighted nodes, in seconds", "graph", "`closeness_local`", "threshold decay", "ratio")
+    for graph in suite.named("USA-road-d.", "mesh"):
+        assert graph.edges.weight is not None
+        radius, table = 100 * float(graph.edges.weight.mean()), database.table(graph)
+        database.run(f"CREATE TABLE few AS SELECT DISTINCT source AS id, 1 AS weight FROM {table} LIMIT 4")
+        call = partial(database.call, graph=graph, nodes="few", node_weight="weight")
+        local = database.time(call("closeness_local", radius=radius))
+        decay = database.time(call("closeness_decay", decay="threshold", scale=radius))
+        suite.report.row(graph.name, local, decay, ratio(local, decay))
+        database.run("DROP TABLE few")
+
+
+def cores(suite: Suite) -> None:
+    """On two threads, the time in which only one works is twice the elapsed time less the processor time."""
+    database = suite.database
+    columns = ["call", *PHASES, "build and search", "the most tasks of each parallel step"]
+    suite.report.table("The serial share of the processor time, in %", "graph", *columns)
+    assert THREADS == 2
+    for graph, function in product(suite.named("rba", "USA-road-d."), ["closeness_hybrid", "closeness"]):
+        elapsed, busy = dict.fromkeys(PHASES, 0.0), dict.fromkeys(PHASES, 0.0)
+        for _ in range(database.runs):
+            database.consume(database.call(function, graph))
+            plan, *times = database.run(f"SELECT plan, {', '.join(PHASES)} FROM closeness_last_call")[0]
+            for phase, time in zip(PHASES, times, strict=True):
+                elapsed[phase] += time.total_seconds()
+                busy[phase] += plan["processor_seconds"][phase]
+        shares = []
+        for phases in [*([phase] for phase in PHASES), ["build", "search"]]:
+            worked = sum(busy[phase] for phase in phases)
+            shares.append(min(100, round(100 * (2 * sum(elapsed[phase] for phase in phases) - worked) / worked)))
+        tasks = ", ".join(f"{step} {count}" for step, count in plan["tasks"].items())
+        suite.report.row(graph.name, function, *shares, tasks)

@@ -1,0 +1,74 @@
+//! One pass of Bellman and Ford over all nodes, which all threads share.
+//!
+//! Each node takes `min(row(u) + cost(u, v))` over its arcs. Nodes go in stages: the threads work out a
+//! stage's rows while they only read the table, and then write them back. Later stages see the new rows, so few
+//! passes are needed.
+
+use rayon::prelude::*;
+
+use super::row::Row;
+use super::settle::prefetch_row;
+use crate::graph::Arcs;
+use crate::graph::hierarchy::Cost;
+use crate::runtime::{Buffer, Control, Result, vectorized};
+
+/// More stages spread news sooner, and make the threads wait for each other more often.
+const STAGES: usize = 32;
+/// Fewer nodes make more tasks, each of which starts without prefetched rows.
+const NODES_PER_TASK: usize = 128;
+/// A row is prefetched this many arcs before its use.
+const ARCS_AHEAD: usize = 32;
+
+/// Afterwards `changed` marks the nodes whose rows this pass has lowered.
+pub(super) fn pull<R: Row>(
+    control: &Control,
+    backward: Arcs,
+    scale: f64,
+    rows: &mut [R],
+    changed: &mut [u8],
+) -> Result<()> {
+    let nodes = rows.len();
+    let stage = nodes.div_ceil(STAGES);
+    let mut fresh = Buffer::<R>::zeroed(control, stage)?;
+    control.note_tasks("pull rows", stage.div_ceil(NODES_PER_TASK));
+    for first in (0..nodes).step_by(stage) {
+        let own = first..nodes.min(first + stage);
+        let fresh = &mut fresh[..own.len()];
+        let known = &*rows;
+        let tasks = fresh
+            .par_chunks_mut(NODES_PER_TASK)
+            .zip(changed[own.clone()].par_chunks_mut(NODES_PER_TASK));
+        tasks.enumerate().try_for_each(|(task, (fresh, changed))| {
+            vectorized(
+                #[inline(always)]
+                || {
+                    for ((node, fresh), changed) in (first + task * NODES_PER_TASK..).zip(fresh).zip(changed) {
+                        *fresh = least_offer(backward, scale, known, node);
+                        *changed = u8::from(fresh.beats(&known[node]));
+                    }
+                },
+            );
+            control.check()
+        })?;
+        let tasks = rows[own]
+            .par_chunks_mut(NODES_PER_TASK)
+            .zip(fresh.par_chunks(NODES_PER_TASK));
+        tasks.for_each(|(rows, fresh)| rows.copy_from_slice(fresh));
+    }
+    Ok(())
+}
+
+#[inline(always)]
+fn least_offer<R: Row>(backward: Arcs, scale: f64, rows: &[R], node: usize) -> R {
+    let ahead = backward.targets_from(node).get(ARCS_AHEAD..).unwrap_or_default();
+    let costs = backward.costs(node);
+    let mut row = rows[node];
+    for (arc, &source) in backward.targets(node).iter().enumerate() {
+        if let Some(&later) = ahead.get(arc) {
+            prefetch_row(rows, later);
+        }
+        let cost = costs.get(arc).map_or(1.0, |cost| cost * scale);
+        row = row.min(rows[source as usize].plus(Cost::from_f64(cost)));
+    }
+    row
+}
