@@ -62,7 +62,9 @@ class Peers:
         """With no runs, the peers are skipped and every time is None."""
         self.runs = runs
 
-    def networkit(self, graph: Graph, algorithm: Callable, costs: bool = True, largest: bool = False) -> PeerTime | None:
+    def networkit(
+        self, graph: Graph, algorithm: Callable, costs: bool = True, largest: bool = False
+    ) -> PeerTime | None:
         if not self.runs:
             return None
         built = networkit_graph(graph, costs, largest)[1]
@@ -118,9 +120,7 @@ class Peers:
         built = igraph.Graph(len(ids), np.column_stack([edges.source, edges.target]), directed=graph.directed)
         # It refuses a length of 0.
         weights = None if edges.weight is None else np.maximum(edges.weight, 1e-9).tolist()
-        return timed(
-            lambda: [built.closeness(mode="out", weights=weights, cutoff=c) for c in cutoffs], self.runs
-        )
+        return timed(lambda: [built.closeness(mode="out", weights=weights, cutoff=c) for c in cutoffs], self.runs)
 
     def cityseer_local(self, places: np.ndarray, edges: Edges, radii: list[int]) -> PeerTime | None:
         """The three sums that we return, without the betweenness that it adds by default."""
