@@ -294,6 +294,40 @@ CREATE OR REPLACE FUNCTION closeness_harmonic(
 ) RETURNS TABLE (node bigint, node_text text, closeness float8, rel_error float8)
 LANGUAGE c STABLE COST 10000 ROWS 10000 AS 'MODULE_PATHNAME';
 
+-- Places
+
+CREATE FUNCTION closeness_distances(
+    edges regclass DEFAULT NULL, origins text DEFAULT NULL, destinations text DEFAULT NULL,
+    radius float8 DEFAULT NULL, n integer DEFAULT NULL, for_nodes anycompatiblearray DEFAULT NULL::bigint[],
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (
+    origin bigint, origin_text text, destination bigint, destination_text text, category text, distance float8, rank bigint
+)
+LANGUAGE c STABLE COST 10000 ROWS 10000 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_distances(
+    regclass, text, text, float8, integer, anycompatiblearray, text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'The exact distance from each origin to each destination, or to its n nearest of each category.';
+
+CREATE FUNCTION closeness_access(
+    edges regclass DEFAULT NULL, origins text DEFAULT NULL, destinations text DEFAULT NULL,
+    radii float8[] DEFAULT '{Infinity}', decay text DEFAULT NULL, scale float8 DEFAULT NULL,
+    for_nodes anycompatiblearray DEFAULT NULL::bigint[],
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (
+    origin bigint, origin_text text, category text, radius float8,
+    reach float8, avg_distance float8, nearest float8, gravity float8
+)
+LANGUAGE c STABLE COST 10000 ROWS 10000 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_access(
+    regclass, text, text, float8[], text, float8, anycompatiblearray, text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'For each origin, category and radius: how many destinations are within it, and how near they are.';
+
 -- What the last call decided
 
 CREATE FUNCTION closeness_internal_last_plan() RETURNS TABLE (is_top_settled boolean, plan text)

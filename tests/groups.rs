@@ -101,3 +101,21 @@ fn mistakes_are_refused() {
     ));
     db.fails("SELECT closeness_group('e')", "53400", &["max_memory"]);
 }
+
+#[test]
+fn a_radius_covers_the_most_weight_first() {
+    let mut db = Db::with(&format!(
+        "{PATH}; CREATE TABLE n (id, w) AS VALUES (1, 3), (2, 2), (4, 1), (6, 4)"
+    ));
+    let mut member = |options: &str| {
+        db.value(&format!(
+            "SELECT node FROM closeness_group('e', 1, nodes => 'n', node_weight => 'w', options => '{options}')"
+        ))
+    };
+    assert_eq!([member(r#"{"radius": 0}"#), member(r#"{"radius": 2}"#)], ["6", "4"]);
+    db.fails(
+        r#"SELECT closeness_group('e', options => '{"radius": -1}')"#,
+        "22023",
+        &["radius"],
+    );
+}

@@ -16,6 +16,7 @@ mod local;
 mod messy_tables;
 mod page_scan;
 mod parts;
+mod places;
 mod points;
 mod postgis;
 mod privileges;

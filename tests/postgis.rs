@@ -58,3 +58,30 @@ fn a_geometry_key_keeps_its_type_and_srid() {
         "SRID=3763;POINT(3 0)"
     );
 }
+
+#[test]
+fn places_on_edges_equal_those_of_pgrouting() {
+    let db = &mut Db::with(TOWN);
+    if !db.offers("pgrouting") {
+        return;
+    }
+    db.run(
+        "CREATE EXTENSION pgrouting CASCADE;
+         CREATE TABLE spots AS SELECT n AS id, 1 + n / 2 * 37 % 1700 AS edge_id, 0.05 + 0.9 * random() AS fraction
+         FROM generate_series(1, 60) n",
+    );
+    for (direction, is_directed) in [("out", true), ("undirected", false)] {
+        let expected = db.floats(&format!(
+            "SELECT -start_pid, -end_pid, agg_cost FROM pgr_withPointsCost(
+                 'TABLE ways', 'SELECT id AS pid, edge_id, fraction FROM spots',
+                 ARRAY(SELECT -id FROM spots), ARRAY(SELECT -id FROM spots), directed => {is_directed})
+             WHERE start_pid <> end_pid ORDER BY 1, 2"
+        ));
+        let found = db.floats(&format!(
+            r#"SELECT origin, destination, distance FROM closeness_distances('ways', 'spots', 'spots', cost => 'cost',
+                 reverse_cost => 'reverse_cost', direction => '{direction}', options => '{{"include_self": false}}') ORDER BY 1, 2"#
+        ));
+        assert!(expected.len() > 3 * 3000);
+        assert_close(&found, &expected);
+    }
+}

@@ -129,7 +129,7 @@ fn a_top_that_is_not_settled_gets_a_notice() {
 
 #[test]
 fn decays_keep_a_tolerance_unless_k_is_given() {
-    let mut db = with_graphs();
+    let mut db = Db::with(&format!("CREATE TABLE streets AS {}", grid(300)));
     let rounds = "SELECT method, rel_error < 0.01, plan #>> '{rounds,0,size}' = '160' FROM closeness_last_call";
     db.run("SELECT count(*) FROM closeness_harmonic('streets', cost => 'minutes')");
     assert_eq!(db.value(rounds), "fields|t|f");

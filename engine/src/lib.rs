@@ -8,6 +8,7 @@ pub mod estimate;
 pub mod graph;
 pub mod load;
 pub mod memory;
+pub mod places;
 pub mod runtime;
 mod search;
 pub mod tuning;

@@ -28,11 +28,22 @@ pub enum Strata {
     Cells,
 }
 
+/// A way to pair origins with destinations. The files of `places` describe each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pairing {
+    FromOrigins,
+    FromDestinations,
+    Labels,
+    Trials,
+    Rings,
+}
+
 /// Decisions that override the plan's. A kernel that cannot do some work leaves it to the plan's choice.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Forced {
     pub kernel: Option<Kernel>,
     pub strata: Option<Strata>,
+    pub pairing: Option<Pairing>,
     /// Estimates even where the exact computation is cheaper, until the sample would hold every node.
     pub estimate: bool,
     /// Sets the stop flag once this many searches have ended.
@@ -118,6 +129,13 @@ tuning! {
     settle_ns: f64 = 1.5,
     /// Searches are this many times as fast if their sources are neighbours, because they share more.
     neighbour_gain: f64 = 4.0,
+
+    // Places.
+
+    /// Writing, sorting and reading one entry of a table of distances, in nanoseconds.
+    entry_ns: f64 = 10.0,
+    /// The entries of such a table. A larger one searches from the destinations less often, and takes 32 bytes for each.
+    table_entries: usize = 4 << 20,
 
     // The estimators.
 

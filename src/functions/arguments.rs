@@ -5,7 +5,10 @@ use closeness_engine::graph::Direction;
 use crate::input::{GraphArguments, Input, Options};
 use crate::postgres::call::Call;
 use crate::postgres::failure::quoted;
-use crate::postgres::{Failure, Result};
+use crate::postgres::values::Content;
+use crate::postgres::{Code, Failure, Result};
+
+const MAX_RADII: usize = 32;
 
 pub const DIRECTIONS: [(&str, Direction); 4] = [
     ("undirected", Direction::Undirected),
@@ -78,6 +81,34 @@ pub fn radius(subject: &str, radius: f64) -> Result<f64> {
         format!("{subject} must be 0 or more, but is {radius}"),
         "Pass a distance in the unit of cost, or in hops.",
     ))
+}
+
+/// The argument `radii`, distinct and ascending.
+pub fn required_radii(call: &Call) -> Result<Vec<f64>> {
+    let array = call.required("radii", Call::array)?;
+    let checked = |content| match content {
+        Some(Content::Float(value)) => radius("each of radii", value),
+        _ => Err(Failure::new(
+            Code::ERRCODE_NULL_VALUE_NOT_ALLOWED,
+            "radii holds a NULL",
+            "Remove it with array_remove(..., NULL).",
+        )),
+    };
+    let count = array.elements().count();
+    if !(1..=MAX_RADII).contains(&count) {
+        let message = format!("radii must hold 1 to {MAX_RADII} values, but holds {count}");
+        return Err(Failure::invalid(
+            message,
+            "Pass at least one radius, and make a second call for more.",
+        ));
+    }
+    let mut radii = array
+        .elements()
+        .map(|value| checked(value.map(|value| value.content())))
+        .collect::<Result<Vec<_>>>()?;
+    radii.sort_by(f64::total_cmp);
+    radii.dedup();
+    Ok(radii)
 }
 
 pub fn require_one_way(subject: &str, direction: Direction) -> Result<()> {

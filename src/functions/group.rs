@@ -6,7 +6,7 @@ use pgrx::pg_sys::Datum;
 
 use super::arguments::{self, wrong_direction};
 use super::output::{each_row, with_workers};
-use crate::input::Input;
+use crate::input::{Doubts, Input};
 use crate::postgres::boundary::notice;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
@@ -19,8 +19,16 @@ export!(closeness_group, pg_finfo_closeness_group, group);
 export!(closeness_nearest, pg_finfo_closeness_nearest, nearest);
 
 fn group(call: &Call) -> Result<Datum> {
+    let options = arguments::method_options(call)?;
+    options.expect_only(&["radius"])?;
+    let radius = options.get(
+        "radius",
+        "The option radius takes a distance, in the unit of cost or in hops.",
+    )?;
+    let radius = arguments::radius("the option radius", radius.unwrap_or(f64::INFINITY))?;
     let input = Input {
         candidates: call.text("candidates"),
+        doubts: Doubts::about_radii(&[radius]),
         ..input(call)?
     };
     let fixed = call.array("fixed");
@@ -45,7 +53,7 @@ fn group(call: &Call) -> Result<Datum> {
             .transpose()?;
         let fixed = fixed.as_deref().unwrap_or_default();
         let total_weight = job.total_weight();
-        let members = workers.run(|| estimate::group(&job, n, fixed, candidates))?;
+        let members = workers.run(|| estimate::group(&job, n, fixed, candidates, radius))?;
         remark_on_shortfalls(&input, &members, members.len() - fixed.len(), n, total_weight);
         let mean = |members: &[Member]| {
             let served: f64 = members.iter().map(|member| member.served).sum();
@@ -101,6 +109,7 @@ fn nearest(call: &Call) -> Result<Datum> {
         let hint = "Pass their ids, as in members => ARRAY[17, 4093].";
         Failure::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, "members must not be NULL", hint)
     };
+    arguments::method_options(call)?.expect_only(&[])?;
     let input = input(call)?;
     let members = call.array("members").ok_or_else(missing)?;
     with_workers(call, |workers, rows| {
@@ -125,7 +134,7 @@ fn nearest(call: &Call) -> Result<Datum> {
 }
 
 fn input(call: &Call) -> Result<Input> {
-    let input = arguments::plain_input(call)?;
+    let input = arguments::input(call)?;
     if input.direction == Direction::Roundtrip {
         let hint = "Use 'undirected', 'out' (from the members) or 'in' (to them).";
         return Err(wrong_direction(&call.function_name(), input.direction, hint));

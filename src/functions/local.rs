@@ -9,10 +9,7 @@ use crate::input::Input;
 use crate::measures::Measure;
 use crate::measures::local::Local;
 use crate::postgres::call::{Call, export};
-use crate::postgres::values::Content;
-use crate::postgres::{Code, Failure, Result};
-
-const MAX_RADII: usize = 32;
+use crate::postgres::{Failure, Result};
 
 export!(closeness_local, pg_finfo_closeness_local, local);
 
@@ -49,33 +46,10 @@ fn local(call: &Call) -> Result<Datum> {
 /// Distinct and ascending.
 fn radii(call: &Call) -> Result<Vec<f64>> {
     let hint = "Pass either radius => 800, or radii => '{400,800,2000}'.";
-    let array = match (call.float("radius"), call.array("radii")) {
-        (Some(radius), None) => return Ok(vec![arguments::radius("radius", radius)?]),
-        (None, Some(array)) => array,
-        (None, None) => return Err(Failure::invalid("neither radius nor radii is given", hint)),
-        (Some(_), Some(_)) => return Err(Failure::invalid("both radius and radii are given", hint)),
-    };
-    let radius = |content| match content {
-        Some(Content::Float(radius)) => arguments::radius("each of radii", radius),
-        _ => Err(Failure::new(
-            Code::ERRCODE_NULL_VALUE_NOT_ALLOWED,
-            "radii holds a NULL",
-            "Remove it with array_remove(..., NULL).",
-        )),
-    };
-    let count = array.elements().count();
-    if !(1..=MAX_RADII).contains(&count) {
-        let message = format!("radii must hold 1 to {MAX_RADII} values, but holds {count}");
-        return Err(Failure::invalid(
-            message,
-            "Pass at least one radius, and make a second call for more.",
-        ));
+    match (call.float("radius"), call.array("radii")) {
+        (Some(radius), None) => Ok(vec![arguments::radius("radius", radius)?]),
+        (None, Some(_)) => arguments::required_radii(call),
+        (None, None) => Err(Failure::invalid("neither radius nor radii is given", hint)),
+        (Some(_), Some(_)) => Err(Failure::invalid("both radius and radii are given", hint)),
     }
-    let mut radii = array
-        .elements()
-        .map(|value| radius(value.map(|value| value.content())))
-        .collect::<Result<Vec<_>>>()?;
-    radii.sort_by(f64::total_cmp);
-    radii.dedup();
-    Ok(radii)
 }

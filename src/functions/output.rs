@@ -4,11 +4,11 @@ use arrayvec::ArrayVec;
 use closeness_engine::Phase;
 use pgrx::pg_sys::Datum;
 
-use crate::input::{IdKind, Ids};
+use crate::input::Ids;
 use crate::measures::{Column, Values};
 use crate::postgres::Result;
 use crate::postgres::call::Call;
-use crate::postgres::rows::{Cell, Deferred, Rows};
+use crate::postgres::rows::{Cell, Rows};
 use crate::runtime::Workers;
 
 const ROWS_PER_TICK: usize = 1 << 12;
@@ -44,8 +44,7 @@ pub fn write_values(
     key: impl Fn(usize) -> (usize, Option<f64>) + 'static,
 ) {
     let count = values.len();
-    // The text of other types can depend on settings, which may change while a cursor is open.
-    let can_wait = ids.kind() != IdKind::Compared;
+    let can_wait = ids.can_wait();
     let write = move |row, rows: &mut Rows| {
         let (node, further_key) = key(row);
         ids.with_cells(node, |number, text| {
@@ -55,12 +54,22 @@ pub fn write_values(
             rows.push(&cells);
         });
     };
+    write_rows(workers, rows, count, can_wait, write);
+}
+
+/// Writes `count` rows: now, or if they `can_wait`, as the query reads them.
+pub fn write_rows(
+    workers: &Workers,
+    rows: &mut Rows,
+    count: usize,
+    can_wait: bool,
+    write: impl Fn(usize, &mut Rows) + 'static,
+) {
     if count >= MANY_ROWS && can_wait && rows.can_defer() && workers.may_keep_memory() {
         workers.control().begin(Phase::Output, 0);
-        rows.defer(Deferred {
-            count,
-            write: Box::new(write),
-        });
+        rows.defer(Box::new(move |row, rows| {
+            Ok((row < count).then(|| write(row, rows)).is_some())
+        }));
     } else {
         each_row(workers, count, |row| write(row, rows));
     }

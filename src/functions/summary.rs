@@ -25,7 +25,7 @@ fn summary(call: &Call) -> Result<Datum> {
     };
     with_workers(call, |workers, rows| {
         let loaded = input.load(workers, k.map_or(Method::Exact, Method::Best).work(input.direction))?;
-        let graph = &loaded.graph;
+        let graph = &loaded.network.graph;
         let job = loaded.job(workers, seed);
         let summary = workers.run(|| estimate::summary(&job, k))?;
         workers.note(|call| call.rel_error = summary.rel_error);

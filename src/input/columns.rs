@@ -71,12 +71,7 @@ impl<'a> Source<'a> {
 
     /// The named column, else a primary key of one column, else one that is called `id` or the like.
     pub fn id_column(&self, argument: &str, name: Option<&str>) -> Result<&'a Column> {
-        let key = if let Source::Relation(relation) = self {
-            relation.key
-        } else {
-            None
-        };
-        let found = match (name, self.columns().iter().find(|column| Some(column.index) == key)) {
+        let found = match (name, self.key()) {
             (Some(name), _) => Some(self.column(argument, name)?),
             (None, Some(key)) => Some(key),
             (None, None) => self.find("id")?.or_else(|| self.id_like().next()),
@@ -90,6 +85,12 @@ impl<'a> Source<'a> {
             )
             .detail(self.listing())
         })
+    }
+
+    /// The column of a primary key that has just one.
+    pub fn key(&self) -> Option<&'a Column> {
+        let Source::Relation(relation) = self else { return None };
+        self.columns().iter().find(|column| Some(column.index) == relation.key)
     }
 
     /// The likeliest first.

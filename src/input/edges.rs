@@ -2,6 +2,7 @@
 
 use closeness_engine::load::{Costs, Id, Repeats};
 
+use super::edge_ids::{self, Collector};
 use super::ends::Ends;
 use super::feed::Sink;
 use super::flags::{Flag, FlagReader};
@@ -29,6 +30,8 @@ pub struct EdgeColumns<'a> {
     /// The column that the option `one_way` or `two_way` names.
     pub flag: Option<&'a Column>,
     pub part: Option<&'a Column>,
+    /// The edges' own ids. Only calls without parts read them.
+    pub id: Option<&'a Column>,
 }
 
 pub struct Edges<'a> {
@@ -78,6 +81,10 @@ impl<'a> EdgeColumns<'a> {
         let reverse_cost = source.optional_column("reverse_cost", arguments.reverse_cost.as_deref())?;
         let one_way = source.optional_column("one_way", options.one_way.as_deref())?;
         let two_way = source.optional_column("two_way", options.two_way.as_deref())?;
+        let id = input
+            .reads_edge_ids
+            .then(|| edge_ids::column(source, options))
+            .transpose()?;
         let refuse = |message: &str, hint: &str| Err(Failure::invalid(message, hint));
         match (cost, options.repeated) {
             _ if [reverse_cost, one_way, two_way].iter().flatten().count() > 1 => refuse(
@@ -96,6 +103,10 @@ impl<'a> EdgeColumns<'a> {
                 "the option repeated is \"count\", but a cost is given",
                 "Leave cost out. To add the costs up, set that option to \"sum\".",
             ),
+            (_, Some(Repeated::Sum | Repeated::Count)) if id.is_some() => refuse(
+                "a place cannot lie on an edge that the option repeated merges with others",
+                "Put the places at nodes, or leave that option out.",
+            ),
             _ => {
                 let costs = cost.into_iter().chain(reverse_cost).collect();
                 Ok(EdgeColumns {
@@ -104,12 +115,13 @@ impl<'a> EdgeColumns<'a> {
                     costs,
                     flag: one_way.or(two_way),
                     part,
+                    id,
                 })
             }
         }
     }
 
-    /// The two ends, and then the costs, the flag and the part, as far as there are any.
+    /// The two ends, and then the costs, the flag, and the part or the id, as far as there are any.
     pub fn used(&self) -> Vec<&'a Column> {
         self.ends
             .columns
@@ -117,6 +129,7 @@ impl<'a> EdgeColumns<'a> {
             .chain(self.costs.iter().copied())
             .chain(self.flag)
             .chain(self.part)
+            .chain(self.id)
             .collect()
     }
 
@@ -198,6 +211,7 @@ impl<'a> Edges<'a> {
         &self,
         workers: &Workers,
         [ids, parts]: [&IdReader; 2],
+        edge_ids: Option<&mut Collector>,
         sink: &mut impl Sink,
     ) -> Result<(RowCounts, Sample)> {
         let mut counts = RowCounts::default();
@@ -208,6 +222,7 @@ impl<'a> Edges<'a> {
                 edges: self,
                 ids,
                 parts,
+                edge_ids,
                 sink,
                 counts: &mut counts,
                 ends,
@@ -277,6 +292,7 @@ struct Reader<'a, S> {
     edges: &'a Edges<'a>,
     ids: &'a IdReader,
     parts: &'a IdReader,
+    edge_ids: Option<&'a mut Collector>,
     sink: &'a mut S,
     counts: &'a mut RowCounts,
     /// Room for a page.
@@ -291,6 +307,7 @@ impl<S: Sink> Taker for Reader<'_, S> {
             edges,
             ids,
             parts,
+            edge_ids,
             sink,
             counts,
             ..
@@ -308,7 +325,17 @@ impl<S: Sink> Taker for Reader<'_, S> {
                 let lengths = edges.lengths(row)?;
                 counts.whole += 1;
                 counts.zero_costs += u64::from(lengths[0] == 0.0 && source != target);
-                match edges.ways(row)? {
+                let ways = edges.ways(row)?;
+                if let Some(edge_ids) = edge_ids {
+                    let back = if edges.cost_readers.len() == 2 {
+                        lengths[1]
+                    } else {
+                        NO_ARC
+                    };
+                    part =
+                        Some(edge_ids.add(row.get(edges.scan.used - 1), [lengths[0], back], ways, source == target)?);
+                }
+                match ways {
                     Ways::There => add_edge(*sink, part, [source, target], lengths),
                     Ways::Back => add_edge(*sink, part, [target, source], lengths),
                     Ways::Both => {
@@ -336,7 +363,8 @@ impl<S: Sink> Taker for Reader<'_, S> {
         let read_end = |end| page.read(end, ends.iter_mut().map(|ends| &mut ends[end]), |id| ids.read_small(id));
         let read_cost = |way| page.read(2 + way, costs.iter_mut().map(|costs| &mut costs[way]), numbers::usual);
         let columns = &self.edges.columns;
-        let is_plain = columns.part.is_none() && columns.flag.is_none() && !self.edges.input.options.cost_is_strength;
+        let is_plain =
+            columns.part.or(columns.flag).or(columns.id).is_none() && !self.edges.input.options.cost_is_strength;
         if !(is_plain && (0..2).all(read_end) && (0..columns.costs.len()).all(read_cost)) {
             return Ok(false);
         }

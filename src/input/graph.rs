@@ -1,23 +1,24 @@
 //! From the rows that were read to the graph that the options ask for.
 
 use closeness_engine::graph::{Direction, Graph, Job, Weighting, largest_components};
-use closeness_engine::load::{Counts, Parts, Rows};
+use closeness_engine::load::{Counts, Labels, Parts, Rows};
 use closeness_engine::memory::Work;
 use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys::Oid;
 
 use super::doubts::Evidence;
+use super::edge_ids::{Collector, EdgeIds};
 use super::options::Largest;
 use super::reading::Reading;
-use super::{Detected, Ids, Input, dirt, doubts, feed};
+use super::{Beside, Detected, Ids, Input, dirt, doubts, feed};
 use crate::postgres::Result;
 use crate::postgres::boundary::notice;
 use crate::runtime::Workers;
 
 pub struct Loaded {
-    pub graph: Graph,
-    weighting: Weighting,
+    pub network: Network,
     pub names: Names,
+    pub edge_ids: Option<EdgeIds>,
     /// For each node, whether the column of candidates allows it.
     pub candidates: Option<Buffer<u8>>,
     /// The relations that the input names.
@@ -25,7 +26,13 @@ pub struct Loaded {
     pub detected: Detected,
 }
 
-impl Loaded {
+/// A graph with the call's node weights.
+pub struct Network {
+    pub graph: Graph,
+    weighting: Weighting,
+}
+
+impl Network {
     pub fn job<'a>(&'a self, workers: &'a Workers, seed: u64) -> Job<'a> {
         Job {
             control: workers.control(),
@@ -33,6 +40,12 @@ impl Loaded {
             weighting: &self.weighting,
             seed,
         }
+    }
+}
+
+impl Loaded {
+    pub fn job<'a>(&'a self, workers: &'a Workers, seed: u64) -> Job<'a> {
+        self.network.job(workers, seed)
     }
 
     /// Frees the graph.
@@ -65,8 +78,26 @@ impl Names {
 
 impl Input {
     pub fn load(&self, workers: &Workers, work: Work) -> Result<Loaded> {
-        let loaded = self.open(|reading| load(workers, reading, work))?;
-        workers.note(|call| (call.nodes, call.edges) = (loaded.graph.node_count(), Some(loaded.graph.edge_count())));
+        self.load_beside(workers, work, Beside::nothing(), Ok)
+    }
+
+    /// Lets `go_on` read further input, once the graph is there.
+    pub fn load_beside<T>(
+        &self,
+        workers: &Workers,
+        work: Work,
+        beside: Beside,
+        go_on: impl FnOnce(Loaded) -> Result<T>,
+    ) -> Result<T> {
+        self.open(beside, |reading| {
+            let loaded = load(workers, reading, work)?;
+            self.remark_on(workers, &loaded.network.graph);
+            go_on(loaded)
+        })
+    }
+
+    fn remark_on(&self, workers: &Workers, graph: &Graph) {
+        workers.note(|call| (call.nodes, call.edges) = (graph.node_count(), Some(graph.edge_count())));
         if self.doubts.expects_own_weight && self.options.include_self.is_none() && self.arguments.node_weight.is_some()
         {
             let hint = format!(
@@ -78,14 +109,24 @@ impl Input {
                 &hint,
             );
         }
-        Ok(loaded)
     }
 }
 
 fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
     let control = workers.control();
     let input = reading.input;
-    let (mut rows, mut names, mut weights) = match numbered(workers, reading, work) {
+    let mut collector = reading
+        .edges
+        .columns
+        .id
+        .map(|id| Collector::new(control, id))
+        .transpose()?;
+    let Numbered {
+        mut rows,
+        mut names,
+        mut weights,
+        row_numbers,
+    } = match numbered(workers, reading, collector.as_mut(), work) {
         Err(failure) if failure.is_about_memory_limit() && reading.is_stored() => {
             workers.note_enough_memory(reading.needs(work, reading.count(workers)?).least);
             return Err(failure);
@@ -105,6 +146,10 @@ fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
             None => names.ids.keep(workers, &kept)?,
         }
     }
+    let edge_ids = collector
+        .zip(row_numbers)
+        .map(|(collector, numbers)| collector.finish(workers, &rows, &numbers))
+        .transpose()?;
     rows.set_repeats(reading.edges.repeats());
     let starts = names.parts.as_ref().map(|(_, parts)| &*parts.starts);
     let includes_self = input.options.include_self == Some(true);
@@ -119,9 +164,9 @@ fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
     })?;
     doubts::check_graph(workers, reading, &graph, &names)?;
     Ok(Loaded {
-        graph,
-        weighting,
+        network: Network { graph, weighting },
         names,
+        edge_ids,
         candidates,
         inputs: reading.relations_named(),
         detected: reading.detected(),
@@ -129,10 +174,20 @@ fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
 }
 
 /// The rows in terms of the final nodes, with those nodes' names and weights.
-fn numbered(workers: &Workers, reading: &Reading, work: Work) -> Result<(Rows, Names, Option<Buffer<f64>>)> {
+struct Numbered {
+    rows: Rows,
+    names: Names,
+    weights: Option<Buffer<f64>>,
+    /// What the rows' parts stand for, where the edges' ids are read.
+    row_numbers: Option<Labels>,
+}
+
+fn numbered(workers: &Workers, reading: &Reading, edge_ids: Option<&mut Collector>, work: Work) -> Result<Numbered> {
     let control = workers.control();
     let ([(mut rows, labels), (mut part_rows, part_labels)], mut seen) =
-        feed::load(workers, reading.edges.costs(), |feed| reading.read(workers, feed))?;
+        feed::load(workers, reading.edges.costs(), |feed| {
+            reading.read(workers, edge_ids, feed)
+        })?;
     seen.edge_rows.report_incomplete(reading.edges.columns.source);
     if seen.skipped_nodes > 0 {
         let skipped = seen.skipped_nodes;
@@ -155,17 +210,17 @@ fn numbered(workers: &Workers, reading: &Reading, work: Work) -> Result<(Rows, N
         nodes: labels.len(),
         edges: arcs,
         id_bytes,
-        parts: part_labels.len(),
+        parts: reading.part_type.map_or(0, |_| part_labels.len()),
     };
     let note_memory = |nodes| workers.note_enough_memory(reading.needs(work, Counts { nodes, ..counts }).least);
     if reading.part_type.is_none() {
         note_memory(labels.len());
     }
 
-    let part_ids = reading
-        .part_type
-        .map(|of| Ids::new(workers, of, part_labels, &mut part_rows))
-        .transpose()?;
+    let (part_ids, row_numbers) = match reading.part_type {
+        Some(of) => (Some(Ids::new(workers, of, part_labels, &mut part_rows)?), None),
+        None => (None, Some(part_labels)),
+    };
     rows.set_parts(part_rows);
     let (id_type, labels, listed) = dirt::handle(workers, reading, labels, &mut rows, seen.listed)?;
     seen.listed = listed;
@@ -186,7 +241,12 @@ fn numbered(workers: &Workers, reading: &Reading, work: Work) -> Result<(Rows, N
     };
     let Some(part_ids) = part_ids else {
         let weights = weigh(&rows, &|node| ids.show(node))?;
-        return Ok((rows, Names { ids, parts: None }, weights));
+        return Ok(Numbered {
+            rows,
+            names: Names { ids, parts: None },
+            weights,
+            row_numbers,
+        });
     };
     let is_split = reading.nodes.as_ref().is_some_and(|(nodes, _)| nodes.part().is_some());
     let by_id = if is_split {
@@ -201,14 +261,15 @@ fn numbered(workers: &Workers, reading: &Reading, work: Work) -> Result<(Rows, N
         true => weigh(&rows, &|node| ids.show(parts.ids[node as usize]))?,
         false => workers.run(|| select(control, by_id, &parts.ids))?,
     };
-    Ok((
+    Ok(Numbered {
         rows,
-        Names {
+        names: Names {
             ids,
             parts: Some((part_ids, parts)),
         },
         weights,
-    ))
+        row_numbers,
+    })
 }
 
 fn select(control: &Control, all: Option<Buffer<f64>>, nodes: &[u32]) -> closeness_engine::Result<Option<Buffer<f64>>> {

@@ -67,6 +67,12 @@ impl Ids {
         self.reader.kind
     }
 
+    /// Whether its cells may be written later. The text of other types can depend on settings, which may change
+    /// while a cursor is open.
+    pub fn can_wait(&self) -> bool {
+        self.kind() != IdKind::Compared
+    }
+
     /// The id as `bigint`, as `text`, or as a type of its own kind. It may lie in the current memory context.
     pub fn cell_as<'a>(&'a self, node: usize, of: &'a Type) -> Cell<'a> {
         match (self.labels.get(node), of.oid) {
@@ -117,7 +123,8 @@ impl Ids {
         wanted: &Array,
         options: &GraphOptions,
     ) -> Result<Buffer<u32>> {
-        let mut listed = Buffer::<u8>::zeroed(workers.control(), self.len())?;
+        let control = workers.control();
+        let mut nodes = Buffer::new(control);
         let mut scratch = Memory::new();
         for element in wanted.elements() {
             check_for_interrupts();
@@ -128,19 +135,35 @@ impl Ids {
                     "Remove it with array_remove(..., NULL).",
                 )
             })?;
-            match scratch.within(|| read_only(|| self.find_written(value))) {
-                Ok(Some(node)) => listed[node as usize] = 1,
-                // A value that cannot be an id of this graph is not one of them either.
-                Ok(None) | Err(_) if options.skips_unknown_ids => {}
-                Ok(None) => return Err(self.unknown(argument, value, options)),
-                Err(failure) => return Err(failure),
+            if let Some(node) = scratch.within(|| read_only(|| self.find_listed(argument, value, options)))? {
+                nodes.push(node)?;
             }
             scratch.reset();
         }
-        Ok(Buffer::collect(
-            workers.control(),
-            (0..self.len() as u32).filter(|&node| listed[node as usize] == 1),
-        )?)
+        nodes.sort_unstable();
+        nodes.dedup();
+        Ok(nodes)
+    }
+
+    /// The node that an argument lists. It is `None` for an unknown one that the options say to skip.
+    pub fn find_listed(&self, argument: &str, value: Value, options: &GraphOptions) -> Result<Option<u32>> {
+        match self.find_written(value) {
+            // A value that cannot be an id of this graph is not one of them either.
+            Ok(None) | Err(_) if options.skips_unknown_ids => Ok(None),
+            Ok(None) => Err(self.unknown(argument, value, options)),
+            found => found,
+        }
+    }
+
+    /// The id that equals one of the `others`. Ids of different kinds are equal if their texts are.
+    pub fn find_equal(&self, others: &Ids, other: usize) -> Option<u32> {
+        if self.kind() == others.kind() && self.kind() != IdKind::Compared {
+            return self.labels.find(others.labels.get(other));
+        }
+        others.with_cells(other, |_, text| match text {
+            Cell::Text(spelling) => self.find_spelt(spelling, others.id_type),
+            _ => None,
+        })
     }
 
     /// A value of another type stands for the id with the same text.

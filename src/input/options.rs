@@ -10,7 +10,7 @@ use crate::postgres::text::literal;
 use crate::postgres::{Failure, Result};
 
 /// Each option of a graph, with the values that it takes.
-const OF_GRAPH: [(&str, &str); 8] = [
+const OF_GRAPH: [(&str, &str); 9] = [
     ("include_self", "true or false"),
     ("clean_ids", "true or false"),
     ("cost_is_strength", "true or false"),
@@ -18,6 +18,7 @@ const OF_GRAPH: [(&str, &str); 8] = [
     ("repeated", r#""shortest", "sum" or "count""#),
     ("one_way", "the name of a column"),
     ("two_way", "the name of a column"),
+    ("edge_id", "the name of a column"),
     ("unknown_ids", r#""error" or "skip""#),
 ];
 
@@ -33,6 +34,7 @@ pub struct GraphOptions {
     pub repeated: Option<Repeated>,
     pub one_way: Option<String>,
     pub two_way: Option<String>,
+    pub edge_id: Option<String>,
     pub skips_unknown_ids: bool,
     /// All options of the call, which a hint must repeat.
     given: Options,
@@ -95,6 +97,7 @@ impl Options {
             repeated: get(self, "repeated")?,
             one_way: get(self, "one_way")?,
             two_way: get(self, "two_way")?,
+            edge_id: get(self, "edge_id")?,
             skips_unknown_ids: get(self, "unknown_ids")? == Some(UnknownIds::Skip),
             given: self.clone(),
         })

@@ -6,6 +6,7 @@ use closeness_engine::memory::{Needs, Work};
 use pgrx::pg_sys::Oid;
 use serde::{Deserialize, Serialize};
 
+use super::edge_ids::Collector;
 use super::edges::{Edges, RowCounts};
 use super::feed::Sink;
 use super::id_kind::common_type;
@@ -29,6 +30,7 @@ pub struct Input {
     pub options: GraphOptions,
     pub partition_by: Option<String>,
     pub candidates: Option<String>,
+    pub reads_edge_ids: bool,
     /// The columns that an earlier call found, which are not detected again.
     pub detected: Option<Detected>,
     pub doubts: Doubts,
@@ -47,6 +49,20 @@ pub struct Doubts {
     pub favours_islands: bool,
 }
 
+impl Doubts {
+    pub fn about_radii(radii: &[f64]) -> Self {
+        let radius = radii
+            .iter()
+            .copied()
+            .filter(|&radius| radius < f64::MAX)
+            .reduce(f64::max);
+        Doubts {
+            radius,
+            ..Doubts::default()
+        }
+    }
+}
+
 /// The columns that a call read, whether arguments named them or not.
 ///
 /// Result tables store this as JSON, so its fields are a released format.
@@ -59,13 +75,28 @@ pub struct Detected {
     node_part: Option<String>,
 }
 
+/// Further input of a call, which is read under the same snapshot as the graph.
+pub struct Beside<'a> {
+    /// It was made before that input was locked.
+    pub before: Unlocked,
+    pub scans: Vec<&'a Scan<'a>>,
+}
+
+impl Beside<'_> {
+    pub fn nothing() -> Self {
+        Beside {
+            before: Unlocked::now(),
+            scans: Vec::new(),
+        }
+    }
+}
+
 pub(super) struct Reading<'a> {
     pub input: &'a Input,
     pub edges: Edges<'a>,
     pub nodes: Option<(Nodes<'a>, Scan<'a>)>,
     pub id_type: Type,
     pub part_type: Option<Type>,
-    before: Unlocked,
 }
 
 /// What reading has noticed, beside the rows.
@@ -86,6 +117,7 @@ impl Input {
             options,
             partition_by: None,
             candidates: None,
+            reads_edge_ids: false,
             detected: None,
             doubts: Doubts::default(),
         }
@@ -93,14 +125,14 @@ impl Input {
 
     /// Reads it once, in little memory.
     pub fn census(&self, workers: &Workers, work: Work) -> Result<(Counts, Needs)> {
-        self.open(|reading| {
+        self.open(Beside::nothing(), |reading| {
             let counts = reading.count(workers)?;
             Ok((counts, reading.needs(work, counts)))
         })
     }
 
-    pub(super) fn open<T>(&self, body: impl FnOnce(&Reading) -> Result<T>) -> Result<T> {
-        let before = Unlocked::now();
+    /// Locks the input, and runs `body` under the snapshot that suits it.
+    pub(super) fn open<T>(&self, beside: Beside, body: impl FnOnce(&Reading) -> Result<T>) -> Result<T> {
         let arguments = &self.arguments;
         let edge_table = arguments.edges.as_ref().map(|table| table.open("edges")).transpose()?;
         let query = arguments.query.as_deref().map(Query::parse).transpose()?;
@@ -137,14 +169,15 @@ impl Input {
                 .scan_of(&nodes.columns, &suspects)
                 .map(|scan| (nodes, scan))
         });
-        body(&Reading {
+        let reading = Reading {
             input: self,
             edges,
             nodes: nodes.transpose()?,
             id_type,
             part_type,
-            before,
-        })
+        };
+        let scans: Vec<_> = reading.scans().chain(beside.scans).collect();
+        with_one_snapshot(beside.before, &scans, || body(&reading))
     }
 
     /// The names that are given or were detected before; `None` for an end that is to be detected now.
@@ -192,31 +225,30 @@ fn is_still_there(source: Source, name: &str) -> bool {
 }
 
 impl Reading<'_> {
-    pub fn read(&self, workers: &Workers, sink: &mut impl Sink) -> Result<Seen> {
+    pub fn read(&self, workers: &Workers, edge_ids: Option<&mut Collector>, sink: &mut impl Sink) -> Result<Seen> {
         let ids = IdReader::new(self.id_type).cleaning(&self.input.options);
         let parts = IdReader::new(self.part_type.unwrap_or(self.id_type));
-        with_one_snapshot(self.before, &self.scans().collect::<Vec<_>>(), || {
-            let mut listed = 0;
-            let mut skipped_nodes = 0;
-            let mut node_sample = Sample::new(Vec::new(), false);
-            if let Some((nodes, scan)) = &self.nodes {
-                node_sample = scan.run(workers, |row: &Row| {
-                    *if nodes.feed(row, [&ids, &parts], sink)? {
-                        &mut listed
-                    } else {
-                        &mut skipped_nodes
-                    } += 1;
-                    Ok(())
-                })?;
-            }
-            let (edge_rows, edge_sample) = self.edges.read(workers, [&ids, &parts], sink)?;
-            Ok(Seen {
-                edge_rows,
-                edge_sample,
-                listed,
-                skipped_nodes,
-                node_sample,
-            })
+
+        let mut listed = 0;
+        let mut skipped_nodes = 0;
+        let mut node_sample = Sample::new(Vec::new(), false);
+        if let Some((nodes, scan)) = &self.nodes {
+            node_sample = scan.run(workers, |row: &Row| {
+                *if nodes.feed(row, [&ids, &parts], sink)? {
+                    &mut listed
+                } else {
+                    &mut skipped_nodes
+                } += 1;
+                Ok(())
+            })?;
+        }
+        let (edge_rows, edge_sample) = self.edges.read(workers, [&ids, &parts], edge_ids, sink)?;
+        Ok(Seen {
+            edge_rows,
+            edge_sample,
+            listed,
+            skipped_nodes,
+            node_sample,
         })
     }
 
@@ -225,7 +257,7 @@ impl Reading<'_> {
             Census::new(self.input.direction.has_arcs()),
             self.edges.costs() == Costs::BothWays,
         );
-        self.read(workers, &mut census).map(|_| census.0.counts())
+        self.read(workers, None, &mut census).map(|_| census.0.counts())
     }
 
     pub fn needs(&self, work: Work, counts: Counts) -> Needs {

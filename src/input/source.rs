@@ -3,13 +3,14 @@
 use pgrx::pg_sys::Oid;
 
 use super::sample::Sample;
-use crate::postgres::catalog::{Column, Relation};
-use crate::postgres::failure::shortened;
+use crate::postgres::catalog::{Column, Relation, find_relation};
+use crate::postgres::failure::{quoted, shortened};
 use crate::postgres::page::{Page, Taker};
 use crate::postgres::scan::Query;
 use crate::postgres::snapshot::Unlocked;
+use crate::postgres::text::split_name;
 use crate::postgres::values::Row;
-use crate::postgres::{Failure, Result};
+use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
 
 const ROWS_PER_TICK: u64 = 1 << 12;
@@ -18,6 +19,47 @@ const ROWS_PER_TICK: u64 = 1 << 12;
 pub enum Source<'a> {
     Relation(&'a Relation),
     Query(&'a Query),
+}
+
+/// A source that is locked.
+pub enum Opened {
+    Relation(Relation),
+    Query(Query),
+}
+
+impl Opened {
+    /// `text` is the name of a relation, or else a query.
+    pub fn named_or_selected(argument: &str, text: &str) -> Result<Self> {
+        let hint =
+            "Pass the name of a table or view, with its schema if that is not in the search_path. Or pass one SELECT.";
+        let missing = || {
+            Failure::new(
+                Code::ERRCODE_UNDEFINED_TABLE,
+                format!("{argument} names the relation {}, which does not exist", quoted(text)),
+                hint,
+            )
+        };
+        // A query such as VALUES(1) needs no blank, but no query is only words and dots.
+        let mut unquoted = text.split('"').step_by(2).flat_map(str::chars);
+        match split_name(text)
+            .filter(|_| !unquoted.any(|character| "('*".contains(character)))
+            .as_deref()
+        {
+            Some([name]) => Relation::open(find_relation(None, name).ok_or_else(missing)?).map(Opened::Relation),
+            Some([schema, name]) => {
+                Relation::open(find_relation(Some(schema), name).ok_or_else(missing)?).map(Opened::Relation)
+            }
+            Some(_) => Err(missing()),
+            None => Query::parse(text).map(Opened::Query),
+        }
+    }
+
+    pub fn source(&self) -> Source<'_> {
+        match self {
+            Opened::Relation(relation) => Source::Relation(relation),
+            Opened::Query(query) => Source::Query(query),
+        }
+    }
 }
 
 /// Some columns of a source, with everything that they are read from locked.

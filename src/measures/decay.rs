@@ -63,7 +63,7 @@ pub fn parse(settings: &Settings) -> Result<Box<dyn Measure>> {
     }))
 }
 
-fn function(name: &str, scale: f64, options: &Options) -> Result<Decay> {
+pub fn function(name: &str, scale: f64, options: &Options) -> Result<Decay> {
     let decay = choice("decay", name, &DECAYS)?(scale);
     if !scale.is_finite() || scale < 0.0 || (scale == 0.0 && !matches!(decay, Decay::Threshold(_))) {
         let message = format!("scale must be a finite number above 0, but is {scale}");

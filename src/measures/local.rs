@@ -64,12 +64,10 @@ impl Measure for Local {
     }
 
     fn doubts(&self) -> Doubts {
-        let radius = self.radii.iter().copied().rfind(|&radius| radius < f64::MAX);
         Doubts {
-            radius,
             may_lack_radius: self.may_lack_radius,
             expects_own_weight: true,
-            ..Doubts::default()
+            ..Doubts::about_radii(&self.radii)
         }
     }
 }

@@ -119,7 +119,7 @@ impl Call {
     }
 
     /// Reads an argument that must not be NULL.
-    pub fn required<T>(&self, name: &str, read: impl Fn(&Self, &str) -> Option<T>) -> Result<T> {
+    pub fn required<'a, T>(&'a self, name: &str, read: impl Fn(&'a Self, &str) -> Option<T>) -> Result<T> {
         read(self, name).ok_or_else(|| {
             let hint = "Pass a value, or leave the argument out if it has a default.";
             Failure::new(

@@ -50,15 +50,20 @@ impl QualifiedName {
 
     /// Locks the relation that has this name once any reload under way has committed.
     pub fn find(&self) -> Option<Oid> {
-        // SAFETY: a catalog look-up by C strings, without a callback.
-        let oid = unsafe {
-            let name = pg_sys::makeRangeVar(text::to_server(&self.schema), text::to_server(&self.name), -1);
-            let lock = pg_sys::AccessShareLock as i32;
-            let flags = pg_sys::RVROption::RVR_MISSING_OK;
-            pg_sys::RangeVarGetRelidExtended(name, lock, flags, None, null_mut())
-        };
-        (oid != Oid::INVALID).then_some(oid)
+        find_relation(Some(&self.schema), &self.name)
     }
+}
+
+/// [`QualifiedName::find`], which goes by the `search_path` if there is no schema.
+pub fn find_relation(schema: Option<&str>, name: &str) -> Option<Oid> {
+    // SAFETY: a catalog look-up by C strings, without a callback.
+    let oid = unsafe {
+        let name = pg_sys::makeRangeVar(schema.map_or(null_mut(), text::to_server), text::to_server(name), -1);
+        let lock = pg_sys::AccessShareLock as i32;
+        let flags = pg_sys::RVROption::RVR_MISSING_OK;
+        pg_sys::RangeVarGetRelidExtended(name, lock, flags, None, null_mut())
+    };
+    (oid != Oid::INVALID).then_some(oid)
 }
 
 /// A name within a schema that is known by its OID.

@@ -5,9 +5,9 @@ use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::boundary::check_for_interrupts;
 use super::memory::Memory;
-use super::text;
 pub use super::tuple::Cell;
 use super::tuple::{MOST_COLUMNS, Tuple, float_bits};
+use super::{Result, text};
 
 // Without pgrx's guard, which is slow.
 unsafe extern "C-unwind" {
@@ -21,13 +21,10 @@ unsafe extern "C-unwind" {
 }
 
 /// Rows that are written when they are asked for.
-pub struct Deferred {
-    pub count: usize,
-    /// Pushes the row of this number.
-    pub write: Box<WriteRow>,
-}
-
-type WriteRow = dyn Fn(usize, &mut Rows);
+///
+/// It pushes the row of this number, and tells whether there is one. A terminated backend drops it even while it
+/// runs, so whatever it lends to other threads must also be owned by its own frame.
+pub type Deferred = Box<dyn Fn(usize, &mut Rows) -> Result<bool>>;
 
 pub struct Rows {
     /// NULL where each row stays in `slot`.

@@ -30,6 +30,8 @@ struct Scan {
     /// What the function left, and rows that end in the scan's slot.
     source: RefCell<Option<(Deferred, Rows)>>,
     slot: *mut TupleTableSlot,
+    /// The position after the last row, once that is known.
+    end: Cell<i64>,
 }
 
 thread_local! {
@@ -91,6 +93,7 @@ impl Reader<'_> {
         // SAFETY: as promised by the caller.
         let scan = unsafe { find(context) }.filter(|scan| scan.is_ours.get())?;
         scan.source.take();
+        scan.end.set(i64::MAX);
         Some(Reader(scan))
     }
 
@@ -206,6 +209,7 @@ unsafe fn adopt(scan: *mut FunctionScanState) {
             is_ours: false.into(),
             source: None.into(),
             slot: (*scan).ss.ss_ScanTupleSlot,
+            end: i64::MAX.into(),
         };
         SCANS.with_borrow_mut(|scans| scans.insert(context, Box::leak(Box::new(entry)).into()));
         pg_sys::ExecSetExecProcNode(node, Some(next_result));
@@ -245,11 +249,11 @@ unsafe extern "C-unwind" fn next_row(state: *mut ScanState) -> *mut TupleTableSl
             let (deferred, rows) = source.as_mut().expect("the function left rows");
             let is_forward = (*(*state).ps.state).es_direction == pg_sys::ScanDirection::ForwardScanDirection;
             let position = &mut (*state.cast::<FunctionScanState>()).ordinal;
-            let last = deferred.count as i64;
-            *position = (*position + if is_forward { 1 } else { -1 }).clamp(0, last + 1);
-            if (1..=last).contains(position) {
-                (deferred.write)(*position as usize - 1, rows);
-            } else {
+            *position = (*position + if is_forward { 1 } else { -1 }).clamp(0, scan.end.get());
+            if *position == 0 {
+                pg_sys::ExecClearTuple(scan.slot);
+            } else if !deferred(*position as usize - 1, rows)? {
+                scan.end.set(*position);
                 pg_sys::ExecClearTuple(scan.slot);
             }
             Ok(scan.slot)

@@ -12,4 +12,4 @@ mod workers;
 pub use activity::running_computations;
 pub use last_call::{Report, last_call};
 pub use shared::reserve_if_preloaded;
-pub use workers::{Line, Mailbox, Workers};
+pub use workers::{Line, Mailbox, Paused, Workers};

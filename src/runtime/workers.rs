@@ -2,6 +2,7 @@
 //! services interrupts, reports progress, and supplies what only it may read.
 
 use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::time::Duration;
 
@@ -21,10 +22,17 @@ const KEPT_SHARE: usize = 8;
 pub struct Workers {
     control: Control,
     threads: Threads,
-    reporter: RefCell<Reporter>,
+    reporter: Rc<RefCell<Reporter>>,
     report: RefCell<Report>,
     /// A limit on memory that would do, once that is known.
     enough: Cell<Option<usize>>,
+}
+
+/// A call without its threads. It can go on later, when a query asks for more of its rows.
+pub struct Paused {
+    control: Control,
+    reporter: Rc<RefCell<Reporter>>,
+    report: Report,
 }
 
 /// A job's end of its line to the backend.
@@ -79,27 +87,13 @@ impl Drop for StopUnlessDone<'_> {
     }
 }
 
-impl Workers {
-    /// Runs the body of a SQL function.
-    pub fn serve<T>(function: String, body: impl FnOnce(&Workers) -> Result<T>) -> Result<T> {
-        let total = settings::max_total_memory();
-        let control = Control::new(Budget::in_pool(
-            settings::max_memory().min(total),
-            shared::pool(),
-            total,
-        ));
-        let threads = Threads::start(&control, settings::threads())?;
-        let reporter = Reporter::new().into();
-        let report = Report {
-            function,
-            ..Report::default()
-        }
-        .into();
+impl Paused {
+    pub fn resume<T>(&self, body: impl FnOnce(&Workers) -> Result<T>) -> Result<T> {
         let workers = Workers {
-            control,
-            threads,
-            reporter,
-            report,
+            control: self.control.clone(),
+            threads: Threads::start(&self.control, settings::threads())?,
+            reporter: self.reporter.clone(),
+            report: self.report.clone().into(),
             enough: Cell::new(None),
         };
         let value = body(&workers).map_err(|failure| with_enough(failure, workers.enough.get()))?;
@@ -118,6 +112,36 @@ impl Workers {
         ));
         remember(report);
         Ok(value)
+    }
+}
+
+impl Workers {
+    /// Runs the body of a SQL function.
+    pub fn serve<T>(function: String, body: impl FnOnce(&Workers) -> Result<T>) -> Result<T> {
+        let total = settings::max_total_memory();
+        let control = Control::new(Budget::in_pool(
+            settings::max_memory().min(total),
+            shared::pool(),
+            total,
+        ));
+        let report = Report {
+            function,
+            ..Report::default()
+        };
+        Paused {
+            control,
+            reporter: Rc::new(Reporter::new().into()),
+            report,
+        }
+        .resume(body)
+    }
+
+    pub fn pause(&self) -> Paused {
+        Paused {
+            control: self.control.clone(),
+            reporter: self.reporter.clone(),
+            report: self.report.borrow().clone(),
+        }
     }
 
     pub fn note(&self, write: impl FnOnce(&mut Report)) {

@@ -27,7 +27,7 @@ fn own_arguments(function: &str) -> &'static str {
         "closeness" | "closeness_hybrid" | "closeness_directed" => "k => 9, ",
         "closeness_decay" => "k => 9, decay => 'exponential', method => 'rrb', ",
         "closeness_local" => "radius => 2, ",
-        "closeness_group" => "n => 1, ",
+        "closeness_group" | "closeness_distances" => "n => 1, ",
         "closeness_nearest" => r#"members => '{}'::int[], "#,
         "closeness_partitioned" => "partition_by => 'source', ",
         _ => "",
@@ -36,7 +36,15 @@ fn own_arguments(function: &str) -> &'static str {
 
 /// Those that give a row with a `closeness` for each node, or for the best.
 pub fn scoring_calls() -> impl Iterator<Item = &'static String> {
-    let others = ["summary", "memory", "group", "nearest", "partitioned"];
+    let others = [
+        "summary",
+        "memory",
+        "group",
+        "nearest",
+        "partitioned",
+        "distances",
+        "access",
+    ];
     GRAPH_CALLS
         .iter()
         .filter(move |call| !others.iter().any(|name| call.contains(name)))

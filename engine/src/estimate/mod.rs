@@ -42,6 +42,6 @@ pub use top::{Measure, top, top_work};
 const ROUNDING: f64 = 1e-9;
 
 /// A distance that passes a radius only by rounding is within it.
-fn with_slack(radius: f64) -> f64 {
+pub(crate) fn with_slack(radius: f64) -> f64 {
     radius * (1.0 + ROUNDING)
 }

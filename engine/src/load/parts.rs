@@ -18,6 +18,11 @@ impl Rows {
         self.node_parts = parts.listed;
     }
 
+    /// The part of each edge, until the rows are split.
+    pub fn edge_parts(&self) -> &[u32] {
+        &self.edge_parts
+    }
+
     /// Gives each of `count` parts its own nodes. Listed nodes that have no part are dropped.
     pub fn split(&mut self, control: &Control, count: usize) -> Result<Parts> {
         let shared = self.listed.len() - self.node_parts.len();

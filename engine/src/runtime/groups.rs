@@ -36,6 +36,11 @@ impl Groups {
         self.starts.push(self.items.len() as u32)
     }
 
+    pub fn push_each(&mut self, items: impl ExactSizeIterator<Item = u32>) -> Result<()> {
+        self.items.extend(items)?;
+        self.starts.push(self.items.len() as u32)
+    }
+
     pub fn count(&self) -> usize {
         self.starts.len() - 1
     }

@@ -4,12 +4,12 @@ use std::collections::BinaryHeap;
 use super::{Charge, Control, Error, Result};
 
 /// Nodes by ascending key, which must not be negative. It charges the budget as a `Buffer` does.
-pub(crate) struct Heap {
-    entries: BinaryHeap<Reverse<(u64, u32)>>,
+pub(crate) struct Heap<T = u32> {
+    entries: BinaryHeap<Reverse<(u64, T)>>,
     charge: Charge,
 }
 
-impl Heap {
+impl<T: Ord> Heap<T> {
     pub fn new(control: &Control) -> Self {
         Heap {
             entries: BinaryHeap::new(),
@@ -18,10 +18,10 @@ impl Heap {
     }
 
     #[inline]
-    pub fn push(&mut self, key: f64, node: u32) -> Result<()> {
+    pub fn push(&mut self, key: f64, node: T) -> Result<()> {
         let len = self.entries.len();
         if len == self.entries.capacity() {
-            let bytes = (2 * len + 64) * size_of::<(u64, u32)>();
+            let bytes = (2 * len + 64) * size_of::<(u64, T)>();
             self.charge.resize(bytes)?;
             self.entries
                 .try_reserve_exact(len + 64)
@@ -32,7 +32,7 @@ impl Heap {
     }
 
     #[inline]
-    pub fn pop(&mut self) -> Option<(f64, u32)> {
+    pub fn pop(&mut self) -> Option<(f64, T)> {
         self.entries
             .pop()
             .map(|Reverse((bits, node))| (f64::from_bits(bits), node))

@@ -17,6 +17,10 @@ impl<T> Spare<T> {
         spare.map_or_else(make, Ok)
     }
 
+    pub fn into_all(self) -> Vec<T> {
+        std::mem::take(&mut lock(&self.0))
+    }
+
     pub fn put(&self, item: T) {
         lock(&self.0).push(item);
     }

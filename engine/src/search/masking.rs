@@ -1,5 +1,7 @@
 //! Turns a kernel's rows into tiles. It masks the pairs beyond the radius, and each source's pair with itself.
 
+use std::ops::Range;
+
 use super::batch::Batch;
 use super::visitor::{Source, Tile, Visitor};
 use crate::runtime::{OCTET, Octet, flat_mut};
@@ -67,6 +69,11 @@ impl<'a, V: Visitor> Masking<'a, V> {
             width: self.width,
             rows,
         });
+    }
+
+    #[inline(always)]
+    pub fn wants(&self, nodes: Range<usize>) -> bool {
+        self.visitor.wants(nodes)
     }
 
     pub fn finish(self) {

@@ -13,7 +13,7 @@ const TRIALS: usize = 16;
 /// A trial that meets one node in this many counts as meeting all. Going on would rival a whole search.
 pub(super) const FAR: usize = 16;
 
-pub(super) struct Sparse<'a> {
+pub(crate) struct Sparse<'a> {
     control: &'a Control,
     arcs: Arcs<'a>,
     distances: HashMap<u32, f64>,

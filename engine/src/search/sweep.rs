@@ -57,12 +57,14 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         self.run_part(nodes, 0, &|_| radius, reach)
     }
 
-    /// Runs one search for each *team*, which starts from all its nodes at once. No two teams may share a node.
+    /// Runs one search for each *team*, which starts from all its nodes at once. Teams may share nodes.
     /// A visitor is shown the team's own nodes too, and a source's `node` is the first of them.
-    pub fn run_teams(&mut self, teams: &'a Groups) -> Result<()> {
+    pub fn run_teams(&mut self, teams: &'a Groups, radius: f64) -> Result<()> {
         let firsts = Buffer::from_fn(self.plan.control, teams.count(), |team| teams.of(team)[0])?;
+        let mean_size = teams.items.len() as f64 / teams.count().max(1) as f64;
+        let reach = (mean_size * self.plan.reach_if_it_matters(&firsts, radius)?).min(self.plan.len() as f64);
         self.teams = Some(teams);
-        let outcome = self.run_part(&firsts, 0, &|_| f64::INFINITY, self.plan.len() as f64);
+        let outcome = self.run_part(&firsts, 0, &|_| radius, reach);
         self.teams = None;
         outcome
     }
@@ -99,9 +101,13 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         self.workers.iter_mut().map(|worker| &mut worker.visitor)
     }
 
+    pub fn into_visitors(self) -> impl Iterator<Item = V> {
+        self.workers.into_iter().map(|worker| worker.visitor)
+    }
+
     /// Adds up a buffer of each visitor, whose items hold nothing but `f64`s.
     pub fn into_sum<T: Pod>(self, part: impl Fn(V) -> Buffer<T>) -> Buffer<T> {
-        let mut parts: Vec<_> = self.workers.into_iter().map(|worker| part(worker.visitor)).collect();
+        let mut parts: Vec<_> = self.into_visitors().map(part).collect();
         let mut sum = parts.pop().expect("a sweep has a worker");
         let parts: Vec<&[f64]> = parts.iter().map(|part| cast_slice(part)).collect();
         let chunks = cast_slice_mut::<T, f64>(&mut sum).par_chunks_mut(16 * CLUSTER);

@@ -3,10 +3,12 @@
 //! A visitor needs only [`Visitor::pair`]. Its other methods see many pairs at once, in the form that a
 //! kernel has them, and may be overridden for speed.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 
 use crate::graph::Weights;
-use crate::runtime::{LaneCounts, Lanes, Octet, flat};
+use crate::runtime::{LaneCounts, Lanes, OCTET, Octet, flat};
 
 /// Each source's radius, by its index.
 pub(crate) type Radius<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
@@ -29,6 +31,11 @@ pub(crate) trait Visitor: Send {
     /// A kernel may leave out the nodes before this cluster.
     fn first_cluster(&self, _sources: &[Source]) -> usize {
         0
+    }
+
+    /// A kernel may leave out nodes that the visitor does not want.
+    fn wants(&self, _nodes: Range<usize>) -> bool {
+        true
     }
 
     /// Comes before the first frontier of these sources.
@@ -109,6 +116,19 @@ pub(crate) struct Tile<'a> {
 }
 
 impl<'a> Tile<'a> {
+    /// The sources that are at most this far from a row's node.
+    #[inline(always)]
+    pub fn lanes_within(&self, row: &[Octet], radius: f64) -> Lanes<2> {
+        let mut lanes = 0_u128;
+        for (column, distances) in row.iter().enumerate() {
+            let distances = distances.values();
+            let bits = (0..OCTET).fold(0, |bits, at| bits | u8::from(distances[at] <= radius) << at);
+            lanes |= u128::from(bits) << (column * OCTET);
+        }
+        lanes &= u128::MAX >> (u128::BITS as usize - self.sources.len());
+        Lanes([lanes as u64, (lanes >> u64::BITS) as u64])
+    }
+
     #[inline(always)]
     pub fn nodes(&self) -> impl Iterator<Item = (usize, &'a [Octet])> {
         self.nodes

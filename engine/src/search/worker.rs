@@ -138,18 +138,25 @@ impl<'a, V: Visitor> Worker<'a, V> {
         let mut masking = Masking::new(&batch, width, &mut self.visitor);
         let mut rows = block.rows(0..width)?;
         let mut nodes = [0; TILE];
+        let step = 1 << (TILE / width).ilog2();
         vectorized(
             #[inline(always)]
             || {
-                rows.for_each(
-                    first..block.len(),
-                    #[inline(always)]
-                    |first, rows| {
-                        let nodes = &mut nodes[..rows.len() / width];
-                        (first as u32..).zip(&mut *nodes).for_each(|(node, slot)| *slot = node);
-                        masking.show(nodes, rows);
-                    },
-                )
+                for first in (first..block.len()).step_by(step) {
+                    let tile = first..block.len().min(first + step);
+                    if masking.wants(tile.clone()) {
+                        rows.for_each(
+                            tile,
+                            #[inline(always)]
+                            |first, rows| {
+                                let nodes = &mut nodes[..rows.len() / width];
+                                (first as u32..).zip(&mut *nodes).for_each(|(node, slot)| *slot = node);
+                                masking.show(nodes, rows);
+                            },
+                        )?;
+                    }
+                }
+                Ok(())
             },
         )?;
         masking.finish();

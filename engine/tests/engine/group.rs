@@ -32,7 +32,9 @@ fn totals(members: &[Member]) -> [f64; 2] {
 }
 
 fn group(graph: Built, n: usize, fixed: &[u32], allowed: Option<&[u8]>, seed: u64) -> Result<Buffer<Member>> {
-    graph.call(seed, |job| estimate::group(job, n, fixed, allowed)).0
+    graph
+        .call(seed, |job| estimate::group(job, n, fixed, allowed, f64::INFINITY))
+        .0
 }
 
 proptest! {
@@ -121,4 +123,65 @@ fn nodes_that_outweigh_all_others_are_the_members() {
         nodes.sort_unstable();
         assert_eq!(nodes, heavy);
     }
+}
+
+/// The weight within the radius of these rows of distances.
+fn covered(plain: &Plain, rows: &[&Vec<f64>], radius: f64) -> f64 {
+    let is_covered = |&node: &usize| rows.iter().any(|row| row[node] <= radius);
+    (0..plain.n).filter(is_covered).map(|node| plain.weight(node)).sum()
+}
+
+#[test]
+fn a_group_with_a_radius_covers_the_most_and_then_is_the_nearest() {
+    for seed in 0..30 {
+        let plain = generate::tree(14)
+            .with_costs(seed, |coin| (1.0 + 5.0 * coin).floor())
+            .with_weights(seed, |coin| (9.0 * coin).floor());
+        let radius = (seed % 7) as f64;
+        let d = plain.distances(Direction::Undirected);
+        let score = |rows: &[&Vec<f64>]| (covered(&plain, rows, radius), -served(&plain, rows)[1]);
+        let pairs = (0..14).flat_map(|a| (0..a).map(move |b| (a, b)));
+        let best = pairs
+            .map(|(a, b)| score(&[&d[a], &d[b]]))
+            .max_by(|a, b| a.partial_cmp(b).unwrap());
+        let members = plain
+            .graph(Direction::Undirected)
+            .run(0, |job| estimate::group(job, 2, &[], None, radius));
+        assert_eq!(
+            Some(score(&[&d[members[0].node as usize], &d[members[1].node as usize]])),
+            best
+        );
+    }
+}
+
+#[test]
+fn a_large_group_with_a_radius_covers_as_much_as_the_greedy_choice() {
+    let plain = generate::streets(50, 1)
+        .with_random_costs(1)
+        .with_weights(1, |coin| 50_f64.powf(coin));
+    let d = plain.distances(Direction::Undirected);
+    let radius = 9.0;
+    let mut greedy: Vec<&Vec<f64>> = Vec::new();
+    for _ in 0..5 {
+        let with = |row| covered(&plain, &[&greedy[..], &[row]].concat(), radius);
+        let best = d.iter().map(|row| (with(row), row)).max_by(|a, b| a.0.total_cmp(&b.0));
+        greedy.push(best.unwrap().1);
+    }
+    let [with_radius, without] = [radius, f64::INFINITY].map(|limit| {
+        let members = plain
+            .graph(Direction::Undirected)
+            .run(0, |job| estimate::group(job, 5, &[], None, limit));
+        covered(
+            &plain,
+            &members
+                .iter()
+                .map(|member| &d[member.node as usize])
+                .collect::<Vec<_>>(),
+            radius,
+        )
+    });
+    assert!(
+        with_radius >= covered(&plain, &greedy, radius) && with_radius > without,
+        "{with_radius}, {without}"
+    );
 }

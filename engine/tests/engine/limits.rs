@@ -58,7 +58,7 @@ fn works(direction: Direction, k: usize) -> Vec<(String, Work, Run)> {
         works.push((
             "group".into(),
             estimate::group_work(),
-            Box::new(|job| estimate::group(job, 3, &[], None).map(drop)),
+            Box::new(|job| estimate::group(job, 3, &[], None, f64::INFINITY).map(drop)),
         ));
     }
     works

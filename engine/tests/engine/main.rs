@@ -12,6 +12,7 @@ mod limits;
 mod local;
 mod machine;
 mod papers;
+mod places;
 mod points;
 mod promise;
 mod reference;

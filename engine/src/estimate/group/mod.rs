@@ -2,16 +2,21 @@
 //!
 //! First come the members that reach the most. Swaps on a table of distances then place all of them:
 //! the whole problem if it is small, and else a sample of it, after which they move on the real graph.
+//!
+//! With a radius it is the maximal covering problem: the weight within that distance of a member counts first.
 
 mod cover;
+mod objective;
 mod refine;
 mod swaps;
 mod table;
+mod within;
 
 use bytemuck::{Pod, Zeroable};
 
 use super::random::Random;
 use super::ranking::{Ranked, sort_ranking};
+use super::with_slack;
 use crate::graph::reach::Condensation;
 use crate::graph::{Component, Direction, Job};
 use crate::memory::Work;
@@ -74,15 +79,24 @@ pub fn nearest(job: &Job, members: &[u32]) -> Result<Buffer<Nearest>> {
 }
 
 /// The distinct `fixed` members and up to `n` more, by descending `served`. Only nodes for which `allowed`
-/// is not 0 are chosen.
+/// is not 0 are chosen. The radius may be infinite.
 ///
 /// # Panics
 /// On a graph of round trips.
-pub fn group(job: &Job, n: usize, fixed: &[u32], allowed: Option<&[u8]>) -> Result<Buffer<Member>> {
-    with_whole(job, |whole| group_in(job, whole, n, &job.positions_of(fixed)?, allowed))
+pub fn group(job: &Job, n: usize, fixed: &[u32], allowed: Option<&[u8]>, radius: f64) -> Result<Buffer<Member>> {
+    with_whole(job, |whole| {
+        group_in(job, whole, n, &job.positions_of(fixed)?, allowed, with_slack(radius))
+    })
 }
 
-fn group_in(job: &Job, whole: &Component, n: usize, fixed: &[u32], allowed: Option<&[u8]>) -> Result<Buffer<Member>> {
+fn group_in(
+    job: &Job,
+    whole: &Component,
+    n: usize,
+    fixed: &[u32],
+    allowed: Option<&[u8]>,
+    radius: f64,
+) -> Result<Buffer<Member>> {
     let Job {
         control, graph, seed, ..
     } = *job;
@@ -97,7 +111,16 @@ fn group_in(job: &Job, whole: &Component, n: usize, fixed: &[u32], allowed: Opti
     let mut members = match n {
         0 => Buffer::new(control),
         _ if free.len() <= n => free,
-        _ => choose(whole, n, fixed, &free, seed)?,
+        _ => choose(
+            whole,
+            Problem {
+                n,
+                fixed,
+                free: &free,
+                radius,
+            },
+            seed,
+        )?,
     };
     members.extend_from_slice(fixed)?;
     sort_by(control, &mut members, |&a, &b| {
@@ -146,13 +169,29 @@ fn assign(whole: &Component, members: &[u32]) -> Result<Cells> {
     Ok(cells)
 }
 
-fn choose(whole: &Component, n: usize, fixed: &[u32], free: &[u32], seed: u64) -> Result<Buffer<u32>> {
+/// Nodes are positions here.
+#[derive(Clone, Copy)]
+struct Problem<'a> {
+    n: usize,
+    fixed: &'a [u32],
+    /// The nodes that may be chosen. They ascend, and are more than `n`.
+    free: &'a [u32],
+    radius: f64,
+}
+
+fn choose(whole: &Component, problem: Problem, seed: u64) -> Result<Buffer<u32>> {
+    let Problem { n, fixed, free, radius } = problem;
     whole.note(|trace| trace.method = Some("swaps"));
     let plan = &Plan::new(whole, table::FEWEST_SITES)?;
     let random = &mut Random::new(seed, whole.keys);
     let dag = Condensation::new(plan)?;
-    let cover = cover::greedy(plan, &dag, n, fixed, free)?;
-    let (mut members, is_whole) = match Table::new(plan, &dag, n, fixed, free, &cover, random)? {
+    let has_radius = radius.is_finite();
+    let cover = if has_radius {
+        within::greedy(plan, n, fixed, free, radius)?
+    } else {
+        cover::greedy(plan, &dag, n, fixed, free)?
+    };
+    let (mut members, is_whole) = match Table::new(plan, &dag, problem, &cover, random)? {
         Some(table) => (
             swaps::best(plan.control, &table, n, cover.len(), random)?,
             table.is_whole,
@@ -160,16 +199,12 @@ fn choose(whole: &Component, n: usize, fixed: &[u32], free: &[u32], seed: u64) -
         None => (table::sites(plan, n, free, &cover, &[], random)?, false),
     };
     if !is_whole {
-        refine::improve(plan, &mut members, fixed, free, random)?;
+        // The swaps may have fitted the sample better than the real clients.
+        if has_radius {
+            let greedy = table::sites(plan, n, free, &cover, &[], random)?;
+            members = refine::better(plan, problem, members, greedy)?;
+        }
+        refine::improve(plan, problem, &mut members, random)?;
     }
     Ok(members)
-}
-
-/// A distance that stands for "not reached", so long that reaching any node more outweighs all real ones.
-/// It is capped, so that sums with it keep most digits of those.
-fn penalty(weights: impl Iterator<Item = f64>, longest: f64) -> f64 {
-    let (total, least) = weights
-        .filter(|&weight| weight > 0.0)
-        .fold((0.0, f64::MAX), |(sum, least), it| (sum + it, it.min(least)));
-    (if longest > 0.0 { longest } else { 1.0 }) * (2.0 * total / least).clamp(2.0, 1e9)
 }

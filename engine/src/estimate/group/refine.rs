@@ -3,12 +3,14 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{penalty, table};
+use super::objective::Objective;
+use super::{Problem, table};
 use crate::estimate::ROUNDING;
 use crate::estimate::random::{Lowest, Random};
+use crate::estimate::ranking::TIE;
 use crate::graph::Weights;
 use crate::runtime::{Buffer, Groups, Lanes, Octet, Result, sort_by};
-use crate::search::cells::{Cells, NO_CELL};
+use crate::search::cells::Cells;
 use crate::search::plan::Plan;
 use crate::search::sums::Total;
 use crate::search::sweep::Sweep;
@@ -37,13 +39,16 @@ struct Swap {
 struct Service {
     nearest: Cells,
     total: Total,
+    /// The weight within the radius.
+    covered: f64,
 }
 
 impl Service {
-    fn new(plan: &Plan, members: &[u32], fixed: &[u32]) -> Result<Self> {
-        let all = Buffer::collect(plan.control, members.iter().chain(fixed).copied())?;
+    fn new(plan: &Plan, problem: Problem, members: &[u32]) -> Result<Self> {
+        let all = Buffer::collect(plan.control, members.iter().chain(problem.fixed).copied())?;
         let nearest = Cells::around(plan.control, plan.forward, &all)?;
         let mut total = Total::default();
+        let mut covered = 0.0;
         for (node, &distance) in nearest
             .distance
             .iter()
@@ -51,35 +56,49 @@ impl Service {
             .filter(|(_, distance)| distance.is_finite())
         {
             total.add(plan.weights.of(node), distance);
+            covered += if distance <= problem.radius {
+                plan.weights.of(node)
+            } else {
+                0.0
+            };
         }
-        Ok(Service { nearest, total })
+        Ok(Service {
+            nearest,
+            total,
+            covered,
+        })
     }
 
     fn beats(&self, other: &Service, margin: f64) -> bool {
-        let more = self.total.reach / other.total.reach - 1.0;
-        more > 1e-12 || (more > -1e-12 && self.total.sum < other.total.sum * (1.0 - margin))
+        let weights = [(self.covered, other.covered), (self.total.reach, other.total.reach)];
+        match weights
+            .into_iter()
+            .find(|(own, other)| (own - other).abs() > TIE * other)
+        {
+            Some((own, other)) => own > other,
+            None => self.total.sum < other.total.sum * (1.0 - margin),
+        }
     }
 }
 
-pub(super) fn improve(
-    plan: &Plan,
-    members: &mut [u32],
-    fixed: &[u32],
-    free: &[u32],
-    random: &mut Random,
-) -> Result<()> {
-    let mut service = Service::new(plan, members, fixed)?;
+pub(super) fn better(plan: &Plan, problem: Problem, first: Buffer<u32>, second: Buffer<u32>) -> Result<Buffer<u32>> {
+    let is_second = Service::new(plan, problem, &second)?.beats(&Service::new(plan, problem, &first)?, ROUNDING);
+    Ok(if is_second { second } else { first })
+}
+
+pub(super) fn improve(plan: &Plan, problem: Problem, members: &mut [u32], random: &mut Random) -> Result<()> {
+    let mut service = Service::new(plan, problem, members)?;
     let mut in_vain = 0;
     for _ in 0..MOST_ROUNDS {
-        let sites = shortlist(plan, &service, members, free, random)?;
-        let swaps = swaps(plan, &service, members.len(), sites)?;
+        let sites = shortlist(plan, &service, members, problem.free, random)?;
+        let swaps = swaps(plan, &service, problem, sites)?;
         let mut has_gained = false;
         for count in std::iter::successors(Some(swaps.len()), |count| Some(count / 2)).take_while(|&count| count > 0) {
             let mut trial = Buffer::collect(plan.control, members.iter().copied())?;
             swaps[..count]
                 .iter()
                 .for_each(|&Swap { member, site, .. }| trial[member as usize] = site);
-            let after = Service::new(plan, &trial, fixed)?;
+            let after = Service::new(plan, problem, &trial)?;
             if after.beats(&service, ROUNDING) {
                 members.copy_from_slice(&trial);
                 has_gained = after.beats(&service, SMALL_GAIN);
@@ -129,24 +148,28 @@ fn shortlist(
 }
 
 /// Members by their places, each with a site that is better than it; the best come first.
-fn swaps(plan: &Plan, service: &Service, members: usize, mut sites: Buffer<u32>) -> Result<Buffer<Swap>> {
+fn swaps(plan: &Plan, service: &Service, problem: Problem, mut sites: Buffer<u32>) -> Result<Buffer<Swap>> {
+    let members = problem.n;
     let control = plan.control;
     let Cells { of: index, distance } = &service.nearest;
-    let mut second = service.nearest.second_distances(control, plan.forward)?;
+    let second = service.nearest.second_distances(control, plan.forward)?;
     let longest = distance
         .iter()
         .chain(&*second)
         .copied()
         .filter(|distance| distance.is_finite())
         .fold(0.0, f64::max);
-    let penalty = penalty((0..plan.len()).map(|node| plan.weights.of(node)), 2.0 * longest);
+    let objective = Objective::new(
+        problem.radius,
+        (0..plan.len()).map(|node| plan.weights.of(node)),
+        2.0 * longest,
+    );
     // For each member, what its nodes would lose without it, and the farthest of them.
     let mut cell = Buffer::<[f64; 2]>::zeroed(control, members)?;
-    for (node, second) in second.iter_mut().enumerate() {
+    for (node, &second) in second.iter().enumerate() {
         control.check_at(node)?;
-        *second = second.min(penalty);
         if let Some([loss, extent]) = cell.get_mut(index[node] as usize) {
-            *loss += plan.weights.of(node) * (*second - distance[node]);
+            *loss += plan.weights.of(node) * (objective.cost(second) - objective.cost(distance[node]));
             *extent = extent.max(distance[node]);
         }
     }
@@ -167,6 +190,7 @@ fn swaps(plan: &Plan, service: &Service, members: usize, mut sites: Buffer<u32>)
             weights: plan.weights,
             nearest: &service.nearest,
             second: &second,
+            objective,
             members,
             width,
             sums,
@@ -225,8 +249,9 @@ fn swaps(plan: &Plan, service: &Service, members: usize, mut sites: Buffer<u32>)
 struct Gains<'a> {
     weights: Weights<'a>,
     nearest: &'a Cells,
-    /// Each node's distance from its second member, or else the penalty.
+    /// Each node's distance from its second member.
     second: &'a [f64],
+    objective: Objective,
     members: usize,
     width: usize,
     /// For each site: what adding it gains, and for each member compared, how much of its loss it makes good.
@@ -242,16 +267,13 @@ impl Visitor for Gains<'_> {
         }
         let member = self.nearest.of[node];
         let weight = self.weights.of(node);
-        let kept = distance.max(if member == NO_CELL {
-            self.second[node]
-        } else {
-            self.nearest.distance[node]
-        });
-        self.sums[index * self.width] += weight * (kept - distance);
+        let cost = self.objective.cost(distance);
+        let kept = cost.max(self.objective.cost(self.nearest.distance[node]));
+        self.sums[index * self.width] += weight * (kept - cost);
         let is_compared = self.members <= MOST_COMPARED || member == self.nearest.of[source.node as usize];
         if is_compared && (member as usize) < self.members {
             self.sums[index * self.width + (1 + member as usize).min(self.width - 1)] +=
-                weight * (self.second[node] - kept);
+                weight * (self.objective.cost(self.second[node]) - kept);
         }
     }
 

@@ -2,7 +2,8 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use super::penalty;
+use super::Problem;
+use super::objective::Objective;
 use crate::estimate::random::{Lowest, Random};
 use crate::estimate::sample::Representatives;
 use crate::graph::reach::Condensation;
@@ -36,12 +37,11 @@ impl Table {
     pub fn new(
         plan: &Plan,
         dag: &Condensation,
-        n: usize,
-        fixed: &[u32],
-        free: &[u32],
+        problem: Problem,
         cover: &[u32],
         random: &mut Random,
     ) -> Result<Option<Self>> {
+        let Problem { n, fixed, free, radius } = problem;
         let control = plan.control;
         let is_whole = plan.weights.count().saturating_mul(free.len()) <= MOST_ENTRIES;
         let count = if is_whole {
@@ -64,7 +64,7 @@ impl Table {
         }
         let sites = sites(plan, count, free, cover, &clients, random)?;
         // A sample misses islands. So each covering member gets a client that only its strong component reaches.
-        let guarded = if is_whole { &[] } else { cover };
+        let guarded = if is_whole || radius.is_finite() { &[] } else { cover };
         weights.extend(guarded.iter().map(|_| plan.weights.total()))?;
         weights.extend((weights.len()..weights.len().next_multiple_of(OCTET)).map(|_| 0.0))?;
         let mut costs = distances(plan, &sites, &clients, weights.len())?;
@@ -80,22 +80,22 @@ impl Table {
             .copied()
             .filter(|distance| distance.is_finite())
             .fold(0.0, f64::max);
-        let penalty = penalty(weights.iter().copied(), longest);
+        let objective = Objective::new(radius, weights.iter().copied(), longest);
         limits
             .iter_mut()
             .zip(&*weights)
-            .for_each(|(limit, weight)| *limit = weight * limit.min(penalty));
+            .for_each(|(limit, weight)| *limit = weight * objective.cost(*limit));
         for (row, &site) in costs.chunks_mut(weights.len()).zip(&*sites) {
             control.check()?;
             for (cost, &member) in row[clients.len()..].iter_mut().zip(guarded) {
                 *cost = if dag.group_of(site as usize) == dag.group_of(member as usize) {
                     0.0
                 } else {
-                    penalty
+                    f64::INFINITY
                 };
             }
             (0..row.len())
-                .for_each(|client| row[client] = limits[client].min(weights[client] * row[client].min(penalty)));
+                .for_each(|client| row[client] = limits[client].min(weights[client] * objective.cost(row[client])));
         }
         Ok(Some(Table {
             sites,

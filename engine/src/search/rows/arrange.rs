@@ -16,7 +16,8 @@ pub(in crate::search) fn arrange(plan: &Plan, scratch: &Scratch, lanes: usize, s
     if sources.len() <= lanes || plan.shape.is_small_world {
         return Ok(());
     }
-    if 2 * sources.len() >= lanes * plan.len().div_ceil(CLUSTER) {
+    let are_distinct = sources.array_windows().all(|[a, b]| a.node != b.node);
+    if are_distinct && 2 * sources.len() >= lanes * plan.len().div_ceil(CLUSTER) {
         let clusters = sources.par_chunk_by_mut(|a, b| a.node as usize / CLUSTER == b.node as usize / CLUSTER);
         return clusters.try_for_each(|sources| plan.control.check().map(|()| within_cluster(plan, lanes, sources)));
     }

@@ -55,7 +55,10 @@ impl<'a> Nearby<'a> {
         } = self;
         surroundings.clear();
         let mut outcome = Ok(());
-        search.run(&starts.concat(), radius, |node, _| {
+        let mut distinct = Buffer::collect(control, starts.iter().copied().flatten().copied())?;
+        distinct.sort_unstable();
+        distinct.dedup();
+        search.run(&distinct, radius, |node, _| {
             outcome = outcome.clone().and_then(|()| surroundings.add(node))
         })?;
         outcome?;

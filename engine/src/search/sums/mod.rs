@@ -7,6 +7,7 @@
 
 mod ends;
 mod mirror;
+pub(crate) mod rings;
 mod trees;
 mod twins;
 

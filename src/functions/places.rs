@@ -1,0 +1,254 @@
+//! `closeness_distances` and `closeness_access`.
+
+use closeness_engine::estimate::Decay;
+use closeness_engine::graph::{Direction, Job};
+use closeness_engine::places::{
+    self, Access, AccessRow, DistanceRow, Distances, Entrance, Own, Question, Sides, Trips,
+};
+use closeness_engine::{Buffer, Error};
+use pgrx::pg_sys::Datum;
+
+use super::arguments;
+use super::output::with_workers;
+use super::pages::write_pages;
+use crate::input::{Beside, Doubts, Ids, Input, Loaded, Opened, Options, PlaceNames, PlaceReader};
+use crate::measures::decay;
+use crate::postgres::boundary::{check_for_interrupts, notice};
+use crate::postgres::call::{Call, export};
+use crate::postgres::rows::{Cell, Rows};
+use crate::postgres::snapshot::Unlocked;
+use crate::postgres::{Code, Failure, Result};
+use crate::runtime::Workers;
+
+export!(closeness_distances, pg_finfo_closeness_distances, distances);
+export!(closeness_access, pg_finfo_closeness_access, access);
+
+const SIDES: [&str; 2] = ["origins", "destinations"];
+
+/// What users call the places of both sides.
+struct Names {
+    nodes: Ids,
+    origins: PlaceNames,
+    destinations: PlaceNames,
+}
+
+impl Names {
+    fn of_origins(&self) -> &Ids {
+        self.origins.ids.as_ref().unwrap_or(&self.nodes)
+    }
+
+    fn of_destinations(&self) -> &Ids {
+        self.destinations.ids.as_ref().unwrap_or(&self.nodes)
+    }
+}
+
+fn distances(call: &Call) -> Result<Datum> {
+    let input = arguments::plain_input(call)?;
+    let radius = arguments::radius("radius", call.float("radius").unwrap_or(f64::INFINITY))?;
+    let nearest = arguments::optional_count(call, "n")?;
+    let ask = |job: &Job, sides: Sides| {
+        Ok(Distances {
+            trips: Trips::new(job, sides)?,
+            radius,
+            nearest,
+        })
+    };
+    answer(call, input, &[radius], ask, |names, row: &DistanceRow, rows| {
+        let category = names.destinations.category(row.category);
+        let rank = if row.rank > 0 {
+            Cell::Integer(row.rank.into())
+        } else {
+            Cell::Null
+        };
+        names
+            .of_origins()
+            .with_cells(row.origin as usize, |origin, origin_text| {
+                names
+                    .of_destinations()
+                    .with_cells(row.destination as usize, |destination, destination_text| {
+                        rows.push(&[
+                            origin,
+                            origin_text,
+                            destination,
+                            destination_text,
+                            category,
+                            Cell::Float(row.distance),
+                            rank,
+                        ])
+                    })
+            })
+    })
+}
+
+fn access(call: &Call) -> Result<Datum> {
+    let input = arguments::input(call)?;
+    let radii = arguments::required_radii(call)?;
+    let decay = gravity(call, &arguments::method_options(call)?)?;
+    if input.arguments.node_weight.is_some() && call.text("destinations").is_some() {
+        notice(
+            "node_weight has no effect beside destinations".into(),
+            "Give the destinations a column weight.",
+        );
+    }
+    let lengths: Vec<f64> = radii.iter().copied().chain(decay.and_then(Decay::scale)).collect();
+    let ask = |job: &Job, sides: Sides| Access::new(job, sides, &radii, decay);
+    let radii = radii.clone();
+    answer(call, input, &lengths, ask, move |names, row: &AccessRow, rows| {
+        let if_any = |value: f64| Cell::from((row.reach > 0.0).then_some(value));
+        names
+            .of_origins()
+            .with_cells(row.origin as usize, |origin, origin_text| {
+                rows.push(&[
+                    origin,
+                    origin_text,
+                    names.destinations.category(row.category),
+                    Cell::Float(radii[row.radius as usize]),
+                    Cell::Float(row.reach),
+                    if_any(row.distance_sum / row.reach),
+                    if_any(row.nearest),
+                    decay.map(|_| row.gravity).into(),
+                ])
+            })
+    })
+}
+
+fn gravity(call: &Call, options: &Options) -> Result<Option<Decay>> {
+    let scale = call.float("scale");
+    let Some(name) = call.text("decay") else {
+        options.expect_only(&[])?;
+        let hint = "Pass decay too, such as 'exponential'. To limit the distance, use radii.";
+        return scale.map_or(Ok(None), |_| {
+            Err(Failure::invalid("scale is given without decay", hint))
+        });
+    };
+    options.expect_only(&["exponent"])?;
+    let decay = decay::function(&name, scale.unwrap_or(1.0), options)?;
+    if scale.is_none() && decay.scale().is_some() {
+        let hint = "Pass a distance in the unit of cost, or in hops, as in scale => 400.";
+        return Err(Failure::invalid(
+            format!("the decay '{}' needs a scale", name.trim()),
+            hint,
+        ));
+    }
+    Ok(Some(decay))
+}
+
+/// Reads the graph and both sides, and writes the rows of the question that `ask` makes of them.
+/// `lengths` are the call's radii and scales.
+fn answer<Q: Question + 'static>(
+    call: &Call,
+    input: Input,
+    lengths: &[f64],
+    ask: impl FnOnce(&Job, Sides) -> closeness_engine::Result<Q> + Send,
+    write: impl Fn(&Names, &Q::Row, &mut Rows) + 'static,
+) -> Result<Datum> {
+    if input.direction == Direction::Roundtrip {
+        let hint = "Use 'undirected', 'out' (from the origin) or 'in' (to it). For both ways, add up two calls.";
+        return Err(arguments::wrong_direction(&call.function_name(), input.direction, hint));
+    }
+    let for_nodes = call.array("for_nodes");
+    if for_nodes.is_some() && call.text("origins").is_some() {
+        return Err(Failure::invalid(
+            "both origins and for_nodes are given",
+            "Keep one: for_nodes is short for origins at those nodes.",
+        ));
+    }
+    with_workers(call, |workers, rows| {
+        let before = Unlocked::now();
+        let open = |side: &str| {
+            call.text(side)
+                .map(|text| Opened::named_or_selected(side, &text))
+                .transpose()
+        };
+        let opened = [open(SIDES[0])?, open(SIDES[1])?];
+        let reader = |side: usize| {
+            opened[side]
+                .as_ref()
+                .map(|opened| PlaceReader::new(SIDES[side], opened))
+                .transpose()
+        };
+        let readers = [reader(0)?, reader(1)?];
+        let input = Input {
+            reads_edge_ids: readers.iter().flatten().any(PlaceReader::has_edges),
+            doubts: Doubts::about_radii(lengths),
+            ..input
+        };
+        let beside = Beside {
+            before,
+            scans: readers.iter().flatten().map(|reader| &reader.scan).collect(),
+        };
+        let (origins, destinations, loaded) = input.load_beside(workers, places::work(), beside, |loaded| {
+            let read = |side: usize| {
+                readers[side]
+                    .as_ref()
+                    .map(|reader| reader.read(workers, &loaded, &input.options))
+                    .transpose()
+            };
+            Ok((read(0)?.unzip(), read(1)?.unzip(), loaded))
+        })?;
+
+        let Loaded {
+            network,
+            names,
+            edge_ids,
+            ..
+        } = loaded;
+        let names = Names {
+            nodes: names.ids,
+            origins: origins.1.unwrap_or_default(),
+            destinations: destinations.1.unwrap_or_default(),
+        };
+        let at_nodes = |wanted| -> Result<_> {
+            let nodes = names.nodes.find_all(workers, "for_nodes", &wanted, &input.options)?;
+            Ok(places::Listing::of_nodes(workers.control(), nodes.iter().copied())?)
+        };
+        let sides = Sides {
+            origins: for_nodes.map(at_nodes).transpose()?.or(origins.0),
+            destinations: destinations.0,
+            edges: edge_ids.as_ref().map_or(&[], |ids| &ids.edges),
+            own: if input.options.include_self == Some(false) {
+                own(workers, &names)?
+            } else {
+                Own::None
+            },
+        };
+        let job = network.job(workers, 0);
+        let question = workers
+            .run(|| Ok(ask(&job, sides)))?
+            .map_err(|error| explain(error, &names))?;
+        drop(edge_ids);
+        let can_wait = names.of_origins().can_wait() && names.of_destinations().can_wait();
+        write_pages(workers, rows, network, question, can_wait, move |row, rows| {
+            write(&names, row, rows)
+        })
+    })
+}
+
+fn own(workers: &Workers, names: &Names) -> Result<Own> {
+    if names.origins.ids.is_none() && names.destinations.ids.is_none() {
+        return Ok(Own::SameNode);
+    }
+    let origins = names.of_origins();
+    let equal = |origin: usize| {
+        check_for_interrupts();
+        names
+            .of_destinations()
+            .find_equal(origins, origin)
+            .unwrap_or(Entrance::NOWHERE)
+    };
+    Ok(Own::Ids(Buffer::from_fn(workers.control(), origins.len(), equal)?))
+}
+
+fn explain(error: Error, names: &Names) -> Failure {
+    let Error::TwoWeights { node, first, second } = error else {
+        return error.into();
+    };
+    Failure::new(
+        Code::ERRCODE_CARDINALITY_VIOLATION,
+        format!(
+            "destinations lists the id {} with two weights, {first} and {second}",
+            names.of_destinations().show(node)
+        ),
+        "Rows with one id are entrances of one place. Give each of them the place's whole weight, or use different ids.",
+    )
+}
