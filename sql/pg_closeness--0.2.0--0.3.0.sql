@@ -328,6 +328,40 @@ COMMENT ON FUNCTION closeness_access(
     regclass, text, text, float8[], text, float8, anycompatiblearray, text, text, text, text, text, text, regclass, text, text, bigint, jsonb
 ) IS 'For each origin, category and radius: how many destinations are within it, and how near they are.';
 
+-- Kept graphs
+
+CREATE FUNCTION closeness_internal_cache() RETURNS TABLE (graph bigint, bytes bigint, last_used float8)
+LANGUAGE c ROWS 10 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_internal_cache() IS 'Internal: the images of the kept graphs that you may read. Read closeness_cache instead.';
+
+CREATE VIEW closeness_cache AS
+SELECT graph::oid::regclass AS graph, pg_catalog.sum(bytes)::bigint AS bytes, pg_catalog.to_timestamp(pg_catalog.max(last_used)) AS last_used_at
+FROM closeness_internal_cache() GROUP BY 1;
+COMMENT ON VIEW closeness_cache IS 'The kept graphs that the server holds ready, and that you may read.';
+GRANT SELECT ON closeness_cache TO PUBLIC;
+GRANT EXECUTE ON FUNCTION closeness_internal_cache() TO PUBLIC;
+
+-- Estimates for the planner
+
+CREATE FUNCTION closeness_internal_rows(request internal) RETURNS internal LANGUAGE c STRICT AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_internal_rows(internal) IS 'Internal: tells the planner how many rows a call returns.';
+
+-- These are the functions whose rows depend on their input.
+DO $$
+DECLARE
+    member regprocedure;
+BEGIN
+    FOR member IN
+        SELECT pg_proc.oid FROM pg_catalog.pg_proc
+        JOIN pg_catalog.pg_depend ON classid = pg_proc.tableoid AND objid = pg_proc.oid AND deptype = 'e'::"char"
+        JOIN pg_catalog.pg_extension ON pg_extension.oid = refobjid AND extname = 'pg_closeness'::name
+        WHERE prorows = 10000::real OR proname = ANY ('{closeness_top, closeness_group}'::name[])
+    LOOP
+        EXECUTE pg_catalog.format('ALTER FUNCTION %s SUPPORT closeness_internal_rows', member);
+    END LOOP;
+END
+$$;
+
 -- What the last call decided
 
 CREATE FUNCTION closeness_internal_last_plan() RETURNS TABLE (is_top_settled boolean, plan text)

@@ -28,4 +28,5 @@ pub extern "C-unwind" fn _PG_init() {
     runtime::settings::register();
     runtime::reserve_if_preloaded();
     postgres::streaming::install();
+    postgres::planner::install(functions::planning::distinct);
 }

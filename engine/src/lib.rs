@@ -15,3 +15,4 @@ pub mod tuning;
 
 pub use runtime::{Budget, Buffer, Control, Error, Phase, Result};
 pub use search::points::{Distance, Points};
+pub use search::prepare::prepare;

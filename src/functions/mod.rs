@@ -12,6 +12,7 @@ mod output;
 mod pages;
 mod partitioned;
 mod places;
+pub mod planning;
 mod points;
 pub mod scores;
 mod summary;

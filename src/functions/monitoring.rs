@@ -1,6 +1,7 @@
-//! The functions behind the views `closeness_progress` and `closeness_last_call`.
+//! The functions behind the views `closeness_progress`, `closeness_last_call` and `closeness_cache`.
 
 use std::collections::BTreeMap;
+use std::time::UNIX_EPOCH;
 
 use closeness_engine::Phase;
 use pgrx::pg_sys::Datum;
@@ -8,9 +9,10 @@ use serde_json::json;
 
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
+use crate::postgres::catalog::{current_database, may_read};
 use crate::postgres::rows::Cell;
 use crate::postgres::text;
-use crate::runtime::{Report, last_call, running_computations};
+use crate::runtime::{Report, cache, last_call, running_computations};
 
 export!(
     closeness_internal_progress,
@@ -27,6 +29,30 @@ export!(
     pg_finfo_closeness_internal_last_plan,
     last_plan
 );
+
+export!(closeness_internal_cache, pg_finfo_closeness_internal_cache, cached);
+
+fn cached(call: &Call) -> Result<Datum> {
+    call.return_rows(|rows| {
+        cache::sweep(None);
+        for entry in cache::entries() {
+            let version = entry.key.version;
+            if version.database == current_database() && may_read(version.table) {
+                let seconds = entry
+                    .last_used
+                    .duration_since(UNIX_EPOCH)
+                    .unwrap_or_default()
+                    .as_secs_f64();
+                rows.push(&[
+                    Cell::Integer(version.table.to_u32().into()),
+                    Cell::Integer(entry.bytes as i64),
+                    Cell::Float(seconds),
+                ]);
+            }
+        }
+        Ok(())
+    })
+}
 
 fn progress(call: &Call) -> Result<Datum> {
     call.return_rows(|rows| {

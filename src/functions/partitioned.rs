@@ -28,6 +28,12 @@ fn partitioned(call: &Call) -> Result<Datum> {
             "Leave the option out; it is for result tables.",
         ));
     }
+    if arguments.ranked_rows()?.is_some() {
+        return Err(Failure::invalid(
+            "closeness_partitioned has no ranks",
+            "Leave the option rank out; it is for result tables.",
+        ));
+    }
     with_workers(call, |workers, rows| {
         let loaded = input.load(workers, measure.work(input.direction))?;
         let (names, values) = scores::compute(workers, &*measure, &input, loaded, arguments.seed())?;

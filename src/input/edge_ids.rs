@@ -101,7 +101,7 @@ impl Collector {
         Ok(Id::Integer(self.noted.len() as i64))
     }
 
-    /// `numbers` holds the row numbers that the parts of the final `rows` stand for.
+    /// `numbers` holds the row numbers that the parts of the `rows` stand for.
     pub fn finish(self, workers: &Workers, rows: &Rows, numbers: &Labels) -> Result<EdgeIds> {
         let Collector {
             id_type, loader, noted, ..
@@ -111,16 +111,7 @@ impl Collector {
         let ids = Ids::new(workers, id_type, labels, &mut id_rows)?;
         let count = ids.len();
         let edges = workers.run(|| {
-            let mut edges = Buffer::filled(
-                control,
-                count,
-                Edge {
-                    source: LOST,
-                    target: 0,
-                    there: 0.0,
-                    back: 0.0,
-                },
-            )?;
+            let mut edges = Buffer::filled(control, count, EdgeIds::marked(LOST))?;
             // An edge both ways has two rows, of which the first must have the last word.
             for (&[from, to], &part) in rows.edges().iter().zip(rows.edge_parts()).rev() {
                 control.check()?;
@@ -147,7 +138,7 @@ impl Collector {
             let mut is_used = Buffer::<u8>::zeroed(control, count)?;
             for &id in id_rows.listed() {
                 if std::mem::replace(&mut is_used[id as usize], 1) == 1 {
-                    edges[id as usize].source = AMBIGUOUS;
+                    edges[id as usize] = EdgeIds::marked(AMBIGUOUS);
                 }
             }
             Ok(edges)
@@ -157,6 +148,28 @@ impl Collector {
 }
 
 impl EdgeIds {
+    /// An edge that no place can lie on.
+    pub fn marked(mark: u32) -> Edge {
+        Edge {
+            source: mark,
+            ..Edge::zeroed()
+        }
+    }
+
+    /// Follows [`Rows::keep`].
+    pub fn keep(edges: &mut [Edge], nodes: &[u32]) {
+        for edge in edges.iter_mut().filter(|edge| edge.source < AMBIGUOUS) {
+            *edge = match [edge.source, edge.target].map(|end| nodes.binary_search(&end)) {
+                [Ok(source), Ok(target)] => Edge {
+                    source: source as u32,
+                    target: target as u32,
+                    ..*edge
+                },
+                _ => Self::marked(LOST),
+            };
+        }
+    }
+
     /// It is `None` for an unknown edge that the options say to skip.
     pub fn find(&self, argument: &str, id: Value, options: &GraphOptions) -> Result<Option<u32>> {
         let problem = |what: &str| format!("{argument} holds the edge_id {}, which {what}", quoted(&id.display()));

@@ -194,8 +194,9 @@ impl<'a> Edges<'a> {
     pub fn costs(&self) -> Costs {
         match self.cost_readers.len() {
             0 if self.input.options.repeated != Some(Repeated::Count) => Costs::None,
-            2 => Costs::BothWays,
-            _ => Costs::Forward,
+            // As one row with two costs, an edge both ways counts once where the graph is undirected.
+            1 | 0 if self.flag_reader.is_none() => Costs::Forward,
+            _ => Costs::BothWays,
         }
     }
 
@@ -232,10 +233,10 @@ impl<'a> Edges<'a> {
         Ok((counts, sample))
     }
 
-    /// The lengths there and back, which are 1 where no column has them.
+    /// The lengths there and back, which are 1 and closed where no column has them.
     #[inline(always)]
     fn lengths(&self, row: &Row) -> Result<[f64; 2]> {
-        let mut lengths = [1.0; 2];
+        let mut lengths = [1.0, NO_ARC];
         for (way, reader) in self.cost_readers.iter().enumerate() {
             let value = row.get(2 + way);
             let number = reader.read(value).map_err(|failure| self.advise(failure, value))?;
@@ -252,12 +253,7 @@ impl<'a> Edges<'a> {
             return Ok(Ways::There);
         };
         let flag = reader.read(row.get(2 + self.cost_readers.len()))?;
-        // An undirected edge leads both ways as it is, and a second copy would be added to the first.
-        Ok(if self.input.direction.has_arcs() {
-            Ways::of(flag, self.input.options.one_way.is_some())
-        } else {
-            Ways::There
-        })
+        Ok(Ways::of(flag, self.input.options.one_way.is_some()))
     }
 
     /// Gives a cost's failure the hint that suits what the cost means here.
@@ -327,17 +323,14 @@ impl<S: Sink> Taker for Reader<'_, S> {
                 counts.zero_costs += u64::from(lengths[0] == 0.0 && source != target);
                 let ways = edges.ways(row)?;
                 if let Some(edge_ids) = edge_ids {
-                    let back = if edges.cost_readers.len() == 2 {
-                        lengths[1]
-                    } else {
-                        NO_ARC
-                    };
-                    part =
-                        Some(edge_ids.add(row.get(edges.scan.used - 1), [lengths[0], back], ways, source == target)?);
+                    part = Some(edge_ids.add(row.get(edges.scan.used - 1), lengths, ways, source == target)?);
                 }
                 match ways {
                     Ways::There => add_edge(*sink, part, [source, target], lengths),
                     Ways::Back => add_edge(*sink, part, [target, source], lengths),
+                    Ways::Both if edges.costs() == Costs::BothWays || !edges.input.direction.has_arcs() => {
+                        add_edge(*sink, part, [source, target], [lengths[0]; 2])
+                    }
                     Ways::Both => {
                         add_edge(*sink, part, [source, target], lengths)?;
                         add_edge(*sink, part, [target, source], lengths)

@@ -1,7 +1,7 @@
 //! From the rows that were read to the graph that the options ask for.
 
 use closeness_engine::graph::{Direction, Graph, Job, Weighting, largest_components};
-use closeness_engine::load::{Counts, Labels, Parts, Rows};
+use closeness_engine::load::{Costs, Counts, Parts, Rows};
 use closeness_engine::memory::Work;
 use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys::Oid;
@@ -23,7 +23,8 @@ pub struct Loaded {
     pub candidates: Option<Buffer<u8>>,
     /// The relations that the input names.
     pub inputs: Vec<Oid>,
-    pub detected: Detected,
+    /// A kept graph has no columns to detect.
+    pub detected: Option<Detected>,
 }
 
 /// A graph with the call's node weights.
@@ -33,6 +34,33 @@ pub struct Network {
 }
 
 impl Network {
+    pub(super) fn new(
+        workers: &Workers,
+        input: &Input,
+        graph: Graph,
+        weights: Option<&[f64]>,
+        names: &Names,
+    ) -> Result<Self> {
+        let control = workers.control();
+        let starts = names.parts.as_ref().map(|(_, parts)| &*parts.starts);
+        let weigh = || {
+            let weighting = Weighting::new(control, &graph, weights)?;
+            match starts {
+                Some(starts) => weighting.in_parts(control, starts),
+                None => Ok(weighting),
+            }
+        };
+        let weighting = if weights.is_none() && starts.is_none() {
+            Weighting::default()
+        } else {
+            workers.run(weigh)?
+        };
+        Ok(Network {
+            graph,
+            weighting: weighting.including_self(input.options.include_self == Some(true)),
+        })
+    }
+
     pub fn job<'a>(&'a self, workers: &'a Workers, seed: u64) -> Job<'a> {
         Job {
             control: workers.control(),
@@ -89,14 +117,19 @@ impl Input {
         beside: Beside,
         go_on: impl FnOnce(Loaded) -> Result<T>,
     ) -> Result<T> {
-        self.open(beside, |reading| {
-            let loaded = load(workers, reading, work)?;
+        let go_on = |loaded: Loaded| {
             self.remark_on(workers, &loaded.network.graph);
             go_on(loaded)
-        })
+        };
+        match self.kept_table()? {
+            Some(table) => self.load_kept(workers, &table, beside, go_on),
+            None => self.open(beside, |reading| {
+                go_on(finish(workers, reading, read(workers, reading, work)?)?)
+            }),
+        }
     }
 
-    fn remark_on(&self, workers: &Workers, graph: &Graph) {
+    pub(super) fn remark_on(&self, workers: &Workers, graph: &Graph) {
         workers.note(|call| (call.nodes, call.edges) = (graph.node_count(), Some(graph.edge_count())));
         if self.doubts.expects_own_weight && self.options.include_self.is_none() && self.arguments.node_weight.is_some()
         {
@@ -112,81 +145,114 @@ impl Input {
     }
 }
 
-fn load(workers: &Workers, reading: &Reading, work: Work) -> Result<Loaded> {
-    let control = workers.control();
+/// The rows in terms of numbered nodes, with those nodes' names and weights.
+pub(super) struct Numbered {
+    pub rows: Rows,
+    pub names: Names,
+    pub weights: Option<Buffer<f64>>,
+    pub edge_ids: Option<EdgeIds>,
+}
+
+/// The same for the nodes that the options keep.
+pub(super) struct Built {
+    pub graph: Graph,
+    pub names: Names,
+    pub weights: Option<Buffer<f64>>,
+    pub candidates: Option<Buffer<u8>>,
+    pub edge_ids: Option<EdgeIds>,
+}
+
+pub(super) fn read(workers: &Workers, reading: &Reading, work: Work) -> Result<Numbered> {
+    match numbered(workers, reading, work) {
+        Err(failure) if failure.is_about_memory_limit() && reading.is_stored() => {
+            workers.note_enough_memory(reading.needs(work, reading.count(workers)?).least);
+            Err(failure)
+        }
+        other => other,
+    }
+}
+
+pub(super) fn finish(workers: &Workers, reading: &Reading, numbered: Numbered) -> Result<Loaded> {
     let input = reading.input;
-    let mut collector = reading
-        .edges
-        .columns
-        .id
-        .map(|id| Collector::new(control, id))
-        .transpose()?;
+    let Built {
+        graph,
+        names,
+        weights,
+        candidates,
+        edge_ids,
+    } = build(
+        workers,
+        numbered,
+        input.direction,
+        input.options.largest_component,
+        input.candidates.is_some(),
+    )?;
+    doubts::check_graph(workers, reading, &graph, &names)?;
+    Ok(Loaded {
+        network: Network::new(workers, input, graph, weights.as_deref(), &names)?,
+        names,
+        edge_ids,
+        candidates,
+        inputs: reading.relations_named(),
+        detected: Some(reading.detected()),
+    })
+}
+
+pub(super) fn build(
+    workers: &Workers,
+    numbered: Numbered,
+    direction: Direction,
+    largest: Option<Largest>,
+    has_candidates: bool,
+) -> Result<Built> {
+    let control = workers.control();
     let Numbered {
         mut rows,
         mut names,
         mut weights,
-        row_numbers,
-    } = match numbered(workers, reading, collector.as_mut(), work) {
-        Err(failure) if failure.is_about_memory_limit() && reading.is_stored() => {
-            workers.note_enough_memory(reading.needs(work, reading.count(workers)?).least);
-            return Err(failure);
-        }
-        other => other?,
-    };
-    if let Some(largest) = input.options.largest_component {
+        mut edge_ids,
+    } = numbered;
+    if let Some(largest) = largest {
         let direction = if largest == Largest::Weak {
             Direction::Undirected
         } else {
-            input.direction
+            direction
         };
         let kept = names.with_starts(|starts| workers.run(|| largest_components(control, &rows, direction, starts)))?;
-        weights = workers.run(|| rows.keep(control, &kept).and_then(|_| select(control, weights, &kept)))?;
+        let edges = edge_ids.as_mut().map_or(&mut [][..], |ids| &mut ids.edges);
+        weights = workers.run(|| {
+            EdgeIds::keep(edges, &kept);
+            rows.keep(control, &kept).and_then(|_| select(control, weights, &kept))
+        })?;
         match &mut names.parts {
             Some((_, parts)) => workers.run(|| parts.keep(control, &kept))?,
             None => names.ids.keep(workers, &kept)?,
         }
     }
-    let edge_ids = collector
-        .zip(row_numbers)
-        .map(|(collector, numbers)| collector.finish(workers, &rows, &numbers))
-        .transpose()?;
-    rows.set_repeats(reading.edges.repeats());
-    let starts = names.parts.as_ref().map(|(_, parts)| &*parts.starts);
-    let includes_self = input.options.include_self == Some(true);
-    let (graph, weighting, candidates) = workers.run(|| {
-        let candidates = input.candidates.is_some().then(|| rows.marked(control)).transpose()?;
-        let graph = Graph::build(control, rows, input.direction)?;
-        let mut weighting = Weighting::new(control, &graph, weights.as_deref())?.including_self(includes_self);
-        if let Some(starts) = starts {
-            weighting = weighting.in_parts(control, starts)?;
-        }
-        Ok((graph, weighting, candidates))
+    let (candidates, graph) = workers.run(|| {
+        let candidates = has_candidates.then(|| rows.marked(control)).transpose()?;
+        Ok((candidates, Graph::build(control, rows, direction)?))
     })?;
-    doubts::check_graph(workers, reading, &graph, &names)?;
-    Ok(Loaded {
-        network: Network { graph, weighting },
+    Ok(Built {
+        graph,
         names,
-        edge_ids,
+        weights,
         candidates,
-        inputs: reading.relations_named(),
-        detected: reading.detected(),
+        edge_ids,
     })
 }
 
-/// The rows in terms of the final nodes, with those nodes' names and weights.
-struct Numbered {
-    rows: Rows,
-    names: Names,
-    weights: Option<Buffer<f64>>,
-    /// What the rows' parts stand for, where the edges' ids are read.
-    row_numbers: Option<Labels>,
-}
-
-fn numbered(workers: &Workers, reading: &Reading, edge_ids: Option<&mut Collector>, work: Work) -> Result<Numbered> {
+fn numbered(workers: &Workers, reading: &Reading, work: Work) -> Result<Numbered> {
+    let mut collector = reading
+        .edges
+        .columns
+        .id
+        .map(|id| Collector::new(workers.control(), id))
+        .transpose()?;
     let control = workers.control();
     let ([(mut rows, labels), (mut part_rows, part_labels)], mut seen) =
         feed::load(workers, reading.edges.costs(), |feed| {
-            reading.read(workers, edge_ids, feed)
+            reading.read(workers, collector.as_mut(), feed)
         })?;
     seen.edge_rows.report_incomplete(reading.edges.columns.source);
     if seen.skipped_nodes > 0 {
@@ -199,7 +265,7 @@ fn numbered(workers: &Workers, reading: &Reading, edge_ids: Option<&mut Collecto
     let edge_rows = rows.edge_count();
     let node_rows = rows.listed().len();
     let id_bytes = labels.bytes(2 * edge_rows + node_rows);
-    let arcs = if reading.input.arguments.reverse_cost.is_some() {
+    let arcs = if reading.edges.costs() == Costs::BothWays {
         2 * edge_rows
     } else {
         edge_rows
@@ -222,6 +288,7 @@ fn numbered(workers: &Workers, reading: &Reading, edge_ids: Option<&mut Collecto
         None => (None, Some(part_labels)),
     };
     rows.set_parts(part_rows);
+    rows.set_repeats(reading.edges.repeats());
     let (id_type, labels, listed) = dirt::handle(workers, reading, labels, &mut rows, seen.listed)?;
     seen.listed = listed;
     let ids = Ids::new(workers, id_type, labels, &mut rows)?.trimming(reading.input.options.clean_ids == Some(true));
@@ -233,6 +300,11 @@ fn numbered(workers: &Workers, reading: &Reading, edge_ids: Option<&mut Collecto
         ids: &ids,
     }
     .check()?;
+    let edge_ids = collector
+        .zip(row_numbers)
+        .map(|(collector, numbers)| collector.finish(workers, &rows, &numbers))
+        .transpose()?;
+
     let weigh = |rows: &Rows, show: &dyn Fn(u32) -> String| {
         let weighted = reading.nodes.as_ref().filter(|(nodes, _)| nodes.has_weights());
         weighted
@@ -245,7 +317,7 @@ fn numbered(workers: &Workers, reading: &Reading, edge_ids: Option<&mut Collecto
             rows,
             names: Names { ids, parts: None },
             weights,
-            row_numbers,
+            edge_ids,
         });
     };
     let is_split = reading.nodes.as_ref().is_some_and(|(nodes, _)| nodes.part().is_some());
@@ -268,7 +340,7 @@ fn numbered(workers: &Workers, reading: &Reading, edge_ids: Option<&mut Collecto
             parts: Some((part_ids, parts)),
         },
         weights,
-        row_numbers,
+        edge_ids,
     })
 }
 

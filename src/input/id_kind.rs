@@ -3,6 +3,7 @@
 use closeness_engine::load::Id;
 use closeness_engine::load::spelling::{Charset, NoInteger, integer, is_placeholder};
 use pgrx::pg_sys;
+use serde::{Deserialize, Serialize};
 
 use super::GraphOptions;
 use crate::postgres::catalog::Column;
@@ -10,7 +11,9 @@ use crate::postgres::failure::quoted;
 use crate::postgres::values::{Comparer, Content, Storage, Type, Value};
 use crate::postgres::{Code, Failure, Result, text};
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// Kept graphs store these names.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum IdKind {
     Integer,
     /// Equal when their bytes are.
@@ -194,7 +197,7 @@ pub fn common_type(columns: &[&Column]) -> Result<Type> {
             )
         })?;
     }
-    if IdKind::of(common) == IdKind::Compared && Comparer::new(common.base()).is_none() {
+    if !can_be_id(common) {
         let message = format!(
             "{} has the type {}, whose values cannot be compared",
             quoted(&columns[0].name),
@@ -207,6 +210,10 @@ pub fn common_type(columns: &[&Column]) -> Result<Type> {
         ));
     }
     Ok(common)
+}
+
+pub fn can_be_id(of: Type) -> bool {
+    IdKind::of(of) != IdKind::Compared || Comparer::new(of.base()).is_some()
 }
 
 fn wider(a: Type, b: Type) -> Option<Type> {

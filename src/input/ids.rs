@@ -18,26 +18,51 @@ use crate::runtime::Workers;
 pub struct Ids {
     pub id_type: Type,
     reader: IdReader,
-    labels: Labels,
+    spellings: Spellings,
     trims: bool,
+}
+
+/// The part of the ids that is plain data.
+pub struct Spellings {
+    labels: Labels,
     /// The hashes of the ids that `largest_component` has dropped.
     dropped: Option<Buffer<u64>>,
 }
 
+closeness_engine::packed!(Spellings { labels, dropped });
+
 impl Ids {
     /// Merges and orders ids that only PostgreSQL can compare, and renumbers `rows` to match.
     pub fn new(workers: &Workers, id_type: Type, labels: Labels, rows: &mut Rows) -> Result<Self> {
-        let mut ids = Ids {
-            id_type,
-            reader: IdReader::new(id_type),
-            labels,
-            trims: false,
-            dropped: None,
-        };
+        let mut ids = Ids::of_spellings(id_type, Spellings { labels, dropped: None });
         if ids.kind() == IdKind::Compared {
             ids.merge_equal(workers, rows)?;
         }
         Ok(ids)
+    }
+
+    /// They must have come from ids of this very type.
+    pub fn of_spellings(id_type: Type, spellings: Spellings) -> Self {
+        Ids {
+            id_type,
+            reader: IdReader::new(id_type),
+            spellings,
+            trims: false,
+        }
+    }
+
+    pub fn into_spellings(self) -> Spellings {
+        self.spellings
+    }
+
+    /// The id as a loader takes it.
+    pub fn label(&self, node: usize) -> Id<'_> {
+        self.spellings.labels.get(node)
+    }
+
+    /// See `Counts::id_bytes`.
+    pub fn bytes(&self) -> usize {
+        self.spellings.labels.bytes(self.len())
     }
 
     /// Makes [`Ids::find_all`] trim text, as the ids were.
@@ -48,19 +73,19 @@ impl Ids {
     /// Keeps these ascending nodes.
     pub fn keep(&mut self, workers: &Workers, nodes: &[u32]) -> Result<()> {
         let control = workers.control();
-        let labels = &mut self.labels;
+        let labels = &mut self.spellings.labels;
         let dropped = workers.run(|| {
             let mut kept = nodes.iter().peekable();
             let others = (0..labels.len()).filter(|&node| kept.next_if_eq(&&(node as u32)).is_none());
             let dropped = Buffer::collect(control, others.map(|node| labels.get(node).hash()))?;
             labels.select(control, nodes).map(|()| dropped)
         })?;
-        self.dropped = Some(dropped);
+        self.spellings.dropped = Some(dropped);
         Ok(())
     }
 
     pub fn len(&self) -> usize {
-        self.labels.len()
+        self.spellings.labels.len()
     }
 
     pub fn kind(&self) -> IdKind {
@@ -75,7 +100,7 @@ impl Ids {
 
     /// The id as `bigint`, as `text`, or as a type of its own kind. It may lie in the current memory context.
     pub fn cell_as<'a>(&'a self, node: usize, of: &'a Type) -> Cell<'a> {
-        match (self.labels.get(node), of.oid) {
+        match (self.spellings.labels.get(node), of.oid) {
             (Id::Integer(id), pg_sys::INT8OID) => Cell::Integer(id),
             (Id::Integer(id), _) => Cell::Value(of.parse(itoa::Buffer::new().format(id).as_bytes())),
             (Id::Bytes(bytes), pg_sys::TEXTOID) if self.kind() == IdKind::Text => Cell::Text(bytes),
@@ -86,7 +111,7 @@ impl Ids {
     /// Gives `take` the cells `node` and `node_text`.
     #[inline]
     pub fn with_cells<T>(&self, node: usize, take: impl FnOnce(Cell, Cell) -> T) -> T {
-        match self.labels.get(node) {
+        match self.spellings.labels.get(node) {
             Id::Integer(id) => take(Cell::Integer(id), Cell::Text(itoa::Buffer::new().format(id).as_bytes())),
             Id::Bytes(bytes) if self.kind() == IdKind::Uuid => {
                 let uuid = uuid::Uuid::from_slice(bytes).expect("a uuid has 16 bytes");
@@ -157,8 +182,11 @@ impl Ids {
 
     /// The id that equals one of the `others`. Ids of different kinds are equal if their texts are.
     pub fn find_equal(&self, others: &Ids, other: usize) -> Option<u32> {
-        if self.kind() == others.kind() && self.kind() != IdKind::Compared {
-            return self.labels.find(others.labels.get(other));
+        if self.kind() == others.kind()
+            && self.kind() != IdKind::Compared
+            && !(self.trims && self.kind() == IdKind::Text)
+        {
+            return self.spellings.labels.find(others.spellings.labels.get(other));
         }
         others.with_cells(other, |_, text| match text {
             Cell::Text(spelling) => self.find_spelt(spelling, others.id_type),
@@ -171,7 +199,10 @@ impl Ids {
         if self.kind() == IdKind::Compared {
             return Ok(self.search(value.converted(&self.reader.base)));
         }
-        Ok(self.reader.convert(value)?.and_then(|id| self.labels.find(id)))
+        Ok(self
+            .reader
+            .convert(value)?
+            .and_then(|id| self.spellings.labels.find(id)))
     }
 
     /// The node that a value of a sample stands for, whose column has the type `of`.
@@ -187,6 +218,7 @@ impl Ids {
     fn unknown(&self, argument: &str, value: Value, options: &GraphOptions) -> Failure {
         let hash = read_only(|| self.reader.convert(value)).ok().flatten().map(Id::hash);
         let is_dropped = self
+            .spellings
             .dropped
             .as_ref()
             .zip(hash)
@@ -262,7 +294,7 @@ impl Ids {
                 .for_each(|&[_, node]| numbers[node] = spellings.len() as u32);
             spellings.push(equal[0][1] as u32)?;
         }
-        let labels = &mut self.labels;
+        let labels = &mut self.spellings.labels;
         workers.run(|| {
             rows.renumber(control, &numbers)
                 .and_then(|()| labels.select(control, &spellings))
@@ -275,7 +307,7 @@ impl Ids {
 
     /// In the current memory context.
     fn value(&self, node: usize) -> Value<'_> {
-        match self.labels.get(node) {
+        match self.spellings.labels.get(node) {
             // SAFETY: these bytes are the image of such a value; a text's or a uuid's is its content.
             Id::Bytes(image) => unsafe { self.reader.base.restore(image) },
             Id::Integer(_) => unreachable!("numbers have no image"),

@@ -12,6 +12,7 @@ mod flags;
 mod graph;
 mod id_kind;
 mod ids;
+pub mod kept;
 mod nodes;
 mod numbers;
 mod options;
@@ -20,6 +21,7 @@ mod points;
 mod reading;
 mod sample;
 mod shapes;
+pub mod sizes;
 mod source;
 
 pub use arguments::GraphArguments;

@@ -37,11 +37,13 @@ pub struct GraphOptions {
     pub edge_id: Option<String>,
     pub skips_unknown_ids: bool,
     /// All options of the call, which a hint must repeat.
-    given: Options,
+    pub(super) given: Options,
 }
 
 /// Which of the components compete for being the largest.
-#[derive(Clone, Copy, PartialEq)]
+/// Kept graphs store these names.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Largest {
     Strong,
     Weak,
@@ -120,11 +122,11 @@ impl Options {
         })
     }
 
-    /// Removes an option that names a column.
-    pub fn take_name(&mut self, key: &str) -> Result<Option<String>> {
-        let name = self.get(key, "Pass the name of one column.");
+    /// [`Options::get`], which also removes the option.
+    pub fn take<T: DeserializeOwned>(&mut self, key: &str, hint: &str) -> Result<Option<T>> {
+        let value = self.get(key, hint);
         self.0.remove(key);
-        name
+        value
     }
 
     /// Fails if there is any option but these.
@@ -157,6 +159,10 @@ impl Options {
 }
 
 impl GraphOptions {
+    pub fn has(&self, key: &str) -> bool {
+        self.given.0.get(key).is_some_and(|value| !value.is_null())
+    }
+
     /// For hints: the argument `options` as the call has it, with this option set.
     pub fn passing(&self, key: &str, value: impl Into<Value>) -> String {
         let mut options = self.given.0.clone();

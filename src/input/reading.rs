@@ -10,17 +10,18 @@ use super::edge_ids::Collector;
 use super::edges::{Edges, RowCounts};
 use super::feed::Sink;
 use super::id_kind::common_type;
+use super::kept::is_kept_graph;
 use super::nodes::Nodes;
 use super::sample::Sample;
 use super::source::{Scan, Source, with_one_snapshot};
 use super::{GraphArguments, GraphOptions, IdKind, IdReader, doubts};
-use crate::postgres::Result;
 use crate::postgres::boundary::notice;
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::failure::quoted;
 use crate::postgres::scan::Query;
 use crate::postgres::snapshot::Unlocked;
 use crate::postgres::values::{Row, Type};
+use crate::postgres::{Failure, Result};
 use crate::runtime::{Workers, settings};
 
 /// All that describes a graph.
@@ -125,7 +126,11 @@ impl Input {
 
     /// Reads it once, in little memory.
     pub fn census(&self, workers: &Workers, work: Work) -> Result<(Counts, Needs)> {
-        self.open(Beside::nothing(), |reading| {
+        let beside = Beside::nothing();
+        if let Some(table) = self.kept_table()? {
+            return self.kept_census(&table, beside, work);
+        }
+        self.open(beside, |reading| {
             let counts = reading.count(workers)?;
             Ok((counts, reading.needs(work, counts)))
         })
@@ -135,6 +140,12 @@ impl Input {
     pub(super) fn open<T>(&self, beside: Beside, body: impl FnOnce(&Reading) -> Result<T>) -> Result<T> {
         let arguments = &self.arguments;
         let edge_table = arguments.edges.as_ref().map(|table| table.open("edges")).transpose()?;
+        if let Some(graph) = edge_table.as_ref().filter(|relation| is_kept_graph(relation)) {
+            return Err(Failure::invalid(
+                format!("{} is a kept graph already", graph.name),
+                "Pass the table of its edges.",
+            ));
+        }
         let query = arguments.query.as_deref().map(Query::parse).transpose()?;
         let source = edge_table
             .as_ref()
@@ -194,7 +205,7 @@ impl Input {
         }
     }
 
-    fn nodes<'a>(&self, relation: &'a Relation, part: Option<&Column>) -> Result<Nodes<'a>> {
+    pub(super) fn nodes<'a>(&self, relation: &'a Relation, part: Option<&Column>) -> Result<Nodes<'a>> {
         let source = Source::Relation(relation);
         let detected = self.detected.as_ref();
         let kept_id = || detected?.node_id.as_deref().filter(|name| is_still_there(source, name));

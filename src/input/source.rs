@@ -39,17 +39,8 @@ impl Opened {
                 hint,
             )
         };
-        // A query such as VALUES(1) needs no blank, but no query is only words and dots.
-        let mut unquoted = text.split('"').step_by(2).flat_map(str::chars);
-        match split_name(text)
-            .filter(|_| !unquoted.any(|character| "('*".contains(character)))
-            .as_deref()
-        {
-            Some([name]) => Relation::open(find_relation(None, name).ok_or_else(missing)?).map(Opened::Relation),
-            Some([schema, name]) => {
-                Relation::open(find_relation(Some(schema), name).ok_or_else(missing)?).map(Opened::Relation)
-            }
-            Some(_) => Err(missing()),
+        match relation_named(text, true) {
+            Some(found) => Relation::open(found.ok_or_else(missing)?).map(Opened::Relation),
             None => Query::parse(text).map(Opened::Query),
         }
     }
@@ -60,6 +51,18 @@ impl Opened {
             Opened::Query(query) => Source::Query(query),
         }
     }
+}
+
+/// It is `None` if the text is no name, and `Some(None)` if no relation has it.
+pub fn relation_named(text: &str, locks: bool) -> Option<Option<Oid>> {
+    // A query such as VALUES(1) needs no blank, but no query is only words and dots.
+    let mut unquoted = text.split('"').step_by(2).flat_map(str::chars);
+    let names = split_name(text).filter(|_| !unquoted.any(|character| "('*".contains(character)))?;
+    Some(match &names[..] {
+        [name] => find_relation(None, name, locks),
+        [schema, name] => find_relation(Some(schema), name, locks),
+        _ => None,
+    })
 }
 
 /// Some columns of a source, with everything that they are read from locked.
@@ -132,13 +135,11 @@ impl<'a> Source<'a> {
 
 /// Lets `read` run these scans, all under one snapshot.
 pub fn with_one_snapshot<T>(before: Unlocked, scans: &[&Scan], read: impl FnOnce() -> Result<T>) -> Result<T> {
-    before.read(
-        &scans
-            .iter()
-            .flat_map(|scan| scan.query().relations_read())
-            .collect::<Vec<_>>(),
-        read,
-    )
+    before.read(&relations_read(scans), read)
+}
+
+pub fn relations_read(scans: &[&Scan]) -> Vec<Oid> {
+    scans.iter().flat_map(|scan| scan.query().relations_read()).collect()
 }
 
 impl Scan<'_> {

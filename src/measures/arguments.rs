@@ -2,11 +2,16 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Column, Kind, Measure, Settings};
+use super::{Column, DEFAULT_TOLERANCE, Kind, Measure, Settings};
 use crate::functions::arguments::{self, DIRECTIONS, choice};
 use crate::input::{GraphArguments, Input, Options};
-use crate::postgres::Result;
 use crate::postgres::call::Call;
+use crate::postgres::{Failure, Result};
+
+/// The measure of a result table that holds the graph itself.
+const GRAPH: &str = "graph";
+const A_COLUMN: &str = "Pass the name of one column.";
+const A_COUNT: &str = "Pass the number of rows that should get a rank.";
 
 /// Result tables store this as JSON. Its fields are a released format: new ones need a default, and none may go.
 #[derive(Serialize, Deserialize)]
@@ -58,13 +63,54 @@ impl MeasureArguments {
     }
 
     pub fn partition_by(&self) -> Result<Option<String>> {
-        self.options.of_method().take_name("partition_by")
+        self.options.of_method().take("partition_by", A_COLUMN)
+    }
+
+    /// The rows of each part that get a rank. It is `None` for all.
+    pub fn ranked_rows(&self) -> Result<Option<u32>> {
+        self.options.of_method().take("rank", A_COUNT)
+    }
+
+    pub fn is_graph(&self) -> bool {
+        self.measure == GRAPH
+    }
+
+    /// The input of a kept graph. What belongs to a call cannot be part of it.
+    pub fn graph_input(&self) -> Result<Input> {
+        let options = self.options.of_graph()?;
+        let of_calls = [
+            ("k", self.k.is_some()),
+            ("method", self.method != "auto"),
+            ("tolerance", self.tolerance != DEFAULT_TOLERANCE),
+            ("scale", self.scale != 1.0),
+            ("seed", self.seed != 0),
+            ("node_weight", self.graph.node_weight.is_some()),
+            ("include_self", options.has("include_self")),
+            ("unknown_ids", options.has("unknown_ids")),
+        ];
+        if let Some((name, _)) = of_calls.into_iter().find(|&(_, is_given)| is_given) {
+            return Err(Failure::invalid(
+                format!("{name} is no part of a kept graph"),
+                "Leave it out here, and pass it to the calls that use the graph.",
+            ));
+        }
+        self.options.of_method().expect_only(&[])?;
+        let reads_edge_ids = options.edge_id.is_some();
+        Ok(Input {
+            reads_edge_ids,
+            ..Input::new(
+                self.graph.clone(),
+                choice("direction", &self.direction, &DIRECTIONS)?,
+                options,
+            )
+        })
     }
 
     pub fn check(&self) -> Result<(Input, Box<dyn Measure>)> {
         let direction = choice("direction", &self.direction, &DIRECTIONS)?;
         let mut options = self.options.of_method();
-        let partition_by = options.take_name("partition_by")?;
+        let partition_by = options.take("partition_by", A_COLUMN)?;
+        options.take::<u32>("rank", A_COUNT)?;
         let input = Input::new(self.graph.clone(), direction, self.options.of_graph()?);
         let measure = (self.kind()?.parse)(&Settings {
             measure: &self.measure,

@@ -113,6 +113,11 @@ impl Call {
         self.text(name).map(|text| text == "t")
     }
 
+    /// Of the type `internal`.
+    pub fn pointer(&self, name: &str) -> Datum {
+        self.value(name).expect("the function is strict").datum
+    }
+
     /// Of an `oid` or a `regclass`.
     pub fn oid(&self, name: &str) -> Option<Oid> {
         self.value(name).map(|value| Oid::from_u32(value.datum.value() as u32))

@@ -50,16 +50,16 @@ impl QualifiedName {
 
     /// Locks the relation that has this name once any reload under way has committed.
     pub fn find(&self) -> Option<Oid> {
-        find_relation(Some(&self.schema), &self.name)
+        find_relation(Some(&self.schema), &self.name, true)
     }
 }
 
 /// [`QualifiedName::find`], which goes by the `search_path` if there is no schema.
-pub fn find_relation(schema: Option<&str>, name: &str) -> Option<Oid> {
+pub fn find_relation(schema: Option<&str>, name: &str, locks: bool) -> Option<Oid> {
     // SAFETY: a catalog look-up by C strings, without a callback.
     let oid = unsafe {
         let name = pg_sys::makeRangeVar(schema.map_or(null_mut(), text::to_server), text::to_server(name), -1);
-        let lock = pg_sys::AccessShareLock as i32;
+        let lock = if locks { pg_sys::AccessShareLock } else { pg_sys::NoLock } as i32;
         let flags = pg_sys::RVROption::RVR_MISSING_OK;
         pg_sys::RangeVarGetRelidExtended(name, lock, flags, None, null_mut())
     };
@@ -141,6 +141,9 @@ pub struct Relation {
     pub owner: Oid,
     /// A table or a materialized view.
     pub is_stored: bool,
+    /// An ordinary table.
+    pub is_table: bool,
+    pub has_row_security: bool,
     /// Whether this transaction has created it.
     pub is_new: bool,
     pub columns: Vec<Column>,
@@ -169,6 +172,8 @@ impl Relation {
                 },
                 owner: class.relowner,
                 is_stored: b"rm".contains(&kind),
+                is_table: kind == b'r',
+                has_row_security: class.relrowsecurity,
                 is_new: (*open).rd_createSubid != 0,
                 columns: columns_of((*open).rd_att),
                 estimated_rows: class.reltuples as u64,
@@ -233,10 +238,44 @@ pub fn comment_on_trigger(trigger: Oid, comment: Option<&str>) {
     }
 }
 
+pub fn trigger_comment(table: Oid, trigger: &str) -> Option<String> {
+    // SAFETY: catalog look-ups that return an invalid OID, a C string or NULL.
+    unsafe {
+        let trigger = pg_sys::get_trigger_oid(table, text::to_server(trigger), true);
+        let comment = pg_sys::GetComment(trigger, pg_sys::TriggerRelationId, 0);
+        (!comment.is_null()).then(|| text::from_c(comment))
+    }
+}
+
 /// Whether this transaction has put off a check or a trigger of the table.
 pub fn has_pending_triggers(table: Oid) -> bool {
     // SAFETY: reads this backend's queue of triggers.
     unsafe { pg_sys::AfterTriggerPendingOnRel(table) }
+}
+
+pub fn current_database() -> Oid {
+    // SAFETY: reads the session's state.
+    unsafe { pg_sys::MyDatabaseId }
+}
+
+pub fn database_exists(database: Oid) -> bool {
+    // SAFETY: a catalog look-up.
+    !unsafe { pg_sys::get_database_name(database) }.is_null()
+}
+
+pub fn relation_exists(relation: Oid) -> bool {
+    // SAFETY: a catalog look-up.
+    unsafe { pg_sys::get_rel_relkind(relation) != 0 }
+}
+
+/// Whether the caller has the privilege to select all columns of a relation that may be gone.
+pub fn may_read(relation: Oid) -> bool {
+    let mut is_missing = false;
+    let select = pg_sys::ACL_SELECT as pg_sys::AclMode;
+    // SAFETY: a catalog look-up, which reports a missing relation and does not raise an error for it.
+    let verdict =
+        unsafe { pg_sys::pg_class_aclcheck_ext(relation, super::session::current_role(), select, &raw mut is_missing) };
+    verdict == pg_sys::AclResult::ACLCHECK_OK
 }
 
 pub fn is_temporary(relation: Oid) -> bool {

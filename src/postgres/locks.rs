@@ -1,4 +1,4 @@
-//! The locks that keep a fact of the catalog true. Each ends with the transaction.
+//! The locks that keep a fact of the catalog true. All but one end with the transaction.
 //!
 //! Taking one brings the system cache up to date, so a fact is read after its lock and never before.
 
@@ -62,6 +62,27 @@ pub fn reserve_name(name: &str) {
     let hash = Oid::from_u32(Id::Bytes(name.as_bytes()).hash() as u32);
     // SAFETY: takes a lock.
     unsafe { pg_sys::LockDatabaseObject(pg_sys::TriggerRelationId, hash, SUB_OBJECT, EXCLUSIVE) }
+}
+
+/// Runs `body` while no other session runs one for the same key. It works on a standby too.
+pub fn one_at_a_time<T>(key: u64, body: impl FnOnce() -> T) -> T {
+    // Users' advisory locks have 1 or 2 here, so this tag cannot meet one of theirs.
+    const KIND: u16 = 0xC105;
+    // SAFETY: it releases the lock that it has taken. After an error, the abort does.
+    unsafe {
+        let tag = pg_sys::LOCKTAG {
+            locktag_field1: pg_sys::MyDatabaseId.to_u32(),
+            locktag_field2: (key >> u32::BITS) as u32,
+            locktag_field3: key as u32,
+            locktag_field4: KIND,
+            locktag_type: pg_sys::LockTagType::LOCKTAG_ADVISORY as u8,
+            locktag_lockmethodid: pg_sys::USER_LOCKMETHOD as u8,
+        };
+        pg_sys::LockAcquire(&raw const tag, EXCLUSIVE, false, false);
+        let value = body();
+        pg_sys::LockRelease(&raw const tag, EXCLUSIVE, false);
+        value
+    }
 }
 
 /// Tells whether an extension is created in this database, and if so keeps it from being dropped.

@@ -13,6 +13,7 @@ mod list;
 pub mod locks;
 pub mod memory;
 pub mod page;
+pub mod planner;
 mod receiver;
 pub mod rows;
 pub mod scan;

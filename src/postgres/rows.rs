@@ -160,7 +160,7 @@ impl Rows {
                 (Cell::Integer(integer), pg_sys::INT8OID | pg_sys::INT4OID) => values[index] = integer.into(),
                 (Cell::Float(float), pg_sys::FLOAT8OID) => values[index] = float_bits(float).into(),
                 (Cell::Boolean(boolean), pg_sys::BOOLOID) => values[index] = boolean.into(),
-                (Cell::Text(bytes), pg_sys::TEXTOID) => {
+                (Cell::Text(bytes), pg_sys::TEXTOID | pg_sys::BYTEAOID) => {
                     // SAFETY: it copies this many bytes.
                     let copy =
                         || unsafe { pg_sys::cstring_to_text_with_len(bytes.as_ptr().cast(), bytes.len() as i32) };

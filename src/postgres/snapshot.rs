@@ -91,6 +91,16 @@ pub fn is_fixed() -> bool {
     unsafe { pg_sys::XactIsoLevel >= pg_sys::XACT_REPEATABLE_READ as c_int }
 }
 
+/// Whether another transaction had committed or aborted when the active snapshot was taken.
+pub fn has_ended(transaction: u32) -> bool {
+    let transaction = pg_sys::TransactionId::from_inner(transaction);
+    // SAFETY: a function's caller has set a snapshot. Only a transaction within its bounds is looked up.
+    unsafe {
+        !pg_sys::TransactionIdIsCurrentTransactionId(transaction)
+            && !pg_sys::XidInMVCCSnapshot(transaction, pg_sys::GetActiveSnapshot())
+    }
+}
+
 /// Which of other transactions' commits a statement sees. It always sees this transaction's writes.
 #[derive(Clone, Copy)]
 pub enum Commits {

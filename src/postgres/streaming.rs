@@ -153,14 +153,18 @@ unsafe fn may_stream(scan: *mut FunctionScanState) -> bool {
         {
             return false;
         }
-        let mut function = pg_sys::FmgrInfo::default();
-        pg_sys::fmgr_info((*call.cast::<pg_sys::FuncExpr>()).funcid, &raw mut function);
         // A strict function can be skipped on a rescan, which would leave its old rows.
-        !function.fn_strict
-            && function
-                .fn_addr
-                .is_some_and(|address| is_ours(address as *const c_void))
+        let function = (*call.cast::<pg_sys::FuncExpr>()).funcid;
+        !pg_sys::func_strict(function) && is_our_function(function)
     }
+}
+
+/// The function must exist.
+pub(super) fn is_our_function(function: pg_sys::Oid) -> bool {
+    let mut found = pg_sys::FmgrInfo::default();
+    // SAFETY: a catalog look-up, as the executor makes it.
+    unsafe { pg_sys::fmgr_info(function, &raw mut found) };
+    found.fn_addr.is_some_and(|address| is_ours(address as *const c_void))
 }
 
 /// Whether the address lies in this library.

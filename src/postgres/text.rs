@@ -142,3 +142,40 @@ pub fn split_name(name: &str) -> Option<Vec<String>> {
             .then(|| pointers::<c_char>(parts).map(|part| from_c(part)).collect())
     }
 }
+
+/// The server's text in UTF-8. Where the server knows no encoding, the bytes stay as they are.
+/// The result may lie in the current memory context.
+pub fn to_utf8(bytes: &[u8]) -> &[u8] {
+    if is_as_in_utf8(bytes) {
+        bytes
+    } else {
+        converted(bytes, pg_sys::pg_server_to_any)
+    }
+}
+
+/// The way back. It is `None` for bytes that are no text.
+pub fn from_utf8(bytes: &[u8]) -> Option<&[u8]> {
+    // SAFETY: reads the session's state.
+    let takes_any_bytes = unsafe { pg_sys::GetDatabaseEncoding() } == pg_sys::pg_enc::PG_SQL_ASCII as i32;
+    let is_text = !bytes.contains(&0) && (takes_any_bytes || str::from_utf8(bytes).is_ok());
+    is_text.then(|| {
+        if is_as_in_utf8(bytes) {
+            bytes
+        } else {
+            converted(bytes, pg_sys::pg_any_to_server)
+        }
+    })
+}
+
+fn is_as_in_utf8(bytes: &[u8]) -> bool {
+    use pg_sys::pg_enc::{PG_SQL_ASCII, PG_UTF8};
+    // SAFETY: reads the session's state.
+    bytes.is_ascii() || matches!(unsafe { pg_sys::GetDatabaseEncoding() } as u32, PG_UTF8 | PG_SQL_ASCII)
+}
+
+fn converted<'a>(bytes: &[u8], convert: unsafe fn(*const c_char, i32, i32) -> *mut c_char) -> &'a [u8] {
+    // SAFETY: both functions take a C string with its length, and return one.
+    unsafe {
+        std::ffi::CStr::from_ptr(convert(copy(bytes), bytes.len() as i32, pg_sys::pg_enc::PG_UTF8 as i32)).to_bytes()
+    }
+}

@@ -20,7 +20,7 @@ pub enum Cell<'a> {
     Integer(i64),
     Float(f64),
     Boolean(bool),
-    /// In the server's encoding.
+    /// In the server's encoding, or the bytes of a `bytea`.
     Text(&'a [u8]),
     /// Of the column's very type.
     Value(Value<'a>),

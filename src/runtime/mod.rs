@@ -1,6 +1,7 @@
 //! What surrounds a computation: its threads, its limits and its progress.
 
 mod activity;
+pub mod cache;
 mod errors;
 mod last_call;
 mod progress;

@@ -17,6 +17,7 @@ const LEAST_MEMORY_KB: i32 = 64;
 static THREADS: OnceLock<GucSetting<i32>> = OnceLock::new();
 static MAX_MEMORY_KB: OnceLock<GucSetting<i32>> = OnceLock::new();
 static MAX_TOTAL_MEMORY_KB: OnceLock<GucSetting<i32>> = OnceLock::new();
+static MAX_CACHE_KB: OnceLock<GucSetting<i32>> = OnceLock::new();
 static HALF_OF_MEMORY_KB: OnceLock<i32> = OnceLock::new();
 static MAX_THREADS: GucSetting<i32> = GucSetting::<i32>::new(0);
 static PROGRESS_INTERVAL_MS: GucSetting<i32> = GucSetting::<i32>::new(10_000);
@@ -61,6 +62,16 @@ pub fn register() {
         c"A call that needs more is refused.",
         MAX_MEMORY_KB.get_or_init(|| GucSetting::<i32>::new(half_kb)),
         LEAST_MEMORY_KB,
+        i32::MAX,
+        GucContext::Suset,
+        always | GucFlags::UNIT_KB,
+    );
+    GucRegistry::define_int_guc(
+        c"pg_closeness.max_cache",
+        c"The most that the server holds ready of all kept graphs together.",
+        c"The least recently used go first. 0 holds none.",
+        MAX_CACHE_KB.get_or_init(|| GucSetting::<i32>::new(half_kb / 2)),
+        0,
         i32::MAX,
         GucContext::Suset,
         always | GucFlags::UNIT_KB,
@@ -133,12 +144,20 @@ pub fn max_memory() -> usize {
         .map_or(0, |kilobytes| kilobytes.get() as usize * 1024)
 }
 
+pub fn max_cache() -> usize {
+    MAX_CACHE_KB
+        .get()
+        .map_or(0, |kilobytes| kilobytes.get() as usize * 1024)
+}
+
 pub fn progress_interval() -> Option<Duration> {
     Some(Duration::from_millis(PROGRESS_INTERVAL_MS.get() as u64)).filter(|interval| !interval.is_zero())
 }
 
+/// Finding out reads several files, which takes as long as a short search.
 fn usable_cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
+    static CORES: OnceLock<usize> = OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
 }
 
 /// The machine's memory, or less if a control group limits this process.

@@ -13,7 +13,7 @@ use uuid::fmt::Hyphenated;
 use super::definition::Definition;
 use crate::postgres::boundary::warning;
 use crate::postgres::call::{Call, export};
-use crate::postgres::catalog::{QualifiedName, Relation, comment_on_trigger};
+use crate::postgres::catalog::{QualifiedName, Relation, comment_on_trigger, trigger_comment};
 use crate::postgres::text::literal;
 use crate::postgres::{Code, Failure, Result, locks, sql};
 
@@ -111,6 +111,12 @@ pub fn note_refresh(table: &Relation, state: &Value) -> Result<()> {
         comment_on_trigger(sql::parse_oid(&trigger), Some(&state.to_string()));
     }
     Ok(())
+}
+
+/// Its owner can have written anything there.
+pub fn nodes_at_last_refresh(table: Oid) -> Option<f64> {
+    let state: Value = serde_json::from_str(&trigger_comment(table, TRIGGER)?).ok()?;
+    Some(f64::from(u32::try_from(state["nodes"].as_u64()?).ok()?))
 }
 
 /// Fails if the table was refreshed or defined after the snapshot of a `REPEATABLE READ` transaction, which would hide its rows.

@@ -18,6 +18,8 @@ pub struct Computed {
     names: Names,
     values: Values,
     ranks: Buffer<u32>,
+    /// Higher ranks are NULL.
+    pub last_rank: Option<u32>,
 }
 
 impl Computed {
@@ -32,6 +34,7 @@ impl Computed {
             names,
             values,
             ranks,
+            last_rank: arguments.ranked_rows()?,
         })
     }
 
@@ -91,7 +94,8 @@ impl Computed {
 
     /// One for each of [`Computed::written_columns`].
     pub fn cells<'a>(&self, row: usize) -> impl Iterator<Item = Cell<'a>> {
-        [Cell::Integer(self.ranks[row].into())]
+        let rank = Some(self.ranks[row]).filter(|&rank| self.last_rank.is_none_or(|last| rank <= last));
+        [rank.map_or(Cell::Null, |rank| Cell::Integer(rank.into()))]
             .into_iter()
             .chain(self.values.cells(row, self.columns))
     }

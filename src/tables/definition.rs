@@ -3,11 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::computed::Computed;
+use super::graph::KeptGraph;
+use super::{shape, storage};
 use crate::functions::scores;
-use crate::input::{Detected, Input};
+use crate::input::{Detected, Input, Loaded};
 use crate::measures::MeasureArguments;
 use crate::postgres::call::Call;
-use crate::postgres::catalog::{QualifiedName, is_temporary};
+use crate::postgres::catalog::{Place, QualifiedName, Relation, is_temporary};
 use crate::postgres::session::{resolved_search_path, with_settings};
 use crate::postgres::snapshot::{self, Commits};
 use crate::postgres::{Code, Failure, Result};
@@ -34,27 +36,76 @@ impl Definition {
         })
     }
 
-    /// It sees what was committed while the refresh waited for its turn. It keeps the columns that it has read.
-    pub fn compute(&mut self, workers: &Workers) -> Result<Computed> {
+    pub fn compute(&mut self, workers: &Workers) -> Result<Content> {
+        if self.arguments.is_graph() {
+            let input = self.arguments.graph_input()?;
+            let (_, pieces, loaded) = self.read(input, |input| input.keep(workers))?;
+            return Ok(Content::Graph(Box::new(KeptGraph::new(pieces, &loaded))));
+        }
         let (input, measure) = self.arguments.check()?;
+        let (input, (), loaded) = self.read(input, |input| {
+            Ok(((), input.load(workers, measure.work(input.direction))?))
+        })?;
+        let (names, values) = scores::compute(workers, &*measure, &input, loaded, self.arguments.seed())?;
+        Ok(Content::Scores(Box::new(Computed::new(
+            workers,
+            &self.arguments,
+            names,
+            values,
+        )?)))
+    }
+
+    /// It sees what was committed while the refresh waited for its turn. It keeps the columns that it has read.
+    fn read<T>(
+        &mut self,
+        input: Input,
+        load: impl FnOnce(&Input) -> Result<(T, Loaded)>,
+    ) -> Result<(Input, T, Loaded)> {
         let input = Input {
             detected: self.detected.take(),
             ..input
         };
-        let load = || {
-            snapshot::with_new(Commits::AsIsolated, || {
-                input.load(workers, measure.work(input.direction))
-            })
-        };
-        let loaded = with_settings(&[("search_path", &self.search_path)], load)?;
+        let load = || snapshot::with_new(Commits::AsIsolated, || load(&input));
+        let (value, loaded) = with_settings(&[("search_path", &self.search_path)], load)?;
         if let Some(&temporary) = loaded.inputs.iter().find(|&&relation| is_temporary(relation)) {
             let name = QualifiedName::of(temporary)?.name;
             let message = format!("a result table cannot depend on the temporary table {name}");
             let hint = "Use a permanent input, or CREATE TABLE ... AS SELECT * FROM closeness(...).";
             return Err(Failure::new(Code::ERRCODE_FEATURE_NOT_SUPPORTED, message, hint));
         }
-        self.detected = Some(loaded.detected.clone());
-        let (names, values) = scores::compute(workers, &*measure, &input, loaded, self.arguments.seed())?;
-        Computed::new(workers, &self.arguments, names, values)
+        self.detected = loaded.detected.clone();
+        Ok((input, value, loaded))
+    }
+}
+
+/// What a result table should hold.
+pub enum Content {
+    Scores(Box<Computed>),
+    Graph(Box<KeptGraph>),
+}
+
+impl Content {
+    /// Returns the table, and the rows that were written.
+    pub fn create(&self, workers: &Workers, place: &Place) -> Result<(Relation, u64)> {
+        match self {
+            Content::Scores(computed) => {
+                let table = shape::create(place, computed)?;
+                storage::fill(workers, &table, computed)?;
+                shape::finish(&table, computed)?;
+                Ok((table, computed.len() as u64))
+            }
+            Content::Graph(graph) => {
+                let table = graph.create(place)?;
+                graph.update(workers, &table).map(|written| (table, written))
+            }
+        }
+    }
+
+    /// Returns how many rows came, went or changed.
+    pub fn update(&self, workers: &Workers, table: &Relation) -> Result<u64> {
+        match self {
+            Content::Scores(computed) => storage::update(workers, table, computed),
+            Content::Graph(graph) => graph.update(workers, table),
+        }
     }
 }

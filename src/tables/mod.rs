@@ -5,6 +5,7 @@ mod changes;
 mod computed;
 mod constraints;
 mod definition;
+mod graph;
 mod keys;
 mod old_registry;
 mod registry;
@@ -15,12 +16,14 @@ mod storage;
 
 use pgrx::pg_sys::{Datum, Oid};
 
+use crate::input::kept::is_kept_graph;
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::session::{as_role, current_role, require_writable};
 use crate::postgres::{Code, Failure, Result, locks};
 use crate::runtime::Workers;
-use definition::Definition;
+pub use carrier::nodes_at_last_refresh;
+use definition::{Content, Definition};
 use registry::Registry;
 use reshape::Reshaping;
 
@@ -53,13 +56,13 @@ fn refresh(call: &Call) -> Result<Datum> {
     let mut definition = entry.definition(&table)?;
     let detected = definition.detected.clone();
     Workers::serve(call.function_name(), |workers| {
-        let computed = as_role(table.owner, || definition.compute(workers))?;
+        let content = as_role(table.owner, || definition.compute(workers))?;
         if definition.detected != detected {
             registry.store(&table, &definition)?;
         }
-        let written = storage::update(workers, &table, &computed)?;
+        let written = content.update(workers, &table)?;
         registry.note_refresh(&table, &workers.report(), written)?;
-        Ok((computed.len() as i64).into())
+        Ok((workers.report().nodes as i64).into())
     })
 }
 
@@ -72,12 +75,10 @@ fn create_at(call: &Call, place: &Place) -> Result<Datum> {
     let registry = Registry::of(call)?;
     let mut definition = Definition::of(call)?;
     Workers::serve(call.function_name(), |workers| {
-        let computed = as_role(current_role(), || definition.compute(workers))?;
-        let table = shape::create(place, &computed)?;
-        storage::fill(workers, &table, &computed)?;
-        shape::finish(&table, &computed)?;
+        let content = as_role(current_role(), || definition.compute(workers))?;
+        let (table, written) = content.create(workers, place)?;
         registry.store(&table, &definition)?;
-        registry.note_refresh(&table, &workers.report(), computed.len() as u64)?;
+        registry.note_refresh(&table, &workers.report(), written)?;
         Ok(table.oid.into())
     })
 }
@@ -85,7 +86,8 @@ fn create_at(call: &Call, place: &Place) -> Result<Datum> {
 fn redefine(call: &Call, table: Oid) -> Result<Datum> {
     let (registry, mut definition, table) = (Registry::of(call)?, Definition::of(call)?, registry::open_owned(table)?);
     let entry = registry.find(&table)?;
-    if entry.is_none() && !shape::is_ours(&table)? {
+    let is_graph = is_kept_graph(&table);
+    if entry.is_none() && !is_graph && !shape::is_ours(&table)? {
         let message = format!("{} exists, and is not a result table", table.name);
         return Err(Failure::new(
             Code::ERRCODE_WRONG_OBJECT_TYPE,
@@ -93,15 +95,29 @@ fn redefine(call: &Call, table: Oid) -> Result<Datum> {
             "Choose another name, or drop it first.",
         ));
     }
+    if is_graph != definition.arguments.is_graph() {
+        let message = format!(
+            "{} cannot change between holding a graph and holding scores",
+            table.name
+        );
+        return Err(Failure::new(
+            Code::ERRCODE_WRONG_OBJECT_TYPE,
+            message,
+            "Choose another name, or drop it first.",
+        ));
+    }
     let old = entry.and_then(|entry| entry.definition(&table).ok());
-    let reshaping = Reshaping::new(&table, old.as_ref().map(|old| &old.arguments), &definition.arguments)?;
+    let reshaping = || Reshaping::new(&table, old.as_ref().map(|old| &old.arguments), &definition.arguments);
+    let reshaping = (!is_graph).then(reshaping).transpose()?;
     Workers::serve(call.function_name(), |workers| {
-        let computed = as_role(table.owner, || definition.compute(workers))?;
+        let content = as_role(table.owner, || definition.compute(workers))?;
         locks::for_writing(table.oid);
-        constraints::as_table_owner(&table, true, || reshaping.apply(&computed))?;
+        if let (Some(reshaping), Content::Scores(computed)) = (&reshaping, &content) {
+            constraints::as_table_owner(&table, true, || reshaping.apply(computed))?;
+        }
         let table = Relation::open(table.oid)?;
         registry.store(&table, &definition)?;
-        let written = storage::update(workers, &table, &computed)?;
+        let written = content.update(workers, &table)?;
         registry.note_refresh(&table, &workers.report(), written)?;
         Ok(table.oid.into())
     })

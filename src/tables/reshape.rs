@@ -68,6 +68,10 @@ impl<'a> Reshaping<'a> {
     /// The table must be locked for writing.
     pub fn apply(&self, computed: &Computed) -> Result<()> {
         self.change_key(computed)?;
+        let required = "SELECT 1 FROM pg_attribute WHERE attrelid = $1::oid AND attname = 'rank' AND attnotnull";
+        if computed.last_rank.is_some() && sql::value(required, &[&sql::oid(self.table.oid)])?.is_some() {
+            self.alter("ALTER rank DROP NOT NULL")?;
+        }
         for name in self.dropped.iter().filter(|&&name| name != "part") {
             self.alter(&format!("DROP {name}"))?;
         }

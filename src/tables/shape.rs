@@ -24,11 +24,20 @@ pub fn create(place: &Place, computed: &Computed) -> Result<Relation> {
         .collect::<Vec<_>>()
         .join(", ");
     let keys = keys.collect::<Result<Vec<_>>>()?.join(", ");
-    let name = place.qualified_name();
-    sql::define(&format!("CREATE TABLE {name} ({keys}, rank bigint NOT NULL, {values})"))?;
-    let table = place.relation().map(Relation::open).transpose()?;
-    let table = table.filter(|table| table.is_new).ok_or_else(|| name.moved())?;
+    let rank = if computed.last_rank.is_some() {
+        "rank bigint"
+    } else {
+        "rank bigint NOT NULL"
+    };
+    let table = create_table(place, &format!("{keys}, {rank}, {values}"))?;
     confirm_key_types(None, &table, computed).map(|()| table)
+}
+
+pub fn create_table(place: &Place, columns: &str) -> Result<Relation> {
+    let name = place.qualified_name();
+    sql::define(&format!("CREATE TABLE {name} ({columns})"))?;
+    let table = place.relation().map(Relation::open).transpose()?;
+    table.filter(|table| table.is_new).ok_or_else(|| name.moved())
 }
 
 pub fn finish(table: &Relation, computed: &Computed) -> Result<()> {

@@ -70,7 +70,7 @@ fn apply(table: &Relation, computed: &Computed, changes: &Changes, in_place: boo
     if changes.changed.count > 1 && constraints::may_forbid_swaps(table)? {
         set(
             &format!("rank = {GIVEN}.rank + {}", changes.rank_limit),
-            &format!("AND stored.rank <> {GIVEN}.rank"),
+            &format!("AND stored.rank IS DISTINCT FROM {GIVEN}.rank"),
         )?;
     }
     if in_place {

@@ -55,6 +55,11 @@ impl<'a> Component<'a> {
         self.control.note(self.importance, write);
     }
 
+    /// Any other component's notes will replace this one's.
+    pub fn untraced(&self) -> Self {
+        Component { importance: 0, ..*self }
+    }
+
     /// The nodes of its largest strong component.
     pub fn largest_strong_size(&self) -> Result<usize> {
         if self.direction.is_symmetric() {

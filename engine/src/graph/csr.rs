@@ -12,6 +12,12 @@ pub(super) struct Csr {
     pub costs: Option<Buffer<f64>>,
 }
 
+crate::packed!(Csr {
+    offsets,
+    targets,
+    costs
+});
+
 /// The arcs of a range of nodes, to be filled by one thread.
 pub(super) struct Part<'a> {
     pub nodes: Range<usize>,

@@ -30,6 +30,8 @@ impl Index {
     }
 }
 
+crate::packed!(Index { shape, hierarchies });
+
 fn get_or_try<T>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<&T> {
     match cell.get() {
         Some(value) => Ok(value),

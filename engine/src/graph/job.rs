@@ -58,7 +58,10 @@ impl<'a> Job<'a> {
             weights: self.weighting.of(range.clone()),
             keys: &graph.keys[range.clone()],
             first: range.start,
-            index: graph.indexes.get(&number).unwrap_or(&own_index),
+            index: graph
+                .large
+                .binary_search(&number)
+                .map_or(&own_index, |at| &graph.indexes[at]),
             is_connected: true,
             importance: importance(range.len(), range.start),
         })

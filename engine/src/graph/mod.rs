@@ -18,7 +18,6 @@ mod strong;
 mod trees;
 mod weights;
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
 pub(crate) use component::Component;
@@ -35,7 +34,7 @@ pub use weights::Weighting;
 pub(crate) use weights::{Scoring, Weights};
 
 use crate::load::Rows;
-use crate::runtime::{Buffer, Control, Phase, Result};
+use crate::runtime::{Buffer, Control, Phase, Result, as_number};
 use build::Orientation;
 use csr::Csr;
 
@@ -54,6 +53,13 @@ pub enum Direction {
 }
 
 impl Direction {
+    pub const ALL: [Direction; 4] = [
+        Direction::Undirected,
+        Direction::Out,
+        Direction::In,
+        Direction::Roundtrip,
+    ];
+
     /// Whether distances are the same both ways, so that a component is a metric space.
     pub fn is_symmetric(self) -> bool {
         matches!(self, Direction::Undirected | Direction::Roundtrip)
@@ -82,9 +88,27 @@ pub struct Graph {
     keys: Buffer<u32>,
     edges: usize,
     repeated: Option<[u32; 2]>,
-    /// Those of the large components, by their numbers.
-    indexes: BTreeMap<usize, Index>,
+    /// The numbers of the large components, and an index for each.
+    large: Vec<usize>,
+    indexes: Vec<Index>,
 }
+
+crate::packed!(Graph {
+    direction,
+    forward,
+    backward,
+    nodes,
+    positions,
+    starts,
+    keys,
+    edges,
+    repeated,
+    large,
+    indexes
+});
+as_number!(Direction, |direction| direction as usize, |number: usize| {
+    Direction::ALL[number]
+});
 
 impl Graph {
     pub fn build(control: &Control, rows: Rows, direction: Direction) -> Result<Graph> {
@@ -130,10 +154,8 @@ impl Graph {
         } = layout;
         let keys = Buffer::in_parallel(control, n, |position| keys[nodes[position] as usize])?;
         let is_large = |&component: &usize| (starts[component + 1] - starts[component]) as usize >= LARGE;
-        let indexes = (0..starts.len() - 1)
-            .filter(is_large)
-            .map(|component| (component, Index::default()))
-            .collect();
+        let large: Vec<usize> = (0..starts.len() - 1).filter(is_large).collect();
+        let indexes = large.iter().map(|_| Index::default()).collect();
         control.advance(1);
         Ok(Graph {
             direction,
@@ -145,6 +167,7 @@ impl Graph {
             keys,
             edges,
             repeated,
+            large,
             indexes,
         })
     }
@@ -192,6 +215,11 @@ impl Graph {
 
     pub(crate) fn keys(&self) -> &[u32] {
         &self.keys
+    }
+
+    /// The numbers of the components that keep an index.
+    pub(crate) fn large_components(&self) -> &[usize] {
+        &self.large
     }
 
     /// The positions of a component.

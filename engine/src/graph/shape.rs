@@ -24,6 +24,15 @@ pub(crate) struct Shape {
     pub trunk_nodes: usize,
 }
 
+crate::packed!(Shape {
+    nodes,
+    arcs,
+    has_costs,
+    is_small_world,
+    core_share,
+    trunk_nodes
+});
+
 impl Shape {
     pub(super) fn measure(component: &Component) -> Result<Self> {
         let Component { control, forward, .. } = *component;

@@ -1,7 +1,7 @@
 //! The way back from node numbers to ids.
 
 use super::Id;
-use crate::runtime::{Buffer, Control, Result, prefetch};
+use crate::runtime::{Buffer, Control, Result, packed_variants, prefetch};
 
 const HEADER: usize = size_of::<u32>();
 /// Zeros after the last string, so that any string's first word can be read whole.
@@ -89,6 +89,9 @@ pub enum Labels {
     Integers(Buffer<i64>),
     Bytes(Strings),
 }
+
+crate::packed!(Strings { bytes, places });
+packed_variants!(Labels { 0 => Integers, 1 => Bytes });
 
 impl Labels {
     pub fn len(&self) -> usize {

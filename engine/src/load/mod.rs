@@ -9,6 +9,7 @@ mod labels;
 mod numbering;
 mod parts;
 mod rows;
+mod sorted;
 pub mod spelling;
 
 use std::hash::BuildHasher;
@@ -19,6 +20,7 @@ use foldhash::quality::FixedState;
 pub use labels::Labels;
 pub use parts::Parts;
 pub use rows::{NodeWeights, Repeats, Role, Rows};
+pub use sorted::{SortedRows, is_length};
 
 use crate::runtime::{Buffer, Control, Error, MAX_EDGES, Phase, Result};
 use interner::Interner;

@@ -4,14 +4,14 @@
 //! Large ones are mapped directly: they get huge pages, grow without a copy, and go back to the
 //! system on drop instead of lingering in a thread's malloc arena.
 
-use std::ops::{Deref, DerefMut};
+use std::ops::{Deref, DerefMut, Range};
 use std::ptr::NonNull;
 
 use bytemuck::Pod;
 use memmap2::MmapMut;
 use rayon::prelude::*;
 
-use super::{Charge, Control, Error, Result};
+use super::{Charge, Control, Error, Image, Result};
 
 const MAPPED_FROM: usize = 128 << 10;
 const HUGE_PAGE: usize = 2 << 20;
@@ -22,6 +22,10 @@ const FILL_CHUNK: usize = 1 << 15;
 enum Storage<T> {
     Heap(Vec<T>),
     Mapped(MmapMut),
+    /// It is only read.
+    Shared {
+        _image: Image,
+    },
 }
 
 pub struct Buffer<T: Pod> {
@@ -45,6 +49,21 @@ impl<T: Pod> Buffer<T> {
             len: 0,
             capacity: 0,
             storage: Storage::Heap(Vec::new()),
+            charge: control.budget().empty_charge(),
+        }
+    }
+
+    /// The items at these bytes of an image.
+    ///
+    /// # Safety
+    /// The buffer must never be borrowed mutably.
+    pub(super) unsafe fn in_image(control: &Control, image: Image, bytes: Range<usize>) -> Self {
+        let items: &[T] = bytemuck::cast_slice(&(*image).as_ref()[bytes]);
+        Buffer {
+            start: NonNull::from(items).cast(),
+            len: items.len(),
+            capacity: items.len(),
+            storage: Storage::Shared { _image: image },
             charge: control.budget().empty_charge(),
         }
     }
@@ -211,6 +230,7 @@ impl<T: Pod> Buffer<T> {
         self.start = NonNull::new(match &mut self.storage {
             Storage::Heap(items) => items.as_mut_ptr(),
             Storage::Mapped(map) => map.as_mut_ptr().cast(),
+            Storage::Shared { .. } => unreachable!("the items were copied"),
         })?;
         self.capacity = capacity;
         Some(())

@@ -7,6 +7,8 @@ pub(crate) struct Groups {
     pub starts: Buffer<u32>,
 }
 
+crate::packed!(Groups { items, starts });
+
 impl Groups {
     /// `members` gives each item with its group, which is below `count`.
     pub fn new(control: &Control, count: usize, members: impl Iterator<Item = (u32, usize)> + Clone) -> Result<Self> {

@@ -23,6 +23,7 @@ mod plain;
 pub(crate) mod plan;
 mod planes;
 pub(crate) mod points;
+pub(crate) mod prepare;
 mod rows;
 mod single;
 pub(crate) mod sparse;

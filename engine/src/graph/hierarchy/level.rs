@@ -50,6 +50,10 @@ struct Extent {
     slots: usize,
 }
 
+crate::packed!(Level<C: Cost> { len, slots, last_readers, parts });
+crate::packed!(Part<C: Cost> { clusters, steps, up, down, ports });
+crate::packed!(Extent { steps, ports, slots });
+
 /// A view of one cluster. Its own nodes have the first slots, and the last slot is never reached.
 pub(crate) struct ClusterSteps<'a, C> {
     /// In the order of elimination.

@@ -20,7 +20,7 @@ use overlay::Overlay;
 pub(super) use trial::core_share;
 
 use super::{Arcs, CLUSTER, Component, Direction, Graph, cluster_at};
-use crate::runtime::{Buffer, Control, Groups, Result, sort_by};
+use crate::runtime::{Buffer, Control, Groups, Result, packed_variants, sort_by};
 
 /// Each pass of elimination takes the nodes with at most this many neighbours. Low degrees go first,
 /// because they add no shortcuts. Later levels are denser, and need higher limits to get anywhere.
@@ -57,6 +57,15 @@ pub(crate) struct Hierarchy {
     /// The distance that the number 1 stands for. It is 1 unless the costs are rounded.
     pub unit: f64,
 }
+
+packed_variants!(Levels { 0 => Short, 1 => Whole, 2 => Real });
+crate::packed!(Hierarchy {
+    levels,
+    core,
+    rims,
+    longest,
+    unit
+});
 
 pub(crate) struct LevelBytes {
     pub kept: usize,

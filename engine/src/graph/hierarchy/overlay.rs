@@ -25,6 +25,8 @@ pub(super) struct Overlay {
     backward: Option<Csr>,
 }
 
+crate::packed!(Overlay { forward, backward });
+
 struct Links<'a> {
     parts: &'a [Buffer<Link>],
     numbers: &'a [u32],

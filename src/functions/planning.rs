@@ -1,0 +1,93 @@
+//! What the planner should expect of a call: its rows, and the different values in its columns.
+
+use pgrx::pg_sys::Datum;
+
+use crate::input::sizes;
+use crate::postgres::Result;
+use crate::postgres::call::{Call, export};
+use crate::postgres::planner::{self, Argument, PlannedCall};
+
+/// The nodes of a graph, the places of a side and the items of an array, where nothing tells.
+const NODES: f64 = 10_000.0;
+const PLACES: f64 = 1000.0;
+const ITEMS: f64 = 10.0;
+/// The different values in a column of few, such as a category or a distance in hops.
+const FEW: f64 = 5.0;
+/// A radius is taken to hold this share of the destinations.
+const WITHIN_RADIUS: f64 = 0.05;
+
+export!(closeness_internal_rows, pg_finfo_closeness_internal_rows, support);
+
+fn support(call: &Call) -> Result<Datum> {
+    // SAFETY: only the planner can pass a value of the type `internal`, and the function is strict.
+    Ok(unsafe { planner::answer(call.pointer("request"), rows) })
+}
+
+fn rows(call: &PlannedCall) -> Option<f64> {
+    let n = match call.get("n") {
+        Argument::Number(n) => Some(*n),
+        Argument::Null => None,
+        _ => Some(ITEMS),
+    };
+    Some(match call.function.as_str() {
+        "closeness_top" => n?,
+        "closeness_group" => n? + length(call, "fixed").unwrap_or(0.0),
+        "closeness_distances" => {
+            let destinations = places(call, "destinations");
+            let share = if *call.get("radius") == Argument::Null {
+                1.0
+            } else {
+                WITHIN_RADIUS
+            };
+            subjects(call) * (share * destinations).max(1.0).min(n.unwrap_or(f64::INFINITY))
+        }
+        _ => subjects(call) * length(call, "radii").unwrap_or(1.0),
+    })
+}
+
+pub fn distinct(call: &PlannedCall, column: &str) -> Option<f64> {
+    let counts_hops = *call.get("cost") == Argument::Null;
+    match column.trim_end_matches("_text") {
+        "node" | "origin" | "line" => Some(subjects(call)),
+        "destination" => Some(places(call, "destinations")),
+        "radius" => Some(length(call, "radii").unwrap_or(1.0)),
+        "nearest" => length(call, "members").or(counts_hops.then_some(FEW)),
+        "category" | "component" | "size" | "part" => Some(FEW),
+        "distance" | "eccentricity" if counts_hops => Some(FEW),
+        "rank" if call.function == "closeness_distances" => Some(FEW),
+        _ => None,
+    }
+}
+
+/// The nodes, origins, points or lines that get rows.
+fn subjects(call: &PlannedCall) -> f64 {
+    match [call.get("points"), call.get("lines")] {
+        [Argument::Relation(table), _] | [_, Argument::Relation(table)] => sizes::likely_rows(*table).unwrap_or(NODES),
+        _ => length(call, "for_nodes").unwrap_or_else(|| places(call, "origins")),
+    }
+}
+
+fn places(call: &PlannedCall, side: &str) -> f64 {
+    let name = |argument: &str| {
+        if let Argument::Text(name) = call.get(argument) {
+            Some(name.as_str())
+        } else {
+            None
+        }
+    };
+    match (call.get(side), call.get("edges")) {
+        (Argument::Null, Argument::Relation(edges)) => {
+            sizes::likely_nodes(*edges, [name("source"), name("target")]).unwrap_or(NODES)
+        }
+        (Argument::Null, _) => NODES,
+        _ => name(side).and_then(sizes::likely_places).unwrap_or(PLACES),
+    }
+}
+
+fn length(call: &PlannedCall, array: &str) -> Option<f64> {
+    match call.get(array) {
+        Argument::Null => None,
+        Argument::Array(length) => Some(*length as f64),
+        _ => Some(ITEMS),
+    }
+}

@@ -1,0 +1,129 @@
+//! From the pieces of a kept graph to the rows that its input gave. The table's owner can write anything into them,
+//! checksums included, so nothing is trusted.
+
+use closeness_engine::Buffer;
+use closeness_engine::load::{Costs, Loader, Repeats, Rows, SortedRows, is_length};
+use closeness_engine::places::Edge;
+
+use super::format::{Header, Merging, Part, Pieces};
+use super::ids;
+use super::table::KeptTable;
+use crate::input::edge_ids::{AMBIGUOUS, EdgeIds};
+use crate::input::graph::Numbered;
+use crate::input::id_kind::can_be_id;
+use crate::input::{IdKind, Ids, Names};
+use crate::postgres::values::Type;
+use crate::postgres::{Failure, Result};
+use crate::runtime::Workers;
+
+struct Decoder<'a> {
+    workers: &'a Workers,
+    table: &'a KeptTable,
+    pieces: Pieces,
+}
+
+/// The `further` ids become nodes too.
+pub fn decode(workers: &Workers, table: &KeptTable, header: &Header, further: Option<&Ids>) -> Result<Numbered> {
+    let control = workers.control();
+    let decoder = Decoder {
+        workers,
+        table,
+        pieces: table.pieces(control, header)?,
+    };
+    let (ids, mut rows, count) = decoder.ids(Part::Ids, table.id_type, header.ids, further)?;
+    let costs = |part: Part, is_there: bool| is_there.then(|| decoder.numbers(part, f64::from_le_bytes)).transpose();
+    let sorted = SortedRows {
+        degrees: decoder.numbers(Part::Degrees, u32::from_le_bytes)?,
+        targets: decoder.numbers(Part::Targets, u32::from_le_bytes)?,
+        costs: costs(Part::Costs, header.has_costs)?,
+        reverse_costs: costs(Part::ReverseCosts, header.has_reverse_costs)?,
+    };
+    let edge_ids = header
+        .edge_ids
+        .map(|kind| decoder.edge_ids(kind, &rows.listed()[..count], header.has_costs))
+        .transpose()?;
+    let unsound = decoder.unsound();
+    drop(decoder);
+    if !workers.run(|| Ok(sorted.are_sound(count)))? {
+        return Err(unsound);
+    }
+    workers.run(|| rows.set_edges(control, sorted))?;
+    rows.set_repeats(match header.repeated {
+        Merging::Shortest => Repeats::KeepShortest,
+        Merging::AddLengths => Repeats::AddLengths,
+        Merging::AddStrengths => Repeats::AddStrengths,
+    });
+    let ids = ids.trimming(header.clean_ids == Some(true));
+    Ok(Numbered {
+        rows,
+        names: Names { ids, parts: None },
+        weights: None,
+        edge_ids,
+    })
+}
+
+impl Decoder<'_> {
+    fn unsound(&self) -> Failure {
+        self.table.damaged("Its pieces do not make a graph.")
+    }
+
+    fn numbers<T: bytemuck::Pod + Send, const N: usize>(
+        &self,
+        part: Part,
+        decode: impl Fn([u8; N]) -> T + Send,
+    ) -> Result<Buffer<T>> {
+        let (control, pieces) = (self.workers.control(), &self.pieces);
+        self.workers
+            .run(move || pieces.numbers(control, part, decode))?
+            .ok_or_else(|| self.unsound())
+    }
+
+    /// They are numbered anew, because another encoding or collation may order them otherwise. The rows list the number
+    /// of each stored id, and their count comes last.
+    fn ids(&self, part: Part, of: Type, kind: IdKind, further: Option<&Ids>) -> Result<(Ids, Rows, usize)> {
+        let control = self.workers.control();
+        if IdKind::of(of) != kind || !can_be_id(of) {
+            return Err(self
+                .table
+                .damaged(format!("Its ids are not of the type {}.", of.name())));
+        }
+        let mut loader = Loader::new(control, Costs::None);
+        let count = ids::read(&self.pieces.joined(control, part)?, of, &mut loader)?.ok_or_else(|| self.unsound())?;
+        if let Some(further) = further {
+            (0..further.len()).try_for_each(|id| loader.node(further.label(id), None))?;
+        }
+        let (mut rows, labels) = self.workers.run(|| loader.finish())?;
+        Ok((Ids::new(self.workers, of, labels, &mut rows)?, rows, count))
+    }
+
+    /// `nodes` has the number of each stored node.
+    fn edge_ids(&self, kind: IdKind, nodes: &[u32], has_costs: bool) -> Result<EdgeIds> {
+        let (ids, rows, count) = self.ids(Part::EdgeIds, self.table.edge_id_type, kind, None)?;
+        let ends = self.numbers(Part::EdgeEnds, u32::from_le_bytes)?;
+        let costs = self.numbers(Part::EdgeCosts, f64::from_le_bytes)?;
+        let is_cost = |&cost: &f64| cost == f64::INFINITY || if has_costs { is_length(cost) } else { cost == 1.0 };
+        if ends.len() != 2 * count || costs.len() != 2 * count {
+            return Err(self.unsound());
+        }
+        let mut edges = Buffer::zeroed(self.workers.control(), ids.len())?;
+        for ((&[source, target], costs), &id) in ends
+            .as_chunks()
+            .0
+            .iter()
+            .zip(costs.as_chunks::<2>().0)
+            .zip(rows.listed())
+        {
+            edges[id as usize] = match [source, target].map(|end| nodes.get(end as usize)) {
+                [Some(&source), Some(&target)] if costs.iter().all(is_cost) => Edge {
+                    source,
+                    target,
+                    there: costs[0].abs(),
+                    back: costs[1].abs(),
+                },
+                _ if source >= AMBIGUOUS => EdgeIds::marked(source),
+                _ => return Err(self.unsound()),
+            };
+        }
+        Ok(EdgeIds { ids, edges })
+    }
+}

@@ -1,0 +1,111 @@
+//! From the rows of the input to the pieces of a kept graph.
+
+use closeness_engine::Control;
+use closeness_engine::load::{Repeats, SortedRows};
+use closeness_engine::places::Edge;
+
+use super::format::{FORMAT, Header, Merging, Part, Pieces, blocks};
+use super::ids;
+use crate::input::graph::{self, Numbered};
+use crate::input::{Beside, Input, Loaded};
+use crate::postgres::Result;
+use crate::runtime::Workers;
+
+impl Input {
+    /// Also builds the graph, so that the NOTICEs and the figures are those of any call.
+    pub fn keep(&self, workers: &Workers) -> Result<(Pieces, Loaded)> {
+        self.open(Beside::nothing(), |reading| {
+            let numbered = graph::read(workers, reading, Default::default())?;
+            let pieces = self.encode(workers, &numbered, reading.edges.repeats())?;
+            let loaded = graph::finish(workers, reading, numbered)?;
+            self.remark_on(workers, &loaded.network.graph);
+            Ok((pieces, loaded))
+        })
+    }
+
+    fn encode(&self, workers: &Workers, numbered: &Numbered, repeats: Repeats) -> Result<Pieces> {
+        let control = workers.control();
+        let Numbered {
+            rows, names, edge_ids, ..
+        } = numbered;
+        let mut pieces = Pieces::new(control);
+        ids::write(&mut pieces, Part::Ids, &names.ids)?;
+        let sorted = workers.run(|| {
+            let sorted = rows.sorted(control)?;
+            write_rows(control, &mut pieces, &sorted).map(|()| sorted)
+        })?;
+        if let Some(edge_ids) = edge_ids {
+            ids::write(&mut pieces, Part::EdgeIds, &edge_ids.ids)?;
+            let edges = &*edge_ids.edges;
+            workers.run(|| write_edges(control, &mut pieces, edges))?;
+        }
+        pieces.sort();
+        let header = Header {
+            format: FORMAT,
+            nodes: names.ids.len() as u32,
+            rows: sorted.targets.len() as u32,
+            id_kilobytes: names.ids.bytes().div_ceil(1 << 10) as u32,
+            is_directed: self.direction.has_arcs(),
+            has_costs: sorted.costs.is_some(),
+            has_reverse_costs: sorted.reverse_costs.is_some(),
+            repeated: match repeats {
+                Repeats::KeepShortest => Merging::Shortest,
+                Repeats::AddLengths => Merging::AddLengths,
+                Repeats::AddStrengths => Merging::AddStrengths,
+            },
+            largest_component: self.options.largest_component,
+            clean_ids: self.options.clean_ids,
+            ids: names.ids.kind(),
+            edge_ids: edge_ids.as_ref().map(|edge_ids| edge_ids.ids.kind()),
+            digest: pieces.digest(),
+        };
+        let json = serde_json::to_vec(&header).expect("a header is plain data");
+        pieces.write(Part::Header, 0, |bytes| bytes.extend_from_slice(&json))?;
+        pieces.sort();
+        Ok(pieces)
+    }
+}
+
+fn write_rows(control: &Control, pieces: &mut Pieces, sorted: &SortedRows) -> closeness_engine::Result<()> {
+    let mut rows = 0..0;
+    for (block, nodes) in blocks(sorted.degrees.len()) {
+        control.check()?;
+        let degrees = sorted.degrees[nodes].iter().copied();
+        rows = rows.end..rows.end + degrees.clone().sum::<u32>() as usize;
+        pieces.write_numbers(Part::Degrees, block, degrees, u32::to_le_bytes)?;
+        pieces.write_numbers(
+            Part::Targets,
+            block,
+            sorted.targets[rows.clone()].iter().copied(),
+            u32::to_le_bytes,
+        )?;
+        for (part, costs) in [
+            (Part::Costs, &sorted.costs),
+            (Part::ReverseCosts, &sorted.reverse_costs),
+        ] {
+            let costs = costs.iter().flat_map(|costs| &costs[rows.clone()]);
+            pieces.write_numbers(part, block, costs.copied(), f64::to_le_bytes)?;
+        }
+    }
+    Ok(())
+}
+
+fn write_edges(control: &Control, pieces: &mut Pieces, edges: &[Edge]) -> closeness_engine::Result<()> {
+    for (block, own) in blocks(edges.len()) {
+        control.check()?;
+        let own = edges[own].iter();
+        pieces.write_numbers(
+            Part::EdgeEnds,
+            block,
+            own.clone().flat_map(|edge| [edge.source, edge.target]),
+            u32::to_le_bytes,
+        )?;
+        pieces.write_numbers(
+            Part::EdgeCosts,
+            block,
+            own.flat_map(|edge| [edge.there, edge.back]),
+            f64::to_le_bytes,
+        )?;
+    }
+    Ok(())
+}
