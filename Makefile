@@ -79,4 +79,4 @@ deb:
 	@scripts/deb.sh $(VERSION)
 
 clean:
-	rm -rf $(TARGET) dist bench/results bench/hyperball/target
+	rm -rf $(TARGET) dist bench/results bench/webgraph/target

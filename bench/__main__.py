@@ -6,7 +6,23 @@ from pathlib import Path
 import igraph
 import networkit
 
-from . import accuracy, cliffs, graphs, groups, operations, pictures, rankings, speed, streets, tables, zoo
+from . import (
+    accuracy,
+    cliffs,
+    graphs,
+    groups,
+    kept,
+    network,
+    operations,
+    pictures,
+    places,
+    rankings,
+    segments,
+    speed,
+    streets,
+    tables,
+    zoo,
+)
 from .database import Database
 from .peers import Peers
 from .report import Report
@@ -17,6 +33,12 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
     "exact": speed.exact,
     "cities": speed.cities,
     "local": streets.local,
+    "matrices": places.matrices,
+    "access": places.access,
+    "live": kept.live,
+    "figures": network.figures,
+    "betweenness": network.betweenness,
+    "segments": segments.segments,
     "top": rankings.top,
     "head": rankings.head,
     "steadiness": rankings.steadiness,
@@ -47,8 +69,9 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
 def main() -> None:
     parser = argparse.ArgumentParser(prog="bench", description="Measures pg_closeness beside other tools.")
     parser.add_argument("--graphs", type=Path, help="a folder of NAME.csv.gz files")
-    parser.add_argument("--city", type=Path, help="an OpenStreetMap extract to draw; needs osmium and osm2pgrouting")
+    parser.add_argument("--city", type=Path, help="an OpenStreetMap extract; needs osmium and osm2pgrouting")
     parser.add_argument("--p-median", type=Path, help="a CSV file of instance,n,optimum,source,target,weight")
+    parser.add_argument("--depthmap", type=Path, help="a CSV file of wkt,node_count,total_depth,choice")
     parser.add_argument("--directed", nargs="+", default=[], metavar="NAME", help="further graphs that are directed")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="use only these graphs")
     parser.add_argument("--sections", nargs="+", choices=SECTIONS, help="default: all but large")
@@ -71,8 +94,8 @@ def main() -> None:
     server = database.run("SHOW server_version")[0][0]
     report.line(f"PostgreSQL {server}, NetworKit {networkit.__version__}, igraph {igraph.__version__}.")
     report.line(f"{os.cpu_count()} cores. Medians of {arguments.runs} runs, and of {peer_runs} for the other tools.")
-    settings = (arguments.seeds, arguments.quick, arguments.all_directions, arguments.city, arguments.p_median)
-    suite = Suite(database, Peers(peer_runs), report, chosen, *settings)
+    settings = (arguments.seeds, arguments.quick, arguments.all_directions, arguments.city)
+    suite = Suite(database, Peers(peer_runs), report, chosen, *settings, arguments.p_median, arguments.depthmap)
     for section in arguments.sections or [name for name in SECTIONS if name != "large"]:
         SECTIONS[section](suite)
 

@@ -14,6 +14,15 @@ from .graphs import Edges, Graph
 THREADS = 2
 PHASES = ["scan", "build", "search", "output"]
 COPY_ROWS = 1 << 20
+# The column that a timed query sums, for the functions that have no closeness.
+COLUMNS = {
+    "group": "served",
+    "distances": "distance",
+    "access": "gravity",
+    "distribution": "pairs",
+    "segments": "choice",
+}
+COLUMNS |= {name: name for name in ("diameter", "eccentricity", "betweenness")}
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -27,10 +36,10 @@ def median_seconds(action: Callable[[], object], runs: int) -> float:
 
 
 class Database:
-    def __init__(self, runs: int) -> None:
+    def __init__(self, runs: int, loads_library: bool = True) -> None:
         self.runs = runs
         self.connection = psycopg.connect(autocommit=True, prepare_threshold=None)
-        self.run(f"LOAD 'pg_closeness'; SET pg_closeness.threads = {THREADS}")
+        self.run("LOAD 'pg_closeness';" * loads_library + f"SET pg_closeness.threads = {THREADS}")
 
     def run(self, statement: str, *parameters: object) -> list[Any]:
         cursor = self.connection.execute(statement.encode(), parameters or None)
@@ -73,7 +82,7 @@ class Database:
         return f"{function}({', '.join(given)})"
 
     def consume(self, call: str) -> None:
-        column = "served" if call.startswith("closeness_group") else "closeness"
+        column = COLUMNS.get(call.partition("(")[0].removeprefix("closeness_"), "closeness")
         self.run(f"SELECT count(*), sum({column}) FROM {call}")
 
     def time(self, call: str) -> float:

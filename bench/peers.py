@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import cityseer.rustalgos
@@ -21,7 +21,7 @@ from .graphs import Edges, Graph
 from .report import PeerTime
 
 nk.setNumberOfThreads(THREADS)
-HYPERBALL = Path(__file__).parent / "hyperball"
+WEBGRAPH = Path(__file__).parent / "webgraph"
 PHAST = Path(__file__).parent / "phast.R"
 
 
@@ -81,8 +81,8 @@ class Peers:
 
         return self.networkit(graph, from_random_sources, largest=not graph.directed)
 
-    def phast(self, graph: Graph, count: int) -> PeerTime | None:
-        """cppRouting's distances from that many sources to all nodes, once it has contracted the graph."""
+    def cpp_routing(self, graph: Graph, count: int, is_square: bool = False) -> PeerTime | None:
+        """cppRouting's distances from so many sources to all nodes or to as many, once it has contracted the graph."""
         has_package = ["Rscript", "-e", "library(cppRouting)"]
         if not self.runs or not shutil.which("Rscript") or subprocess.run(has_package, capture_output=True).returncode:
             return None
@@ -90,7 +90,7 @@ class Peers:
         weight = np.ones(len(edges.source)) if edges.weight is None else edges.weight
         with tempfile.NamedTemporaryFile() as rows:
             np.column_stack([edges.source, edges.target, weight]).astype("<f8").tofile(rows.name)
-            arguments = (PHAST, rows.name, len(weight), int(graph.directed), count, THREADS)
+            arguments = (PHAST, rows.name, len(weight), int(graph.directed), count, THREADS, int(is_square))
             output = subprocess.run(["Rscript", *map(str, arguments)], check=True, stdout=subprocess.PIPE).stdout
         elapsed, busy = map(float, output.split()[-2:])
         return PeerTime(elapsed, busy / elapsed)
@@ -113,14 +113,15 @@ class Peers:
     def igraph_exact(self, graph: Graph) -> PeerTime | None:
         return self.igraph_local(graph, [None])
 
-    def igraph_local(self, graph: Graph, cutoffs: Sequence[int | None]) -> PeerTime | None:
+    def igraph_local(self, graph: Graph, cutoffs: Sequence[int | None], measure: str = "closeness") -> PeerTime | None:
         if not self.runs:
             return None
         ids, edges = numbered(graph)
         built = igraph.Graph(len(ids), np.column_stack([edges.source, edges.target]), directed=graph.directed)
         # It refuses a length of 0.
         weights = None if edges.weight is None else np.maximum(edges.weight, 1e-9).tolist()
-        return timed(lambda: [built.closeness(mode="out", weights=weights, cutoff=c) for c in cutoffs], self.runs)
+        compute = partial(built.closeness, mode="out") if measure == "closeness" else built.betweenness
+        return timed(lambda: [compute(weights=weights, cutoff=cutoff) for cutoff in cutoffs], self.runs)
 
     def cityseer_local(self, places: np.ndarray, edges: Edges, radii: list[int]) -> PeerTime | None:
         """The three sums that we return, without the betweenness that it adds by default."""
@@ -144,12 +145,22 @@ def approximate(k: int) -> Callable:
 
 
 @cache
-def hyperball_program() -> Path:
-    target = HYPERBALL / "target"
+def webgraph_program(name: str) -> Path:
+    target = WEBGRAPH / "target"
     subprocess.run(
-        ["cargo", "build", "--quiet", "--locked", "--release", "--target-dir", target], cwd=HYPERBALL, check=True
+        ["cargo", "build", "--quiet", "--locked", "--release", "--target-dir", target], cwd=WEBGRAPH, check=True
     )
-    return target / "release" / "hyperball"
+    return target / "release" / name
+
+
+def sum_sweep(graph: Graph) -> tuple[float, int]:
+    """Its computing time, and the diameter of the largest component by hops."""
+    ids, edges = numbered(graph, costs=False, largest_only=True)
+    with tempfile.NamedTemporaryFile() as arcs:
+        np.column_stack([edges.source, edges.target]).astype("<u4").tofile(arcs.name)
+        command = [str(part) for part in (webgraph_program("sum_sweep"), arcs.name, len(ids), THREADS)]
+        elapsed, diameter = subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout.split()
+    return float(elapsed), int(diameter)
 
 
 def hyperball(graph: Graph, log2_registers: int) -> tuple[float, np.ndarray]:
@@ -157,6 +168,6 @@ def hyperball(graph: Graph, log2_registers: int) -> tuple[float, np.ndarray]:
     ids, edges = numbered(graph, costs=False)
     with tempfile.NamedTemporaryFile() as arcs:
         np.column_stack([edges.source, edges.target]).astype("<u4").tofile(arcs.name)
-        command = [str(part) for part in (hyperball_program(), arcs.name, len(ids), log2_registers, THREADS)]
+        command = [str(part) for part in (webgraph_program("hyperball"), arcs.name, len(ids), log2_registers, THREADS)]
         values = np.frombuffer(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout, "<f8")
     return float(values[0]), values[1:]

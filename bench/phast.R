@@ -1,5 +1,5 @@
-# Times cppRouting's PHAST, and prints its elapsed and its processor seconds.
-# Usage: Rscript phast.R FILE EDGES IS_DIRECTED SOURCES THREADS
+# Times cppRouting's PHAST, or its many-to-many search for a square matrix, and prints its elapsed and its processor seconds.
+# Usage: Rscript phast.R FILE EDGES IS_DIRECTED SOURCES THREADS IS_SQUARE
 # The file holds three little-endian doubles for each edge: source, target and cost.
 arguments <- commandArgs(trailingOnly = TRUE)
 numbers <- as.integer(arguments[-1])
@@ -10,5 +10,7 @@ graph <- cppRouting::cpp_contract(cppRouting::makegraph(edges, directed = number
 nodes <- graph$dict$ref
 set.seed(0)
 sources <- sample(nodes, numbers[3])
-time <- system.time(cppRouting::get_distance_matrix(graph, sources, nodes, algorithm = "phast"))
+targets <- if (numbers[5] == 1) sample(nodes, numbers[3]) else nodes
+algorithm <- if (numbers[5] == 1) "mch" else "phast"
+time <- system.time(cppRouting::get_distance_matrix(graph, sources, targets, algorithm = algorithm))
 cat(time[["elapsed"]], time[["user.self"]] + time[["sys.self"]], "\n")

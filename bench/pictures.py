@@ -8,10 +8,9 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from psycopg import ConnectionInfo
 
 from .accuracy import truth_of
-from .database import seconds
+from .database import Database, seconds
 from .peers import approximate, networkit_graph
 from .suite import Suite
 
@@ -52,8 +51,7 @@ def city(suite: Suite) -> None:
     if suite.city is None:
         return
     database = suite.database
-    database.run("CREATE EXTENSION IF NOT EXISTS pgrouting CASCADE")
-    import_streets(suite.city, database.connection.info)
+    import_streets(suite.city, database)
     rows = database.run(
         f"""WITH walk AS (SELECT * FROM closeness_local('ways', {WALK_METRES}, cost => 'length_m'))
             SELECT ST_AsGeoJSON(ST_Transform(the_geom, 3857))::json -> 'coordinates', (a.closeness + b.closeness) / 2
@@ -78,7 +76,9 @@ def city(suite: Suite) -> None:
     figure.savefig(suite.report.folder / "city.png", dpi=110)
 
 
-def import_streets(extract: Path, server: ConnectionInfo) -> None:
+def import_streets(extract: Path, database: Database) -> None:
+    database.run("CREATE EXTENSION IF NOT EXISTS pgrouting CASCADE")
+    server = database.connection.info
     with tempfile.TemporaryDirectory() as folder:
         xml = Path(folder) / "city.osm"
         subprocess.run(["osmium", "cat", extract, "-o", xml], check=True)

@@ -64,7 +64,7 @@ def cities(suite: Suite) -> None:
             nodes, call = suite.size(graph)[0], database.call("closeness_exact", graph)
             ours = database.time(call) if nodes < 100_000 else seconds(partial(database.consume, call))
             cells: list[object] = []
-            for sample in (suite.peers.searches(graph, SCALED_SOURCES), suite.peers.phast(graph, SCALED_SOURCES)):
+            for sample in (suite.peers.searches(graph, SCALED_SOURCES), suite.peers.cpp_routing(graph, SCALED_SOURCES)):
                 theirs = None if sample is None else sample.scaled(nodes / SCALED_SOURCES)
                 cells += [theirs, ratio(theirs, ours)]
             suite.report.row(graph.name, graph.direction, nodes, ours, *cells)

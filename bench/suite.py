@@ -21,6 +21,7 @@ class Suite:
     all_directions: bool
     city: Path | None
     problems: Path | None
+    depthmap: Path | None
 
     def named(self, *prefixes: str) -> list[Graph]:
         """The graphs at hand whose names start with these, in this order."""

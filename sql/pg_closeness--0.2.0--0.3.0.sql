@@ -341,6 +341,83 @@ COMMENT ON VIEW closeness_cache IS 'The kept graphs that the server holds ready,
 GRANT SELECT ON closeness_cache TO PUBLIC;
 GRANT EXECUTE ON FUNCTION closeness_internal_cache() TO PUBLIC;
 
+-- The figures of a network
+
+CREATE FUNCTION closeness_components(
+    edges regclass DEFAULT NULL,
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (node bigint, node_text text, component bigint, size bigint)
+LANGUAGE c STABLE COST 10000 ROWS 10000 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_components(
+    regclass, text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'The component of each node, numbered by falling size: weak ones, or strong ones for round trips.';
+
+CREATE FUNCTION closeness_eccentricity(
+    edges regclass DEFAULT NULL, for_nodes anycompatiblearray DEFAULT NULL::bigint[],
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (node bigint, node_text text, eccentricity float8)
+LANGUAGE c STABLE COST 10000 ROWS 10000 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_eccentricity(
+    regclass, anycompatiblearray, text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'The greatest distance from each node to one that it reaches.';
+
+CREATE FUNCTION closeness_diameter(
+    edges regclass DEFAULT NULL,
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (
+    diameter float8, source_node bigint, source_node_text text, target_node bigint, target_node_text text,
+    radius float8, center bigint, center_text text
+)
+LANGUAGE c STABLE COST 10000 ROWS 1 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_diameter(
+    regclass, text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'The greatest distance with a pair that has it, and the least eccentricity in the largest component with its node.';
+
+CREATE FUNCTION closeness_distribution(
+    edges regclass DEFAULT NULL, step float8 DEFAULT NULL, k integer DEFAULT NULL,
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (distance float8, pairs float8, share float8, std_error float8)
+LANGUAGE c STABLE COST 10000 ROWS 30 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_distribution(
+    regclass, float8, integer, text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'How many pairs of nodes lie at each distance.';
+
+CREATE FUNCTION closeness_betweenness(
+    edges regclass DEFAULT NULL, radii float8[] DEFAULT '{Infinity}', k integer DEFAULT NULL,
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (node bigint, node_text text, radius float8, betweenness float8, std_error float8)
+LANGUAGE c STABLE COST 10000 ROWS 10000 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_betweenness(
+    regclass, float8[], integer, text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'For each node and radius, the pairs whose shortest paths pass the node: exact, or estimated from k sources.';
+
+-- Street segments
+
+CREATE FUNCTION closeness_segments(
+    lines regclass DEFAULT NULL, radii float8[] DEFAULT '{Infinity}', cost text DEFAULT 'angle', query text DEFAULT NULL,
+    id text DEFAULT NULL, geom text DEFAULT NULL, weight text DEFAULT NULL, options jsonb DEFAULT '{}'
+) RETURNS TABLE (
+    line bigint, line_text text, radius float8, reach float8, total_depth float8, integration float8, choice float8
+)
+LANGUAGE c STABLE COST 10000 ROWS 10000 AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_segments(regclass, float8[], text, text, text, text, text, jsonb)
+IS 'For each line and radius, the integration and choice of space syntax, by angle or by length.';
+
 -- Estimates for the planner
 
 CREATE FUNCTION closeness_internal_rows(request internal) RETURNS internal LANGUAGE c STRICT AS 'MODULE_PATHNAME';

@@ -222,5 +222,5 @@ fn a_call_of_endless_pairs_can_be_cancelled_and_terminated() {
         let refusal = running.join().unwrap().1.unwrap_err();
         assert!(codes.contains(&refusal.code.as_str()), "{refusal:?}");
     }
-    db.wait_for("NOT EXISTS (SELECT FROM closeness_progress JOIN pg_stat_activity USING (pid) WHERE datname = current_database())");
+    db.wait_for("NOT EXISTS (SELECT FROM closeness_progress WHERE datname = current_database())");
 }

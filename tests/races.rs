@@ -51,7 +51,9 @@ fn a_call_behind_a_reload_sees_the_new_rows() {
     ] {
         db.run("DELETE FROM e WHERE source > 1");
         db.run(&format!("BEGIN; {reload}"));
-        let twice = "closeness('e') JOIN closeness_harmonic(query => 'TABLE e') USING (node)";
+        // The call that names the table must run first, because only it can follow the name during the wait.
+        let twice =
+            "closeness('e') a, LATERAL closeness_harmonic(query => 'TABLE e', seed => a.node) b WHERE a.node = b.node";
         let waiting = db.another().until_blocked(&format!("SELECT count(*) FROM {twice}"));
         db.run("COMMIT");
         assert_eq!(waiting.outcome().unwrap(), ["10"], "{reload}");

@@ -11,6 +11,7 @@ pub mod memory;
 pub mod places;
 pub mod runtime;
 mod search;
+pub mod segments;
 pub mod tuning;
 
 pub use runtime::{Budget, Buffer, Control, Error, Phase, Result};

@@ -11,13 +11,6 @@ use crate::postgres::{Failure, Result};
 
 export!(closeness_partitioned, pg_finfo_closeness_partitioned, partitioned);
 
-/// Its result columns after `closeness`, each with its value for a measure that has no such column.
-const COLUMNS: [(&str, Cell); 3] = [
-    ("avg_distance", Cell::Null),
-    ("reach", Cell::Null),
-    ("rel_error", Cell::Float(0.0)),
-];
-
 fn partitioned(call: &Call) -> Result<Datum> {
     let arguments = MeasureArguments::of(call)?;
     let column = call.required("partition_by", Call::text)?;
@@ -38,8 +31,8 @@ fn partitioned(call: &Call) -> Result<Datum> {
         let loaded = input.load(workers, measure.work(input.direction))?;
         let (names, values) = scores::compute(workers, &*measure, &input, loaded, arguments.seed())?;
         let columns = measure.columns();
-        let places =
-            COLUMNS.map(|(name, otherwise)| (columns.iter().position(|column| column.name == name), otherwise));
+        let places = ["avg_distance", "reach"].map(|name| columns.iter().position(|column| column.name == name));
+        let rel_error = values.rel_errors(columns);
         let (part_ids, parts) = names.parts.as_ref().expect("the input is split");
         let mut part = 0;
         each_row(workers, parts.ids.len(), |node| {
@@ -48,7 +41,8 @@ fn partitioned(call: &Call) -> Result<Datum> {
             }
             let cell = |place: Option<usize>| values.cells(node, columns).nth(place?);
             let closeness = Cell::Float(values.get(node, &columns[0]));
-            let [avg_distance, reach, rel_error] = places.map(|(place, otherwise)| cell(place).unwrap_or(otherwise));
+            let [avg_distance, reach] = places.map(|place| cell(place).unwrap_or(Cell::Null));
+            let rel_error = Cell::Float(rel_error(node));
             part_ids.with_cells(part, |part, part_text| {
                 names.ids.with_cells(names.id_of(node), |node, node_text| {
                     rows.push(&[

@@ -52,10 +52,10 @@ pub fn compute(
 }
 
 pub fn note_errors(workers: &Workers, values: &Values, columns: &[Column]) {
-    let Some(column) = columns.iter().find(|column| column.name == "rel_error") else {
-        return;
-    };
-    let squares: f64 = (0..values.len()).map(|row| values.get(row, column).powi(2)).sum();
+    let squares: f64 = (0..values.len())
+        .map(values.rel_errors(columns))
+        .map(|error| error * error)
+        .sum();
     workers.note(|call| call.rel_error = (squares / values.len().max(1) as f64).sqrt());
 }
 

@@ -1,5 +1,7 @@
 //! The arguments with which every graph function names its input.
 
+use std::sync::OnceLock;
+
 use pgrx::pg_sys::Oid;
 use serde::{Deserialize, Serialize};
 
@@ -28,12 +30,17 @@ pub struct Table {
     name: QualifiedName,
     #[serde(skip)]
     oid: Option<Oid>,
+    /// What it was first opened as, which may be the table that took its name during a wait.
+    #[serde(skip)]
+    opened: OnceLock<Oid>,
 }
 
 impl Table {
     pub(super) fn open(&self, argument: &str) -> Result<Relation> {
         if let Some(oid) = self.oid {
-            return Relation::open_argument(oid);
+            let relation = Relation::open_argument(self.opened.get().copied().unwrap_or(oid))?;
+            self.opened.get_or_init(|| relation.oid);
+            return Ok(relation);
         }
         Relation::open(self.name.find().ok_or_else(|| {
             let hint = "Create it again under that name, or name the new input with closeness_replace.";
@@ -51,6 +58,7 @@ impl GraphArguments {
                     Ok::<_, Failure>(Table {
                         name: QualifiedName::of(oid)?,
                         oid: Some(oid),
+ opened: OnceLock::new(),
                     })
                 })
                 .transpose()

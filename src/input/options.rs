@@ -68,7 +68,7 @@ enum UnknownIds {
 impl Options {
     /// NULL means none.
     pub fn of(call: &Call) -> Result<Self> {
-        serde_json::from_str(call.text("options").as_deref().unwrap_or("{}")).map_err(|error| {
+        super::json::parse(call.text("options").as_deref().unwrap_or("{}")).map_err(|error| {
             Failure::invalid(
                 "options must be a JSON object of plain values",
                 "Write it like '{\"epsilon\": 0.1}'.",
@@ -129,16 +129,27 @@ impl Options {
         value
     }
 
-    /// Fails if there is any option but these.
+    /// Fails if there is any option but these, once those of the graph are taken out.
     pub fn expect_only(&self, keys: &[&str]) -> Result<()> {
+        self.expect(keys, &OF_GRAPH.map(|(name, _)| name))
+    }
+
+    /// The same for a function that reads no table of edges.
+    pub fn expect_no_other(&self, keys: &[&str]) -> Result<()> {
+        self.expect(keys, &[])
+    }
+
+    fn expect(&self, keys: &[&str], of_graph: &[&str]) -> Result<()> {
         let Some(unknown) = self.0.keys().find(|key| !keys.contains(&key.as_str())) else {
             return Ok(());
         };
         let distance = |known: &&str| strsim::osa_distance(known, &shortened(unknown).to_lowercase());
-        let of_graph = OF_GRAPH.map(|(name, _)| name);
-        let nearest = keys.iter().copied().chain(of_graph).min_by_key(distance);
+        let nearest = keys.iter().chain(of_graph).copied().min_by_key(distance);
         let hint = match nearest.filter(|known| (1..=known.len() / 3).contains(&distance(known))) {
             Some(known) => format!("Did you mean {}?", quoted(known)),
+            None if of_graph.is_empty() => {
+                format!("Leave it out. The options of this function are: {}.", keys.join(", "))
+            }
             None => {
                 let own = if keys.is_empty() {
                     "none".into()

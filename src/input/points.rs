@@ -2,6 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use bytemuck::Pod;
 use closeness_engine::load::Costs;
 use closeness_engine::runtime::Charge;
 use closeness_engine::{Buffer, Distance, Error, Points};
@@ -99,7 +100,7 @@ impl PointSet {
             );
         }
         let ids = Ids::new(workers, id_type, labels, &mut rows)?;
-        let values = in_id_order(workers, &ids, rows.listed(), &arrived)?;
+        let values = in_id_order(workers, "points", &ids, rows.listed(), &arrived)?;
         let weights = nodes
             .has_weights()
             .then(|| nodes.weights(workers, &rows, &|point| ids.show(point)))
@@ -200,13 +201,20 @@ fn point_column<'a>(nodes: &Nodes<'a>, named: Option<&str>, distance: &str) -> R
     })
 }
 
-fn in_id_order(workers: &Workers, ids: &Ids, numbers: &[u32], arrived: &[Kept]) -> Result<Buffer<Kept>> {
+/// Sorts what `arrived` with rows of these numbers. `things` says what the rows are.
+pub(super) fn in_id_order<T: Pod>(
+    workers: &Workers,
+    things: &str,
+    ids: &Ids,
+    numbers: &[u32],
+    arrived: &[T],
+) -> Result<Buffer<T>> {
     let mut values = Buffer::zeroed(workers.control(), ids.len())?;
     let mut taken = Buffer::<u8>::zeroed(workers.control(), ids.len())?;
     for (&point, &value) in numbers.iter().zip(arrived) {
         check_for_interrupts();
         if std::mem::replace(&mut taken[point as usize], 1) == 1 {
-            let message = format!("two points have the id {}", ids.show(point));
+            let message = format!("two {things} have the id {}", ids.show(point));
             return Err(Failure::new(
                 Code::ERRCODE_CARDINALITY_VIOLATION,
                 message,

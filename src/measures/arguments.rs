@@ -121,6 +121,13 @@ impl MeasureArguments {
             direction,
             options: &options,
         })?;
+        if input.options.include_self == Some(true) && !measure.may_include_self() {
+            let message = format!("the measure '{}' does not take the option include_self", self.measure);
+            return Err(Failure::invalid(
+                message,
+                "Leave it out: only pairs of other nodes count.",
+            ));
+        }
         Ok((
             Input {
                 partition_by,

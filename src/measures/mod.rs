@@ -5,6 +5,7 @@ mod arguments;
 pub mod classic;
 pub mod decay;
 pub mod local;
+pub mod network;
 mod values;
 
 use closeness_engine::graph::{Direction, Job};
@@ -29,7 +30,11 @@ pub struct Kind {
 }
 
 pub fn kinds() -> Vec<Kind> {
-    [classic::KIND, local::KIND].into_iter().chain(decay::kinds()).collect()
+    [classic::KIND, local::KIND]
+        .into_iter()
+        .chain(decay::kinds())
+        .chain(network::KINDS)
+        .collect()
 }
 
 /// The arguments that say how a measure is computed.
@@ -51,6 +56,11 @@ pub trait Measure: Sync {
     fn work(&self, direction: Direction) -> Work;
 
     fn compute(&self, job: &Job) -> closeness_engine::Result<Values>;
+
+    /// Whether the option `include_self` means anything to it.
+    fn may_include_self(&self) -> bool {
+        true
+    }
 
     fn doubts(&self) -> Doubts {
         Doubts::default()

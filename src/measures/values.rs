@@ -73,6 +73,18 @@ impl Values {
         self.floats[row * self.width + column.offset / size_of::<f64>()]
     }
 
+    /// Tells each row's relative standard error, which is 0 for a measure that is always exact.
+    pub fn rel_errors<'a>(&'a self, columns: &'a [Column]) -> impl Fn(usize) -> f64 + 'a {
+        let [relative, absolute] =
+            ["rel_error", "std_error"].map(|name| columns.iter().find(|column| column.name == name));
+        move |row| match (relative, absolute.map(|column| self.get(row, column))) {
+            (Some(column), _) => self.get(row, column),
+            // An estimate of 0 may be off by all of its true value.
+            (None, Some(error)) if error > 0.0 => error / self.get(row, &columns[0]).max(error),
+            _ => 0.0,
+        }
+    }
+
     #[inline]
     pub fn cells<'a>(&self, row: usize, columns: &[Column]) -> impl Iterator<Item = Cell<'a>> {
         let floats = &self.floats[row * self.width..];

@@ -146,6 +146,8 @@ pub struct Relation {
     pub has_row_security: bool,
     /// Whether this transaction has created it.
     pub is_new: bool,
+    /// The number of its file, which changes when it is rewritten.
+    pub file: Oid,
     pub columns: Vec<Column>,
     /// The index of the primary key's column, if it has just one.
     pub key: Option<usize>,
@@ -175,6 +177,7 @@ impl Relation {
                 is_table: kind == b'r',
                 has_row_security: class.relrowsecurity,
                 is_new: (*open).rd_createSubid != 0,
+                file: (*(*open).rd_rel).relfilenode,
                 columns: columns_of((*open).rd_att),
                 estimated_rows: class.reltuples as u64,
                 key: key_of(oid),

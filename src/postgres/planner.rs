@@ -159,8 +159,7 @@ unsafe extern "C-unwind" fn statistics(
             let functions: Vec<_> = pointers::<pg_sys::RangeTblFunction>((*table).functions).collect();
             let [function] = functions[..] else { return None };
             let call = PlannedCall::of(root, (*function).funcexpr)?;
-            DISTINCT.get()?(&call, call.columns.get(usize::try_from(column - 1).ok()?)?)
-                .map(statistics_row)
+            DISTINCT.get()?(&call, call.columns.get(usize::try_from(column - 1).ok()?)?).map(statistics_row)
         };
         if (*table).rtekind == pg_sys::RTEKind::RTE_FUNCTION
             && let Some(row) = enter(|| Ok(describe()))

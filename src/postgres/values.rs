@@ -288,6 +288,17 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// What a client gets that asks for the binary format.
+    pub fn binary_form(self) -> &'a [u8] {
+        let mut send = Oid::INVALID;
+        let mut is_varlena = false;
+        // SAFETY: the type's own send function gets a datum of that type, and returns a `bytea`.
+        unsafe {
+            pg_sys::getTypeBinaryOutputInfo(self.of.oid, &raw mut send, &raw mut is_varlena);
+            varlena_bytes(pg_sys::OidSendFunctionCall(send, self.datum).into())
+        }
+    }
+
     pub fn display(self) -> String {
         text::from_server(self.text_form())
     }

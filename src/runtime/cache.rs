@@ -14,6 +14,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::SystemTime;
 
 use closeness_engine::graph::Direction;
@@ -24,12 +25,17 @@ use rustix::fs::{AtFlags, CWD, Mode, OFlags};
 
 use super::settings;
 use crate::postgres::catalog::{current_database, database_exists, relation_exists};
-use crate::postgres::snapshot;
+use crate::postgres::{Code, Failure, Result, snapshot};
 
 /// It is relative to the data directory, in which every backend runs.
 const FOLDER: &str = "base/pgsql_tmp/pgsql_tmp_closeness";
 /// Interrupts are serviced after each write of this many bytes.
 const WRITE_BYTES: usize = 4 << 20;
+
+/// A session reads at most this many images at once, since each takes a file descriptor that PostgreSQL does not know of.
+const MOST_LEASES: usize = 100;
+
+static LEASES: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     /// Each with its file's inode. A mapping keeps that from being used for another file.
@@ -75,6 +81,7 @@ impl Drop for Lease {
     fn drop(&mut self) {
         // Closing would not do, since a mapping keeps the lock of the file that it was made from.
         let _ = self.file.unlock();
+        LEASES.fetch_sub(1, Relaxed);
     }
 }
 
@@ -117,6 +124,14 @@ impl Key {
     }
 }
 
+pub fn require_free_lease() -> Result<()> {
+    if LEASES.load(Relaxed) < MOST_LEASES {
+        return Ok(());
+    }
+    let message = format!("this session has {MOST_LEASES} unfinished calls on kept graphs");
+    Err(Failure::new(Code::ERRCODE_INSUFFICIENT_RESOURCES, message, "Close the cursors over them."))
+}
+
 pub fn find(key: &Key) -> Option<Image> {
     let path = key.path();
     let file = File::open(&path).ok()?;
@@ -131,6 +146,7 @@ pub fn find(key: &Key) -> Option<Image> {
         None => Arc::new(unsafe { Mmap::map(&file) }.ok()?),
     };
     MAPPINGS.with_borrow_mut(|mappings| mappings.insert(path, (inode, mapping.clone())));
+    LEASES.fetch_add(1, Relaxed);
     Some(Arc::new(Lease { mapping, file }))
 }
 

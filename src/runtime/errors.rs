@@ -49,6 +49,11 @@ impl From<Error> for Failure {
                 error.to_string(),
                 "Use query to take a part of the graph at a time.",
             ),
+            Error::TooManyBins { longest } => Failure::new(
+                Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+                error.to_string(),
+                format!("Pass a larger step, or leave it out. One distance is {longest}."),
+            ),
             Error::NoWeight => Failure::invalid(
                 error.to_string(),
                 "Give at least one node a weight above 0, or leave node_weight out.",

@@ -11,6 +11,7 @@ use uuid::Uuid;
 use uuid::fmt::Hyphenated;
 
 use super::definition::Definition;
+use crate::input::json;
 use crate::postgres::boundary::warning;
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::{QualifiedName, Relation, comment_on_trigger, trigger_comment};
@@ -55,7 +56,7 @@ impl Entry {
         struct Parts {
             definition: Value,
         }
-        let Parts { definition } = serde_json::from_str(argument).ok()?;
+        let Parts { definition } = json::parse(argument).ok()?;
         Some(Entry {
             id: id_in(argument)?.into(),
             definition: definition.to_string(),
@@ -115,7 +116,7 @@ pub fn note_refresh(table: &Relation, state: &Value) -> Result<()> {
 
 /// Its owner can have written anything there.
 pub fn nodes_at_last_refresh(table: Oid) -> Option<f64> {
-    let state: Value = serde_json::from_str(&trigger_comment(table, TRIGGER)?).ok()?;
+    let state: Value = json::parse(trigger_comment(table, TRIGGER)?).ok()?;
     Some(f64::from(u32::try_from(state["nodes"].as_u64()?).ok()?))
 }
 
@@ -153,7 +154,7 @@ fn check_restored(call: &Call) -> Result<Datum> {
 fn forget_refresh_without_rows(table: Oid, trigger: Oid) -> Result<()> {
     let comment = "SELECT obj_description($1::oid, 'pg_trigger') WHERE pg_relation_size($2::oid) = 0";
     let comment = sql::value(comment, &[&sql::oid(trigger), &sql::oid(table)])?;
-    let state = comment.and_then(|comment| serde_json::from_str::<Value>(&comment).ok());
+    let state = comment.and_then(|comment| json::parse::<Value>(&comment).ok());
     if state.is_some_and(|state| state["nodes"].as_u64().is_some_and(|nodes| nodes > 0)) {
         comment_on_trigger(trigger, None);
     }

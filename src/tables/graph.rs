@@ -64,7 +64,8 @@ impl KeptGraph {
         workers.control().begin(Phase::Output, 0);
         locks::for_writing(table.oid);
         constraints::as_table_owner(table, true, || self.follow_types(table))?;
-        let kept = KeptTable::new(Relation::open(table.oid)?)?;
+        // Planning its scan runs the functions of its index expressions, which are its owner's.
+        let kept = as_role(table.owner, || KeptTable::new(Relation::open(table.oid)?))?;
         let (gone, stays, is_orderly) = as_role(table.owner, || {
             snapshot::with_new(Commits::AsIsolated, || self.compare(workers, &kept))
         })?;

@@ -85,7 +85,11 @@ impl<'a> Reshaping<'a> {
         }
         shape::confirm_key_types(Some(self.table), &Relation::open(self.table.oid)?, computed)?;
         self.keep_replica_identity()?;
-        let is_new = |name: &str| self.added.contains(&name) || (name == "closeness" && !self.is_same_measure);
+        let is_new = |name: &str| {
+            self.added.contains(&name)
+                || (name == "closeness" && !self.is_same_measure)
+                || (name == "rank" && self.added.contains(&computed.columns[0].name))
+        };
         shape::comment_on_columns(self.table, computed, is_new)
     }
 

@@ -2,7 +2,7 @@
 
 use super::computed::Computed;
 use super::keys::column;
-use crate::measures::Column;
+use crate::measures::{self, Column};
 use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::values::Type;
 use crate::postgres::{Code, Failure, Result, sql, text};
@@ -52,9 +52,8 @@ pub fn finish(table: &Relation, computed: &Computed) -> Result<()> {
 pub fn is_ours(table: &Relation) -> Result<bool> {
     let commented = "SELECT 1 FROM pg_description JOIN pg_class ON oid = objoid
         WHERE classoid = 'pg_class'::regclass AND objoid = $1::oid AND relkind = 'r' AND description IN ($2, $3)";
-    let has_columns = ["node", "rank", "closeness"]
-        .iter()
-        .all(|name| table.column(name).is_some());
+    let has = |name| table.column(name).is_some();
+    let has_columns = has("node") && has("rank") && measures::kinds().iter().any(|kind| has(kind.columns[0].name));
     Ok(has_columns && sql::value(commented, &[&sql::oid(table.oid), TABLE_COMMENT, RANK_COMMENT])?.is_some())
 }
 
@@ -75,8 +74,9 @@ pub fn comment_on_columns(table: &Relation, computed: &Computed, is_wanted: impl
         .into_iter()
         .filter(|(name, _)| computed.key_columns().contains(name));
     let values = computed.columns.iter().map(|column| (column.name, column.comment));
+    let rank_comment = RANK_COMMENT.replace("closeness", computed.columns[0].name);
     for (column, comment) in keys
-        .chain([("rank", RANK_COMMENT)])
+        .chain([("rank", rank_comment.as_str())])
         .chain(values)
         .filter(|(name, _)| is_wanted(name))
     {

@@ -24,7 +24,7 @@ pub static GRAPH_CALLS: LazyLock<Vec<String>> = LazyLock::new(|| {
 /// What a function needs beside the graph, and what makes it estimate where it can.
 fn own_arguments(function: &str) -> &'static str {
     match function {
-        "closeness" | "closeness_hybrid" | "closeness_directed" => "k => 9, ",
+        "closeness" | "closeness_hybrid" | "closeness_directed" | "closeness_betweenness" => "k => 9, ",
         "closeness_decay" => "k => 9, decay => 'exponential', method => 'rrb', ",
         "closeness_local" => "radius => 2, ",
         "closeness_group" | "closeness_distances" => "n => 1, ",
@@ -44,6 +44,11 @@ pub fn scoring_calls() -> impl Iterator<Item = &'static String> {
         "partitioned",
         "distances",
         "access",
+        "components",
+        "eccentricity",
+        "diameter",
+        "distribution",
+        "betweenness",
     ];
     GRAPH_CALLS
         .iter()

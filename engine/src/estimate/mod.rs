@@ -17,6 +17,7 @@ mod head;
 mod island;
 mod local;
 mod method;
+pub mod network;
 mod order;
 pub mod points;
 mod random;

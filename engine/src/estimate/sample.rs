@@ -88,6 +88,16 @@ impl Sample {
         Ok(sample)
     }
 
+    /// The complete sample, given all nodes that have a size.
+    pub fn of_all(sources: Buffer<u32>) -> Self {
+        Sample {
+            certain: sources.len(),
+            sources,
+            rate: 0.0,
+            uncertain_size: 0.0,
+        }
+    }
+
     /// The nodes that are large enough for a probability of 1, the largest first.
     fn of_certain(control: &Control, len: usize, size: impl Fn(usize) -> f64, k: usize) -> Result<Self> {
         let (total, largest) = (0..len)
@@ -107,12 +117,7 @@ impl Sample {
             .try_for_each(|node| largest.offer_score(size(node), node as u32))?;
         let mut sources = largest.finish(control)?;
         if sources.len() <= k {
-            return Ok(Sample {
-                certain: sources.len(),
-                sources,
-                rate: 0.0,
-                uncertain_size: 0.0,
-            });
+            return Ok(Self::of_all(sources));
         }
         // The small sizes are summed apart, because a large one would round them away.
         let mut certain = k - 1;

@@ -121,6 +121,14 @@ pub(crate) struct Arcs<'a> {
 }
 
 impl<'a> Arcs<'a> {
+    pub fn new(offsets: &'a [u32], targets: &'a [u32], costs: Option<&'a [f64]>) -> Self {
+        Arcs {
+            offsets,
+            targets,
+            costs,
+        }
+    }
+
     #[inline(always)]
     pub fn len(&self) -> usize {
         self.offsets.len() - 1

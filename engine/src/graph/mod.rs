@@ -14,7 +14,7 @@ mod largest;
 mod layout;
 pub(crate) mod reach;
 mod shape;
-mod strong;
+pub(crate) mod strong;
 mod trees;
 mod weights;
 

@@ -9,7 +9,7 @@ use crate::runtime::{Buffer, Control, Result};
 /// Set in a node's mark once it has a component. Such marks exceed every visit number.
 const ASSIGNED: u32 = 1 << 31;
 
-pub(super) struct Strong {
+pub(crate) struct Strong {
     /// Each node's component. Arcs between components lead to lower numbers.
     pub of: Buffer<u32>,
     pub count: usize,
@@ -32,7 +32,7 @@ struct Frame {
     lowest: u32,
 }
 
-pub(super) fn components(control: &Control, arcs: Arcs) -> Result<Strong> {
+pub(crate) fn components(control: &Control, arcs: Arcs) -> Result<Strong> {
     let mut marks = Buffer::<u32>::zeroed(control, arcs.len())?;
     let mut path = Buffer::<Frame>::new(control);
     let mut open = Buffer::<u32>::new(control);

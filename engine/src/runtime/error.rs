@@ -6,6 +6,8 @@ pub const MAX_EDGES: usize = 2_000_000_000;
 pub const MAX_MAGNITUDE: f64 = 1e60;
 /// The smallest cost or weight above zero, so that reciprocals stay finite too.
 pub const MIN_MAGNITUDE: f64 = 1e-60;
+/// The rows of a distribution of distances.
+pub const MAX_BINS: usize = 10_000_000;
 
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum Error {
@@ -25,6 +27,8 @@ pub enum Error {
     TooManyNodes,
     #[error("the graph has more than {MAX_EDGES} edges")]
     TooManyEdges,
+    #[error("the distances would fill more than {MAX_BINS} bins")]
+    TooManyBins { longest: f64 },
     #[error("node {node} has the weights {first} and {second}")]
     TwoWeights { node: u32, first: f64, second: f64 },
     #[error("all node weights are zero")]

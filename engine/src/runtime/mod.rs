@@ -14,6 +14,7 @@ mod pool;
 mod simd;
 mod sort;
 mod spare;
+mod tally;
 mod trace;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -21,7 +22,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub use budget::{Budget, Charge};
 pub use buffer::Buffer;
 pub use control::{Control, Phase, Progress};
-pub use error::{Error, MAX_EDGES, MAX_MAGNITUDE, MAX_NODES, MIN_MAGNITUDE, Result};
+pub use error::{Error, MAX_BINS, MAX_EDGES, MAX_MAGNITUDE, MAX_NODES, MIN_MAGNITUDE, Result};
 pub(crate) use groups::Groups;
 pub(crate) use heap::Heap;
 pub use image::{Image, Pack, Packer, Unpacker};
@@ -33,6 +34,7 @@ pub use pool::Pool;
 pub(crate) use simd::{prefetch, prefetch_early, vectorized};
 pub(crate) use sort::sort_by;
 pub(crate) use spare::Spare;
+pub(crate) use tally::Tally;
 pub use trace::{Round, Trace};
 
 /// A panic ends the whole call anyway, so a poisoned lock is taken as any other.

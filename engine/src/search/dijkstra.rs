@@ -16,7 +16,7 @@ const SAMPLE: usize = 16;
 /// and scans more nodes twice.
 const STRIDE: f64 = 16.0;
 
-pub(super) struct Dijkstra {
+pub(crate) struct Dijkstra {
     state: Buffer<u8>,
     near: Buffer<u32>,
     upcoming: Buffer<u32>,
@@ -47,7 +47,7 @@ impl Dijkstra {
     }
 
     /// Writes the distances from the nearest source into the infinite entries of `distances`, and returns
-    /// the nodes written to. Entries of 0 act as walls, and those beyond `radius` may be too large.
+    /// the nodes written to. Entries of 0 or less act as walls, and those beyond `radius` may be too large.
     pub fn run(
         &mut self,
         control: &Control,

@@ -131,6 +131,10 @@ impl<'a> Plan<'a> {
         }
     }
 
+    pub fn is_small_world(&self) -> bool {
+        self.shape.is_small_world
+    }
+
     pub fn strata(&self) -> Strata {
         self.choose(self.workload(self.searches)).strata
     }

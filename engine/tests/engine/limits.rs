@@ -1,4 +1,4 @@
-use closeness_engine::estimate::{self, Decay, DecayMethod, Measure, Method, Ranks, Threshold};
+use closeness_engine::estimate::{self, Decay, DecayMethod, Measure, Method, Ranks, Threshold, network};
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::load::{Costs, Counts};
 use closeness_engine::memory::Work;
@@ -55,6 +55,28 @@ fn works(direction: Direction, k: usize) -> Vec<(String, Work, Run)> {
             estimate::local_work(2),
             Box::new(|job| estimate::local(job, &[2.0, 400.0], None).map(drop)),
         ));
+        works.push((
+            "eccentricity".into(),
+            network::eccentricity_work(),
+            Box::new(|job| network::eccentricity(job, None).map(drop)),
+        ));
+        works.push((
+            "diameter".into(),
+            network::eccentricity_work(),
+            Box::new(|job| network::extremes(job).map(drop)),
+        ));
+        works.push((
+            "distribution".into(),
+            network::distribution_work(Some(k)),
+            Box::new(move |job| network::distribution(job, None, Some(k)).map(drop)),
+        ));
+        for (k, radius) in [(None, 3.0), (Some(k), f64::INFINITY)] {
+            works.push((
+                format!("betweenness {k:?}"),
+                network::betweenness_work(1, k),
+                Box::new(move |job| network::betweenness(job, &[radius], k).map(drop)),
+            ));
+        }
         works.push((
             "group".into(),
             estimate::group_work(),

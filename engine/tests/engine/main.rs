@@ -1,6 +1,7 @@
 //! The engine against slow, obvious computations.
 
 mod accuracy;
+mod betweenness;
 mod built;
 mod decay;
 mod exact;
@@ -11,11 +12,13 @@ mod kernels;
 mod limits;
 mod local;
 mod machine;
+mod network;
 mod papers;
 mod places;
 mod points;
 mod promise;
 mod reference;
+mod segments;
 mod spelling;
 mod streets;
 mod top;

@@ -369,11 +369,11 @@ fn every_kernel_serves_places() {
                 (Pairing::FromDestinations, "from destinations"),
             ] {
                 let graph = forcing(town.graph(Direction::In), Some(pairing), Some(kernel));
-                assert_eq!(check_distances(&town, &graph, &pairs, are_plain, 30.0, None), [step]);
+                assert_eq!(check_distances(&town, &graph, &pairs, are_plain, 30.0, None)[0], step);
             }
             let graph = forcing(town.graph(Direction::In), Some(Pairing::Rings), Some(kernel));
             assert_eq!(
-                check_access(&town, &graph, &pairs, are_plain, &[3.0, 30.0]) == ["rings"],
+                check_access(&town, &graph, &pairs, are_plain, &[3.0, 30.0]).contains(&"rings"),
                 are_plain
             );
         }

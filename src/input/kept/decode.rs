@@ -14,6 +14,7 @@ use crate::input::id_kind::can_be_id;
 use crate::input::{IdKind, Ids, Names};
 use crate::postgres::values::Type;
 use crate::postgres::{Failure, Result};
+use crate::postgres::session::as_role;
 use crate::runtime::Workers;
 
 struct Decoder<'a> {
@@ -88,7 +89,9 @@ impl Decoder<'_> {
                 .damaged(format!("Its ids are not of the type {}.", of.name())));
         }
         let mut loader = Loader::new(control, Costs::None);
-        let count = ids::read(&self.pieces.joined(control, part)?, of, &mut loader)?.ok_or_else(|| self.unsound())?;
+        let bytes = self.pieces.joined(control, part)?;
+        // Reading a type may run the checks of a domain within it, which the table's owner chose.
+        let count = as_role(self.table.relation.owner, || ids::read(&bytes, of, &mut loader))?.ok_or_else(|| self.unsound())?;
         if let Some(further) = further {
             (0..further.len()).try_for_each(|id| loader.node(further.label(id), None))?;
         }

@@ -12,12 +12,13 @@ use crate::postgres::values::Type;
 use crate::postgres::{Result, text};
 
 /// The settings that a type's text can depend on.
-const PORTABLE: [(&str, &str); 5] = [
+const PORTABLE: [(&str, &str); 6] = [
     ("DateStyle", "ISO, YMD"),
     ("IntervalStyle", "postgres"),
     ("TimeZone", "UTC"),
     ("extra_float_digits", "3"),
     ("lc_monetary", "C"),
+    ("search_path", "pg_catalog, pg_temp"),
 ];
 
 pub fn write(pieces: &mut Pieces, part: Part, ids: &Ids) -> Result<()> {
@@ -77,7 +78,8 @@ fn next<'a, 'b: 'a>(bytes: &mut &'b [u8], reader: &'a IdReader) -> Option<Id<'a>
         IdKind::Uuid => take(size_of::<uuid::Bytes>()).map(Id::Bytes),
         IdKind::Text | IdKind::Compared => {
             let length = u32::from_le_bytes(take(size_of::<u32>())?.try_into().ok()?);
-            let spelling = text::from_utf8(take(length as usize)?)?;
+            // No value of PostgreSQL is as long as a gigabyte.
+            let spelling = text::from_utf8(take(length as usize).filter(|_| length < 1 << 30)?)?;
             Some(Id::Bytes(if reader.kind == IdKind::Text {
                 spelling
             } else {

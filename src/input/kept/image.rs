@@ -39,6 +39,7 @@ pub fn find_or_build(
     version: Version,
     direction: Direction,
 ) -> Result<Built> {
+    cache::require_free_lease()?;
     let key = Key { version, direction };
     let find = || {
         let image = cache::find(&key)?;

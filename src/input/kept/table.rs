@@ -5,6 +5,7 @@ use pgrx::pg_sys::{self, Oid};
 use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use super::format::{self, FORMAT, Header, Part, Pieces};
+use crate::input::json;
 use crate::postgres::boundary::check_for_interrupts;
 use crate::postgres::catalog::{Column, Relation, current_database};
 use crate::postgres::scan::Query;
@@ -138,7 +139,11 @@ impl KeptTable {
     /// whether these are the very rows that were checked when an image was made.
     pub fn version(&self) -> Result<(Version, Header)> {
         let types = [self.id_type, self.edge_id_type].map(|of| [of.oid, of.collation].map(Oid::to_u32));
-        let mut hash = xxh3_128(format!("{IMAGE_LAYOUT} {types:?}").as_bytes());
+        // An image holds ids as their type stores them. A type can only change while no column has it, and to get
+        // the column back takes a new place or a new file.
+        let places = TYPE_COLUMNS.map(|name| self.relation.column(name).map(|column| column.index));
+        let file = self.relation.file.to_u32();
+        let mut hash = xxh3_128(format!("{IMAGE_LAYOUT} {types:?} {places:?} {file}").as_bytes());
         let mut found = None;
         self.scan_pieces(|piece| {
             let writer = piece.row.get(5).map_or(0, |xmin| xmin.bits() as u32);
@@ -171,7 +176,7 @@ impl KeptTable {
 
     fn header(&self, piece: &StoredPiece) -> Result<Header> {
         let unreadable = |error: serde_json::Error| self.damaged(format!("Its header cannot be read: {error}."));
-        let json: serde_json::Value = serde_json::from_slice(self.checked(piece)?).map_err(unreadable)?;
+        let json: serde_json::Value = json::parse(self.checked(piece)?).map_err(unreadable)?;
         if json["format"].as_u64().is_some_and(|format| format > FORMAT.into()) {
             let message = format!("the kept graph {} was written by a later release", self.relation.name);
             let hint = "Install that release here, or write the graph again with closeness_refresh.";

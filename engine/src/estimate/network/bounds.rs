@@ -1,0 +1,254 @@
+//! Bounds on the eccentricities of a component's nodes, which close in round by round.
+//!
+//! A node is at least as eccentric as its distance to any other, so a few remote nodes give most nodes their true
+//! value as a lower bound. It is at most as eccentric as a neighbour plus the arc to it. Where that could meet the
+//! lower bound, the neighbour is its *parent*. A search from a node without a parent, a *root*, thus settles all
+//! its descendants, or else finds a new remote node (Dragan, Habib and Viennot 2018).
+
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use bytemuck::{Pod, Zeroable};
+
+use super::eccentricity::by_sweep;
+use crate::estimate::random::Lowest;
+use crate::graph::{Component, strong};
+use crate::runtime::{Buffer, Groups, Heap, OCTET, Octet, Result, flat, sort_by};
+use crate::search::plan::Plan;
+
+/// Bounds that differ by this share have met. Sums of the same costs in another order differ by less.
+const MET: f64 = 1e-11;
+/// Each round may search this many times as many nodes as the last. Slower growth wastes fewer searches,
+/// and passes over the graph more often.
+const GROWTH: usize = 4;
+const NO_PARENT: u32 = u32::MAX;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Bound {
+    pub lower: f64,
+    pub upper: f64,
+}
+
+pub(super) fn exceeds(value: f64, limit: f64) -> bool {
+    value > limit * (1.0 + MET)
+}
+
+impl Bound {
+    pub fn is_open(self) -> bool {
+        exceeds(self.upper, self.lower)
+    }
+}
+
+pub(super) struct Bounds<'a> {
+    pub plan: Plan<'a>,
+    pub of: &'a mut [Bound],
+    /// It is `None` where all nodes reach each other.
+    strong: Option<Strong>,
+    round_size: usize,
+}
+
+struct Strong {
+    of: Buffer<u32>,
+    /// Arcs lead to earlier groups.
+    members: Groups,
+}
+
+impl<'a> Bounds<'a> {
+    pub fn new(component: &Component<'a>, searches: usize, of: &'a mut [Bound]) -> Result<Self> {
+        let control = component.control;
+        of.fill(Bound {
+            lower: 0.0,
+            upper: f64::INFINITY,
+        });
+        let strong = (!component.is_undirected()).then(|| {
+            let strong::Strong { of, count } = strong::components(control, component.forward)?;
+            let members = Groups::new(control, count, (0..).zip(of.iter().map(|&group| group as usize)))?;
+            Ok(Strong { of, members })
+        });
+        Ok(Bounds {
+            plan: Plan::new(component, searches)?,
+            of,
+            strong: strong.transpose()?,
+            round_size: OCTET,
+        })
+    }
+
+    /// Runs a round for the sake of the open nodes that are wanted. It returns false if there are none.
+    pub fn tighten(&mut self, is_wanted: impl Fn(usize, Bound) -> bool + Sync) -> Result<bool> {
+        let pivots = self.pivots(is_wanted)?;
+        if pivots.is_empty() {
+            return Ok(false);
+        }
+        let found = by_sweep(&self.plan, &pivots)?;
+        // Finding a remote node and searching from it takes several times as long as a sweep from one pivot.
+        let most = (self.round_size / (OCTET * OCTET)).max(OCTET * OCTET);
+        let surprises = pivots
+            .iter()
+            .zip(&*found)
+            .filter(|&(&node, &value)| exceeds(value, self.of[node as usize].lower));
+        let (surprises, values): (Vec<u32>, Vec<f64>) = surprises.take(most).unzip();
+        self.raise_lower(&farthest(&self.plan, &surprises, &values)?)?;
+        for (&node, &value) in pivots.iter().zip(&*found) {
+            self.of[node as usize] = Bound {
+                lower: value,
+                upper: value,
+            };
+        }
+        self.spread_upper(&pivots)?;
+        self.round_size = self.round_size.saturating_mul(GROWTH);
+        Ok(true)
+    }
+
+    fn are_mutual(&self, node: usize, other: usize) -> bool {
+        self.strong
+            .as_ref()
+            .is_none_or(|strong| strong.of[node] == strong.of[other])
+    }
+
+    fn is_on_no_cycle(&self, node: usize) -> bool {
+        self.strong
+            .as_ref()
+            .is_some_and(|strong| strong.members.of(strong.of[node] as usize).len() == 1)
+    }
+
+    /// An open neighbour whose value would help to settle the node, if the lower bounds are true.
+    fn parent(&self, node: usize) -> u32 {
+        let lower = |node: u32| self.of[node as usize].lower;
+        let own = lower(node as u32);
+        let is_tight = |&(other, cost): &(u32, f64)| !exceeds(lower(other) + cost, own);
+        let arcs = || self.plan.forward.with_costs(node);
+        let mut open = arcs().filter(|&(other, _)| self.of[other as usize].is_open());
+        let parent = if self.is_on_no_cycle(node) {
+            open.next().filter(|_| arcs().all(|arc| is_tight(&arc)))
+        } else {
+            // The order keeps arcs of zero cost from making two nodes each other's parent.
+            let is_before = |other: u32| (lower(other), other) < (own, node as u32);
+            open.filter(|arc| is_tight(arc) && is_before(arc.0) && self.are_mutual(node, arc.0 as usize))
+                .max_by_key(|&(other, _)| self.plan.forward.degree(other as usize))
+        };
+        parent.map_or(NO_PARENT, |(other, _)| other)
+    }
+
+    /// The roots with the most wanted descendants, and among equals those of the highest degree.
+    fn pivots(&self, is_wanted: impl Fn(usize, Bound) -> bool + Sync) -> Result<Buffer<u32>> {
+        let control = self.plan.control;
+        let is_wanted = |node: usize| self.of[node].is_open() && is_wanted(node, self.of[node]);
+        let wanted = || (0..self.of.len()).filter(|&node| is_wanted(node));
+        let mut parents = Buffer::in_parallel(control, self.of.len(), |node| {
+            if self.of[node].is_open() {
+                self.parent(node)
+            } else {
+                NO_PARENT
+            }
+        })?;
+        let mut descendants = Buffer::<u32>::zeroed(control, self.of.len())?;
+        for node in wanted() {
+            control.check_at(node)?;
+            descendants[root(&mut parents, node)] += 1;
+        }
+        let key = |node: usize| {
+            let merit = u64::from(descendants[node]) << u8::BITS | u64::from(self.plan.backward.degree_class(node));
+            !(merit << 24 | u64::from(self.plan.keys[node] >> u8::BITS))
+        };
+        let roots = || (0..self.of.len()).filter(|&node| descendants[node] > 0);
+        // Where each round finds only a few new roots, other nodes fill it up, so that the rounds stay few.
+        let count = roots()
+            .count()
+            .max(self.round_size / (GROWTH * GROWTH))
+            .min(self.round_size);
+        let mut best = Lowest::new(control, count.min(self.of.len()));
+        for node in roots().chain(wanted().filter(|&node| descendants[node] == 0)) {
+            best.offer(key(node), node as u32)?;
+        }
+        best.finish(control)
+    }
+
+    fn raise_lower(&mut self, remote: &[u32]) -> Result<()> {
+        let towards = self.plan.reversed();
+        for remote in remote.chunks(self.plan.batch()) {
+            towards.search(remote, false)?.fold(
+                self.of,
+                #[inline(always)]
+                |bound, _, row| {
+                    let longest = row.iter().fold(Octet::ZERO, |longest, &distances| {
+                        longest.max(distances.where_finite(distances))
+                    });
+                    bound.lower = bound.lower.max(longest.greatest());
+                },
+            )?;
+        }
+        Ok(())
+    }
+
+    fn spread_upper(&mut self, pivots: &[u32]) -> Result<()> {
+        let control = self.plan.control;
+        let mut heap = Heap::new(control);
+        pivots
+            .iter()
+            .try_for_each(|&node| heap.push(self.of[node as usize].upper, node))?;
+        while let Some((upper, node)) = heap.pop() {
+            control.check()?;
+            if upper > self.of[node as usize].upper {
+                continue;
+            }
+            // A neighbour that cannot be reached in return may reach more than this node does.
+            for (other, cost) in self.plan.backward.with_costs(node as usize) {
+                let bound = self.of[other as usize];
+                if upper + cost < bound.upper && bound.is_open() && self.are_mutual(node as usize, other as usize) {
+                    self.of[other as usize].upper = upper + cost;
+                    heap.push(upper + cost, other)?;
+                }
+            }
+        }
+        // Such a node is bounded by all its neighbours together, if it lies on no cycle.
+        for (step, &node) in self.strong.iter().flat_map(|strong| &*strong.members.items).enumerate() {
+            control.check_at(step)?;
+            if self.is_on_no_cycle(node as usize) {
+                let arcs = self.plan.forward.with_costs(node as usize);
+                let upper = arcs
+                    .map(|(other, cost)| self.of[other as usize].upper + cost)
+                    .fold(0.0, f64::max);
+                self.of[node as usize].upper = self.of[node as usize].upper.min(upper);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// It halves the path on the way, so that later calls are quick.
+fn root(parents: &mut [u32], mut node: usize) -> usize {
+    while parents[node] != NO_PARENT {
+        let parent = parents[node] as usize;
+        if parents[parent] != NO_PARENT {
+            parents[node] = parents[parent];
+        }
+        node = parents[node] as usize;
+    }
+    node
+}
+
+/// The distinct nodes that are farthest from these, whose eccentricities are known. Of several, the first counts.
+pub(super) fn farthest(plan: &Plan, nodes: &[u32], eccentricities: &[f64]) -> Result<Buffer<u32>> {
+    let mut found = Buffer::new(plan.control);
+    for (nodes, eccentricities) in nodes.chunks(plan.batch()).zip(eccentricities.chunks(plan.batch())) {
+        let firsts: Vec<_> = nodes.iter().map(|_| AtomicU32::new(u32::MAX)).collect();
+        plan.search(nodes, false)?
+            .fold(&mut vec![(); plan.len()], |_, node, row| {
+                for ((&distance, &eccentricity), first) in flat(row).iter().zip(eccentricities).zip(&firsts) {
+                    if !exceeds(eccentricity, distance) && distance.is_finite() && (node as u32) < first.load(Relaxed) {
+                        first.fetch_min(node as u32, Relaxed);
+                    }
+                }
+            })?;
+        for first in firsts
+            .into_iter()
+            .map(AtomicU32::into_inner)
+            .filter(|&first| first != u32::MAX)
+        {
+            found.push(first)?;
+        }
+    }
+    sort_by(plan.control, &mut found, Ord::cmp)?;
+    found.dedup();
+    Ok(found)
+}

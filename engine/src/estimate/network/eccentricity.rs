@@ -1,0 +1,252 @@
+//! Exact eccentricities, and their extremes: the diameter and the radius.
+
+use std::cmp::Reverse;
+
+use super::bounds::{Bound, Bounds, exceeds, farthest};
+use crate::estimate::components;
+use crate::graph::{Component, Direction, Job, LARGE, strong};
+use crate::memory::Work;
+use crate::runtime::{Buffer, Lanes, Octet, Phase, Result, flat};
+use crate::search::plan::Plan;
+use crate::search::sweep::Sweep;
+use crate::search::visitor::{Frontier, Source, Tile, Visitor};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Extremes {
+    pub diameter: f64,
+    /// The path leads from the first node to the second, along the arcs as they were given.
+    pub pair: [u32; 2],
+    pub radius: f64,
+    pub center: u32,
+}
+
+pub fn eccentricity_work() -> Work {
+    Work {
+        shared: 8 * size_of::<Bound>(),
+        for_each_thread: size_of::<f64>(),
+        kept_sources: 1,
+        ..Work::default()
+    }
+}
+
+/// For each of the distinct `nodes`, or else for every node.
+///
+/// # Panics
+/// On a graph of round trips.
+pub fn eccentricity(job: &Job, nodes: Option<&[u32]>) -> Result<Buffer<f64>> {
+    assert!(job.graph.direction() != Direction::Roundtrip);
+    job.control.begin(Phase::Search, 0);
+    if let Some(nodes) = nodes {
+        return components::at(job, &job.positions_of(nodes)?, 1, |component, nodes, values| {
+            values.copy_from_slice(&by_sweep(&Plan::new(component, nodes.len())?, nodes)?);
+            Ok(())
+        });
+    }
+    let bounds = bounds_of_all(job, |bounds| {
+        while bounds.tighten(|_, _| true)? {}
+        Ok(())
+    })?;
+    job.by_node(|position| bounds[position].lower)
+}
+
+/// It is `None` for a graph without nodes.
+///
+/// # Panics
+/// On a graph of round trips.
+pub fn extremes(job: &Job) -> Result<Option<Extremes>> {
+    let graph = job.graph;
+    assert!(graph.direction() != Direction::Roundtrip);
+    job.control.begin(Phase::Search, 0);
+    if graph.node_count() == 0 {
+        return Ok(None);
+    }
+    let is_in_core = largest_strong(job)?;
+    let bounds = bounds_of_all(job, |bounds| {
+        let first = bounds.plan.first;
+        close_extremes(bounds, |node| is_in_core[first + node] == 1)
+    })?;
+    let best = |score: &dyn Fn(usize) -> f64| {
+        let order = |&a: &usize, &b: &usize| {
+            score(a)
+                .total_cmp(&score(b))
+                .then(graph.node_at(b).cmp(&graph.node_at(a)))
+        };
+        (0..graph.node_count()).max_by(order).expect("there is a node")
+    };
+    let center = best(&|position| {
+        if is_in_core[position] == 1 {
+            -bounds[position].upper
+        } else {
+            f64::NEG_INFINITY
+        }
+    });
+    let start = best(&|position| bounds[position].lower);
+    let diameter = bounds[start].lower;
+    let end = job.with_component(graph.component_at(start), |component| {
+        let ends = farthest(
+            &Plan::new(&component.untraced(), 1)?,
+            &[(start - component.first) as u32],
+            &[diameter],
+        )?;
+        Ok(component.first + ends[0] as usize)
+    })?;
+    let pair = if graph.direction() == Direction::In {
+        [end, start]
+    } else {
+        [start, end]
+    };
+    Ok(Some(Extremes {
+        diameter,
+        pair: pair.map(|position| graph.node_at(position)),
+        radius: bounds[center].lower,
+        center: graph.node_at(center),
+    }))
+}
+
+/// By position. `close` works on each large component, and small ones are searched from every node.
+fn bounds_of_all(job: &Job, close: impl Fn(&mut Bounds) -> Result<()> + Sync) -> Result<Buffer<Bound>> {
+    components::map(job, 1, |component, _, bounds| {
+        if component.len() >= LARGE || job.control.tuning().forced.estimate {
+            component.note(|trace| trace.note_step("bounds"));
+            return close(&mut Bounds::new(component, job.control.tuning().group_size, bounds)?);
+        }
+        let found = by_sweep(&Plan::new(component, component.len())?, &component.all_nodes()?)?;
+        for (bound, &value) in bounds.iter_mut().zip(&*found) {
+            *bound = Bound {
+                lower: value,
+                upper: value,
+            };
+        }
+        Ok(())
+    })
+}
+
+/// Tightens until no node can exceed the highest lower bound, and none in the core undercut the lowest upper one.
+fn close_extremes(bounds: &mut Bounds, is_in_core: impl Fn(usize) -> bool + Sync) -> Result<()> {
+    let control = bounds.plan.control;
+    let mut from_center = Buffer::<f64>::new(control);
+    let mut center = None;
+    loop {
+        let nodes = || 0..bounds.of.len();
+        let diameter = bounds.of.iter().map(|bound| bound.lower).fold(0.0, f64::max);
+        let radius = nodes()
+            .filter(|&node| is_in_core(node))
+            .map(|node| bounds.of[node].upper)
+            .fold(f64::INFINITY, f64::min);
+        // Both ends of a longer undirected path could still exceed the diameter. So each lies within `rim` of
+        // the centre, which rules out the nodes near it (Crescenzi et al. 2013).
+        let best = nodes().min_by(|&a, &b| bounds.of[a].upper.total_cmp(&bounds.of[b].upper));
+        if let Some(node) =
+            best.filter(|&node| bounds.plan.is_undirected() && bounds.of[node].upper.is_finite() && best != center)
+        {
+            center = best;
+            from_center.resize(bounds.of.len())?;
+            bounds
+                .plan
+                .search(&[node as u32], false)?
+                .fold(&mut from_center, |distance, _, row| *distance = flat(row)[0])?;
+        }
+        let candidates = from_center
+            .iter()
+            .zip(&*bounds.of)
+            .filter(|(_, bound)| exceeds(bound.upper, diameter));
+        let rim = candidates.map(|(&distance, _)| distance).fold(0.0, f64::max);
+        let is_far_enough = |node: usize| {
+            from_center
+                .get(node)
+                .is_none_or(|distance| exceeds(distance + rim, diameter))
+        };
+        let is_wanted = |node: usize, bound: Bound| {
+            (exceeds(bound.upper, diameter) && is_far_enough(node))
+                || (is_in_core(node) && exceeds(radius, bound.lower))
+        };
+        if !bounds.tighten(is_wanted)? {
+            return Ok(());
+        }
+    }
+}
+
+/// It holds 1 at each position of the largest strong component. Among equals, that has the lowest node.
+fn largest_strong(job: &Job) -> Result<Buffer<u8>> {
+    let Job { control, graph, .. } = *job;
+    // Each position gets the size and the lowest node of its strong component.
+    let groups = components::map(job, 1, |component: &Component, _, groups: &mut [[u32; 2]]| {
+        let strong = (!component.is_undirected())
+            .then(|| strong::components(control, component.forward))
+            .transpose()?;
+        let of = |node: usize| strong.as_ref().map_or(0, |strong| strong.of[node] as usize);
+        let mut found = Buffer::filled(control, strong.as_ref().map_or(1, |strong| strong.count), [0, u32::MAX])?;
+        for node in 0..component.len() {
+            let [size, lowest] = found[of(node)];
+            found[of(node)] = [size + 1, lowest.min(graph.node_at(component.first + node))];
+        }
+        groups
+            .iter_mut()
+            .enumerate()
+            .for_each(|(node, group)| *group = found[of(node)]);
+        Ok(())
+    })?;
+    let key = |position: usize| match groups[position] {
+        [0, _] => (1, Reverse(graph.node_at(position))),
+        [size, lowest] => (size, Reverse(lowest)),
+    };
+    let largest = (0..groups.len()).map(key).max();
+    Buffer::from_fn(control, groups.len(), |position| {
+        u8::from(Some(key(position)) == largest)
+    })
+}
+
+/// The eccentricities of these distinct nodes, from a search each.
+pub(super) fn by_sweep(plan: &Plan, nodes: &[u32]) -> Result<Buffer<f64>> {
+    let new_visitor = || {
+        Ok(Longest {
+            of: Buffer::zeroed(plan.control, nodes.len())?,
+            lanes: Vec::new(),
+        })
+    };
+    let mut sweep = Sweep::new(plan, &new_visitor)?;
+    sweep.run(nodes, f64::INFINITY)?;
+    // Only one visitor sees a source.
+    Ok(sweep.into_sum(|visitor| visitor.of))
+}
+
+struct Longest {
+    /// For each source.
+    of: Buffer<f64>,
+    /// The same for the sources of the current tiles.
+    lanes: Vec<Octet>,
+}
+
+impl Visitor for Longest {
+    #[inline(always)]
+    fn pair(&mut self, source: Source, _: usize, distance: f64) {
+        let longest = &mut self.of[source.index as usize];
+        *longest = longest.max(distance);
+    }
+
+    #[inline(always)]
+    fn frontier<const W: usize>(&mut self, frontier: Frontier<W>) -> Lanes<W> {
+        let mut active = Lanes([0; W]);
+        frontier.for_each(|_, lanes| active |= lanes);
+        active.for_each(|lane| self.pair(frontier.sources[lane], 0, frontier.distance));
+        Lanes::ALL
+    }
+
+    #[inline(always)]
+    fn tile(&mut self, tile: Tile) {
+        self.lanes.resize(tile.width, Octet::ZERO);
+        for row in tile.rows.chunks_exact(tile.width) {
+            for (longest, &distances) in self.lanes.iter_mut().zip(row) {
+                *longest = longest.max(distances.where_finite(distances));
+            }
+        }
+    }
+
+    fn end_tiles(&mut self, sources: &[Source]) {
+        let lanes = std::mem::take(&mut self.lanes);
+        sources
+            .iter()
+            .zip(flat(&lanes))
+            .for_each(|(&source, &longest)| self.pair(source, 0, longest));
+    }
+}

@@ -1,0 +1,129 @@
+//! Counts the pairs from some sources in bins of distance.
+
+use crate::estimate::with_slack;
+use crate::graph::Weights;
+use crate::runtime::{Buffer, Error, Lanes, MAX_BINS, Result};
+use crate::search::plan::Plan;
+use crate::search::sweep::Sweep;
+use crate::search::visitor::{Frontier, Source, Visitor};
+
+/// What a source's pairs are multiplied by, and the column that they are counted in.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub(super) struct Booking {
+    pub factor: f64,
+    pub column: usize,
+}
+
+/// The bin `b` holds the distances above `b` steps and up to `b + 1`. The first also holds 0.
+pub(super) struct Histogram {
+    pub columns: usize,
+    /// A row of columns for each bin. The last row is not empty.
+    pub weights: Buffer<f64>,
+    pub longest: f64,
+}
+
+impl Histogram {
+    /// It leaves out the distances beyond `most_bins`, though `longest` tells of them.
+    pub fn count(plan: &Plan, sources: &[u32], bookings: &[Booking], step: f64, most_bins: usize) -> Result<Self> {
+        let columns = bookings.iter().map(|booking| booking.column + 1).max().unwrap_or(1);
+        let new_visitor = || {
+            Ok(Counter {
+                histogram: Histogram {
+                    columns,
+                    weights: Buffer::new(plan.control),
+                    longest: 0.0,
+                },
+                node_weights: plan.weights,
+                bookings,
+                bins_per_unit: 1.0 / with_slack(step),
+                most_bins,
+                outcome: Ok(()),
+            })
+        };
+        let mut sweep = Sweep::new(plan, &new_visitor)?;
+        sweep.run(sources, f64::INFINITY)?;
+        let mut all = new_visitor()?.histogram;
+        for Counter { histogram, outcome, .. } in sweep.into_visitors() {
+            outcome?;
+            all.weights.resize(all.weights.len().max(histogram.weights.len()))?;
+            all.weights
+                .iter_mut()
+                .zip(&*histogram.weights)
+                .for_each(|(all, weight)| *all += weight);
+            all.longest = all.longest.max(histogram.longest);
+        }
+        Ok(all)
+    }
+
+    /// Joins this many bins into one.
+    pub fn widen(&mut self, factor: usize) {
+        let bins = self.weights.len() / self.columns;
+        for at in self.columns..self.weights.len() {
+            let weight = std::mem::take(&mut self.weights[at]);
+            self.weights[at / self.columns / factor * self.columns + at % self.columns] += weight;
+        }
+        self.weights.truncate(bins.div_ceil(factor) * self.columns);
+    }
+}
+
+pub(super) fn refuse_too_many_bins(longest: f64, step: f64) -> Result<()> {
+    if longest / with_slack(step) < MAX_BINS as f64 {
+        Ok(())
+    } else {
+        Err(Error::TooManyBins { longest })
+    }
+}
+
+struct Counter<'a> {
+    histogram: Histogram,
+    node_weights: Weights<'a>,
+    bookings: &'a [Booking],
+    bins_per_unit: f64,
+    most_bins: usize,
+    /// A visitor cannot fail, so a lack of memory is told at the end.
+    outcome: Result<()>,
+}
+
+impl Counter<'_> {
+    #[inline(always)]
+    fn add(&mut self, source: Source, distance: f64, weight: f64) {
+        if distance > self.histogram.longest || self.histogram.weights.is_empty() {
+            self.make_room(distance);
+        }
+        let Booking { factor, column } = self.bookings[source.index as usize];
+        let bin = (distance * self.bins_per_unit) as u32 as usize;
+        if let Some(sum) = self.histogram.weights.get_mut(bin * self.histogram.columns + column) {
+            *sum += factor * weight;
+        }
+    }
+
+    #[cold]
+    fn make_room(&mut self, distance: f64) {
+        self.histogram.longest = distance;
+        let bin = (distance * self.bins_per_unit) as usize;
+        if bin < self.most_bins && self.outcome.is_ok() {
+            self.outcome = self.histogram.weights.resize((bin + 1) * self.histogram.columns);
+        }
+    }
+}
+
+impl Visitor for Counter<'_> {
+    #[inline(always)]
+    fn pair(&mut self, source: Source, node: usize, distance: f64) {
+        let weight = self.node_weights.of(node);
+        if weight > 0.0 {
+            self.add(source, distance, weight);
+        }
+    }
+
+    #[inline(always)]
+    fn frontier<const W: usize>(&mut self, frontier: Frontier<W>) -> Lanes<W> {
+        frontier.by_lane(self.node_weights, |lane, weight| {
+            if weight > 0.0 {
+                self.add(frontier.sources[lane], frontier.distance, weight);
+            }
+        });
+        Lanes::ALL
+    }
+}

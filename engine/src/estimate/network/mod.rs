@@ -1,0 +1,14 @@
+//! The figures that a study of a network reports beside closeness. None of them takes round trips, but `components`.
+
+mod betweenness;
+mod bounds;
+mod distribution;
+mod eccentricity;
+mod histogram;
+mod membership;
+mod sampled;
+
+pub use betweenness::{Betweenness, betweenness, betweenness_work};
+pub use distribution::{Bin, distribution, distribution_work};
+pub use eccentricity::{Extremes, eccentricity, eccentricity_work, extremes};
+pub use membership::{Membership, membership, membership_work};

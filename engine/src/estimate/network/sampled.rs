@@ -1,0 +1,150 @@
+//! Betweenness from a sample of sources, by linear scaling (Geisberger, Sanders and Schultes 2008).
+//!
+//! Nearly all paths from a source pass its neighbours, so a plain sample overrates those by far. Here a pair gives
+//! a node only the *fraction* of its weight that says how far along the path the node lies. The search from the
+//! pair's other end would give the rest, so the sum is still unbiased.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::Betweenness;
+use crate::estimate::order::Order;
+use crate::estimate::random::Random;
+use crate::estimate::sample::Sample;
+use crate::runtime::{Buffer, MIN_MAGNITUDE, Result, Tally};
+use crate::search::each::{Reached, Recipient, search_each};
+use crate::search::paths::Paths;
+use crate::search::plan::Plan;
+
+/// A path is taken to be this much longer at each end, so that the nodes on one of length 0 lie half way along it.
+const MARGIN: f64 = MIN_MAGNITUDE * f64::EPSILON;
+
+pub(super) const BYTES: usize = size_of::<Sums>();
+
+/// Over the sources, of what each adds to a node's estimate.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Sums {
+    estimate: Tally,
+    /// The terms of the variance, which leave out what was certain to be drawn.
+    uncertain: Tally,
+    squares: Tally,
+    /// The estimate, with each pair times the fraction that its other end would give.
+    mirrored: Tally,
+}
+
+/// Fills `values`: for every node, one for each radius. Until the end, their errors hold variances.
+pub(super) fn estimate(
+    plan: &Plan,
+    radii: &[f64],
+    k: usize,
+    random: &mut Random,
+    values: &mut [Betweenness],
+) -> Result<()> {
+    add_sample(plan, radii, k, random, values)?;
+    // The other end of a directed pair is reached against the arcs.
+    if !plan.is_undirected() {
+        add_sample(&plan.reversed(), radii, k, random, values)?;
+    }
+    for (node, values) in values.chunks_mut(radii.len()).enumerate() {
+        let (before, after) = (plan.backward.targets(node), plan.forward.targets(node));
+        let is_dead_end = before.is_empty() || after.is_empty() || (after.len() == 1 && before == after);
+        for value in values {
+            value.std_error = if is_dead_end {
+                0.0
+            } else {
+                value.std_error.sqrt().max(f64::MIN_POSITIVE)
+            };
+        }
+    }
+    Ok(())
+}
+
+fn add_sample(plan: &Plan, radii: &[f64], k: usize, random: &mut Random, values: &mut [Betweenness]) -> Result<()> {
+    let (control, weights) = (plan.control, plan.weights);
+    let sample = Sample::draw(
+        control,
+        &Order::new(plan, k, random)?,
+        |node| weights.of(node),
+        k,
+        random,
+    )?;
+    let all = search_each(plan, &sample.sources, radii[radii.len() - 1], || {
+        Ok(Flows {
+            plan,
+            radii,
+            sample: &sample,
+            paths: Paths::new(control, plan.len())?,
+            sums: Buffer::zeroed(control, values.len())?,
+            reaches: vec![Tally::default(); radii.len()],
+        })
+    })?;
+
+    let drawn = sample.uncertain().len() as f64;
+    let chance = drawn / (weights.count() - sample.certain) as f64;
+    let mean_weight = weights.total() / weights.count() as f64;
+    let reach = |ring: usize| Tally::total(all.iter().map(|flows| flows.reaches[ring])) / k as f64;
+    let reaches: Vec<f64> = (0..radii.len()).map(reach).collect();
+    for (at, value) in values.iter_mut().enumerate() {
+        control.check_at(at)?;
+        let total = |of: fn(&Sums) -> Tally| Tally::total(all.iter().map(|flows| of(&flows.sums[at])));
+        let (estimate, squares) = (total(|sums| sums.estimate), total(|sums| sums.squares));
+        let seen = match drawn > 1.0 {
+            true => (squares - total(|sums| sums.uncertain).powi(2) / drawn).max(0.0) * drawn / (drawn - 1.0),
+            false => squares,
+        };
+        // A node may lie between all in reach and a few, which the sample then mostly misses. The searches from the
+        // others tell how many those few are, and how much they would have added: up to twice the mirrored sum.
+        let few = estimate / (reaches[at % radii.len()] * mean_weight);
+        let missed = total(|sums| sums.mirrored).powi(2) * (1.0 - chance) / (0.25 + few * chance);
+        let one_pair = mean_weight.powi(4) * (1.0 - chance) / chance;
+        value.betweenness += estimate;
+        value.std_error += seen + missed + one_pair;
+    }
+    Ok(())
+}
+
+struct Flows<'a> {
+    plan: &'a Plan<'a>,
+    radii: &'a [f64],
+    sample: &'a Sample,
+    paths: Paths<'a>,
+    /// For every node, one for each radius.
+    sums: Buffer<Sums>,
+    /// For each radius, the weight within it of all sources.
+    reaches: Vec<Tally>,
+}
+
+impl Recipient for Flows<'_> {
+    fn take(&mut self, reached: Reached) -> Result<()> {
+        let (weights, distances) = (self.plan.weights, reached.distances);
+        let own = weights.of(reached.starts[0] as usize);
+        let chance = self.sample.chance(own);
+        let (stands_for, doubt) = (own / chance, (1.0 - chance).sqrt());
+        self.paths.find(self.plan.forward, reached, 0.0)?;
+        self.paths.count(reached)?;
+        let count = self.radii.len();
+        for (ring, &radius) in self.radii.iter().enumerate() {
+            // A fraction is `along` the node that is passed, over the `length` to the path's end.
+            let along = |node: usize| distances[node] + MARGIN;
+            let length = |node: usize| distances[node] + 2.0 * MARGIN;
+            let demand = |node: usize| weights.of(node) * f64::from(distances[node] <= radius) / length(node);
+            let flows = self.paths.flows(reached, demand);
+            for node in reached.nodes.iter().map(|&node| node as usize) {
+                let added = stands_for * (flows[node] * along(node));
+                let sums = &mut self.sums[node * count + ring];
+                sums.estimate.add(added);
+                sums.uncertain.add(added * doubt);
+                sums.squares.add((added * doubt).powi(2));
+                sums.mirrored.add(added);
+                self.reaches[ring].add(weights.of(node) * f64::from(distances[node] <= radius));
+            }
+            let flows = self.paths.flows(reached, |node| demand(node) / length(node));
+            for node in reached.nodes.iter().map(|&node| node as usize) {
+                self.sums[node * count + ring]
+                    .mirrored
+                    .add(-stands_for * (flows[node] * along(node).powi(2)));
+            }
+        }
+        Ok(())
+    }
+}

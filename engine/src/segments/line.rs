@@ -1,0 +1,129 @@
+//! What routes need to know of a line's geometry.
+
+use std::f64::consts::FRAC_PI_2;
+use std::sync::LazyLock;
+
+use bytemuck::{Pod, Zeroable};
+use geographiclib_rs::{Geodesic, InverseGeodesic};
+
+use crate::estimate::with_slack;
+use crate::runtime::{Buffer, Control, Result};
+
+/// A turn of less than this many right angles is none. The rounding of coordinates bends a straight street that much.
+pub(super) const STRAIGHT: f64 = 1e-8;
+
+static WGS84: LazyLock<Geodesic> = LazyLock::new(Geodesic::wgs84);
+
+/// What coordinates mean.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Surface {
+    Plane,
+    /// Longitude and latitude in degrees, with lengths in metres on the WGS 84 ellipsoid.
+    Earth,
+}
+
+/// Its arrays have an entry for each of its two *sides*.
+#[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Line {
+    /// They are points in space, so that the distance between two is in the unit of lengths.
+    pub(super) ends: [[f64; 3]; 2],
+    /// The direction in which a route leaves the line, eastwards and northwards.
+    pub(super) headings: [[f64; 2]; 2],
+    /// The turns between the middle and the end.
+    pub(super) bends: [f64; 2],
+    pub length: f64,
+}
+
+impl Line {
+    /// A line through each run of finite points, which ends where `ends` says. One that spans no length is zeroed.
+    pub fn all(control: &Control, points: &mut [[f64; 2]], ends: &[usize], surface: Surface) -> Result<Buffer<Line>> {
+        let mut start = 0;
+        let mut lines = Buffer::with_capacity(control, ends.len())?;
+        for &end in ends {
+            control.check()?;
+            lines.push(Line::through(&mut points[start..end], surface).unwrap_or_else(Line::zeroed))?;
+            start = end;
+        }
+        Ok(lines)
+    }
+
+    fn through(points: &mut [[f64; 2]], surface: Surface) -> Option<Line> {
+        // Not even the rounding may depend on the direction in which the line was drawn.
+        if points.iter().rev().lt(points.iter()) {
+            points.reverse();
+        }
+        let pieces = points
+            .array_windows()
+            .map(|&[from, to]| (surface.length(from, to), surface.heading(from, to)));
+        let pieces: Vec<_> = pieces.filter(|&(length, _)| length > 0.0).collect();
+        let (&(_, first), &(_, last)) = pieces.first().zip(pieces.last())?;
+        let length: f64 = pieces.iter().map(|&(length, _)| length).sum();
+        let mut bends = [0.0; 2];
+        let mut along = 0.0;
+        for &[(piece, before), (_, after)] in pieces.array_windows() {
+            along += piece;
+            // A bend at the very middle belongs half to each side.
+            let on_first_side =
+                f64::from(along <= with_slack(length / 2.0)).midpoint(f64::from(with_slack(along) < length / 2.0));
+            bends[0] += turn(before, after) * on_first_side;
+            bends[1] += turn(before, after) * (1.0 - on_first_side);
+        }
+        Some(Line {
+            ends: [points[0], points[points.len() - 1]].map(|point| surface.in_space(point)),
+            headings: [opposite(first), last],
+            bends,
+            length,
+        })
+    }
+}
+
+pub(super) fn opposite(heading: [f64; 2]) -> [f64; 2] {
+    heading.map(|part| -part)
+}
+
+/// The angle between two directions, in right angles.
+pub(super) fn turn(before: [f64; 2], after: [f64; 2]) -> f64 {
+    let cross = before[0] * after[1] - before[1] * after[0];
+    let angle = cross.abs().atan2(before[0] * after[0] + before[1] * after[1]) / FRAC_PI_2;
+    if angle < STRAIGHT { 0.0 } else { angle }
+}
+
+impl Surface {
+    fn length(self, from: [f64; 2], to: [f64; 2]) -> f64 {
+        match self {
+            Surface::Plane => (to[0] - from[0]).hypot(to[1] - from[1]),
+            Surface::Earth => WGS84.inverse(from[1], from[0], to[1], to[0]),
+        }
+    }
+
+    /// On the earth it is the compass course, so that a street along a parallel is straight.
+    fn heading(self, from: [f64; 2], to: [f64; 2]) -> [f64; 2] {
+        let (east, north) = (to[0] - from[0], to[1] - from[1]);
+        if self == Surface::Plane {
+            return [east, north];
+        }
+        let (sin, cos) = from[1].midpoint(to[1]).to_radians().sin_cos();
+        let squared = squared_eccentricity();
+        let shorter_way = east - 360.0 * (east / 360.0).round();
+        [shorter_way * cos * (1.0 - squared * sin * sin) / (1.0 - squared), north]
+    }
+
+    fn in_space(self, [x, y]: [f64; 2]) -> [f64; 3] {
+        if self == Surface::Plane {
+            return [x, y, 0.0];
+        }
+        let (sin, cos) = y.to_radians().sin_cos();
+        let squared = squared_eccentricity();
+        let normal = WGS84.equatorial_radius() / (1.0 - squared * sin * sin).sqrt();
+        [
+            normal * cos * x.to_radians().cos(),
+            normal * cos * x.to_radians().sin(),
+            normal * (1.0 - squared) * sin,
+        ]
+    }
+}
+
+fn squared_eccentricity() -> f64 {
+    WGS84.flattening() * (2.0 - WGS84.flattening())
+}
