@@ -1,0 +1,2 @@
+name: closeness_example
+profile: closeness_example

@@ -1,0 +1,1 @@
+SELECT rank, node AS person FROM {{ ref('people_rank') }} WHERE rank <= 2

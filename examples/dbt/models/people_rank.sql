@@ -1,0 +1,2 @@
+{{ config(materialized='closeness', closeness={'measure': 'harmonic', 'options': {'repeated': 'count'}}) }}
+SELECT sender, recipient FROM {{ ref('mails') }}
