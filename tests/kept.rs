@@ -335,7 +335,10 @@ fn the_owners_code_never_runs_as_another_role() {
     let mut assert_run_by_owner = |sql: &str| {
         db.run(sql);
         let notices = db.notices();
-        assert!(!notices.is_empty() && notices.iter().all(|notice| notice.contains(&role)), "{notices:?}");
+        assert!(
+            !notices.is_empty() && notices.iter().all(|notice| notice.contains(&role)),
+            "{notices:?}"
+        );
     };
     assert_run_by_owner(NODES);
     owner.run("CREATE INDEX ON g ((graph_piece + public.spy()))");
@@ -355,10 +358,17 @@ fn an_image_is_not_read_once_its_type_has_changed() {
 
 #[test]
 fn open_cursors_and_huge_json_cannot_exhaust_the_server() {
-    let mut db = Db::with(&format!("CREATE TABLE e AS {}; SELECT closeness_create('g', 'e', measure => 'graph')", grid(70)));
-    let cursors = (0..200).map(|at| format!("DECLARE c{at} CURSOR FOR SELECT * FROM closeness_components('g'); FETCH c{at};"));
+    let mut db = Db::with(&format!(
+        "CREATE TABLE e AS {}; SELECT closeness_create('g', 'e', measure => 'graph')",
+        grid(70)
+    ));
+    let cursors =
+        (0..200).map(|at| format!("DECLARE c{at} CURSOR FOR SELECT * FROM closeness_components('g'); FETCH c{at};"));
     db.fails(&cursors.collect::<String>(), "53000", &["cursors"]);
     assert_eq!(db.value(NODES), "4900");
-    db.run(&format!(r#"COMMENT ON TRIGGER closeness_definition ON g IS '{{"nodes": 7, "x": [{}0]}}'"#, "0,".repeat(20_000)));
+    db.run(&format!(
+        r#"COMMENT ON TRIGGER closeness_definition ON g IS '{{"nodes": 7, "x": [{}0]}}'"#,
+        "0,".repeat(20_000)
+    ));
     assert!(db.rows("EXPLAIN SELECT * FROM closeness('g')")[0].contains("rows=10000"));
 }

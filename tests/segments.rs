@@ -114,7 +114,10 @@ fn bad_lines_get_an_error_with_the_row_and_its_mending() {
             "ST_Dump(ST_LineMerge(geom))",
         ),
         ("SRID=3763;CIRCULARSTRING(0 0, 1 1, 2 0)", "ST_CurveToLine"),
-        ("SRID=3763;CURVEPOLYGON(CIRCULARSTRING(0 0, 2 0, 0 0))", "ST_CurveToLine"),
+        (
+            "SRID=3763;CURVEPOLYGON(CIRCULARSTRING(0 0, 2 0, 0 0))",
+            "ST_CurveToLine",
+        ),
         ("SRID=3763;POLYGON((0 0, 1 1, 2 0, 0 0))", "ST_CollectionExtract"),
         ("SRID=4326;LINESTRING(0 0, 1 1)", "ST_Transform"),
         ("SRID=3763;LINESTRING(0 0, 1e300 1)", "ST_IsValid"),

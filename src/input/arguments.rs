@@ -58,7 +58,7 @@ impl GraphArguments {
                     Ok::<_, Failure>(Table {
                         name: QualifiedName::of(oid)?,
                         oid: Some(oid),
- opened: OnceLock::new(),
+                        opened: OnceLock::new(),
                     })
                 })
                 .transpose()

@@ -89,12 +89,15 @@ impl<'a> GeometryReader<'a> {
         let bytes = value.binary_form();
         let (kind, srid) = kind_and_srid(bytes);
         // The library would take some of the later kinds for the simple ones.
-        let geometry = (kind <= LAST_SIMPLE_KIND).then(|| wkb::reader::read_wkb(bytes).ok()).flatten().ok_or_else(|| {
-            refusal(
-                "a curve or a surface",
-                format!("Pass a query that selects ST_CurveToLine({}).", name()),
-            )
-        })?;
+        let geometry = (kind <= LAST_SIMPLE_KIND)
+            .then(|| wkb::reader::read_wkb(bytes).ok())
+            .flatten()
+            .ok_or_else(|| {
+                refusal(
+                    "a curve or a surface",
+                    format!("Pass a query that selects ST_CurveToLine({}).", name()),
+                )
+            })?;
         let line = match geometry.as_type() {
             GeometryType::LineString(line) => Some(line),
             GeometryType::MultiLineString(lines) if lines.num_line_strings() <= 1 => lines.line_string(0),

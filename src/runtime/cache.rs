@@ -129,7 +129,11 @@ pub fn require_free_lease() -> Result<()> {
         return Ok(());
     }
     let message = format!("this session has {MOST_LEASES} unfinished calls on kept graphs");
-    Err(Failure::new(Code::ERRCODE_INSUFFICIENT_RESOURCES, message, "Close the cursors over them."))
+    Err(Failure::new(
+        Code::ERRCODE_INSUFFICIENT_RESOURCES,
+        message,
+        "Close the cursors over them.",
+    ))
 }
 
 pub fn find(key: &Key) -> Option<Image> {

@@ -12,9 +12,9 @@ use crate::input::edge_ids::{AMBIGUOUS, EdgeIds};
 use crate::input::graph::Numbered;
 use crate::input::id_kind::can_be_id;
 use crate::input::{IdKind, Ids, Names};
+use crate::postgres::session::as_role;
 use crate::postgres::values::Type;
 use crate::postgres::{Failure, Result};
-use crate::postgres::session::as_role;
 use crate::runtime::Workers;
 
 struct Decoder<'a> {
@@ -91,7 +91,8 @@ impl Decoder<'_> {
         let mut loader = Loader::new(control, Costs::None);
         let bytes = self.pieces.joined(control, part)?;
         // Reading a type may run the checks of a domain within it, which the table's owner chose.
-        let count = as_role(self.table.relation.owner, || ids::read(&bytes, of, &mut loader))?.ok_or_else(|| self.unsound())?;
+        let count =
+            as_role(self.table.relation.owner, || ids::read(&bytes, of, &mut loader))?.ok_or_else(|| self.unsound())?;
         if let Some(further) = further {
             (0..further.len()).try_for_each(|id| loader.node(further.label(id), None))?;
         }
