@@ -26,9 +26,14 @@ PHAST = Path(__file__).parent / "phast.R"
 
 
 def timed(action: Callable[[], object], runs: int) -> PeerTime:
-    started, busy = time.perf_counter(), time.process_time()
+    started, busy = time.perf_counter(), processor_seconds()
     median = median_seconds(action, runs)
-    return PeerTime(median, (time.process_time() - busy) / (time.perf_counter() - started))
+    return PeerTime(median, (processor_seconds() - busy) / (time.perf_counter() - started))
+
+
+def processor_seconds() -> float:
+    children = os.times()
+    return time.process_time() + children.children_user + children.children_system
 
 
 def numbered(graph: Graph, costs: bool = True, largest_only: bool = False) -> tuple[np.ndarray, Edges]:

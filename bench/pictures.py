@@ -16,7 +16,8 @@ from .suite import Suite
 
 METHODS = ["sampling", "pivoting", "hybrid", "pps", "calibrated"]
 SOURCES = [16, 32, 100, 256]
-WALK_METRES = 800
+RADIUS = 2000
+FOOTWAYS = ["footway", "path", "steps", "cycleway", "bridleway", "track", "service"]
 # In the units of the web Mercator projection.
 HALF_WIDTH = 9000
 
@@ -52,26 +53,30 @@ def city(suite: Suite) -> None:
         return
     database = suite.database
     import_streets(suite.city, database)
-    rows = database.run(
-        f"""WITH walk AS (SELECT * FROM closeness_local('ways', {WALK_METRES}, cost => 'length_m'))
-            SELECT ST_AsGeoJSON(ST_Transform(the_geom, 3857))::json -> 'coordinates', (a.closeness + b.closeness) / 2
-            FROM ways JOIN walk AS a ON a.node = source JOIN walk AS b ON b.node = target ORDER BY 2"""
+    database.run(
+        f"""CREATE TEMPORARY TABLE roads AS SELECT gid, the_geom FROM ways JOIN configuration USING (tag_id)
+            WHERE tag_value <> ALL (ARRAY{FOOTWAYS})"""
     )
-    lines, closeness = [np.array(row[0]) for row in rows], np.array([row[1] for row in rows])
+    rows = database.run(
+        f"""SELECT ST_AsGeoJSON(ST_Transform(the_geom, 3857))::json -> 'coordinates', choice
+            FROM closeness_segments('roads', ARRAY[{RADIUS}]) JOIN roads ON gid = line ORDER BY choice"""
+    )
+    lines, choice = [np.array(row[0]) for row in rows], np.array([row[1] for row in rows])
     figure = Figure(figsize=(9, 6), layout="constrained")
     axes = figure.subplots()
-    shares = np.maximum(closeness / closeness.max(), 0.01)
-    streets = LineCollection(lines, array=shares, cmap="turbo", norm=LogNorm(0.01, 1), linewidths=0.4 + 0.5 * shares)
+    shares = np.maximum(choice / choice.max(), 0.003)
+    widths = 0.3 + 1.8 * np.sqrt(shares)
+    streets = LineCollection(lines, array=shares, cmap="turbo", norm=LogNorm(0.003, 1), linewidths=widths)
     axes.add_collection(streets)
-    # The window that holds the best-connected streets.
-    middle = np.average([line[0] for line in lines], axis=0, weights=shares**4)
+    # The window that holds the busiest streets.
+    middle = np.average([line[0] for line in lines], axis=0, weights=shares**2)
     axes.set(xlim=middle[0] + HALF_WIDTH * np.array([-1, 1]), ylim=middle[1] + HALF_WIDTH * np.array([-0.75, 0.75]))
     axes.set(aspect="equal", xticks=[], yticks=[])
     axes.text(
         0.985, 0.02, "© OpenStreetMap contributors", backgroundcolor="white", ha="right", transform=axes.transAxes
     )
     figure.colorbar(
-        streets, label=f"closeness within {WALK_METRES} m, as a share of the highest", shrink=0.8, format="{x:g}"
+        streets, label=f"angular choice within {RADIUS:,} m, as a share of the highest", shrink=0.8, format="{x:g}"
     )
     figure.savefig(suite.report.folder / "city.png", dpi=110)
 

@@ -1,9 +1,13 @@
-"""Street segments beside cityseer, and against depthmapX's figures."""
+"""Street segments beside cityseer and sDNA, and against depthmapX's figures."""
 
 import csv
 import logging
 import os
+import subprocess
+import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -12,7 +16,7 @@ from cityseer.tools import graphs, io
 from .database import THREADS, Database, seconds
 from .peers import timed
 from .pictures import import_streets
-from .report import ratio
+from .report import PeerTime, ratio
 from .suite import Suite
 
 RADII = [400, 800, 2000]
@@ -47,7 +51,7 @@ def segments(suite: Suite) -> None:
     if not database.run("SELECT 1 FROM pg_available_extensions WHERE name = 'postgis'"):
         return
     make_lines(suite)
-    columns = ["lines", "mean reach", "three radii", "cityseer", "ratio", "no radius"]
+    columns = ["lines", "mean reach", "three radii", "cityseer", "ratio", "sDNA", "ratio", "no radius"]
     suite.report.table("Integration and choice of street segments, in seconds", "cost", *columns)
     peer = cityseer_network(database) if suite.peers.runs else None
     for cost, method in [("angle", "centrality_simplest"), ("length", "centrality_shortest")]:
@@ -60,17 +64,32 @@ def segments(suite: Suite) -> None:
             theirs = timed(partial(getattr(peer, method), distances=RADII, pbar_disabled=True, **sums, **no_cycles), 1)
         whole = seconds(partial(database.consume, f"closeness_segments('lines', cost => '{cost}')"))
         reaches = ", ".join(str(row[0]) for row in reach)
-        suite.report.row(cost, reach[0][1], reaches, ours, theirs, ratio(theirs, ours), whole)
+        other = sdna(database, cost) if peer else None
+        suite.report.row(cost, reach[0][1], reaches, ours, theirs, ratio(theirs, ours), other, ratio(other, ours), whole)
     if suite.depthmap:
         against_depthmap(suite)
+
+
+def read_lines(database: Database) -> gpd.GeoDataFrame:
+    shapes, srids = zip(*database.run("SELECT ST_AsText(geom), ST_SRID(geom) FROM lines"), strict=True)
+    return gpd.GeoDataFrame(geometry=gpd.GeoSeries.from_wkt(list(shapes), crs=srids[0]))
 
 
 def cityseer_network(database: Database) -> object:
     os.environ["RAYON_NUM_THREADS"] = str(THREADS)
     logging.disable(logging.WARNING)
-    shapes, srids = zip(*database.run("SELECT ST_AsText(geom), ST_SRID(geom) FROM lines"), strict=True)
-    lines = gpd.GeoDataFrame(geometry=gpd.GeoSeries.from_wkt(list(shapes), crs=srids[0]))
-    return io.network_structure_from_nx(graphs.nx_to_dual(io.nx_from_generic_geopandas(lines)))[2]
+    return io.network_structure_from_nx(graphs.nx_to_dual(io.nx_from_generic_geopandas(read_lines(database))))[2]
+
+
+def sdna(database: Database, cost: str) -> PeerTime:
+    """It is a program, so its time includes reading and writing a shapefile."""
+    metric = "ANGULAR" if cost == "angle" else "EUCLIDEAN"
+    settings = f"radii={','.join(map(str, RADII))};metric={metric};nohull;nojunctions"
+    with tempfile.TemporaryDirectory() as folder:
+        read_lines(database).to_file(Path(folder) / "lines.shp")
+        command = [str(Path(sys.executable).parent / "sdnaintegral"), "-i", "lines.shp", "-o", "out.shp", settings]
+        environment = os.environ | {"OMP_NUM_THREADS": str(THREADS)}
+        return timed(partial(subprocess.run, command, cwd=folder, env=environment, check=True, capture_output=True), 1)
 
 
 def against_depthmap(suite: Suite) -> None:

@@ -21,7 +21,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let graph = CsrGraph::from_seq_graph(&graph);
 
     let start = Instant::now();
-    let found = RadiusDiameter::run_symm(&graph, no_logs![]);
+    let found = RadiusDiameter::run_symm(&graph, true, no_logs![]);
     println!("{} {}", start.elapsed().as_secs_f64(), found.diameter);
     Ok(())
 }
