@@ -60,7 +60,7 @@ fn run(job: &Job, workload: &str, radius: f64) -> Result<Vec<f64>> {
         "hybrid" => classic(Method::Hybrid(100, Threshold::default_for(100))),
         "default" => classic(Method::Tolerance(0.01)),
         "harmonic" => {
-            let scores = estimate::decay(job, Decay::Harmonic, DecayMethod::Tolerance(0.01))?;
+            let scores = estimate::decay(job, Decay::Harmonic.into(), DecayMethod::Tolerance(0.01))?;
             Ok(scores.iter().map(|score| score.rel_error).collect())
         }
         _ => estimate::local(job, &[radius], None).map(|_| Vec::new()),

@@ -2,9 +2,7 @@
 
 use closeness_engine::estimate::Decay;
 use closeness_engine::graph::{Direction, Job};
-use closeness_engine::places::{
-    self, Access, AccessRow, DistanceRow, Distances, Entrance, Own, Question, Sides, Trips,
-};
+use closeness_engine::places::{self, Access, AccessRow, DistanceRow, Distances, Own, Question, Sides, Trips};
 use closeness_engine::{Buffer, Error};
 use pgrx::pg_sys::Datum;
 
@@ -19,6 +17,7 @@ use crate::postgres::rows::{Cell, Rows};
 use crate::postgres::snapshot::Unlocked;
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
+use closeness_engine::runtime::ABSENT;
 
 export!(closeness_distances, pg_finfo_closeness_distances, distances);
 export!(closeness_access, pg_finfo_closeness_access, access);
@@ -231,10 +230,7 @@ fn own(workers: &Workers, names: &Names) -> Result<Own> {
     let origins = names.of_origins();
     let equal = |origin: usize| {
         check_for_interrupts();
-        names
-            .of_destinations()
-            .find_equal(origins, origin)
-            .unwrap_or(Entrance::NOWHERE)
+        names.of_destinations().find_equal(origins, origin).unwrap_or(ABSENT)
     };
     Ok(Own::Ids(Buffer::from_fn(workers.control(), origins.len(), equal)?))
 }

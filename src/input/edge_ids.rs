@@ -5,7 +5,7 @@
 
 use bytemuck::{Pod, Zeroable};
 use closeness_engine::load::{Costs, Id, Labels, Loader, Rows};
-use closeness_engine::places::{Edge, Entrance};
+use closeness_engine::places::Edge;
 use closeness_engine::{Buffer, Control};
 
 use super::edges::Ways;
@@ -17,9 +17,10 @@ use crate::postgres::failure::quoted;
 use crate::postgres::values::{Type, Value};
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
+use closeness_engine::runtime::ABSENT;
 
 /// In place of an edge's source: the graph has lost the edge, or several rows have its id.
-pub const LOST: u32 = Entrance::NOWHERE;
+pub const LOST: u32 = ABSENT;
 pub const AMBIGUOUS: u32 = LOST - 1;
 
 pub struct EdgeIds {

@@ -14,6 +14,7 @@ use crate::postgres::rows::Cell;
 use crate::postgres::values::{Content, Row, Storage, Type, Value};
 use crate::postgres::{Code, Failure, Result};
 use crate::runtime::Workers;
+use closeness_engine::runtime::ABSENT;
 
 /// The last two belong to destinations only.
 const COLUMNS: [&str; 7] = ["node", "edge_id", "fraction", "approach", "id", "weight", "category"];
@@ -180,7 +181,7 @@ impl<'a> PlaceReader<'a> {
                 edge.map(|edge| Entrance {
                     edge,
                     fraction,
-                    ..Entrance::at(Entrance::NOWHERE)
+                    ..Entrance::at(ABSENT)
                 })
             }
             [None, None] => return Err(self.missing("neither a node nor an edge_id")),

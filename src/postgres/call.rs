@@ -28,6 +28,9 @@ macro_rules! export {
 }
 pub(crate) use export;
 
+/// It is boxed, so that the protocol for results is compiled once, and not for every function.
+type Fill<'a> = Box<dyn FnOnce(&mut Rows) -> Result<()> + 'a>;
+
 pub struct Call {
     info: pg_sys::FunctionCallInfo,
     arguments: Vec<(String, Type)>,
@@ -170,6 +173,10 @@ impl Call {
 
     /// Makes the function return the rows that `fill` writes.
     pub fn return_rows(&self, fill: impl FnOnce(&mut Rows) -> Result<()>) -> Result<Datum> {
+        self.materialize(Box::new(fill))
+    }
+
+    fn materialize(&self, fill: Fill) -> Result<Datum> {
         use pg_sys::SetFunctionReturnMode::{SFRM_Materialize, SFRM_Materialize_Random};
         // SAFETY: follows the protocol for materialized results; they live in the query's memory.
         unsafe {

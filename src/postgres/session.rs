@@ -1,5 +1,7 @@
 //! Scoped changes to the session. After an error, the abort undoes each of them.
 
+use std::ffi::c_int;
+
 use pgrx::pg_sys::{self, Oid};
 
 use super::catalog::schema_name;
@@ -8,6 +10,13 @@ use super::{Result, text};
 
 /// Also undoes whatever `body` itself sets.
 pub fn with_settings<T>(settings: &[(&str, &str)], body: impl FnOnce() -> Result<T>) -> Result<T> {
+    let level = push_settings(settings);
+    let value = body()?;
+    pop_settings(level);
+    Ok(value)
+}
+
+fn push_settings(settings: &[(&str, &str)]) -> c_int {
     use pg_sys::{GucAction::GUC_ACTION_SAVE, GucContext::PGC_USERSET, GucSource::PGC_S_SESSION};
     // SAFETY: the same calls that a function's SET clause makes.
     unsafe {
@@ -24,10 +33,13 @@ pub fn with_settings<T>(settings: &[(&str, &str)], body: impl FnOnce() -> Result
                 false,
             );
         }
-        let value = body()?;
-        pg_sys::AtEOXact_GUC(false, level);
-        Ok(value)
+        level
     }
+}
+
+fn pop_settings(level: c_int) {
+    // SAFETY: the level comes from `push_settings`.
+    unsafe { pg_sys::AtEOXact_GUC(false, level) }
 }
 
 /// Runs with a role's rights, under the limits that `REFRESH MATERIALIZED VIEW` sets, so that the

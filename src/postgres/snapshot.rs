@@ -49,6 +49,11 @@ impl Unlocked {
     /// That stays the statement's own, so that a call agrees with the query around it, unless the
     /// locks took a wait or a table was reloaded.
     pub fn read<T>(self, relations: &[Oid], body: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.push(relations)?;
+        pop_after(body)
+    }
+
+    fn push(self, relations: &[Oid]) -> Result<()> {
         let reloaded = || relations.iter().copied().find(|&relation| is_reloaded(relation));
         // SAFETY: reads the session's state. The copy is private, so its command may be set back.
         unsafe {
@@ -81,7 +86,7 @@ impl Unlocked {
                 "Run the transaction again, or begin it with LOCK TABLE ... IN ACCESS SHARE MODE.",
             ));
         }
-        pop_after(body)
+        Ok(())
     }
 }
 
@@ -112,6 +117,11 @@ pub enum Commits {
 
 /// Runs `body` under a new snapshot.
 pub fn with_new<T>(commits: Commits, body: impl FnOnce() -> Result<T>) -> Result<T> {
+    push_new(commits);
+    pop_after(body)
+}
+
+fn push_new(commits: Commits) {
     // SAFETY: the copy is private, so its command may be advanced.
     unsafe {
         pg_sys::CommandCounterIncrement();
@@ -121,7 +131,6 @@ pub fn with_new<T>(commits: Commits, body: impl FnOnce() -> Result<T>) -> Result
         });
         pg_sys::UpdateActiveSnapshotCommandId();
     }
-    pop_after(body)
 }
 
 fn pop_after<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {

@@ -109,6 +109,23 @@ impl Statement {
     ) -> T {
         // SAFETY: as promised by the caller. After an error, the abort releases what the executor holds.
         self.within(|| unsafe {
+            let execution = self.start(plan, parameters, receiver);
+            let value = run(execution);
+            end(execution);
+            value
+        })
+    }
+
+    /// # Safety
+    /// As for [`Statement::execute`].
+    unsafe fn start(
+        &self,
+        plan: *mut pg_sys::PlannedStmt,
+        parameters: pg_sys::ParamListInfo,
+        receiver: *mut pg_sys::DestReceiver,
+    ) -> *mut pg_sys::QueryDesc {
+        // SAFETY: as promised by the caller.
+        unsafe {
             let snapshot = pg_sys::GetActiveSnapshot();
             let none = null_mut();
             let execution = pg_sys::CreateQueryDesc(
@@ -122,12 +139,8 @@ impl Statement {
                 0,
             );
             pg_sys::ExecutorStart(execution, 0);
-            let value = run(execution);
-            pg_sys::ExecutorFinish(execution);
-            pg_sys::ExecutorEnd(execution);
-            pg_sys::FreeQueryDesc(execution);
-            value
-        })
+            execution
+        }
     }
 
     /// Runs a tree that is no query, such as DDL. Its names are only resolved now.
@@ -196,6 +209,17 @@ pub(super) unsafe fn run_to_end(execution: *mut pg_sys::QueryDesc) {
         pg_sys::ExecutorRun(execution, forward, 0);
         #[cfg(not(feature = "pg18"))]
         pg_sys::ExecutorRun(execution, forward, 0, true);
+    }
+}
+
+/// # Safety
+/// `execution` must come from [`Statement::start`], and is gone afterwards.
+unsafe fn end(execution: *mut pg_sys::QueryDesc) {
+    // SAFETY: as promised by the caller.
+    unsafe {
+        pg_sys::ExecutorFinish(execution);
+        pg_sys::ExecutorEnd(execution);
+        pg_sys::FreeQueryDesc(execution);
     }
 }
 

@@ -89,14 +89,37 @@ impl Drop for StopUnlessDone<'_> {
 
 impl Paused {
     pub fn resume<T>(&self, body: impl FnOnce(&Workers) -> Result<T>) -> Result<T> {
-        let workers = Workers {
+        let workers = self.start()?;
+        let value = body(&workers).map_err(|failure| with_enough(failure, workers.enough.get()))?;
+        Self::publish(&workers);
+        Ok(value)
+    }
+
+    fn new(function: String) -> Self {
+        let total = settings::max_total_memory();
+        let budget = Budget::in_pool(settings::max_memory().min(total), shared::pool(), total);
+        Paused {
+            control: Control::new(budget),
+            reporter: Rc::new(Reporter::new().into()),
+            report: Report {
+                function,
+                ..Report::default()
+            },
+        }
+    }
+
+    fn start(&self) -> Result<Workers> {
+        Ok(Workers {
             control: self.control.clone(),
             threads: Threads::start(&self.control, settings::threads())?,
             reporter: self.reporter.clone(),
             report: self.report.clone().into(),
             enough: Cell::new(None),
-        };
-        let value = body(&workers).map_err(|failure| with_enough(failure, workers.enough.get()))?;
+        })
+    }
+
+    /// Makes this the last call.
+    fn publish(workers: &Workers) {
         let report = workers.report();
         let phases = Phase::ALL.map(|phase| {
             format!(
@@ -111,29 +134,13 @@ impl Paused {
             size(report.peak_bytes)
         ));
         remember(report);
-        Ok(value)
     }
 }
 
 impl Workers {
     /// Runs the body of a SQL function.
     pub fn serve<T>(function: String, body: impl FnOnce(&Workers) -> Result<T>) -> Result<T> {
-        let total = settings::max_total_memory();
-        let control = Control::new(Budget::in_pool(
-            settings::max_memory().min(total),
-            shared::pool(),
-            total,
-        ));
-        let report = Report {
-            function,
-            ..Report::default()
-        };
-        Paused {
-            control,
-            reporter: Rc::new(Reporter::new().into()),
-            report,
-        }
-        .resume(body)
+        Paused::new(function).resume(body)
     }
 
     pub fn pause(&self) -> Paused {
@@ -198,25 +205,40 @@ impl Workers {
     ) -> Result<T> {
         let (to_job, incoming) = mpsc::channel();
         let (outgoing, from_job) = mpsc::channel();
-        let (to_backend, outcome) = mpsc::channel();
         let mailbox = Mailbox {
             control: self.control.clone(),
             incoming,
             outgoing,
         };
+        let line = Line {
+            workers: self,
+            outgoing: to_job,
+            incoming: from_job,
+        };
+        let mut value = None;
+        self.side_by_side(
+            Box::new(|| job(mailbox).map(|found| value = Some(found))),
+            Box::new(move || serve(&line)),
+        )?;
+        Ok(value.expect("the job has succeeded"))
+    }
+
+    /// Its arguments are boxed, so that it is compiled once and not for every job.
+    fn side_by_side(
+        &self,
+        job: Box<dyn FnOnce() -> closeness_engine::Result<()> + Send + '_>,
+        serve: Box<dyn FnOnce() -> Result<()> + '_>,
+    ) -> Result<()> {
+        let (to_backend, outcome) = mpsc::channel();
         let busy = self.threads.busy();
         // The scope waits for the job, also when an error or a cancel unwinds through it.
         let (served, outcome) = self.threads.pool().in_place_scope(|scope| {
             let mut guard = StopUnlessDone(Some(&self.control));
             scope.spawn(move |_| {
                 let _busy = busy;
-                let _ = to_backend.send(job(mailbox));
+                let _ = to_backend.send(job());
             });
-            let served = serve(&Line {
-                workers: self,
-                outgoing: to_job,
-                incoming: from_job,
-            });
+            let served = serve();
             if served.is_err() {
                 self.control.stop();
             }
@@ -225,7 +247,7 @@ impl Workers {
             (served, outcome.unwrap_or(Err(Error::Stopped)))
         });
         match (served, outcome) {
-            (Err(failure), Ok(_) | Err(Error::Stopped)) => Err(failure),
+            (Err(failure), Ok(()) | Err(Error::Stopped)) => Err(failure),
             (_, outcome) => Ok(outcome?),
         }
     }

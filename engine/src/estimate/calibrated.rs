@@ -168,8 +168,6 @@ impl<'a, 'keys> Calibrated<'a, 'keys> {
 }
 
 impl Estimator for Calibrated<'_, '_> {
-    const CONVERGENCE: f64 = 0.5;
-
     fn first_size(&self) -> usize {
         self.metric.batch()
     }

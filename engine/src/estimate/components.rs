@@ -42,7 +42,7 @@ fn each_small<T: Send>(
     numbers: Range<usize>,
     width: usize,
     values: &mut [T],
-    run: &(impl Fn(usize, &mut [T]) -> Result<()> + Sync),
+    run: &(dyn Fn(usize, &mut [T]) -> Result<()> + Sync),
 ) -> Result<()> {
     if numbers.len() == 1 {
         return if values.len() < LARGE * width {

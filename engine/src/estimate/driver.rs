@@ -34,8 +34,8 @@ impl Outcome {
 }
 
 pub(super) trait Estimator {
-    /// The error falls as the size to the power of minus this.
-    const CONVERGENCE: f64;
+    /// The error falls as the size to the power of minus this. The default is that of a plain sample.
+    const CONVERGENCE: f64 = 0.5;
 
     /// The least size that tells its own error.
     fn first_size(&self) -> usize;

@@ -1,9 +1,6 @@
 use bytemuck::{Pod, Zeroable};
 
-use crate::runtime::{Buffer, Control, Result, sort_by};
-
-/// Scores this close, relatively, are a tie: sums of the same terms differ so much by their order.
-pub(super) const TIE: f64 = 1e-12;
+use crate::runtime::{Buffer, Control, Result, TIE, sort_by};
 
 #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C)]

@@ -6,8 +6,8 @@
 use super::order::Order;
 use super::random::{Lowest, Random};
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Control, Result};
-use crate::search::cells::{Cells, NO_CELL};
+use crate::runtime::{ABSENT, Buffer, Control, Result};
+use crate::search::cells::Cells;
 use crate::search::metric::Metric;
 use crate::search::plan::Plan;
 use crate::tuning::Strata;
@@ -200,7 +200,7 @@ impl Representatives {
         let nodes = random.draw_by_weight(control, Weights::new(sizes.as_deref(), plan.len()), plan.len(), k)?;
         drop(sizes);
         let cells = Cells::around(control, plan.forward, &nodes)?.of;
-        for (node, &cell) in cells.iter().enumerate().filter(|&(_, &cell)| cell != NO_CELL) {
+        for (node, &cell) in cells.iter().enumerate().filter(|&(_, &cell)| cell != ABSENT) {
             weights[nodes[cell as usize] as usize] += own(node);
         }
         Ok(Representatives { nodes, weights })

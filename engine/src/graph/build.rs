@@ -10,14 +10,11 @@ use rayon::prelude::*;
 
 use super::csr::{Csr, Part};
 use crate::load::{Repeats, Rows};
-use crate::runtime::{Buffer, Control, Result, prefetch, sort_by, vectorized};
+use crate::runtime::{ABSENT, Buffer, Control, ITEMS_PER_TASK, Result, prefetch, sort_by, vectorized};
 
 const STAGED: usize = 512;
-const ARCS_PER_THREAD: usize = 1 << 15;
 /// Each takes four bytes a node, and more only wait for memory.
 const MOST_THREADS: usize = 16;
-/// The target of an arc that is about to be removed.
-pub(super) const DROPPED: u32 = u32::MAX;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Orientation {
@@ -139,7 +136,7 @@ pub(super) fn from_rows(control: &Control, rows: &Rows, orientation: Orientation
 /// `source` has about `arcs` arcs between `n` nodes.
 pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs: usize, costs: bool) -> Result<Sorted> {
     let threads = threads_for(arcs);
-    control.note_tasks("sort arcs", (arcs / ARCS_PER_THREAD).min(MOST_THREADS));
+    control.note_tasks("sort arcs", (arcs / ITEMS_PER_TASK).min(MOST_THREADS));
     let mut csr = scatter(control, source, n, costs, threads)?;
     let (offsets, parts) = csr.parts(if threads > 1 { 8 * threads } else { 1 });
     let sort = |part| {
@@ -153,7 +150,7 @@ pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs:
         .map(sort)
         .try_reduce(|| None, |a, b| Ok(a.or(b)))?;
     if repeated.is_some() {
-        csr.retain(control, |_, to| to != DROPPED as usize)?;
+        csr.retain(control, |_, to| to != ABSENT as usize)?;
     }
     Ok(Sorted { csr, repeated })
 }
@@ -170,7 +167,7 @@ pub(super) fn transpose(control: &Control, csr: &Csr) -> Result<Csr> {
 }
 
 pub(super) fn threads_for(arcs: usize) -> usize {
-    (arcs / ARCS_PER_THREAD).clamp(1, rayon::current_num_threads().min(MOST_THREADS))
+    (arcs / ITEMS_PER_TASK).clamp(1, rayon::current_num_threads().min(MOST_THREADS))
 }
 
 fn scatter(control: &Control, source: &impl ArcSource, n: usize, costs: bool, threads: usize) -> Result<Csr> {
@@ -293,7 +290,7 @@ fn sort_rows(control: &Control, offsets: &[u32], mut part: Part, repeats: Repeat
                 targets[arc] = same[0][0] as u32;
                 costs[arc] = merged(same.iter().map(|pair| f64::from_bits(pair[1])), repeats);
                 if same.len() > 1 {
-                    targets[arc + 1..arc + same.len()].fill(DROPPED);
+                    targets[arc + 1..arc + same.len()].fill(ABSENT);
                     repeated.get_or_insert([node as u32, targets[arc]]);
                 }
                 arc += same.len();
@@ -307,7 +304,7 @@ fn sort_rows(control: &Control, offsets: &[u32], mut part: Part, repeats: Repeat
                 let gap = || {
                     targets
                         .iter()
-                        .position(|&target| target == DROPPED)
+                        .position(|&target| target == ABSENT)
                         .expect("a repeat leaves a gap")
                 };
                 repeated.get_or_insert_with(|| [node as u32, targets[gap() - 1]]);
@@ -315,7 +312,7 @@ fn sort_rows(control: &Control, offsets: &[u32], mut part: Part, repeats: Repeat
         } else {
             sort_by(control, targets, Ord::cmp)?;
             for same in targets.chunk_by_mut(|a, b| a == b).filter(|same| same.len() > 1) {
-                same[1..].fill(DROPPED);
+                same[1..].fill(ABSENT);
                 repeated.get_or_insert([node as u32, same[0]]);
             }
         }
@@ -336,8 +333,8 @@ fn merged(mut lengths: impl ExactSizeIterator<Item = f64>, repeats: Repeats) -> 
 /// Sorts up to `N` targets by counting the smaller ones, a vector at a time. Repeats land on one place.
 #[inline(always)]
 fn place_by_rank<const N: usize>(targets: &mut [u32]) -> bool {
-    let given: [u32; N] = std::array::from_fn(|at| targets.get(at).copied().unwrap_or(DROPPED));
-    let (mut sorted, mut places) = ([DROPPED; N], 0_u64);
+    let given: [u32; N] = std::array::from_fn(|at| targets.get(at).copied().unwrap_or(ABSENT));
+    let (mut sorted, mut places) = ([ABSENT; N], 0_u64);
     for &target in &given[..targets.len()] {
         let rank = given.iter().map(|&other| u32::from(other < target)).sum::<u32>() as usize;
         sorted[rank % N] = target;

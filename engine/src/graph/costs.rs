@@ -3,11 +3,10 @@
 use rayon::prelude::*;
 
 use super::Graph;
-use crate::runtime::{Control, Result};
+use crate::runtime::{Control, ITEMS_PER_TASK, Result};
 
 /// A float has this many binary exponents.
 const EXPONENTS: usize = 1 << 11;
-const COSTS_PER_TASK: usize = 1 << 16;
 /// So many empty powers of two set outliers apart. Real lengths, ferries included, leave no gap of 64 times.
 const GAP: usize = 6;
 
@@ -26,7 +25,7 @@ impl Graph {
             control.check().map(|()| counts)
         };
         let add = |a: Vec<usize>, b: Vec<usize>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
-        let parts = self.forward.arcs().all_costs().par_chunks(COSTS_PER_TASK).map(count);
+        let parts = self.forward.arcs().all_costs().par_chunks(ITEMS_PER_TASK).map(count);
         parts.try_reduce(|| vec![0; EXPONENTS], add).map(CostHistogram)
     }
 }

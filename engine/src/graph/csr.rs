@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::runtime::{Buffer, Control, Result, prefetch};
+use crate::runtime::{ARCS_AHEAD, Buffer, Control, Result, prefetch};
 
 pub(super) struct Csr {
     pub offsets: Buffer<u32>,
@@ -206,10 +206,9 @@ impl<'a> Arcs<'a> {
     /// The targets that a loop over the nodes in order will meet a little after this node's.
     #[inline(always)]
     pub fn targets_after(&self, node: usize) -> &'a [u32] {
-        const AHEAD: usize = 48;
         let span = self.span(node);
         self.targets
-            .get(span.end.max(span.start + AHEAD)..span.end + AHEAD)
+            .get(span.end.max(span.start + ARCS_AHEAD)..span.end + ARCS_AHEAD)
             .unwrap_or_default()
     }
 

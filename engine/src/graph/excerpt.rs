@@ -1,9 +1,7 @@
 //! A few nodes of a graph with the arcs between them, numbered from 0. Its memory serves again and again.
 
 use super::csr::{Arcs, Csr};
-use crate::runtime::{Buffer, Control, Result};
-
-const OUTSIDE: u32 = u32::MAX;
+use crate::runtime::{ABSENT, Buffer, Control, Result};
 
 pub(crate) struct Excerpt {
     nodes: Buffer<u32>,
@@ -18,15 +16,13 @@ impl Excerpt {
         let csr = Csr::with_degrees(control, 0, |_| 0, true)?;
         Ok(Excerpt {
             nodes: Buffer::new(control),
-            numbers: Buffer::filled(control, n, OUTSIDE)?,
+            numbers: Buffer::filled(control, n, ABSENT)?,
             csr,
         })
     }
 
     pub fn clear(&mut self) {
-        self.nodes
-            .iter()
-            .for_each(|&node| self.numbers[node as usize] = OUTSIDE);
+        self.nodes.iter().for_each(|&node| self.numbers[node as usize] = ABSENT);
         self.nodes.clear();
     }
 
@@ -56,7 +52,7 @@ impl Excerpt {
             for (arc, &target) in whole.targets(node as usize).iter().enumerate() {
                 targets[count] = self.numbers[target as usize];
                 costs[count] = given.get(arc).copied().unwrap_or(1.0);
-                count += usize::from(targets[count] != OUTSIDE);
+                count += usize::from(targets[count] != ABSENT);
             }
             *end = count as u32;
         }

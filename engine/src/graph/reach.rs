@@ -12,10 +12,8 @@ use rayon::prelude::*;
 use super::Component;
 use super::csr::{Arcs, Csr};
 use super::strong::{self, Strong};
-use crate::runtime::{Buffer, Control, LaneWeights, Lanes, Result, vectorized};
+use crate::runtime::{Buffer, Control, LaneWeights, Lanes, MAX_WORDS, Result, vectorized};
 
-const WORDS: usize = 8;
-const BATCH: usize = 64 * WORDS;
 /// Every this many batches are tried first, to give up early where the cap will not hold.
 const TRIAL_STRIDE: usize = 32;
 
@@ -33,7 +31,7 @@ const BELOW: u8 = 2;
 
 impl Condensation {
     /// With the reach, in an acyclic graph, where each node is a strong component.
-    pub const BYTES_PER_NODE: usize = size_of::<Lanes<WORDS>>() + 4 * size_of::<f64>();
+    pub const BYTES_PER_NODE: usize = size_of::<Lanes<MAX_WORDS>>() + 4 * size_of::<f64>();
 
     pub fn new(component: &Component) -> Result<Self> {
         let control = component.control;
@@ -102,7 +100,8 @@ impl Condensation {
         };
         let below = side(true)?;
         let elsewhere = side(false)?;
-        let batches: Vec<&[u32]> = below.chunks(BATCH).chain(elsewhere.chunks(BATCH)).collect();
+        let lanes = 64 * MAX_WORDS;
+        let batches: Vec<&[u32]> = below.chunks(lanes).chain(elsewhere.chunks(lanes)).collect();
         let affordable = control.budget().free() / 4 / (self.strong.count * Self::BYTES_PER_NODE);
         let threads = rayon::current_num_threads().min(batches.len()).min(affordable).max(1);
         let mut workers = (0..threads)
@@ -169,7 +168,7 @@ fn parents_of(control: &Control, strong: &Strong, backward: Arcs) -> Result<Csr>
 
 /// One thread's state for passing bits up to the ancestors.
 struct Flow {
-    masks: Buffer<Lanes<WORDS>>,
+    masks: Buffer<Lanes<MAX_WORDS>>,
     /// A bit for each component whose mask is not empty.
     waiting: Buffer<u64>,
     reach: Buffer<f64>,

@@ -5,7 +5,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::spelling::{Charset, integer, is_placeholder, is_plain, with_plain_blanks};
 use super::{Costs, Id, Labels, Loader, Rows};
-use crate::runtime::{Buffer, Control, Result, sort_by};
+use crate::runtime::{Buffer, Control, ITEMS_PER_TASK, Result, sort_by};
 
 const BLANK: u8 = 1;
 const PLACEHOLDER: u8 = 2;
@@ -14,7 +14,6 @@ const PADDED: u8 = 8;
 /// Not the spelling that its twins would fold to. Of two twins, at least one is.
 const UNUSUAL: u8 = 16;
 const COLUMN_NAME: u8 = 32;
-const CHUNK: usize = 1 << 12;
 /// The headers of the edges and of the nodes have this many words.
 const HEADER_WORDS: usize = 3;
 
@@ -163,11 +162,11 @@ impl Survey {
         }
         let mut hashes = Buffer::<u32>::zeroed(control, labels.len())?;
         hashes
-            .par_chunks_mut(CHUNK)
+            .par_chunks_mut(ITEMS_PER_TASK)
             .enumerate()
             .try_for_each(|(chunk, hashes)| {
                 let mut folded = Vec::new();
-                for (node, hash) in (chunk * CHUNK..).zip(hashes) {
+                for (node, hash) in (chunk * ITEMS_PER_TASK..).zip(hashes) {
                     self.charset.fold(bytes(labels, node), &mut folded);
                     *hash = Id::Bytes(&folded).hash() as u32;
                 }

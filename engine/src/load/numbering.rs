@@ -2,10 +2,9 @@
 
 use super::labels::{Strings, is_dense};
 use super::{Labels, Rows};
-use crate::runtime::{Buffer, Control, Error, MAX_NODES, Result, sort_by};
+use crate::runtime::{Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, sort_by};
 
 const SIGN: u64 = 1 << 63;
-const CHUNK: usize = 1 << 16;
 
 /// Bytes that order as the integers do.
 #[inline]
@@ -15,7 +14,11 @@ pub(super) fn integer_key(id: i64) -> [u8; 8] {
 
 /// Numbers small integer ids by their rank in a bitmap, unless they are too sparse for one.
 pub(super) fn number_dense(control: &Control, rows: &mut Rows) -> Result<Option<Labels>> {
-    let chunks = || rows.ends.chunks(CHUNK).chain(rows.listed.chunks(CHUNK));
+    let chunks = || {
+        rows.ends
+            .chunks(ITEMS_PER_TASK)
+            .chain(rows.listed.chunks(ITEMS_PER_TASK))
+    };
     let mut range = 0;
     for chunk in chunks() {
         control.check()?;
@@ -59,13 +62,13 @@ pub(super) fn number_dense(control: &Control, rows: &mut Rows) -> Result<Option<
 fn bitmap(control: &Control, rows: &Rows, range: usize) -> Result<Buffer<u64>> {
     let mark = |parts: [&[u32]; 2]| {
         let mut present = Buffer::<u64>::zeroed(control, range.div_ceil(64))?;
-        for chunk in parts.into_iter().flat_map(|ids| ids.chunks(CHUNK)) {
+        for chunk in parts.into_iter().flat_map(|ids| ids.chunks(ITEMS_PER_TASK)) {
             control.check()?;
             chunk.iter().for_each(|&id| present[id as usize / 64] |= 1 << (id % 64));
         }
         Ok(present)
     };
-    if rows.ends.len() <= CHUNK.max(range) {
+    if rows.ends.len() <= ITEMS_PER_TASK.max(range) {
         return mark([&rows.ends, &rows.listed]);
     }
     let (first, second) = rows.ends.split_at(rows.ends.len() / 2);

@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use foldhash::HashSet;
 use rayon::prelude::*;
 
-use crate::runtime::{Buffer, Control, Error, Result};
+use crate::runtime::{ABSENT, Buffer, Control, Error, Result};
 
 /// What becomes of several arcs between the same two nodes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -105,8 +105,7 @@ impl Rows {
     /// Drops all but these ascending nodes, and numbers them from 0. An edge that loses one end leaves a loop
     /// at the other, which adds nothing but that node. Returns how many edges have lost an end.
     pub fn keep(&mut self, control: &Control, nodes: &[u32]) -> Result<usize> {
-        const GONE: u32 = u32::MAX;
-        let mut numbers = Buffer::filled(control, self.nodes, GONE)?;
+        let mut numbers = Buffer::filled(control, self.nodes, ABSENT)?;
         (0..)
             .zip(nodes)
             .for_each(|(number, &node)| numbers[node as usize] = number);
@@ -114,30 +113,30 @@ impl Rows {
         self.nodes = nodes.len();
         self.replace(control, |node| numbers[node as usize])?;
         let mut listed = self.listed.iter();
-        self.weights.retain(|_| listed.next() != Some(&GONE));
+        self.weights.retain(|_| listed.next() != Some(&ABSENT));
         let mut listed = self.listed.iter();
-        self.marks.retain(|_| listed.next() != Some(&GONE));
+        self.marks.retain(|_| listed.next() != Some(&ABSENT));
         let mut listed = self.listed[self.listed.len() - self.node_parts.len()..].iter();
-        self.node_parts.retain(|_| listed.next() != Some(&GONE));
-        self.listed.retain(|&node| node != GONE);
-        let cut = self.edges().iter().filter(|ends| ends.contains(&GONE)).count();
+        self.node_parts.retain(|_| listed.next() != Some(&ABSENT));
+        self.listed.retain(|&node| node != ABSENT);
+        let cut = self.edges().iter().filter(|ends| ends.contains(&ABSENT)).count();
         for costs in [&mut self.costs, &mut self.reverse_costs].into_iter().flatten() {
             let mut edges = self.ends.as_chunks().0.iter();
-            costs.retain(|_| edges.next() != Some(&[GONE; 2]));
+            costs.retain(|_| edges.next() != Some(&[ABSENT; 2]));
         }
         let mut edges = self.ends.as_chunks().0.iter();
-        self.edge_parts.retain(|_| edges.next() != Some(&[GONE; 2]));
+        self.edge_parts.retain(|_| edges.next() != Some(&[ABSENT; 2]));
         control.check()?;
         for ends in self
             .ends
             .as_chunks_mut::<2>()
             .0
             .iter_mut()
-            .filter(|ends| ends.contains(&GONE))
+            .filter(|ends| ends.contains(&ABSENT))
         {
             *ends = [ends[0].min(ends[1]); 2];
         }
-        self.ends.retain(|&node| node != GONE);
+        self.ends.retain(|&node| node != ABSENT);
         Ok(cut)
     }
 

@@ -7,8 +7,6 @@ use super::table::Table;
 use super::trips::Trips;
 use crate::runtime::{Buffer, Control, Result};
 
-const WORD: usize = u64::BITS as usize;
-
 /// One thread's scratch space. All but `found` is zero between two origins.
 pub(super) struct Gather {
     /// For each destination, the complement of its distance's bits. Fresh memory thus means "not reached".
@@ -23,8 +21,8 @@ impl Gather {
     pub fn new(control: &Control, destinations: usize) -> Result<Self> {
         Ok(Gather {
             best: Buffer::zeroed(control, destinations)?,
-            reached: Buffer::zeroed(control, destinations.div_ceil(WORD))?,
-            busy_words: Buffer::zeroed(control, destinations.div_ceil(WORD * WORD))?,
+            reached: Buffer::zeroed(control, destinations.div_ceil(64))?,
+            busy_words: Buffer::zeroed(control, destinations.div_ceil(64 * 64))?,
             found: Buffer::new(control),
         })
     }
@@ -41,8 +39,8 @@ impl Gather {
         let mut offer = |place: u32, distance: f64| {
             let place = place as usize;
             best[place] = best[place].max(!distance.to_bits());
-            reached[place / WORD] |= 1 << (place % WORD);
-            busy_words[place / WORD / WORD] |= 1 << (place / WORD % WORD);
+            reached[place / 64] |= 1 << (place % 64);
+            busy_words[place / 64 / 64] |= 1 << (place / 64 % 64);
         };
         for link in chunk.links_of(origin) {
             for entries in table.lists_of(link.gate) {
@@ -84,6 +82,6 @@ fn take_bits(index: usize, word: &mut u64) -> impl Iterator<Item = usize> + use<
     std::iter::from_fn(move || {
         let bit = (bits != 0).then(|| bits.trailing_zeros() as usize)?;
         bits &= bits - 1;
-        Some(index * WORD + bit)
+        Some(index * 64 + bit)
     })
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use bytemuck::{Pod, Zeroable};
 
 use crate::graph::{Direction, Job};
-use crate::runtime::{Buffer, Control, Error, Result, sort_by};
+use crate::runtime::{ABSENT, Buffer, Control, Error, Result, sort_by};
 
 /// A row of the edges, by itself: a parallel edge or a loop is one too. A closed way has an infinite length.
 #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
@@ -24,7 +24,7 @@ pub struct Entrance {
     /// The entrances with one id and one category make one place.
     pub id: u32,
     pub category: u32,
-    /// One of these two is [`Entrance::NOWHERE`].
+    /// One of these two is [`ABSENT`].
     pub node: u32,
     pub edge: u32,
     pub fraction: f64,
@@ -33,15 +33,13 @@ pub struct Entrance {
 }
 
 impl Entrance {
-    pub const NOWHERE: u32 = u32::MAX;
-
     /// A node as a place of its own.
     pub fn at(node: u32) -> Self {
         Entrance {
             id: node,
             category: 0,
             node,
-            edge: Self::NOWHERE,
+            edge: ABSENT,
             fraction: 0.0,
             approach: 0.0,
             weight: 1.0,
@@ -84,7 +82,7 @@ pub(super) struct Place {
 }
 
 /// A route of a place starts or ends at this position, and the rest of the way is the offset.
-#[derive(Clone, Copy, Pod, Zeroable)]
+#[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Port {
     pub position: u32,
@@ -212,7 +210,8 @@ impl Places {
                 place,
                 offset: approach + along,
             };
-            if along.is_finite() {
+            // A place that is listed twice has no second way out.
+            if along.is_finite() && self.ports.last() != Some(&port) {
                 self.ports.push(port)
             } else {
                 Ok(())

@@ -26,7 +26,7 @@ pub enum Own {
     None,
     /// The ids of both sides are the nodes.
     SameNode,
-    /// For each id of an origin, the equal id of a destination or `Entrance::NOWHERE`.
+    /// For each id of an origin, the equal id of a destination or `ABSENT`.
     Ids(Buffer<u32>),
 }
 

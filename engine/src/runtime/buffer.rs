@@ -11,13 +11,12 @@ use bytemuck::Pod;
 use memmap2::MmapMut;
 use rayon::prelude::*;
 
-use super::{Charge, Control, Error, Image, Result};
+use super::{Charge, Control, Error, ITEMS_PER_TASK, Image, Result};
 
 const MAPPED_FROM: usize = 128 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 /// Address space left for the small allocations that cannot fail gracefully.
 const HEADROOM: usize = 16 << 20;
-const FILL_CHUNK: usize = 1 << 15;
 
 enum Storage<T> {
     Heap(Vec<T>),
@@ -90,7 +89,7 @@ impl<T: Pod> Buffer<T> {
     pub fn from_fn(control: &Control, len: usize, mut item: impl FnMut(usize) -> T) -> Result<Self> {
         let mut buffer = Self::zeroed(control, len)?;
         buffer
-            .chunks_mut(FILL_CHUNK)
+            .chunks_mut(ITEMS_PER_TASK)
             .enumerate()
             .try_for_each(|chunk| fill(control, chunk, &mut item))?;
         Ok(buffer)
@@ -102,10 +101,8 @@ impl<T: Pod> Buffer<T> {
         T: Send,
     {
         let mut buffer = Self::zeroed(control, len)?;
-        buffer
-            .par_chunks_mut(FILL_CHUNK)
-            .enumerate()
-            .try_for_each(|chunk| fill(control, chunk, &item))?;
+        let fill: &Fill<T> = &|chunk| fill(control, chunk, &item);
+        buffer.par_chunks_mut(ITEMS_PER_TASK).enumerate().try_for_each(fill)?;
         Ok(buffer)
     }
 
@@ -237,10 +234,13 @@ impl<T: Pod> Buffer<T> {
     }
 }
 
+/// Fills a numbered chunk. It is a trait object, so that rayon's code is not compiled again for every caller.
+type Fill<'a, T> = dyn Fn((usize, &mut [T])) -> Result<()> + Sync + 'a;
+
 #[inline(always)]
 fn fill<T>(control: &Control, (index, chunk): (usize, &mut [T]), mut item: impl FnMut(usize) -> T) -> Result<()> {
     control.check()?;
-    (index * FILL_CHUNK..)
+    (index * ITEMS_PER_TASK..)
         .zip(chunk)
         .for_each(|(at, slot)| *slot = item(at));
     Ok(())

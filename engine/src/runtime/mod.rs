@@ -31,11 +31,19 @@ pub(crate) use lanes::{LaneCounts, LaneWeights, Lanes, MAX_WORDS};
 pub use machine::control_group_memory;
 pub(crate) use octet::{OCTET, Octet, dot, flat, flat_mut};
 pub use pool::Pool;
-pub(crate) use simd::{prefetch, prefetch_early, vectorized};
+pub use simd::Vectors;
+pub(crate) use simd::{ARCS_AHEAD, prefetch, prefetch_early, vectorized};
 pub(crate) use sort::sort_by;
 pub(crate) use spare::Spare;
 pub(crate) use tally::Tally;
 pub use trace::{Round, Trace};
+
+/// Stands where there is no node, edge or cell.
+pub const ABSENT: u32 = u32::MAX;
+/// Sums of the same terms in another order differ by less than this share.
+pub(crate) const TIE: f64 = 1e-12;
+/// Simple work on this many items takes well under a millisecond, and far longer than handing it to a thread.
+pub(crate) const ITEMS_PER_TASK: usize = 1 << 15;
 
 /// A panic ends the whole call anyway, so a poisoned lock is taken as any other.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

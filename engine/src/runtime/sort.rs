@@ -3,9 +3,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use rayon::slice::ParallelSliceMut;
 
-use super::{Control, Error, Result};
-
-const QUICK_UP_TO: usize = 1 << 14;
+use super::{Control, Error, ITEMS_PER_TASK, Result};
 
 /// An unstable parallel sort that can be stopped, by unwinding out of the comparison.
 #[inline]
@@ -14,7 +12,7 @@ pub(crate) fn sort_by<T: Send>(
     items: &mut [T],
     compare: impl Fn(&T, &T) -> Ordering + Sync,
 ) -> Result<()> {
-    if items.len() <= QUICK_UP_TO {
+    if items.len() <= ITEMS_PER_TASK {
         items.sort_unstable_by(compare);
         return Ok(());
     }

@@ -4,15 +4,11 @@
 //! and on one cache miss at a time. This one takes a stretch of the queue through four flat loops
 //! that have neither: find the rows, copy them out, mark their nodes, and queue the new ones.
 
+use super::stage::{BLOCK, STAGED, STRETCH};
 use crate::graph::{Arcs, Span};
 use crate::runtime::{Buffer, Control, Result, prefetch};
 
 pub(super) const UNREACHED: u32 = u32::MAX;
-/// The nodes of the queue that go through the loops together. Their arcs must stay in the first-level cache.
-const STRETCH: usize = 128;
-/// Rows up to this long are copied as one block, whatever their length.
-const SHORT_ROW: usize = 8;
-const STAGED: usize = STRETCH * SHORT_ROW;
 
 pub(super) struct Bfs {
     queue: Buffer<u32>,
@@ -69,8 +65,8 @@ impl Bfs {
                 for &Span { start, end } in &spans[..stretch] {
                     let row = &targets[start as usize..];
                     let degree = (end - start) as usize;
-                    if let Some(block) = row.first_chunk::<SHORT_ROW>().filter(|_| degree <= SHORT_ROW) {
-                        neighbours[staged..staged + SHORT_ROW].copy_from_slice(block);
+                    if let Some(block) = row.first_chunk::<BLOCK>().filter(|_| degree <= BLOCK) {
+                        neighbours[staged..staged + BLOCK].copy_from_slice(block);
                         staged += degree;
                         continue;
                     }

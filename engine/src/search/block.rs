@@ -13,7 +13,7 @@ use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Spare, flat, sort_by
 
 /// The octets that are read at a time, which stay in the first-level cache.
 pub(crate) const TILE: usize = 256;
-pub(crate) const NODES_PER_TASK: usize = 4 * CLUSTER;
+pub(crate) const NODES_PER_TASK: usize = 2 * CLUSTER;
 
 pub(crate) trait Table: Send + Sync {
     /// A bound on the distances if they are whole numbers, and else infinity.

@@ -3,12 +3,7 @@
 use super::dijkstra::drain;
 use super::single::Single;
 use crate::graph::Arcs;
-use crate::runtime::{Buffer, Control, Heap, Result};
-
-/// The cell of a node that no centre reaches.
-pub(crate) const NO_CELL: u32 = u32::MAX;
-/// Sums of the same costs in another order differ by less than this share.
-const TIE: f64 = 1e-13;
+use crate::runtime::{ABSENT, Buffer, Control, Heap, Result, TIE};
 
 pub(crate) struct Cells {
     /// For each node, its centre's place among the centres.
@@ -22,10 +17,10 @@ impl Cells {
     pub fn around(control: &Control, arcs: Arcs, centres: &[u32]) -> Result<Self> {
         let mut distance = Buffer::filled(control, arcs.len(), f64::INFINITY)?;
         Single::new(control, arcs)?.run(centres, f64::INFINITY, |node, found| distance[node] = found)?;
-        let mut of = Buffer::filled(control, arcs.len(), NO_CELL)?;
+        let mut of = Buffer::filled(control, arcs.len(), ABSENT)?;
         let mut claimed = Buffer::new(control);
         for (cell, &centre) in (0..).zip(centres) {
-            if of[centre as usize] == NO_CELL {
+            if of[centre as usize] == ABSENT {
                 of[centre as usize] = cell;
                 claimed.push(centre)?;
             }
@@ -33,7 +28,7 @@ impl Cells {
                 control.check()?;
                 let from = distance[node as usize];
                 for (target, cost) in arcs.with_costs(node as usize) {
-                    if of[target as usize] == NO_CELL && from + cost <= distance[target as usize] * (1.0 + TIE) {
+                    if of[target as usize] == ABSENT && from + cost <= distance[target as usize] * (1.0 + TIE) {
                         of[target as usize] = cell;
                         claimed.push(target)?;
                     }

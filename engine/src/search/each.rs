@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::block::Block;
 use super::plan::Plan;
+use super::planes;
 use super::single::Single;
 use crate::runtime::{Buffer, Control, OCTET, Octet, Result};
 use crate::tuning::Kernel;
@@ -44,7 +45,7 @@ pub(crate) fn search_each<R: Recipient>(
 ) -> Result<Vec<R>> {
     let control = plan.control;
     let threads = rayon::current_num_threads();
-    let block_size = plan.batch().next_multiple_of(threads * OCTET);
+    let block_size = plan.batch().next_multiple_of(threads * OCTET).min(planes::LANES);
     // A thread holds its rows and a few more octets for each node, beside the block's table and the hierarchy.
     let has_room = control.budget().free() / plan.len() > (8 * threads * OCTET + 2 * block_size) * size_of::<f64>();
     // A block reads every node for every source, which pays once a search meets a good share of them.

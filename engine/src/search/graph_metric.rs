@@ -26,7 +26,6 @@ impl Plan<'_> {
     }
 }
 
-/// In a directed component, a node's distance from a source that does not reach it may be any number.
 impl Metric for Plan<'_> {
     fn control(&self) -> &Control {
         self.control

@@ -6,18 +6,15 @@
 
 use rayon::prelude::*;
 
-use crate::graph::{Arcs, CLUSTER};
-use crate::runtime::{Buffer, Control, Lanes, MAX_WORDS, Result, prefetch, vectorized};
+use super::block::NODES_PER_TASK;
+use crate::graph::Arcs;
+use crate::runtime::{ARCS_AHEAD, Buffer, Control, Lanes, MAX_WORDS, Result, prefetch, vectorized};
 
 /// The words of a mask for few sources, and for many. Wide masks share more, and take four times the memory.
 pub(super) const NARROW: usize = 2;
 pub(super) const WIDE: usize = MAX_WORDS;
-/// The nodes of one task of a pull.
-const PULL_CHUNK: usize = 2 * CLUSTER;
 /// Larger arrays of masks miss the cache at nearly every arc, and are worth prefetching.
 const CACHE_BYTES: usize = 6 << 20;
-/// How many arcs ahead a mask is prefetched. It must arrive in time, and not be evicted before its use.
-const AHEAD: usize = 24;
 
 /// The memory of one search: three masks for each node, and three lists.
 pub(super) fn bytes(nodes: usize, words: usize) -> usize {
@@ -121,6 +118,11 @@ impl<const W: usize> MultiBfs<W> {
         (self.active.get(), &self.frontier)
     }
 
+    /// For each node, the lanes that have reached it.
+    pub fn into_seen(self) -> Buffer<Lanes<W>> {
+        self.seen
+    }
+
     /// Advances the `alive` lanes by one level, and tells whether any reached a node.
     pub fn step(
         &mut self,
@@ -171,13 +173,13 @@ impl<const W: usize> MultiBfs<W> {
                 .get(index + 2)
                 .filter(|_| beyond_cache)
                 .map(|&node| forward.targets(node as usize));
-            for &target in upcoming.unwrap_or_default().iter().take(AHEAD) {
+            for &target in upcoming.unwrap_or_default().iter().take(ARCS_AHEAD) {
                 [&*seen, &*next]
                     .into_iter()
                     .for_each(|masks| prefetch(masks, target as usize));
             }
             for (arc, &target) in targets.iter().enumerate() {
-                if let Some(&later) = targets.get(arc + AHEAD).filter(|_| beyond_cache) {
+                if let Some(&later) = targets.get(arc + ARCS_AHEAD).filter(|_| beyond_cache) {
                     [&*seen, &*next]
                         .into_iter()
                         .for_each(|masks| prefetch(masks, later as usize));
@@ -201,14 +203,14 @@ impl<const W: usize> MultiBfs<W> {
     fn pull(&mut self, control: &Control, arcs: [Arcs; 2], alive: Lanes<W>, threads: usize) -> Result<()> {
         let frontier = &*self.frontier;
         let n = self.seen.len();
-        control.note_tasks("pull bits", if threads > 1 { n.div_ceil(PULL_CHUNK) } else { 1 });
+        control.note_tasks("pull bits", if threads > 1 { n.div_ceil(NODES_PER_TASK) } else { 1 });
         let together = if threads > 1 { 1 } else { usize::MAX / 2 };
         let chunks = self
             .seen
-            .par_chunks_mut(PULL_CHUNK)
-            .zip(self.next.par_chunks_mut(PULL_CHUNK));
+            .par_chunks_mut(NODES_PER_TASK)
+            .zip(self.next.par_chunks_mut(NODES_PER_TASK));
         let pulls = (chunks
-            .zip(self.upcoming.nodes.par_chunks_mut(PULL_CHUNK))
+            .zip(self.upcoming.nodes.par_chunks_mut(NODES_PER_TASK))
             .enumerate()
             .with_min_len(together))
         .map(|(chunk, ((seen, next), reached))| {
@@ -218,7 +220,7 @@ impl<const W: usize> MultiBfs<W> {
                     pull_into(
                         control,
                         arcs,
-                        chunk * PULL_CHUNK,
+                        chunk * NODES_PER_TASK,
                         frontier,
                         alive,
                         [seen, next],
@@ -229,12 +231,12 @@ impl<const W: usize> MultiBfs<W> {
         })
         .collect::<Result<Vec<_>>>()?;
         self.frontier
-            .par_chunks_mut(PULL_CHUNK)
+            .par_chunks_mut(NODES_PER_TASK)
             .with_min_len(together)
             .for_each(|masks| masks.fill(Lanes::NONE));
         self.has_pulled = true;
         self.moving = Lanes::NONE;
-        for (first, pull) in (0..).step_by(PULL_CHUNK).zip(&pulls) {
+        for (first, pull) in (0..).step_by(NODES_PER_TASK).zip(&pulls) {
             self.upcoming
                 .nodes
                 .copy_within(first..first + pull.reached, self.upcoming.len);

@@ -23,9 +23,10 @@ pub(super) fn bytes(nodes: usize) -> usize {
     4 * nodes * size_of::<Lanes<NARROW>>()
 }
 
-/// A node's distance from a source that does not reach it may be any number.
 pub(super) struct Planes {
     planes: Vec<Buffer<Lanes<NARROW>>>,
+    /// The lanes that reach each node. It is `None` where all do.
+    reached: Option<Buffer<Lanes<NARROW>>>,
     leads: [i32; LANES],
     /// In the order of their nodes.
     listed: Buffer<Arrival>,
@@ -96,6 +97,7 @@ impl Planes {
         }
         let mut found = Planes {
             planes: Vec::new(),
+            reached: None,
             leads,
             listed: Buffer::new(control),
             longest: 0,
@@ -113,6 +115,9 @@ impl Planes {
                 found.longest = (level - first) as u32;
                 break;
             }
+        }
+        if !(component.direction.is_symmetric() && component.is_connected) {
+            found.reached = Some(search.into_seen());
         }
         sort_by(control, &mut found.listed, |a, b| a.node.cmp(&b.node))?;
         Ok(found)
@@ -197,6 +202,12 @@ impl Reader for PlaneReader<'_> {
                 for (node, row) in (first..).zip(distances.chunks_exact_mut(octets.len())) {
                     for (distances, hops) in row.iter_mut().zip(&table.hops(node)[octets.clone()]) {
                         *distances = Octet::new(hops.map(f64::from));
+                    }
+                    let Some(reached) = &table.reached else { continue };
+                    let reached: [u8; LANES / OCTET] = bytemuck::cast(reached[node]);
+                    for (distances, lanes) in row.iter_mut().zip(&reached[octets.clone()]) {
+                        let beyond = |lane: usize| if lanes >> lane & 1 == 1 { 0.0 } else { f64::INFINITY };
+                        *distances += Octet::new(std::array::from_fn(beyond));
                     }
                 }
             },

@@ -111,10 +111,7 @@ impl<'a, V: Visitor> Worker<'a, V> {
     /// A pull may use this many `threads`.
     pub fn search_bits(&mut self, batch: Batch<'a, '_>, is_wide: bool, threads: usize) -> Result<()> {
         let plan = batch.plan;
-        // A table of planes cannot tell what a source does not reach.
-        let may_use_planes = plan.direction.is_symmetric()
-            && plan.is_connected
-            && batch.teams.is_none()
+        let may_use_planes = batch.teams.is_none()
             && planes::bytes(plan.len()) + multi_bfs::bytes(plan.len(), NARROW) <= plan.control.budget().free() / 4;
         if may_use_planes && planes::lie_in_tails(plan, &batch.nodes(), batch.longest_radius())? {
             return batch.sources.chunks(planes::LANES).try_for_each(|sources| {

@@ -4,7 +4,7 @@ use closeness_engine::estimate::network::{Betweenness, betweenness};
 use closeness_engine::graph::Direction;
 use proptest::prelude::*;
 
-use crate::built::pool;
+use crate::built::{at_each_width, pool};
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Plain, assert_close};
 
@@ -148,14 +148,15 @@ fn more_paths_than_a_float_can_count_are_shared_evenly() {
 }
 
 #[test]
-fn the_threads_do_not_change_a_bit() {
-    let graph = generate::grid(36)
-        .with_weights(1, |coin| coin)
-        .graph(Direction::Undirected);
-    for k in [None, Some(40)] {
-        let [one, three] = [1, 3]
-            .map(|threads| pool(threads).install(|| graph.run(0, |job| betweenness(job, &[9.0, ALL], k)).to_vec()));
-        assert_eq!(one, three);
+fn neither_threads_nor_vectors_change_a_bit() {
+    for plain in [generate::grid(36), generate::preferential(1300)] {
+        let graph = plain.with_weights(1, |coin| coin).graph(Direction::Undirected);
+        for k in [None, Some(40)] {
+            let run = || graph.run(0, |job| betweenness(job, &[9.0, ALL], k)).to_vec();
+            let [one, three] = [1, 3].map(|threads| pool(threads).install(run));
+            assert_eq!(one, three);
+            at_each_width(|| assert_eq!(run(), one));
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use closeness_engine::estimate::{self, DecayMethod, DecayScore, Limited, Method, Score};
 use closeness_engine::graph::{Direction, Graph, Job, Weighting};
 use closeness_engine::load::{Costs, Id, Loader};
+use closeness_engine::runtime::Vectors;
 use closeness_engine::tuning::{Forced, Tuning};
 use closeness_engine::{Budget, Buffer, Control, Result};
 
@@ -22,6 +23,15 @@ pub fn unlimited() -> Control {
 
 pub fn pool(threads: usize) -> rayon::ThreadPool {
     rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap()
+}
+
+/// Runs a test with each vector width that this processor has.
+pub fn at_each_width(test: impl Fn() + Sync) {
+    for vectors in Vectors::available() {
+        let builder = rayon::ThreadPoolBuilder::new().num_threads(2);
+        let pool = builder.start_handler(move |_| vectors.limit_this_thread()).build();
+        pool.unwrap().install(&test);
+    }
 }
 
 impl Plain {
@@ -106,5 +116,5 @@ pub fn closeness_of(graph: &Built, nodes: &[u32]) -> Result<Buffer<Score>> {
 }
 
 pub fn decay(graph: &Built, decay: impl Into<Limited>, method: DecayMethod, seed: u64) -> Result<Buffer<DecayScore>> {
-    graph.call(seed, |job| estimate::decay(job, decay, method)).0
+    graph.call(seed, |job| estimate::decay(job, decay.into(), method)).0
 }

@@ -198,7 +198,7 @@ fn twins_count_as_other_nodes_do() {
         let scores = plain.scores(way, Method::Exact, 0);
         assert_same_scores(&scores, &plain.exact(way));
         let (harmonic, call) = plain.graph(way).call(0, |job| {
-            closeness_engine::estimate::decay(job, Decay::Harmonic, DecayMethod::Exact)
+            closeness_engine::estimate::decay(job, Decay::Harmonic.into(), DecayMethod::Exact)
         });
         assert!(call.trace().strategy.contains(&"twins"));
         for (found, expected) in harmonic.unwrap().iter().zip(plain.exact_decay(way, Decay::Harmonic)) {

@@ -1,13 +1,14 @@
 //! Every kernel and strategy, forced in turn and with small thresholds, against the reference.
 
 use std::collections::BTreeSet;
+use std::sync::OnceLock;
 
 use closeness_engine::estimate::{self, Decay, DecayMethod, Measure, Method};
 use closeness_engine::graph::Direction;
 use closeness_engine::tuning::{Forced, Kernel, Strata, Tuning};
 use proptest::prelude::*;
 
-use crate::built::{Built, closeness, decay, pool};
+use crate::built::{Built, at_each_width, closeness, decay, pool};
 use crate::decay::DECAYS;
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Plain, assert_close, assert_same_scores};
@@ -27,7 +28,6 @@ fn forced(plain: &Plain, direction: Direction, kernel: Kernel, variant: u8) -> B
     let mut graph = plain.graph(direction).forcing(Forced {
         kernel: Some(kernel),
         strata: Some(if is_set(0) { Strata::Cells } else { Strata::Degrees }),
-
         ..Forced::default()
     });
     let thresholds = [
@@ -48,36 +48,48 @@ fn forced(plain: &Plain, direction: Direction, kernel: Kernel, variant: u8) -> B
     graph.estimating()
 }
 
+fn assert_kernels_agree(plain: &Plain, direction: Direction, variant: u8) {
+    let exact = plain.exact(direction);
+    let kind = DECAYS[usize::from(variant) % DECAYS.len()];
+    let decayed = (direction != Direction::Roundtrip).then(|| plain.exact_decay(direction, kind));
+    let first_estimates = OnceLock::new();
+    let check = |kernel| {
+        let graph = forced(plain, direction, kernel, variant);
+        let (scores, call) = graph.call(0, |job| estimate::closeness(job, Method::Exact));
+        assert_same_scores(&scores.unwrap(), &exact);
+        assert!(call.trace().kernels.is_subset(&BTreeSet::from([kernel])));
+
+        let best = graph.run(0, |job| estimate::top(job, 1, Measure::Closeness))[0].score;
+        assert_close(best, exact.iter().map(|score| score.closeness).fold(0.0, f64::max));
+        let method = if direction.is_symmetric() {
+            Method::Pps(20)
+        } else {
+            Method::Reachability(20)
+        };
+        let estimates = closeness(&graph, method, 1).unwrap().to_vec();
+        assert_same_scores(&estimates, first_estimates.get_or_init(|| estimates.clone()));
+        let Some(expected) = &decayed else { return };
+        for method in [DecayMethod::Exact, DecayMethod::Tolerance(0.05)] {
+            let scores = decay(&graph, kind, method, 0).unwrap();
+            for (score, &expected) in scores.iter().zip(expected).filter(|(score, _)| score.rel_error == 0.0) {
+                assert_close(score.closeness, expected);
+            }
+        }
+    };
+    let kernels = || {
+        KERNELS
+            .into_iter()
+            .filter(|&kernel| kernel != Kernel::Bits || !plain.use_costs)
+    };
+    at_each_width(|| kernels().for_each(check));
+}
+
 proptest! {
     #![proptest_config(cases(50))]
 
     #[test]
     fn every_kernel_gives_the_reference_and_the_same_estimates(plain in any_graph(500), direction in 0..4_usize, variant: u8) {
-        let direction = DIRECTIONS[direction];
-        let exact = plain.exact(direction);
-        let kind = DECAYS[usize::from(variant) % DECAYS.len()];
-        let mut first_estimates = None;
-        for kernel in KERNELS.into_iter().filter(|&kernel| kernel != Kernel::Bits || !plain.use_costs) {
-            let graph = forced(&plain, direction, kernel, variant);
-            let (scores, call) = graph.call(0, |job| estimate::closeness(job, Method::Exact));
-            assert_same_scores(&scores.unwrap(), &exact);
-            assert!(call.trace().kernels.is_subset(&BTreeSet::from([kernel])));
-
-            let best = graph.run(0, |job| estimate::top(job, 1, Measure::Closeness))[0].score;
-            assert_close(best, exact.iter().map(|score| score.closeness).fold(0.0, f64::max));
-            let method = if direction.is_symmetric() { Method::Pps(20) } else { Method::Reachability(20) };
-            let estimates = closeness(&graph, method, 1).unwrap().to_vec();
-            assert_same_scores(&estimates, first_estimates.get_or_insert_with(|| estimates.clone()));
-            if direction != Direction::Roundtrip {
-                let expected = plain.exact_decay(direction, kind);
-                for method in [DecayMethod::Exact, DecayMethod::Tolerance(0.05)] {
-                    let scores = decay(&graph, kind, method, 0).unwrap();
-                    for (score, &expected) in scores.iter().zip(&expected).filter(|(score, _)| score.rel_error == 0.0) {
-                        assert_close(score.closeness, expected);
-                    }
-                }
-            }
-        }
+        assert_kernels_agree(&plain, DIRECTIONS[direction], variant);
     }
 }
 
@@ -156,10 +168,13 @@ fn trees_twins_and_mirrored_rows_give_the_reference() {
     ];
     for (plain, step) in cases {
         let graph = plain.graph(Direction::Undirected);
-        let (scores, call) = graph.call(0, |job| estimate::closeness(job, Method::Exact));
-        let steps = call.trace().strategy;
-        assert!(steps.contains(&"trees") && steps.contains(&step), "{step}: {steps:?}");
-        assert_same_scores(&scores.unwrap(), &plain.exact(Direction::Undirected));
+        let expected = plain.exact(Direction::Undirected);
+        at_each_width(|| {
+            let (scores, call) = graph.call(0, |job| estimate::closeness(job, Method::Exact));
+            let steps = call.trace().strategy;
+            assert!(steps.contains(&"trees") && steps.contains(&step), "{step}: {steps:?}");
+            assert_same_scores(&scores.unwrap(), &expected);
+        });
     }
 }
 
@@ -173,15 +188,14 @@ fn mirrored_rows_sum_every_decay() {
         ..Forced::default()
     });
     for kind in [DECAYS[0], DECAYS[1], Decay::Linear(1.0)] {
-        let (scores, call) = graph.call(0, |job| estimate::decay(job, kind, DecayMethod::Exact));
-        assert!(call.trace().strategy.contains(&"mirror"));
-        for (score, expected) in scores
-            .unwrap()
-            .iter()
-            .zip(plain.exact_decay(Direction::Undirected, kind))
-        {
-            assert_close(score.closeness, expected);
-        }
+        let expected = plain.exact_decay(Direction::Undirected, kind);
+        at_each_width(|| {
+            let (scores, call) = graph.call(0, |job| estimate::decay(job, kind.into(), DecayMethod::Exact));
+            assert!(call.trace().strategy.contains(&"mirror"));
+            for (score, &expected) in scores.unwrap().iter().zip(&expected) {
+                assert_close(score.closeness, expected);
+            }
+        });
     }
 }
 
@@ -217,6 +231,8 @@ fn rounded_costs_stay_far_below_the_error_and_never_pass_for_exact() {
                 "{name}: {rounded:?} for {unrounded:?}"
             );
         }
+
+        at_each_width(|| assert_same_scores(&closeness(&graph, Method::Sampling(60), 0).unwrap(), &rounded));
 
         // Threads that share the passes, and a heap that takes over from them, round in the same way.
         let (pulled, call) = estimate(&graph, 16);

@@ -47,7 +47,7 @@ fn works(direction: Direction, k: usize) -> Vec<(String, Work, Run)> {
             works.push((
                 format!("harmonic {method:?}"),
                 method.work(),
-                Box::new(move |job| estimate::decay(job, Decay::Harmonic, method).map(drop)),
+                Box::new(move |job| estimate::decay(job, Decay::Harmonic.into(), method).map(drop)),
             ));
         }
         works.push((

@@ -3,6 +3,7 @@
 use closeness_engine::Error;
 use closeness_engine::estimate::network::{Bin, distribution, eccentricity, extremes, membership};
 use closeness_engine::graph::Direction;
+use closeness_engine::tuning::{Forced, Kernel};
 use proptest::prelude::*;
 
 use crate::built::Built;
@@ -95,6 +96,10 @@ proptest! {
             assert_eccentricities(&plain, &plain.graph(*direction));
             // That makes small components use the bounds too.
             assert_eccentricities(&plain, &plain.graph(*direction).estimating());
+            let bits = Forced { kernel: Some(Kernel::Bits), estimate: true, ..Forced::default() };
+            if !plain.use_costs {
+                assert_eccentricities(&plain, &plain.graph(*direction).forcing(bits));
+            }
         }
     }
 

@@ -13,6 +13,7 @@ use rand::RngExt;
 use crate::built::{Built, pool};
 use crate::generate::{self, any_graph, cases, random};
 use crate::reference::{DIRECTIONS, Plain, assert_close};
+use closeness_engine::runtime::ABSENT;
 
 const CLOSED: f64 = f64::INFINITY;
 const CATEGORIES: usize = 3;
@@ -78,7 +79,7 @@ impl Town {
                 }
                 let edge = (rng.random::<f64>().powi(3) * edges.len() as f64) as u32;
                 Entrance {
-                    node: Entrance::NOWHERE,
+                    node: ABSENT,
                     edge,
                     fraction: f64::from(rng.random_range(0..=8)) / 8.0,
                     ..place
@@ -178,7 +179,7 @@ impl Town {
             }
         }
         let node_of = |entrance: &Entrance| match entrance.edge {
-            Entrance::NOWHERE => entrance.node as usize,
+            ABSENT => entrance.node as usize,
             edge => point(edge, (8.0 * entrance.fraction) as usize),
         };
         let mut weights = BTreeMap::new();

@@ -20,8 +20,12 @@ pub fn measure(graph: &Built, decay: Option<Decay>, tolerance: Option<f64>, seed
             scores.iter().map(|score| (score.closeness, score.rel_error)).collect()
         }
         Some(decay) => {
-            let scores =
-                estimate::decay(job, decay, tolerance.map_or(DecayMethod::Exact, DecayMethod::Tolerance)).unwrap();
+            let scores = estimate::decay(
+                job,
+                decay.into(),
+                tolerance.map_or(DecayMethod::Exact, DecayMethod::Tolerance),
+            )
+            .unwrap();
             scores.iter().map(|score| (score.closeness, score.rel_error)).collect()
         }
     })

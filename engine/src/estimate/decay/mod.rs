@@ -85,13 +85,12 @@ impl DecayScore {
 ///
 /// # Panics
 /// On a graph of round trips.
-pub fn decay(job: &Job, decay: impl Into<Limited>, method: DecayMethod) -> Result<Buffer<DecayScore>> {
+pub fn decay(job: &Job, decay: Limited, method: DecayMethod) -> Result<Buffer<DecayScore>> {
     assert_ne!(
         job.graph.direction(),
         Direction::Roundtrip,
         "decay takes one-way distances"
     );
-    let decay = decay.into();
     let scoring = job.scoring();
     let checks_top = matches!(method, DecayMethod::Auto { .. } | DecayMethod::Tolerance(_));
     job.control.begin(Phase::Search, 0);

@@ -95,8 +95,6 @@ struct Giant<'a, 'keys> {
 }
 
 impl Estimator for Giant<'_, '_> {
-    const CONVERGENCE: f64 = Calibrated::CONVERGENCE;
-
     fn first_size(&self) -> usize {
         self.calibrated.first_size()
     }

@@ -20,8 +20,8 @@ use super::with_slack;
 use crate::graph::reach::Condensation;
 use crate::graph::{Component, Direction, Job};
 use crate::memory::Work;
-use crate::runtime::{Buffer, Phase, Result, sort_by};
-use crate::search::cells::{Cells, NO_CELL};
+use crate::runtime::{ABSENT, Buffer, Phase, Result, sort_by};
+use crate::search::cells::Cells;
 use crate::search::plan::Plan;
 use crate::search::sums::Total;
 use table::Table;
@@ -129,7 +129,7 @@ fn group_in(
 
     let cells = assign(whole, &members)?;
     let mut totals = Buffer::<Total>::zeroed(control, members.len())?;
-    for (node, &member) in cells.of.iter().enumerate().filter(|&(_, &member)| member != NO_CELL) {
+    for (node, &member) in cells.of.iter().enumerate().filter(|&(_, &member)| member != ABSENT) {
         control.check_at(node)?;
         totals[member as usize].add(whole.weights.of(node), cells.distance[node]);
     }

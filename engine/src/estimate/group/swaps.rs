@@ -5,8 +5,7 @@ use rayon::prelude::*;
 
 use super::table::Table;
 use crate::estimate::random::Random;
-use crate::estimate::ranking::TIE;
-use crate::runtime::{Buffer, Control, OCTET, Result, vectorized};
+use crate::runtime::{Buffer, Control, OCTET, Result, TIE, vectorized};
 
 /// Independent searches, of which the best counts. Their number is fixed, so that the threads do not change the result.
 const CHAINS: usize = 2;

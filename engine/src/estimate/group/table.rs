@@ -7,8 +7,8 @@ use super::objective::Objective;
 use crate::estimate::random::{Lowest, Random};
 use crate::estimate::sample::Representatives;
 use crate::graph::reach::Condensation;
-use crate::runtime::{Buffer, Lanes, OCTET, Result, lock};
-use crate::search::cells::{Cells, NO_CELL};
+use crate::runtime::{ABSENT, Buffer, Lanes, OCTET, Result, lock};
+use crate::search::cells::Cells;
 use crate::search::plan::Plan;
 use crate::search::sweep::Sweep;
 use crate::search::visitor::{Frontier, Source, Tile, Visitor};
@@ -155,7 +155,7 @@ fn distances(plan: &Plan, sites: &[u32], clients: &[u32], width: usize) -> Resul
     } else {
         (&backwards, [clients, sites], [1, width])
     };
-    let mut places = Buffer::filled(control, plan.len(), NO_CELL)?;
+    let mut places = Buffer::filled(control, plan.len(), ABSENT)?;
     (0..)
         .zip(targets)
         .for_each(|(place, &node)| places[node as usize] = place);
@@ -177,7 +177,7 @@ fn distances(plan: &Plan, sites: &[u32], clients: &[u32], width: usize) -> Resul
     for (index, &node) in sources
         .iter()
         .enumerate()
-        .filter(|&(_, &node)| places[node as usize] != NO_CELL)
+        .filter(|&(_, &node)| places[node as usize] != ABSENT)
     {
         table[index * steps[0] + places[node as usize] as usize * steps[1]] = 0.0;
     }
@@ -203,7 +203,7 @@ impl Filler<'_> {
 impl Visitor for Filler<'_> {
     #[inline(always)]
     fn pair(&mut self, source: Source, node: usize, distance: f64) {
-        if self.places[node] != NO_CELL {
+        if self.places[node] != ABSENT {
             self.staged.push((
                 source.index as usize * self.steps[0] + self.places[node] as usize * self.steps[1],
                 distance,
@@ -217,7 +217,7 @@ impl Visitor for Filler<'_> {
     #[inline(always)]
     fn frontier<const W: usize>(&mut self, frontier: Frontier<W>) -> Lanes<W> {
         frontier.for_each(|node, lanes| {
-            if self.places[node] != NO_CELL {
+            if self.places[node] != ABSENT {
                 lanes.for_each(|lane| self.pair(frontier.sources[lane], node, frontier.distance));
             }
         });
@@ -228,7 +228,7 @@ impl Visitor for Filler<'_> {
     fn tile(&mut self, tile: Tile) {
         let places = self.places;
         tile.nodes()
-            .filter(|&(node, _)| places[node] != NO_CELL)
+            .filter(|&(node, _)| places[node] != ABSENT)
             .for_each(|(node, row)| self.row(tile.sources, node, row));
     }
 }

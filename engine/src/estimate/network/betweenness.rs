@@ -22,7 +22,7 @@ pub struct Betweenness {
 
 pub fn betweenness_work(radii: usize, k: Option<usize>) -> Work {
     let tallies = if k.is_some() {
-        sampled::BYTES
+        size_of::<sampled::Sums>()
     } else {
         size_of::<Tally>()
     };

@@ -12,15 +12,13 @@ use bytemuck::{Pod, Zeroable};
 use super::eccentricity::by_sweep;
 use crate::estimate::random::Lowest;
 use crate::graph::{Component, strong};
-use crate::runtime::{Buffer, Groups, Heap, OCTET, Octet, Result, flat, sort_by};
+use crate::runtime::{ABSENT, Buffer, Groups, Heap, OCTET, Octet, Result, TIE, flat, sort_by};
+use crate::search::metric::Metric;
 use crate::search::plan::Plan;
 
-/// Bounds that differ by this share have met. Sums of the same costs in another order differ by less.
-const MET: f64 = 1e-11;
 /// Each round may search this many times as many nodes as the last. Slower growth wastes fewer searches,
 /// and passes over the graph more often.
 const GROWTH: usize = 4;
-const NO_PARENT: u32 = u32::MAX;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -30,7 +28,7 @@ pub(super) struct Bound {
 }
 
 pub(super) fn exceeds(value: f64, limit: f64) -> bool {
-    value > limit * (1.0 + MET)
+    value > limit * (1.0 + TIE)
 }
 
 impl Bound {
@@ -126,7 +124,7 @@ impl<'a> Bounds<'a> {
             open.filter(|arc| is_tight(arc) && is_before(arc.0) && self.are_mutual(node, arc.0 as usize))
                 .max_by_key(|&(other, _)| self.plan.forward.degree(other as usize))
         };
-        parent.map_or(NO_PARENT, |(other, _)| other)
+        parent.map_or(ABSENT, |(other, _)| other)
     }
 
     /// The roots with the most wanted descendants, and among equals those of the highest degree.
@@ -138,7 +136,7 @@ impl<'a> Bounds<'a> {
             if self.of[node].is_open() {
                 self.parent(node)
             } else {
-                NO_PARENT
+                ABSENT
             }
         })?;
         let mut descendants = Buffer::<u32>::zeroed(control, self.of.len())?;
@@ -165,7 +163,7 @@ impl<'a> Bounds<'a> {
 
     fn raise_lower(&mut self, remote: &[u32]) -> Result<()> {
         let towards = self.plan.reversed();
-        for remote in remote.chunks(self.plan.batch()) {
+        for remote in remote.chunks(sources_at_once(&towards)?) {
             towards.search(remote, false)?.fold(
                 self.of,
                 #[inline(always)]
@@ -215,11 +213,16 @@ impl<'a> Bounds<'a> {
     }
 }
 
+/// A batch, or less where its block would take too much memory.
+fn sources_at_once(plan: &Plan) -> Result<usize> {
+    Ok(plan.batch().min(plan.block_size(plan.batch(), 2)?))
+}
+
 /// It halves the path on the way, so that later calls are quick.
 fn root(parents: &mut [u32], mut node: usize) -> usize {
-    while parents[node] != NO_PARENT {
+    while parents[node] != ABSENT {
         let parent = parents[node] as usize;
-        if parents[parent] != NO_PARENT {
+        if parents[parent] != ABSENT {
             parents[node] = parents[parent];
         }
         node = parents[node] as usize;
@@ -230,7 +233,8 @@ fn root(parents: &mut [u32], mut node: usize) -> usize {
 /// The distinct nodes that are farthest from these, whose eccentricities are known. Of several, the first counts.
 pub(super) fn farthest(plan: &Plan, nodes: &[u32], eccentricities: &[f64]) -> Result<Buffer<u32>> {
     let mut found = Buffer::new(plan.control);
-    for (nodes, eccentricities) in nodes.chunks(plan.batch()).zip(eccentricities.chunks(plan.batch())) {
+    let at_once = sources_at_once(plan)?;
+    for (nodes, eccentricities) in nodes.chunks(at_once).zip(eccentricities.chunks(at_once)) {
         let firsts: Vec<_> = nodes.iter().map(|_| AtomicU32::new(u32::MAX)).collect();
         plan.search(nodes, false)?
             .fold(&mut vec![(); plan.len()], |_, node, row| {

@@ -138,8 +138,6 @@ struct Survey<'a> {
 }
 
 impl Estimator for Survey<'_> {
-    const CONVERGENCE: f64 = 0.5;
-
     fn first_size(&self) -> usize {
         COLUMNS
     }

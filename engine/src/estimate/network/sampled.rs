@@ -18,12 +18,10 @@ use crate::search::plan::Plan;
 /// A path is taken to be this much longer at each end, so that the nodes on one of length 0 lie half way along it.
 const MARGIN: f64 = MIN_MAGNITUDE * f64::EPSILON;
 
-pub(super) const BYTES: usize = size_of::<Sums>();
-
 /// Over the sources, of what each adds to a node's estimate.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Sums {
+pub(super) struct Sums {
     estimate: Tally,
     /// The terms of the variance, which leave out what was certain to be drawn.
     uncertain: Tally,
@@ -98,7 +96,8 @@ fn add_sample(plan: &Plan, radii: &[f64], k: usize, random: &mut Random, values:
         let missed = total(|sums| sums.mirrored).powi(2) * (1.0 - chance) / (0.25 + few * chance);
         let one_pair = mean_weight.powi(4) * (1.0 - chance) / chance;
         value.betweenness += estimate;
-        value.std_error += seen + missed + one_pair;
+        // Both tell of the same variance, and each can be far too low.
+        value.std_error += seen.max(missed) + one_pair;
     }
     Ok(())
 }

@@ -6,10 +6,10 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Measure;
 use crate::estimate::decay::{Decay, Limited};
-use crate::estimate::ranking::{Ranked, TIE, sort_ranking};
+use crate::estimate::ranking::{Ranked, sort_ranking};
 use crate::estimate::{Estimate, ROUNDING};
 use crate::graph::{Direction, Graph, Scoring};
-use crate::runtime::{Buffer, Result, Round, sort_by};
+use crate::runtime::{Buffer, Result, Round, TIE, sort_by};
 use crate::search::plan::Plan;
 use crate::search::sums::{self, Length, Pruning, Term, Total};
 

@@ -9,8 +9,8 @@ use super::contest::Contest;
 use crate::estimate::random::{Lowest, Random};
 use crate::estimate::{Decay, with_slack};
 use crate::graph::Weights;
-use crate::runtime::{Buffer, OCTET, Octet, Result, sort_by};
-use crate::search::cells::{Cells, NO_CELL};
+use crate::runtime::{ABSENT, Buffer, OCTET, Octet, Result, sort_by};
+use crate::search::cells::Cells;
 use crate::search::plan::Plan;
 use crate::search::sparse::radius_holding;
 use crate::search::sums;
@@ -57,7 +57,7 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, favourites: usize, rando
             control.check()?;
             let pivot = cells.of[node as usize];
             let offset = cells.distance[node as usize];
-            if pivot == NO_CELL {
+            if pivot == ABSENT {
                 continue;
             }
             let View {

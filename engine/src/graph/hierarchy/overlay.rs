@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use crate::graph::build::{self, Arc, ArcSource, Share};
 use crate::graph::csr::{Arcs, Csr};
 use crate::graph::layout;
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{ABSENT, Buffer, Control, Result};
 
 /// Detours through a node of a higher degree take too long to look for.
 const MOST_DETOURS: usize = 64;
@@ -135,6 +135,6 @@ fn drop_needless_arcs(control: &Control, csr: &mut Csr) -> Result<()> {
     needless
         .iter()
         .flat_map(|part| part.iter())
-        .for_each(|&arc| csr.targets[arc as usize] = build::DROPPED);
-    csr.retain(control, |_, to| to != build::DROPPED as usize)
+        .for_each(|&arc| csr.targets[arc as usize] = ABSENT);
+    csr.retain(control, |_, to| to != ABSENT as usize)
 }

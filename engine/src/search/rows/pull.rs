@@ -10,14 +10,12 @@ use super::row::Row;
 use super::settle::prefetch_row;
 use crate::graph::Arcs;
 use crate::graph::hierarchy::Cost;
-use crate::runtime::{Buffer, Control, Result, vectorized};
+use crate::runtime::{ARCS_AHEAD, Buffer, Control, Result, vectorized};
 
 /// More stages spread news sooner, and make the threads wait for each other more often.
 const STAGES: usize = 32;
 /// Fewer nodes make more tasks, each of which starts without prefetched rows.
 const NODES_PER_TASK: usize = 128;
-/// A row is prefetched this many arcs before its use.
-const ARCS_AHEAD: usize = 32;
 
 /// Afterwards `changed` marks the nodes whose rows this pass has lowered.
 pub(super) fn pull<R: Row>(
