@@ -7,7 +7,9 @@ export PG_CONFIG
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" pg_closeness.control)
 MAJOR := $(shell $(PG_CONFIG) --version 2>/dev/null | sed -E 's/^[^0-9]*([0-9]+).*/\1/')
-LIBRARY := $(TARGET)/pg$(MAJOR)/pg_closeness.so
+# Two builds of one major version can differ in their headers, so each installation gets a library of its own.
+SERVER := pg$(MAJOR)-$(shell $(PG_CONFIG) --version --includedir-server 2>/dev/null | cksum | cut -d' ' -f1)
+LIBRARY := $(TARGET)/$(SERVER)/pg_closeness.so
 SOURCES := Cargo.toml Cargo.lock engine/Cargo.toml $(shell find src engine/src sql -type f)
 SCRIPTS := $(wildcard sql/pg_closeness--*.sql)
 LIBDIR = $(DESTDIR)$(shell $(PG_CONFIG) --pkglibdir)
@@ -15,7 +17,7 @@ EXTDIR = $(DESTDIR)$(shell $(PG_CONFIG) --sharedir)/extension
 FOR_SERVER = PGRX_PG_CONFIG_PATH="$$(command -v $(PG_CONFIG))"
 FEATURES = --no-default-features --features pg$(MAJOR)
 
-.PHONY: all install uninstall demo psql test lint bench bench-quick deb clean
+.PHONY: all install uninstall demo psql test test-engine test-server test-arm lint bench bench-quick deb dist clean
 
 all: $(LIBRARY)
 
@@ -41,15 +43,24 @@ psql:
 	@scripts/setup.sh build
 	@scripts/with-server.sh psql -q -f examples/karate.sql -c '\echo The table karate is ready.' -f -
 
-test:
-	@scripts/setup.sh test
+test: test-engine test-server
+
+test-engine:
+	@scripts/setup.sh build
 	$(CARGO) test --locked -p closeness-engine
+
+test-server:
+	@scripts/setup.sh test
 	scripts/with-server.sh $(CARGO) test --locked -p closeness-tests -- $(TESTS)
 
-# test-pg16, for one, tests on that version, which micromamba fetches unless it is here already.
+test-arm:
+	@scripts/setup.sh arm
+	scripts/test-arm.sh $(TESTS)
+
+# test-pg16, for one, runs the server's tests on that version, which micromamba fetches unless it is here already.
 # Such a server looks for extensions where it was put, even when it runs from a copy.
 test-pg%: $(TARGET)/servers/%/bin/pg_config
-	@$(MAKE) --no-print-directory install test PG_CONFIG="$(abspath $<)"
+	@$(MAKE) --no-print-directory install test-server PG_CONFIG="$(abspath $<)"
 
 .PRECIOUS: $(TARGET)/servers/%/bin/pg_config
 $(TARGET)/servers/%/bin/pg_config:
@@ -77,6 +88,12 @@ bench-quick:
 deb:
 	@scripts/setup.sh build
 	@scripts/deb.sh $(VERSION)
+
+# The source of the last commit. PGXN takes the zip file.
+dist:
+	@mkdir -p dist
+	git archive --prefix=pg_closeness-$(VERSION)/ -o dist/pg_closeness-$(VERSION).tar.gz HEAD
+	git archive --prefix=pg_closeness-$(VERSION)/ -o dist/pg_closeness-$(VERSION).zip HEAD
 
 clean:
 	rm -rf $(TARGET) dist bench/results bench/webgraph/target

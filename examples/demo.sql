@@ -13,3 +13,15 @@ VACUUM ANALYZE edges;
 \set ECHO queries
 \timing on
 SELECT node, closeness, rel_error FROM closeness_hybrid('edges', 100) ORDER BY closeness DESC LIMIT 5;
+\timing off
+\set ECHO none
+
+\echo 'Keeping the graph, so that further calls need not read it again...'
+CREATE TABLE flagged AS SELECT node, 'list ' || node % 2 AS category FROM generate_series(125, 250000, 125) AS node;
+\set ECHO queries
+\timing on
+SELECT closeness_create('network', 'edges', measure => 'graph');
+\echo 'How many nodes lie within two hops of one node, and which are its nearest on each of two lists?'
+SELECT node, reach, avg_distance FROM closeness_local('network', 2, for_nodes => ARRAY[200001]);
+SELECT category, rank, destination, distance
+FROM closeness_distances('network', destinations => 'flagged', n => 2, for_nodes => ARRAY[200001]) ORDER BY 1, 2;

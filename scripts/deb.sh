@@ -15,7 +15,8 @@ chmod 755 "$tree"
 
 make --no-print-directory install DESTDIR="$tree"
 find "$tree" -name '*.so' -exec strip --strip-unneeded {} +
-install -D -m 644 LICENSE "$tree/usr/share/doc/$package/copyright"
+mkdir -p "$tree/usr/share/doc/$package"
+scripts/licences.sh >"$tree/usr/share/doc/$package/copyright"
 cp -R README.md docs "$tree/usr/share/doc/$package"
 mkdir -p "$tree/DEBIAN" dist
 cat >"$tree/DEBIAN/control" <<EOF
@@ -28,8 +29,8 @@ Priority: optional
 Installed-Size: $(du -sk "$tree" | cut -f1)
 Depends: postgresql-$major, libc6 (>= $(getconf GNU_LIBC_VERSION | cut -d' ' -f2)), libgcc-s1
 Suggests: postgresql-$major-cron
-Description: closeness centrality for PostgreSQL
+Description: centrality, distances and access in graphs, for PostgreSQL
  Tells how central each node of an edge table is, exactly or as an estimate
- with an error bar.
+ with an error bar, and how far places are from each other.
 EOF
 dpkg-deb --root-owner-group --build "$tree" "dist/${package}_${version}_$architecture.deb"

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Makes sure that the system has what a task needs. On Debian and its relatives it installs missing
 # packages if it may, and otherwise prints the command that does.
-# Usage: setup.sh build|test|lint|bench
+# Usage: setup.sh build|test|arm|lint|bench
 set -euo pipefail
 
 task=$1
@@ -62,6 +62,10 @@ test)
             [[ -f /usr/share/postgresql/$major/extension/${pair%:*}.control ]] || missing+=("postgresql-$major-${pair#*:}")
         done
     fi
+    ;;
+arm)
+    has aarch64-linux-gnu-gcc || missing+=(gcc-aarch64-linux-gnu libc6-dev-arm64-cross)
+    has qemu-aarch64 || missing+=(qemu-user)
     ;;
 lint | bench)
     [[ $task == bench ]] || has shellcheck || missing+=(shellcheck)

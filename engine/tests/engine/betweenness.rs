@@ -173,6 +173,7 @@ fn samples_are_unbiased_and_their_errors_cover_the_upper_half() {
             Direction::Undirected,
             ALL,
         ),
+        ("short radius", generate::grid(36), Direction::Undirected, 3.0),
         ("social", generate::preferential(1500), Direction::Undirected, ALL),
         ("hubs", generate::heavy_tail(1500), Direction::In, ALL),
     ] {

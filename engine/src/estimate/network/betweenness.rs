@@ -28,8 +28,8 @@ pub fn betweenness_work(radii: usize, k: Option<usize>) -> Work {
     };
     Work {
         searches: k,
-        // Without a sample, the trunk is a second graph.
-        shared: 2 * radii * size_of::<Betweenness>() + Paths::BYTES,
+        // Without a sample, the trunk is a second graph. With one, the visits are counted.
+        shared: radii * (2 * size_of::<Betweenness>() + size_of::<u64>()) + Paths::BYTES,
         for_each_thread: radii * tallies + Paths::BYTES,
         ..Work::default()
     }

@@ -28,6 +28,8 @@ pub(super) struct Sums {
     squares: Tally,
     /// The estimate, with each pair times the fraction that its other end would give.
     mirrored: Tally,
+    /// The sources that have the node within the radius.
+    visits: u64,
 }
 
 /// Fills `values`: for every node, one for each radius. Until the end, their errors hold variances.
@@ -38,26 +40,38 @@ pub(super) fn estimate(
     random: &mut Random,
     values: &mut [Betweenness],
 ) -> Result<()> {
-    add_sample(plan, radii, k, random, values)?;
+    let mut visits = Buffer::zeroed(plan.control, values.len())?;
+    let unseen = add_sample(plan, radii, k, random, values, &mut visits)?;
     // The other end of a directed pair is reached against the arcs.
     if !plan.is_undirected() {
-        add_sample(&plan.reversed(), radii, k, random, values)?;
+        add_sample(&plan.reversed(), radii, k, random, values, &mut visits)?;
     }
     for (node, values) in values.chunks_mut(radii.len()).enumerate() {
         let (before, after) = (plan.backward.targets(node), plan.forward.targets(node));
         let is_dead_end = before.is_empty() || after.is_empty() || (after.len() == 1 && before == after);
-        for value in values {
+        for (ring, value) in values.iter_mut().enumerate() {
+            // A node that no source came near may still join two groups, each too small for the sample to hit.
+            let unseen_pairs = (unseen[ring] / (1.0 + visits[node * radii.len() + ring] as f64)).powi(2);
+            let variance = value.std_error + (unseen_pairs / 2.0).powi(2);
             value.std_error = if is_dead_end {
                 0.0
             } else {
-                value.std_error.sqrt().max(f64::MIN_POSITIVE)
+                variance.sqrt().max(f64::MIN_POSITIVE)
             };
         }
     }
     Ok(())
 }
 
-fn add_sample(plan: &Plan, radii: &[f64], k: usize, random: &mut Random, values: &mut [Betweenness]) -> Result<()> {
+/// Returns, for each radius, the weight of a group that the sample is likely to miss.
+fn add_sample(
+    plan: &Plan,
+    radii: &[f64],
+    k: usize,
+    random: &mut Random,
+    values: &mut [Betweenness],
+    visits: &mut [u64],
+) -> Result<Vec<f64>> {
     let (control, weights) = (plan.control, plan.weights);
     let sample = Sample::draw(
         control,
@@ -98,8 +112,10 @@ fn add_sample(plan: &Plan, radii: &[f64], k: usize, random: &mut Random, values:
         value.betweenness += estimate;
         // Both tell of the same variance, and each can be far too low.
         value.std_error += seen.max(missed) + one_pair;
+        visits[at] += all.iter().map(|flows| flows.sums[at].visits).sum::<u64>();
     }
-    Ok(())
+    let between_sources = mean_weight * (1.0 - chance) / chance;
+    Ok(reaches.into_iter().map(|reach| reach.min(between_sources)).collect())
 }
 
 struct Flows<'a> {
@@ -135,6 +151,7 @@ impl Recipient for Flows<'_> {
                 sums.uncertain.add(added * doubt);
                 sums.squares.add((added * doubt).powi(2));
                 sums.mirrored.add(added);
+                sums.visits += u64::from(distances[node] <= radius);
                 self.reaches[ring].add(weights.of(node) * f64::from(distances[node] <= radius));
             }
             let flows = self.paths.flows(reached, |node| demand(node) / length(node));
