@@ -13,11 +13,12 @@ from .database import Database, median_seconds, seconds
 from .graphs import Graph, streets
 from .peers import numbered, timed
 from .report import ratio
+from .streets import radius_holding
 from .suite import Suite
 
 HOMES, AMENITIES, CATEGORIES = 80_000, 2500, 8
-RADII = [400, 800, 1200]
-SCALE = 400
+# About as many junctions lie within walks of 400, 800 and 1,200 m.
+NODES_WITHIN = [70, 200, 450]
 
 
 def cities(suite: Suite) -> list[Graph]:
@@ -75,17 +76,18 @@ def access(suite: Suite) -> None:
             )
         database.run("VACUUM ANALYZE roads, homes, amenities")
         call = partial(database.call, graph=graph, edges="roads", origins="homes", destinations="amenities")
+        radii = [radius_holding(suite, graph, count) for count in NODES_WITHIN]
         questions = {
-            "three radii with gravity": call("closeness_access", radii=RADII, decay="exponential", scale=SCALE),
+            "three radii with gravity": call("closeness_access", radii=radii, decay="exponential", scale=radii[0]),
             "the three nearest": call("closeness_distances", n=3),
         }
-        build, *queries = pandana_times(graph) if suite.peers.runs else [None] * 3
+        build, *queries = pandana_times(graph, radii) if suite.peers.runs else [None] * 3
         for (question, sql), theirs in zip(questions.items(), queries, strict=True):
             ours, whole = database.time(sql), None if build is None or theirs is None else build + theirs
             suite.report.row(graph.name, question, ours, theirs, whole, ratio(whole, ours))
 
 
-def pandana_times(graph: Graph) -> list[float]:
+def pandana_times(graph: Graph, radii: list[int]) -> list[float]:
     """Its build, its counts with gravity, and its three nearest."""
     ids, edges = numbered(graph)
     random = np.random.default_rng(0)
@@ -97,20 +99,20 @@ def pandana_times(graph: Graph) -> list[float]:
     def build() -> None:
         ends = pd.Series(edges.source), pd.Series(edges.target)
         networks.append(pandana.Network(x, y, *ends, pd.DataFrame({"length": edges.weight})))
-        networks[0].precompute(RADII[-1])
+        networks[0].precompute(radii[-1])
 
     def count() -> None:
         for nodes in amenities:
             networks[0].set(pd.Series(nodes))
-            for radius in RADII:
+            for radius in radii:
                 networks[0].aggregate(radius, type="count")
-            networks[0].aggregate(RADII[-1], type="sum", decay="exp")
+            networks[0].aggregate(radii[-1], type="sum", decay="exp")
 
     def nearest() -> None:
         # It needs a limit, which is far enough here for most homes.
         for category, nodes in enumerate(amenities):
-            networks[0].set_pois(str(category), 4 * RADII[-1], 3, x[nodes], y[nodes])
-            networks[0].nearest_pois(4 * RADII[-1], str(category), num_pois=3)
+            networks[0].set_pois(str(category), 2 * radii[-1], 3, x[nodes], y[nodes])
+            networks[0].nearest_pois(2 * radii[-1], str(category), num_pois=3)
 
     with contextlib.redirect_stdout(io.StringIO()):
         return [timed(action, 1) for action in (build, count, nearest)]

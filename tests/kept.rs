@@ -352,8 +352,8 @@ fn an_image_is_not_read_once_its_type_has_changed() {
          SELECT closeness_create('g', 'e', measure => 'graph'); SELECT closeness('g');
          DROP TABLE e; ALTER TABLE g DROP graph_node; ALTER TYPE pair ALTER ATTRIBUTE a TYPE text; ALTER TABLE g ADD graph_node pair",
     );
-    // As text, the ids are out of order.
-    db.fails("SELECT closeness('g')", "XX001", &[]);
+    // As text, the ids come in the other order.
+    assert_eq!(db.rows("SELECT node_text FROM closeness('g')"), ["(100000)", "(7)"]);
 }
 
 #[test]
