@@ -1,5 +1,7 @@
 //! Follows the routes from every line to those within each radius.
 
+use std::hint::select_unpredictable;
+
 use super::LineScore;
 use super::line::STRAIGHT;
 use super::turns::Turns;
@@ -26,14 +28,18 @@ pub(super) fn scores(lines: &Component, turns: Option<&Turns>, radii: &[f64]) ->
             radii: &radii,
             paths: Paths::new(control, turns.map_or(lines.len(), |turns| turns.arcs().len()))?,
             by_angle: turns.map(|turns| ByAngle::new(control, turns)).transpose()?,
-            within: Buffer::new(control),
-            depths: Buffer::zeroed(control, len)?,
-            choices: Buffer::zeroed(control, len)?,
+            sums: Sums {
+                weights: lines.weights,
+                rings: radii.len(),
+                depths: Buffer::zeroed(control, len)?,
+                choices: Buffer::zeroed(control, len)?,
+            },
         })
     })?;
     Buffer::in_parallel(control, len, |at| {
         // Only one thread has searched from the line.
-        let [reach, total_depth] = [0, 1].map(|part| all.iter().map(|routes| routes.depths[at][part]).sum::<f64>());
+        let [reach, total_depth] =
+            [0, 1].map(|part| all.iter().map(|routes| routes.sums.depths[at][part]).sum::<f64>());
         LineScore {
             reach,
             total_depth,
@@ -42,7 +48,7 @@ pub(super) fn scores(lines: &Component, turns: Option<&Turns>, radii: &[f64]) ->
             } else {
                 0.0
             },
-            choice: Tally::total(all.iter().map(|routes| routes.choices[at])) / 2.0,
+            choice: Tally::total(all.iter().map(|routes| routes.sums.choices[at])) / 2.0,
         }
     })
 }
@@ -52,59 +58,68 @@ struct Routes<'a> {
     radii: &'a [f64],
     paths: Paths<'a>,
     by_angle: Option<ByAngle<'a>>,
-    /// The lines within the current radius.
-    within: Buffer<u32>,
-    /// For every line and radius, the reach and the total depth.
+    sums: Sums<'a>,
+}
+
+/// Its buffers have an entry for every line and radius.
+struct Sums<'a> {
+    weights: Weights<'a>,
+    rings: usize,
+    /// The reach and the total depth.
     depths: Buffer<[f64; 2]>,
     choices: Buffer<Tally>,
+}
+
+impl Sums<'_> {
+    /// Adds the routes from the source to the lines within one radius. `of` gives a line's depth, and the weight of
+    /// the lines beyond it.
+    #[inline(always)]
+    fn add(&mut self, source: usize, ring: usize, within: &[u32], of: impl Fn(usize) -> (f64, f64)) {
+        let (weights, choices) = (self.weights, &mut *self.choices);
+        let own = weights.of(source);
+        let [mut reach, mut total_depth] = [Tally::default(); 2];
+        for line in within.iter().map(|&line| line as usize) {
+            let (depth, flow) = of(line);
+            reach.add(weights.of(line));
+            total_depth.add(weights.of(line) * depth);
+            choices[line * self.rings + ring].add(own * flow);
+        }
+        self.depths[source * self.rings + ring] = [reach, total_depth].map(|tally| Tally::total([tally]));
+    }
 }
 
 impl Recipient for Routes<'_> {
     /// The search went by length.
     fn take(&mut self, reached: Reached) -> Result<()> {
-        let Routes { paths, within, .. } = self;
-        let weights = self.lines.weights;
+        let Routes { paths, sums, .. } = self;
         let source = reached.starts[0] as usize;
-        let count = self.radii.len();
-        // The shortest routes to the lines within a radius stay within it, so one set of them serves all radii.
-        if self.by_angle.is_none() {
+        let Some(by_angle) = &mut self.by_angle else {
             paths.find(self.lines.forward, reached, 0.0)?;
             paths.count(reached)?;
-        }
-        within.clear();
-        within.extend_from_slice(reached.nodes)?;
+            return paths.flows_within(reached, self.radii, sums.weights, |ring, within, flows| {
+                sums.add(source, ring, within, |line| (reached.distances[line], flows[line]))
+            });
+        };
+        // The straightest route may leave a smaller radius, so each takes a search of its own.
+        by_angle.within.clear();
+        by_angle.within.extend_from_slice(reached.nodes)?;
         for (ring, &radius) in self.radii.iter().enumerate().rev() {
-            within.retain(|&line| reached.distances[line as usize] <= radius);
-            let [mut reach, mut total_depth] = [Tally::default(); 2];
-            let choices = &mut *self.choices;
-            let mut add = |line: usize, depth: f64, flow: f64| {
-                reach.add(weights.of(line));
-                total_depth.add(weights.of(line) * depth);
-                choices[line * count + ring].add(weights.of(source) * flow);
-            };
-            if let Some(by_angle) = &mut self.by_angle {
-                by_angle.follow(paths, source, within, weights, add)?;
-            } else {
-                let flows = paths.flows(reached, |line| {
-                    weights.of(line) * f64::from(reached.distances[line] <= radius)
-                });
-                within
-                    .iter()
-                    .map(|&line| line as usize)
-                    .for_each(|line| add(line, reached.distances[line], flows[line]));
-            }
-            self.depths[source * count + ring] = [reach, total_depth].map(|tally| Tally::total([tally]));
+            by_angle
+                .within
+                .retain(|&line| reached.distances[line as usize] <= radius);
+            by_angle.follow(paths, source, ring, sums)?;
         }
         Ok(())
     }
 }
 
-/// Its buffers have an entry for each course.
 struct ByAngle<'a> {
     control: &'a Control,
     turns: &'a Turns,
     search: Dijkstra,
-    /// Between searches all are [`OUTSIDE`], which keeps a search out.
+    /// The lines within the current radius.
+    within: Buffer<u32>,
+    /// These have an entry for each course. Between searches all angles are [`OUTSIDE`], which keeps a search out.
     angles: Buffer<f64>,
     lengths: Buffer<f64>,
     demands: Buffer<f64>,
@@ -117,21 +132,16 @@ impl<'a> ByAngle<'a> {
             control,
             turns,
             search: Dijkstra::new(control, turns.arcs())?,
+            within: Buffer::new(control),
             angles: Buffer::filled(control, courses, OUTSIDE)?,
             lengths: Buffer::zeroed(control, courses)?,
             demands: Buffer::zeroed(control, courses)?,
         })
     }
 
-    /// Tells `add` of each line `within`: its least angle from the source, and the weight of the lines beyond it.
-    fn follow(
-        &mut self,
-        paths: &mut Paths,
-        source: usize,
-        within: &[u32],
-        weights: Weights,
-        mut add: impl FnMut(usize, f64, f64),
-    ) -> Result<()> {
+    /// Adds the routes that keep to the lines `within`.
+    fn follow(&mut self, paths: &mut Paths, source: usize, ring: usize, sums: &mut Sums) -> Result<()> {
+        let (within, weights) = (&*self.within, sums.weights);
         let (angles, lengths, demands) = (&mut *self.angles, &mut *self.lengths, &mut *self.demands);
         let lines = || {
             within
@@ -154,22 +164,21 @@ impl<'a> ByAngle<'a> {
         paths.count(reached)?;
 
         // A route ends on whichever of a line's courses is better, and where they tie, the routes to both count.
-        let is_better = |a: usize, b: usize| match (angles[a] - angles[b]).abs() <= SAME_ANGLE {
-            true => with_slack(lengths[a]) < lengths[b],
-            false => angles[a] < angles[b],
-        };
         for (line, [a, b]) in lines() {
-            let share = match (is_better(a, b), is_better(b, a)) {
-                (false, false) => paths.share(a, b),
-                (is_first, _) => f64::from(is_first),
+            let share = match (angles[a] - angles[b]).abs() <= SAME_ANGLE {
+                false => f64::from(angles[a] < angles[b]),
+                true if with_slack(lengths[a]) < lengths[b] => 1.0,
+                true if with_slack(lengths[b]) < lengths[a] => 0.0,
+                true => paths.share(a, b),
             };
             (demands[a], demands[b]) = (weights.of(line) * share, weights.of(line) * (1.0 - share));
         }
         let flows = paths.flows(reached, |course| demands[course]);
-        for (line, [a, b]) in lines() {
-            let flow = |course: usize| if angles[course].is_finite() { flows[course] } else { 0.0 };
-            add(line, angles[a].min(angles[b]), flow(a) + flow(b));
-        }
+        let flow = |course: usize| select_unpredictable(angles[course] < f64::INFINITY, flows[course], 0.0);
+        sums.add(source, ring, within, |line| {
+            let [a, b] = [2 * line, 2 * line + 1];
+            (angles[a].min(angles[b]), flow(a) + flow(b))
+        });
         lines().for_each(|(_, [a, b])| (angles[a], angles[b]) = (OUTSIDE, OUTSIDE));
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 use closeness_engine::estimate::network::{Betweenness, betweenness};
 use closeness_engine::graph::Direction;
+use closeness_engine::tuning::{Forced, Kernel};
 use proptest::prelude::*;
 
 use crate::built::{at_each_width, pool};
@@ -129,6 +130,25 @@ fn large_graphs_take_blocks_octets_and_trees() {
     let town = few_sources(generate::streets(34, 1).with_costs(2, |coin| (1.0 + 3.0 * coin).floor()));
     assert!(assert_exact(&town, Direction::Undirected, &[ALL]).contains(&"trees"));
     assert_exact(&town.mostly_two_way(1), Direction::Out, &[5.0, 60.0]);
+}
+
+#[test]
+fn short_radii_on_streets_are_searched_side_by_side() {
+    let town = generate::streets(24, 1).with_costs(2, |coin| (1.0 + 3.0 * coin).floor());
+    for (plain, direction) in [
+        (town.clone(), Direction::Undirected),
+        (town.mostly_two_way(1), Direction::Out),
+    ] {
+        let graph = plain.graph(direction).forcing(Forced {
+            kernel: Some(Kernel::Nearby),
+            ..Forced::default()
+        });
+        let (found, call) = graph.call(0, |job| betweenness(job, &[4.0, 9.0], None).unwrap());
+        assert!(call.trace().kernels.contains(&Kernel::Nearby));
+        for (found, expected) in found.iter().zip(by_definition(&plain, direction, &[4.0, 9.0])) {
+            assert_close(found.betweenness, expected);
+        }
+    }
 }
 
 #[test]

@@ -109,14 +109,13 @@ impl Recipient for Flows<'_> {
         let own = weights.of(reached.starts[0] as usize);
         self.paths.find(self.component.forward, reached, 0.0)?;
         self.paths.count(reached)?;
-        for (ring, &radius) in self.radii.iter().enumerate() {
-            let demand = |node: usize| weights.of(node) * f64::from(reached.distances[node] <= radius);
-            let flows = self.paths.flows(reached, demand);
-            for &node in reached.nodes {
-                self.tallies[node as usize * self.radii.len() + ring].add(own * flows[node as usize]);
-            }
-        }
-        Ok(())
+        let (tallies, count) = (&mut *self.tallies, self.radii.len());
+        self.paths
+            .flows_within(reached, self.radii, weights, |ring, nodes, flows| {
+                for node in nodes.iter().map(|&node| node as usize) {
+                    tallies[node * count + ring].add(own * flows[node]);
+                }
+            })
     }
 
     fn take_octet(&mut self, sources: &[u32], rows: &[Octet]) -> Result<bool> {

@@ -68,7 +68,8 @@ pub fn distribution(job: &Job, step: Option<f64>, k: Option<usize>) -> Result<Bu
             bins: Buffer::new(control),
         };
         let count = whole.weights.count();
-        let goal = k.map_or(Goal::Tolerance(TOLERANCE), Goal::Size);
+        // The promise is about the error that is reported, so it needs no margin.
+        let goal = k.map_or(Goal::Tolerance(TOLERANCE / control.tuning().aim_share), Goal::Size);
         if drive(&plan, &mut survey, goal, plan.time_of_neighbours(count))? == Outcome::ExactIsCheaper {
             let sources = (0..whole.len() as u32).filter(|&node| whole.weights.of(node as usize) > 0.0);
             survey.count(
@@ -117,7 +118,8 @@ fn by_remoteness(plan: &Plan, random: &mut Random) -> Result<(Order, f64)> {
     let longest = seen.iter().map(|seen| seen.longest).fold(0.0, f64::max);
     let remoteness = |node: usize| seen[node].sum + seen[node].unreached * 2.0 * longest;
     let highest = (0..plan.len()).map(remoteness).fold(f64::MIN_POSITIVE, f64::max);
-    let strata = (OCTET * plan.len().isqrt()) as f64;
+    // A tail stretches the scale, and the bulk must still spread over many strata.
+    let strata = plan.len() as f64;
     let order = Order::shuffled(
         control,
         plan.len(),

@@ -2,10 +2,10 @@
 
 use crate::estimate::with_slack;
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Error, Lanes, MAX_BINS, Result};
+use crate::runtime::{Buffer, Error, Lanes, MAX_BINS, OCTET, Octet, Result};
 use crate::search::plan::Plan;
 use crate::search::sweep::Sweep;
-use crate::search::visitor::{Frontier, Source, Visitor};
+use crate::search::visitor::{Frontier, Source, Tile, Visitor};
 
 /// What a source's pairs are multiplied by, and the column that they are counted in.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -88,9 +88,7 @@ struct Counter<'a> {
 impl Counter<'_> {
     #[inline(always)]
     fn add(&mut self, source: Source, distance: f64, weight: f64) {
-        if distance > self.histogram.longest || self.histogram.weights.is_empty() {
-            self.make_room(distance);
-        }
+        self.make_room(distance);
         let Booking { factor, column } = self.bookings[source.index as usize];
         let bin = (distance * self.bins_per_unit) as u32 as usize;
         if let Some(sum) = self.histogram.weights.get_mut(bin * self.histogram.columns + column) {
@@ -98,9 +96,16 @@ impl Counter<'_> {
         }
     }
 
-    #[cold]
+    #[inline(always)]
     fn make_room(&mut self, distance: f64) {
-        self.histogram.longest = distance;
+        if distance > self.histogram.longest || self.histogram.weights.is_empty() {
+            self.lengthen(distance);
+        }
+    }
+
+    #[cold]
+    fn lengthen(&mut self, distance: f64) {
+        self.histogram.longest = self.histogram.longest.max(distance);
         let bin = (distance * self.bins_per_unit) as usize;
         if bin < self.most_bins && self.outcome.is_ok() {
             self.outcome = self.histogram.weights.resize((bin + 1) * self.histogram.columns);
@@ -125,5 +130,43 @@ impl Visitor for Counter<'_> {
             }
         });
         Lanes::ALL
+    }
+
+    #[inline(always)]
+    fn tile(&mut self, tile: Tile) {
+        for (octet, sources) in tile.sources.chunks(OCTET).enumerate() {
+            // A lane beyond the sources repeats the last one, and adds nothing.
+            let booking = |lane: usize| self.bookings[sources[lane.min(sources.len() - 1)].index as usize];
+            let columns: [usize; OCTET] = std::array::from_fn(|lane| booking(lane).column);
+            let factors = Octet::new(std::array::from_fn(|lane| booking(lane).factor));
+            let beyond = Octet::new(std::array::from_fn(|lane| {
+                if lane < sources.len() { 0.0 } else { f64::INFINITY }
+            }));
+            let mut longest = Octet::all(-1.0);
+            for (node, row) in tile.nodes() {
+                if self.node_weights.of(node) > 0.0 {
+                    longest = longest.max((row[octet] + beyond).map(|it| if it.is_finite() { it } else { -1.0 }));
+                }
+            }
+            if longest.greatest() >= 0.0 {
+                self.make_room(longest.greatest());
+            }
+            let Histogram {
+                weights: sums,
+                columns: width,
+                ..
+            } = &mut self.histogram;
+            let bins = (sums.len() / *width) as f64;
+            for (node, row) in tile.nodes() {
+                let positions = (row[octet] + beyond) * Octet::all(self.bins_per_unit);
+                let added = factors * Octet::all(self.node_weights.of(node));
+                let rows = positions.min(Octet::all(bins)).values().map(|bin| bin as i32);
+                for lane in 0..OCTET {
+                    if let Some(sum) = sums.get_mut(rows[lane] as usize * *width + columns[lane]) {
+                        *sum += added.values()[lane];
+                    }
+                }
+            }
+        }
     }
 }

@@ -10,7 +10,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::each::Reached;
 use crate::estimate::with_slack;
-use crate::graph::Arcs;
+use crate::graph::{Arcs, Weights};
 use crate::runtime::{Buffer, Control, Result};
 
 /// A node's steps are copied this many at a time, however few it has, which saves a branch that is hard to predict.
@@ -47,11 +47,13 @@ pub(crate) struct Paths<'a> {
     counts: Buffer<f64>,
     are_logarithms: bool,
     flows: Buffer<f64>,
+    /// The nodes within the current radius.
+    within: Buffer<u32>,
 }
 
 impl<'a> Paths<'a> {
     /// For each node, where there are two steps a node.
-    pub const BYTES: usize = size_of::<Slot>() + 2 * size_of::<f64>() + 2 * (2 * size_of::<Step>() + size_of::<f64>());
+    pub const BYTES: usize = size_of::<Slot>() + 3 * size_of::<f64>() + 2 * (2 * size_of::<Step>() + size_of::<f64>());
 
     pub fn new(control: &'a Control, nodes: usize) -> Result<Self> {
         Ok(Paths {
@@ -64,6 +66,7 @@ impl<'a> Paths<'a> {
             counts: Buffer::zeroed(control, nodes)?,
             are_logarithms: false,
             flows: Buffer::zeroed(control, nodes)?,
+            within: Buffer::new(control),
         })
     }
 
@@ -197,6 +200,43 @@ impl<'a> Paths<'a> {
             } else {
                 other / own
             })
+    }
+
+    /// For each of the ascending radii, shows `visit` its number, the nodes within it, and the flows to those.
+    /// The search must have ended at the last radius. Paths to the nodes within a radius stay within it, so the
+    /// steps beyond it are dropped on the way inwards.
+    #[inline(always)]
+    pub fn flows_within(
+        &mut self,
+        reached: Reached,
+        radii: &[f64],
+        weights: Weights,
+        mut visit: impl FnMut(usize, &[u32], &[f64]),
+    ) -> Result<()> {
+        let mut within = std::mem::replace(&mut self.within, Buffer::new(self.control));
+        within.clear();
+        within.extend_from_slice(reached.nodes)?;
+        for (ring, &radius) in radii.iter().enumerate().rev() {
+            if ring + 1 < radii.len() {
+                let is_within = |node: u32| reached.distances[node as usize] <= radius;
+                within.retain(|&node| is_within(node));
+                let (steps, shares) = (&mut self.ordered[..self.len], &mut self.shares[..self.len]);
+                let mut kept = 0;
+                for at in 0..steps.len() {
+                    let step = steps[at];
+                    (steps[kept], shares[kept]) = (step, shares[at]);
+                    kept += usize::from(is_within(step.to));
+                }
+                self.len = kept;
+            }
+            let reached = Reached {
+                nodes: &within,
+                ..reached
+            };
+            visit(ring, &within, self.flows(reached, |node| weights.of(node)));
+        }
+        self.within = within;
+        Ok(())
     }
 
     /// Sends each node its `demand`, shared evenly among its paths. Returns what passes each reached node on its
