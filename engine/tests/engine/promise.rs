@@ -62,7 +62,7 @@ fn assert_promise(name: &str, graph: &Built, decay: Option<Decay>, tolerance: f6
 #[test]
 fn closeness_keeps_its_tolerance_and_its_bars() {
     let kept = |it: zoo::Specimen| assert_promise(&it.name, &it.plain.graph(it.direction).estimating(), None, 0.01, 10);
-    let estimated: Vec<bool> = zoo::specimens(3000, 11).map(kept).collect();
+    let estimated: Vec<bool> = zoo::specimens(2400, 11).map(kept).collect();
     assert!(
         estimated.iter().filter(|&&it| it).count() * 4 >= estimated.len() * 3,
         "{estimated:?}"

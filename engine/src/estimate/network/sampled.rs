@@ -46,12 +46,14 @@ pub(super) fn estimate(
     if !plan.is_undirected() {
         add_sample(&plan.reversed(), radii, k, random, values, &mut visits)?;
     }
+    let samples = if plan.is_undirected() { 1.0 } else { 2.0 };
     for (node, values) in values.chunks_mut(radii.len()).enumerate() {
         let (before, after) = (plan.backward.targets(node), plan.forward.targets(node));
         let is_dead_end = before.is_empty() || after.is_empty() || (after.len() == 1 && before == after);
         for (ring, value) in values.iter_mut().enumerate() {
             // A node that no source came near may still join two groups, each too small for the sample to hit.
-            let unseen_pairs = (unseen[ring] / (1.0 + visits[node * radii.len() + ring] as f64)).powi(2);
+            let visits = visits[node * radii.len() + ring] as f64 / samples;
+            let unseen_pairs = (unseen[ring] / (1.0 + visits)).powi(2);
             let variance = value.std_error + (unseen_pairs / 2.0).powi(2);
             value.std_error = if is_dead_end {
                 0.0
