@@ -20,6 +20,8 @@ from .report import PeerTime, ratio
 from .suite import Suite
 
 RADII = [400, 800, 2000]
+# With the third radius, sDNA takes far longer than all else in this section.
+SDNA_RADII = RADII[:2]
 # The lines that count as a city: those nearest to the middle of the extract.
 LINES = 30_000
 
@@ -51,7 +53,7 @@ def segments(suite: Suite) -> None:
     if not database.run("SELECT 1 FROM pg_available_extensions WHERE name = 'postgis'"):
         return
     make_lines(suite)
-    columns = ["lines", "mean reach", "three radii", "cityseer", "ratio", "sDNA", "ratio", "no radius"]
+    columns = ["lines", "mean reach", "three radii", "cityseer", "ratio", "two radii", "sDNA", "ratio", "no radius"]
     suite.report.table("Integration and choice of street segments, in seconds", "cost", *columns)
     peer = cityseer_network(database) if suite.peers.runs else None
     for cost, method in [("angle", "centrality_simplest"), ("length", "centrality_shortest")]:
@@ -64,8 +66,10 @@ def segments(suite: Suite) -> None:
             theirs = timed(partial(getattr(peer, method), distances=RADII, pbar_disabled=True, **sums, **no_cycles), 1)
         whole = seconds(partial(database.consume, f"closeness_segments('lines', cost => '{cost}')"))
         reaches = ", ".join(str(row[0]) for row in reach)
+        near = database.time(f"closeness_segments('lines', ARRAY{SDNA_RADII}, '{cost}')")
         other = sdna(database, cost) if peer else None
-        suite.report.row(cost, reach[0][1], reaches, ours, theirs, ratio(theirs, ours), other, ratio(other, ours), whole)
+        times = [ours, theirs, ratio(theirs, ours), near, other, ratio(other, near), whole]
+        suite.report.row(cost, reach[0][1], reaches, *times)
     if suite.depthmap:
         against_depthmap(suite)
 
@@ -84,7 +88,7 @@ def cityseer_network(database: Database) -> object:
 def sdna(database: Database, cost: str) -> PeerTime:
     """It is a program, so its time includes reading and writing a shapefile."""
     metric = "ANGULAR" if cost == "angle" else "EUCLIDEAN"
-    settings = f"radii={','.join(map(str, RADII))};metric={metric};nohull;nojunctions"
+    settings = f"radii={','.join(map(str, SDNA_RADII))};metric={metric};nohull;nojunctions"
     with tempfile.TemporaryDirectory() as folder:
         read_lines(database).to_file(Path(folder) / "lines.shp")
         command = [str(Path(sys.executable).parent / "sdnaintegral"), "-i", "lines.shp", "-o", "out.shp", settings]

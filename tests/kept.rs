@@ -357,6 +357,16 @@ fn an_image_is_not_read_once_its_type_has_changed() {
 }
 
 #[test]
+fn listed_nodes_may_have_a_wider_type() {
+    let mut db = Db::with(
+        "CREATE TABLE e AS SELECT 1 AS source, 2 AS target; CREATE TABLE n AS SELECT 5000000000 AS id, 1 AS w;
+         SELECT closeness_create('g', 'e', measure => 'graph');
+         SELECT closeness_create('r', 'g', nodes => 'n', node_weight => 'w')",
+    );
+    assert_eq!(db.rows("SELECT node FROM r ORDER BY 1"), ["1", "2", "5000000000"]);
+}
+
+#[test]
 fn open_cursors_and_huge_json_cannot_exhaust_the_server() {
     let mut db = Db::with(&format!(
         "CREATE TABLE e AS {}; SELECT closeness_create('g', 'e', measure => 'graph')",

@@ -154,7 +154,8 @@ pub fn find(key: &Key) -> Option<Image> {
     Some(Arc::new(Lease { mapping, file }))
 }
 
-/// Tells whether the image has room. `tick` may unwind, which leaves nothing behind.
+/// Evicts older images as needed, and writes this one. It returns false if the image does not fit. `tick` may unwind,
+/// which leaves nothing behind.
 pub fn publish(key: &Key, image: &Packer, tick: impl Fn()) -> io::Result<bool> {
     let bytes: usize = image.pieces().map(<[u8]>::len).sum();
     let Some(left) = settings::max_cache().checked_sub(bytes) else {
@@ -220,7 +221,8 @@ fn sweep_down_to(bytes: usize, seen: Option<Version>) -> bool {
     total <= bytes as u64
 }
 
-/// If its writer has ended and we see something else, it was replaced or rolled back. A mistake only costs a rebuild.
+/// An image is obsolete if its database is gone, or if its writer has ended and this call sees no table or another
+/// version. It was then replaced or rolled back. A mistake only costs a rebuild.
 fn is_obsolete(version: Version, seen: Option<Version>) -> bool {
     if version.database != current_database() {
         return !database_exists(version.database);

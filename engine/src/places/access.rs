@@ -4,7 +4,8 @@ use bytemuck::{Pod, Zeroable};
 
 use super::labels::Label;
 use super::place::{Listing, Side};
-use super::trips::{Rows, Scope, Sides, Trips};
+use super::sides::Sides;
+use super::trips::{Rows, Scope, Trips};
 use super::{Page, Question, rings};
 use crate::estimate::{Decay, Limited, with_slack};
 use crate::graph::Job;

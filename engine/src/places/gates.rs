@@ -1,4 +1,4 @@
-//! A *gate* is a set of nodes from which one search starts.
+//! A *gate* is a set of ports that share one search. A sweep runs their nodes as a team.
 //!
 //! The ports of a place that have one offset, and lie in one component, make a gate. So a department of a thousand
 //! members takes one search. Equal gates are shared, so all the homes around a junction take one too.

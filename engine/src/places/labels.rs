@@ -14,7 +14,7 @@ use super::trips::Trips;
 use crate::graph::{Component, Job};
 use crate::runtime::{Buffer, Heap, Result};
 
-/// Distances that differ only in this many last bits tie, because the order of a sum changes those.
+/// This many last bits are rounded off before distances are compared, so that the order of a sum rarely breaks a tie.
 const NOISY_BITS: u32 = 12;
 
 /// A destination, and how far it is.

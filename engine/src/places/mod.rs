@@ -35,7 +35,8 @@ mod trips;
 pub use access::{Access, AccessRow};
 pub use distances::{DistanceRow, Distances};
 pub use place::{Edge, Entrance, Listing};
-pub use trips::{Own, Sides, Trips};
+pub use sides::{Own, Sides};
+pub use trips::Trips;
 
 use bytemuck::Pod;
 

@@ -41,7 +41,7 @@ struct Filling<'a> {
     chunk: &'a Chunk,
     radius: f64,
     most: usize,
-    /// The entries so far, counted in steps.
+    /// The entries so far. Each thread adds its own a cluster's worth at a time.
     count: AtomicUsize,
     parts: Spare<Buffer<Entry>>,
 }

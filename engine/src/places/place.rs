@@ -121,7 +121,8 @@ pub(super) struct Places {
     pub stops: Buffer<Stop>,
 }
 
-/// The entrances of one place, which is sorted by `order`.
+/// The range of one place's entrances. Origins are sorted by `order`, their lowest position, so that a chunk of them
+/// lies together.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(C)]
 struct Run {

@@ -6,9 +6,9 @@ use std::ops::Range;
 use super::Page;
 use super::access::{Access, AccessRow};
 use super::forecast::Forecast;
-use super::sides::Chunk;
+use super::sides::{Chunk, Own};
 use super::table::Entry;
-use super::trips::{Own, Trips};
+use super::trips::Trips;
 use crate::graph::{Component, Job, Weights};
 use crate::runtime::{Buffer, Phase, Result};
 use crate::search::plan::Plan;
@@ -103,12 +103,13 @@ impl Filling<'_> {
         )?;
         let plan = plan.with_weights(Weights::new(Some(&weights), weights.len()));
         plan.note(|trace| trace.note_step("rings"));
-        let is_backward = destinations.len() <= origins.len();
+        // Without a destination, no search is needed, and no sums for the nodes between.
+        let is_backward = (1..=origins.len()).contains(&destinations.len());
         let slots = if is_backward { component.len() } else { origins.len() };
         let mut sums = Buffer::<Ring<4>>::zeroed(control, slots * radii.len())?;
         if is_backward {
             rings::towards(&plan, &destinations, radii, *decay, &mut sums)?;
-        } else {
+        } else if !destinations.is_empty() {
             rings::of_nodes(&plan, &origins, radii, *decay, &mut sums)?;
         }
 

@@ -1,11 +1,29 @@
-//! The origins of one chunk, and the destinations, each arranged for the look-ups that searches make.
+//! The two sides of a call: as they are given, and arranged for the look-ups that searches make.
 
 use std::ops::Range;
 
 use super::gates::{Gates, Link};
-use super::place::{Place, Places, Port, Stop, among};
+use super::place::{Edge, Listing, Place, Places, Port, Stop, among};
 use crate::graph::Job;
 use crate::runtime::{Buffer, Groups, Result, sort_by};
+
+/// Which destinations an origin leaves out as its own.
+pub enum Own {
+    None,
+    /// The ids of both sides are the nodes.
+    SameNode,
+    /// For each id of an origin, the equal id of a destination or `ABSENT`.
+    Ids(Buffer<u32>),
+}
+
+/// A side that is not listed is every node.
+pub struct Sides<'a> {
+    pub origins: Option<Listing>,
+    pub destinations: Option<Listing>,
+    /// What the entrances on edges refer to.
+    pub edges: &'a [Edge],
+    pub own: Own,
+}
 
 pub(super) struct Chunk {
     pub origins: Range<usize>,

@@ -10,11 +10,12 @@ use crate::runtime::Result;
 use crate::search::sparse::radius_holding;
 use crate::tuning::Pairing;
 
-/// Each trial of a radius holds this many times the nodes of the last. All of them together take about one part in
-/// that many of the time that they may save.
+/// Each trial of a radius holds this many times the nodes of the last. Together, the trials may take the time of the
+/// full search divided by this.
 const TRIAL_GROWTH: usize = 4;
 
-/// The trials may take little beside `time`, which is that of the sure way. It is `None` if they are in vain.
+/// `time` is the forecast for the full search. It returns `None` if no radius that is cheap beside that gives every
+/// origin its nearest.
 pub(super) fn table(job: &Job, trips: &Trips, chunk: &Chunk, scope: Scope, time: f64) -> Result<Option<Table>> {
     let Job { control, graph, .. } = *job;
     let tuning = control.tuning();

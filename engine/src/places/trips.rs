@@ -1,4 +1,4 @@
-//! The two sides of a call, and the loop that cuts the origins into chunks and pages.
+//! Cuts the origins into chunks and pages, and picks how each chunk's table is filled.
 
 use std::ops::Range;
 
@@ -8,36 +8,18 @@ use rayon::prelude::*;
 use super::forecast::Forecast;
 use super::gather::Gather;
 use super::labels::{self, Label};
-use super::place::{Edge, Listing, Places, Side};
-use super::sides::{Chunk, Destinations};
+use super::place::{Listing, Places, Side};
+use super::sides::{Chunk, Destinations, Own, Sides};
 use super::table::{Entry, Table};
 use super::{Page, pairs, trials};
 use crate::graph::{Direction, Job};
 use crate::runtime::{Buffer, Phase, Result, Spare};
 use crate::tuning::Pairing;
 
-/// A table grows with each such number of nodes, so that a larger graph is not searched more often.
+/// A table may hold `table_entries` for every this many nodes, so that a larger graph needs no more chunks.
 const NODES_PER_TABLE: usize = 1 << 19;
 /// More tasks leave fewer threads idle at the end, and each has a buffer of its own.
 const TASKS_PER_THREAD: usize = 8;
-
-/// Which destinations an origin leaves out as its own.
-pub enum Own {
-    None,
-    /// The ids of both sides are the nodes.
-    SameNode,
-    /// For each id of an origin, the equal id of a destination or `ABSENT`.
-    Ids(Buffer<u32>),
-}
-
-/// A side that is not listed is every node.
-pub struct Sides<'a> {
-    pub origins: Option<Listing>,
-    pub destinations: Option<Listing>,
-    /// What the entrances on edges refer to.
-    pub edges: &'a [Edge],
-    pub own: Own,
-}
 
 pub struct Trips {
     pub(super) origins: Places,
@@ -55,7 +37,7 @@ pub(super) struct Scope {
     pub radius: f64,
     /// Only this many of each category.
     pub nearest: Option<usize>,
-    /// The most rows that an origin gives for this many destinations.
+    /// Whether an origin gives a row for each destination that is found, or a fixed number of rows.
     pub rows: Rows,
 }
 
@@ -115,8 +97,9 @@ impl Trips {
         searches * self.origins.len().div_ceil(chunk.origins.len())
     }
 
-    /// The entries of a table. It is held twice while it is sorted, may come out twice as large as it was
-    /// forecast, and leaves half of the memory to all else.
+    /// The entries that a table is planned for, which take at most a 16th of the memory. The table may come out twice
+    /// as large, is held twice while it is sorted, and gives as much again in rows. That leaves half of the memory to
+    /// all else.
     pub(super) fn room(job: &Job) -> usize {
         let nodes = job.graph.node_count();
         let wanted = job
@@ -247,7 +230,7 @@ impl Trips {
                     self.chunk_size = if table.len() < room / 4 { 2 * size } else { size };
                     return Ok((chunk, table));
                 }
-                // The trials have missed where the destinations crowd together.
+                // The forecast was too low, and the table overflowed.
                 None => self.chunk_size = size.div_ceil(4),
             }
         }

@@ -1,4 +1,5 @@
-//! The analysis of street segments in space syntax: each line's depth and choice, by angle or by length.
+//! The analysis of street segments in space syntax, by angle or by length. A line's *total depth* is its summed cost
+//! to the lines within a radius, its *integration* is reach² / total depth, and its *choice* is its betweenness.
 //!
 //! `line` reduces a geometry to the few numbers that routes need, and `junctions` finds where lines meet. The lines
 //! are then the nodes of a graph, whose edges have the length from middle to middle. That graph gives the radii and

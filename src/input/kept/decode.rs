@@ -23,7 +23,7 @@ struct Decoder<'a> {
     pieces: Pieces,
 }
 
-/// The `further` ids become nodes too.
+/// The `further` ids become nodes too, and all then have their type.
 pub fn decode(workers: &Workers, table: &KeptTable, header: &Header, further: Option<&Ids>) -> Result<Numbered> {
     let control = workers.control();
     let decoder = Decoder {
@@ -79,8 +79,8 @@ impl Decoder<'_> {
             .ok_or_else(|| self.unsound())
     }
 
-    /// They are numbered anew, because another encoding or collation may order them otherwise. The rows list the number
-    /// of each stored id, and their count comes last.
+    /// The ids are numbered anew, because another encoding or collation may order them otherwise. It also returns
+    /// rows whose `listed` gives the new number of each stored id, and the count of the stored ids.
     fn ids(&self, part: Part, of: Type, kind: IdKind, further: Option<&Ids>) -> Result<(Ids, Rows, usize)> {
         let control = self.workers.control();
         if IdKind::of(of) != kind || !can_be_id(of) {
@@ -97,6 +97,7 @@ impl Decoder<'_> {
             (0..further.len()).try_for_each(|id| loader.node(further.label(id), None))?;
         }
         let (mut rows, labels) = self.workers.run(|| loader.finish())?;
+        let of = further.map_or(of, |further| further.id_type);
         Ok((Ids::new(self.workers, of, labels, &mut rows)?, rows, count))
     }
 

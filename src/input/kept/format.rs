@@ -13,7 +13,7 @@ use crate::input::IdKind;
 use crate::input::options::Largest;
 
 pub const FORMAT: u32 = 1;
-/// Pieces are cut after this many nodes, so that a change at one node leaves the pieces of the others as they are.
+/// Pieces are cut after this many nodes, so that a new edge between known nodes rewrites only one block.
 pub const BLOCK: usize = 1 << 14;
 /// Longer pieces are cut again, since PostgreSQL copies each several times as it stores and reads it.
 const MOST_BYTES: usize = 1 << 20;

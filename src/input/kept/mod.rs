@@ -1,7 +1,7 @@
 //! Kept graphs: a table whose rows hold a graph, and the calls that name it as their edges.
 //!
-//! The table has the input's rows in a plain form (`format`). The graph that a direction makes of them is built at its
-//! first use, and its image goes into the cache that all sessions share. Each call still scans the table's few rows, so
+//! The table has the input's edges, packed into a few pieces (`format`). The graph that a direction makes of them is built at its
+//! first use, and its image goes into the cache that all sessions share. Each call still scans those pieces, so
 //! that its snapshot and its privileges decide what it gets (`table`).
 
 mod decode;

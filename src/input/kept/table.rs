@@ -139,8 +139,8 @@ impl KeptTable {
     /// whether these are the very rows that were checked when an image was made.
     pub fn version(&self) -> Result<(Version, Header)> {
         let types = [self.id_type, self.edge_id_type].map(|of| [of.oid, of.collation].map(Oid::to_u32));
-        // An image holds ids as their type stores them. A type can only change while no column has it, and to get
-        // the column back takes a new place or a new file.
+        // An image holds ids as their type stores them. A type can be altered only while no column has it. Restoring
+        // the column changes its attribute number or the table's file, so both go into the hash.
         let places = TYPE_COLUMNS.map(|name| self.relation.column(name).map(|column| column.index));
         let file = self.relation.file.to_u32();
         let mut hash = xxh3_128(format!("{IMAGE_LAYOUT} {types:?} {places:?} {file}").as_bytes());

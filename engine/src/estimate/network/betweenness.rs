@@ -171,7 +171,7 @@ fn with_trees(component: &Component) -> Result<Buffer<f64>> {
     };
     let between_roots = exact(&between_roots, &[f64::INFINITY])?;
 
-    // It holds the weight outside a node's subtree, then the node's own too, and then gains its children.
+    // For each node, the weight outside its subtree, plus its own, plus the subtrees of the children handled so far.
     let mut outside = Buffer::<f64>::zeroed(control, component.len())?;
     let mut enter = |node: usize, beyond: f64, passing: f64| {
         values[node] += below[node] * beyond + passing;

@@ -78,7 +78,9 @@ impl<'a> Bounds<'a> {
             return Ok(false);
         }
         let found = by_sweep(&self.plan, &pivots)?;
-        // Finding a remote node and searching from it takes several times as long as a sweep from one pivot.
+        // A *surprise* is a pivot that is more eccentric than its lower bound, so it leads to a new remote node.
+        // Finding that node and searching from it takes several times as long as a pivot does, so only some are
+        // followed.
         let most = (self.round_size / (OCTET * OCTET)).max(OCTET * OCTET);
         let surprises = pivots
             .iter()
@@ -127,7 +129,8 @@ impl<'a> Bounds<'a> {
         parent.map_or(ABSENT, |(other, _)| other)
     }
 
-    /// The roots with the most wanted descendants, and among equals those of the highest degree.
+    /// The nodes to search from in this round: the roots with the most wanted descendants, and among equals those of
+    /// the highest degree.
     fn pivots(&self, is_wanted: impl Fn(usize, Bound) -> bool + Sync) -> Result<Buffer<u32>> {
         let control = self.plan.control;
         let is_wanted = |node: usize| self.of[node].is_open() && is_wanted(node, self.of[node]);

@@ -60,10 +60,10 @@ pub fn extremes(job: &Job) -> Result<Option<Extremes>> {
     if graph.node_count() == 0 {
         return Ok(None);
     }
-    let is_in_core = largest_strong(job)?;
+    let is_in_largest = largest_strong(job)?;
     let bounds = bounds_of_all(job, |bounds| {
         let first = bounds.plan.first;
-        close_extremes(bounds, |node| is_in_core[first + node] == 1)
+        close_extremes(bounds, |node| is_in_largest[first + node] == 1)
     })?;
     let best = |score: &dyn Fn(usize) -> f64| {
         let order = |&a: &usize, &b: &usize| {
@@ -74,7 +74,7 @@ pub fn extremes(job: &Job) -> Result<Option<Extremes>> {
         (0..graph.node_count()).max_by(order).expect("there is a node")
     };
     let center = best(&|position| {
-        if is_in_core[position] == 1 {
+        if is_in_largest[position] == 1 {
             -bounds[position].upper
         } else {
             f64::NEG_INFINITY
@@ -121,8 +121,9 @@ fn bounds_of_all(job: &Job, close: impl Fn(&mut Bounds) -> Result<()> + Sync) ->
     })
 }
 
-/// Tightens until no node can exceed the highest lower bound, and none in the core undercut the lowest upper one.
-fn close_extremes(bounds: &mut Bounds, is_in_core: impl Fn(usize) -> bool + Sync) -> Result<()> {
+/// Tightens until no node can exceed the highest lower bound, and no node of the largest strong component can fall
+/// below the lowest upper bound there.
+fn close_extremes(bounds: &mut Bounds, is_in_largest: impl Fn(usize) -> bool + Sync) -> Result<()> {
     let control = bounds.plan.control;
     let mut from_center = Buffer::<f64>::new(control);
     let mut center = None;
@@ -130,11 +131,12 @@ fn close_extremes(bounds: &mut Bounds, is_in_core: impl Fn(usize) -> bool + Sync
         let nodes = || 0..bounds.of.len();
         let diameter = bounds.of.iter().map(|bound| bound.lower).fold(0.0, f64::max);
         let radius = nodes()
-            .filter(|&node| is_in_core(node))
+            .filter(|&node| is_in_largest(node))
             .map(|node| bounds.of[node].upper)
             .fold(f64::INFINITY, f64::min);
-        // Both ends of a longer undirected path could still exceed the diameter. So each lies within `rim` of
-        // the centre, which rules out the nodes near it (Crescenzi et al. 2013).
+        // A longer undirected path must join two nodes whose upper bounds exceed the diameter. `rim` is how far those
+        // lie from the centre at most, so a node at distance d can be an end only if d + rim exceeds the diameter
+        // (Crescenzi et al. 2013).
         let best = nodes().min_by(|&a, &b| bounds.of[a].upper.total_cmp(&bounds.of[b].upper));
         if let Some(node) =
             best.filter(|&node| bounds.plan.is_undirected() && bounds.of[node].upper.is_finite() && best != center)
@@ -158,7 +160,7 @@ fn close_extremes(bounds: &mut Bounds, is_in_core: impl Fn(usize) -> bool + Sync
         };
         let is_wanted = |node: usize, bound: Bound| {
             (exceeds(bound.upper, diameter) && is_far_enough(node))
-                || (is_in_core(node) && exceeds(radius, bound.lower))
+                || (is_in_largest(node) && exceeds(radius, bound.lower))
         };
         if !bounds.tighten(is_wanted)? {
             return Ok(());

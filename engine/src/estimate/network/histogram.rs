@@ -24,7 +24,7 @@ pub(super) struct Histogram {
 }
 
 impl Histogram {
-    /// It leaves out the distances beyond `most_bins`, though `longest` tells of them.
+    /// If `longest` turns out to lie beyond `most_bins`, the counts are incomplete.
     pub fn count(plan: &Plan, sources: &[u32], bookings: &[Booking], step: f64, most_bins: usize) -> Result<Self> {
         let columns = bookings.iter().map(|booking| booking.column + 1).max().unwrap_or(1);
         let new_visitor = || {

@@ -1,4 +1,4 @@
-//! The figures that a study of a network reports beside closeness. None of them takes round trips, but `components`.
+//! The figures that a study of a network reports beside closeness. Only `membership` takes round trips.
 
 mod betweenness;
 mod bounds;

@@ -106,8 +106,10 @@ fn add_sample(
             true => (squares - total(|sums| sums.uncertain).powi(2) / drawn).max(0.0) * drawn / (drawn - 1.0),
             false => squares,
         };
-        // A node may lie between all in reach and a few, which the sample then mostly misses. The searches from the
-        // others tell how many those few are, and how much they would have added: up to twice the mirrored sum.
+        // A node may separate a small group from all else in reach, and the sample seldom has a source in that group.
+        // The searches from outside tell its size (`few`), and what its own sources would add (`mirrored`). The
+        // variance is the square of that over the sources to expect there. Adding a quarter to those keeps the error
+        // within twice the mirrored sum.
         let few = estimate / (reaches[at % radii.len()] * mean_weight);
         let missed = total(|sums| sums.mirrored).powi(2) * (1.0 - chance) / (0.25 + few * chance);
         let one_pair = mean_weight.powi(4) * (1.0 - chance) / chance;

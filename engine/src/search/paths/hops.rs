@@ -62,7 +62,7 @@ impl<'a> HopPaths<'a> {
         )
     }
 
-    /// Sends each node within the radius its weight, from each source times that of the source.
+    /// Each source sends each node within the radius the product of their weights. `sources` has their own.
     /// Tells `add` what passes a node on its way to others, in several parts.
     pub fn flows(
         &mut self,

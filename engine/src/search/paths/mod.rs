@@ -38,10 +38,10 @@ pub(crate) struct Paths<'a> {
     slots: Buffer<Slot>,
     /// The first `len` are the steps, with those of each node together.
     found: Buffer<Step>,
-    /// The first `len` are the steps, each after all that lead to its tail.
+    /// The first `len` are the steps, each after all that lead to its `from`.
     ordered: Buffer<Step>,
     len: usize,
-    /// For each ordered step, the share of the paths to its head that take it.
+    /// For each ordered step, the share of the paths to its `to` that take it.
     shares: Buffer<f64>,
     /// The paths to each node, or their logarithms where a number was too large.
     counts: Buffer<f64>,
