@@ -12,7 +12,7 @@ use rayon::prelude::*;
 
 use super::build::threads_for;
 use super::csr::{Arcs, Csr};
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{ABSENT, Buffer, Control, Result};
 
 /// The rows of this many nodes fit the second-level cache. Larger clusters have fewer arcs between them.
 pub(crate) const CLUSTER: usize = 1024;
@@ -23,8 +23,8 @@ const TRIALS: usize = 4;
 const TRIAL_NODES: usize = 256;
 /// The passes over all nodes that reach nearly all of an expander.
 const PASSES: usize = 2;
-const UNSEEN: u32 = u32::MAX;
-const ON_RIM: u32 = u32::MAX - 1;
+/// A node has this position while it is seen but not placed. Before that, its position is `ABSENT`.
+const ON_RIM: u32 = ABSENT - 1;
 
 pub(super) struct Layout {
     /// The node at each position.
@@ -42,7 +42,7 @@ pub(crate) fn cluster_at(cluster: usize, len: usize) -> Range<usize> {
 
 pub(super) fn grow_clusters(control: &Control, forward: Arcs, backward: Option<Arcs>) -> Result<Layout> {
     let n = forward.len();
-    let mut local = Buffer::filled(control, n, UNSEEN)?;
+    let mut local = Buffer::filled(control, n, ABSENT)?;
     let mut nodes = Buffer::zeroed(control, n + 1)?;
     let mut starts = Buffer::new(control);
     let mut rim = Buffer::new(control);
@@ -51,7 +51,7 @@ pub(super) fn grow_clusters(control: &Control, forward: Arcs, backward: Option<A
     let queue = &mut *nodes;
     let ways = [Some(forward), backward];
     for root in 0..n {
-        if states[root] != UNSEEN {
+        if states[root] != ABSENT {
             continue;
         }
         let start = placed;
@@ -92,7 +92,7 @@ pub(super) fn grow_clusters(control: &Control, forward: Arcs, backward: Option<A
                             *state = (placed - start) as u32;
                             queue[placed] = neighbour;
                             placed += 1;
-                        } else if *state == UNSEEN {
+                        } else if *state == ABSENT {
                             *state = ON_RIM;
                             rim.push(neighbour)?;
                         }

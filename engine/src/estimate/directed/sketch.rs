@@ -12,13 +12,11 @@ use bytemuck::{Pod, Zeroable};
 use crate::estimate::Estimate;
 use crate::estimate::random::Keyed;
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Result, sort_by};
+use crate::runtime::{ABSENT, Buffer, Result, sort_by};
 use crate::search::plan::Plan;
 use crate::search::sums::{AtNodes, Length, Moments};
 use crate::search::sweep::Sweep;
 use crate::search::visitor::{Source, Visitor};
-
-const NEVER: u32 = u32::MAX;
 
 /// What a node reaches, as sums over its sample of adjusted weights `a` and distances `d`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -103,7 +101,7 @@ struct Sketch<'a> {
     skipped: &'a [u32],
     rounds: Vec<Round>,
     closed: Buffer<u32>,
-    /// For each node, the round that closed it.
+    /// For each node, the round that closed it, if any did.
     closed_in: Buffer<u32>,
 }
 
@@ -130,7 +128,7 @@ pub(super) fn sketch(
     sort_by(control, &mut keyed, Ord::cmp)?;
     let sources = Buffer::from_fn(control, keyed.len(), |at| keyed[at].node as u32)?;
     drop(keyed);
-    let mut places = Buffer::filled(control, plan.len(), NEVER)?;
+    let mut places = Buffer::filled(control, plan.len(), ABSENT)?;
     (0..)
         .zip(&*sources)
         .for_each(|(place, &source)| places[source as usize] = place);
@@ -138,7 +136,7 @@ pub(super) fn sketch(
     let are_equal = sources.iter().all(|&node| weights.of(node as usize) == common_weight);
 
     let backwards = &plan.reversed();
-    let closed_in = Buffer::filled(control, plan.len(), NEVER)?;
+    let closed_in = Buffer::filled(control, plan.len(), ABSENT)?;
     let mut sketch = Sketch {
         backwards,
         k,
@@ -170,7 +168,7 @@ impl Sketch<'_> {
         self.skipped.iter().for_each(|&node| self.closed_in[node as usize] = 0);
         let mut open = Buffer::collect(
             control,
-            (0..plan.len() as u32).filter(|&node| self.closed_in[node as usize] == NEVER),
+            (0..plan.len() as u32).filter(|&node| self.closed_in[node as usize] == ABSENT),
         )?;
         let mut sources = 0..self.k + 1 + self.k / 4;
         while sources.start < self.sources.len() && !open.is_empty() {
@@ -188,7 +186,7 @@ impl Sketch<'_> {
                     self.closed.push(node)?;
                 }
             }
-            open.retain(|&node| self.closed_in[node as usize] == NEVER);
+            open.retain(|&node| self.closed_in[node as usize] == ABSENT);
             sweep.close(&self.closed[first_closed..])?;
             self.rounds.push(Round {
                 sources: sources.clone(),
