@@ -6,7 +6,7 @@ from itertools import product
 import psycopg
 
 from .database import PHASES, THREADS, seconds
-from .graphs import Graph
+from .graphs import Graph, streets
 from .report import ratio
 from .suite import Suite
 from .zoo import FAMILIES, specimen
@@ -66,6 +66,18 @@ def few_weights(suite: Suite) -> None:
         decay = database.time(call("closeness_decay", decay="threshold", scale=radius))
         suite.report.row(graph.name, local, decay, ratio(local, decay))
         database.run("DROP TABLE few")
+
+
+def exact_decays(suite: Suite) -> None:
+    """The scale is so wide that every pair counts, and no search can stop early."""
+    database, decays = suite.database, ["exponential", "gaussian", "linear", "power"]
+    suite.report.table("Exact sums of each decay, over the harmonic one", "graph", "harmonic, s", *decays)
+    for graph in suite.named("road-Sydney", "email-Enron") or [Graph("streets-20k", partial(streets, 143))]:
+        scale = database.run(f"SELECT diameter FROM {database.call('closeness_diameter', graph)}")[0][0]
+        call = partial(database.call, "closeness_decay", graph, method="exact")
+        harmonic = database.time(call())
+        times = [database.time(call(decay=decay, scale=scale / 4 if decay == "power" else scale)) for decay in decays]
+        suite.report.row(graph.name, harmonic, *(ratio(time, harmonic) for time in times))
 
 
 def cores(suite: Suite) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .database import Database, median_seconds, seconds
 from .graphs import Graph, streets
+from .operations import peak_megabytes
 from .peers import numbered, timed
 from .report import ratio
 from .streets import radius_holding
@@ -57,6 +58,15 @@ def matrices(suite: Suite) -> None:
             query = "SELECT sum(agg_cost) FROM pgr_dijkstraCost(%s, ARRAY(TABLE few), ARRAY(TABLE ends), false)"
             ours, time = database.time(matrix(origins="few")), seconds(partial(database.run, query, edges))
             suite.report.row(graph.name, f"100 × {size}", ours, "`pgr_dijkstraCost`", time, ratio(time, ours))
+
+
+def huge_matrix(suite: Suite) -> None:
+    database, size = suite.database, 2000 if suite.quick else 10_000
+    suite.report.table("A matrix that would not fit in memory", "graph", "pairs", "peak MB", "seconds")
+    for graph in cities(suite)[:1]:
+        some_nodes(database, graph, "starts", size)
+        call = database.call("closeness_distances", graph, origins="starts", destinations="starts")
+        suite.report.row(graph.name, size * size, *peak_megabytes(call))
 
 
 def access(suite: Suite) -> None:
