@@ -21,7 +21,9 @@ CREATE TABLE flagged AS SELECT node, 'list ' || node % 2 AS category FROM genera
 \set ECHO queries
 \timing on
 SELECT closeness_create('network', 'edges', measure => 'graph');
-\echo 'How many nodes lie within two hops of one node, and which are its nearest on each of two lists?'
+\echo 'How many nodes lie within two hops of one node? The first call builds the graph, and the second finds it ready.'
+SELECT node, reach, avg_distance FROM closeness_local('network', 2, for_nodes => ARRAY[200000]);
 SELECT node, reach, avg_distance FROM closeness_local('network', 2, for_nodes => ARRAY[200001]);
+\echo 'Which flagged nodes are the nearest to it, on each of two lists?'
 SELECT category, rank, destination, distance
 FROM closeness_distances('network', destinations => 'flagged', n => 2, for_nodes => ARRAY[200001]) ORDER BY 1, 2;

@@ -13,7 +13,7 @@
 
   {% call statement('main') -%}
     SELECT closeness_replace(
-      {{ closeness_literal(table.include(database=False)) }},
+      {{ closeness_literal(table.include(database=False).render()) }},
       query => {{ closeness_literal(sql) }}
       {%- for name, value in config.get('closeness', {}).items() %},
       {{ adapter.quote(name) }} => {{ closeness_literal(value) }}
