@@ -1,5 +1,6 @@
 //! Eight numbers that are computed with as one. Inside `vectorized` they are one or two registers.
 
+use std::hint::select_unpredictable;
 use std::ops::{Add, AddAssign, Mul, Sub};
 
 use bytemuck::{Pod, Zeroable};
@@ -67,7 +68,8 @@ impl Octet {
         let value = value.values();
         let limit = limit.values();
         for at in 0..OCTET {
-            values[at] = if value[at] <= limit[at] { values[at] } else { 0.0 };
+            // With an `if`, the compiler moves the making of a value into its branch, and takes the vector apart.
+            values[at] = select_unpredictable(value[at] <= limit[at], values[at], 0.0);
         }
         Self::new(values)
     }

@@ -95,26 +95,23 @@ struct Field<const IS_FAR: bool> {
 
 impl<const IS_FAR: bool> Field<IS_FAR> {
     #[inline(always)]
-    fn share(&self, distance: f64) -> f64 {
-        let x = distance * self.per_distance;
-        let far = if x < 1.0 { x * x * (3.0 - 2.0 * x) } else { 1.0 };
-        if IS_FAR { far } else { 1.0 - far }
+    fn shares(&self, distances: Octet) -> Octet {
+        let one = Octet::all(1.0);
+        let x = (distances * Octet::all(self.per_distance)).min(one);
+        let far = x * x * (Octet::all(3.0) - x - x);
+        if IS_FAR { far } else { one - far }
     }
 }
 
 impl<const IS_FAR: bool> Term for Field<IS_FAR> {
     #[inline(always)]
     fn at(&self, distance: f64) -> f64 {
-        self.decay.at(distance) * self.share(distance)
+        self.decay.at(distance) * self.shares(Octet::all(distance)).values()[0]
     }
 
     #[inline(always)]
     fn of(&self, distances: Octet) -> Octet {
-        self.decay.of(distances)
-            * distances.map(
-                #[inline(always)]
-                |distance| self.share(distance),
-            )
+        self.decay.of(distances) * self.shares(distances)
     }
 
     fn radius(&self) -> f64 {
