@@ -108,15 +108,14 @@ impl Octet {
         let power = self.min(Octet::all(1100.0));
         let rounded = power + Octet::all(ROUND);
         let rest = (rounded - Octet::all(ROUND) - power) * Octet::all(std::f64::consts::LN_2);
-        let mut series = Octet::ZERO;
-        let mut factorial = f64::from((1..=12).product::<u32>());
-        for order in (0..=12).rev() {
-            series = series * rest + Octet::all(factorial.recip());
-            factorial /= f64::from(order.max(1));
-        }
+        // The Padé approximant of degree 5 to e^rest is right to 1e-15 here, in half the steps of a Taylor series.
+        let square = rest * rest;
+        let even = (square * Octet::all(30.0) + Octet::all(3360.0)) * square + Octet::all(30240.0);
+        let odd = ((square + Octet::all(420.0)) * square + Octet::all(15120.0)) * rest;
+        let fraction = (even + odd).zip(even - odd, |above, below| above / below);
         // In two steps, because the whole factor may lie below the normal numbers.
         let factor = rounded.map(|whole| f64::from_bits((1023 + 128 - (whole.to_bits() & 0xFFF)) << 52));
-        series * factor * Octet::all(0.5_f64.powi(128))
+        fraction * factor * Octet::all(0.5_f64.powi(128))
     }
 
     /// The binary logarithm of values that are at least 1.
