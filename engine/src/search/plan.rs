@@ -14,7 +14,7 @@ use super::single::Single;
 use super::sparse;
 use super::sums;
 use crate::graph::hierarchy::{Hierarchy, Rounding};
-use crate::graph::{CLUSTER, Component, Direction, Shape, Weights};
+use crate::graph::{CLUSTER, Component, Direction, Floored, Graph, Shape, Weights};
 use crate::runtime::Result;
 use crate::tuning::{Kernel, Strata};
 
@@ -81,14 +81,11 @@ impl<'a> Plan<'a> {
     }
 
     /// The same plan, whose blocks may round the costs by up to this relative error where that saves time.
-    /// A hierarchy is built once for exact distances, so only graphs that have none are rounded.
     pub fn rounded(&self, allowed: f64) -> Result<Self> {
-        let choice = self.choose_for_table(self.searches);
-        let is_large = self.len() >= self.control.tuning().cached_nodes;
-        let is_contractible = self.shape.core_share <= self.control.tuning().contractible_share;
-        let may_pay = self.has_costs() && is_large && !is_contractible && choice.quickest == Kernel::Rows;
         let mut plan = self.clone();
-        if may_pay && let Some(rounding) = Rounding::within(self, allowed)? {
+        if self.may_narrow_costs()
+            && let Some(rounding) = Rounding::within(self, allowed)?
+        {
             self.note(|trace| {
                 trace.note_step(if rounding.is_short {
                     "costs in 16 bits"
@@ -102,6 +99,24 @@ impl<'a> Plan<'a> {
             }));
         }
         Ok(plan)
+    }
+
+    /// A copy for lower bounds, where that saves time and there is plenty of room. See [`Floored::within`].
+    pub fn floored(&self, allowed: f64) -> Result<Option<Floored>> {
+        let bytes = Graph::bytes(self.shape.nodes, self.shape.arcs, true, self.direction);
+        if !self.may_narrow_costs() || bytes > self.control.budget().free() / 8 {
+            return Ok(None);
+        }
+        Floored::within(self, allowed)
+    }
+
+    /// Narrower numbers pay where searches wait for memory. A graph that contracts keeps its exact hierarchy.
+    fn may_narrow_costs(&self) -> bool {
+        let tuning = self.control.tuning();
+        let is_large = self.len() >= tuning.cached_nodes;
+        let is_contractible = self.shape.core_share <= tuning.contractible_share;
+        let has_rows = self.choose_for_table(self.searches).quickest == Kernel::Rows;
+        self.has_costs() && is_large && !is_contractible && has_rows
     }
 
     /// The relative error that rounding may leave in a sum over a block's distances.

@@ -125,3 +125,28 @@ fn each_kind_of_bound_rules_out_most_nodes() {
         assert!(computed < plain.n / 3, "{step}: {computed}");
     }
 }
+
+#[test]
+fn bounds_from_floored_costs_keep_the_top_exact() {
+    let lengths = zoo::social(3000).with_costs(1, |coin| 20.0 + 180.0 * coin);
+    let some_free = zoo::social(3000).with_costs(2, |coin| if coin < 0.1 { 0.0 } else { 1.0 + coin });
+    let cases = [
+        (&lengths, Direction::Undirected, Measure::Harmonic),
+        (&some_free, Direction::Undirected, Measure::Closeness),
+        (&some_free, Direction::In, Measure::Harmonic),
+        (&lengths, Direction::Out, Measure::Closeness),
+        (&lengths, Direction::Roundtrip, Measure::Closeness),
+    ];
+    for (plain, direction, measure) in cases {
+        let mut graph = plain.clone().mostly_two_way(1).graph(direction).estimating();
+        let all = graph.run(0, |job| top(job, plain.n, measure));
+        graph.tuning.cached_nodes = 1000;
+        let (found, call) = graph.call(0, |job| top(job, 10, measure));
+        let trace = call.trace();
+        assert!(trace.strategy.contains(&"floored costs"), "{direction:?}: {trace:?}");
+        for (found, expected) in found.unwrap().iter().zip(&all[..10]) {
+            assert_eq!(found.node, expected.node, "{direction:?}, {measure:?}");
+            assert_close(found.score, expected.score);
+        }
+    }
+}

@@ -16,6 +16,9 @@ const SHRINK: usize = 3;
 const FIRST_TEAMS: usize = 32;
 /// More trial teams judge a size more surely, and may take a further batch.
 const TRIAL_TEAMS: usize = 5;
+/// Teams may round costs down to a unit of this share of a short arc. With more, their searches get narrow rows on
+/// more graphs, and their bounds are weaker. The benchmark's section `cliffs` shows both.
+const FLOOR_UNIT: f64 = 0.05;
 
 struct Class {
     team_size: usize,
@@ -28,7 +31,7 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, rating: &[f64], mut allo
     let control = plan.control;
     let class_of = classify(plan, contest.pending(), rating)?;
     let new_class = |number: u32| Class {
-        team_size: (1 << number) / FIRST_TEAMS,
+        team_size: (1_usize << number).div_ceil(FIRST_TEAMS),
         is_proven: false,
     };
     let mut classes: Vec<Class> = (0..u32::BITS).map(new_class).collect();
@@ -41,9 +44,15 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, rating: &[f64], mut allo
         .reduce(f64::min)
         .unwrap_or(1.0);
 
+    let floored = plan.floored(FLOOR_UNIT)?;
+    // Floored costs take rows of half the width, or less.
+    let team_time = |teams: usize| plan.time(teams) / if floored.is_some() { 2.0 } else { 1.0 };
     while plan.time_of_neighbours(contest.pending().len()) > plan.time(SHRINK * plan.batch()) {
-        let teams = form(plan, contest.pending(), &class_of, &classes)?;
-        let time = plan.time(teams.count().max(plan.batch()));
+        let pending = contest.pending();
+        // A team's search takes as long as this many of its members' own.
+        let break_even = team_time(pending.len()) / plan.time_of_neighbours(pending.len());
+        let teams = form(plan, pending, &class_of, &classes, break_even)?;
+        let time = team_time(teams.count().max(plan.batch()));
         if teams.count() == 0 || (time > allowance && !classes.iter().any(|class| class.is_proven)) {
             break;
         }
@@ -51,7 +60,10 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, rating: &[f64], mut allo
         let mut bounds = Buffer::filled(control, plan.len(), f64::INFINITY)?;
         let mut tried = [0; u32::BITS as usize];
         let mut ruled_out = tried;
-        for (team, view) in view::of_teams(plan, &teams, contest.measure())?.iter().enumerate() {
+        for (team, view) in view::of_teams(plan, floored.as_ref(), &teams, contest.measure())?
+            .iter()
+            .enumerate()
+        {
             control.check()?;
             for member in teams.of(team).iter().map(|&member| member as usize) {
                 bounds[member] = view.bound(plan, contest, member, shortest_arc);
@@ -69,7 +81,7 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, rating: &[f64], mut allo
             // With fewer successes, it is cheaper to go to the next size at once.
             class.is_proven = !class.is_proven && ruled_out[number] * SHRINK > tried[number];
             if !class.is_proven {
-                class.team_size /= SHRINK;
+                class.team_size = (class.team_size + 1) / SHRINK;
             }
         }
     }
@@ -89,13 +101,11 @@ fn classify(plan: &Plan, pending: &[u32], rating: &[f64]) -> Result<Buffer<u8>> 
     Ok(class_of)
 }
 
-/// The teams of one round. Their members lie together, and so share most of their paths.
-fn form(plan: &Plan, pending: &[u32], class_of: &[u8], classes: &[Class]) -> Result<Groups> {
+/// The teams of one round, each larger than `break_even`. Their members lie together, and so share most paths.
+fn form(plan: &Plan, pending: &[u32], class_of: &[u8], classes: &[Class], break_even: f64) -> Result<Groups> {
     let control = plan.control;
     let with_classes = pending.iter().map(|&node| (node, usize::from(class_of[node as usize])));
     let by_class = Groups::new(control, classes.len(), with_classes)?;
-    // A team's search takes as long as this many of its members' own.
-    let break_even = plan.time(plan.len()) / plan.time_of_neighbours(plan.len());
     let mut teams = Groups::empty(control)?;
     for (number, class) in classes
         .iter()

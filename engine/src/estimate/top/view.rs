@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use super::Measure;
 use super::contest::Contest;
 use crate::estimate::{Decay, Limited, ROUNDING};
-use crate::graph::{Direction, Weights};
+use crate::graph::{Direction, Floored, Weights};
 use crate::runtime::{Buffer, Groups, Lanes, OCTET, Octet, Result};
 use crate::search::plan::Plan;
 use crate::search::sums::{Term, Total};
@@ -54,7 +54,30 @@ impl View {
     }
 }
 
-pub(super) fn of_teams(plan: &Plan, teams: &Groups, measure: Measure) -> Result<Buffer<View>> {
+/// With `floored` costs the team seems a little nearer to everything, so its view is still a bound.
+pub(super) fn of_teams(
+    plan: &Plan,
+    floored: Option<&Floored>,
+    teams: &Groups,
+    measure: Measure,
+) -> Result<Buffer<View>> {
+    let Some(floored) = floored else {
+        return both_ways(plan, teams, measure);
+    };
+    plan.note(|trace| trace.note_step("floored costs"));
+    let floored_plan = Plan::new(&floored.component(plan), plan.control.tuning().many_searches)?;
+    let mut views = both_ways(&floored_plan, teams, measure)?;
+    for view in &mut *views {
+        view.farthest *= floored.unit;
+        match measure {
+            Measure::Closeness => view.total.sum *= floored.unit,
+            Measure::Harmonic => view.total.sum /= floored.unit,
+        }
+    }
+    Ok(views)
+}
+
+fn both_ways(plan: &Plan, teams: &Groups, measure: Measure) -> Result<Buffer<View>> {
     let mut views = one_way(plan, teams, measure)?;
     if plan.direction == Direction::Roundtrip {
         for (there, back) in views.iter_mut().zip(&*one_way(&plan.reversed(), teams, measure)?) {

@@ -15,7 +15,7 @@ mod trial;
 
 pub(crate) use eliminate::Step;
 pub(crate) use level::{ClusterSteps, Level, Port};
-pub(crate) use numbers::{Cost, Rounding};
+pub(crate) use numbers::{Cost, Rounding, WholeUnits};
 use overlay::Overlay;
 pub(super) use trial::core_share;
 

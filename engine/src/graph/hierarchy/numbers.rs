@@ -74,6 +74,38 @@ impl Rounding {
     }
 }
 
+/// How a bound narrows the costs: it counts the whole units in each.
+#[derive(Clone, Copy)]
+pub(crate) struct WholeUnits {
+    pub unit: f64,
+    /// No distance has more of them.
+    most: f64,
+}
+
+impl WholeUnits {
+    /// Those for the narrowest rows whose unit is at most this share of a short arc.
+    /// It is `None` if exact numbers are as narrow.
+    pub fn within(component: &Component, allowed: f64) -> Result<Option<Self>> {
+        let longest = longest_distance(component)?;
+        let short_arc = least_mean_distance(component)?;
+        for bits in [u16::BITS, f32::MANTISSA_DIGITS] {
+            let most = f64::from((1 << bits) - 2);
+            let unit = longest / most;
+            if longest <= most && has_whole_costs(component)? {
+                break;
+            }
+            if unit.is_normal() && unit <= allowed * short_arc {
+                return Ok(Some(WholeUnits { unit, most }));
+            }
+        }
+        Ok(None)
+    }
+
+    pub fn floor(self, cost: f64) -> f64 {
+        (cost / self.unit).floor().min(self.most)
+    }
+}
+
 /// No node's weighted mean distance is less, because a path to another node ends with one of that node's arcs.
 fn least_mean_distance(component: &Component) -> Result<f64> {
     let last_step = |node: usize| {
