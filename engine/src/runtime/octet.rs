@@ -6,6 +6,8 @@ use std::ops::{Add, AddAssign, Mul, Sub};
 use bytemuck::{Pod, Zeroable};
 
 pub(crate) const OCTET: usize = 8;
+/// Adding it rounds to a whole number, which is left in the low bits. So it converts between floats and integers.
+const ROUND: f64 = (3_u64 << 51) as f64;
 
 /// A vector type keeps the compiler from taking the numbers apart. Holding one needs no instruction set.
 #[cfg(target_arch = "x86_64")]
@@ -103,8 +105,6 @@ impl Octet {
     /// 2 to the power of minus each value, which is not negative. The library's function takes one at a time.
     #[inline(always)]
     pub fn halvings(self) -> Self {
-        /// Adding it rounds to a whole number, which is left in the low bits.
-        const ROUND: f64 = (3_u64 << 51) as f64;
         let power = self.min(Octet::all(1100.0));
         let rounded = power + Octet::all(ROUND);
         let rest = (rounded - Octet::all(ROUND) - power) * Octet::all(std::f64::consts::LN_2);
@@ -122,10 +122,9 @@ impl Octet {
     #[inline(always)]
     pub fn log2(self) -> Self {
         use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
-        const TWO_TO_52: f64 = (1_u64 << 52) as f64;
         // Each value is 2^exponent * m, with m between √½ and √2.
         let exponent_of = |value: f64| value.to_bits().wrapping_sub(FRAC_1_SQRT_2.to_bits()) >> 52;
-        let exponent = self.map(|value| f64::from_bits(TWO_TO_52.to_bits() | exponent_of(value)) - TWO_TO_52);
+        let exponent = self.map(|value| f64::from_bits(ROUND.to_bits() | exponent_of(value)) - ROUND);
         let mantissa = self.map(|value| f64::from_bits(value.to_bits().wrapping_sub(exponent_of(value) << 52)));
         // With s = (m - 1) / (m + 1), ln m = 2 * (s + s³/3 + s⁵/5 + …).
         let s = mantissa.map(|m| (m - 1.0) / (m + 1.0));
