@@ -17,7 +17,7 @@ from .suite import Suite
 METHODS = ["sampling", "pivoting", "hybrid", "pps", "calibrated"]
 SOURCES = [16, 32, 100, 256]
 RADIUS = 2000
-FOOTWAYS = ["footway", "path", "steps", "cycleway", "bridleway", "track", "service"]
+FOOTWAYS = ["footway", "pedestrian", "path", "steps", "cycleway", "bridleway", "track", "service"]
 # In the units of the web Mercator projection.
 HALF_WIDTH = 9000
 
