@@ -6,11 +6,11 @@
 //! Which nodes are checked changes with every small edit of the graph. If they all became exact, a comparison of two
 //! graphs would take their whole errors for effects. So a node keeps its estimate unless it matters to the first ten.
 
-use super::ROUNDING;
 use super::audit::{Guess, Scored};
 use super::random::Lowest;
 use crate::runtime::{Buffer, Result};
 use crate::search::plan::Plan;
+use crate::search::slack::ROUNDING;
 
 /// The places that are settled.
 const PLACES: usize = 10;

@@ -2,11 +2,12 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Decay, Estimate, Limited, Score, components, with_slack};
+use super::{Decay, Estimate, Limited, Score, components};
 use crate::graph::{Component, Direction, Job};
 use crate::memory::Work;
 use crate::runtime::{Buffer, Octet, Phase, Result};
 use crate::search::plan::Plan;
+use crate::search::slack::with_slack;
 use crate::search::sums::{self, Term, Total, rings};
 
 #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]

@@ -38,11 +38,3 @@ pub use method::{Method, Threshold};
 pub use ranking::{Ranked, ranks, sort_ranking};
 pub use summary::{Summary, summary};
 pub use top::{Measure, top, top_work};
-
-/// Sums of the same costs in another order differ by less than this share.
-const ROUNDING: f64 = 1e-9;
-
-/// A distance that passes a radius only by rounding is within it.
-pub(crate) fn with_slack(radius: f64) -> f64 {
-    radius * (1.0 + ROUNDING)
-}

@@ -7,9 +7,10 @@ use super::place::{Listing, Side};
 use super::sides::Sides;
 use super::trips::{Rows, Scope, Trips};
 use super::{Page, Question, rings};
-use crate::estimate::{Decay, Limited, with_slack};
+use crate::estimate::{Decay, Limited};
 use crate::graph::Job;
 use crate::runtime::{OCTET, Octet, Result, vectorized};
+use crate::search::slack::with_slack;
 use crate::search::sums::Term;
 use crate::search::sums::rings::{self as sums, Ring};
 

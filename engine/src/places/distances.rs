@@ -5,9 +5,9 @@ use bytemuck::{Pod, Zeroable};
 use super::labels::Label;
 use super::trips::{Rows, Scope, Trips};
 use super::{Page, Question};
-use crate::estimate::with_slack;
 use crate::graph::Job;
 use crate::runtime::Result;
+use crate::search::slack::with_slack;
 
 #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C)]

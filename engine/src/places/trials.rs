@@ -4,9 +4,9 @@ use super::pairs;
 use super::sides::Chunk;
 use super::table::Table;
 use super::trips::{Scope, Trips};
-use crate::estimate::with_slack;
 use crate::graph::Job;
 use crate::runtime::Result;
+use crate::search::slack::with_slack;
 use crate::search::sparse::radius_holding;
 use crate::tuning::Pairing;
 

@@ -29,6 +29,7 @@ pub(crate) mod points;
 pub(crate) mod prepare;
 mod rows;
 mod single;
+pub(crate) mod slack;
 pub(crate) mod sparse;
 mod stage;
 pub(crate) mod sums;

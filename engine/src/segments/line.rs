@@ -6,8 +6,8 @@ use std::sync::LazyLock;
 use bytemuck::{Pod, Zeroable};
 use geographiclib_rs::{Geodesic, InverseGeodesic};
 
-use crate::estimate::with_slack;
 use crate::runtime::{Buffer, Control, Result};
+use crate::search::slack::with_slack;
 
 /// A turn of less than this many right angles is none. The rounding of coordinates bends a straight street that much.
 pub(super) const STRAIGHT: f64 = 1e-8;

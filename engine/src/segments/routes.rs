@@ -5,13 +5,13 @@ use std::hint::select_unpredictable;
 use super::LineScore;
 use super::line::STRAIGHT;
 use super::turns::Turns;
-use crate::estimate::with_slack;
 use crate::graph::{Component, Weights};
 use crate::runtime::{Buffer, Control, Result, Tally};
 use crate::search::dijkstra::Dijkstra;
 use crate::search::each::{OUTSIDE, Reached, Recipient, search_each};
 use crate::search::paths::Paths;
 use crate::search::plan::Plan;
+use crate::search::slack::with_slack;
 
 /// Angles that differ by this much tie, because each turn of a route may be a little off.
 const SAME_ANGLE: f64 = 10.0 * STRAIGHT;

@@ -1,7 +1,7 @@
 //! The decays as functions of the distance `d`.
 
-use crate::estimate::with_slack;
 use crate::runtime::Octet;
+use crate::search::slack::with_slack;
 use crate::search::sums::Term;
 
 /// After this many halvings, a float is 0.

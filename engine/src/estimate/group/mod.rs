@@ -16,13 +16,13 @@ use bytemuck::{Pod, Zeroable};
 
 use super::random::Random;
 use super::ranking::{Ranked, sort_ranking};
-use super::with_slack;
 use crate::graph::reach::Condensation;
 use crate::graph::{Component, Direction, Job};
 use crate::memory::Work;
 use crate::runtime::{ABSENT, Buffer, Phase, Result, sort_by};
 use crate::search::cells::Cells;
 use crate::search::plan::Plan;
+use crate::search::slack::with_slack;
 use crate::search::sums::Total;
 use table::Table;
 

@@ -5,12 +5,12 @@ use bytemuck::{Pod, Zeroable};
 
 use super::objective::Objective;
 use super::{Problem, table};
-use crate::estimate::ROUNDING;
 use crate::estimate::random::{Lowest, Random};
 use crate::graph::Weights;
 use crate::runtime::{Buffer, Groups, Lanes, Octet, Result, TIE, sort_by};
 use crate::search::cells::Cells;
 use crate::search::plan::Plan;
+use crate::search::slack::ROUNDING;
 use crate::search::sums::Total;
 use crate::search::sweep::Sweep;
 use crate::search::visitor::{Frontier, Source, Tile, Visitor};

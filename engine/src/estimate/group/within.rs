@@ -3,10 +3,11 @@
 //! A sample of the clients says little about a short radius. But short searches are cheap enough to run from all nodes.
 
 use super::table::FEWEST_SITES;
-use crate::estimate::{Decay, Limited, ROUNDING};
+use crate::estimate::{Decay, Limited};
 use crate::runtime::{Buffer, Result};
 use crate::search::cells::Cells;
 use crate::search::plan::Plan;
+use crate::search::slack::ROUNDING;
 use crate::search::sparse::Sparse;
 use crate::search::sums::{self, Total};
 

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::sampled;
-use crate::estimate::{components, with_slack};
+use crate::estimate::components;
 use crate::graph::{Branch, Component, Direction, Index, Job, Trees, Weights};
 use crate::memory::Work;
 use crate::runtime::{Buffer, Octet, Phase, Result, Tally};
@@ -11,6 +11,7 @@ use crate::search::each::{Reached, Recipient, search_each};
 use crate::search::paths::Paths;
 use crate::search::paths::hops::HopPaths;
 use crate::search::plan::Plan;
+use crate::search::slack::with_slack;
 
 #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C)]

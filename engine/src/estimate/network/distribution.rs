@@ -10,11 +10,11 @@ use crate::estimate::driver::{Estimator, Goal, Outcome, drive};
 use crate::estimate::order::Order;
 use crate::estimate::random::Random;
 use crate::estimate::sample::Sample;
-use crate::estimate::with_slack;
 use crate::graph::{Direction, Job};
 use crate::memory::Work;
 use crate::runtime::{Buffer, MAX_BINS, OCTET, Phase, Result, flat};
 use crate::search::plan::Plan;
+use crate::search::slack::with_slack;
 
 /// The standard error that every share keeps to, unless a number of sources is given.
 const TOLERANCE: f64 = 0.005;

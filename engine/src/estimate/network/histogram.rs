@@ -1,9 +1,9 @@
 //! Counts the pairs from some sources in bins of distance.
 
-use crate::estimate::with_slack;
 use crate::graph::Weights;
 use crate::runtime::{Buffer, Error, Lanes, MAX_BINS, OCTET, Octet, Result};
 use crate::search::plan::Plan;
+use crate::search::slack::with_slack;
 use crate::search::sweep::Sweep;
 use crate::search::visitor::{Frontier, Source, Tile, Visitor};
 

@@ -5,12 +5,13 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use bytemuck::{Pod, Zeroable};
 
 use super::Measure;
+use crate::estimate::Estimate;
 use crate::estimate::decay::{Decay, Limited};
 use crate::estimate::ranking::{Ranked, sort_ranking};
-use crate::estimate::{Estimate, ROUNDING};
 use crate::graph::{Direction, Graph, Scoring};
 use crate::runtime::{Buffer, Result, Round, TIE, sort_by};
 use crate::search::plan::Plan;
+use crate::search::slack::ROUNDING;
 use crate::search::sums::{self, Length, Pruning, Term, Total};
 
 /// The score of a node that has not been computed, and the bound of one that is no longer pending.

@@ -8,7 +8,6 @@
 use rayon::prelude::*;
 
 use super::contest::Contest;
-use crate::estimate::ROUNDING;
 use crate::estimate::random::Random;
 use crate::graph::reach::Condensation;
 use crate::graph::{CLUSTER, Direction};
@@ -17,6 +16,7 @@ use crate::search::block::Block;
 use crate::search::cells::Cells;
 use crate::search::metric::Metric;
 use crate::search::plan::Plan;
+use crate::search::slack::ROUNDING;
 use crate::search::sums::Total;
 
 /// More of either give tighter bounds, and take time with their product for each pending node.

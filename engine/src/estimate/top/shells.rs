@@ -6,12 +6,13 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::contest::Contest;
+use crate::estimate::Decay;
 use crate::estimate::random::{Lowest, Random};
-use crate::estimate::{Decay, with_slack};
 use crate::graph::Weights;
 use crate::runtime::{ABSENT, Buffer, OCTET, Octet, Result, sort_by};
 use crate::search::cells::Cells;
 use crate::search::plan::Plan;
+use crate::search::slack::with_slack;
 use crate::search::sparse::radius_holding;
 use crate::search::sums;
 use crate::search::sweep::Sweep;

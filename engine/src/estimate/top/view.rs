@@ -4,10 +4,11 @@ use bytemuck::{Pod, Zeroable};
 
 use super::Measure;
 use super::contest::Contest;
-use crate::estimate::{Decay, Limited, ROUNDING};
+use crate::estimate::{Decay, Limited};
 use crate::graph::{Direction, Floored, Weights};
 use crate::runtime::{Buffer, Groups, Lanes, OCTET, Octet, Result};
 use crate::search::plan::Plan;
+use crate::search::slack::ROUNDING;
 use crate::search::sums::{Term, Total};
 use crate::search::sweep::Sweep;
 use crate::search::visitor::{Frontier, Source, Tile, Visitor};

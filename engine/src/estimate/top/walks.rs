@@ -8,11 +8,11 @@
 
 use super::Measure;
 use super::contest::Contest;
-use crate::estimate::ROUNDING;
 use crate::graph::Direction;
 use crate::graph::reach::Condensation;
 use crate::runtime::{Buffer, Result, flat};
 use crate::search::plan::Plan;
+use crate::search::slack::ROUNDING;
 use crate::search::sums::Total;
 use crate::tuning::Strata;
 

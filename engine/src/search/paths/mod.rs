@@ -9,9 +9,9 @@ pub(crate) mod hops;
 use bytemuck::{Pod, Zeroable};
 
 use super::each::Reached;
-use crate::estimate::with_slack;
 use crate::graph::{Arcs, Weights};
 use crate::runtime::{Buffer, Control, Result};
+use crate::search::slack::with_slack;
 
 /// A node's steps are copied this many at a time, however few it has, which saves a branch that is hard to predict.
 const COPIED: usize = 4;
