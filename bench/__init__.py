@@ -3,4 +3,4 @@
 import os
 
 # Some of the other tools draw progress bars between the rows of our tables.
-os.environ["TQDM_DISABLE"] = "1"
+os.environ["TQDM_DISABLE"] = os.environ["CITYSEER_QUIET_MODE"] = "1"
