@@ -1,36 +1,28 @@
-//! Runs many searches, and hands over each one whole. It serves work on paths, for which a sweep's pairs are not enough.
+//! Runs many searches, and hands over each one whole, alone or in a bundle. It serves work on paths, for which a
+//! sweep's pairs are not enough.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
 use super::block::Block;
-use super::choice::Workload;
+use super::bundles::Bundles;
+use super::choice::{DENSE, Workload};
+use super::paths::floats::Bundled;
+use super::paths::{InLanes, OUTSIDE, Paths, Reached};
 use super::plan::Plan;
 use super::planes;
-use super::rows::{self, NEARBY_LANES, Nearby};
+use super::rows::{self, NEARBY_LANES};
 use super::single::Single;
 use super::visitor::Source;
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result, flat};
+use crate::graph::Arcs;
+use crate::runtime::{Buffer, Control, OCTET, Octet, Result, flat, vectorized};
 use crate::tuning::Kernel;
 
-/// The distance of a node that a search has not reached. No path is that short, so none seems to lead there.
-pub(crate) const OUTSIDE: f64 = -1.0;
-
-/// What one search found.
-#[derive(Clone, Copy)]
-pub(crate) struct Reached<'a> {
-    /// The nodes that it began at.
-    pub starts: &'a [u32],
-    /// All within its radius, the starts too.
-    pub nodes: &'a [u32],
-    /// For each node of the graph.
-    pub distances: &'a [f64],
-}
-
 /// Each thread has one.
-pub(crate) trait Recipient: Send {
-    fn take(&mut self, reached: Reached) -> Result<()>;
+pub(crate) trait Recipient<F>: Send {
+    /// It must be `#[inline(always)]`, or a bundle is worked on without the widest vectors.
+    fn take(&mut self, reached: Reached<F>) -> Result<()>;
 
     /// Takes up to eight searches at once, or returns false to get them one by one.
     /// There is a row for each node, which is infinite where there is no path and ignores the radius.
@@ -39,58 +31,118 @@ pub(crate) trait Recipient: Send {
     }
 }
 
-/// Searches from each source as far as the radius, and returns the recipients.
-pub(crate) fn search_each<R: Recipient>(
-    plan: &Plan,
-    sources: &[u32],
+/// A search from each source, as far as the radius.
+pub(crate) struct Searches<'a> {
+    plan: &'a Plan<'a>,
+    sources: &'a [u32],
     radius: f64,
-    new_recipient: impl Fn() -> Result<R>,
-) -> Result<Vec<R>> {
-    let control = plan.control;
-    let threads = rayon::current_num_threads();
-    let used = control.budget().used();
-    let mut workers = vec![Worker::new(plan, new_recipient()?)?];
-    // Lists grow with the searches, so a worker is counted twice.
-    let affordable = control.budget().free() / 2 / (2 * control.budget().used().saturating_sub(used)).max(1);
-    let worthwhile = sources.len().div_ceil(OCTET).min(plan.len() / OCTET);
-    while workers.len() < threads.min(affordable).min(worthwhile) {
-        workers.push(Worker::new(plan, new_recipient()?)?);
+    /// The nodes that a search meets, on average.
+    reach: f64,
+}
+
+impl<'a> Searches<'a> {
+    pub fn new(plan: &'a Plan<'a>, sources: &'a [u32], radius: f64) -> Result<Self> {
+        // These trials together take at most about as long as two searches of the whole component.
+        let mut single = Single::new(plan.control, plan.forward)?;
+        let (mut met, mut trials) = (0, 0);
+        for &source in sources.iter().step_by(sources.len().div_ceil(OCTET).max(OCTET)) {
+            if met >= plan.len() {
+                break;
+            }
+            single.run(&[source], radius, |_, _| met += 1)?;
+            trials += 1;
+        }
+        plan.control.expect(sources.len() as u64);
+        Ok(Searches {
+            plan,
+            sources,
+            radius,
+            reach: met as f64 / f64::from(trials.max(1)),
+        })
     }
 
-    let reach = workers[0].mean_reach(sources, radius)?;
-    let room = control.budget().free();
-    let block_size = plan.batch().next_multiple_of(threads * OCTET).min(planes::LANES);
-    // A thread holds its rows and a few more octets for each node, beside the block's table and the hierarchy.
-    let block_bytes = plan.len() * (8 * threads * OCTET + 2 * block_size) * size_of::<f64>();
-    let local = Workload {
-        reach,
-        has_closed_nodes: true,
-        ..plan.workload(sources.len())
-    };
-    control.expect(sources.len() as u64);
-    // A block reads every node for every source, which pays once a search meets a good share of them.
-    if block_bytes < room && plan.len() >= plan.batch() && 3.0 * reach >= plan.len() as f64 {
-        for sources in sources.chunks(block_size) {
-            let block = plan.search(sources, false)?;
-            in_batches(control, &mut workers, sources, OCTET, |worker, octet, sources| {
-                worker.read(&block, octet, sources, radius)
+    /// Whether neighbouring sources have enough of their paths in common, and there is room for their rows.
+    pub fn suit_bundles(&self) -> bool {
+        let plan = self.plan;
+        let work = Workload {
+            reach: self.reach,
+            has_closed_nodes: true,
+            ..plan.workload(self.sources.len())
+        };
+        self.sources.len() * DENSE >= plan.len()
+            && plan.choose(work).kernel == Kernel::Nearby
+            && self.bundle_bytes(Paths::<Bundled>::BYTES) < plan.control.budget().free() / 2
+    }
+
+    fn bundle_bytes(&self, for_each_node: usize) -> usize {
+        let surroundings = rows::surroundings(self.plan.len(), self.reach);
+        rows::nearby_bytes(self.plan.len(), surroundings) + surroundings * for_each_node
+    }
+
+    /// Hands over a bundle at a time, and returns the recipients. Each takes these `bytes` for a reached node.
+    pub fn in_bundles<R: Recipient<Bundled>>(
+        self,
+        bytes: usize,
+        new_recipient: impl Fn() -> Result<R>,
+    ) -> Result<Vec<R>> {
+        let Searches { plan, radius, .. } = self;
+        plan.note(|trace| _ = trace.kernels.insert(Kernel::Nearby));
+        let sources = arranged(plan, self.sources)?;
+        let new_worker = || Ok((Bundles::new(plan.control, plan.forward)?, new_recipient()?));
+        let mut workers = self.hire(NEARBY_LANES, self.bundle_bytes(bytes), new_worker)?;
+        let work = |(bundles, recipient): &mut (Bundles, R), _, sources: &[u32]| {
+            let starts: Vec<_> = sources.chunks(1).collect();
+            vectorized(
+                #[inline(always)]
+                || recipient.take(bundles.search(&starts, radius)?),
+            )
+        };
+        in_batches(plan.control, &mut workers, &sources, NEARBY_LANES, work)?;
+        Ok(workers.into_iter().map(|(_, recipient)| recipient).collect())
+    }
+
+    /// Hands over one search at a time, and returns the recipients.
+    pub fn one_by_one<R: Recipient<f64>>(self, new_recipient: impl Fn() -> Result<R>) -> Result<Vec<R>> {
+        let Searches { plan, radius, .. } = self;
+        let control = plan.control;
+        // Lists grow with the searches, so the paths are counted twice.
+        let later = 2 * plan.len() * Paths::<f64>::BYTES;
+        let mut workers = self.hire(OCTET, later, || Worker::new(plan, new_recipient()?))?;
+
+        let threads = rayon::current_num_threads();
+        let block_size = plan.batch().next_multiple_of(threads * OCTET).min(planes::LANES);
+        // A thread holds its rows and a few more octets for each node, beside the block's table and the hierarchy.
+        let block_bytes = plan.len() * (8 * threads * OCTET + 2 * block_size) * size_of::<f64>();
+        let has_room = block_bytes + workers.len() * later < control.budget().free();
+        // A block reads every node for every source, which pays once a search meets a good share of them.
+        if has_room && plan.len() >= plan.batch() && 3.0 * self.reach >= plan.len() as f64 {
+            for sources in self.sources.chunks(block_size) {
+                let block = plan.search(sources, false)?;
+                in_batches(control, &mut workers, sources, OCTET, |worker, octet, sources| {
+                    worker.read(&block, octet, sources, radius)
+                })?;
+            }
+        } else {
+            plan.note(|trace| _ = trace.kernels.insert(Kernel::Single));
+            in_batches(control, &mut workers, self.sources, OCTET, |worker, _, sources| {
+                sources.iter().try_for_each(|&source| worker.search(source, radius))
             })?;
         }
-    } else if plan.choose(local).kernel == Kernel::Nearby
-        && threads * rows::nearby_bytes(plan.len(), plan.len()) < room / 2
-    {
-        plan.note(|trace| _ = trace.kernels.insert(Kernel::Nearby));
-        let sources = arranged(plan, sources)?;
-        in_batches(control, &mut workers, &sources, NEARBY_LANES, |worker, _, sources| {
-            worker.search_nearby(plan, sources, radius)
-        })?;
-    } else {
-        plan.note(|trace| _ = trace.kernels.insert(Kernel::Single));
-        in_batches(control, &mut workers, sources, OCTET, |worker, _, sources| {
-            sources.iter().try_for_each(|&source| worker.search(source, radius))
-        })?;
+        Ok(workers.into_iter().map(|worker| worker.recipient).collect())
     }
-    Ok(workers.into_iter().map(|worker| worker.recipient).collect())
+
+    /// As many workers as there are threads, batches and memory for. Each allocates the `later` bytes as it works.
+    fn hire<W>(&self, batch: usize, later: usize, new_worker: impl Fn() -> Result<W>) -> Result<Vec<W>> {
+        let budget = self.plan.control.budget();
+        let used = budget.used();
+        let mut workers = vec![new_worker()?];
+        let affordable = budget.free() / 2 / (budget.used().saturating_sub(used) + later).max(1);
+        let worthwhile = self.sources.len().div_ceil(batch).min(self.plan.len() / batch);
+        while workers.len() < rayon::current_num_threads().min(affordable).min(worthwhile) {
+            workers.push(new_worker()?);
+        }
+        Ok(workers)
+    }
 }
 
 /// In an order in which the sources of a batch lie together.
@@ -123,41 +175,27 @@ fn in_batches<W: Send>(
     })
 }
 
+/// Hands over one search at a time.
 struct Worker<'a, R> {
-    control: &'a Control,
+    arcs: Arcs<'a>,
     recipient: R,
     single: Single<'a>,
-    nearby: Option<Nearby<'a>>,
     /// Between single searches, all are [`OUTSIDE`].
     distances: Buffer<f64>,
     nodes: Buffer<u32>,
     rows: Buffer<Octet>,
 }
 
-impl<'a, R: Recipient> Worker<'a, R> {
+impl<'a, R: Recipient<f64>> Worker<'a, R> {
     fn new(plan: &Plan<'a>, recipient: R) -> Result<Self> {
         Ok(Worker {
-            control: plan.control,
+            arcs: plan.forward,
             recipient,
             single: Single::new(plan.control, plan.forward)?,
-            nearby: None,
             distances: Buffer::filled(plan.control, plan.len(), OUTSIDE)?,
             nodes: Buffer::zeroed(plan.control, plan.len())?,
             rows: Buffer::new(plan.control),
         })
-    }
-
-    /// From a few trials, which take at most about as long as one batch.
-    fn mean_reach(&mut self, sources: &[u32], radius: f64) -> Result<f64> {
-        let (mut met, mut trials) = (0, 0);
-        for &source in sources.iter().step_by(sources.len().div_ceil(OCTET).max(OCTET)) {
-            if met >= self.nodes.len() {
-                break;
-            }
-            self.single.run(&[source], radius, |_, _| met += 1)?;
-            trials += 1;
-        }
-        Ok(met as f64 / f64::from(trials.max(1)))
     }
 
     fn search(&mut self, source: u32, radius: f64) -> Result<()> {
@@ -175,19 +213,6 @@ impl<'a, R: Recipient> Worker<'a, R> {
         Ok(())
     }
 
-    fn search_nearby(&mut self, plan: &Plan<'a>, sources: &[u32], radius: f64) -> Result<()> {
-        let mut nearby = match self.nearby.take() {
-            Some(nearby) => nearby,
-            None => Nearby::new(plan.control, plan.forward)?,
-        };
-        let (surroundings, rows) = nearby.run(&sources.chunks(1).collect::<Vec<_>>(), radius)?;
-        let surroundings = || surroundings.iter().map(|&node| node as usize);
-        self.hand_over_lanes(sources, surroundings, flat(rows), NEARBY_LANES, radius)?;
-        surroundings().for_each(|node| self.distances[node] = OUTSIDE);
-        self.nearby = Some(nearby);
-        Ok(())
-    }
-
     fn read(&mut self, block: &Block, octet: usize, sources: &[u32], radius: f64) -> Result<()> {
         self.rows.resize(block.len())?;
         block.rows(octet..octet + 1)?.for_each(0..block.len(), |first, tile| {
@@ -196,26 +221,11 @@ impl<'a, R: Recipient> Worker<'a, R> {
         if self.recipient.take_octet(sources, &self.rows)? {
             return Ok(());
         }
-        let rows = std::mem::replace(&mut self.rows, Buffer::new(self.control));
-        self.hand_over_lanes(sources, || 0..block.len(), flat(&rows), OCTET, radius)?;
-        self.rows = rows;
-        Ok(())
-    }
-
-    /// `rows` has this many `lanes` for each of the `nodes`.
-    fn hand_over_lanes<I: Iterator<Item = usize>>(
-        &mut self,
-        sources: &[u32],
-        nodes: impl Fn() -> I,
-        rows: &[f64],
-        lanes: usize,
-        radius: f64,
-    ) -> Result<()> {
         let radius = radius.min(f64::MAX);
         for (lane, &source) in sources.iter().enumerate() {
             let (within, distances) = (&mut *self.nodes, &mut *self.distances);
             let mut count = 0;
-            for (node, row) in nodes().zip(rows.chunks_exact(lanes)) {
+            for (node, row) in flat(&self.rows).as_chunks::<OCTET>().0.iter().enumerate() {
                 let is_within = row[lane] <= radius;
                 distances[node] = std::hint::select_unpredictable(is_within, row[lane], OUTSIDE);
                 within[count] = node as u32;
@@ -228,7 +238,9 @@ impl<'a, R: Recipient> Worker<'a, R> {
 
     fn hand_over(&mut self, source: u32, count: usize) -> Result<()> {
         self.recipient.take(Reached {
-            starts: &[source],
+            arcs: self.arcs,
+            positions: None,
+            starts: &[InLanes { node: source, lanes: 1 }],
             nodes: &self.nodes[..count],
             distances: &self.distances,
         })

@@ -6,13 +6,14 @@
 //!   trips or a user's function supply them.
 //! * [`sweep::Sweep`] runs very many searches, shows a visitor what they reach, and keeps no distances.
 //!   [`sums`] has the visitors that add up a function of the distance.
-//! * [`each`] hands over every search whole, for work on its [`paths`].
+//! * [`each`] hands over every search whole, alone or in [`bundles`], for work on its [`paths`].
 //!
 //! [`choice`] picks the kernel for each piece of work. No estimator learns which one it was.
 
 mod batch;
 mod bfs;
 pub(crate) mod block;
+pub(crate) mod bundles;
 pub(crate) mod cells;
 pub(crate) mod choice;
 pub(crate) mod dijkstra;

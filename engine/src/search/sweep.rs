@@ -139,11 +139,11 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         };
         let mut sources = Buffer::from_fn(plan.control, nodes.len(), source)?;
         plan.control.expect(nodes.len() as u64);
-        // The surroundings of a batch are a few times those of one source, and among closed nodes may be anything.
+        // Among closed nodes, the surroundings of a batch may be anything.
         let surroundings = if has_closed_nodes {
             plan.len()
         } else {
-            plan.len().min(4 * reach as usize + CLUSTER)
+            rows::surroundings(plan.len(), reach)
         };
         let nearby_bytes = rows::nearby_bytes(plan.len(), surroundings);
         let kernel = match choice.kernel {

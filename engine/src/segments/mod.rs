@@ -3,8 +3,10 @@
 //!
 //! `line` reduces a geometry to the few numbers that routes need, and `junctions` finds where lines meet. The lines
 //! are then the nodes of a graph, whose edges have the length from middle to middle. That graph gives the radii and
-//! the routes by length. `turns` is a second graph for the routes by angle, and `routes` adds them all up.
+//! the routes by length. `turns` is a second graph, on which `angles` finds the routes by angle. `routes` adds them
+//! all up.
 
+mod angles;
 mod junctions;
 mod line;
 mod routes;

@@ -1,45 +1,40 @@
-//! Follows the routes from every line to those within each radius.
-
-use std::hint::select_unpredictable;
+//! Follows the routes from every line to those within each radius, for a bundle of neighbouring lines at a time.
 
 use super::LineScore;
-use super::line::STRAIGHT;
+use super::angles::ByAngle;
 use super::turns::Turns;
 use crate::graph::{Component, Weights};
-use crate::runtime::{Buffer, Control, Result, Tally};
-use crate::search::dijkstra::Dijkstra;
-use crate::search::each::{OUTSIDE, Reached, Recipient, search_each};
-use crate::search::paths::Paths;
+use crate::runtime::{Buffer, OCTET, Result, Tally, prefetch};
+use crate::search::each::{Recipient, Searches};
+use crate::search::paths::floats::{Bundled, Floats};
+use crate::search::paths::{Paths, Reached};
 use crate::search::plan::Plan;
 use crate::search::slack::with_slack;
-
-/// Angles that differ by this much tie, because each turn of a route may be a little off.
-const SAME_ANGLE: f64 = 10.0 * STRAIGHT;
 
 /// For every position, a score for each radius. Routes go by length unless there are `turns`.
 pub(super) fn scores(lines: &Component, turns: Option<&Turns>, radii: &[f64]) -> Result<Buffer<LineScore>> {
     let control = lines.control;
     let radii: Vec<f64> = radii.iter().map(|&radius| with_slack(radius)).collect();
     let len = lines.len() * radii.len();
-    let plan = Plan::new(lines, lines.len())?;
-    let all = search_each(&plan, &lines.all_nodes()?, radii[radii.len() - 1], || {
+    let (plan, sources) = (Plan::new(lines, lines.len())?, lines.all_nodes()?);
+    let bytes = turns.map_or(Paths::<Bundled>::BYTES, |_| ByAngle::BYTES);
+    let all = Searches::new(&plan, &sources, radii[radii.len() - 1])?.in_bundles(bytes, || {
         Ok(Routes {
-            lines: *lines,
             radii: &radii,
-            paths: Paths::new(control, turns.map_or(lines.len(), |turns| turns.arcs().len()))?,
+            paths: Paths::new(control),
             by_angle: turns.map(|turns| ByAngle::new(control, turns)).transpose()?,
             sums: Sums {
                 weights: lines.weights,
-                rings: radii.len(),
+                radii: &radii,
                 depths: Buffer::zeroed(control, len)?,
                 choices: Buffer::zeroed(control, len)?,
             },
         })
     })?;
+    let sums: Vec<&Sums> = all.iter().map(|routes| &routes.sums).collect();
     Buffer::in_parallel(control, len, |at| {
         // Only one thread has searched from the line.
-        let [reach, total_depth] =
-            [0, 1].map(|part| all.iter().map(|routes| routes.sums.depths[at][part]).sum::<f64>());
+        let [reach, total_depth] = [0, 1].map(|part| sums.iter().map(|sums| sums.depths[at][part]).sum::<f64>());
         LineScore {
             reach,
             total_depth,
@@ -48,138 +43,114 @@ pub(super) fn scores(lines: &Component, turns: Option<&Turns>, radii: &[f64]) ->
             } else {
                 0.0
             },
-            choice: Tally::total(all.iter().map(|routes| routes.sums.choices[at])) / 2.0,
+            choice: Tally::total(sums.iter().map(|sums| sums.choices[at])) / 2.0,
         }
     })
 }
 
 struct Routes<'a> {
-    lines: Component<'a>,
     radii: &'a [f64],
-    paths: Paths<'a>,
+    paths: Paths<'a, Bundled>,
     by_angle: Option<ByAngle<'a>>,
     sums: Sums<'a>,
+}
+
+impl Recipient<Bundled> for Routes<'_> {
+    /// The searches went by length.
+    #[inline(always)]
+    fn take(&mut self, lines: Reached<Bundled>) -> Result<()> {
+        let Routes { paths, sums, .. } = self;
+        let Some(by_angle) = &mut self.by_angle else {
+            paths.find(lines, 0.0)?;
+            paths.count(lines)?;
+            return paths.flows_within(
+                lines,
+                self.radii,
+                sums.weights,
+                #[inline(always)]
+                |ring, within, flows| {
+                    let mut sums = sums.of_ring(lines, ring);
+                    for line in within.iter().map(|&line| line as usize) {
+                        sums.add(line, lines.distances[line], flows[line]);
+                    }
+                    sums.finish();
+                },
+            );
+        };
+        // The straightest route may leave a smaller radius, so each takes a search of its own.
+        for (ring, &radius) in self.radii.iter().enumerate() {
+            let weights = sums.weights;
+            let mut sums = sums.of_ring(lines, ring);
+            by_angle.follow(
+                paths,
+                lines,
+                radius,
+                weights,
+                #[inline(always)]
+                |line, angle, flow| sums.add(line, angle, flow),
+            )?;
+            sums.finish();
+        }
+        Ok(())
+    }
 }
 
 /// Its buffers have an entry for every line and radius.
 struct Sums<'a> {
     weights: Weights<'a>,
-    rings: usize,
+    radii: &'a [f64],
     /// The reach and the total depth.
     depths: Buffer<[f64; 2]>,
     choices: Buffer<Tally>,
 }
 
-impl Sums<'_> {
-    /// Adds the routes from the source to the lines within one radius. `of` gives a line's depth, and the weight of
-    /// the lines beyond it.
+/// The routes from one bundle to the lines within one radius.
+struct RingSums<'a, 'b> {
+    sums: &'b mut Sums<'a>,
+    lines: Reached<'b, Bundled>,
+    ring: usize,
+    /// These are of the lines that the routes start from.
+    own_weights: Bundled,
+    reach: Bundled,
+    total_depth: Bundled,
+}
+
+impl<'a> Sums<'a> {
     #[inline(always)]
-    fn add(&mut self, source: usize, ring: usize, within: &[u32], of: impl Fn(usize) -> (f64, f64)) {
-        let (weights, choices) = (self.weights, &mut *self.choices);
-        let own = weights.of(source);
-        let [mut reach, mut total_depth] = [Tally::default(); 2];
-        for line in within.iter().map(|&line| line as usize) {
-            let (depth, flow) = of(line);
-            reach.add(weights.of(line));
-            total_depth.add(weights.of(line) * depth);
-            choices[line * self.rings + ring].add(own * flow);
+    fn of_ring<'b>(&'b mut self, lines: Reached<'b, Bundled>, ring: usize) -> RingSums<'a, 'b> {
+        RingSums {
+            own_weights: lines.weights_of_starts(self.weights),
+            sums: self,
+            lines,
+            ring,
+            reach: Bundled::all(0.0),
+            total_depth: Bundled::all(0.0),
         }
-        self.depths[source * self.rings + ring] = [reach, total_depth].map(|tally| Tally::total([tally]));
     }
 }
 
-impl Recipient for Routes<'_> {
-    /// The search went by length.
-    fn take(&mut self, reached: Reached) -> Result<()> {
-        let Routes { paths, sums, .. } = self;
-        let source = reached.starts[0] as usize;
-        let Some(by_angle) = &mut self.by_angle else {
-            paths.find(self.lines.forward, reached, 0.0)?;
-            paths.count(reached)?;
-            return paths.flows_within(reached, self.radii, sums.weights, |ring, within, flows| {
-                sums.add(source, ring, within, |line| (reached.distances[line], flows[line]))
-            });
-        };
-        // The straightest route may leave a smaller radius, so each takes a search of its own.
-        by_angle.within.clear();
-        by_angle.within.extend_from_slice(reached.nodes)?;
-        for (ring, &radius) in self.radii.iter().enumerate().rev() {
-            by_angle
-                .within
-                .retain(|&line| reached.distances[line as usize] <= radius);
-            by_angle.follow(paths, source, ring, sums)?;
-        }
-        Ok(())
-    }
-}
-
-struct ByAngle<'a> {
-    control: &'a Control,
-    turns: &'a Turns,
-    search: Dijkstra,
-    /// The lines within the current radius.
-    within: Buffer<u32>,
-    /// These have an entry for each course. Between searches all angles are [`OUTSIDE`], which keeps a search out.
-    angles: Buffer<f64>,
-    lengths: Buffer<f64>,
-    demands: Buffer<f64>,
-}
-
-impl<'a> ByAngle<'a> {
-    fn new(control: &'a Control, turns: &'a Turns) -> Result<Self> {
-        let courses = turns.arcs().len();
-        Ok(ByAngle {
-            control,
-            turns,
-            search: Dijkstra::new(control, turns.arcs())?,
-            within: Buffer::new(control),
-            angles: Buffer::filled(control, courses, OUTSIDE)?,
-            lengths: Buffer::zeroed(control, courses)?,
-            demands: Buffer::zeroed(control, courses)?,
-        })
+impl RingSums<'_, '_> {
+    /// `flow` is the weight of the lines beyond this one.
+    #[inline(always)]
+    fn add(&mut self, line: usize, depth: Bundled, flow: Bundled) {
+        let Sums { weights, radii, .. } = *self.sums;
+        let position = self.lines.position(line);
+        // The rows of a bundle push the sums out of the cache.
+        let later = self.lines.position((line + OCTET).min(self.lines.distances.len() - 1));
+        prefetch(&self.sums.choices, later * radii.len() + self.ring);
+        let lanes = self.lines.distances[line].lanes_within(radii[self.ring]);
+        let weight = Bundled::all(weights.of(position));
+        self.reach = self.reach.plus(weight.only(lanes, 0.0));
+        self.total_depth = self.total_depth.plus(weight.times(depth).only(lanes, 0.0));
+        self.sums.choices[position * radii.len() + self.ring].add(self.own_weights.times(flow).sum());
     }
 
-    /// Adds the routes that keep to the lines `within`.
-    fn follow(&mut self, paths: &mut Paths, source: usize, ring: usize, sums: &mut Sums) -> Result<()> {
-        let (within, weights) = (&*self.within, sums.weights);
-        let (angles, lengths, demands) = (&mut *self.angles, &mut *self.lengths, &mut *self.demands);
-        let lines = || {
-            within
-                .iter()
-                .map(|&line| (line as usize, [2 * line as usize, 2 * line as usize + 1]))
-        };
-        lines().for_each(|(_, [a, b])| (angles[a], angles[b]) = (f64::INFINITY, f64::INFINITY));
-        let starts = &[2 * source as u32, 2 * source as u32 + 1];
-        let nodes = self
-            .search
-            .run(self.control, self.turns.arcs(), starts, f64::INFINITY, angles)?;
-        let reached = Reached {
-            starts,
-            nodes,
-            distances: angles,
-        };
-        let halves = &*self.turns.halves;
-        paths.find(self.turns.arcs(), reached, SAME_ANGLE)?;
-        paths.keep_shortest(reached, |from, to| halves[from / 2] + halves[to / 2], lengths);
-        paths.count(reached)?;
-
-        // A route ends on whichever of a line's courses is better, and where they tie, the routes to both count.
-        for (line, [a, b]) in lines() {
-            let share = match (angles[a] - angles[b]).abs() <= SAME_ANGLE {
-                false => f64::from(angles[a] < angles[b]),
-                true if with_slack(lengths[a]) < lengths[b] => 1.0,
-                true if with_slack(lengths[b]) < lengths[a] => 0.0,
-                true => paths.share(a, b),
-            };
-            (demands[a], demands[b]) = (weights.of(line) * share, weights.of(line) * (1.0 - share));
+    #[inline(always)]
+    fn finish(self) {
+        let (reach, total_depth) = (self.reach, self.total_depth);
+        for (lane, start) in self.lines.starts.iter().enumerate() {
+            let at = self.lines.position(start.node as usize) * self.sums.radii.len() + self.ring;
+            self.sums.depths[at] = [reach.values()[lane], total_depth.values()[lane]];
         }
-        let flows = paths.flows(reached, |course| demands[course]);
-        let flow = |course: usize| select_unpredictable(angles[course] < f64::INFINITY, flows[course], 0.0);
-        sums.add(source, ring, within, |line| {
-            let [a, b] = [2 * line, 2 * line + 1];
-            (angles[a].min(angles[b]), flow(a) + flow(b))
-        });
-        lines().for_each(|(_, [a, b])| (angles[a], angles[b]) = (OUTSIDE, OUTSIDE));
-        Ok(())
     }
 }

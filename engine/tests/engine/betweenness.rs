@@ -114,6 +114,17 @@ proptest! {
     }
 }
 
+#[track_caller]
+fn in_bundles(plain: &Plain, direction: Direction, radii: &[f64]) -> Vec<f64> {
+    let graph = plain.graph(direction).forcing(Forced {
+        kernel: Some(Kernel::Nearby),
+        ..Forced::default()
+    });
+    let (found, call) = graph.call(0, |job| betweenness(job, radii, None).unwrap());
+    assert!(call.trace().kernels.contains(&Kernel::Nearby));
+    found.iter().map(|value| value.betweenness).collect()
+}
+
 #[test]
 fn large_graphs_take_blocks_octets_and_trees() {
     let few_sources = |plain: Plain| plain.with_weights(1, |coin| if coin < 0.05 { 1.0 + coin } else { 0.0 });
@@ -133,20 +144,23 @@ fn large_graphs_take_blocks_octets_and_trees() {
 }
 
 #[test]
-fn short_radii_on_streets_are_searched_side_by_side() {
-    let town = generate::streets(24, 1).with_costs(2, |coin| (1.0 + 3.0 * coin).floor());
-    for (plain, direction) in [
-        (town.clone(), Direction::Undirected),
-        (town.mostly_two_way(1), Direction::Out),
-    ] {
-        let graph = plain.graph(direction).forcing(Forced {
-            kernel: Some(Kernel::Nearby),
-            ..Forced::default()
-        });
-        let (found, call) = graph.call(0, |job| betweenness(job, &[4.0, 9.0], None).unwrap());
-        assert!(call.trace().kernels.contains(&Kernel::Nearby));
-        for (found, expected) in found.iter().zip(by_definition(&plain, direction, &[4.0, 9.0])) {
-            assert_close(found.betweenness, expected);
+fn bundles_equal_the_definition_with_ties_and_cycles_of_zero_cost() {
+    // In a small world the lanes disagree on the order of most steps.
+    for (seed, plain) in [(1, generate::streets(16, 1)), (2, generate::preferential(200))] {
+        for least_cost in [0.0, 1.0] {
+            let plain = plain.clone().with_costs(seed, |coin| (least_cost + 4.0 * coin).floor());
+            let plain = plain.with_weights(seed, |coin| (3.0 * coin).floor());
+            for (plain, direction) in [
+                (plain.clone(), Direction::Undirected),
+                (plain.mostly_two_way(seed), Direction::Out),
+            ] {
+                for radii in [&[2.0, 5.0][..], &[4.0, ALL]] {
+                    let expected = by_definition(&plain, direction, radii);
+                    for (found, expected) in in_bundles(&plain, direction, radii).into_iter().zip(expected) {
+                        assert_close(found, expected);
+                    }
+                }
+            }
         }
     }
 }
@@ -165,6 +179,19 @@ fn more_paths_than_a_float_can_count_are_shared_evenly() {
         .graph(Direction::Undirected)
         .run(0, |job| betweenness(job, &[ALL], None));
     (1..n - 1).for_each(|node| assert_close(found[node].betweenness, if node % 3 == 0 { 1.0 } else { 0.5 }));
+
+    // With weight on every joint, a node lies between those before it and those after it.
+    let plain = Plain {
+        weights: Some((0..n).map(|node| f64::from(node % 3 == 0)).collect()),
+        ..plain
+    };
+    for (node, found) in in_bundles(&plain, Direction::Undirected, &[ALL])
+        .into_iter()
+        .enumerate()
+    {
+        let pairs = (node.div_ceil(3) * (diamonds - node / 3)) as f64;
+        assert_close(found, if node % 3 == 0 { pairs } else { pairs / 2.0 });
+    }
 }
 
 #[test]

@@ -7,9 +7,10 @@ use crate::estimate::components;
 use crate::graph::{Branch, Component, Direction, Index, Job, Trees, Weights};
 use crate::memory::Work;
 use crate::runtime::{Buffer, Octet, Phase, Result, Tally};
-use crate::search::each::{Reached, Recipient, search_each};
-use crate::search::paths::Paths;
+use crate::search::each::{Recipient, Searches};
+use crate::search::paths::floats::{Bundled, Floats};
 use crate::search::paths::hops::HopPaths;
+use crate::search::paths::{Paths, Reached};
 use crate::search::plan::Plan;
 use crate::search::slack::with_slack;
 
@@ -30,8 +31,8 @@ pub fn betweenness_work(radii: usize, k: Option<usize>) -> Work {
     Work {
         searches: k,
         // Without a sample, the trunk is a second graph. With one, the visits are counted.
-        shared: radii * (2 * size_of::<Betweenness>() + size_of::<u64>()) + Paths::BYTES,
-        for_each_thread: radii * tallies + Paths::BYTES,
+        shared: radii * (2 * size_of::<Betweenness>() + size_of::<u64>()) + Paths::<f64>::BYTES,
+        for_each_thread: radii * tallies + Paths::<f64>::BYTES,
         ..Work::default()
     }
 }
@@ -78,45 +79,65 @@ fn exact(component: &Component, radii: &[f64]) -> Result<Buffer<f64>> {
         return Buffer::zeroed(control, component.len() * radii.len());
     }
     let plan = Plan::new(component, sources.len())?;
-    let takes_octets = plan.is_small_world() && !plan.has_costs();
-    let all = search_each(&plan, &sources, radii[radii.len() - 1], || {
-        Ok(Flows {
-            component: *component,
-            radii,
-            paths: Paths::new(control, component.len())?,
-            hop_paths: takes_octets.then(|| HopPaths::new(component)),
-            tallies: Buffer::zeroed(control, component.len() * radii.len())?,
-        })
-    })?;
-    // An undirected pair was counted from both its ends.
-    let share = if component.is_undirected() { 0.5 } else { 1.0 };
-    Buffer::in_parallel(control, component.len() * radii.len(), |at| {
-        share * Tally::total(all.iter().map(|flows| flows.tallies[at]))
-    })
+    let searches = Searches::new(&plan, &sources, radii[radii.len() - 1])?;
+    if searches.suit_bundles() {
+        let all = searches.in_bundles(Paths::<Bundled>::BYTES, || Flows::new(&plan, radii))?;
+        Flows::totals(&all)
+    } else {
+        Flows::totals(&searches.one_by_one(|| Flows::new(&plan, radii))?)
+    }
 }
 
-struct Flows<'a> {
+struct Flows<'a, F: Floats> {
     component: Component<'a>,
     radii: &'a [f64],
-    paths: Paths<'a>,
+    paths: Paths<'a, F>,
     hop_paths: Option<HopPaths<'a>>,
     /// For every node, one for each radius.
     tallies: Buffer<Tally>,
 }
 
-impl Recipient for Flows<'_> {
-    fn take(&mut self, reached: Reached) -> Result<()> {
+impl<'a, F: Floats> Flows<'a, F> {
+    fn new(plan: &Plan<'a>, radii: &'a [f64]) -> Result<Self> {
+        Ok(Flows {
+            component: **plan,
+            radii,
+            paths: Paths::new(plan.control),
+            hop_paths: (plan.is_small_world() && !plan.has_costs()).then(|| HopPaths::new(plan)),
+            tallies: Buffer::zeroed(plan.control, plan.len() * radii.len())?,
+        })
+    }
+
+    fn totals(all: &[Self]) -> Result<Buffer<f64>> {
+        let component = all[0].component;
+        // An undirected pair was counted from both its ends.
+        let share = if component.is_undirected() { 0.5 } else { 1.0 };
+        let tallies: Vec<&[Tally]> = all.iter().map(|flows| &*flows.tallies).collect();
+        Buffer::in_parallel(component.control, tallies[0].len(), |at| {
+            share * Tally::total(tallies.iter().map(|tallies| tallies[at]))
+        })
+    }
+}
+
+impl<F: Floats> Recipient<F> for Flows<'_, F> {
+    #[inline(always)]
+    fn take(&mut self, reached: Reached<F>) -> Result<()> {
         let weights = self.component.weights;
-        let own = weights.of(reached.starts[0] as usize);
-        self.paths.find(self.component.forward, reached, 0.0)?;
+        let own = reached.weights_of_starts(weights);
+        self.paths.find(reached, 0.0)?;
         self.paths.count(reached)?;
         let (tallies, count) = (&mut *self.tallies, self.radii.len());
-        self.paths
-            .flows_within(reached, self.radii, weights, |ring, nodes, flows| {
+        self.paths.flows_within(
+            reached,
+            self.radii,
+            weights,
+            #[inline(always)]
+            |ring, nodes, flows| {
                 for node in nodes.iter().map(|&node| node as usize) {
-                    tallies[node * count + ring].add(own * flows[node]);
+                    tallies[reached.position(node) * count + ring].add(own.times(flows[node]).sum());
                 }
-            })
+            },
+        )
     }
 
     fn take_octet(&mut self, sources: &[u32], rows: &[Octet]) -> Result<bool> {

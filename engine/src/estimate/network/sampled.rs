@@ -11,8 +11,8 @@ use crate::estimate::order::Order;
 use crate::estimate::random::Random;
 use crate::estimate::sample::Sample;
 use crate::runtime::{Buffer, MIN_MAGNITUDE, Result, Tally};
-use crate::search::each::{Reached, Recipient, search_each};
-use crate::search::paths::Paths;
+use crate::search::each::{Recipient, Searches};
+use crate::search::paths::{Paths, Reached};
 use crate::search::plan::Plan;
 
 /// A path is taken to be this much longer at each end, so that the nodes on one of length 0 lie half way along it.
@@ -82,12 +82,12 @@ fn add_sample(
         k,
         random,
     )?;
-    let all = search_each(plan, &sample.sources, radii[radii.len() - 1], || {
+    let all = Searches::new(plan, &sample.sources, radii[radii.len() - 1])?.one_by_one(|| {
         Ok(Flows {
             plan,
             radii,
             sample: &sample,
-            paths: Paths::new(control, plan.len())?,
+            paths: Paths::new(control),
             sums: Buffer::zeroed(control, values.len())?,
             reaches: vec![Tally::default(); radii.len()],
         })
@@ -126,20 +126,20 @@ struct Flows<'a> {
     plan: &'a Plan<'a>,
     radii: &'a [f64],
     sample: &'a Sample,
-    paths: Paths<'a>,
+    paths: Paths<'a, f64>,
     /// For every node, one for each radius.
     sums: Buffer<Sums>,
     /// For each radius, the weight within it of all sources.
     reaches: Vec<Tally>,
 }
 
-impl Recipient for Flows<'_> {
-    fn take(&mut self, reached: Reached) -> Result<()> {
+impl Recipient<f64> for Flows<'_> {
+    fn take(&mut self, reached: Reached<f64>) -> Result<()> {
         let (weights, distances) = (self.plan.weights, reached.distances);
-        let own = weights.of(reached.starts[0] as usize);
+        let own = weights.of(reached.starts[0].node as usize);
         let chance = self.sample.chance(own);
         let (stands_for, doubt) = (own / chance, (1.0 - chance).sqrt());
-        self.paths.find(self.plan.forward, reached, 0.0)?;
+        self.paths.find(reached, 0.0)?;
         self.paths.count(reached)?;
         let count = self.radii.len();
         for (ring, &radius) in self.radii.iter().enumerate() {

@@ -1,254 +1,272 @@
-//! All shortest paths of one search, and the flow along them (Brandes 2001).
+//! All shortest paths of some searches, and the flow along them (Brandes 2001).
 //!
 //! Brandes counts paths while he searches, which ties him to a heap. Here any kernel finds the distances first.
 //! The arcs that lie on shortest paths, called *steps*, are then put in order, and the rest is loops over that list.
+//! The same loops serve one search, and a *bundle* of searches from neighbouring sources with a lane for each.
 
 mod cycles;
+pub(crate) mod floats;
 pub(crate) mod hops;
+mod order;
+mod steps;
 
 use bytemuck::{Pod, Zeroable};
+use floats::{Floats, Mask};
+use steps::{Step, Steps};
 
-use super::each::Reached;
 use crate::graph::{Arcs, Weights};
 use crate::runtime::{Buffer, Control, Result};
 use crate::search::slack::with_slack;
 
-/// A node's steps are copied this many at a time, however few it has, which saves a branch that is hard to predict.
-const COPIED: usize = 4;
+/// The distance of a node that a search has not reached. It fails every comparison, so no step leads to or from there.
+pub(crate) const OUTSIDE: f64 = f64::NAN;
 
+/// A node, as some of the searches see it.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Step {
-    from: u32,
-    to: u32,
+pub(crate) struct InLanes {
+    pub node: u32,
+    pub lanes: Mask,
 }
 
+/// What one search found, or a bundle. A bundle's graph is an excerpt, whose nodes have numbers of their own.
+#[derive(Clone, Copy)]
+pub(crate) struct Reached<'a, F> {
+    pub arcs: Arcs<'a>,
+    /// For each node of an excerpt, its position in the whole graph.
+    pub positions: Option<&'a [u32]>,
+    /// Where the searches began, in the order of the lanes.
+    pub starts: &'a [InLanes],
+    /// All that lie within the radius in some lane, the starts too.
+    pub nodes: &'a [u32],
+    /// For each node of `arcs`.
+    pub distances: &'a [F],
+}
+
+impl<F: Floats> Reached<'_, F> {
+    #[inline(always)]
+    pub fn position(&self, node: usize) -> usize {
+        self.positions.map_or(node, |positions| positions[node] as usize)
+    }
+
+    /// Each lane must have one start.
+    pub fn weights_of_starts(&self, weights: Weights) -> F {
+        F::of(
+            self.starts
+                .iter()
+                .map(|start| weights.of(self.position(start.node as usize))),
+        )
+    }
+}
+
+/// The lanes in which a node has any way in, and those in which it has more than one.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Slot {
-    /// Where the steps from the node are in `found`.
-    first: u32,
-    count: u32,
-    /// The steps to the node that are not in order yet.
-    waiting: u32,
+struct Entries {
+    some: Mask,
+    several: Mask,
 }
 
-pub(crate) struct Paths<'a> {
-    control: &'a Control,
-    slots: Buffer<Slot>,
-    /// The first `len` are the steps, with those of each node together.
-    found: Buffer<Step>,
-    /// The first `len` are the steps, each after all that lead to its `from`.
-    ordered: Buffer<Step>,
-    len: usize,
-    /// For each ordered step, the share of the paths to its `to` that take it.
-    shares: Buffer<f64>,
+pub(crate) struct Paths<'a, F: Floats> {
+    steps: Steps<'a>,
+    entries: Buffer<Entries>,
     /// The paths to each node, or their logarithms where a number was too large.
-    counts: Buffer<f64>,
+    counts: Buffer<F>,
     are_logarithms: bool,
-    flows: Buffer<f64>,
-    /// The nodes within the current radius.
-    within: Buffer<u32>,
+    flows: Buffer<F>,
 }
 
-impl<'a> Paths<'a> {
-    /// For each node, where there are two steps a node.
-    pub const BYTES: usize = size_of::<Slot>() + 3 * size_of::<f64>() + 2 * (2 * size_of::<Step>() + size_of::<f64>());
+impl<'a, F: Floats> Paths<'a, F> {
+    /// For each node.
+    pub const BYTES: usize = Steps::BYTES + size_of::<Entries>() + 2 * size_of::<F>();
 
-    pub fn new(control: &'a Control, nodes: usize) -> Result<Self> {
-        Ok(Paths {
-            control,
-            slots: Buffer::zeroed(control, nodes)?,
-            found: Buffer::zeroed(control, COPIED)?,
-            ordered: Buffer::new(control),
-            len: 0,
-            shares: Buffer::new(control),
-            counts: Buffer::zeroed(control, nodes)?,
+    pub fn new(control: &'a Control) -> Self {
+        Paths {
+            steps: Steps::new(control),
+            entries: Buffer::new(control),
+            counts: Buffer::new(control),
             are_logarithms: false,
-            flows: Buffer::zeroed(control, nodes)?,
-            within: Buffer::new(control),
-        })
+            flows: Buffer::new(control),
+        }
     }
 
     /// Finds the steps. Two lengths tie if they differ only by rounding, or by `tie` at most.
-    pub fn find(&mut self, arcs: Arcs, reached: Reached, tie: f64) -> Result<()> {
-        let Reached { nodes, distances, .. } = reached;
-        let mut len = 0;
-        for (at, &from) in nodes.iter().enumerate() {
-            self.control.check_at(at)?;
-            let degree = arcs.degree(from as usize);
-            if self.found.len() < len + degree + COPIED {
-                self.found.resize(len + len / 4 + degree + COPIED)?;
-            }
-            let found = &mut *self.found;
-            let (first, distance) = (len, distances[from as usize]);
-            for (to, cost) in arcs.with_costs(from as usize) {
-                found[len] = Step { from, to };
-                len += usize::from(distance + cost <= with_slack(distances[to as usize]) + tie);
-            }
-            self.slots[from as usize] = Slot {
-                first: first as u32,
-                count: (len - first) as u32,
-                waiting: 0,
-            };
-        }
-        self.len = len;
-        if !self.order(reached.starts)? {
-            self.break_cycles(reached)?;
-            let is_ordered = self.order(reached.starts)?;
-            debug_assert!(is_ordered);
-        }
-        Ok(())
-    }
-
-    /// Kahn's algorithm. It returns false if steps form a cycle.
-    fn order(&mut self, starts: &[u32]) -> Result<bool> {
-        if self.ordered.len() < self.len + COPIED {
-            self.ordered.resize(self.found.len())?;
-            self.shares.resize(self.found.len())?;
-        }
-        let (slots, found, ordered) = (&mut *self.slots, &*self.found, &mut *self.ordered);
-        found[..self.len]
-            .iter()
-            .for_each(|step| slots[step.to as usize].waiting += 1);
-        let release = |slot: Slot, ordered: &mut [Step], end: usize| {
-            let count = slot.count as usize * usize::from(slot.waiting == 0);
-            let steps = &found[slot.first as usize..];
-            ordered[end..end + COPIED].copy_from_slice(&steps[..COPIED]);
-            if count > COPIED {
-                ordered[end..end + count].copy_from_slice(&steps[..count]);
-            }
-            end + count
-        };
-        let mut end = starts
-            .iter()
-            .fold(0, |end, &start| release(slots[start as usize], ordered, end));
-        let mut next = 0;
-        while next < end {
-            self.control.check_at(next)?;
-            let slot = &mut slots[ordered[next].to as usize];
-            slot.waiting -= 1;
-            end = release(*slot, ordered, end);
-            next += 1;
-        }
-        Ok(end == self.len)
+    #[inline(always)]
+    pub fn find(&mut self, reached: Reached<F>, tie: f64) -> Result<()> {
+        let len = reached.distances.len();
+        self.entries.resize(len)?;
+        self.counts.resize(len)?;
+        self.flows.resize(len)?;
+        self.steps.find(reached, tie)
     }
 
     /// Keeps only the paths that are also shortest by a second length, and writes that to `lengths`.
-    pub fn keep_shortest(&mut self, reached: Reached, length: impl Fn(usize, usize) -> f64, lengths: &mut [f64]) {
-        reached
-            .nodes
-            .iter()
-            .for_each(|&node| lengths[node as usize] = f64::INFINITY);
-        reached.starts.iter().for_each(|&node| lengths[node as usize] = 0.0);
-        let (steps, offers) = (&mut self.ordered[..self.len], &mut self.shares[..self.len]);
-        for (step, offer) in steps.iter().zip(&mut *offers) {
+    #[inline(always)]
+    pub fn keep_shortest(&mut self, reached: Reached<F>, length: impl Fn(usize, usize) -> f64, lengths: &mut [F]) {
+        begin(reached, lengths, f64::INFINITY, 0.0);
+        for step in &*self.steps.ordered {
             let (from, to) = (step.from as usize, step.to as usize);
-            *offer = lengths[from] + length(from, to);
-            lengths[to] = if *offer < lengths[to] { *offer } else { lengths[to] };
+            let offer = lengths[from]
+                .plus(F::all(length(from, to)))
+                .only(step.lanes, f64::INFINITY);
+            // Without the needless `abs` this would become a masked store, which the next step has to wait for.
+            lengths[to] = offer.zip(lengths[to].map(f64::abs), |a, b| if a < b { a } else { b });
         }
-        let mut kept = 0;
-        for (at, &offer) in offers.iter().enumerate() {
-            let step = steps[at];
-            steps[kept] = step;
-            kept += usize::from(offer <= with_slack(lengths[step.to as usize]));
-        }
-        self.len = kept;
+        self.find_entries(reached);
+        self.steps.retain(
+            #[inline(always)]
+            |Step { from, to, lanes }| {
+                if self.entries[to as usize].several & lanes == 0 {
+                    return lanes;
+                }
+                let offer = lengths[from as usize].plus(F::all(length(from as usize, to as usize)));
+                offer.lanes_where(lengths[to as usize], |offer, least| offer <= with_slack(least))
+            },
+        );
     }
 
     /// Counts the paths, which must come before any flow.
-    pub fn count(&mut self, reached: Reached) -> Result<()> {
-        self.control.check()?;
-        self.are_logarithms = !self.count_with(reached, [0.0, 1.0], |a, b| a + b, |a, b| a / b);
-        // Across a grid of 520 by 520 nodes there are more paths than a float can count.
-        if self.are_logarithms {
-            let add = |a: f64, b: f64| a.max(b) + (-(a - b).abs()).exp().ln_1p();
-            self.count_with(reached, [f64::NEG_INFINITY, 0.0], add, |a, b| (a - b).exp());
+    #[inline(always)]
+    pub fn count(&mut self, reached: Reached<F>) -> Result<()> {
+        self.steps.control.check()?;
+        if F::LANES > 1 {
+            self.find_entries(reached);
         }
-        self.control.check()
+        // Across a grid of 520 by 520 nodes there are more paths than a float can count.
+        self.are_logarithms = !self.count_with(reached, [0.0, 1.0], |a, b| a + b);
+        if self.are_logarithms {
+            self.count_logarithms(reached);
+        }
+        self.steps.control.check()
+    }
+
+    fn find_entries(&mut self, reached: Reached<F>) {
+        let entries = &mut *self.entries;
+        for &node in reached.nodes {
+            entries[node as usize] = Entries::zeroed();
+        }
+        for start in reached.starts {
+            entries[start.node as usize].some |= start.lanes;
+        }
+        for step in &*self.steps.ordered {
+            let entries = &mut entries[step.to as usize];
+            entries.several |= entries.some & step.lanes;
+            entries.some |= step.lanes;
+        }
+    }
+
+    #[cold]
+    fn count_logarithms(&mut self, reached: Reached<F>) {
+        // The maximum also hides the difference of two infinities.
+        let add = |a: f64, b: f64| a.max(b) + (-(a - b).abs()).exp().max(0.0).ln_1p();
+        self.count_with(reached, [f64::NEG_INFINITY, 0.0], add);
     }
 
     /// Returns false if a count is infinite.
     #[inline(always)]
-    fn count_with(
-        &mut self,
-        reached: Reached,
-        [zero, one]: [f64; 2],
-        add: impl Fn(f64, f64) -> f64,
-        divide: impl Fn(f64, f64) -> f64,
-    ) -> bool {
-        let (steps, counts) = (&self.ordered[..self.len], &mut *self.counts);
-        reached.nodes.iter().for_each(|&node| counts[node as usize] = zero);
-        reached.starts.iter().for_each(|&node| counts[node as usize] = one);
-        for &Step { from, to } in steps {
-            counts[to as usize] = add(counts[to as usize], counts[from as usize]);
+    fn count_with(&mut self, reached: Reached<F>, [zero, one]: [f64; 2], add: impl Fn(f64, f64) -> f64) -> bool {
+        let counts = &mut *self.counts;
+        begin(reached, counts, zero, one);
+        let mut most = F::all(zero);
+        for step in &*self.steps.ordered {
+            let count = counts[step.to as usize].zip(counts[step.from as usize].only(step.lanes, zero), &add);
+            counts[step.to as usize] = count;
+            most = most.zip(count, |most, count| if most > count { most } else { count });
         }
-        let mut is_finite = true;
-        for (&Step { from, to }, share) in steps.iter().zip(&mut *self.shares) {
-            *share = divide(counts[from as usize], counts[to as usize]);
-            is_finite &= counts[to as usize] < f64::INFINITY;
-        }
-        is_finite
+        most.values().iter().all(|&most| most < f64::INFINITY)
     }
 
-    /// Of the paths to these two nodes, the share that leads to the first.
-    pub fn share(&self, node: usize, other: usize) -> f64 {
-        let (own, other) = (self.counts[node], self.counts[other]);
-        1.0 / (1.0
-            + if self.are_logarithms {
-                (other - own).exp()
-            } else {
-                other / own
-            })
-    }
-
-    /// For each of the ascending radii, shows `visit` its number, the nodes within it, and the flows to those.
-    /// The search must have ended at the last radius. Paths to the nodes within a radius stay within it, so the
-    /// steps beyond it are dropped on the way inwards.
+    /// The number of paths to one node over the number to another.
     #[inline(always)]
-    pub fn flows_within(
-        &mut self,
-        reached: Reached,
-        radii: &[f64],
-        weights: Weights,
-        mut visit: impl FnMut(usize, &[u32], &[f64]),
-    ) -> Result<()> {
-        let mut within = std::mem::replace(&mut self.within, Buffer::new(self.control));
-        within.clear();
-        within.extend_from_slice(reached.nodes)?;
-        for (ring, &radius) in radii.iter().enumerate().rev() {
-            if ring + 1 < radii.len() {
-                let is_within = |node: u32| reached.distances[node as usize] <= radius;
-                within.retain(|&node| is_within(node));
-                let (steps, shares) = (&mut self.ordered[..self.len], &mut self.shares[..self.len]);
-                let mut kept = 0;
-                for at in 0..steps.len() {
-                    let step = steps[at];
-                    (steps[kept], shares[kept]) = (step, shares[at]);
-                    kept += usize::from(is_within(step.to));
-                }
-                self.len = kept;
-            }
-            let reached = Reached {
-                nodes: &within,
-                ..reached
-            };
-            visit(ring, &within, self.flows(reached, |node| weights.of(node)));
-        }
-        self.within = within;
-        Ok(())
+    pub fn ratio(&self, node: usize, other: usize) -> F {
+        ratio(self.counts[node], self.counts[other], self.are_logarithms)
+    }
+
+    /// Drops the steps to the nodes beyond a smaller radius. The paths to the others stay within it.
+    #[inline(always)]
+    fn narrow(&mut self, reached: Reached<F>, radius: f64) {
+        self.steps.retain(
+            #[inline(always)]
+            |step| reached.distances[step.to as usize].lanes_within(radius),
+        );
     }
 
     /// Sends each node its `demand`, shared evenly among its paths. Returns what passes each reached node on its
     /// way to others, which is nothing at the starts.
     #[inline(always)]
-    pub fn flows(&mut self, reached: Reached, demand: impl Fn(usize) -> f64) -> &[f64] {
-        let flows = &mut *self.flows;
-        reached.nodes.iter().for_each(|&node| flows[node as usize] = 0.0);
-        for (&Step { from, to }, share) in self.ordered[..self.len].iter().zip(&self.shares[..self.len]).rev() {
-            flows[from as usize] += share * (demand(to as usize) + flows[to as usize]);
+    pub fn flows(&mut self, reached: Reached<F>, demand: impl Fn(usize) -> F) -> &[F] {
+        let (flows, counts, entries) = (&mut *self.flows, &*self.counts, &*self.entries);
+        begin(reached, flows, 0.0, 0.0);
+        for step in self.steps.ordered.iter().rev() {
+            let (from, to) = (step.from as usize, step.to as usize);
+            let mut flow = demand(to).plus(flows[to]);
+            // A step that is the only way in carries all of it, and dividing a whole bundle is slow.
+            if F::LANES == 1 || entries[to].several & step.lanes != 0 {
+                flow = flow.times(ratio(counts[from], counts[to], self.are_logarithms));
+            }
+            flows[from] = flows[from].plus(flow.only(step.lanes, 0.0));
         }
-        reached.starts.iter().for_each(|&node| flows[node as usize] = 0.0);
+        for start in reached.starts {
+            flows[start.node as usize] = flows[start.node as usize].only(!start.lanes, 0.0);
+        }
         flows
     }
+
+    /// For each of the ascending radii, shows `visit` its number, the nodes within it, and the flows to those.
+    /// The searches must have ended at the last radius.
+    #[inline(always)]
+    pub fn flows_within(
+        &mut self,
+        reached: Reached<F>,
+        radii: &[f64],
+        weights: Weights,
+        mut visit: impl FnMut(usize, &[u32], &[F]),
+    ) -> Result<()> {
+        let mut within = Buffer::new(self.steps.control);
+        within.extend_from_slice(reached.nodes)?;
+        for (ring, &radius) in radii.iter().enumerate().rev() {
+            if ring + 1 < radii.len() {
+                within.retain(
+                    #[inline(always)]
+                    |&node| reached.distances[node as usize].lanes_within(radius) != 0,
+                );
+                self.narrow(reached, radius);
+            }
+            let reached = Reached {
+                nodes: &within,
+                ..reached
+            };
+            let flows = self.flows(
+                reached,
+                #[inline(always)]
+                |node| F::all(weights.of(reached.position(node))),
+            );
+            visit(ring, &within, flows);
+        }
+        Ok(())
+    }
+}
+
+/// Gives the reached nodes one value, and another in the lanes that start there.
+#[inline(always)]
+fn begin<F: Floats>(reached: Reached<F>, values: &mut [F], elsewhere: f64, at_start: f64) {
+    for &node in reached.nodes {
+        values[node as usize] = F::all(elsewhere);
+    }
+    for start in reached.starts {
+        values[start.node as usize] = values[start.node as usize].only(!start.lanes, at_start);
+    }
+}
+
+#[inline(always)]
+fn ratio<F: Floats>(count: F, other: F, are_logarithms: bool) -> F {
+    match are_logarithms {
+        true => exp(count.zip(other, |a, b| a - b)),
+        false => count.zip(other, |a, b| a / b),
+    }
+}
+
+#[cold]
+fn exp<F: Floats>(powers: F) -> F {
+    powers.map(f64::exp)
 }

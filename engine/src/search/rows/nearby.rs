@@ -3,18 +3,34 @@
 //! One search from all of them at once finds their surroundings. Those become a small graph of their
 //! own, in which all lanes are settled together. So the work follows the radius, and not the graph.
 
+use bytemuck::{Pod, Zeroable};
+
 use super::levels::Label;
 use super::row::{Real, Row, Wide};
 use super::settle::{Schedule, Settler};
-use crate::graph::{Arcs, Excerpt};
-use crate::runtime::{Buffer, Control, Octet, Result, vectorized};
+use crate::graph::{Arcs, CLUSTER, Excerpt};
+use crate::runtime::{Buffer, Control, Groups, OCTET, Octet, Result, vectorized};
+use crate::search::paths::floats::{Bundled, Floats};
+use crate::search::paths::{InLanes, OUTSIDE};
 use crate::search::single::{self, Single};
 
 pub(in crate::search) const LANES: usize = <Wide<Real>>::LANES;
 
+/// The surroundings of a batch are a few times the reach of one source.
+pub(in crate::search) fn surroundings(nodes: usize, reach: f64) -> usize {
+    nodes.min(4 * reach as usize + CLUSTER)
+}
+
 /// The memory of one thread, on a graph of this many nodes.
 pub(in crate::search) fn bytes(nodes: usize, surroundings: usize) -> usize {
     single::bytes(nodes, true) + nodes * size_of::<u32>() + surroundings * size_of::<Wide<Real>>()
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Met {
+    node: u32,
+    distance: f32,
 }
 
 pub(in crate::search) struct Nearby<'a> {
@@ -22,6 +38,7 @@ pub(in crate::search) struct Nearby<'a> {
     arcs: Arcs<'a>,
     search: Single<'a>,
     surroundings: Excerpt,
+    met: Buffer<Met>,
     rows: Buffer<Wide<Real>>,
     changed: Buffer<u8>,
 }
@@ -33,6 +50,7 @@ impl<'a> Nearby<'a> {
             arcs,
             search: Single::new(control, arcs)?,
             surroundings: Excerpt::new(control, arcs.len())?,
+            met: Buffer::new(control),
             rows: Buffer::new(control),
             changed: Buffer::new(control),
         })
@@ -45,44 +63,71 @@ impl<'a> Nearby<'a> {
 
     /// Some nodes, and a row for each. Distances up to the radius are right, and the others are beyond it.
     pub fn run(&mut self, starts: &[&[u32]], radius: f64) -> Result<(&[u32], &mut [Octet])> {
-        let Nearby {
-            control,
-            arcs,
-            search,
-            surroundings,
-            rows,
-            changed,
-        } = self;
-        surroundings.clear();
-        let mut outcome = Ok(());
-        let mut distinct = Buffer::collect(control, starts.iter().copied().flatten().copied())?;
+        self.surround(starts, radius)?;
+        self.rows.resize(self.surroundings.nodes().len())?;
+        self.rows.fill(Row::UNREACHED);
+        self.settle(starts)?;
+        Ok((self.surroundings.nodes(), bytemuck::cast_slice_mut(&mut self.rows)))
+    }
+
+    /// Searches only these nodes, each in the lanes that are open to it. Its other lanes are [`OUTSIDE`].
+    #[inline(always)]
+    pub fn run_among(&mut self, starts: &[&[u32]], open: &[InLanes]) -> Result<()> {
+        self.surroundings.clear();
+        self.rows.resize(open.len())?;
+        for (row, open) in self.rows.iter_mut().zip(open) {
+            self.surroundings.add(open.node as usize)?;
+            *row = bytemuck::must_cast(Bundled::all(f64::INFINITY).only(open.lanes, OUTSIDE));
+        }
+        self.settle(starts)
+    }
+
+    /// The surroundings of the last searches, and their rows.
+    pub fn found(&mut self) -> (&Excerpt, &mut [Bundled]) {
+        (&self.surroundings, bytemuck::cast_slice_mut(&mut self.rows))
+    }
+
+    /// Numbers the surroundings roughly by their distance from the nearest start, so that few passes settle them.
+    fn surround(&mut self, starts: &[&[u32]], radius: f64) -> Result<()> {
+        let mut distinct = Buffer::collect(self.control, starts.iter().copied().flatten().copied())?;
         distinct.sort_unstable();
         distinct.dedup();
-        search.run(&distinct, radius, |node, _| {
-            outcome = outcome.clone().and_then(|()| surroundings.add(node))
+        let (met, mut farthest, mut outcome) = (&mut self.met, 0.0_f32, Ok(()));
+        met.clear();
+        self.search.run(&distinct, radius, |node, distance| {
+            let (node, distance) = (node as u32, distance as f32);
+            farthest = farthest.max(distance);
+            outcome = outcome.clone().and_then(|()| met.push(Met { node, distance }))
         })?;
         outcome?;
-        surroundings.copy_arcs(*arcs)?;
-        let mut labels = Label::of_starts(control, starts.iter().copied())?;
+        let last = met.len() / OCTET;
+        let scale = last as f32 / farthest;
+        let bands = met
+            .iter()
+            .map(|met| (met.node, ((met.distance * scale) as usize).min(last)));
+        let sorted = Groups::new(self.control, last + 1, bands)?.items;
+        self.surroundings.clear();
+        sorted.iter().try_for_each(|&node| self.surroundings.add(node as usize))
+    }
+
+    fn settle(&mut self, starts: &[&[u32]]) -> Result<()> {
+        self.surroundings.copy_arcs(self.arcs)?;
+        let mut labels = Label::of_starts(self.control, starts.iter().copied())?;
         labels
             .iter_mut()
-            .for_each(|label| label.node = surroundings.number_of(label.node));
-        rows.resize(surroundings.nodes().len())?;
-        changed.resize(rows.len().next_multiple_of(8))?;
+            .for_each(|label| label.node = self.surroundings.number_of(label.node));
+        self.changed.resize(self.rows.len().next_multiple_of(8))?;
+        let mut settler = Settler {
+            control: self.control,
+            arcs: self.surroundings.arcs(),
+            scale: 1.0,
+            schedule: Schedule::Cached,
+            rows: &mut self.rows,
+            changed: &mut self.changed,
+        };
         vectorized(
             #[inline(always)]
-            || {
-                Settler {
-                    control,
-                    arcs: surroundings.arcs(),
-                    scale: 1.0,
-                    schedule: Schedule::Cached,
-                    rows,
-                    changed,
-                }
-                .run(&labels)
-            },
-        )?;
-        Ok((surroundings.nodes(), bytemuck::cast_slice_mut(rows)))
+            || settler.run(&labels),
+        )
     }
 }

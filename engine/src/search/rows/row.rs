@@ -71,7 +71,7 @@ macro_rules! row {
                 for lane in 0..$lanes {
                     disguised.0[lane] = $same(self.0[lane]);
                 }
-                disguised.min(offer)
+                offer.min(disguised)
             }
 
             #[inline(always)]

@@ -31,6 +31,7 @@ pub(super) struct Settler<'a, R> {
     /// What turns a cost into the rows' unit.
     pub scale: f64,
     pub schedule: Schedule<'a>,
+    /// They begin as unreached. A float that is not a number stays so, and keeps its lane out of the node.
     pub rows: &'a mut [R],
     /// For each node, whether it has to be scanned; filled up to whole words, and zero between runs.
     pub changed: &'a mut [u8],
@@ -66,7 +67,6 @@ impl<R: Row> Settler<'_, R> {
             keys: vec![NOT_WAITING; self.changed.len().div_ceil(region)],
             heap: BinaryHeap::new(),
         };
-        self.rows.fill(R::UNREACHED);
         for label in labels {
             self.rows[label.node as usize].lower(label.lane as usize, label.distance);
             self.changed[label.node as usize] = 1;

@@ -134,6 +134,7 @@ impl<'a, R: Row> Strips<'a, R> {
         let mut above = tables.pop().expect("one level is stored");
         let mut changed = scratch.changed.take_or(|| Ok(Buffer::new(control)))?;
         changed.resize(above.len().next_multiple_of(8))?;
+        above.fill(R::UNREACHED);
         Settler {
             control,
             arcs: kernel.core(),
