@@ -19,6 +19,9 @@ use crate::graph::Arcs;
 use crate::runtime::{Buffer, Control, OCTET, Octet, Result, flat, vectorized};
 use crate::tuning::Kernel;
 
+/// The reach is measured from this many sources at most. More would cost a small call more than they can save it.
+const TRIALS: usize = 8;
+
 /// Each thread has one.
 pub(crate) trait Recipient<F>: Send {
     /// It must be `#[inline(always)]`, or a bundle is worked on without the widest vectors.
@@ -45,7 +48,7 @@ impl<'a> Searches<'a> {
         // These trials together take at most about as long as two searches of the whole component.
         let mut single = Single::new(plan.control, plan.forward)?;
         let (mut met, mut trials) = (0, 0);
-        for &source in sources.iter().step_by(sources.len().div_ceil(OCTET).max(OCTET)) {
+        for &source in sources.iter().step_by(sources.len().div_ceil(TRIALS).max(TRIALS)) {
             if met >= plan.len() {
                 break;
             }
@@ -64,6 +67,7 @@ impl<'a> Searches<'a> {
     /// Whether neighbouring sources have enough of their paths in common, and there is room for their rows.
     pub fn suit_bundles(&self) -> bool {
         let plan = self.plan;
+        // No node is closed, but that leaves only the kernels whose searches end at the radius and hold arrays.
         let work = Workload {
             reach: self.reach,
             has_closed_nodes: true,

@@ -84,6 +84,15 @@ impl<const W: usize> MultiBfs<W> {
         })
     }
 
+    /// The system clears a page at its first use. This shares that among the threads, where a push would do it alone.
+    pub fn touch_pages(&mut self) {
+        for masks in [&mut self.seen, &mut self.frontier, &mut self.next] {
+            masks
+                .par_chunks_mut(NODES_PER_TASK)
+                .for_each(|masks| masks[0] = Lanes::NONE);
+        }
+    }
+
     /// Keeps all later searches out of these nodes.
     pub fn close(&mut self, nodes: &[u32]) {
         self.clear();

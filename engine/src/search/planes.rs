@@ -103,6 +103,7 @@ impl Planes {
             longest: 0,
         };
         let mut search = MultiBfs::<NARROW>::new(control, forward.len())?;
+        search.touch_pages();
         let first = -leads.into_iter().max().unwrap_or(0);
         for level in first.. {
             if level == 0 || (level < 0 && leads.contains(&-level)) {
@@ -133,7 +134,8 @@ impl Planes {
             }));
         }
         while level >> self.planes.len() > 0 {
-            self.planes.push(Buffer::zeroed(control, masks.len())?);
+            self.planes
+                .push(Buffer::in_parallel(control, masks.len(), |_| Lanes::NONE)?);
         }
         for (_, plane) in self
             .planes

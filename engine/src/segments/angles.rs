@@ -102,6 +102,6 @@ fn first_share(paths: &Paths<Bundled>, a: usize, angles: [Bundled; 2], lengths: 
     }
     let shorter = |own: usize| -> Mask { lengths[own].lanes_where(lengths[1 - own], |a, b| with_slack(a) < b) };
     let tied = paths.ratio(a + 1, a).map(|ratio| 1.0 / (1.0 + ratio));
-    let where_same = tied.only(!shorter(0), 1.0).only(!shorter(1), 0.0);
+    let where_same = tied.with(shorter(0), 1.0).with(shorter(1), 0.0);
     share.plus(where_same.only(same_angle, 0.0))
 }

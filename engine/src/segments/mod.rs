@@ -3,13 +3,14 @@
 //!
 //! `line` reduces a geometry to the few numbers that routes need, and `junctions` finds where lines meet. The lines
 //! are then the nodes of a graph, whose edges have the length from middle to middle. That graph gives the radii and
-//! the routes by length. `turns` is a second graph, on which `angles` finds the routes by angle. `routes` adds them
-//! all up.
+//! the routes by length. `turns` is a second graph, on which `angles` finds the routes by angle. `routes` follows
+//! them from every line, and `sums` adds them up.
 
 mod angles;
 mod junctions;
 mod line;
 mod routes;
+mod sums;
 mod turns;
 
 use bytemuck::{Pod, Zeroable};

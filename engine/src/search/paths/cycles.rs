@@ -1,5 +1,6 @@
 //! Paths through a cycle of zero cost have no count. So an arc on such a cycle is taken to be longer than 0 and
-//! shorter than any other: of the shortest paths, those with the fewest such arcs count.
+//! shorter than any other: of the shortest paths, those with the fewest such arcs count. A cycle whose cost is lost in
+//! the rounding of a far longer path is treated alike.
 
 use super::InLanes;
 use super::floats::Mask;
@@ -9,7 +10,7 @@ use crate::runtime::{Buffer, Heap, Result};
 use crate::search::dijkstra::drain;
 
 impl Steps<'_> {
-    /// Takes one lane from the steps that the rule excludes in it. The others form no cycle.
+    /// Clears one lane in the steps that the rule excludes there. The others form no cycle.
     /// Here a node's `waiting` is its place among the `nodes`.
     pub fn break_cycles(&mut self, nodes: &[u32], starts: &[InLanes], lane: Mask) -> Result<()> {
         let control = self.control;

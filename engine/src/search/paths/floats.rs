@@ -40,6 +40,12 @@ pub(crate) trait Floats: Pod + Send {
         floats[0]
     }
 
+    /// `value` in these lanes, and its own values in the rest.
+    #[inline(always)]
+    fn with(self, lanes: Mask, value: f64) -> Self {
+        self.only(!lanes, value)
+    }
+
     #[inline(always)]
     fn map(self, of: impl Fn(f64) -> f64) -> Self {
         self.zip(self, |value, _| of(value))

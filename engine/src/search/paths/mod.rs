@@ -207,7 +207,7 @@ impl<'a, F: Floats> Paths<'a, F> {
             flows[from] = flows[from].plus(flow.only(step.lanes, 0.0));
         }
         for start in reached.starts {
-            flows[start.node as usize] = flows[start.node as usize].only(!start.lanes, 0.0);
+            flows[start.node as usize] = flows[start.node as usize].with(start.lanes, 0.0);
         }
         flows
     }
@@ -224,8 +224,9 @@ impl<'a, F: Floats> Paths<'a, F> {
     ) -> Result<()> {
         let mut within = Buffer::new(self.steps.control);
         within.extend_from_slice(reached.nodes)?;
-        for (ring, &radius) in radii.iter().enumerate().rev() {
-            if ring + 1 < radii.len() {
+        for (index, &radius) in radii.iter().enumerate().rev() {
+            self.steps.control.check()?;
+            if index + 1 < radii.len() {
                 within.retain(
                     #[inline(always)]
                     |&node| reached.distances[node as usize].lanes_within(radius) != 0,
@@ -241,7 +242,7 @@ impl<'a, F: Floats> Paths<'a, F> {
                 #[inline(always)]
                 |node| F::all(weights.of(reached.position(node))),
             );
-            visit(ring, &within, flows);
+            visit(index, &within, flows);
         }
         Ok(())
     }
@@ -254,7 +255,7 @@ fn begin<F: Floats>(reached: Reached<F>, values: &mut [F], elsewhere: f64, at_st
         values[node as usize] = F::all(elsewhere);
     }
     for start in reached.starts {
-        values[start.node as usize] = values[start.node as usize].only(!start.lanes, at_start);
+        values[start.node as usize] = values[start.node as usize].with(start.lanes, at_start);
     }
 }
 

@@ -40,8 +40,8 @@ impl Steps<'_> {
         Ok(end == len)
     }
 
-    /// A depth-first search in all lanes at once, which lists a node's steps once all beyond them are listed.
-    /// Here a node's `waiting` has the lanes in which it has had to wait for those.
+    /// A depth-first search in all lanes at once, which lists a node's steps once all beyond them are listed, and
+    /// reverses that list in the end. Here a node's `waiting` has the lanes in which it has had to wait.
     ///
     /// Where the lanes disagree on the order, a step is split into several. That is rare if the `nodes` are sorted
     /// by distance, because the search begins with the last of them.
@@ -63,6 +63,7 @@ impl Steps<'_> {
                 if self.ordered.len() < len + steps.len() {
                     self.ordered.resize(len + len / 4 + steps.len())?;
                 }
+                // Lanes that were not asked for go along if they can, so that they need no entry of their own.
                 let ordered = &mut *self.ordered;
                 for &step in steps {
                     let lanes = step.lanes & slot.pending & !blocked;

@@ -9,7 +9,7 @@ use super::levels::Label;
 use super::row::{Real, Row, Wide};
 use super::settle::{Schedule, Settler};
 use crate::graph::{Arcs, CLUSTER, Excerpt};
-use crate::runtime::{Buffer, Control, Groups, OCTET, Octet, Result, vectorized};
+use crate::runtime::{Buffer, Control, Groups, Octet, Result, vectorized};
 use crate::search::paths::floats::{Bundled, Floats};
 use crate::search::paths::{InLanes, OUTSIDE};
 use crate::search::single::{self, Single};
@@ -61,7 +61,7 @@ impl<'a> Nearby<'a> {
         self.search.close(nodes);
     }
 
-    /// Some nodes, and a row for each. Distances up to the radius are right, and the others are beyond it.
+    /// Some nodes, and the octets of their rows. Distances up to the radius are right, and the others are beyond it.
     pub fn run(&mut self, starts: &[&[u32]], radius: f64) -> Result<(&[u32], &mut [Octet])> {
         self.surround(starts, radius)?;
         self.rows.resize(self.surroundings.nodes().len())?;
@@ -100,7 +100,8 @@ impl<'a> Nearby<'a> {
             outcome = outcome.clone().and_then(|()| met.push(Met { node, distance }))
         })?;
         outcome?;
-        let last = met.len() / OCTET;
+        // The bands are of equal width, and hold eight nodes on average.
+        let last = met.len() / 8;
         let scale = last as f32 / farthest;
         let bands = met
             .iter()
