@@ -36,13 +36,23 @@ pub(super) fn settle<M: Scored>(plan: &Plan, measure: &M, estimate_time: f64, va
         let mut leaders = Lowest::new(control, PLACES);
         guesses().try_for_each(|(node, guess)| leaders.offer_score(shifted(guess, -1.0), node))?;
         let at_least = |&node: &u32| shifted(measure.guess(node as usize, &values[node as usize]), -1.0);
-        let tenth = leaders.finish(control)?.get(PLACES - 1).map_or(0.0, at_least);
+        let leaders = leaders.finish(control)?;
+        let tenth = leaders.get(PLACES - 1).map_or(0.0, at_least);
+
+        // A node can lead thanks to a few others that the sample has missed, and its bar cannot know of those.
+        // So no estimate is trusted further than those of the leaders have deserved.
+        let score = |node: u32, value| measure.guess(node as usize, value).score;
+        let leaders_error = (checked.iter().zip(&*estimates))
+            .filter(|(node, _)| leaders.contains(node))
+            .map(|(&node, estimate)| (score(node, estimate) / score(node, &values[node as usize]) - 1.0).abs())
+            .fold(0.0, f64::max);
+        let is_doubtful = |guess: Guess| {
+            guess.rel_error > 0.0 && shifted(guess, tuning.top_errors).max(guess.score * (1.0 + leaders_error)) >= tenth
+        };
 
         let mut doubtful = Lowest::new(control, batch.min(left).max(1));
         let mut contenders = 0;
-        for (node, guess) in
-            guesses().filter(|&(_, guess)| guess.rel_error > 0.0 && shifted(guess, tuning.top_errors) >= tenth)
-        {
+        for (node, guess) in guesses().filter(|&(_, guess)| is_doubtful(guess)) {
             control.check_at(node as usize)?;
             doubtful.offer_score(shifted(guess, 1.0), node)?;
             contenders += usize::from(shifted(guess, tuning.top_errors / 2.0) >= tenth);
