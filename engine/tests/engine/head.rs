@@ -74,6 +74,25 @@ fn the_first_ten_are_right_or_announced_on_the_zoo() {
 }
 
 #[test]
+fn a_lead_that_the_sample_cannot_see_is_not_called_settled() {
+    // Most nodes lie at distance 0 from each other and tie. The winners also have a few others at distance 0.
+    let plain = zoo::social(8000).mostly_two_way(1);
+    let graph = plain
+        .with_costs(1, |coin| if coin < 0.5 { 0.0 } else { 100.0 * coin })
+        .graph(Direction::Out)
+        .estimating();
+    let exact = first_ten(measure(&graph, None, None, 0).0);
+    let mut wrong = 0;
+    for seed in 0..20 {
+        let (scores, call) = measure(&graph, None, Some(0.01), seed);
+        let is_right = are_exact(&first_ten(scores), &exact);
+        assert!(is_right || call.is_top_settled() == Some(false), "seed {seed}");
+        wrong += usize::from(!is_right && call.trace().strategy.contains(&"head"));
+    }
+    assert!(wrong >= 5, "{wrong}");
+}
+
+#[test]
 fn a_top_that_nearly_ties_is_announced_and_no_estimate_is_pressed_below_it() {
     let graph = zoo::regular(40_000).graph(Direction::Undirected);
     let (scores, call) = measure(&graph, None, Some(0.01), 0);
