@@ -10,7 +10,7 @@ use crate::runtime::{Buffer, Charge, Control, Error, Heap, Result};
 
 /// More trials tell the mean reach more surely, which matters where dense and empty regions mix.
 const TRIALS: usize = 16;
-/// A trial that meets one node in this many counts as meeting all. Going on would rival a whole search.
+/// A search that meets one node in this many is left to arrays. Going on would rival a whole search.
 pub(super) const FAR: usize = 16;
 
 pub(crate) struct Sparse<'a> {
@@ -87,7 +87,9 @@ impl<'a> Sparse<'a> {
 pub(super) fn mean_reach(control: &Control, arcs: Arcs, sources: &[u32], radius: f64, allowance: usize) -> Result<f64> {
     let mut search = Sparse::new(control, arcs);
     let count = sources.len().div_ceil(TRIALS).min(TRIALS);
-    let far = (arcs.len() / FAR).min(allowance);
+    // A trial that goes this far counts as meeting all, because whole searches are then the quicker on any graph.
+    let tuning = control.tuning();
+    let far = allowance.min((arcs.len() as f64 * tuning.settle_ns / tuning.single_ns) as usize);
     let mut met = 0;
     let mut total = 0;
     let mut done = 0;

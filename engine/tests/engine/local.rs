@@ -2,6 +2,7 @@
 
 use closeness_engine::estimate::{Decay, DecayMethod, local};
 use closeness_engine::graph::Direction;
+use closeness_engine::tuning::Kernel;
 use proptest::prelude::*;
 
 use crate::built::decay;
@@ -78,6 +79,17 @@ proptest! {
         };
         assert_local(&plain, DIRECTIONS[direction], &[largest / 4.0, largest / 2.0, largest], seed % 2 == 0, 41);
     }
+}
+
+#[test]
+fn a_radius_that_holds_a_tenth_of_a_grid_is_not_searched_as_a_whole() {
+    let graph = generate::grid(100)
+        .with_costs(1, |coin| 1.0 + coin)
+        .graph(Direction::Undirected);
+    let (scores, call) = graph.call(0, |job| local(job, &[32.0], None).unwrap());
+    let reach = scores.iter().map(|local| local.score.reach).sum::<f64>() / scores.len() as f64;
+    assert!((700.0..1300.0).contains(&reach), "{reach}");
+    assert_eq!(call.trace().kernels, [Kernel::Nearby].into());
 }
 
 #[test]
