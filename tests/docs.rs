@@ -66,7 +66,11 @@ fn the_examples_run_and_print_what_is_shown() {
                 }
                 db.run(&format!("CREATE EXTENSION IF NOT EXISTS {needed}"));
             }
-            let printed = cluster.client("psql", &["-X", "-q", "-P", "footer=off", "-c", sql]);
+            // Before version 15, `-c` prints only the last statement's result.
+            let file = concat!(env!("CARGO_TARGET_TMPDIR"), "/example.sql");
+            std::fs::write(file, sql).unwrap();
+            let arguments = ["-X", "-q", "-P", "footer=off", "-v", "ON_ERROR_STOP=1", "-f", file];
+            let printed = cluster.client("psql", &arguments);
             if let Some((_, shown, _)) = blocks
                 .get(index + 1)
                 .filter(|(label, _, after_text)| label == "text" && !after_text)
