@@ -40,7 +40,7 @@ pub(super) fn settle<M: Scored>(plan: &Plan, measure: &M, estimate_time: f64, va
         let tenth = leaders.get(PLACES - 1).map_or(0.0, at_least);
 
         // A node can lead thanks to a few others that the sample has missed, and its bar cannot know of those.
-        // So no estimate is trusted further than those of the leaders have deserved.
+        // So any estimate may be off by as much as the worst one among the checked leaders was.
         let score = |node: u32, value| measure.guess(node as usize, value).score;
         let leaders_error = (checked.iter().zip(&*estimates))
             .filter(|(node, _)| leaders.contains(node))

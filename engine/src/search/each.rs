@@ -110,14 +110,14 @@ impl<'a> Searches<'a> {
         let Searches { plan, radius, .. } = self;
         let control = plan.control;
         // Lists grow with the searches, so the paths are counted twice.
-        let later = 2 * plan.len() * Paths::<f64>::BYTES;
-        let mut workers = self.hire(OCTET, later, || Worker::new(plan, new_recipient()?))?;
+        let growth = 2 * plan.len() * Paths::<f64>::BYTES;
+        let mut workers = self.hire(OCTET, growth, || Worker::new(plan, new_recipient()?))?;
 
         let threads = rayon::current_num_threads();
         let block_size = plan.batch().next_multiple_of(threads * OCTET).min(planes::LANES);
         // A thread holds its rows and a few more octets for each node, beside the block's table and the hierarchy.
         let block_bytes = plan.len() * (8 * threads * OCTET + 2 * block_size) * size_of::<f64>();
-        let has_room = block_bytes + workers.len() * later < control.budget().free();
+        let has_room = block_bytes + workers.len() * growth < control.budget().free();
         // A block reads every node for every source, which pays once a search meets a good share of them.
         if has_room && plan.len() >= plan.batch() && 3.0 * self.reach >= plan.len() as f64 {
             for sources in self.sources.chunks(block_size) {
@@ -135,12 +135,12 @@ impl<'a> Searches<'a> {
         Ok(workers.into_iter().map(|worker| worker.recipient).collect())
     }
 
-    /// As many workers as there are threads, batches and memory for. Each allocates the `later` bytes as it works.
-    fn hire<W>(&self, batch: usize, later: usize, new_worker: impl Fn() -> Result<W>) -> Result<Vec<W>> {
+    /// As many workers as there are threads, batches and memory for. Each takes `growth` more bytes as it works.
+    fn hire<W>(&self, batch: usize, growth: usize, new_worker: impl Fn() -> Result<W>) -> Result<Vec<W>> {
         let budget = self.plan.control.budget();
         let used = budget.used();
         let mut workers = vec![new_worker()?];
-        let affordable = budget.free() / 2 / (budget.used().saturating_sub(used) + later).max(1);
+        let affordable = budget.free() / 2 / (budget.used().saturating_sub(used) + growth).max(1);
         let worthwhile = self.sources.len().div_ceil(batch).min(self.plan.len() / batch);
         while workers.len() < rayon::current_num_threads().min(affordable).min(worthwhile) {
             workers.push(new_worker()?);

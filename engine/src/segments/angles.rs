@@ -19,7 +19,7 @@ pub(super) struct ByAngle<'a> {
     within: Buffer<u32>,
     /// Their courses. Those of the line at `i` are at `2 * i` and `2 * i + 1`.
     open: Buffer<InLanes>,
-    /// For each course, first the length of its routes, and then its share of the routes to its line.
+    /// For each course, first the length of its routes, and then its share of the line's weight.
     values: Buffer<Bundled>,
 }
 

@@ -21,7 +21,7 @@ use crate::search::slack::with_slack;
 /// The distance of a node that a search has not reached. It fails every comparison, so no step leads to or from there.
 pub(crate) const OUTSIDE: f64 = f64::NAN;
 
-/// A node, as some of the searches see it.
+/// A node, together with a set of lanes.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct InLanes {
@@ -59,34 +59,37 @@ impl<F: Floats> Reached<'_, F> {
     }
 }
 
-/// The lanes in which a node has any way in, and those in which it has more than one.
+/// The lanes in which some step leads to a node, and those in which several do. Being a start counts as one.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Entries {
+struct Incoming {
     some: Mask,
     several: Mask,
 }
 
 pub(crate) struct Paths<'a, F: Floats> {
     steps: Steps<'a>,
-    entries: Buffer<Entries>,
+    incoming: Buffer<Incoming>,
     /// The paths to each node, or their logarithms where a number was too large.
     counts: Buffer<F>,
     are_logarithms: bool,
     flows: Buffer<F>,
+    /// The nodes within the current radius.
+    within: Buffer<u32>,
 }
 
 impl<'a, F: Floats> Paths<'a, F> {
     /// For each node.
-    pub const BYTES: usize = Steps::BYTES + size_of::<Entries>() + 2 * size_of::<F>();
+    pub const BYTES: usize = Steps::BYTES + size_of::<Incoming>() + 2 * size_of::<F>();
 
     pub fn new(control: &'a Control) -> Self {
         Paths {
             steps: Steps::new(control),
-            entries: Buffer::new(control),
+            incoming: Buffer::new(control),
             counts: Buffer::new(control),
             are_logarithms: false,
             flows: Buffer::new(control),
+            within: Buffer::new(control),
         }
     }
 
@@ -94,7 +97,7 @@ impl<'a, F: Floats> Paths<'a, F> {
     #[inline(always)]
     pub fn find(&mut self, reached: Reached<F>, tie: f64) -> Result<()> {
         let len = reached.distances.len();
-        self.entries.resize(len)?;
+        self.incoming.resize(len)?;
         self.counts.resize(len)?;
         self.flows.resize(len)?;
         self.steps.find(reached, tie)
@@ -112,11 +115,11 @@ impl<'a, F: Floats> Paths<'a, F> {
             // Without the needless `abs` this would become a masked store, which the next step has to wait for.
             lengths[to] = offer.zip(lengths[to].map(f64::abs), |a, b| if a < b { a } else { b });
         }
-        self.find_entries(reached);
+        self.find_incoming(reached);
         self.steps.retain(
             #[inline(always)]
             |Step { from, to, lanes }| {
-                if self.entries[to as usize].several & lanes == 0 {
+                if self.incoming[to as usize].several & lanes == 0 {
                     return lanes;
                 }
                 let offer = lengths[from as usize].plus(F::all(length(from as usize, to as usize)));
@@ -130,7 +133,7 @@ impl<'a, F: Floats> Paths<'a, F> {
     pub fn count(&mut self, reached: Reached<F>) -> Result<()> {
         self.steps.control.check()?;
         if F::LANES > 1 {
-            self.find_entries(reached);
+            self.find_incoming(reached);
         }
         // Across a grid of 520 by 520 nodes there are more paths than a float can count.
         self.are_logarithms = !self.count_with(reached, [0.0, 1.0], |a, b| a + b);
@@ -140,24 +143,24 @@ impl<'a, F: Floats> Paths<'a, F> {
         self.steps.control.check()
     }
 
-    fn find_entries(&mut self, reached: Reached<F>) {
-        let entries = &mut *self.entries;
+    fn find_incoming(&mut self, reached: Reached<F>) {
+        let incoming = &mut *self.incoming;
         for &node in reached.nodes {
-            entries[node as usize] = Entries::zeroed();
+            incoming[node as usize] = Incoming::zeroed();
         }
         for start in reached.starts {
-            entries[start.node as usize].some |= start.lanes;
+            incoming[start.node as usize].some |= start.lanes;
         }
         for step in &*self.steps.ordered {
-            let entries = &mut entries[step.to as usize];
-            entries.several |= entries.some & step.lanes;
-            entries.some |= step.lanes;
+            let incoming = &mut incoming[step.to as usize];
+            incoming.several |= incoming.some & step.lanes;
+            incoming.some |= step.lanes;
         }
     }
 
     #[cold]
     fn count_logarithms(&mut self, reached: Reached<F>) {
-        // The maximum also hides the difference of two infinities.
+        // Two counts of 0 have infinite logarithms, whose difference is not a number. `max(0.0)` drops that.
         let add = |a: f64, b: f64| a.max(b) + (-(a - b).abs()).exp().max(0.0).ln_1p();
         self.count_with(reached, [f64::NEG_INFINITY, 0.0], add);
     }
@@ -195,13 +198,13 @@ impl<'a, F: Floats> Paths<'a, F> {
     /// way to others, which is nothing at the starts.
     #[inline(always)]
     pub fn flows(&mut self, reached: Reached<F>, demand: impl Fn(usize) -> F) -> &[F] {
-        let (flows, counts, entries) = (&mut *self.flows, &*self.counts, &*self.entries);
+        let (flows, counts, incoming) = (&mut *self.flows, &*self.counts, &*self.incoming);
         begin(reached, flows, 0.0, 0.0);
         for step in self.steps.ordered.iter().rev() {
             let (from, to) = (step.from as usize, step.to as usize);
             let mut flow = demand(to).plus(flows[to]);
             // A step that is the only way in carries all of it, and dividing a whole bundle is slow.
-            if F::LANES == 1 || entries[to].several & step.lanes != 0 {
+            if F::LANES == 1 || incoming[to].several & step.lanes != 0 {
                 flow = flow.times(ratio(counts[from], counts[to], self.are_logarithms));
             }
             flows[from] = flows[from].plus(flow.only(step.lanes, 0.0));
@@ -222,7 +225,8 @@ impl<'a, F: Floats> Paths<'a, F> {
         weights: Weights,
         mut visit: impl FnMut(usize, &[u32], &[F]),
     ) -> Result<()> {
-        let mut within = Buffer::new(self.steps.control);
+        let mut within = std::mem::replace(&mut self.within, Buffer::new(self.steps.control));
+        within.clear();
         within.extend_from_slice(reached.nodes)?;
         for (index, &radius) in radii.iter().enumerate().rev() {
             self.steps.control.check()?;
@@ -244,6 +248,7 @@ impl<'a, F: Floats> Paths<'a, F> {
             );
             visit(index, &within, flows);
         }
+        self.within = within;
         Ok(())
     }
 }

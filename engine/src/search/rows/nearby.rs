@@ -26,6 +26,7 @@ pub(in crate::search) fn bytes(nodes: usize, surroundings: usize) -> usize {
     single::bytes(nodes, true) + nodes * size_of::<u32>() + surroundings * size_of::<Wide<Real>>()
 }
 
+/// A node of the surroundings, with its distance from the nearest start.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Met {
@@ -100,7 +101,7 @@ impl<'a> Nearby<'a> {
             outcome = outcome.clone().and_then(|()| met.push(Met { node, distance }))
         })?;
         outcome?;
-        // The bands are of equal width, and hold eight nodes on average.
+        // A counting sort into bands of distance, with eight nodes each on average. Narrower ones take longer to sort.
         let last = met.len() / 8;
         let scale = last as f32 / farthest;
         let bands = met

@@ -71,6 +71,7 @@ macro_rules! row {
                 for lane in 0..$lanes {
                     disguised.0[lane] = $same(self.0[lane]);
                 }
+                // In this order, a stored lane that is not a number stays so, and an offer that is none is ignored.
                 offer.min(disguised)
             }
 
