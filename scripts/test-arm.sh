@@ -19,9 +19,11 @@ export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch
 tests=(cargo test --locked --ignore-rust-version --target "$triple" -p closeness-engine --test engine)
 binary=$("${tests[@]}" --no-run --message-format json-render-diagnostics | sed -nE 's/.*"executable":"([^"]+)".*/\1/p')
 
-# Every kernel runs inside `with_baseline`. Rows of each kind take minima, bits are counted, and terms are added up.
+# Every kernel runs inside `with_baseline`. Rows of each kind take minima, masks are joined and counted, terms are
+# divided and added up, and memory is prefetched.
 code=$(aarch64-linux-gnu-objdump -dC --no-show-raw-insn "$binary" | awk '/>:$/ { inside = /with_baseline/ } inside')
-for instruction in 'umin\s.*\.8h' 'umin\s.*\.4s' 'orr\s.*\.16b' 'fadd\s.*\.2d' 'fdiv\s.*\.2d'; do
+for instruction in 'umin\s.*\.8h' 'fcmgt\s.*\.4s' 'fcmgt\s.*\.2d' 'orr\s.*\.16b' 'cnt\s' \
+    'fdiv\s.*\.2d' 'fadd\s.*\.2d' 'prfm\s'; do
     count=$(grep -cE "$instruction" <<<"$code") || { echo "The kernels lack $instruction." >&2 && exit 1; }
     echo "$instruction: $count"
 done

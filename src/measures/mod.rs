@@ -8,6 +8,7 @@ pub mod local;
 pub mod network;
 mod values;
 
+pub use closeness_engine::estimate::DEFAULT_TOLERANCE;
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::memory::Work;
 
@@ -18,7 +19,6 @@ use crate::input::{Doubts, Options};
 use crate::postgres::Result;
 
 pub const DEFAULT_K: usize = 100;
-pub const DEFAULT_TOLERANCE: f64 = 0.01;
 
 /// What the argument `measure` may name.
 #[derive(Clone, Copy)]

@@ -11,7 +11,7 @@ use super::Result;
 use super::list::pointers;
 use super::memory::Memory;
 use super::page::{Fields, MOST_COLUMNS, MOST_ROWS, Page, Taker};
-use super::values::{Column, Row};
+use super::values::Column;
 
 // Without pgrx's guard: one guard covers all the calls for a page.
 unsafe extern "C-unwind" {
@@ -95,7 +95,7 @@ impl Pages {
     }
 
     /// Shows `taker` each row that the active snapshot sees. The caller must have checked the privileges.
-    pub fn scan(self, mut taker: impl Taker) -> Result<()> {
+    pub fn scan(self, taker: &mut dyn Taker) -> Result<()> {
         use pg_sys::ScanOptions::{SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN};
         let flags = SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE;
         let none = std::ptr::null_mut();
@@ -128,16 +128,8 @@ impl Pages {
             let mut read_all = || loop {
                 let columns = &columns[..taker.columns_needed().min(columns.len())];
                 let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows, columns.len()));
-                if !taker.page(&Page {
-                    rows: &rows[..count],
-                    columns,
-                })? {
-                    memory.for_each(
-                        &rows[..count],
-                        #[inline(always)]
-                        |Fields { values, nulls }| taker.row(&Row { values, nulls, columns }),
-                    )?;
-                }
+                let rows = &rows[..count];
+                taker.show(&Page { rows, columns }, &mut memory)?;
                 if is_finished {
                     return Ok(());
                 }

@@ -3,6 +3,7 @@
 use pgrx::pg_sys::Datum;
 
 use super::Result;
+use super::memory::Memory;
 use super::values::{Column, Row, Value};
 
 pub(super) const MOST_COLUMNS: usize = 8;
@@ -31,6 +32,20 @@ pub trait Taker {
     /// Takes all of these rows and returns true, or else none, and is then shown each.
     fn page(&mut self, _: &Page) -> Result<bool> {
         Ok(false)
+    }
+
+    /// Shows it a page, whole or row by row. A scan calls this on a trait object, so that the scan is compiled once
+    /// and only this loop for every taker. A taker that wraps another must not pass this on, or it would miss the rows.
+    fn show(&mut self, page: &Page, memory: &mut Memory) -> Result<()> {
+        if self.page(page)? {
+            return Ok(());
+        }
+        let columns = page.columns;
+        memory.for_each(
+            page.rows,
+            #[inline(always)]
+            |Fields { values, nulls }| self.row(&Row { values, nulls, columns }),
+        )
     }
 }
 

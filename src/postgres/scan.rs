@@ -102,6 +102,10 @@ impl Query {
 
     /// Shows `taker` these of its columns for each row that the active snapshot sees, until it fails.
     pub fn scan(&self, columns: &[Column], mut taker: impl Taker) -> Result<()> {
+        self.scan_into(columns, &mut taker)
+    }
+
+    fn scan_into(&self, columns: &[Column], taker: &mut dyn Taker) -> Result<()> {
         // SAFETY: the plan is the statement's, and each receiver outlives its execution.
         read_only(|| unsafe {
             if ENABLE_PAGE_SCAN.get()
@@ -113,11 +117,7 @@ impl Query {
                     .statement
                     .execute(self.plan, null_mut(), pg_sys::None_Receiver, |_| pages.scan(taker));
             }
-            let mut receiver = Receiver::new(
-                columns,
-                #[inline(always)]
-                |row: &Row| taker.row(row),
-            );
+            let mut receiver = Receiver::new(columns, |row: &Row| taker.row(row));
             self.statement
                 .execute(self.plan, null_mut(), receiver.as_destination(), |execution| {
                     run_to_end(execution)

@@ -45,19 +45,24 @@ fn pop_settings(level: c_int) {
 /// Runs with a role's rights, under the limits that `REFRESH MATERIALIZED VIEW` sets, so that the
 /// role's code cannot leave anything behind in the caller's session.
 pub fn as_role<T>(role: Oid, body: impl FnOnce() -> Result<T>) -> Result<T> {
-    let mut caller = Oid::INVALID;
-    let mut flags = 0;
-    // SAFETY: the caller is restored on success, and by the abort otherwise.
-    unsafe {
-        pg_sys::GetUserIdAndSecContext(&raw mut caller, &raw mut flags);
-        pg_sys::SetUserIdAndSecContext(
-            role,
-            flags | (pg_sys::SECURITY_LOCAL_USERID_CHANGE | pg_sys::SECURITY_RESTRICTED_OPERATION) as i32,
-        );
-        let value = with_settings(&[], body)?;
-        pg_sys::SetUserIdAndSecContext(caller, flags);
-        Ok(value)
-    }
+    let (caller, flags) = user_and_flags();
+    let restricted = (pg_sys::SECURITY_LOCAL_USERID_CHANGE | pg_sys::SECURITY_RESTRICTED_OPERATION) as c_int;
+    set_user(role, flags | restricted);
+    let value = with_settings(&[], body)?;
+    set_user(caller, flags);
+    Ok(value)
+}
+
+fn user_and_flags() -> (Oid, c_int) {
+    let (mut user, mut flags) = (Oid::INVALID, 0);
+    // SAFETY: reads the session's state into the two variables.
+    unsafe { pg_sys::GetUserIdAndSecContext(&raw mut user, &raw mut flags) };
+    (user, flags)
+}
+
+fn set_user(user: Oid, flags: c_int) {
+    // SAFETY: `as_role` restores the caller on success, and the abort does otherwise.
+    unsafe { pg_sys::SetUserIdAndSecContext(user, flags) }
 }
 
 /// Keeps functions that `body` runs from writing.

@@ -6,7 +6,7 @@
 //!
 //! Where distances are symmetric, a source's search also gives its own sum, so the sources are their own examples.
 
-use nalgebra::DMatrix;
+use ndarray::{Array2, s};
 
 use super::driver::Estimator;
 use super::fit::{self, Example};
@@ -82,7 +82,7 @@ impl<'a, 'keys> Calibrated<'a, 'keys> {
             .examples
             .as_ref()
             .map_or(sample.uncertain(), |(solved, _)| &solved.nodes);
-        let mut distances = DMatrix::zeros(examples.len(), sample.sources.len());
+        let mut distances = Array2::zeros((examples.len(), sample.sources.len()));
         let mut scan = Scan::keeping(metric, &sample.sources, control.budget().free() / 2)?;
         scan.for_each(|first, block| {
             for (example, row) in block.rows_of(examples)?.chunks(block.width()).enumerate() {
@@ -94,7 +94,7 @@ impl<'a, 'keys> Calibrated<'a, 'keys> {
             Ok(())
         })?;
 
-        let (coefficients, intercept) = self.calibrate(&sample, &distances, share);
+        let (coefficients, intercept) = self.calibrate(&sample, &distances, share)?;
         scan.for_each(|first, block| {
             let coefficients = Octet::padded(block.sources().len(), |lane| share * coefficients[first + lane]);
             let (kept, added) = if first == 0 {
@@ -111,14 +111,14 @@ impl<'a, 'keys> Calibrated<'a, 'keys> {
     }
 
     /// Each source's coefficient, and the intercept. A source that was certain stands for itself alone.
-    fn calibrate(&mut self, sample: &Sample, distances: &DMatrix<f64>, share: f64) -> (Vec<f64>, f64) {
+    fn calibrate(&mut self, sample: &Sample, distances: &Array2<f64>, share: f64) -> Result<(Vec<f64>, f64)> {
         let weights = self.metric.weights();
         let chance = |node: u32| sample.chance(self.sizes[node as usize]);
         let certain = sample.sources[..sample.certain].iter();
         let mut coefficients: Vec<f64> = certain.map(|&node| weights.of(node as usize)).collect();
         if sample.is_complete() {
             self.rel_error = 0.0;
-            return (coefficients, 0.0);
+            return Ok((coefficients, 0.0));
         }
         let mut priors: Vec<f64> = sample
             .uncertain()
@@ -132,7 +132,7 @@ impl<'a, 'keys> Calibrated<'a, 'keys> {
         let example = |at: usize| {
             let known = coefficients
                 .iter()
-                .zip(&distances.row(at))
+                .zip(distances.row(at))
                 .map(|(weight, distance)| weight * distance)
                 .sum();
             let (sum, count, error) = match &self.examples {
@@ -153,17 +153,17 @@ impl<'a, 'keys> Calibrated<'a, 'keys> {
         let examples: Vec<Example> = (0..distances.nrows()).map(example).collect();
         if examples.len() < FEWEST_EXAMPLES || priors.len() < 2 {
             self.rel_error = 1.0;
-            return ([coefficients, priors].concat(), 0.0);
+            return Ok(([coefficients, priors].concat(), 0.0));
         }
-        let to_uncertain = distances.columns(sample.certain, priors.len()).into_owned();
-        let fit = fit::best(&to_uncertain, &priors, &examples, self.examples.is_none(), share);
+        let to_uncertain = distances.slice(s![.., sample.certain..]);
+        let fit = fit::best(to_uncertain, &priors, &examples, self.examples.is_none(), share)?;
         // Examples that all fit exactly cannot show the single nodes that differ.
         self.rel_error = fit.rel_error.max(0.5 / self.metric.len() as f64);
         if let Some((_, errors)) = &mut self.examples {
             *errors = fit.errors;
         }
         coefficients.extend(fit.coefficients);
-        (coefficients, fit.intercept)
+        Ok((coefficients, fit.intercept))
     }
 }
 

@@ -53,6 +53,7 @@ fn each_small<T: Send>(
     }
     let middle = numbers.start.midpoint(numbers.end);
     let (left, right) = values.split_at_mut((graph.range(middle).start - graph.range(numbers.start).start) * width);
+    // Most components are too small to be worth a task of `parallel`.
     let (left, right) = rayon::join(
         || each_small(graph, numbers.start..middle, width, left, run),
         || each_small(graph, middle..numbers.end, width, right, run),

@@ -6,10 +6,10 @@
 //!
 //! Each example's *held-out* error is that of a fit without it. Those errors choose the penalty, and give the error bar.
 
-use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
+use ndarray::{Array1, ArrayView1, ArrayView2};
 
 use super::ridge::{Problem, Ridge};
+use crate::runtime::{Result, parallel};
 
 /// The first leaves the priors as they are, which suits small worlds. Long graphs want the last.
 const PENALTIES: [f64; 6] = [1e3, 0.2, 1e-2, 1e-3, 1e-4, 1e-5];
@@ -40,14 +40,14 @@ pub(super) struct Fit {
 /// `distances` has a row for each example and a column for each source. With `are_sources`, those are the same
 /// nodes. The group will have this `share` of the average.
 pub(super) fn best(
-    distances: &DMatrix<f64>,
+    distances: ArrayView2<f64>,
     priors: &[f64],
     examples: &[Example],
     are_sources: bool,
     share: f64,
-) -> Fit {
-    let by_priors = distances * DVector::from_column_slice(priors);
-    let missing = DVector::from_fn(examples.len(), |at, _| {
+) -> Result<Fit> {
+    let by_priors = distances.dot(&ArrayView1::from(priors));
+    let missing = Array1::from_shape_fn(examples.len(), |at| {
         examples[at].sum - examples[at].known - by_priors[at]
     });
     let importances = importances(examples);
@@ -83,24 +83,25 @@ pub(super) fn best(
         }
     };
     let problem = Problem::new(distances, &missing, &importances);
-    let solved = PENALTIES
-        .par_iter()
-        .filter_map(|&penalty| problem.solve(penalty, are_sources.then_some(priors)));
+    let solved = parallel::map(PENALTIES, |penalty| {
+        Ok(problem.solve(penalty, are_sources.then_some(priors)).map(fit))
+    })?;
     let mut fits: Vec<Fit> = solved
-        .map(fit)
+        .into_iter()
+        .flatten()
         .filter(|fit| (fit.rel_error + fit.intercept).is_finite())
         .collect();
     let handicap = |at: usize| if at == 0 { 1.0 } else { 1.0 + LUCK * share };
-    match (0..fits.len())
-        .min_by(|&a, &b| (fits[a].rel_error * handicap(a)).total_cmp(&(fits[b].rel_error * handicap(b))))
-    {
+    let best = (0..fits.len())
+        .min_by(|&a, &b| (fits[a].rel_error * handicap(a)).total_cmp(&(fits[b].rel_error * handicap(b))));
+    Ok(match best {
         Some(best) => fits.swap_remove(best),
         None => fit(Ridge {
-            coefficients: DVector::zeros(priors.len()),
+            coefficients: Array1::zeros(priors.len()),
             intercept: 0.0,
             held_out: missing.clone(),
         }),
-    }
+    })
 }
 
 /// What counts is the relative error over all nodes. No example may count so much that it is fitted alone.

@@ -10,6 +10,9 @@ use crate::search::plan::Plan;
 use crate::search::sums::{Moments, Total};
 use crate::tuning::Tuning;
 
+/// The relative error that an estimate keeps to, unless the caller names another.
+pub const DEFAULT_TOLERANCE: f64 = 0.01;
+
 /// How the hybrid splits the nodes into near and far ones.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Threshold {

@@ -34,7 +34,7 @@ pub use decay::{Decay, DecayMethod, DecayScore, Limited, Ranks, decay};
 pub use group::{Member, Nearest, group, group_work, nearest, nearest_work};
 pub use island::{Islander, islander};
 pub use local::{LocalScore, local, local_work};
-pub use method::{Method, Threshold};
+pub use method::{DEFAULT_TOLERANCE, Method, Threshold};
 pub use ranking::{Ranked, ranks, sort_ranking};
 pub use summary::{Summary, summary};
 pub use top::{Measure, top, top_work};

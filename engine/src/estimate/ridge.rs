@@ -3,42 +3,42 @@
 //! It is solved in the dual form: with the Gram matrix `K` of the examples and their penalties `P`, the
 //! system `[K + P, 1; 1, 0]` is inverted. Example `i`'s held-out error is then `solution[i] / inverse[i, i]`.
 
-use nalgebra::{DMatrix, DVector};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
 use crate::runtime::{OCTET, Octet, flat, flat_mut, vectorized};
 
 /// A regression whose coefficients add up to 0.
 pub(super) struct Problem<'a> {
     /// A row for each example, centred both ways and divided by `unit`.
-    scaled: DMatrix<f64>,
+    scaled: Array2<f64>,
     unit: f64,
-    means: DVector<f64>,
-    gram: DMatrix<f64>,
-    targets: &'a DVector<f64>,
+    means: Array1<f64>,
+    gram: Array2<f64>,
+    targets: &'a Array1<f64>,
     /// How much each example counts, around 1.
     importances: &'a [f64],
 }
 
 pub(super) struct Ridge {
-    pub coefficients: DVector<f64>,
+    pub coefficients: Array1<f64>,
     pub intercept: f64,
     /// For each example, its target less what the other examples predict.
-    pub held_out: DVector<f64>,
+    pub held_out: Array1<f64>,
 }
 
 impl<'a> Problem<'a> {
     /// `features` has a row for each example.
-    pub fn new(features: &DMatrix<f64>, targets: &'a DVector<f64>, importances: &'a [f64]) -> Self {
-        let means = features.row_mean_tr();
-        let mut centred = DMatrix::from_fn(features.nrows(), features.ncols(), |row, column| {
-            features[(row, column)] - means[column]
-        });
-        let row_means = centred.column_mean();
-        centred.column_iter_mut().for_each(|mut column| column -= &row_means);
-        let unit = (centred.norm() / (targets.len() as f64).sqrt()).max(f64::MIN_POSITIVE);
-        let scaled = centred / unit;
+    pub fn new(features: ArrayView2<f64>, targets: &'a Array1<f64>, importances: &'a [f64]) -> Self {
+        let means = features.sum_axis(Axis(0)) / features.nrows() as f64;
+        let mut scaled = Array2::from_shape_fn(features.dim(), |(row, column)| features[(row, column)] - means[column]);
+        for mut row in scaled.rows_mut() {
+            row -= row.sum() / row.len() as f64;
+        }
+        let squares: f64 = scaled.rows().into_iter().map(|row| row.dot(&row)).sum();
+        let unit = (squares / targets.len() as f64).sqrt().max(f64::MIN_POSITIVE);
+        scaled /= unit;
         Problem {
-            gram: &scaled * scaled.transpose(),
+            gram: scaled.dot(&scaled.t()),
             scaled,
             unit,
             means,
@@ -56,14 +56,16 @@ impl<'a> Problem<'a> {
             scaled, unit, targets, ..
         } = self;
         let count = targets.len();
-        let mut system = self.gram.clone().insert_row(count, 1.0).insert_column(count, 1.0);
-        (0..count).for_each(|example| system[(example, example)] += penalty / self.importances[example]);
-        system[(count, count)] = 0.0;
-        let inverse = inverted(&system)?;
-        let solution = inverse.columns(0, count) * *targets;
-        let coefficients = scaled.tr_mul(&solution.rows(0, count)) / *unit;
-        let pulls = priors.map(|priors| (priors, inverse.view((0, 0), (count, count)) * scaled));
-        let held_out = DVector::from_fn(count, |example, _| {
+        let system = |row: usize, column: usize| match self.gram.get((row, column)) {
+            Some(product) if row == column => product + penalty / self.importances[row],
+            Some(&product) => product,
+            None => f64::from(row != column),
+        };
+        let inverse = inverted(count + 1, system)?;
+        let solution = inverse.slice(s![.., ..count]).dot(*targets);
+        let coefficients = scaled.t().dot(&solution.slice(s![..count])) / *unit;
+        let pulls = priors.map(|priors| (priors, inverse.slice(s![..count, ..count]).dot(scaled)));
+        let held_out = Array1::from_shape_fn(count, |example| {
             let mut residual = solution[example];
             let mut leverage = inverse[(example, example)];
             if let Some((priors, pulls)) = &pulls {
@@ -84,13 +86,12 @@ impl<'a> Problem<'a> {
     }
 }
 
-/// By Gauss and Jordan, in whole vectors, which is ten times as fast as the library's general method.
+/// By Gauss and Jordan, in whole vectors, which is ten times as fast as a general method.
 /// It needs no pivoting, because the matrix is positive definite but for its last row and column.
-fn inverted(matrix: &DMatrix<f64>) -> Option<DMatrix<f64>> {
-    let size = matrix.nrows();
+fn inverted(size: usize, entry: impl Fn(usize, usize) -> f64) -> Option<Array2<f64>> {
     let width = size.div_ceil(OCTET);
     let mut rows = (0..size)
-        .flat_map(|row| Octet::padded(size, |column| matrix[(column, row)]))
+        .flat_map(|row| Octet::padded(size, |column| entry(row, column)))
         .collect::<Vec<_>>();
     vectorized(
         #[inline(always)]
@@ -111,6 +112,6 @@ fn inverted(matrix: &DMatrix<f64>) -> Option<DMatrix<f64>> {
             }
         },
     );
-    let inverse = DMatrix::from_fn(size, size, |row, column| flat(&rows)[column * width * OCTET + row]);
+    let inverse = Array2::from_shape_fn((size, size), |(row, column)| flat(&rows)[row * width * OCTET + column]);
     inverse.iter().all(|value| value.is_finite()).then_some(inverse)
 }

@@ -6,11 +6,9 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
-use rayon::prelude::*;
-
 use super::csr::{Csr, Part};
 use crate::load::{Repeats, Rows};
-use crate::runtime::{ABSENT, Buffer, Control, ITEMS_PER_TASK, Result, prefetch, sort_by, vectorized};
+use crate::runtime::{ABSENT, Buffer, Control, ITEMS_PER_TASK, Result, parallel, prefetch, sort_by, vectorized};
 
 const STAGED: usize = 512;
 /// Each takes four bytes a node, and more only wait for memory.
@@ -145,10 +143,7 @@ pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs:
             || sort_rows(control, offsets, part, source.repeats()),
         )
     };
-    let repeated = parts
-        .into_par_iter()
-        .map(sort)
-        .try_reduce(|| None, |a, b| Ok(a.or(b)))?;
+    let repeated = parallel::map(parts, sort)?.into_iter().flatten().next();
     if repeated.is_some() {
         csr.retain(control, |_, to| to != ABSENT as usize)?;
     }
@@ -187,7 +182,7 @@ fn scatter(control: &Control, source: &impl ArcSource, n: usize, costs: bool, th
         )?;
         Ok(counts)
     };
-    let mut cursors = (0..threads).into_par_iter().map(count).collect::<Result<Vec<_>>>()?;
+    let mut cursors = parallel::map(0..threads, count)?;
     let mut csr = Csr::with_degrees(
         control,
         n,
@@ -209,37 +204,34 @@ fn scatter(control: &Control, source: &impl ArcSource, n: usize, costs: bool, th
             .map(|costs| &*(std::ptr::from_mut(costs) as *const [AtomicU64]));
         (&*(std::ptr::from_mut(&mut *csr.targets) as *const [AtomicU32]), costs)
     };
-    cursors
-        .into_par_iter()
-        .enumerate()
-        .try_for_each(|(share, mut cursors)| {
-            let (cursors, mut places) = (&mut *cursors, [0; STAGED]);
-            stage(
-                control,
-                source,
-                Share {
-                    index: share,
-                    count: threads,
-                },
-                |arcs| {
-                    arcs.iter().for_each(|arc| prefetch(cursors, arc.from as usize));
-                    for (arc, place) in arcs.iter().zip(&mut places) {
-                        *place = cursors[arc.from as usize] as usize;
-                        cursors[arc.from as usize] += 1;
-                        prefetch(targets, *place);
-                    }
+    parallel::for_each(cursors.into_iter().enumerate(), |(share, mut cursors)| {
+        let (cursors, mut places) = (&mut *cursors, [0; STAGED]);
+        stage(
+            control,
+            source,
+            Share {
+                index: share,
+                count: threads,
+            },
+            |arcs| {
+                arcs.iter().for_each(|arc| prefetch(cursors, arc.from as usize));
+                for (arc, place) in arcs.iter().zip(&mut places) {
+                    *place = cursors[arc.from as usize] as usize;
+                    cursors[arc.from as usize] += 1;
+                    prefetch(targets, *place);
+                }
+                arcs.iter()
+                    .zip(&places)
+                    .for_each(|(arc, &place)| targets[place].store(arc.to, Relaxed));
+                if let Some(costs) = costs {
+                    // Adding zero turns -0.0 into 0.0, so that costs order by their bits.
                     arcs.iter()
                         .zip(&places)
-                        .for_each(|(arc, &place)| targets[place].store(arc.to, Relaxed));
-                    if let Some(costs) = costs {
-                        // Adding zero turns -0.0 into 0.0, so that costs order by their bits.
-                        arcs.iter()
-                            .zip(&places)
-                            .for_each(|(arc, &place)| costs[place].store((arc.cost + 0.0).to_bits(), Relaxed));
-                    }
-                },
-            )
-        })?;
+                        .for_each(|(arc, &place)| costs[place].store((arc.cost + 0.0).to_bits(), Relaxed));
+                }
+            },
+        )
+    })?;
     Ok(csr)
 }
 

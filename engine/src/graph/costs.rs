@@ -1,9 +1,8 @@
 //! How the costs of a graph's arcs are spread over the orders of magnitude.
 
-use rayon::prelude::*;
-
 use super::Graph;
-use crate::runtime::{Control, ITEMS_PER_TASK, Result};
+use super::build::threads_for;
+use crate::runtime::{Control, ITEMS_PER_TASK, Result, parallel};
 
 /// A float has this many binary exponents.
 const EXPONENTS: usize = 1 << 11;
@@ -19,14 +18,18 @@ fn exponent(cost: f64) -> usize {
 
 impl Graph {
     pub fn cost_histogram(&self, control: &Control) -> Result<CostHistogram> {
-        let count = |costs: &[f64]| {
+        let costs = self.forward.arcs().all_costs();
+        let share = costs.len().div_ceil(threads_for(costs.len())).max(1);
+        let parts = parallel::map(costs.chunks(share), |costs| {
             let mut counts = vec![0; EXPONENTS];
-            costs.iter().for_each(|&cost| counts[exponent(cost)] += 1);
-            control.check().map(|()| counts)
-        };
-        let add = |a: Vec<usize>, b: Vec<usize>| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect());
-        let parts = self.forward.arcs().all_costs().par_chunks(ITEMS_PER_TASK).map(count);
-        parts.try_reduce(|| vec![0; EXPONENTS], add).map(CostHistogram)
+            for costs in costs.chunks(ITEMS_PER_TASK) {
+                control.check()?;
+                costs.iter().for_each(|&cost| counts[exponent(cost)] += 1);
+            }
+            Ok(counts)
+        })?;
+        let total = |exponent: usize| parts.iter().map(|counts| counts[exponent]).sum();
+        Ok(CostHistogram((0..EXPONENTS).map(total).collect()))
     }
 }
 
@@ -43,9 +46,15 @@ impl CostHistogram {
         let mut previous = 0;
         for (current, &count) in self.0.iter().enumerate().skip(1).filter(|&(_, &count)| count > 0) {
             if 2 * below >= positive && current - previous > GAP {
-                control.check()?;
-                let costs = graph.forward.arcs().all_costs().par_iter().copied();
-                return Ok(costs.filter(|&cost| exponent(cost) == current).min_by(f64::total_cmp));
+                let least = parallel::map(graph.forward.arcs().all_costs().chunks(ITEMS_PER_TASK), |costs| {
+                    control.check()?;
+                    Ok(costs
+                        .iter()
+                        .copied()
+                        .filter(|&cost| exponent(cost) == current)
+                        .reduce(f64::min))
+                })?;
+                return Ok(least.into_iter().flatten().reduce(f64::min));
             }
             below += count;
             previous = current;

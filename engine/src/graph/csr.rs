@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::runtime::{ARCS_AHEAD, Buffer, Control, Result, prefetch};
+use crate::runtime::{Buffer, Control, ITEMS_AHEAD, Result, prefetch};
 
 pub(super) struct Csr {
     pub offsets: Buffer<u32>,
@@ -208,7 +208,7 @@ impl<'a> Arcs<'a> {
     pub fn targets_after(&self, node: usize) -> &'a [u32] {
         let span = self.span(node);
         self.targets
-            .get(span.end.max(span.start + ARCS_AHEAD)..span.end + ARCS_AHEAD)
+            .get(span.end.max(span.start + ITEMS_AHEAD)..span.end + ITEMS_AHEAD)
             .unwrap_or_default()
     }
 

@@ -8,11 +8,10 @@ use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use foldhash::HashSet;
-use rayon::prelude::*;
 
 use super::build::threads_for;
 use super::csr::{Arcs, Csr};
-use crate::runtime::{ABSENT, Buffer, Control, Result};
+use crate::runtime::{ABSENT, Buffer, Control, Result, parallel};
 
 /// The rows of this many nodes fit the second-level cache. Larger clusters have fewer arcs between them.
 pub(crate) const CLUSTER: usize = 1024;
@@ -184,7 +183,7 @@ impl Layout {
         let degree = |position: usize| arcs.degree(self.nodes[position] as usize) as u32;
         let mut new = Csr::with_degrees(control, arcs.len(), degree, arcs.costs.is_some())?;
         let (offsets, parts) = new.parts(threads_for(arcs.count()));
-        parts.into_par_iter().try_for_each(|mut part| {
+        parallel::for_each(parts, |mut part| {
             for position in part.nodes.clone() {
                 control.check()?;
                 arcs.prefetch_along(&self.nodes[position..]);

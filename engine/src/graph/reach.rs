@@ -7,12 +7,10 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use rayon::prelude::*;
-
 use super::Component;
 use super::csr::{Arcs, Csr};
 use super::strong::{self, Strong};
-use crate::runtime::{Buffer, Control, LaneWeights, Lanes, MAX_WORDS, Result, vectorized};
+use crate::runtime::{Buffer, Control, LaneWeights, Lanes, Result, WIDE, parallel, vectorized};
 
 /// Every this many batches are tried first, to give up early where the cap will not hold.
 const TRIAL_STRIDE: usize = 32;
@@ -31,7 +29,7 @@ const BELOW: u8 = 2;
 
 impl Condensation {
     /// With the reach, in an acyclic graph, where each node is a strong component.
-    pub const BYTES_PER_NODE: usize = size_of::<Lanes<MAX_WORDS>>() + 4 * size_of::<f64>();
+    pub const BYTES_PER_NODE: usize = size_of::<Lanes<WIDE>>() + 4 * size_of::<f64>();
 
     pub fn new(component: &Component) -> Result<Self> {
         let control = component.control;
@@ -100,7 +98,7 @@ impl Condensation {
         };
         let below = side(true)?;
         let elsewhere = side(false)?;
-        let lanes = 64 * MAX_WORDS;
+        let lanes = 64 * WIDE;
         let batches: Vec<&[u32]> = below.chunks(lanes).chain(elsewhere.chunks(lanes)).collect();
         let affordable = control.budget().free() / 4 / (self.strong.count * Self::BYTES_PER_NODE);
         let threads = rayon::current_num_threads().min(batches.len()).min(affordable).max(1);
@@ -114,14 +112,9 @@ impl Condensation {
             cap / (TRIAL_STRIDE / 2)
         };
         for (trial, cap) in [(true, trial_cap), (false, cap)] {
-            let next = AtomicUsize::new(0);
-            workers.par_iter_mut().try_for_each(|flow| {
-                while work.load(Relaxed) <= cap {
-                    let index = next.fetch_add(1, Relaxed);
-                    let Some(batch) = batches.get(index) else { break };
-                    if index.is_multiple_of(TRIAL_STRIDE) == trial {
-                        work.fetch_add(flow.run(control, self, batch)?, Relaxed);
-                    }
+            parallel::share_out(&mut workers, batches.len(), |flow, index| {
+                if index.is_multiple_of(TRIAL_STRIDE) == trial && work.load(Relaxed) <= cap {
+                    work.fetch_add(flow.run(control, self, batches[index])?, Relaxed);
                 }
                 Ok(())
             })?;
@@ -168,7 +161,7 @@ fn parents_of(control: &Control, strong: &Strong, backward: Arcs) -> Result<Csr>
 
 /// One thread's state for passing bits up to the ancestors.
 struct Flow {
-    masks: Buffer<Lanes<MAX_WORDS>>,
+    masks: Buffer<Lanes<WIDE>>,
     /// A bit for each component whose mask is not empty.
     waiting: Buffer<u64>,
     reach: Buffer<f64>,

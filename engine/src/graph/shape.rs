@@ -2,7 +2,7 @@
 
 use super::hierarchy;
 use super::{Arcs, Component, Trees};
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, Result, parallel};
 
 /// "Nearly all" nodes are all but one in this many, which leaves room for tails.
 const OUTLYING: usize = 16;
@@ -54,9 +54,9 @@ impl Shape {
             true => Trees::peel(control, forward).map(|trees| trees.branches.len()),
             false => Ok(0),
         };
-        let (is_small_world, tree_nodes) = rayon::join(is_small_world, tree_nodes);
-        shape.is_small_world = is_small_world?;
-        shape.trunk_nodes -= tree_nodes?;
+        let (is_small_world, tree_nodes) = parallel::join(is_small_world, tree_nodes)?;
+        shape.is_small_world = is_small_world;
+        shape.trunk_nodes -= tree_nodes;
         // Searches by hops in a small world have no use for a hierarchy.
         if shape.has_costs || !shape.is_small_world {
             shape.core_share = hierarchy::core_share(control, forward, backward)?;

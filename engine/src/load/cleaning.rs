@@ -1,11 +1,10 @@
 //! Finds what imports do to text ids, and undoes what is safe to. It looks at each distinct id once.
 
-use rayon::prelude::*;
 use unicode_normalization::UnicodeNormalization;
 
 use super::spelling::{Charset, integer, is_placeholder, is_plain, with_plain_blanks};
 use super::{Costs, Id, Labels, Loader, Rows};
-use crate::runtime::{Buffer, Control, ITEMS_PER_TASK, Result, sort_by};
+use crate::runtime::{Buffer, Control, ITEMS_PER_TASK, Result, parallel, sort_by};
 
 const BLANK: u8 = 1;
 const PLACEHOLDER: u8 = 2;
@@ -161,17 +160,14 @@ impl Survey {
             return Ok(Vec::new());
         }
         let mut hashes = Buffer::<u32>::zeroed(control, labels.len())?;
-        hashes
-            .par_chunks_mut(ITEMS_PER_TASK)
-            .enumerate()
-            .try_for_each(|(chunk, hashes)| {
-                let mut folded = Vec::new();
-                for (node, hash) in (chunk * ITEMS_PER_TASK..).zip(hashes) {
-                    self.charset.fold(bytes(labels, node), &mut folded);
-                    *hash = Id::Bytes(&folded).hash() as u32;
-                }
-                control.check()
-            })?;
+        parallel::for_each(hashes.chunks_mut(ITEMS_PER_TASK).enumerate(), |(chunk, hashes)| {
+            let mut folded = Vec::new();
+            for (node, hash) in (chunk * ITEMS_PER_TASK..).zip(hashes) {
+                self.charset.fold(bytes(labels, node), &mut folded);
+                *hash = Id::Bytes(&folded).hash() as u32;
+            }
+            control.check()
+        })?;
         let mut order = maybe_repeated(control, &hashes)?;
         sort_by(control, &mut order, Ord::cmp)?;
         let mut folded = [Vec::new(), Vec::new()];

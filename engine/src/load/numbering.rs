@@ -2,7 +2,7 @@
 
 use super::labels::{Strings, is_dense};
 use super::{Labels, Rows};
-use crate::runtime::{Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, sort_by};
+use crate::runtime::{Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, parallel, sort_by};
 
 const SIGN: u64 = 1 << 63;
 
@@ -72,9 +72,8 @@ fn bitmap(control: &Control, rows: &Rows, range: usize) -> Result<Buffer<u64>> {
         return mark([&rows.ends, &rows.listed]);
     }
     let (first, second) = rows.ends.split_at(rows.ends.len() / 2);
-    let (present, more) = rayon::join(|| mark([first, &[]]), || mark([second, &rows.listed]));
-    let mut present = present?;
-    present.iter_mut().zip(&*more?).for_each(|(word, more)| *word |= more);
+    let (mut present, more) = parallel::join(|| mark([first, &[]]), || mark([second, &rows.listed]))?;
+    present.iter_mut().zip(&*more).for_each(|(word, more)| *word |= more);
     Ok(present)
 }
 

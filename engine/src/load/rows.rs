@@ -2,9 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashSet;
-use rayon::prelude::*;
 
-use crate::runtime::{ABSENT, Buffer, Control, Error, Result};
+use crate::runtime::{ABSENT, Buffer, Control, Error, ITEMS_PER_TASK, Result, parallel};
 
 /// What becomes of several arcs between the same two nodes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -145,11 +144,13 @@ impl Rows {
     }
 
     pub(super) fn replace(&mut self, control: &Control, new: impl Fn(u32) -> u32 + Sync) -> Result<()> {
-        [&mut self.ends, &mut self.listed].into_iter().try_for_each(|numbers| {
-            numbers.par_chunks_mut(1 << 16).try_for_each(|chunk| {
-                chunk.iter_mut().for_each(|number| *number = new(*number));
-                control.check()
-            })
+        let chunks = self
+            .ends
+            .chunks_mut(ITEMS_PER_TASK)
+            .chain(self.listed.chunks_mut(ITEMS_PER_TASK));
+        parallel::for_each(chunks, |chunk| {
+            chunk.iter_mut().for_each(|number| *number = new(*number));
+            control.check()
         })
     }
 

@@ -6,13 +6,12 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
 use super::sides::Chunk;
 use super::table::{Entry, Table};
 use super::trips::Trips;
 use crate::graph::{Component, Job};
-use crate::runtime::{Buffer, Heap, Result};
+use crate::runtime::{Buffer, Heap, Result, parallel};
 
 /// This many last bits are rounded off before distances are compared, so that the order of a sum rarely breaks a tie.
 const NOISY_BITS: u32 = 12;
@@ -64,7 +63,7 @@ pub(super) fn table(job: &Job, trips: &Trips, chunk: &Chunk, radius: f64, n: usi
         }
         Ok(entries)
     };
-    let parts = (0..at_once).into_par_iter().map(of_categories).collect::<Result<_>>()?;
+    let parts = parallel::map(0..at_once, of_categories)?;
     Table::new(control, chunk.gates.len(), parts, radius)
 }
 

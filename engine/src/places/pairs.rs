@@ -208,7 +208,9 @@ impl<const IS_BACKWARD: bool> Recorder<'_, IS_BACKWARD> {
 }
 
 impl<const IS_BACKWARD: bool> Visitor for Recorder<'_, IS_BACKWARD> {
-    const KEEPS_RADIUS: bool = true;
+    fn keeps_radius(&self) -> bool {
+        true
+    }
 
     #[inline(always)]
     fn pair(&mut self, source: Source, node: usize, distance: f64) {

@@ -1,9 +1,8 @@
 //! For each gate of a chunk, the destinations that it reaches. A destination is listed once for each of its ports.
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, Result, parallel};
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
@@ -28,10 +27,9 @@ struct Part {
 
 impl Table {
     pub fn new(control: &Control, gates: usize, unsorted: Vec<Buffer<Entry>>, radius: f64) -> Result<Self> {
-        let parts = unsorted.into_par_iter().filter(|entries| !entries.is_empty());
-        let parts = parts.map(|entries| Part::sorted(control, gates, &entries));
+        let parts = unsorted.into_iter().filter(|entries| !entries.is_empty());
         Ok(Table {
-            parts: parts.collect::<Result<_>>()?,
+            parts: parallel::map(parts, |entries| Part::sorted(control, gates, &entries))?,
             radius,
         })
     }

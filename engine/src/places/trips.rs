@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use bytemuck::Pod;
-use rayon::prelude::*;
 
 use super::forecast::Forecast;
 use super::gather::Gather;
@@ -13,7 +12,7 @@ use super::sides::{Chunk, Destinations, Own, Sides};
 use super::table::{Entry, Table};
 use super::{Page, pairs, trials};
 use crate::graph::{Direction, Job};
-use crate::runtime::{Buffer, Phase, Result, Spare};
+use crate::runtime::{Buffer, Phase, Result, Spare, parallel};
 use crate::tuning::Pairing;
 
 /// A table may hold `table_entries` for every this many nodes, so that a larger graph needs no more chunks.
@@ -69,13 +68,13 @@ impl Trips {
             let categories = listing.categories;
             Destinations::new(job, Places::new(job, listing, edges, side)?, categories)
         };
-        let (origins, destinations) = rayon::join(
+        let (origins, destinations) = parallel::join(
             || Places::new(job, origins.map_or_else(every_node, Ok)?, edges, Side::Origins),
             || destinations.map_or(Ok(Destinations::EveryNode(nodes)), arrange),
-        );
+        )?;
         Ok(Trips {
-            origins: origins?,
-            destinations: destinations?,
+            origins,
+            destinations,
             own,
             chunk_size: usize::MAX,
             current: None,
@@ -194,7 +193,7 @@ impl Trips {
             spare.put(gather);
             Ok(rows)
         };
-        origins.clone().into_par_iter().step_by(size).map(task).collect()
+        parallel::map(origins.clone().step_by(size), task)
     }
 
     /// Takes as many origins as a table has room for.

@@ -1,39 +1,21 @@
 //! The one container for whatever grows with the input.
 //!
 //! A `Buffer` charges the budget, and reports a refused allocation where `Vec` would abort.
-//! Large ones are mapped directly: they get huge pages, grow without a copy, and go back to the
-//! system on drop instead of lingering in a thread's malloc arena.
 
 use std::ops::{Deref, DerefMut, Range};
 use std::ptr::NonNull;
 
 use bytemuck::Pod;
-use memmap2::MmapMut;
-use rayon::prelude::*;
 
-use super::{Charge, Control, Error, ITEMS_PER_TASK, Image, Result};
-
-const MAPPED_FROM: usize = 128 << 10;
-const HUGE_PAGE: usize = 2 << 20;
-/// Address space left for the small allocations that cannot fail gracefully.
-const HEADROOM: usize = 16 << 20;
-
-enum Storage<T> {
-    Heap(Vec<T>),
-    Mapped(MmapMut),
-    /// It is only read.
-    Shared {
-        _image: Image,
-    },
-}
+use super::storage::Storage;
+use super::{Control, ITEMS_PER_TASK, Image, Result, parallel};
 
 pub struct Buffer<T: Pod> {
     /// The start of `storage`, cached so that indexing does not branch on its kind.
     start: NonNull<T>,
     len: usize,
     capacity: usize,
-    storage: Storage<T>,
-    charge: Charge,
+    storage: Storage,
 }
 
 // SAFETY: `start` points into `storage`, which the buffer owns, just as a `Vec` would.
@@ -47,8 +29,7 @@ impl<T: Pod> Buffer<T> {
             start: NonNull::dangling(),
             len: 0,
             capacity: 0,
-            storage: Storage::Heap(Vec::new()),
-            charge: control.budget().empty_charge(),
+            storage: Storage::new(control),
         }
     }
 
@@ -62,8 +43,7 @@ impl<T: Pod> Buffer<T> {
             start: NonNull::from(items).cast(),
             len: items.len(),
             capacity: items.len(),
-            storage: Storage::Shared { _image: image },
-            charge: control.budget().empty_charge(),
+            storage: Storage::shared(control, image),
         }
     }
 
@@ -76,9 +56,7 @@ impl<T: Pod> Buffer<T> {
     pub fn zeroed(control: &Control, len: usize) -> Result<Self> {
         let mut buffer = Self::with_capacity(control, len)?;
         buffer.len = len;
-        if let Storage::Mapped(map) = &buffer.storage {
-            populate(map);
-        }
+        buffer.storage.populate();
         Ok(buffer)
     }
 
@@ -101,8 +79,9 @@ impl<T: Pod> Buffer<T> {
         T: Send,
     {
         let mut buffer = Self::zeroed(control, len)?;
-        let fill: &Fill<T> = &|chunk| fill(control, chunk, &item);
-        buffer.par_chunks_mut(ITEMS_PER_TASK).enumerate().try_for_each(fill)?;
+        parallel::for_each(buffer.chunks_mut(ITEMS_PER_TASK).enumerate(), |chunk| {
+            fill(control, chunk, &item)
+        })?;
         Ok(buffer)
     }
 
@@ -187,56 +166,15 @@ impl<T: Pod> Buffer<T> {
 
     #[cold]
     fn grow_to(&mut self, capacity: usize) -> Result<()> {
-        let before = self.charge.bytes();
-        let bytes = capacity.saturating_mul(size_of::<T>());
-        self.charge.resize(bytes)?;
-        if self.reallocate(capacity, bytes).is_none() {
-            self.charge.resize(before)?;
-            return Err(Error::OutOfMemory { bytes });
-        }
-        Ok(())
-    }
-
-    fn reallocate(&mut self, capacity: usize, bytes: usize) -> Option<()> {
-        if bytes >= MAPPED_FROM {
-            // Probing first means that a refusal leaves the buffer as it was.
-            let growth = bytes - self.capacity * size_of::<T>();
-            drop(MmapMut::map_anon(growth.checked_add(HEADROOM)?).ok()?);
-        }
-        match &mut self.storage {
-            #[cfg(target_os = "linux")]
-            Storage::Mapped(map) => {
-                let options = memmap2::RemapOptions::new().may_move(true);
-                // SAFETY: the mapping is anonymous, and `start` is refreshed below.
-                unsafe { map.remap(mapped_length(bytes), options) }.ok()?;
-                prefer_huge_pages(map);
-            }
-            _ if bytes < MAPPED_FROM => {
-                let mut items = bytemuck::try_zeroed_vec(capacity).ok()?;
-                items[..self.len].copy_from_slice(self);
-                self.storage = Storage::Heap(items);
-            }
-            _ => {
-                let mut map = MmapMut::map_anon(mapped_length(bytes)).ok()?;
-                prefer_huge_pages(&map);
-                let old: &[u8] = bytemuck::cast_slice(self);
-                map[..old.len()].copy_from_slice(old);
-                self.storage = Storage::Mapped(map);
-            }
-        }
-        self.start = NonNull::new(match &mut self.storage {
-            Storage::Heap(items) => items.as_mut_ptr(),
-            Storage::Mapped(map) => map.as_mut_ptr().cast(),
-            Storage::Shared { .. } => unreachable!("the items were copied"),
-        })?;
+        const { assert!(align_of::<T>() <= 4096, "a mapping is only aligned to a page") };
+        let (kept, bytes) = (self.len * size_of::<T>(), capacity.saturating_mul(size_of::<T>()));
+        self.start = self.storage.grow(kept, bytes, align_of::<T>())?.cast();
         self.capacity = capacity;
-        Some(())
+        Ok(())
     }
 }
 
-/// Fills a numbered chunk. It is a trait object, so that rayon's code is not compiled again for every caller.
-type Fill<'a, T> = dyn Fn((usize, &mut [T])) -> Result<()> + Sync + 'a;
-
+/// Fills a numbered chunk.
 #[inline(always)]
 fn fill<T>(control: &Control, (index, chunk): (usize, &mut [T]), mut item: impl FnMut(usize) -> T) -> Result<()> {
     control.check()?;
@@ -244,33 +182,6 @@ fn fill<T>(control: &Control, (index, chunk): (usize, &mut [T]), mut item: impl 
         .zip(chunk)
         .for_each(|(at, slot)| *slot = item(at));
     Ok(())
-}
-
-/// Linux aligns a mapping for huge pages when its length is a multiple of one. Rounding up costs
-/// real memory, so smaller mappings make do with the huge pages that happen to fit.
-fn mapped_length(bytes: usize) -> usize {
-    if bytes >= 8 * HUGE_PAGE {
-        bytes.next_multiple_of(HUGE_PAGE)
-    } else {
-        bytes
-    }
-}
-
-/// A fresh page that is read first has to be replaced when it is written, which interrupts every other thread.
-fn populate(map: &MmapMut) {
-    #[cfg(target_os = "linux")]
-    if map.len() < HUGE_PAGE {
-        // Only a hint: kernels before 5.14 refuse it.
-        let _ = map.advise(memmap2::Advice::PopulateWrite);
-    }
-}
-
-fn prefer_huge_pages(map: &MmapMut) {
-    #[cfg(target_os = "linux")]
-    if map.len() >= HUGE_PAGE {
-        // Only a hint: kernels without huge pages refuse it.
-        let _ = map.advise(memmap2::Advice::HugePage);
-    }
 }
 
 impl<T: Pod> Deref for Buffer<T> {

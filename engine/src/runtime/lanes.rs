@@ -87,7 +87,8 @@ impl<const W: usize> BitOrAssign for Lanes<W> {
     }
 }
 
-pub(crate) const MAX_WORDS: usize = 8;
+/// The words of the widest mask, which fills a cache line.
+pub(crate) const WIDE: usize = 8;
 
 /// Whole weights below 2 to this power are summed by popcounts.
 const WEIGHT_BITS: usize = 12;
@@ -96,15 +97,15 @@ const WEIGHT_BITS: usize = 12;
 #[derive(Default)]
 pub(crate) struct LaneWeights {
     /// For each bit, the lanes whose whole weight has it. Empty if any weight is not such, or all are 1.
-    planes: Vec<[u64; MAX_WORDS]>,
-    uneven: [u64; MAX_WORDS],
+    planes: Vec<[u64; WIDE]>,
+    uneven: [u64; WIDE],
     /// For each four lanes, the sum of each subset of those whose weight is not 1.
     subsets: Vec<[f64; 16]>,
 }
 
 impl LaneWeights {
     pub fn set(&mut self, weights: impl Iterator<Item = f64>) {
-        self.uneven = [0; MAX_WORDS];
+        self.uneven = [0; WIDE];
         self.subsets.clear();
         self.planes.clear();
         let weights: Vec<f64> = weights.collect();

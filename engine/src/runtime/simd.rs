@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 
-/// What an arc points to is prefetched this many arcs before its use. It must arrive in time, and not be evicted.
-pub(crate) const ARCS_AHEAD: usize = 32;
+/// A loop over arcs or nodes prefetches this many items ahead. The memory must arrive in time, and not be evicted.
+pub(crate) const ITEMS_AHEAD: usize = 32;
 
 /// The instruction sets that the kernels are compiled for, from the narrowest on.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -104,6 +104,16 @@ fn prefetch_into<const LOCALITY: i32, T>(items: &[T], index: usize) {
     unsafe {
         std::arch::x86_64::_mm_prefetch::<LOCALITY>(address.cast());
     }
-    #[cfg(not(target_arch = "x86_64"))]
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: as above. The standard library has no stable function for it yet.
+    unsafe {
+        use std::arch::asm;
+        if LOCALITY == 3 {
+            asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+        } else {
+            asm!("prfm pldl2keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+        }
+    }
+    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }

@@ -2,7 +2,7 @@
 
 use super::plan::Plan;
 use super::visitor::{Radius, Source};
-use crate::runtime::Groups;
+use crate::runtime::{Control, Groups, Result, parallel};
 
 #[derive(Clone, Copy)]
 pub(super) struct Batch<'a, 'b> {
@@ -43,4 +43,24 @@ impl<'b> Batch<'_, 'b> {
             .map(|&source| self.radius_of(source))
             .fold(0.0, f64::max)
     }
+}
+
+/// Hands `size` sources at a time, with the number of that batch, to whichever worker is free.
+pub(super) fn share_out<W: Send, S: Sync>(
+    control: &Control,
+    step: &'static str,
+    workers: &mut [W],
+    sources: &[S],
+    size: usize,
+    work: impl Fn(&mut W, usize, &[S]) -> Result<()> + Sync,
+) -> Result<()> {
+    let batches = sources.len().div_ceil(size);
+    control.note_tasks(step, batches);
+    parallel::share_out(workers, batches, |worker, batch| {
+        control.check()?;
+        let sources = &sources[batch * size..sources.len().min((batch + 1) * size)];
+        work(worker, batch, sources)?;
+        control.searched(sources.len());
+        Ok(())
+    })
 }

@@ -5,11 +5,9 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use super::visitor::Source;
 use crate::graph::{CLUSTER, Weights};
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Spare, flat, sort_by, vectorized};
+use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Spare, flat, parallel, sort_by, vectorized};
 
 /// The octets that are read at a time, which stay in the first-level cache.
 pub(crate) const TILE: usize = 256;
@@ -120,10 +118,9 @@ impl<'a> Block<'a> {
         sort_by(control, &mut order, Ord::cmp)?;
         let mut sorted = Buffer::zeroed(control, nodes.len() * width)?;
         let share = nodes.len().div_ceil(rayon::current_num_threads()).max(OCTET);
-        sorted
-            .par_chunks_mut(share * width)
-            .zip(order.par_chunks(share))
-            .try_for_each(|(found, order)| {
+        parallel::for_each(
+            sorted.chunks_mut(share * width).zip(order.chunks(share)),
+            |(found, order)| {
                 let mut rows = self.rows(0..width)?;
                 found
                     .chunks_mut(width)
@@ -131,7 +128,8 @@ impl<'a> Block<'a> {
                     .try_for_each(|(found, &Source { node, .. })| {
                         rows.for_each(node as usize..node as usize + 1, |_, row| found.copy_from_slice(row))
                     })
-            })?;
+            },
+        )?;
         // Each swap puts one row back where it belongs in the given order.
         for at in 0..order.len() {
             while order[at].index as usize != at {
@@ -174,7 +172,7 @@ impl<'a> Block<'a> {
     ) -> Result<Buffer<f64>> {
         self.pass(
             weights,
-            states.par_chunks_mut(NODES_PER_TASK),
+            states.chunks_mut(NODES_PER_TASK),
             #[inline(always)]
             |states, node, row| visit(&mut states[node % NODES_PER_TASK], node, row),
         )
@@ -185,39 +183,37 @@ impl<'a> Block<'a> {
     pub fn pass<S: Send>(
         &self,
         weights: Option<Weights>,
-        states: impl IndexedParallelIterator<Item = S>,
+        states: impl ExactSizeIterator<Item = S>,
         visit: impl Fn(&mut S, usize, &[Octet]) + Sync,
     ) -> Result<Buffer<f64>> {
         let width = self.width();
         let spare = Spare::default();
         self.control.note_tasks("read block", states.len());
         let mut partial = Buffer::<Octet>::zeroed(self.control, self.nodes.div_ceil(NODES_PER_TASK) * width)?;
-        states
-            .zip(partial.par_chunks_mut(width))
-            .enumerate()
-            .try_for_each(|(task, (mut state, sums))| {
-                let mut rows = spare.take_or(|| self.rows(0..width))?;
-                let start = task * NODES_PER_TASK;
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        rows.for_each(
-                            start..self.nodes.min(start + NODES_PER_TASK),
-                            #[inline(always)]
-                            |first, tile| {
-                                if let Some(weights) = weights {
-                                    add_columns(sums, weights.given().map(|weights| &weights[first..]), tile);
-                                }
-                                for (node, row) in (first..).zip(tile.chunks_exact(width)) {
-                                    visit(&mut state, node, row);
-                                }
-                            },
-                        )
-                    },
-                )?;
-                spare.put(rows);
-                Ok(())
-            })?;
+        let tasks = states.zip(partial.chunks_mut(width)).enumerate();
+        parallel::for_each(tasks, |(task, (mut state, sums))| {
+            let mut rows = spare.take_or(|| self.rows(0..width))?;
+            let start = task * NODES_PER_TASK;
+            vectorized(
+                #[inline(always)]
+                || {
+                    rows.for_each(
+                        start..self.nodes.min(start + NODES_PER_TASK),
+                        #[inline(always)]
+                        |first, tile| {
+                            if let Some(weights) = weights {
+                                add_columns(sums, weights.given().map(|weights| &weights[first..]), tile);
+                            }
+                            for (node, row) in (first..).zip(tile.chunks_exact(width)) {
+                                visit(&mut state, node, row);
+                            }
+                        },
+                    )
+                },
+            )?;
+            spare.put(rows);
+            Ok(())
+        })?;
         Buffer::from_fn(self.control, self.sources.len(), |lane| {
             flat(&partial).iter().skip(lane).step_by(width * OCTET).sum()
         })

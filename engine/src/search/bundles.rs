@@ -2,12 +2,17 @@
 
 use super::paths::floats::{Bundled, Floats};
 use super::paths::{InLanes, OUTSIDE, Reached};
-use super::rows::Nearby;
+use super::rows::{Found, Nearby};
 use crate::graph::Arcs;
 use crate::runtime::{Buffer, Control, Result};
 
 pub(crate) struct Bundles<'a> {
     nearby: Nearby<'a>,
+    lists: Lists,
+}
+
+/// What a [`Reached`] needs beside the rows.
+struct Lists {
     starts: Buffer<InLanes>,
     nodes: Buffer<u32>,
 }
@@ -16,28 +21,45 @@ impl<'a> Bundles<'a> {
     pub fn new(control: &'a Control, arcs: Arcs<'a>) -> Result<Self> {
         Ok(Bundles {
             nearby: Nearby::new(control, arcs)?,
-            starts: Buffer::new(control),
-            nodes: Buffer::new(control),
+            lists: Lists {
+                starts: Buffer::new(control),
+                nodes: Buffer::new(control),
+            },
         })
     }
 
     /// Each lane begins at its `starts`, and goes as far as the radius.
     #[inline(always)]
     pub fn search(&mut self, starts: &[&[u32]], radius: f64) -> Result<Reached<'_, Bundled>> {
-        self.nearby.run(starts, radius)?;
-        self.reached(starts, radius)
+        self.lists.reached(self.nearby.run(starts, radius)?, starts, radius)
     }
 
     /// Each lane keeps to the nodes that are `open` to it. Those are numbered in the order given.
     #[inline(always)]
     pub fn search_among(&mut self, starts: &[&[u32]], open: &[InLanes]) -> Result<Reached<'_, Bundled>> {
-        self.nearby.run_among(starts, open)?;
-        self.reached(starts, f64::INFINITY)
+        let nodes = open.iter().map(
+            #[inline(always)]
+            |open| {
+                (
+                    open.node,
+                    bytemuck::must_cast(Bundled::all(f64::INFINITY).only(open.lanes, OUTSIDE)),
+                )
+            },
+        );
+        self.lists
+            .reached(self.nearby.run_among(starts, nodes)?, starts, f64::INFINITY)
     }
+}
 
+impl Lists {
     #[inline(always)]
-    fn reached(&mut self, starts: &[&[u32]], radius: f64) -> Result<Reached<'_, Bundled>> {
-        let (excerpt, distances) = self.nearby.found();
+    fn reached<'a>(
+        &'a mut self,
+        (excerpt, rows): Found<'a>,
+        starts: &[&[u32]],
+        radius: f64,
+    ) -> Result<Reached<'a, Bundled>> {
+        let distances: &mut [Bundled] = bytemuck::cast_slice_mut(rows);
         let radius = radius.min(f64::MAX);
         for row in &mut *distances {
             *row = row.map(|distance| std::hint::select_unpredictable(distance <= radius, distance, OUTSIDE));

@@ -192,7 +192,7 @@ pub(crate) fn bytes(shape: &Shape, choice: &Choice, tuning: &Tuning, is_roomy: b
     match choice.kernel {
         Kernel::Bits => plain(
             bits(multi_bfs::NARROW),
-            bits(multi_bfs::WIDE),
+            bits(crate::runtime::WIDE),
             planes::bytes(shape.nodes),
             planes::LANES,
         ),

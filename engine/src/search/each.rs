@@ -1,10 +1,7 @@
 //! Runs many searches, and hands over each one whole, alone or in a bundle. It serves work on paths, for which a
 //! sweep's pairs are not enough.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-use rayon::prelude::*;
-
+use super::batch::share_out;
 use super::block::Block;
 use super::bundles::Bundles;
 use super::choice::{DENSE, Workload};
@@ -16,11 +13,8 @@ use super::rows::{self, NEARBY_LANES};
 use super::single::Single;
 use super::visitor::Source;
 use crate::graph::Arcs;
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result, flat, vectorized};
+use crate::runtime::{Buffer, OCTET, Octet, Result, flat, vectorized};
 use crate::tuning::Kernel;
-
-/// The reach is measured from this many sources at most. More would cost a small call more than they can save it.
-const TRIALS: usize = 8;
 
 /// Each thread has one.
 pub(crate) trait Recipient<F>: Send {
@@ -45,22 +39,12 @@ pub(crate) struct Searches<'a> {
 
 impl<'a> Searches<'a> {
     pub fn new(plan: &'a Plan<'a>, sources: &'a [u32], radius: f64) -> Result<Self> {
-        // These trials together take at most about as long as two searches of the whole component.
-        let mut single = Single::new(plan.control, plan.forward)?;
-        let (mut met, mut trials) = (0, 0);
-        for &source in sources.iter().step_by(sources.len().div_ceil(TRIALS).max(TRIALS)) {
-            if met >= plan.len() {
-                break;
-            }
-            single.run(&[source], radius, |_, _| met += 1)?;
-            trials += 1;
-        }
         plan.control.expect(sources.len() as u64);
         Ok(Searches {
             plan,
             sources,
             radius,
-            reach: met as f64 / f64::from(trials.max(1)),
+            reach: plan.reach(sources, radius)?,
         })
     }
 
@@ -101,7 +85,14 @@ impl<'a> Searches<'a> {
                 || recipient.take(bundles.search(&starts, radius)?),
             )
         };
-        in_batches(plan.control, &mut workers, &sources, NEARBY_LANES, work)?;
+        share_out(
+            plan.control,
+            "whole searches",
+            &mut workers,
+            &sources,
+            NEARBY_LANES,
+            work,
+        )?;
         Ok(workers.into_iter().map(|(_, recipient)| recipient).collect())
     }
 
@@ -122,15 +113,25 @@ impl<'a> Searches<'a> {
         if has_room && plan.len() >= plan.batch() && 3.0 * self.reach >= plan.len() as f64 {
             for sources in self.sources.chunks(block_size) {
                 let block = plan.search(sources, false)?;
-                in_batches(control, &mut workers, sources, OCTET, |worker, octet, sources| {
-                    worker.read(&block, octet, sources, radius)
-                })?;
+                share_out(
+                    control,
+                    "whole searches",
+                    &mut workers,
+                    sources,
+                    OCTET,
+                    |worker, octet, sources| worker.read(&block, octet, sources, radius),
+                )?;
             }
         } else {
             plan.note(|trace| _ = trace.kernels.insert(Kernel::Single));
-            in_batches(control, &mut workers, self.sources, OCTET, |worker, _, sources| {
-                sources.iter().try_for_each(|&source| worker.search(source, radius))
-            })?;
+            share_out(
+                control,
+                "whole searches",
+                &mut workers,
+                self.sources,
+                OCTET,
+                |worker, _, sources| sources.iter().try_for_each(|&source| worker.search(source, radius)),
+            )?;
         }
         Ok(workers.into_iter().map(|worker| worker.recipient).collect())
     }
@@ -157,26 +158,6 @@ fn arranged(plan: &Plan, nodes: &[u32]) -> Result<Buffer<u32>> {
     })?;
     rows::arrange(plan, plan.scratch(), NEARBY_LANES, &mut sources)?;
     Buffer::from_fn(plan.control, nodes.len(), |at| sources[at].node)
-}
-
-/// Hands `size` sources at a time, with the number of that batch, to whichever worker is free.
-fn in_batches<W: Send>(
-    control: &Control,
-    workers: &mut [W],
-    sources: &[u32],
-    size: usize,
-    work: impl Fn(&mut W, usize, &[u32]) -> Result<()> + Sync,
-) -> Result<()> {
-    let next = AtomicUsize::new(0);
-    control.note_tasks("whole searches", sources.len().div_ceil(size));
-    workers.par_iter_mut().try_for_each(|worker| {
-        while let Some((batch, sources)) = sources.chunks(size).enumerate().nth(next.fetch_add(1, Relaxed)) {
-            control.check()?;
-            work(worker, batch, sources)?;
-            control.searched(sources.len());
-        }
-        Ok(())
-    })
 }
 
 /// Hands over one search at a time.

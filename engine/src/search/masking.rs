@@ -2,11 +2,12 @@
 
 use std::ops::Range;
 
+use super::any_visitor::AnyVisitor;
 use super::batch::Batch;
-use super::visitor::{Source, Tile, Visitor};
+use super::visitor::{Source, Tile};
 use crate::runtime::{OCTET, Octet, flat_mut};
 
-pub(super) struct Masking<'a, V> {
+pub(super) struct Masking<'a> {
     sources: &'a [Source],
     /// It is empty if no radius needs masking.
     radii: Vec<Octet>,
@@ -14,14 +15,14 @@ pub(super) struct Masking<'a, V> {
     lowest_source: u32,
     highest_source: u32,
     width: usize,
-    visitor: &'a mut V,
+    visitor: &'a mut dyn AnyVisitor,
 }
 
-impl<'a, V: Visitor> Masking<'a, V> {
-    pub fn new(batch: &Batch<'_, 'a>, width: usize, visitor: &'a mut V) -> Self {
+impl<'a> Masking<'a> {
+    pub fn new(batch: &Batch<'_, 'a>, width: usize, visitor: &'a mut dyn AnyVisitor) -> Self {
         let Batch { sources, radius, .. } = *batch;
         let radius_of = |lane: usize| radius(sources[lane].index as usize);
-        let has_radii = !V::KEEPS_RADIUS && (0..sources.len()).any(|lane| radius_of(lane) < f64::MAX);
+        let has_radii = !visitor.keeps_radius() && (0..sources.len()).any(|lane| radius_of(lane) < f64::MAX);
         let nodes = || {
             sources
                 .iter()

@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use super::block::Block;
 use super::cells::Cells;
 use crate::graph::{Arcs, Weights};
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Trace};
+use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Trace, parallel};
 use crate::tuning::Strata;
 
 /// The sources of a graph's block. A row of more does not stay in the cache.
@@ -148,9 +148,9 @@ impl<'a> Scan<'a> {
         if sources.len() > metric.block_size(sources.len(), 2)? {
             // The search for cells runs on one thread, so the others start on the first block.
             let first = &sources[..self.block_size.min(sources.len())];
-            let (cells, early) = rayon::join(|| metric.cells(sources), || metric.search(first));
-            self.early = Some(early?);
-            if let Some(cells) = cells? {
+            let (cells, early) = parallel::join(|| metric.cells(sources), || metric.search(first))?;
+            self.early = Some(early);
+            if let Some(cells) = cells {
                 return Ok(cells);
             }
         }

@@ -10,12 +10,14 @@
 //!
 //! [`choice`] picks the kernel for each piece of work. No estimator learns which one it was.
 
+mod any_visitor;
 mod batch;
 mod bfs;
 pub(crate) mod block;
 pub(crate) mod bundles;
 pub(crate) mod cells;
 pub(crate) mod choice;
+mod crew;
 pub(crate) mod dijkstra;
 pub(crate) mod each;
 mod graph_metric;

@@ -4,15 +4,12 @@
 //! operation. Thin levels push from the frontier. Thick ones pull into the nodes that still miss a
 //! source, stop at the first arcs that complete a node, and split among threads by node range.
 
-use rayon::prelude::*;
-
 use super::block::NODES_PER_TASK;
 use crate::graph::Arcs;
-use crate::runtime::{ARCS_AHEAD, Buffer, Control, Lanes, MAX_WORDS, Result, prefetch, vectorized};
+use crate::runtime::{Buffer, Control, ITEMS_AHEAD, Lanes, Result, parallel, prefetch, vectorized};
 
-/// The words of a mask for few sources, and for many. Wide masks share more, and take four times the memory.
+/// The words of a mask for few sources. Wide masks share more, and take four times the memory.
 pub(super) const NARROW: usize = 2;
-pub(super) const WIDE: usize = MAX_WORDS;
 /// Larger arrays of masks miss the cache at nearly every arc, and are worth prefetching.
 const CACHE_BYTES: usize = 6 << 20;
 
@@ -85,12 +82,14 @@ impl<const W: usize> MultiBfs<W> {
     }
 
     /// The system clears a page at its first use. This shares that among the threads, where a push would do it alone.
-    pub fn touch_pages(&mut self) {
-        for masks in [&mut self.seen, &mut self.frontier, &mut self.next] {
-            masks
-                .par_chunks_mut(NODES_PER_TASK)
-                .for_each(|masks| masks[0] = Lanes::NONE);
-        }
+    pub fn touch_pages(&mut self) -> Result<()> {
+        let all = [&mut self.seen, &mut self.frontier, &mut self.next];
+        all.into_iter().try_for_each(|masks| {
+            parallel::for_each(masks.chunks_mut(NODES_PER_TASK), |masks| {
+                masks[0] = Lanes::NONE;
+                Ok(())
+            })
+        })
     }
 
     /// Keeps all later searches out of these nodes.
@@ -182,13 +181,13 @@ impl<const W: usize> MultiBfs<W> {
                 .get(index + 2)
                 .filter(|_| beyond_cache)
                 .map(|&node| forward.targets(node as usize));
-            for &target in upcoming.unwrap_or_default().iter().take(ARCS_AHEAD) {
+            for &target in upcoming.unwrap_or_default().iter().take(ITEMS_AHEAD) {
                 [&*seen, &*next]
                     .into_iter()
                     .for_each(|masks| prefetch(masks, target as usize));
             }
             for (arc, &target) in targets.iter().enumerate() {
-                if let Some(&later) = targets.get(arc + ARCS_AHEAD).filter(|_| beyond_cache) {
+                if let Some(&later) = targets.get(arc + ITEMS_AHEAD).filter(|_| beyond_cache) {
                     [&*seen, &*next]
                         .into_iter()
                         .for_each(|masks| prefetch(masks, later as usize));
@@ -213,16 +212,13 @@ impl<const W: usize> MultiBfs<W> {
         let frontier = &*self.frontier;
         let n = self.seen.len();
         control.note_tasks("pull bits", if threads > 1 { n.div_ceil(NODES_PER_TASK) } else { 1 });
-        let together = if threads > 1 { 1 } else { usize::MAX / 2 };
+        let at_once = if threads > 1 { usize::MAX } else { 1 };
         let chunks = self
             .seen
-            .par_chunks_mut(NODES_PER_TASK)
-            .zip(self.next.par_chunks_mut(NODES_PER_TASK));
-        let pulls = (chunks
-            .zip(self.upcoming.nodes.par_chunks_mut(NODES_PER_TASK))
-            .enumerate()
-            .with_min_len(together))
-        .map(|(chunk, ((seen, next), reached))| {
+            .chunks_mut(NODES_PER_TASK)
+            .zip(self.next.chunks_mut(NODES_PER_TASK));
+        let tasks = chunks.zip(self.upcoming.nodes.chunks_mut(NODES_PER_TASK)).enumerate();
+        let pulls = parallel::map_limited(at_once, tasks, |(chunk, ((seen, next), reached))| {
             vectorized(
                 #[inline(always)]
                 || {
@@ -237,12 +233,11 @@ impl<const W: usize> MultiBfs<W> {
                     )
                 },
             )
-        })
-        .collect::<Result<Vec<_>>>()?;
-        self.frontier
-            .par_chunks_mut(NODES_PER_TASK)
-            .with_min_len(together)
-            .for_each(|masks| masks.fill(Lanes::NONE));
+        })?;
+        parallel::map_limited(at_once, self.frontier.chunks_mut(NODES_PER_TASK), |masks| {
+            masks.fill(Lanes::NONE);
+            Ok(())
+        })?;
         self.has_pulled = true;
         self.moving = Lanes::NONE;
         for (first, pull) in (0..).step_by(NODES_PER_TASK).zip(&pulls) {

@@ -3,8 +3,6 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::block::{Block, Table};
 use super::choice::{self, Choice, Workload};
 use super::plain::Plain;
@@ -15,7 +13,7 @@ use super::sparse;
 use super::sums;
 use crate::graph::hierarchy::{Hierarchy, Rounding};
 use crate::graph::{CLUSTER, Component, Direction, Floored, Graph, Shape, Weights};
-use crate::runtime::Result;
+use crate::runtime::{Result, parallel};
 use crate::tuning::{Kernel, Strata};
 
 #[derive(Clone)]
@@ -362,14 +360,11 @@ impl<'a> Plan<'a> {
 
 fn one_by_one(component: &Component, sources: &[u32]) -> Result<Plain> {
     let mut table = Plain::new(component.control, sources.len(), component.len())?;
-    table
-        .distances
-        .par_chunks_mut(component.len())
-        .zip(sources)
-        .try_for_each(|(distances, &source)| {
-            distances.fill(f64::INFINITY);
-            let mut search = Single::new(component.control, component.forward)?;
-            search.run(&[source], f64::INFINITY, |node, found| distances[node] = found)
-        })?;
+    let tasks = table.distances.chunks_mut(component.len()).zip(sources);
+    parallel::for_each(tasks, |(distances, &source)| {
+        distances.fill(f64::INFINITY);
+        let mut search = Single::new(component.control, component.forward)?;
+        search.run(&[source], f64::INFINITY, |node, found| distances[node] = found)
+    })?;
     Ok(table)
 }

@@ -9,12 +9,11 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use foldhash::HashSet;
-use rayon::prelude::*;
 
 use super::block::{Reader, Table};
 use super::multi_bfs::{MultiBfs, NARROW};
 use crate::graph::{CLUSTER, Component};
-use crate::runtime::{Buffer, Control, Lanes, OCTET, Octet, Result, flat_mut, sort_by, vectorized};
+use crate::runtime::{Buffer, Control, Lanes, OCTET, Octet, Result, flat_mut, parallel, sort_by, vectorized};
 
 pub(super) const LANES: usize = 64 * NARROW;
 
@@ -103,7 +102,7 @@ impl Planes {
             longest: 0,
         };
         let mut search = MultiBfs::<NARROW>::new(control, forward.len())?;
-        search.touch_pages();
+        search.touch_pages()?;
         let first = -leads.into_iter().max().unwrap_or(0);
         for level in first.. {
             if level == 0 || (level < 0 && leads.contains(&-level)) {
@@ -149,13 +148,13 @@ impl Planes {
                     .for_each(|&node| plane[node as usize] |= masks[node as usize]);
                 continue;
             }
-            plane
-                .par_chunks_mut(16 * CLUSTER)
-                .zip(masks.par_chunks(16 * CLUSTER))
-                .try_for_each(|(plane, masks)| {
+            parallel::for_each(
+                plane.chunks_mut(16 * CLUSTER).zip(masks.chunks(16 * CLUSTER)),
+                |(plane, masks)| {
                     plane.iter_mut().zip(masks).for_each(|(bits, &mask)| *bits |= mask);
                     control.check()
-                })?;
+                },
+            )?;
         }
         Ok(())
     }

@@ -24,7 +24,9 @@ pub(crate) struct Source {
 /// Sees every pair of a source and another node that it reaches within its radius.
 pub(crate) trait Visitor: Send {
     /// Whether [`Visitor::tile`] ignores distances beyond the radius by itself, which saves a pass over them.
-    const KEEPS_RADIUS: bool = false;
+    fn keeps_radius(&self) -> bool {
+        false
+    }
 
     fn pair(&mut self, source: Source, node: usize, distance: f64);
 

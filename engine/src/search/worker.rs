@@ -1,65 +1,54 @@
 //! One thread's part in a sweep: it runs a batch of searches by some kernel, and shows its visitor the outcome.
 
+use super::any_visitor::AnyVisitor;
 use super::batch::Batch;
 use super::block::{Block, TILE, Table};
 use super::masking::Masking;
-use super::multi_bfs::{self, MultiBfs, NARROW, WIDE};
+use super::multi_bfs::{self, MultiBfs, NARROW};
 use super::planes::{self, Planes};
 use super::rows::{NEARBY_LANES, Nearby};
 use super::single::Single;
 use super::sparse::{self, Sparse};
-use super::visitor::{Frontier, Source, Visitor};
+use super::visitor::{Frontier, Source};
 use crate::graph::CLUSTER;
-use crate::runtime::{Lanes, OCTET, Result, vectorized};
+use crate::runtime::{Lanes, OCTET, Result, WIDE, vectorized};
 
-/// The state of the kernel that a worker used last.
-enum State<'a> {
-    None,
+/// A worker keeps the state of the kernel that it used last.
+pub(super) enum Worker<'a> {
+    Fresh,
     Single(Single<'a>),
     Narrow(MultiBfs<NARROW>),
     Wide(MultiBfs<WIDE>),
     Nearby(Nearby<'a>),
 }
 
-pub(super) struct Worker<'a, V> {
-    pub visitor: V,
-    state: State<'a>,
-}
-
 /// The worker's state as this variant. A new one is made after the old one has given back its memory.
 macro_rules! state {
     ($worker:ident, $batch:ident, $variant:ident, $new:expr) => {{
-        if !matches!($worker.state, State::$variant(_)) {
-            $worker.state = State::None;
-            $worker.state = State::$variant($new?);
+        if !matches!($worker, Worker::$variant(_)) {
+            *$worker = Worker::Fresh;
+            *$worker = Worker::$variant($new?);
             $worker.close($batch.closed);
         }
-        let State::$variant(search) = &mut $worker.state else {
+        let Worker::$variant(search) = $worker else {
             unreachable!("it was just made")
         };
         search
     }};
 }
 
-impl<'a, V: Visitor> Worker<'a, V> {
-    pub fn new(visitor: V) -> Self {
-        Worker {
-            visitor,
-            state: State::None,
-        }
-    }
-
+impl<'a> Worker<'a> {
     pub fn close(&mut self, nodes: &[u32]) {
-        match &mut self.state {
-            State::None => {}
-            State::Single(search) => search.close(nodes),
-            State::Narrow(search) => search.close(nodes),
-            State::Wide(search) => search.close(nodes),
-            State::Nearby(search) => search.close(nodes),
+        match self {
+            Worker::Fresh => {}
+            Worker::Single(search) => search.close(nodes),
+            Worker::Narrow(search) => search.close(nodes),
+            Worker::Wide(search) => search.close(nodes),
+            Worker::Nearby(search) => search.close(nodes),
         }
     }
 
-    pub fn search_sparse(&mut self, batch: Batch<'a, '_>) -> Result<()> {
+    pub fn search_sparse(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn AnyVisitor) -> Result<()> {
         let mut search = Sparse::new(batch.plan.control, batch.plan.forward);
         for (at, (&source, starts)) in batch.sources.iter().zip(batch.starts()).enumerate() {
             // The trials may have missed a source that goes far.
@@ -68,38 +57,37 @@ impl<'a, V: Visitor> Worker<'a, V> {
                 batch.radius_of(source),
                 batch.plan.len().div_ceil(sparse::FAR).max(CLUSTER),
             )? {
-                return self.search_single(Batch {
-                    sources: &batch.sources[at..],
-                    ..batch
-                });
+                return self.search_single(
+                    Batch {
+                        sources: &batch.sources[at..],
+                        ..batch
+                    },
+                    visitor,
+                );
             }
-            let mut visit = showing(&batch, source, &mut self.visitor);
+            let mut visit = showing(&batch, source, visitor);
             search.settled().for_each(|(node, distance)| visit(node, distance));
         }
         Ok(())
     }
 
-    pub fn search_single(&mut self, batch: Batch<'a, '_>) -> Result<()> {
+    pub fn search_single(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn AnyVisitor) -> Result<()> {
         let search = state!(self, batch, Single, Single::new(batch.plan.control, batch.plan.forward));
         for (&source, starts) in batch.sources.iter().zip(batch.starts()) {
-            search.run(
-                starts,
-                batch.radius_of(source),
-                showing(&batch, source, &mut self.visitor),
-            )?;
+            search.run(starts, batch.radius_of(source), showing(&batch, source, visitor))?;
         }
         Ok(())
     }
 
-    pub fn search_nearby(&mut self, batch: Batch<'a, '_>) -> Result<()> {
+    pub fn search_nearby(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn AnyVisitor) -> Result<()> {
         let search = state!(self, batch, Nearby, Nearby::new(batch.plan.control, batch.plan.forward));
         let width = NEARBY_LANES / OCTET;
-        let (nodes, rows) = search.run(&batch.starts(), batch.longest_radius())?;
-        let mut masking = Masking::new(&batch, width, &mut self.visitor);
+        let (surroundings, rows) = search.run(&batch.starts(), batch.longest_radius())?;
+        let mut masking = Masking::new(&batch, width, visitor);
         vectorized(
             #[inline(always)]
             || {
-                for (nodes, rows) in nodes.chunks(TILE / width).zip(rows.chunks_mut(TILE)) {
+                for (nodes, rows) in surroundings.nodes().chunks(TILE / width).zip(rows.chunks_mut(TILE)) {
                     masking.show(nodes, rows);
                 }
             },
@@ -109,60 +97,67 @@ impl<'a, V: Visitor> Worker<'a, V> {
     }
 
     /// A pull may use this many `threads`.
-    pub fn search_bits(&mut self, batch: Batch<'a, '_>, is_wide: bool, threads: usize) -> Result<()> {
+    pub fn search_bits(
+        &mut self,
+        batch: Batch<'a, '_>,
+        visitor: &mut dyn AnyVisitor,
+        is_wide: bool,
+        threads: usize,
+    ) -> Result<()> {
         let plan = batch.plan;
         let may_use_planes = batch.teams.is_none()
             && planes::bytes(plan.len()) + multi_bfs::bytes(plan.len(), NARROW) <= plan.control.budget().free() / 4;
         if may_use_planes && planes::lie_in_tails(plan, &batch.nodes(), batch.longest_radius())? {
             return batch.sources.chunks(planes::LANES).try_for_each(|sources| {
                 let batch = Batch { sources, ..batch };
-                self.show_table(batch, Box::new(Planes::search(plan, &batch.nodes())?))
+                show_table(batch, visitor, Box::new(Planes::search(plan, &batch.nodes())?))
             });
         }
+        visitor.begin_frontiers(batch.sources);
         if is_wide {
             let search = state!(self, batch, Wide, MultiBfs::new(plan.control, plan.len()));
-            level_by_level(search, batch, threads, &mut self.visitor)
+            level_by_level(search, batch, threads, |frontier| visitor.wide_frontier(frontier))
         } else {
             let search = state!(self, batch, Narrow, MultiBfs::new(plan.control, plan.len()));
-            level_by_level(search, batch, threads, &mut self.visitor)
+            level_by_level(search, batch, threads, |frontier| visitor.narrow_frontier(frontier))
         }
-    }
-
-    pub fn show_table(&mut self, batch: Batch<'a, '_>, table: Box<dyn Table + '_>) -> Result<()> {
-        let block = Block::new(batch.plan.control, &batch.nodes(), batch.plan.len(), vec![table]);
-        let width = block.width();
-        let first = self.visitor.first_cluster(batch.sources) * CLUSTER;
-        let mut masking = Masking::new(&batch, width, &mut self.visitor);
-        let mut rows = block.rows(0..width)?;
-        let mut nodes = [0; TILE];
-        let step = 1 << (TILE / width).ilog2();
-        vectorized(
-            #[inline(always)]
-            || {
-                for first in (first..block.len()).step_by(step) {
-                    let tile = first..block.len().min(first + step);
-                    if masking.wants(tile.clone()) {
-                        rows.for_each(
-                            tile,
-                            #[inline(always)]
-                            |first, rows| {
-                                let nodes = &mut nodes[..rows.len() / width];
-                                (first as u32..).zip(&mut *nodes).for_each(|(node, slot)| *slot = node);
-                                masking.show(nodes, rows);
-                            },
-                        )?;
-                    }
-                }
-                Ok(())
-            },
-        )?;
-        masking.finish();
-        Ok(())
     }
 }
 
+pub(super) fn show_table(batch: Batch, visitor: &mut dyn AnyVisitor, table: Box<dyn Table + '_>) -> Result<()> {
+    let block = Block::new(batch.plan.control, &batch.nodes(), batch.plan.len(), vec![table]);
+    let width = block.width();
+    let first = visitor.first_cluster(batch.sources) * CLUSTER;
+    let mut masking = Masking::new(&batch, width, visitor);
+    let mut rows = block.rows(0..width)?;
+    let mut nodes = [0; TILE];
+    let step = 1 << (TILE / width).ilog2();
+    vectorized(
+        #[inline(always)]
+        || {
+            for first in (first..block.len()).step_by(step) {
+                let tile = first..block.len().min(first + step);
+                if masking.wants(tile.clone()) {
+                    rows.for_each(
+                        tile,
+                        #[inline(always)]
+                        |first, rows| {
+                            let nodes = &mut nodes[..rows.len() / width];
+                            (first as u32..).zip(&mut *nodes).for_each(|(node, slot)| *slot = node);
+                            masking.show(nodes, rows);
+                        },
+                    )?;
+                }
+            }
+            Ok(())
+        },
+    )?;
+    masking.finish();
+    Ok(())
+}
+
 #[inline(always)]
-fn showing<'v, V: Visitor>(batch: &Batch, source: Source, visitor: &'v mut V) -> impl FnMut(usize, f64) + use<'v, V> {
+fn showing<'v>(batch: &Batch, source: Source, visitor: &'v mut dyn AnyVisitor) -> impl FnMut(usize, f64) + use<'v> {
     let hidden = if batch.hides_sources() {
         source.node as usize
     } else {
@@ -180,7 +175,7 @@ fn level_by_level<const W: usize>(
     search: &mut MultiBfs<W>,
     batch: Batch,
     threads: usize,
-    visitor: &mut impl Visitor,
+    mut show: impl FnMut(Frontier<W>) -> Lanes<W>,
 ) -> Result<()> {
     let Batch { plan, sources, .. } = batch;
     let radii: Vec<f64> = sources.iter().map(|&source| batch.radius_of(source)).collect();
@@ -191,7 +186,6 @@ fn level_by_level<const W: usize>(
         plan.forward,
         lanes.flat_map(|(lane, nodes)| nodes.iter().map(move |&node| (lane, node))),
     );
-    visitor.begin_frontiers(sources);
     for distance in (u32::from(batch.hides_sources())..).map(f64::from) {
         if distance > shortest {
             alive = alive & Lanes::those(sources.len(), |lane| distance <= radii[lane]);
@@ -201,18 +195,13 @@ fn level_by_level<const W: usize>(
             break;
         }
         let (nodes, masks) = search.frontier();
-        let going_on = vectorized(
-            #[inline(always)]
-            || {
-                visitor.frontier(Frontier {
-                    distance,
-                    sources,
-                    nodes,
-                    masks,
-                })
-            },
-        );
-        alive = alive & going_on;
+        alive = alive
+            & show(Frontier {
+                distance,
+                sources,
+                nodes,
+                masks,
+            });
     }
     Ok(())
 }

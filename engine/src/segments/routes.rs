@@ -6,7 +6,7 @@ use super::LineScore;
 use super::angles::ByAngle;
 use super::sums::Sums;
 use super::turns::Turns;
-use crate::graph::{Component, Weights};
+use crate::graph::Component;
 use crate::runtime::{Buffer, Result, Tally, lock};
 use crate::search::each::{Recipient, Searches};
 use crate::search::paths::floats::Bundled;
@@ -23,8 +23,6 @@ pub(super) fn scores(lines: &Component, turns: Option<&Turns>, radii: &[f64]) ->
     let bytes = turns.map_or(Paths::<Bundled>::BYTES, |_| ByAngle::BYTES);
     let all = Searches::new(&plan, &sources, radii[radii.len() - 1])?.in_bundles(bytes, || {
         Ok(Routes {
-            weights: lines.weights,
-            radii: &radii,
             paths: Paths::new(control),
             by_angle: turns.map(|turns| ByAngle::new(control, turns)).transpose()?,
             sums: Sums::new(lines, &radii, &scores)?,
@@ -40,8 +38,6 @@ pub(super) fn scores(lines: &Component, turns: Option<&Turns>, radii: &[f64]) ->
 }
 
 struct Routes<'a> {
-    weights: Weights<'a>,
-    radii: &'a [f64],
     paths: Paths<'a, Bundled>,
     by_angle: Option<ByAngle<'a>>,
     sums: Sums<'a>,
@@ -52,13 +48,14 @@ impl Recipient<Bundled> for Routes<'_> {
     #[inline(always)]
     fn take(&mut self, lines: Reached<Bundled>) -> Result<()> {
         let Routes { paths, sums, .. } = self;
+        let Sums { weights, radii, .. } = *sums;
         let Some(by_angle) = &mut self.by_angle else {
             paths.find(lines, 0.0)?;
             paths.count(lines)?;
             return paths.flows_within(
                 lines,
-                self.radii,
-                self.weights,
+                radii,
+                weights,
                 #[inline(always)]
                 |radius_index, within, flows| {
                     let mut sums = sums.within(lines, radius_index);
@@ -70,13 +67,13 @@ impl Recipient<Bundled> for Routes<'_> {
             );
         };
         // The straightest route may leave a smaller radius, so each takes a search of its own.
-        for (radius_index, &radius) in self.radii.iter().enumerate() {
+        for (radius_index, &radius) in radii.iter().enumerate() {
             let mut sums = sums.within(lines, radius_index);
             by_angle.follow(
                 paths,
                 lines,
                 radius,
-                self.weights,
+                weights,
                 #[inline(always)]
                 |line, angle, flow| sums.add(line, angle, flow),
             )?;

@@ -4,17 +4,14 @@ use std::sync::Mutex;
 
 use super::LineScore;
 use crate::graph::{Component, Weights};
-use crate::runtime::{Buffer, Result, Tally, lock, prefetch};
+use crate::runtime::{Buffer, ITEMS_AHEAD, Result, Tally, lock, prefetch};
 use crate::search::paths::Reached;
 use crate::search::paths::floats::{Bundled, Floats};
 
-/// A line's choice is prefetched this many lines before its use. It must arrive in time, and not be evicted.
-const LINES_AHEAD: usize = 8;
-
 /// Each thread has one. Its buffers have an entry for every position and radius.
 pub(super) struct Sums<'a> {
-    weights: Weights<'a>,
-    radii: &'a [f64],
+    pub weights: Weights<'a>,
+    pub radii: &'a [f64],
     /// All threads share these, because only one searches from a line. Their choice is not filled in here.
     scores: &'a Mutex<Buffer<LineScore>>,
     pub choices: Buffer<Tally>,
@@ -61,7 +58,7 @@ impl RadiusSums<'_, '_> {
     #[inline(always)]
     pub fn add(&mut self, line: usize, depth: Bundled, flow: Bundled) {
         // The rows of a bundle push the sums out of the cache.
-        let later = (line + LINES_AHEAD).min(self.lines.distances.len() - 1);
+        let later = (line + ITEMS_AHEAD).min(self.lines.distances.len() - 1);
         prefetch(&self.sums.choices, self.entry(later));
         let lanes = self.lines.distances[line].lanes_within(self.sums.radii[self.radius_index]);
         let weight = Bundled::all(self.sums.weights.of(self.lines.position(line)));

@@ -113,7 +113,7 @@ impl<'a> Balls<'a> {
         };
         let mut sweep = Sweep::new(&self.backwards, &visitor)?;
         sweep.run_with_radii(sources, &|index| radius(self.levels[index]))?;
-        Ok(sweep.into_sum(|visitor| visitor.samples))
+        sweep.into_sum(|visitor| visitor.samples)
     }
 }
 

@@ -5,6 +5,7 @@
 //! slowly from node to node, so searches from a few representatives estimate it well.
 
 use super::{DecayScore, Decayed, Limited, cutoff};
+use crate::estimate::DEFAULT_TOLERANCE;
 use crate::estimate::audit::{Audit, Scored};
 use crate::estimate::driver::{self, Estimator, Goal, Outcome};
 use crate::estimate::random::{Lowest, Random};
@@ -29,8 +30,6 @@ const UNUSUAL: f64 = 4.0;
 /// The near field may take this many times as long as the far one. With a higher value, a small world's
 /// near field grows by a whole further hop.
 const NEAR_PER_FAR: f64 = 8.0;
-/// With a fixed effort, this stands for the tolerance in the choice of the cutoff and of the outliers.
-const USUAL_TOLERANCE: f64 = 0.01;
 
 pub(super) fn estimate(
     measure: &Decayed,
@@ -47,7 +46,8 @@ pub(super) fn estimate(
     let tolerance = if let Goal::Tolerance(tolerance) = goal {
         tolerance
     } else {
-        USUAL_TOLERANCE
+        // The cutoff and the outliers need some tolerance, also with a fixed effort.
+        DEFAULT_TOLERANCE
     };
     let all = plan.all_nodes()?;
     let cut = cutoff::first_cut(plan, decay, tolerance);

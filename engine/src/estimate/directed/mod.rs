@@ -13,7 +13,7 @@ use super::order::Order;
 use super::random::Random;
 use super::{Estimate, Method};
 use crate::graph::reach::Condensation;
-use crate::runtime::{Buffer, Result};
+use crate::runtime::{Buffer, Result, parallel};
 use crate::search::plan::Plan;
 use sketch::{Reached, sketch};
 
@@ -67,11 +67,11 @@ fn as_published(plan: &Plan, k: usize, random: &mut Random, estimates: &mut [Est
         None => Order::by_degree(&plan.reversed(), random)?.ranks(plan.control, random)?,
     };
     // Each of the two has long stretches on one thread.
-    let (reach, reached) = rayon::join(
+    let (reach, reached) = parallel::join(
         || exact_reach(plan, &Condensation::new(plan)?, k),
         || sketch(plan, k, &ranks, |_| true, &[]),
-    );
-    write(plan, &reached?, reach?.as_deref(), estimates)
+    )?;
+    write(plan, &reached, reach.as_deref(), estimates)
 }
 
 /// The weight that each node reaches, unless finding it would take longer than k searches do.

@@ -195,7 +195,7 @@ impl Sketch<'_> {
             let grown = (sources.end as f64 * control.tuning().sketch_growth) as usize;
             sources = sources.end..grown.max(sources.end + 1);
         }
-        Ok(sweep.into_sum(|visitor| visitor.sums))
+        sweep.into_sum(|visitor| visitor.sums)
     }
 
     /// Searches from those of a round's sources that no earlier round has closed.
@@ -270,7 +270,7 @@ impl Sketch<'_> {
             self.search(&mut sweep, number, round.sources.clone())?;
             sweep.close(&self.closed[round.closed.clone()])?;
         }
-        let mut all = sweep.into_sum(|visitor| visitor.reached);
+        let mut all = sweep.into_sum(|visitor| visitor.reached)?;
         for (reached, _) in all.iter_mut().zip(&*floors).filter(|&(_, &floor)| floor > 0.0) {
             reached.population = plan.len() as f64;
         }

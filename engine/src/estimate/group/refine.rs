@@ -208,7 +208,7 @@ fn swaps(plan: &Plan, service: &Service, problem: Problem, mut sites: Buffer<u32
             0.0,
         )
     });
-    let sums = sweep.into_sum(|gains| gains.sums);
+    let sums = sweep.into_sum(|gains| gains.sums)?;
 
     let mut offers = Buffer::new(control);
     for (at, &site) in sites.iter().enumerate() {

@@ -1,11 +1,9 @@
 //! Local search on a table: each site is tried in the place of every member at once (after Whitaker 1983).
 //! At a local optimum, a few random swaps start it again.
 
-use rayon::prelude::*;
-
 use super::table::Table;
 use crate::estimate::random::Random;
-use crate::runtime::{Buffer, Control, OCTET, Result, TIE, vectorized};
+use crate::runtime::{Buffer, Control, OCTET, Result, TIE, parallel, vectorized};
 
 /// Independent searches, of which the best counts. Their number is fixed, so that the threads do not change the result.
 const CHAINS: usize = 2;
@@ -44,10 +42,9 @@ pub(super) fn best(
         .budget()
         .charge(2 * CHAINS * (24 * table.limits.len() + table.sites.len() + 24 * n))?;
     control.expect(CHAINS as u64);
-    let chains = seeds
-        .into_par_iter()
-        .map(|seed| chain(control, table, n, covering, &mut Random::new(seed, &[])));
-    let chains = chains.collect::<Result<Vec<_>>>()?;
+    let chains = parallel::map(seeds, |seed| {
+        chain(control, table, n, covering, &mut Random::new(seed, &[]))
+    })?;
     let best = chains
         .into_iter()
         .min_by(|a, b| a.total.total_cmp(&b.total))

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use bytemuck::{Pod, Zeroable};
 
-use super::eccentricity::by_sweep;
+use super::longest::by_sweep;
 use crate::estimate::random::Lowest;
 use crate::graph::{Component, strong};
 use crate::runtime::{ABSENT, Buffer, Groups, Heap, OCTET, Octet, Result, TIE, flat, sort_by};

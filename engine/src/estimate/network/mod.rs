@@ -5,6 +5,7 @@ mod bounds;
 mod distribution;
 mod eccentricity;
 mod histogram;
+mod longest;
 mod membership;
 mod sampled;
 

@@ -4,15 +4,13 @@
 //! the thresholds to try. That needs all rows at once; without room for them, a grid of epsilons
 //! is tried one after the other.
 
-use rayon::prelude::*;
-
 use super::hybrid::{self, Uncertain};
 use super::split::{Split, with_floor};
 use super::{far_sums, set_exact};
 use crate::estimate::Estimate;
 use crate::estimate::sample::Sample;
 use crate::graph::CLUSTER;
-use crate::runtime::{Buffer, Result, flat, sort_by, vectorized};
+use crate::runtime::{Buffer, Result, flat, parallel, sort_by, vectorized};
 use crate::search::metric::{Metric, Scan};
 use crate::search::sums::Total;
 
@@ -68,46 +66,42 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, estimates: &mut [Es
         })
     })?;
 
-    estimates
-        .par_chunks_mut(CLUSTER)
-        .enumerate()
-        .try_for_each(|(cluster, estimates)| {
-            let start = cluster * CLUSTER;
-            let mut distances = Buffer::<f64>::zeroed(control, estimates.len() * k)?;
-            let mut first_lane = 0;
-            for block in scan.kept() {
-                let mut rows = block.rows(0..block.width())?;
-                let lanes = block.sources().len();
-                vectorized(
-                    #[inline(always)]
-                    || {
-                        rows.for_each(start..start + estimates.len(), |first, tile| {
-                            for (node, row) in (first..).zip(tile.chunks(block.width())) {
-                                distances[(node - start) * k + first_lane..][..lanes]
-                                    .copy_from_slice(&flat(row)[..lanes]);
-                            }
-                        })
-                    },
-                )?;
-                first_lane += lanes;
-            }
-            for ((node, estimate), row) in (start..).zip(estimates).zip(distances.chunks(k)) {
-                let certain = sample.sources[..sample.certain].iter().zip(row);
-                let start = Split {
-                    pivot_distance: pivots.distance[node],
-                    near_weight: sample.uncertain_size - weights.of(node),
-                    known: certain
-                        .map(|(&source, distance)| weights.of(source as usize) * distance)
-                        .sum(),
-                    unsampled: uncertain.unsampled,
-                    ..Split::default()
-                };
-                let steps = &steps[pivots.of[node] as usize * drawn..][..drawn];
-                let (sum, variance) = with_floor(best_split(start, steps, |source| row[source]), metric.len());
-                *estimate = Estimate::inexact(sum, estimate.reach, variance.sqrt() / sum);
-            }
-            Ok(())
-        })?;
+    parallel::for_each(estimates.chunks_mut(CLUSTER).enumerate(), |(cluster, estimates)| {
+        let start = cluster * CLUSTER;
+        let mut distances = Buffer::<f64>::zeroed(control, estimates.len() * k)?;
+        let mut first_lane = 0;
+        for block in scan.kept() {
+            let mut rows = block.rows(0..block.width())?;
+            let lanes = block.sources().len();
+            vectorized(
+                #[inline(always)]
+                || {
+                    rows.for_each(start..start + estimates.len(), |first, tile| {
+                        for (node, row) in (first..).zip(tile.chunks(block.width())) {
+                            distances[(node - start) * k + first_lane..][..lanes].copy_from_slice(&flat(row)[..lanes]);
+                        }
+                    })
+                },
+            )?;
+            first_lane += lanes;
+        }
+        for ((node, estimate), row) in (start..).zip(estimates).zip(distances.chunks(k)) {
+            let certain = sample.sources[..sample.certain].iter().zip(row);
+            let start = Split {
+                pivot_distance: pivots.distance[node],
+                near_weight: sample.uncertain_size - weights.of(node),
+                known: certain
+                    .map(|(&source, distance)| weights.of(source as usize) * distance)
+                    .sum(),
+                unsampled: uncertain.unsampled,
+                ..Split::default()
+            };
+            let steps = &steps[pivots.of[node] as usize * drawn..][..drawn];
+            let (sum, variance) = with_floor(best_split(start, steps, |source| row[source]), metric.len());
+            *estimate = Estimate::inexact(sum, estimate.reach, variance.sqrt() / sum);
+        }
+        Ok(())
+    })?;
     set_exact(estimates, &sample.sources, &exact);
     Ok(())
 }

@@ -5,10 +5,9 @@
 //! search itself. Quicker still is a histogram, for small whole distances or for thresholds of few bits.
 
 use bytemuck::Pod;
-use rayon::prelude::*;
 
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result, flat, sort_by, vectorized};
+use crate::runtime::{Buffer, Control, OCTET, Octet, Result, flat, parallel, sort_by, vectorized};
 use crate::search::block::{Block, Rows, TILE};
 use crate::search::sums::Total;
 
@@ -48,10 +47,8 @@ pub(super) fn each<Thresholds: Iterator<Item = f64>>(
             }
             Ok(sums)
         };
-        let firsts = (start..lanes.min(start + threads * group))
-            .into_par_iter()
-            .step_by(group);
-        let groups = firsts.map(of_group).collect::<Result<Vec<_>>>()?;
+        let firsts = (start..lanes.min(start + threads * group)).step_by(group);
+        let groups = parallel::map(firsts, of_group)?;
         (start..)
             .zip(groups.iter().flatten())
             .try_for_each(|(lane, sums)| take(lane, sums))?;

@@ -6,14 +6,13 @@
 //! grow with k.
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
 use super::split::{Split, with_floor};
 use super::{far_sums, set_exact};
 use crate::estimate::Estimate;
 use crate::estimate::sample::Sample;
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Groups, Octet, Result, flat};
+use crate::runtime::{Buffer, Groups, Octet, Result, flat, parallel};
 use crate::search::block::{Block, NODES_PER_TASK};
 use crate::search::cells::Cells;
 use crate::search::metric::{Metric, Scan};
@@ -89,10 +88,10 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estim
         .iter_mut()
         .for_each(|distance| *distance = (*distance / epsilon).min(f64::MAX / 2.0));
     // Until the last block, an estimate is about the far side alone: its distance sum and its weight.
-    estimates
-        .par_iter_mut()
-        .with_min_len(NODES_PER_TASK)
-        .for_each(|far| *far = Estimate::zeroed());
+    parallel::for_each(estimates.chunks_mut(NODES_PER_TASK), |far| {
+        far.fill(Estimate::zeroed());
+        Ok(())
+    })?;
     let mut earlier = Buffer::<Sums>::new(control);
     let mut exact = Buffer::new(control);
     let mut members = None;
@@ -113,7 +112,7 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estim
             hybrid.add_sources(
                 first,
                 block,
-                estimates.par_chunks_mut(NODES_PER_TASK),
+                estimates.chunks_mut(NODES_PER_TASK),
                 #[inline(always)]
                 |estimates, node, sums, known| {
                     let far = &mut estimates[node % NODES_PER_TASK];
@@ -145,8 +144,8 @@ pub(super) fn estimate(metric: &dyn Metric, sample: &Sample, epsilon: f64, estim
                 first,
                 block,
                 estimates
-                    .par_chunks_mut(NODES_PER_TASK)
-                    .zip(earlier.par_chunks_mut(NODES_PER_TASK)),
+                    .chunks_mut(NODES_PER_TASK)
+                    .zip(earlier.chunks_mut(NODES_PER_TASK)),
                 #[inline(always)]
                 |(far, earlier), node, sums, known| {
                     let at = node % NODES_PER_TASK;
@@ -228,7 +227,7 @@ impl Hybrid<'_> {
         &self,
         first: usize,
         block: &Block,
-        states: impl IndexedParallelIterator<Item = S>,
+        states: impl ExactSizeIterator<Item = S>,
         take: impl Fn(&mut S, usize, Sums, f64) + Sync,
     ) -> Result<Buffer<f64>> {
         let &Hybrid {

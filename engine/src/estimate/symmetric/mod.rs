@@ -8,15 +8,13 @@ pub(super) mod pps;
 mod sampling;
 mod split;
 
-use rayon::prelude::*;
-
 use super::calibrated::{Calibrated, FEWEST_EXAMPLES};
 use super::driver::{self, Goal, Outcome};
 use super::random::Random;
 use super::sample::Sample;
 use super::{Estimate, Method, Threshold};
 use crate::graph::CLUSTER;
-use crate::runtime::Result;
+use crate::runtime::{Result, parallel};
 use crate::search::metric::Metric;
 
 pub(super) fn estimate(
@@ -103,14 +101,11 @@ fn set_estimated(
     sum_and_variance: impl Fn(usize) -> (f64, f64) + Sync,
 ) -> Result<()> {
     let weights = metric.weights();
-    estimates
-        .par_chunks_mut(CLUSTER)
-        .enumerate()
-        .try_for_each(|(cluster, estimates)| {
-            for (node, estimate) in (cluster * CLUSTER..).zip(estimates) {
-                let (sum, variance) = sum_and_variance(node);
-                *estimate = Estimate::inexact(sum, weights.others(node), variance.max(0.0).sqrt() / sum.max(0.0));
-            }
-            metric.control().check()
-        })
+    parallel::for_each(estimates.chunks_mut(CLUSTER).enumerate(), |(cluster, estimates)| {
+        for (node, estimate) in (cluster * CLUSTER..).zip(estimates) {
+            let (sum, variance) = sum_and_variance(node);
+            *estimate = Estimate::inexact(sum, weights.others(node), variance.max(0.0).sqrt() / sum.max(0.0));
+        }
+        metric.control().check()
+    })
 }

@@ -5,13 +5,11 @@
 //! line with it and the node. Each round draws landmarks and some cell centres from the nodes that
 //! are still pending, so the bounds sharpen just where they are needed.
 
-use rayon::prelude::*;
-
 use super::contest::Contest;
 use crate::estimate::random::Random;
 use crate::graph::reach::Condensation;
 use crate::graph::{CLUSTER, Direction};
-use crate::runtime::{Buffer, OCTET, Octet, Result, dot, flat, flat_mut, sort_by, vectorized};
+use crate::runtime::{Buffer, OCTET, Octet, Result, dot, flat, flat_mut, parallel, sort_by, vectorized};
 use crate::search::block::Block;
 use crate::search::cells::Cells;
 use crate::search::metric::Metric;
@@ -73,30 +71,27 @@ pub(super) fn bound(plan: &Plan, dag: Option<&Condensation>, contest: &mut Conte
         } else {
             &[plan, &backwards]
         };
-        let (cells, blocks) = rayon::join(
+        let (cells, blocks) = parallel::join(
             || Partition::around(plan, centres),
             || {
                 ways.iter()
                     .map(|way| way.search(&landmarks, false))
                     .collect::<Result<Vec<_>>>()
             },
-        );
-        let cells = cells?;
-        let sides = blocks?
+        )?;
+        let sides = blocks
             .into_iter()
             .map(|block| Side::new(plan, &cells, block))
             .collect::<Result<Vec<_>>>()?;
         let mut bounds = Buffer::filled(control, before, f64::INFINITY)?;
         let size = (before / 16).clamp(1, 16 * CLUSTER);
-        bounds
-            .par_chunks_mut(size)
-            .zip(contest.pending().par_chunks(size))
-            .try_for_each(|(bounds, nodes)| {
-                vectorized(
-                    #[inline(always)]
-                    || bound_some(plan, contest, &cells, &sides, nodes, bounds, &covered),
-                )
-            })?;
+        let tasks = bounds.chunks_mut(size).zip(contest.pending().chunks(size));
+        parallel::for_each(tasks, |(bounds, nodes)| {
+            vectorized(
+                #[inline(always)]
+                || bound_some(plan, contest, &cells, &sides, nodes, bounds, &covered),
+            )
+        })?;
         contest.tighten(&bounds);
         // Teams deal more cheaply with nodes that landmarks hardly bound.
         if before - contest.pending().len() < cost.max(before / 3) {
@@ -249,7 +244,7 @@ impl<'a> Side<'a> {
             )?;
             Ok(sums)
         };
-        let parts = (0..parts).into_par_iter().map(part).collect::<Result<Vec<_>>>()?;
+        let parts = parallel::map(0..parts, part)?;
         let means = Buffer::from_fn(plan.control, LANDMARKS, |landmark| {
             let sum = |cell: usize| parts.iter().map(|sums| flat(&sums[cell])[landmark]).sum::<f64>();
             let mean = |cell: usize| sum(cell) / flat(&cells.weights)[cell].max(f64::MIN_POSITIVE);

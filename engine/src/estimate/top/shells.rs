@@ -9,7 +9,7 @@ use super::contest::Contest;
 use crate::estimate::Decay;
 use crate::estimate::random::{Lowest, Random};
 use crate::graph::Weights;
-use crate::runtime::{ABSENT, Buffer, OCTET, Octet, Result, sort_by};
+use crate::runtime::{ABSENT, Buffer, OCTET, Octet, Result, parallel, sort_by};
 use crate::search::cells::Cells;
 use crate::search::plan::Plan;
 use crate::search::slack::with_slack;
@@ -39,12 +39,10 @@ pub(super) fn bound(plan: &Plan, contest: &mut Contest, favourites: usize, rando
         };
 
         sort_by(control, &mut pivots, Ord::cmp)?;
-        let (cells, near) = rayon::join(
+        let (cells, near) = parallel::join(
             || Cells::around(control, plan.forward, &pivots),
             || sums::of_nodes(plan, pending, Decay::Harmonic.within(radius)),
-        );
-        let cells = cells?;
-        let near = near?;
+        )?;
         let mut extents = Buffer::<f64>::zeroed(control, pivots.len())?;
         for &node in pending {
             if let Some(extent) = extents.get_mut(cells.of[node as usize] as usize) {
@@ -116,7 +114,7 @@ fn far_sums(plan: &Plan, pivots: &[u32], radius: f64, extents: &[f64]) -> Result
     };
     let mut sweep = Sweep::new(plan, &visitor)?;
     sweep.run(pivots, f64::INFINITY)?;
-    Ok(sweep.into_sum(|visitor| visitor.sums))
+    sweep.into_sum(|visitor| visitor.sums)
 }
 
 struct Far<'a> {

@@ -100,7 +100,7 @@ fn one_way(plan: &Plan, teams: &Groups, measure: Measure) -> Result<Buffer<View>
     let mut sweep = Sweep::new(plan, &new_visitor)?;
     sweep.run_teams(teams, f64::INFINITY)?;
     // Only one thread has searched from each team, so adding keeps its farthest distance too.
-    Ok(sweep.into_sum(|visitor| visitor.views))
+    sweep.into_sum(|visitor| visitor.views)
 }
 
 struct Viewer<'a> {

@@ -3,13 +3,12 @@
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
 use super::Cost;
 use super::eliminate::{Eliminator, Step};
 use super::overlay::{Link, Overlay};
 use crate::graph::{Arcs, CLUSTER, cluster_at};
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, Result, parallel};
 
 /// The clusters of one task. More of them save allocations, and fewer leave work for more threads.
 const CLUSTERS_PER_PART: usize = 8;
@@ -85,13 +84,8 @@ impl<C: Cost> Level<C> {
             )
         };
         control.note_tasks("eliminate", clusters.div_ceil(CLUSTERS_PER_PART));
-        let parts_per_task = clusters.div_ceil(CLUSTERS_PER_PART * Eliminator::most_at_once(control));
-        let parts = (0..clusters)
-            .into_par_iter()
-            .step_by(CLUSTERS_PER_PART)
-            .with_min_len(parts_per_task)
-            .map(part)
-            .collect::<Result<Vec<_>>>()?;
+        let firsts = (0..clusters).step_by(CLUSTERS_PER_PART);
+        let parts = parallel::map_limited(Eliminator::most_at_once(control), firsts, part)?;
         let (parts, links): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
         let slots = parts
             .iter()

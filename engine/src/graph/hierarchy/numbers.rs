@@ -1,10 +1,11 @@
 //! The numbers in which rows hold distances. Narrower ones put more searches into a cache line.
 
-use bytemuck::Pod;
-use rayon::prelude::*;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use crate::graph::{CLUSTER, Component, Weights};
-use crate::runtime::{Buffer, Result};
+use bytemuck::Pod;
+
+use crate::graph::{Component, Weights};
+use crate::runtime::{Buffer, ITEMS_PER_TASK, Result, parallel};
 
 pub(crate) trait Cost: Pod + Send + Sync + Into<f64> {
     /// The nearest number. A cost that does not fit is on no shortest path, and stays too large.
@@ -46,9 +47,7 @@ pub(crate) struct Rounding {
 impl Rounding {
     /// The narrowest one whose error is at most `allowed`. It is `None` if exact numbers are as narrow.
     pub fn within(component: &Component, allowed: f64) -> Result<Option<Self>> {
-        let (longest, least_mean) = rayon::join(|| longest_distance(component), || least_mean_distance(component));
-        let longest = longest?;
-        let least_mean = least_mean?;
+        let (longest, least_mean) = parallel::join(|| longest_distance(component), || least_mean_distance(component))?;
         let is_exact_in = |bits: u32| Ok(longest < f64::from((1 << bits) - 1) && has_whole_costs(component)?);
         // Rounding at most doubles a cost, so no distance overflows.
         let unit = 2.0 * longest / f64::from(u16::MAX - 1);
@@ -131,9 +130,14 @@ fn has_whole_costs(component: &Component) -> Result<bool> {
             .iter()
             .fold(true, |all, &cost| all & (f64::from(cost as i32) == cost))
     };
-    let parts = component.forward.all_costs().par_chunks(16 * CLUSTER);
-    let all = parts.all(|costs| component.control.check().is_ok() && are_whole(costs));
-    component.control.check().map(|()| all)
+    let is_whole = AtomicBool::new(true);
+    parallel::for_each(component.forward.all_costs().chunks(ITEMS_PER_TASK), |costs| {
+        if is_whole.load(Relaxed) && !are_whole(costs) {
+            is_whole.store(false, Relaxed);
+        }
+        component.control.check()
+    })?;
+    Ok(is_whole.into_inner())
 }
 
 /// A bound on all distances.

@@ -1,12 +1,11 @@
 //! A smaller graph that keeps the distances between some nodes of a larger one.
 
 use bytemuck::{Pod, Zeroable};
-use rayon::prelude::*;
 
 use crate::graph::build::{self, Arc, ArcSource, Share};
 use crate::graph::csr::{Arcs, Csr};
 use crate::graph::layout;
-use crate::runtime::{ABSENT, Buffer, Control, Result};
+use crate::runtime::{ABSENT, Buffer, Control, Result, parallel};
 
 /// Detours through a node of a higher degree take too long to look for.
 const MOST_DETOURS: usize = 64;
@@ -131,7 +130,7 @@ fn drop_needless_arcs(control: &Control, csr: &mut Csr) -> Result<()> {
         }
         Ok(needless)
     };
-    let needless = (0..threads).into_par_iter().map(find).collect::<Result<Vec<_>>>()?;
+    let needless = parallel::map(0..threads, find)?;
     needless
         .iter()
         .flat_map(|part| part.iter())

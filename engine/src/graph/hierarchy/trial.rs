@@ -1,11 +1,9 @@
 //! Eliminates the nodes of a few clusters, which tells cheaply what a whole level would leave.
 
-use rayon::prelude::*;
-
 use super::FIRST_DEGREES;
 use super::eliminate::Eliminator;
 use crate::graph::{Arcs, CLUSTER, cluster_at};
-use crate::runtime::{Control, Result};
+use crate::runtime::{Control, Result, parallel};
 
 /// Each takes a fifth of a millisecond. With fewer, one odd region could decide for the whole graph.
 const TRIAL_CLUSTERS: usize = 6;
@@ -48,11 +46,7 @@ pub(super) fn share_left(control: &Control, forward: Arcs, backward: Option<Arcs
             .count();
         Ok((before, size(nodes_left, arcs_left)))
     };
-    let add = |a: (f64, f64), b: (f64, f64)| Ok((a.0 + b.0, a.1 + b.1));
-    let (before, after) = (0..trials)
-        .into_par_iter()
-        .with_min_len(trials.div_ceil(Eliminator::most_at_once(control)))
-        .map(sizes)
-        .try_reduce(|| (0.0, 0.0), add)?;
+    let sizes = parallel::map_limited(Eliminator::most_at_once(control), 0..trials, sizes)?;
+    let (before, after) = sizes.iter().fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
     Ok((after / before).min(1.0))
 }

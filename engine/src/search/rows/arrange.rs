@@ -1,12 +1,10 @@
 //! Orders sources so that those of one row lie together. They then reach a node at about the same time,
 //! which saves most of the work of settling.
 
-use rayon::prelude::*;
-
 use super::Scratch;
 use super::map::Map;
 use crate::graph::{CLUSTER, Component, cluster_at};
-use crate::runtime::{Result, sort_by};
+use crate::runtime::{Result, parallel, sort_by};
 use crate::search::plan::Plan;
 use crate::search::visitor::Source;
 
@@ -18,8 +16,10 @@ pub(in crate::search) fn arrange(plan: &Plan, scratch: &Scratch, lanes: usize, s
     }
     let are_distinct = sources.array_windows().all(|[a, b]| a.node != b.node);
     if are_distinct && 2 * sources.len() >= lanes * plan.len().div_ceil(CLUSTER) {
-        let clusters = sources.par_chunk_by_mut(|a, b| a.node as usize / CLUSTER == b.node as usize / CLUSTER);
-        return clusters.try_for_each(|sources| plan.control.check().map(|()| within_cluster(plan, lanes, sources)));
+        let clusters = sources.chunk_by_mut(|a, b| a.node as usize / CLUSTER == b.node as usize / CLUSTER);
+        return parallel::for_each(clusters, |sources| {
+            plan.control.check().map(|()| within_cluster(plan, lanes, sources))
+        });
     }
     let map = scratch.maps.take_or(|| Map::new(plan))?;
     bisect(plan, &map, lanes, sources)?;
@@ -42,11 +42,11 @@ fn bisect(component: &Component, map: &Map, lanes: usize, sources: &mut [Source]
     let side = |source: &Source| first[patch(source)] - second[patch(source)];
     sources.sort_by(|a, b| side(a).total_cmp(&side(b)));
     let (left, right) = sources.split_at_mut(sources.len().div_ceil(lanes) / 2 * lanes);
-    let (left, right) = rayon::join(
+    parallel::join(
         || bisect(component, map, lanes, left),
         || bisect(component, map, lanes, right),
-    );
-    left.and(right)
+    )
+    .map(drop)
 }
 
 /// Fills one row at a time by a breadth-first search among the sources of one cluster.

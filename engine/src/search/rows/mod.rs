@@ -21,7 +21,7 @@ mod strips;
 use bytemuck::{Pod, Zeroable};
 
 pub(super) use arrange::arrange;
-pub(super) use nearby::{LANES as NEARBY_LANES, Nearby, bytes as nearby_bytes, surroundings};
+pub(super) use nearby::{Found, LANES as NEARBY_LANES, Nearby, bytes as nearby_bytes, surroundings};
 use row::{Real, Row, Short, Whole, Wide};
 use settle::Schedule;
 use strips::Strips;

@@ -9,9 +9,7 @@ use super::levels::Label;
 use super::row::{Real, Row, Wide};
 use super::settle::{Schedule, Settler};
 use crate::graph::{Arcs, CLUSTER, Excerpt};
-use crate::runtime::{Buffer, Control, Groups, Octet, Result, vectorized};
-use crate::search::paths::floats::{Bundled, Floats};
-use crate::search::paths::{InLanes, OUTSIDE};
+use crate::runtime::{Buffer, Control, Groups, OCTET, Octet, Result, vectorized};
 use crate::search::single::{self, Single};
 
 pub(in crate::search) const LANES: usize = <Wide<Real>>::LANES;
@@ -33,6 +31,9 @@ struct Met {
     node: u32,
     distance: f32,
 }
+
+/// The surroundings of a batch, and the octets of their rows.
+pub(in crate::search) type Found<'a> = (&'a Excerpt, &'a mut [Octet]);
 
 pub(in crate::search) struct Nearby<'a> {
     control: &'a Control,
@@ -62,30 +63,29 @@ impl<'a> Nearby<'a> {
         self.search.close(nodes);
     }
 
-    /// Some nodes, and the octets of their rows. Distances up to the radius are right, and the others are beyond it.
-    pub fn run(&mut self, starts: &[&[u32]], radius: f64) -> Result<(&[u32], &mut [Octet])> {
+    /// Distances up to the radius are right, and the others are beyond it.
+    pub fn run(&mut self, starts: &[&[u32]], radius: f64) -> Result<Found<'_>> {
         self.surround(starts, radius)?;
         self.rows.resize(self.surroundings.nodes().len())?;
         self.rows.fill(Row::UNREACHED);
-        self.settle(starts)?;
-        Ok((self.surroundings.nodes(), bytemuck::cast_slice_mut(&mut self.rows)))
-    }
-
-    /// Searches only these nodes, each in the lanes that are open to it. Its other lanes are [`OUTSIDE`].
-    #[inline(always)]
-    pub fn run_among(&mut self, starts: &[&[u32]], open: &[InLanes]) -> Result<()> {
-        self.surroundings.clear();
-        self.rows.resize(open.len())?;
-        for (row, open) in self.rows.iter_mut().zip(open) {
-            self.surroundings.add(open.node as usize)?;
-            *row = bytemuck::must_cast(Bundled::all(f64::INFINITY).only(open.lanes, OUTSIDE));
-        }
         self.settle(starts)
     }
 
-    /// The surroundings of the last searches, and their rows.
-    pub fn found(&mut self) -> (&Excerpt, &mut [Bundled]) {
-        (&self.surroundings, bytemuck::cast_slice_mut(&mut self.rows))
+    /// Searches only these nodes. Each comes with a row that is infinite in the lanes that are open to it.
+    /// The other lanes hold NaN, and keep it.
+    #[inline(always)]
+    pub fn run_among(
+        &mut self,
+        starts: &[&[u32]],
+        nodes: impl ExactSizeIterator<Item = (u32, [Octet; LANES / OCTET])>,
+    ) -> Result<Found<'_>> {
+        self.surroundings.clear();
+        self.rows.resize(nodes.len())?;
+        for (row, (node, first_row)) in self.rows.iter_mut().zip(nodes) {
+            self.surroundings.add(node as usize)?;
+            *row = bytemuck::must_cast(first_row);
+        }
+        self.settle(starts)
     }
 
     /// Numbers the surroundings roughly by their distance from the nearest start, so that few passes settle them.
@@ -112,7 +112,7 @@ impl<'a> Nearby<'a> {
         sorted.iter().try_for_each(|&node| self.surroundings.add(node as usize))
     }
 
-    fn settle(&mut self, starts: &[&[u32]]) -> Result<()> {
+    fn settle(&mut self, starts: &[&[u32]]) -> Result<Found<'_>> {
         self.surroundings.copy_arcs(self.arcs)?;
         let mut labels = Label::of_starts(self.control, starts.iter().copied())?;
         labels
@@ -130,6 +130,7 @@ impl<'a> Nearby<'a> {
         vectorized(
             #[inline(always)]
             || settler.run(&labels),
-        )
+        )?;
+        Ok((&self.surroundings, bytemuck::cast_slice_mut(&mut self.rows)))
     }
 }

@@ -4,13 +4,10 @@
 //! stage's rows while they only read the table, and then write them back. Later stages see the new rows, so few
 //! passes are needed.
 
-use rayon::prelude::*;
-
-use super::row::Row;
-use super::settle::prefetch_row;
+use super::row::{Row, prefetch_row};
 use crate::graph::Arcs;
 use crate::graph::hierarchy::Cost;
-use crate::runtime::{ARCS_AHEAD, Buffer, Control, Result, vectorized};
+use crate::runtime::{Buffer, Control, ITEMS_AHEAD, Result, parallel, vectorized};
 
 /// More stages spread news sooner, and make the threads wait for each other more often.
 const STAGES: usize = 32;
@@ -34,9 +31,9 @@ pub(super) fn pull<R: Row>(
         let fresh = &mut fresh[..own.len()];
         let known = &*rows;
         let tasks = fresh
-            .par_chunks_mut(NODES_PER_TASK)
-            .zip(changed[own.clone()].par_chunks_mut(NODES_PER_TASK));
-        tasks.enumerate().try_for_each(|(task, (fresh, changed))| {
+            .chunks_mut(NODES_PER_TASK)
+            .zip(changed[own.clone()].chunks_mut(NODES_PER_TASK));
+        parallel::for_each(tasks.enumerate(), |(task, (fresh, changed))| {
             vectorized(
                 #[inline(always)]
                 || {
@@ -48,17 +45,18 @@ pub(super) fn pull<R: Row>(
             );
             control.check()
         })?;
-        let tasks = rows[own]
-            .par_chunks_mut(NODES_PER_TASK)
-            .zip(fresh.par_chunks(NODES_PER_TASK));
-        tasks.for_each(|(rows, fresh)| rows.copy_from_slice(fresh));
+        let tasks = rows[own].chunks_mut(NODES_PER_TASK).zip(fresh.chunks(NODES_PER_TASK));
+        parallel::for_each(tasks, |(rows, fresh)| {
+            rows.copy_from_slice(fresh);
+            Ok(())
+        })?;
     }
     Ok(())
 }
 
 #[inline(always)]
 fn least_offer<R: Row>(backward: Arcs, scale: f64, rows: &[R], node: usize) -> R {
-    let ahead = backward.targets_from(node).get(ARCS_AHEAD..).unwrap_or_default();
+    let ahead = backward.targets_from(node).get(ITEMS_AHEAD..).unwrap_or_default();
     let costs = backward.costs(node);
     let mut row = rows[node];
     for (arc, &source) in backward.targets(node).iter().enumerate() {

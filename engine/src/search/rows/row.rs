@@ -4,8 +4,9 @@ use std::convert::identity;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::Line;
 use crate::graph::hierarchy::Cost;
-use crate::runtime::{OCTET, Octet};
+use crate::runtime::{OCTET, Octet, prefetch_early};
 
 pub(super) trait Row: Pod + Send + Sync {
     type Cost: Cost;
@@ -167,3 +168,11 @@ impl<R: Row> Row for [R; 2] {
 
 /// Four times the lanes.
 pub(super) type Wide<R> = [[R; 2]; 2];
+
+#[inline(always)]
+pub(super) fn prefetch_row<R: Row>(rows: &[R], node: u32) {
+    let bytes: &[u8] = bytemuck::cast_slice(rows);
+    for offset in (0..size_of::<R>()).step_by(size_of::<Line>()) {
+        prefetch_early(bytes, node as usize * size_of::<R>() + offset);
+    }
+}

@@ -9,13 +9,12 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use super::Line;
 use super::levels::Label;
 use super::pull::pull;
-use super::row::Row;
+use super::row::{Row, prefetch_row};
 use crate::graph::hierarchy::Cost;
 use crate::graph::{Arcs, CLUSTER};
-use crate::runtime::{Buffer, Control, Groups, Heap, OCTET, Octet, Result, prefetch_early};
+use crate::runtime::{Buffer, Control, Groups, Heap, OCTET, Octet, Result};
 use crate::search::dijkstra::drain;
 
 /// The rows that a node needs are prefetched this many nodes earlier. They must arrive in time, and not be evicted.
@@ -205,14 +204,6 @@ impl<R: Row> Settler<'_, R> {
                 .for_each(|(row, &distance)| row.lower(lane, distance));
         }
         Ok(())
-    }
-}
-
-#[inline(always)]
-pub(super) fn prefetch_row<R: Row>(rows: &[R], node: u32) {
-    let bytes: &[u8] = bytemuck::cast_slice(rows);
-    for offset in (0..size_of::<R>()).step_by(size_of::<Line>()) {
-        prefetch_early(bytes, node as usize * size_of::<R>() + offset);
     }
 }
 

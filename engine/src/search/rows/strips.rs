@@ -4,7 +4,6 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Range};
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use rayon::prelude::*;
 
 use super::levels::{Label, climb, descend};
 use super::row::Row;
@@ -12,7 +11,7 @@ use super::settle::Settler;
 use super::{Line, RowKernel};
 use crate::graph::CLUSTER;
 use crate::graph::hierarchy::Level;
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Spare, vectorized};
+use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Spare, parallel, vectorized};
 use crate::search::block::{Reader, Table};
 
 /// Rows in borrowed memory, which goes back on drop. They start with any values.
@@ -88,11 +87,7 @@ impl<'a, R: Row> Strips<'a, R> {
                 || table.strip(starts, threads),
             )
         };
-        table.strips = starts
-            .par_chunks(R::LANES)
-            .with_max_len(1)
-            .map(strip)
-            .collect::<Result<_>>()?;
+        table.strips = parallel::map(starts.chunks(R::LANES), strip)?;
         Ok(table)
     }
 

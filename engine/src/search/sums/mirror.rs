@@ -25,7 +25,7 @@ pub(super) fn of_all(plan: &Plan, all: &[u32], term: impl Term) -> Result<Buffer
     };
     let mut sweep = Sweep::new(plan, &new_visitor)?;
     sweep.run(all, term.radius())?;
-    let mut totals = sweep.into_sum(|visitor| visitor.totals);
+    let mut totals = sweep.into_sum(|visitor| visitor.totals)?;
     if reaches_all {
         for (node, total) in totals.iter_mut().enumerate() {
             total.reach = plan.weights.others(node);

@@ -156,7 +156,7 @@ pub(crate) fn towards<const N: usize, S: Powers<N>>(
     let mut sweep = Sweep::new(&backwards, &new_visitor)?;
     sweep.close(closed)?;
     sweep.run(sources, term.radius())?;
-    Ok(sweep.into_sum(|visitor| visitor.sums))
+    sweep.into_sum(|visitor| visitor.sums)
 }
 
 /// The totals of distinct nodes, at the cost of their own searches.
@@ -173,7 +173,7 @@ pub(crate) fn pruned(plan: &Plan, nodes: &[u32], term: impl Term, pruning: Optio
         let new_visitor = || AtSources::new(plan.control, nodes.len(), plan.weights, term, pruning);
         let mut sweep = Sweep::new(leg, &new_visitor)?;
         sweep.run(nodes, term.radius())?;
-        Ok(sweep.into_sum(|visitor| visitor.totals))
+        sweep.into_sum(|visitor| visitor.totals)
     })
 }
 

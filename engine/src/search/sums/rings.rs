@@ -247,7 +247,9 @@ impl<'a, T: Term, const N: usize, const AT_SOURCES: bool> Rings<'a, T, N, AT_SOU
 }
 
 impl<T: Term, const N: usize, const AT_SOURCES: bool> Visitor for Rings<'_, T, N, AT_SOURCES> {
-    const KEEPS_RADIUS: bool = true;
+    fn keeps_radius(&self) -> bool {
+        true
+    }
 
     #[inline(always)]
     fn pair(&mut self, source: Source, node: usize, distance: f64) {
