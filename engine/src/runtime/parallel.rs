@@ -4,7 +4,7 @@
 //! code. Here it only ever sees numbers and trait objects.
 //!
 //! The price is that all tasks are listed first, outside the budget. So a task should cover many nodes. Where there may
-//! be one for each node, use rayon itself. Once a task has failed, others may be left out.
+//! be one for each node, use rayon itself. Once a task has failed, others may never start.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -45,7 +45,7 @@ pub(crate) fn map_limited<T: Send, R: Send>(
     Ok(results.iter().map(take).collect())
 }
 
-/// Hands the numbers below `tasks` out in order, each to whichever worker is free.
+/// Hands the numbers below `tasks` out in order, each to whichever worker is free. A worker is one thread's state.
 pub(crate) fn share_out<W: Send>(
     workers: &mut [W],
     tasks: usize,
@@ -83,11 +83,8 @@ fn take<T>(slot: &Slot<T>) -> T {
 }
 
 fn numbered(at_once: usize, tasks: usize, work: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
-    // Rayon cuts the numbers into runs, each for one thread. They are as short as the minimum allows, so that an idle
-    // thread finds work until the end. The minimum wins over the maximum, and leaves at most `at_once` runs.
-    let runs = (0..tasks)
-        .into_par_iter()
-        .with_min_len(tasks.div_ceil(at_once))
-        .with_max_len(1);
-    runs.try_for_each(work)
+    let runs = at_once.min(tasks);
+    let run = |run: usize| (run * tasks / runs..(run + 1) * tasks / runs).try_for_each(work);
+    // Rayon would otherwise join runs, and an idle thread could not take over the last ones.
+    (0..runs).into_par_iter().with_max_len(1).try_for_each(run)
 }

@@ -67,7 +67,8 @@ impl Storage {
         Ok(NonNull::from(self.place.bytes()).cast())
     }
 
-    /// A fresh page that is read first has to be replaced when it is written, which interrupts every other thread.
+    /// Has the system provide all pages now. A fresh page that is read first has to be replaced when it is written,
+    /// which interrupts every other thread. Mappings with huge pages have too few pages for that to matter.
     pub fn populate(&self) {
         #[cfg(target_os = "linux")]
         if let Place::Mapped(map) = &self.place
@@ -80,6 +81,7 @@ impl Storage {
 
     fn reallocate(&mut self, kept: usize, size: usize, growth: usize, alignment: usize) -> Option<()> {
         if size >= MAPPED_FROM {
+            // This probe fails if the growth would leave no headroom.
             drop(MmapMut::map_anon(growth.checked_add(HEADROOM)?).ok()?);
         }
         let mut new = match &mut self.place {

@@ -1,6 +1,7 @@
 //! A [`Visitor`] as a trait object, so that each kernel is compiled once and not once for every visitor.
 //!
-//! A call costs little beside the work on a whole tile or frontier.
+//! A call costs little beside the work on a whole tile or frontier, or beside what a single search spends on a pair.
+//! The vectors of the caller do not carry over such a call, so tiles and frontiers choose them anew.
 
 use std::ops::Range;
 

@@ -34,7 +34,7 @@ impl<'a> Bundles<'a> {
         self.lists.reached(self.nearby.run(starts, radius)?, starts, radius)
     }
 
-    /// Each lane keeps to the nodes that are `open` to it. Those are numbered in the order given.
+    /// Each lane keeps to the nodes that are `open` to it. The nodes are numbered in the order given.
     #[inline(always)]
     pub fn search_among(&mut self, starts: &[&[u32]], open: &[InLanes]) -> Result<Reached<'_, Bundled>> {
         let nodes = open.iter().map(
@@ -60,6 +60,7 @@ impl Lists {
         radius: f64,
     ) -> Result<Reached<'a, Bundled>> {
         let distances: &mut [Bundled] = bytemuck::cast_slice_mut(rows);
+        // Unreached nodes are outside even without a radius.
         let radius = radius.min(f64::MAX);
         for row in &mut *distances {
             *row = row.map(|distance| std::hint::select_unpredictable(distance <= radius, distance, OUTSIDE));

@@ -1,7 +1,7 @@
 //! The workers of a sweep, and how its sources are shared among them.
 //!
-//! The plan names the kernel. What is left to decide here changes only the speed: how many threads the
-//! memory allows, and how many sources make a batch.
+//! The plan names the kernel, which gives way to single searches only if it lacks the memory. What is left to decide
+//! here changes only the speed: how many threads the memory allows, and how many sources make a batch.
 
 use super::any_visitor::AnyVisitor;
 use super::batch::{self, Batch};
@@ -148,13 +148,13 @@ impl<'a> Crew<'a> {
         } else {
             1
         };
-        let threads = if batches == 1 || self.workers.len() == 1 {
+        let threads_for_each = if batches == 1 || self.workers.len() == 1 {
             threads
         } else {
             1
         };
         let search = |worker: &mut Worker<'a>, batch: Batch<'a, '_>, visitor: &mut dyn AnyVisitor| {
-            worker.search_bits(batch, visitor, is_wide, threads)
+            worker.search_bits(batch, visitor, is_wide, threads_for_each)
         };
         self.in_batches(sources, sources.len().div_ceil(batches), radius, &search, visitors)
     }
@@ -182,11 +182,11 @@ impl<'a> Crew<'a> {
             sources.len().div_ceil(size),
             kernel.table_bytes(is_wide) * size / kernel.lanes(is_wide),
         );
-        let threads = threads / self.workers.len().min(sources.len().div_ceil(size));
+        let threads_for_each = threads / self.workers.len().min(sources.len().div_ceil(size));
         let search = |_: &mut Worker<'a>, batch: Batch<'a, '_>, visitor: &mut dyn AnyVisitor| {
             let first_cluster = visitor.first_cluster(batch.sources);
             let kernel = RowKernel {
-                threads,
+                threads: threads_for_each,
                 first_cluster,
                 ..kernel
             };

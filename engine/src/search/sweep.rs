@@ -58,7 +58,7 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         outcome
     }
 
-    /// Searches from each node as far as its own radius. The radii must not grow.
+    /// Searches from each node as far as its own radius. No radius may be longer than the one before.
     pub fn run_with_radii(&mut self, nodes: &[u32], radius: Radius) -> Result<()> {
         // The first searches go far and the last stay near, so each part gets the kernel that suits it.
         let mut first = 0;
@@ -82,8 +82,8 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         }
     }
 
-    /// Keeps all later searches out of these nodes. They must include every node whose shortest paths all lead
-    /// through them. Where distances are symmetric, a visitor may still be shown them.
+    /// Keeps all later searches out of these nodes. No later source may need one of them for its shortest path to an
+    /// open node. Where distances are symmetric, a visitor may still be shown them.
     pub fn close(&mut self, nodes: &[u32]) -> Result<()> {
         self.crew.close(nodes)
     }

@@ -96,7 +96,7 @@ impl<'a> Worker<'a> {
         Ok(())
     }
 
-    /// A pull may use this many `threads`.
+    /// A bottom-up level may use this many `threads`.
     pub fn search_bits(
         &mut self,
         batch: Batch<'a, '_>,

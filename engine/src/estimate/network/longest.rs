@@ -26,18 +26,25 @@ struct Longest {
     lanes: Vec<Octet>,
 }
 
+impl Longest {
+    #[inline(always)]
+    fn raise(&mut self, source: Source, distance: f64) {
+        let longest = &mut self.of[source.index as usize];
+        *longest = longest.max(distance);
+    }
+}
+
 impl Visitor for Longest {
     #[inline(always)]
     fn pair(&mut self, source: Source, _: usize, distance: f64) {
-        let longest = &mut self.of[source.index as usize];
-        *longest = longest.max(distance);
+        self.raise(source, distance);
     }
 
     #[inline(always)]
     fn frontier<const W: usize>(&mut self, frontier: Frontier<W>) -> Lanes<W> {
         let mut active = Lanes([0; W]);
         frontier.for_each(|_, lanes| active |= lanes);
-        active.for_each(|lane| self.pair(frontier.sources[lane], 0, frontier.distance));
+        active.for_each(|lane| self.raise(frontier.sources[lane], frontier.distance));
         Lanes::ALL
     }
 
@@ -56,6 +63,6 @@ impl Visitor for Longest {
         sources
             .iter()
             .zip(flat(&lanes))
-            .for_each(|(&source, &longest)| self.pair(source, 0, longest));
+            .for_each(|(&source, &longest)| self.raise(source, longest));
     }
 }
