@@ -99,7 +99,8 @@ def main() -> None:
     settings = (arguments.seeds, arguments.quick, arguments.all_directions, arguments.city)
     suite = Suite(database, Peers(peer_runs), report, chosen, *settings, arguments.p_median, arguments.depthmap)
     for section in arguments.sections or [name for name in SECTIONS if name != "large"]:
-        SECTIONS[section](suite)
+        with database.scratch():
+            SECTIONS[section](suite)
 
 
 main()

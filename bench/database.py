@@ -2,7 +2,8 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,16 @@ class Database:
     def run(self, statement: str, *parameters: object) -> list[Any]:
         cursor = self.connection.execute(statement.encode(), parameters or None)
         return cursor.fetchall() if cursor.description else []
+
+    @contextmanager
+    def scratch(self) -> Iterator[None]:
+        """Drops the tables that are made meanwhile, so that no section meets the tables or the edits of another."""
+        tables = """SELECT oid::regclass::text FROM pg_class WHERE relkind = 'r' AND relowner = current_user::regrole
+                    AND oid NOT IN (SELECT objid FROM pg_depend WHERE deptype = 'e')"""
+        before = set(self.run(tables))
+        yield
+        for (name,) in set(self.run(tables)) - before:
+            self.run(f"DROP TABLE {name} CASCADE")
 
     def table(self, graph: Graph) -> str:
         """The graph's table, loaded on first use."""

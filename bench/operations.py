@@ -123,4 +123,3 @@ def large(suite: Suite) -> None:
     (peak, whole), phases = peak_megabytes(call), Database(runs=1).phases(call)
     suite.report.table("The hybrid on a large graph", "nodes", "edge rows", "seconds", *PHASES, "peak MB")
     suite.report.row(3_000_000, rows, whole, *(phases[phase] for phase in PHASES), peak)
-    suite.database.run("DROP TABLE large")

@@ -29,7 +29,7 @@ LINES = 30_000
 def make_lines(suite: Suite) -> None:
     """The table `lines` in metres: of the extract, or else of a town with crooked streets."""
     database = suite.database
-    database.run("CREATE EXTENSION IF NOT EXISTS postgis; DROP TABLE IF EXISTS lines")
+    database.run("CREATE EXTENSION IF NOT EXISTS postgis")
     if suite.city is None:
         corner = "ST_Point(80 * ({0}) + 20 * sin(({0}) * ({1})), 80 * ({1}) + 20 * cos(7 * ({0}) + {1}), 32629)".format
         start, end = corner("x", "y"), corner("x + east", "y + 1 - east")
