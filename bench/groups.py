@@ -15,7 +15,8 @@ def groups(suite: Suite) -> None:
     database = suite.database
     columns = ["ours, s", "mean distance", "`GroupCloseness`, s", "mean distance", "ratio"]
     suite.report.table("Ten members, by hops in the largest component", "graph", *columns)
-    for graph in [replace(given, directed=False) for given in suite.named("osm-", "email-Enron", "power")]:
+    found = suite.named("osm-", "email-Enron", "power") or suite.named("mesh14")
+    for graph in [replace(given, directed=False) for given in found]:
         call = partial(database.call, "closeness_group", graph, cost=None, options='{"largest_component": true}')
         ours, theirs = database.time(call(n=10)), suite.peers.group(graph, 10)
         calls = [call(n=10)] + ([call(n=0, fixed=theirs[1])] if theirs else [])
