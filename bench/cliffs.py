@@ -6,7 +6,7 @@ from itertools import product
 import psycopg
 
 from .database import PHASES, THREADS, seconds
-from .graphs import Graph, streets
+from .graphs import SMALL_CITY, Graph
 from .report import ratio
 from .suite import Suite
 from .zoo import FAMILIES, specimen
@@ -72,7 +72,7 @@ def exact_decays(suite: Suite) -> None:
     """The scale is so wide that every pair counts, and no search can stop early."""
     database, decays = suite.database, ["exponential", "gaussian", "linear", "power"]
     suite.report.table("Exact sums of each decay, over the harmonic one", "graph", "harmonic, s", *decays)
-    for graph in suite.named("road-Sydney", "email-Enron") or [Graph("streets-20k", partial(streets, 143))]:
+    for graph in suite.named("road-Sydney", "email-Enron") or [SMALL_CITY]:
         scale = database.run(f"SELECT diameter FROM {database.call('closeness_diameter', graph)}")[0][0]
         call = partial(database.call, "closeness_decay", graph, method="exact")
         harmonic = database.time(call())

@@ -126,6 +126,10 @@ def read(path: Path) -> Edges:
     return Edges(ends[:, 0], ends[:, 1], cells[:, 2].astype(float) if len(header) == 3 else None)
 
 
+# Sections that find no real graph take this one, on which the other tools compute exact values in about a minute.
+SMALL_CITY = Graph("streets-20k", partial(streets, 143))
+
+
 def collect(folder: Path | None, directed: set[str], quick: bool) -> dict[str, Graph]:
     scale = 16 if quick else 20
     graphs = [

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .database import seconds
-from .graphs import Edges, Graph
+from .graphs import SMALL_CITY, Edges, Graph
 from .report import ratio
 from .suite import Suite
 
@@ -15,7 +15,7 @@ def groups(suite: Suite) -> None:
     database = suite.database
     columns = ["ours, s", "mean distance", "`GroupCloseness`, s", "mean distance", "ratio"]
     suite.report.table("Ten members, by hops in the largest component", "graph", *columns)
-    found = suite.named("osm-", "email-Enron", "power") or suite.named("mesh14")
+    found = suite.named("osm-", "email-Enron", "power") or [SMALL_CITY]
     for graph in [replace(given, directed=False) for given in found]:
         call = partial(database.call, "closeness_group", graph, cost=None, options='{"largest_component": true}')
         ours, theirs = database.time(call(n=10)), suite.peers.group(graph, 10)

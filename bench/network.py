@@ -6,6 +6,7 @@ from functools import partial
 import networkit as nk
 
 from .database import seconds
+from .graphs import SMALL_CITY
 from .peers import sum_sweep
 from .report import ratio
 from .streets import NODES_WITHIN, radius_holding
@@ -35,7 +36,7 @@ def figures(suite: Suite) -> None:
 def betweenness(suite: Suite) -> None:
     database = suite.database
     suite.report.table("Exact betweenness, in seconds", "graph", "radii", "ours", "peer", "its time", "ratio")
-    for graph in suite.named("power", "as-22july06", "email-Enron", "road-SanJoaquin") or suite.named("mesh14"):
+    for graph in suite.named("power", "as-22july06", "email-Enron", "road-SanJoaquin") or [SMALL_CITY]:
         ours = database.time(database.call("closeness_betweenness", graph))
         theirs = suite.peers.networkit(graph, nk.centrality.Betweenness)
         suite.report.row(graph.name, None, ours, "NetworKit", theirs, ratio(theirs, ours))

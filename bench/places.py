@@ -10,7 +10,7 @@ import pandana
 import pandas as pd
 
 from .database import Database, median_seconds, seconds
-from .graphs import Graph, streets
+from .graphs import SMALL_CITY, Graph
 from .operations import peak_megabytes
 from .peers import numbered, timed
 from .report import ratio
@@ -24,7 +24,7 @@ NODES_WITHIN = [70, 200, 450]
 
 def cities(suite: Suite) -> list[Graph]:
     found = [replace(given, directed=False) for given in suite.named("osm-")]
-    return found or [Graph("streets-20k", partial(streets, 143))]
+    return found or [SMALL_CITY]
 
 
 def some_nodes(database: Database, graph: Graph, name: str, count: int) -> None:

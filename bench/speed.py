@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .database import PHASES, median_seconds, seconds
-from .graphs import Graph, streets
+from .graphs import SMALL_CITY
 from .peers import hyperball
 from .report import ratio
 from .suite import Suite, estimator
@@ -58,8 +58,7 @@ def cities(suite: Suite) -> None:
     database = suite.database
     columns = ["direction", "nodes", "ours", "NetworKit", "ratio", "cppRouting", "ratio"]
     suite.report.table("Exact values on streets, in seconds", "graph", *columns)
-    small = Graph("streets-20k", partial(streets, 143))
-    for given in [small] + ([] if suite.quick else suite.named("osm-", "USA-road-d")):
+    for given in [SMALL_CITY] + ([] if suite.quick else suite.named("osm-", "USA-road-d")):
         for graph in [replace(given, directed=False)] + [given] * given.directed:
             nodes, call = suite.size(graph)[0], database.call("closeness_exact", graph)
             ours = database.time(call) if nodes < 100_000 else seconds(partial(database.consume, call))
