@@ -17,7 +17,7 @@ EXTDIR = $(DESTDIR)$(shell $(PG_CONFIG) --sharedir)/extension
 FOR_SERVER = PGRX_PG_CONFIG_PATH="$$(command -v $(PG_CONFIG))"
 FEATURES = --no-default-features --features pg$(MAJOR)
 
-.PHONY: all install uninstall demo psql test test-engine test-server test-arm lint bench bench-quick deb dist clean
+.PHONY: all install uninstall demo psql test test-engine test-server test-dbt test-arm lint bench bench-quick deb dist clean
 
 all: $(LIBRARY)
 
@@ -52,6 +52,10 @@ test-engine:
 test-server:
 	@scripts/setup.sh test
 	scripts/with-server.sh $(CARGO) test --locked -p closeness-tests -- $(TESTS)
+
+test-dbt:
+	@scripts/setup.sh bench
+	scripts/with-server.sh scripts/test-dbt.sh
 
 test-arm:
 	@scripts/setup.sh arm

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Manages the clusters of with-server.sh. Each has its data and its socket in $CLOSENESS_HOME/NAME.
-# Usage: cluster.sh create NAME | follow NAME PRIMARY | start NAME [ADDRESS_SPACE_KB] | stop NAME [MODE]
+# Usage: cluster.sh create NAME | follow NAME PRIMARY | upgrade NAME OLD | start NAME [ADDRESS_SPACE_KB] | stop NAME [MODE]
 set -euo pipefail
 
 action=$1
@@ -44,6 +44,11 @@ follow)
         2> >(grep -v "skipping special file" >&2)
     rm -f "$data"/.s.PGSQL.*
     listen_privately
+    ;;
+upgrade)
+    cd "$CLOSENESS_HOME"
+    as_server "$CLOSENESS_BIN/pg_upgrade" -b "$CLOSENESS_BIN" -d "$CLOSENESS_HOME/$3" -D "$data" -U postgres >"$data.log" ||
+        { cat "$data.log" >&2 && exit 1; }
     ;;
 start)
     if [[ -n ${3:-} ]]; then ulimit -v "$3"; fi

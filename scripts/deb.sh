@@ -17,7 +17,7 @@ make --no-print-directory install DESTDIR="$tree"
 find "$tree" -name '*.so' -exec strip --strip-unneeded {} +
 mkdir -p "$tree/usr/share/doc/$package"
 scripts/licences.sh >"$tree/usr/share/doc/$package/copyright"
-cp -R README.md docs "$tree/usr/share/doc/$package"
+cp -R README.md CHANGELOG.md docs "$tree/usr/share/doc/$package"
 mkdir -p "$tree/DEBIAN" dist
 cat >"$tree/DEBIAN/control" <<EOF
 Package: $package

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Runs Python in a virtual environment that holds bench/requirements-NAME.txt.
-# Usage: python.sh lint|bench [ARGUMENT...]
+# Usage: python.sh lint|bench|dbt [ARGUMENT...]
 set -euo pipefail
 
 root=$(cd "$(dirname "$0")/.." && pwd)

@@ -216,7 +216,7 @@ fn an_empty_table_gives_no_rows() {
         );
         assert_eq!(
             db.value(&format!(
-                "SELECT closeness_refresh(closeness_create('of_{table}', '{table}'))"
+                "SELECT closeness_refresh(closeness_create('of_{table}', '{table}', options => '{{\"allow_empty\": true}}'))"
             )),
             "0"
         );

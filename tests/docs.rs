@@ -2,13 +2,13 @@
 //!
 //! A page's `sql` blocks run in order, in one database that holds the karate club. A `text` block
 //! right after one is its output. A block marked `sql NAME` needs more than that: `NAME` is an
-//! extension, or a recipe for several servers.
+//! extension, or a recipe that has a test of its own.
 
 use std::path::{Path, PathBuf};
 
 use crate::support::{Cluster, Db, KARATE};
 
-const RECIPES: [&str; 3] = ["replicas", "shards", "subscription"];
+const RECIPES: [&str; 5] = ["replicas", "shards", "subscription", "restriction", "removal"];
 
 fn root() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..")

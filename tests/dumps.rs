@@ -118,7 +118,7 @@ fn only_its_owner_gives_a_table_a_definition() {
         )
     };
     other.fails(&carrying("'{}'"), "42501", &["must be owner"]);
-    other.fails("SELECT closeness_internal_adopt(0, false)", "42501", &[]);
+    other.fails("SELECT closeness_internal.adopt(0, false)", "42501", &[]);
 
     let mut owner = db.as_user(&owner);
     for comment in ["mine", "[]", r#"{"nodes": "many"}"#] {
@@ -149,4 +149,36 @@ fn old_string_syntax_does_not_disturb_the_event_triggers() {
     db.run("SET standard_conforming_strings = off");
     db.run("CREATE SCHEMA app; SELECT closeness_create('app.r', 'karate')");
     assert_eq!(db.value("SELECT closeness_refresh('app.r')"), "34");
+}
+
+#[test]
+fn materialized_views_that_name_tables_in_text_restore() {
+    let mut db = Db::with(&format!(
+        "CREATE SCHEMA app; CREATE SCHEMA people; CREATE SCHEMA decoy; CREATE TABLE decoy.homes AS SELECT 9 AS node;
+        SET search_path = app, people, public; {KARATE};
+        CREATE TABLE homes AS SELECT 17 AS node; CREATE TABLE people.schools AS SELECT 1 AS node;
+        CREATE MATERIALIZED VIEW named AS SELECT * FROM closeness_access('karate', 'homes', 'schools');
+        CREATE MATERIALIZED VIEW selected AS SELECT * FROM closeness_distances(
+            'karate', 'WITH karate AS (TABLE homes) TABLE karate', 'SELECT node FROM schools');
+        CREATE MATERIALIZED VIEW queried AS SELECT nodes FROM closeness_summary(query => 'TABLE karate')"
+    ));
+    let mut to = Db::bare("");
+    carry(&db, &[], &to, &[]);
+    assert_eq!(
+        to.value(
+            "SELECT named.origin, nearest, selected.origin, distance, nodes FROM app.named, app.selected, app.queried"
+        ),
+        "17|2|17|2|34"
+    );
+    // An ordinary call goes by the path, and otherwise looks only beside the edges.
+    db.run("SET search_path = decoy, public");
+    assert_eq!(
+        db.value("SELECT origin FROM closeness_access('app.karate', 'homes')"),
+        "9"
+    );
+    db.fails(
+        "SELECT closeness_access('app.karate', 'schools')",
+        "42P01",
+        &["schools"],
+    );
 }

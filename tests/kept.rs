@@ -3,7 +3,7 @@
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::dumps::carry;
-use crate::support::{Cluster, Db, GRAPH_CALLS, KARATE, grid};
+use crate::support::{Db, GRAPH_CALLS, KARATE, grid};
 
 const KEEP: &str = "SELECT closeness_create('g', 'karate', measure => 'graph')";
 const NODES: &str = "SELECT count(*) FROM closeness_local('g', 1)";
@@ -270,44 +270,6 @@ fn a_dump_brings_it_back() {
     assert_eq!(to.value(NODES), "34");
     to.run(GROW);
     assert_eq!(to.value(NODES), "35");
-}
-
-#[test]
-fn the_cache_keeps_its_limit_and_outlives_neither_its_table_nor_a_restart() {
-    let cluster = Cluster::new("kept");
-    let mut db = cluster.with_extension();
-    db.run(&format!("CREATE TABLE e AS {}", grid(100)));
-    let [held, files] = [
-        "SELECT graph FROM closeness_cache ORDER BY graph::text",
-        "SELECT count(*) FROM pg_ls_dir('base/pgsql_tmp/pgsql_tmp_closeness', true, false)",
-    ];
-    let call = |db: &mut Db, name: &str| {
-        assert_eq!(
-            db.value(&format!(
-                "SELECT reach FROM closeness_local('{name}', 1, for_nodes => ARRAY[0])"
-            )),
-            "2"
-        )
-    };
-    db.run("SELECT closeness_create(name, 'e', measure => 'graph') FROM unnest('{a,b,c}'::text[]) AS name");
-    call(&mut db, "a");
-    let limit = db.value("SELECT bytes * 5 / 2 / 1024 FROM closeness_cache");
-    db.run(&format!("ALTER SYSTEM SET pg_closeness.max_cache = '{limit}kB'"));
-    let mut db = cluster.restart();
-    assert_eq!(db.value(files), "0");
-    for name in ["a", "b", "a", "c"] {
-        call(&mut cluster.connect("postgres"), name);
-    }
-    assert_eq!(db.rows(held), ["a", "c"]);
-    db.run("DROP TABLE c; INSERT INTO e VALUES (5, 500, 1); SELECT closeness_refresh('a')");
-    call(&mut db, "a");
-    assert_eq!(db.value(files), "1");
-
-    let standby = cluster.standby("kept_standby");
-    let mut reader = standby.connect("postgres");
-    call(&mut reader, "a");
-    db.run("INSERT INTO e VALUES (0, 500, 1); SELECT closeness_refresh('a')");
-    reader.wait_for("(SELECT reach = 3 FROM closeness_local('a', 1, for_nodes => ARRAY[0]))");
 }
 
 #[test]

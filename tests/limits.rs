@@ -193,8 +193,8 @@ fn limits_hold_if_the_library_first_loads_in_a_parallel_query() {
 }
 
 #[test]
-fn a_call_works_after_the_lock_table_has_used_up_the_spare_shared_memory() {
-    let cluster = Cluster::new("locked_up");
+fn the_total_holds_after_the_lock_table_has_used_up_the_spare_shared_memory() {
+    let cluster = Cluster::with_total_memory("locked_up", "24MB");
     let mut db = cluster.with_extension();
     let use_up = "SELECT pg_advisory_xact_lock(generate_series(1, 10000000))";
     let call = "SELECT count(*) FROM closeness(query => 'SELECT 1 u, 2 v')";
@@ -214,13 +214,64 @@ fn a_call_works_after_the_lock_table_has_used_up_the_spare_shared_memory() {
         db.run(&format!("ALTER SYSTEM SET track_activity_query_size = {query_size}"));
         db = cluster.restart();
     }
-    assert_eq!(db.value(call), "2");
-    assert!(db.notices().concat().contains("shared_preload_libraries"));
-    db.fails("SET statement_timeout = 1; SELECT pg_sleep(100)", "57014", &[]);
-    db.run("RESET statement_timeout");
-
-    db.run("ALTER SYSTEM SET shared_preload_libraries = 'pg_closeness'");
-    let mut db = cluster.restart();
-    db.fails(use_up, "53200", &["out of shared memory"]);
     assert_eq!((db.value(call), db.notices()), ("2".into(), Vec::new()));
+    db.run("SELECT pg_advisory_lock(1)");
+    let holder = db.another().until_blocked(&holding(2_200_000));
+    db.fails(&holding(1_000_000), "53400", &["other calls hold"]);
+    db.run(&format!("SELECT pg_cancel_backend({})", holder.process.0));
+    assert!(holder.outcome().is_err());
+}
+
+#[test]
+fn no_connection_option_lifts_a_limit() {
+    let cluster = Cluster::configured("lifted", "pg_closeness.max_memory = 1MB");
+    let mut db = cluster.with_extension();
+    let (role, mut plain) = db.new_user("plain");
+    let call = "SELECT count(*) FROM closeness(query => 'SELECT generate_series(1, 500000) u, 0 v')";
+    plain.run("SET pg_closeness.max_memory = '1TB'");
+    plain.fails(call, "53400", &["allows 1 MB"]);
+    for option in [
+        "max_memory=1TB",
+        "MAX_MEMORY=",
+        "max_threads=0",
+        "max_total_memory=1TB",
+        "max_cache=1TB",
+    ] {
+        let mut session = Db::connect_with(
+            &cluster.folder(),
+            "postgres",
+            &role,
+            &format!("-c pg_closeness.{option}"),
+        );
+        for statement in [call, &format!("RESET ALL; {call}"), "TABLE closeness_cache"] {
+            session.fails(statement, "42501", &["connection option", "PGOPTIONS"]);
+        }
+    }
+    let mut superuser = Db::connect_with(
+        &cluster.folder(),
+        "postgres",
+        "postgres",
+        "-c pg_closeness.max_memory=1GB",
+    );
+    assert_eq!(superuser.value(call), "500001");
+}
+
+#[test]
+fn a_view_shows_who_holds_memory_and_a_crash_clears_it() {
+    let cluster = Cluster::with_total_memory("watched", "24MB");
+    let mut db = cluster.connect("postgres");
+    let (_, mut stranger) = db.new_user("stranger");
+    db.run("SELECT pg_advisory_lock(1)");
+    let holder = db.another().until_blocked(&holding(2_200_000));
+    let held = "SELECT pid, bytes BETWEEN 17e6 AND 25e6 FROM closeness_memory_use";
+    assert_eq!(
+        [db.value(held), stranger.value(held)],
+        ["t", "NULL"].map(|bytes| format!("{}|{bytes}", holder.process.0))
+    );
+
+    cluster.manage("stop", "immediate");
+    cluster.manage("start", "");
+    let mut db = cluster.connect("postgres");
+    assert_eq!(db.value(&holding(1_000_000)), "9");
+    assert_eq!(db.rows(held), [""; 0]);
 }

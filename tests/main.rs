@@ -1,5 +1,7 @@
 //! The extension through a real server. `make test` starts one, and each test takes a database.
 
+mod administration;
+mod cache;
 mod cases;
 mod catalog_races;
 mod docs;

@@ -114,6 +114,5 @@ fn a_refresh_writes_only_what_changed() {
         db.value("SELECT count(DISTINCT part) FROM r WHERE xmin <> (SELECT xmin FROM r LIMIT 1)"),
         "1"
     );
-    db.run("TRUNCATE e; SELECT closeness_refresh('r')");
-    assert!(db.notices().concat().contains("empties"));
+    db.fails("TRUNCATE e; SELECT closeness_refresh('r')", "55000", &["no edge"]);
 }

@@ -59,3 +59,37 @@ fn a_role_learns_nothing_of_a_table_that_it_may_not_read() {
     let (_, mut stranger) = db.new_user("stranger");
     assert_eq!(expected_rows(&mut stranger, "closeness('g')"), 10_000.0);
 }
+
+#[test]
+fn planning_runs_no_argument_and_raises_no_error() {
+    let mut db = with_grid();
+    db.run(
+        "CREATE FUNCTION hubs() RETURNS int[] STABLE LANGUAGE plpgsql AS $$BEGIN RAISE NOTICE 'run'; RETURN '{1,9}'; END$$;
+        CREATE SCHEMA private; CREATE TABLE private.homes AS TABLE homes; GRANT SELECT ON e TO PUBLIC",
+    );
+    let ids = db.value("SELECT array_agg(n) FROM generate_series(1, 100) n");
+    assert_eq!(
+        db.value(&format!(
+            "SELECT count(*) FROM closeness_nearest('e', hubs()) WHERE node = ANY ('{ids}')"
+        )),
+        "100"
+    );
+    assert_eq!(
+        db.notices().iter().filter(|notice| notice.starts_with("run")).count(),
+        1
+    );
+
+    let (_, mut stranger) = db.new_user("stranger");
+    for call in [
+        "closeness('nope'::text::regclass)",
+        "closeness_access('e', 'private.homes')",
+        "closeness_access('e', 'a.b.c')",
+    ] {
+        assert_eq!(
+            stranger.rows(&format!(
+                "SELECT * FROM {call} AS c (id) WHERE id = 1 AND (SELECT false)"
+            )),
+            [""; 0]
+        );
+    }
+}

@@ -133,7 +133,7 @@ fn result_tables_belong_to_their_owners() {
         &[],
     );
     owner.fails("UPDATE closeness_definitions SET result = 'karate'", "55000", &[]);
-    owner.fails("TABLE closeness_internal_entries", "42501", &[]);
+    owner.fails("TABLE closeness_internal.entries", "42501", &[]);
     owner.fails("SELECT closeness_create('pg_catalog.r', 'karate')", "42501", &[]);
 }
 

@@ -102,11 +102,12 @@ fn a_subscription_goes_on_through_the_update() {
     let mut pair = Pair::new("update", &setup, "ALL TABLES");
     for side in [&mut pair.subscriber, &mut pair.publisher] {
         side.run("DROP EXTENSION pg_closeness; CREATE EXTENSION pg_closeness VERSION '0.2.0'");
-        side.run("SELECT closeness_create('r', 'karate')");
+        crate::upgrades::store_result_tables(side);
     }
     pair.publisher.run("ALTER EXTENSION pg_closeness UPDATE");
     pair.catch_up();
-    pair.subscriber.run("ALTER EXTENSION pg_closeness UPDATE; TRUNCATE r");
+    pair.subscriber
+        .run("ALTER EXTENSION pg_closeness UPDATE; TRUNCATE r, h");
     pair.subscriber.run("ALTER SUBSCRIPTION everything REFRESH PUBLICATION");
     pair.publisher
         .run("INSERT INTO karate VALUES (34, 35); SELECT closeness_refresh('r')");

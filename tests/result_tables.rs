@@ -240,16 +240,87 @@ fn a_definition_keeps_the_columns_that_were_detected() {
         db.rows(&format!("SELECT closeness_refresh('r'); {nodes}")),
         ["3", "1 2 3"]
     );
-    assert!(!db.notices().concat().contains("no longer has"));
 
     db.run("DROP TABLE t; CREATE TABLE t (u, v) AS VALUES (4, 5)");
     assert_eq!(
         db.rows(&format!("SELECT closeness_refresh('r'); {nodes}")),
         ["3", "3 4 5"]
     );
-    assert!(db.notices().concat().contains("no longer has the column \"sender\""));
     assert_eq!(
         db.value("SELECT definition #>> '{detected,source}' FROM closeness_tables"),
         "u"
+    );
+}
+
+#[test]
+fn a_refresh_takes_no_other_pair_of_columns_for_the_ends() {
+    let mut db = Db::with(
+        "CREATE TABLE t (sender, recipient, from_dept, to_dept) AS VALUES ('ann', 'bob', 'a', 'b'), ('bob', 'cy', 'b', 'b');
+        CREATE TABLE n (node_id, osm_id) AS VALUES ('dee', 'x');
+        SELECT closeness_create('r', 't', nodes => 'n', seed => 7)",
+    );
+    for rename in [
+        "n RENAME node_id TO who",
+        "t RENAME sender TO author",
+        "t RENAME sender TO author; ALTER TABLE t RENAME recipient TO reader",
+    ] {
+        db.fails(
+            &format!("ALTER TABLE {rename}; SELECT closeness_refresh('r')"),
+            "42703",
+            &["no longer has the column"],
+        );
+    }
+    db.run("ALTER TABLE t RENAME sender TO author");
+    let mut refusal = db.fails("SELECT closeness_refresh('r')", "42703", &["\"sender\""]);
+    refusal.hint = refusal.hint.map(|hint| hint.replace("...", "author"));
+    db.follow(&refusal);
+    assert_eq!(
+        db.rows("SELECT node FROM r ORDER BY 1; SELECT definition -> 'seed' FROM closeness_tables"),
+        ["ann", "bob", "cy", "dee", "7"]
+    );
+}
+
+#[test]
+fn an_emptied_input_leaves_the_rows_and_those_that_refer_to_them() {
+    let mut db = Db::with(&format!(
+        "{KARATE}; CREATE TABLE people AS SELECT generate_series(1, 34) AS id, 1 AS weight;
+        SELECT closeness_create('r', 'karate'), closeness_create('g', 'karate', measure => 'graph');
+        SELECT closeness_create('weighted', 'karate', 'harmonic', nodes => 'people', node_weight => 'weight');
+        CREATE TABLE notes (node int REFERENCES r ON DELETE CASCADE); INSERT INTO notes VALUES (1)"
+    ));
+    db.fails(
+        "TRUNCATE people; SELECT closeness_refresh('weighted')",
+        "22023",
+        &["all node weights are zero"],
+    );
+    db.run("TRUNCATE karate");
+    db.fails(
+        "SELECT closeness_replace('r', 'karate')",
+        "55000",
+        &["no edge", "allow_empty"],
+    );
+    let refusals = ["r", "g", "weighted"]
+        .map(|table| db.fails(&format!("SELECT closeness_refresh('{table}')"), "55000", &["no edge"]));
+    let counts = "SELECT (SELECT count(*) FROM notes), (SELECT count(*) FROM closeness('g')), count(*) FROM weighted WHERE closeness > 0";
+    assert_eq!(db.value(counts), "1|34|34");
+
+    refusals.iter().for_each(|refusal| db.follow(refusal));
+    assert_eq!(db.value(counts), "0|0|0");
+    assert_eq!(db.value("SELECT closeness_refresh('r')"), "0");
+    // A migration can create a table and state it again before there are edges.
+    db.run("SELECT closeness_replace('early', 'karate'); SELECT closeness_replace('early', 'karate')");
+}
+
+#[test]
+fn the_view_tells_whether_the_top_is_settled() {
+    let mut db = Db::with(&format!(
+        "CREATE TABLE e AS {}; SELECT closeness_create('unchecked', 'e', k => 9, method => 'hybrid'), closeness_create('r', 'e')",
+        grid(100)
+    ));
+    let of_call = db.value("SELECT is_top_settled FROM closeness_last_call");
+    assert_ne!(of_call, "NULL");
+    assert_eq!(
+        db.rows("SELECT is_top_settled FROM closeness_tables ORDER BY result::text"),
+        [&of_call, "NULL"]
     );
 }

@@ -36,6 +36,12 @@ fn a_scheduled_run_refreshes_the_table_and_a_failed_one_shows() {
             .contains("doomed")
     );
 
+    let (_, mut reader) = db.new_user("reader");
+    owner.run("GRANT SELECT ON broken TO PUBLIC");
+    assert_eq!(
+        reader.rows("SELECT result, last_status FROM closeness_freshness"),
+        ["broken|failed"]
+    );
     assert_eq!(
         owner.rows("SELECT closeness_unschedule('renamed'); SELECT closeness_unschedule('renamed'); DROP TABLE broken"),
         ["t", "f"]
@@ -165,9 +171,78 @@ fn a_table_with_the_id_of_another_gets_no_hold_of_its_job() {
         other.value("SELECT count(*), count(job_id), closeness_unschedule('copy') FROM closeness_tables"),
         "1|0|f"
     );
+    db.run("GRANT USAGE ON SCHEMA closeness_internal TO PUBLIC");
     assert_eq!(
-        other.rows("SELECT * FROM closeness_internal_job('r'); DROP TABLE copy"),
+        other.rows("SELECT * FROM closeness_internal.job('r'); DROP TABLE copy"),
         [""; 0]
     );
     assert_eq!(db.value("SELECT count(job_id) FROM closeness_tables"), "1");
+}
+
+/// A server whose result tables `r` and `other` each have a job.
+fn with_two_jobs(name: &str) -> Option<(Cluster, Db)> {
+    let cluster = Cluster::new(name);
+    let mut db = cluster.with_extension();
+    db.offers("pg_cron").then(|| {
+        db.run(&format!(
+            "CREATE EXTENSION pg_cron SCHEMA pg_catalog; {KARATE};
+            SELECT closeness_schedule(closeness_create(name, 'karate'), '0 3 1 1 *') FROM unnest('{{r, other}}'::text[]) AS name"
+        ));
+        (cluster, db)
+    })
+}
+
+#[test]
+fn a_job_runs_on_after_a_restore_over_its_table() {
+    let Some((cluster, mut db)) = with_two_jobs("restored_over") else {
+        return;
+    };
+    let jobs = "SELECT jobid, jobname, active, command FROM cron.job ORDER BY 1";
+    let file = format!("{}.dump", cluster.folder());
+    cluster.client("pg_dump", &["-Fc", "-t", "r", "-f", &file]);
+    let restore = |arguments: &[&str]| {
+        cluster.client(
+            "pg_restore",
+            &[&["--exit-on-error", "-d", "postgres", &file], arguments].concat(),
+        )
+    };
+    let before = db.rows(jobs);
+    restore(&["--clean"]);
+    assert_eq!(db.rows(jobs), before);
+
+    // A job that was switched off stays so.
+    db.run("SELECT cron.alter_job(job_id, active => false) FROM closeness_tables WHERE result = 'r'::regclass");
+    restore(&["--clean"]);
+    assert_eq!(
+        db.value("SELECT active FROM closeness_tables WHERE result = 'r'::regclass"),
+        "f"
+    );
+
+    // In the midst of a restore, a table is there without its trigger.
+    db.run("UPDATE cron.job SET active = true; ALTER TRIGGER closeness_definition ON r RENAME TO not_yet; DROP TABLE other");
+    assert_eq!(db.rows(jobs), before[..1]);
+    db.run("ALTER TRIGGER not_yet ON r RENAME TO closeness_definition; DROP TRIGGER closeness_definition ON r");
+    assert_eq!(db.value("SELECT active FROM cron.job"), "f");
+}
+
+#[test]
+fn the_jobs_go_with_the_extension_however_it_is_dropped() {
+    let Some((_cluster, db)) = with_two_jobs("dropped") else {
+        return;
+    };
+    for drop in [
+        "DROP SCHEMA public CASCADE",
+        "DO $$BEGIN EXECUTE 'DROP EXTENSION pg_' || 'closeness'; END$$",
+        "DROP EXTENSION pg_closeness",
+    ] {
+        assert_eq!(
+            db.another()
+                .rows(&format!("BEGIN; {drop}; SELECT count(*) FROM cron.job; ROLLBACK")),
+            ["0"]
+        );
+    }
+    for both in ["pg_cron, pg_closeness", "pg_closeness, pg_cron"] {
+        db.another().run(&format!("BEGIN; DROP EXTENSION {both}; ROLLBACK"));
+    }
+    assert_eq!(db.another().value("SELECT count(*) FROM cron.job"), "2");
 }

@@ -212,3 +212,23 @@ fn a_function_is_ours_by_its_address_and_not_by_its_name() {
     db.run("ALTER FUNCTION closeness_hybrid RENAME TO central");
     assert_eq!(db.value("SELECT count(*) FROM central('e', 20)"), "4900");
 }
+
+#[test]
+fn a_rescan_of_a_paged_result_does_not_search_again_each_time() {
+    let mut db = Db::with(&format!(
+        "CREATE TABLE e AS {}; CREATE TABLE spots AS SELECT n * 30 AS node FROM generate_series(1, 1300) n;
+        CREATE TABLE radii (m) AS VALUES (5), (10), (20), (40), (80); ANALYZE",
+        grid(200)
+    ));
+    let call = "closeness_distances('e', 'spots', 'spots')";
+    let mut counts_and_searches =
+        |query: &str| (db.rows(query), db.floats("SELECT searches FROM closeness_last_call")[0]);
+    let (expected, once) = counts_and_searches(&format!(
+        "WITH d AS MATERIALIZED (SELECT * FROM {call}) SELECT (SELECT count(*) FROM d WHERE distance <= m) FROM radii ORDER BY m"
+    ));
+    let joined = format!("SELECT count(distance) FROM radii LEFT JOIN {call} ON distance <= m GROUP BY m ORDER BY m");
+    assert_eq!(counts_and_searches(&joined), (expected.clone(), once));
+    // Nothing tells a subquery's scan beforehand that it will start over.
+    let nested = format!("SELECT (SELECT count(*) FROM {call} WHERE distance <= m) FROM radii ORDER BY m");
+    assert_eq!(counts_and_searches(&nested), (expected, 2.0 * once));
+}

@@ -1,4 +1,4 @@
-//! What users' SQL can depend on. `surface.txt` may gain lines; changing or losing one breaks them.
+//! What users' SQL can depend on. `surface.txt` may gain lines; changing or losing one needs a step in the changelog.
 
 use crate::support::Db;
 
@@ -6,12 +6,12 @@ const MEMBERS: &str = "SELECT objid FROM pg_depend WHERE deptype = 'e' AND refob
 
 #[test]
 fn the_public_surface_is_as_listed() {
-    let listing = Db::new().rows(&format!(
+    let listing = Db::with("LOAD 'pg_closeness'").rows(&format!(
         "SELECT format('%s(%s) RETURNS %s', proname, pg_get_function_arguments(oid), pg_get_function_result(oid)) FROM pg_proc
-         WHERE oid IN ({MEMBERS}) AND proname NOT LIKE '%internal%'
+         WHERE oid IN ({MEMBERS}) AND pronamespace = 'public'::regnamespace
          UNION ALL
          SELECT format('%s.%s %s', relname, attname, atttypid::regtype) FROM pg_class c JOIN pg_attribute ON attrelid = c.oid
-         WHERE c.oid IN ({MEMBERS}) AND attnum > 0 AND relname NOT LIKE '%internal%'
+         WHERE c.oid IN ({MEMBERS}) AND attnum > 0 AND obj_description(c.oid) NOT LIKE 'Internal%'
          UNION ALL
          SELECT format('%s %s, set by %s', name, coalesce(unit, vartype), context) FROM pg_settings WHERE name LIKE 'pg_closeness.%'
          ORDER BY 1"
@@ -25,10 +25,10 @@ fn the_public_surface_is_as_listed() {
 }
 
 #[test]
-fn every_function_and_relation_has_a_comment() {
+fn every_public_function_and_relation_has_a_comment() {
     let uncommented = format!(
-        "SELECT proname FROM pg_proc WHERE oid IN ({MEMBERS}) AND obj_description(oid, 'pg_proc') IS NULL
-         UNION ALL SELECT relname FROM pg_class WHERE oid IN ({MEMBERS}) AND obj_description(oid, 'pg_class') IS NULL"
+        "SELECT proname FROM pg_proc WHERE oid IN ({MEMBERS}) AND pronamespace = 'public'::regnamespace AND obj_description(oid, 'pg_proc') IS NULL
+         UNION ALL SELECT relname FROM pg_class WHERE oid IN ({MEMBERS}) AND relnamespace = 'public'::regnamespace AND obj_description(oid, 'pg_class') IS NULL"
     );
     assert_eq!(Db::new().rows(&uncommented), [""; 0]);
 }

@@ -2,20 +2,78 @@
 
 use crate::support::{Cluster, Db, GRAPH_CALLS, KARATE, assert_close};
 
-const RELEASES: [&str; 2] = ["0.1.0", "0.2.0"];
-const STORED: &str = "
-    SELECT closeness_create('r', 'karate'), closeness_create('h', query => 'TABLE karate', measure => 'harmonic');
+const RELEASES: [&str; 3] = ["0.1.0", "0.2.0", "0.3.0"];
+const VIEWS: &str = "
     CREATE VIEW live AS SELECT node, closeness FROM closeness_hybrid('karate');
     CREATE VIEW listed AS SELECT * FROM closeness_tables;
-    CREATE MATERIALIZED VIEW kept AS SELECT node FROM closeness_exact('karate')";
+    CREATE MATERIALIZED VIEW kept AS SELECT node FROM closeness_exact('karate') WITH NO DATA";
+const UPDATE: &str = "ALTER EXTENSION pg_closeness UPDATE";
 const COUNTS: &str = "REFRESH MATERIALIZED VIEW kept;
     SELECT closeness_refresh('r'), closeness_refresh('h'), (SELECT count(*) FROM live), (SELECT count(*) FROM kept), count(*) FROM listed";
 
+/// A database at that release, with the result tables `r` and `h` as that release stored them, and with views.
 fn installed(release: &str, mut db: Db) -> Db {
     db.run(&format!(
-        "CREATE EXTENSION pg_closeness VERSION '{release}'; {KARATE}; {STORED}"
+        "CREATE EXTENSION pg_closeness VERSION '{release}'; {KARATE}; {VIEWS}"
     ));
+    store_result_tables(&mut db);
     db
+}
+
+/// The library serves no earlier catalog, so this writes what those releases wrote.
+pub fn store_result_tables(db: &mut Db) {
+    for (table, columns, input, measure) in [
+        (
+            "r",
+            "avg_distance float8, reach float8,",
+            r#""edges": {"schema": "public", "name": "karate"}"#,
+            "closeness",
+        ),
+        ("h", "", r#""query": "TABLE karate""#, "harmonic"),
+    ] {
+        db.run(&format!(
+            r#"CREATE TABLE {table} (node int PRIMARY KEY, rank bigint, closeness float8, {columns} rel_error float8);
+            INSERT INTO {table} (node, rank, closeness) VALUES (1, 1, 0.5);
+            INSERT INTO closeness_definitions (result, definition, refreshed_at, nodes) VALUES ('{table}', '{{{input},
+                "measure": "{measure}", "direction": "undirected", "method": "auto", "tolerance": 0.01, "scale": 1.0,
+                "seed": 0, "options": {{}}, "search_path": "public, pg_temp"}}', now(), 1)"#
+        ));
+    }
+}
+
+/// Gives `r` the job that every release has written, and returns its command.
+fn schedule(db: &mut Db) -> String {
+    let id = db.value("SELECT id FROM closeness_definitions WHERE result = 'r'::regclass");
+    let command = format!(
+        "SELECT public.closeness_refresh((SELECT result FROM public.closeness_definitions WHERE id OPERATOR(pg_catalog.=) '{id}'))"
+    );
+    if db.offers("pg_cron") {
+        db.run(&format!(
+            "CREATE EXTENSION pg_cron; SELECT cron.schedule('pg_closeness {id}', '0 3 1 1 *', $${command}$$)"
+        ));
+    }
+    command
+}
+
+/// Everything that a dump or a user can tell about the extension's objects.
+fn catalog(db: &mut Db) -> Vec<String> {
+    db.rows(
+        "WITH member AS (
+            SELECT classid, objid FROM pg_depend
+            WHERE deptype = 'e' AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'pg_closeness')
+        )
+        SELECT concat_ws(' ', pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::text),
+            (SELECT concat(pg_get_functiondef(oid), ARRAY(SELECT unnest(coalesce(proacl, acldefault('f', proowner)))::text ORDER BY 1))
+                FROM pg_proc WHERE oid = objid AND tableoid = classid),
+            (SELECT concat(nspacl) FROM pg_namespace WHERE oid = objid AND tableoid = classid),
+            (SELECT (evtevent, evtfoid::regproc, evtenabled, evttags) FROM pg_event_trigger WHERE oid = objid AND tableoid = classid),
+            (SELECT concat(pg_get_viewdef(oid), relacl, reloptions) FROM pg_class WHERE oid = objid AND tableoid = classid),
+            ARRAY(SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = objid),
+            ARRAY(SELECT concat(pg_get_triggerdef(oid), tgenabled) FROM pg_trigger WHERE tgrelid = objid))
+        FROM member
+        UNION ALL SELECT concat(extversion, extconfig, obj_description(oid)) FROM pg_extension WHERE extname = 'pg_closeness'
+        ORDER BY 1",
+    )
 }
 
 /// That release itself made the dump.
@@ -29,23 +87,44 @@ fn restored(release: &str) -> Db {
 }
 
 #[test]
-fn the_library_works_before_the_update() {
+fn an_updated_catalog_equals_a_fresh_one() {
+    let fresh = catalog(&mut Db::new());
+    assert!(fresh.len() > 50);
     for release in RELEASES {
         let mut db = installed(release, Db::bare(""));
-        db.run("INSERT INTO karate VALUES (34, 35)");
-        assert_eq!(db.value(COUNTS), "35|35|35|35|2");
-        assert_eq!(db.value("SELECT DISTINCT nodes, duration > '0' FROM listed"), "35|t");
-        let functions = db.rows("SELECT proname || '(' FROM pg_proc WHERE proname LIKE 'closeness%'");
-        for call in GRAPH_CALLS
+        db.run(UPDATE);
+        let updated = catalog(&mut db);
+        updated
             .iter()
-            .filter(|call| functions.iter().any(|name| call.starts_with(name)))
+            .zip(&fresh)
+            .for_each(|(updated, fresh)| assert_eq!(updated, fresh, "from {release}"));
+        assert_eq!(updated.len(), fresh.len());
+    }
+}
+
+#[test]
+fn a_call_before_the_update_says_to_run_it() {
+    for release in RELEASES {
+        let mut db = installed(release, Db::bare(""));
+        let functions = db.rows("SELECT proname || '(' FROM pg_proc WHERE proname LIKE 'closeness%'");
+        let calls = GRAPH_CALLS
+            .iter()
+            .filter(|call| functions.iter().any(|name| call.starts_with(name)));
+        let others = [
+            "closeness_refresh('r')",
+            "closeness_create('x', 'karate')",
+            "closeness_unschedule('r')",
+            "live",
+        ];
+        let last_call = (release != "0.1.0").then(|| "closeness_last_call".into());
+        for call in calls
+            .map(|call| format!("{call}edges => 'karate')"))
+            .chain(others.map(String::from))
+            .chain(last_call)
         {
-            assert!(!db.rows(&format!("SELECT {call}edges => 'karate')")).is_empty());
+            db.fails(&format!("SELECT * FROM {call}"), "55000", &[release, UPDATE]);
         }
-        assert_eq!(
-            db.value("DROP TABLE h; SELECT count(*) FROM closeness_definitions"),
-            "1"
-        );
+        assert_eq!(db.value("DROP TABLE h; SELECT count(*) FROM listed"), "1");
     }
 }
 
@@ -54,21 +133,61 @@ fn tables_views_and_schedules_survive_the_update() {
     for release in RELEASES {
         let cluster = Cluster::new(&format!("from_{release}"));
         let mut db = installed(release, cluster.connect("postgres"));
-        let has_cron = db.offers("pg_cron");
-        let mut command = "SELECT closeness_refresh('r')".to_owned();
-        if has_cron {
-            db.run("CREATE EXTENSION pg_cron; SELECT closeness_schedule('r', '0 3 1 1 *')");
-            command = db.value("SELECT command FROM cron.job");
-        }
-        assert_eq!(db.another().value(&command), "34");
-        let everything = "TABLE r; TABLE h; TABLE live; TABLE kept; SELECT * FROM listed ORDER BY result::text";
+        let command = schedule(&mut db);
+        let everything = "TABLE r; TABLE h; SELECT * FROM listed ORDER BY result::text";
         let before = db.rows(everything);
-        db.run("ALTER EXTENSION pg_closeness UPDATE");
+        db.run(UPDATE);
         assert_eq!(db.rows(everything), before);
         db.run("INSERT INTO karate VALUES (34, 35)");
         assert_eq!(db.another().value(&command), "35");
-        assert_eq!(db.value("SELECT closeness_unschedule('r')") == "t", has_cron);
+        assert_eq!(
+            db.value("SELECT closeness_unschedule('r')") == "t",
+            db.offers("pg_cron")
+        );
         assert_eq!(db.value(COUNTS), "35|35|35|35|2");
+    }
+}
+
+#[test]
+fn pg_upgrade_keeps_result_tables_kept_graphs_views_and_jobs() {
+    let old = Cluster::new("before_pg_upgrade");
+    let mut db = installed("0.3.0", old.connect("postgres"));
+    let command = schedule(&mut db);
+    db.run(UPDATE);
+    db.run(&format!(
+        "SELECT closeness_create('g', 'karate', measure => 'graph'); {COUNTS}"
+    ));
+    db.run("CREATE DATABASE fresh");
+    old.connect("fresh").run("CREATE EXTENSION pg_closeness");
+    let everything =
+        "TABLE r; TABLE live; TABLE kept; SELECT * FROM closeness('g'); SELECT * FROM listed ORDER BY result::text";
+    let before = (db.rows(everything), catalog(&mut db));
+
+    let new = old.upgraded("after_pg_upgrade");
+    let mut db = new.connect("postgres");
+    assert_eq!((db.rows(everything), catalog(&mut db)), before);
+    assert_eq!(catalog(&mut new.connect("fresh")), before.1);
+    db.run("INSERT INTO karate VALUES (34, 35)");
+    assert_eq!(
+        [db.value(&command), db.value("SELECT closeness_refresh('g')")],
+        ["35", "35"]
+    );
+    assert_eq!(
+        db.value("SELECT closeness_unschedule('r')") == "t",
+        db.offers("pg_cron")
+    );
+}
+
+#[test]
+fn a_graph_that_was_kept_in_format_1_opens() {
+    let mut db = restored("0.3.0");
+    let header = "SELECT convert_from(graph_data, 'UTF8')::jsonb -> 'format' FROM town WHERE graph_part = 'header'";
+    let trip = "SELECT destination_text, distance FROM closeness_distances(
+        'town', $$SELECT 1 AS id, 'Rua São João' AS edge_id, 0.25 AS fraction$$, direction => 'out') ORDER BY 2";
+    for format in ["1", "2"] {
+        assert_eq!(db.value(header), format);
+        assert_eq!(db.rows(trip), ["Sé|75", "Praça|125"]);
+        db.run("SELECT closeness_refresh('town')");
     }
 }
 
@@ -77,7 +196,7 @@ fn a_dump_of_each_release_restores_and_refreshes() {
     for mut db in RELEASES.map(restored) {
         assert_eq!(db.rows("TABLE best; SELECT count(*) FROM live, kept"), ["2", "12"]);
         assert_eq!(
-            db.rows("SELECT result, nodes FROM closeness_tables ORDER BY edges"),
+            db.rows("SELECT result, nodes FROM closeness_tables WHERE measure <> 'graph' ORDER BY edges"),
             ["app.central|4", "nearby|3"]
         );
         db.run("UPDATE app.streets SET metres = 100; INSERT INTO friends VALUES ('cy', 'dee')");
@@ -104,7 +223,7 @@ fn a_dump_of_each_release_restores_and_refreshes() {
 fn tables_of_earlier_releases_travel_in_dumps_from_then_on() {
     for release in RELEASES {
         let mut updated = installed(release, Db::bare(""));
-        updated.run("ALTER EXTENSION pg_closeness UPDATE");
+        updated.run(UPDATE);
         for (mut from, table, rows) in [(updated, "h", "34"), (restored(release), "nearby", "3")] {
             let mut to = Db::new();
             let state = format!("SELECT refreshed_at FROM closeness_tables WHERE result = '{table}'::regclass");
@@ -133,20 +252,19 @@ fn a_dump_restores_with_triggers_off() {
         format!("{}/fixtures/dump-0.1.0.sql", env!("CARGO_MANIFEST_DIR")),
     );
     let as_replica = "SET session_replication_role = replica";
-    Cluster::main().client(
-        "psql",
-        &[
-            "-X",
-            "-q",
-            "-v",
-            "ON_ERROR_STOP=1",
-            "-c",
-            as_replica,
-            "-f",
-            &dump,
-            &db.name,
-        ],
-    );
+    let arguments = [
+        "-XAtq1",
+        "-v",
+        "ON_ERROR_STOP=1",
+        "-c",
+        as_replica,
+        "-f",
+        &dump,
+        "-c",
+        "SHOW session_replication_role",
+        &db.name,
+    ];
+    assert!(Cluster::main().client("psql", &arguments).ends_with("replica\n"));
     assert_eq!(db.value("SELECT count(*) FROM closeness_tables"), "2");
 }
 

@@ -10,10 +10,10 @@ use crate::measures::{Settings, classic};
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 
-export!(closeness, pg_finfo_closeness, any_method);
-export!(closeness_hybrid, pg_finfo_closeness_hybrid, hybrid);
-export!(closeness_directed, pg_finfo_closeness_directed, directed);
-export!(closeness_exact, pg_finfo_closeness_exact, exact);
+export!(closeness, any_method);
+export!(closeness_hybrid, hybrid);
+export!(closeness_directed, directed);
+export!(closeness_exact, exact);
 
 fn any_method(call: &Call) -> Result<Datum> {
     let input = arguments::input(call)?;

@@ -7,10 +7,8 @@ use crate::measures::{DEFAULT_TOLERANCE, Settings, decay};
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 
-export!(closeness_decay, pg_finfo_closeness_decay, any_decay);
-export!(closeness_harmonic, pg_finfo_closeness_harmonic, |call| all_nodes(
-    call, "harmonic", 1.0
-));
+export!(closeness_decay, any_decay);
+export!(closeness_harmonic, |call| all_nodes(call, "harmonic", 1.0));
 
 fn any_decay(call: &Call) -> Result<Datum> {
     all_nodes(

@@ -15,8 +15,8 @@ use crate::postgres::{Code, Failure, Result};
 /// Nearly every street network has a few stray nodes, which are not worth a NOTICE.
 const TOLERATED_UNSERVED: f64 = 0.01;
 
-export!(closeness_group, pg_finfo_closeness_group, group);
-export!(closeness_nearest, pg_finfo_closeness_nearest, nearest);
+export!(closeness_group, group);
+export!(closeness_nearest, nearest);
 
 fn group(call: &Call) -> Result<Datum> {
     let options = arguments::method_options(call)?;

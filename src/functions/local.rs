@@ -11,7 +11,7 @@ use crate::measures::local::Local;
 use crate::postgres::call::{Call, export};
 use crate::postgres::{Failure, Result};
 
-export!(closeness_local, pg_finfo_closeness_local, local);
+export!(closeness_local, local);
 
 fn local(call: &Call) -> Result<Datum> {
     let input = arguments::plain_input(call)?;

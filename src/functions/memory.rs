@@ -8,7 +8,7 @@ use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 
-export!(closeness_memory, pg_finfo_closeness_memory, memory);
+export!(closeness_memory, memory);
 
 fn memory(call: &Call) -> Result<Datum> {
     let (input, measure) = MeasureArguments::of(call)?.check()?;

@@ -1,4 +1,4 @@
-//! The functions behind the views `closeness_progress`, `closeness_last_call` and `closeness_cache`.
+//! The functions behind the views `closeness_progress`, `closeness_memory_use`, `closeness_last_call` and `closeness_cache`.
 
 use std::collections::BTreeMap;
 use std::time::UNIX_EPOCH;
@@ -7,48 +7,46 @@ use closeness_engine::Phase;
 use pgrx::pg_sys::Datum;
 use serde_json::json;
 
+use crate::kept::cache;
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::{current_database, may_read};
 use crate::postgres::rows::Cell;
 use crate::postgres::text;
-use crate::runtime::{Report, cache, last_call, running_computations};
+use crate::session::{Report, last_call, memory_use, running_computations};
 
-export!(
-    closeness_internal_progress,
-    pg_finfo_closeness_internal_progress,
-    progress
-);
-export!(
-    closeness_internal_last_call,
-    pg_finfo_closeness_internal_last_call,
-    last
-);
-export!(
-    closeness_internal_last_plan,
-    pg_finfo_closeness_internal_last_plan,
-    last_plan
-);
-
-export!(closeness_internal_cache, pg_finfo_closeness_internal_cache, cached);
+export!(closeness_internal_progress in any version, progress);
+export!(closeness_internal_cache in any version, cached);
+export!(closeness_internal_memory_use, held_memory);
+export!(closeness_internal_last_call, last);
+// Only 0.3.0 declares this one. PostgreSQL wants the symbol while an update passes through that version.
+export!(closeness_internal_last_plan, |call| call.return_rows(|_| Ok(())));
 
 fn cached(call: &Call) -> Result<Datum> {
     call.return_rows(|rows| {
-        cache::sweep(None);
-        for entry in cache::entries() {
-            let version = entry.key.version;
+        for image in cache::images()? {
+            let version = image.key.version;
             if version.database == current_database() && may_read(version.table) {
-                let seconds = entry
+                let seconds = image
                     .last_used
                     .duration_since(UNIX_EPOCH)
                     .unwrap_or_default()
                     .as_secs_f64();
                 rows.push(&[
                     Cell::Integer(version.table.to_u32().into()),
-                    Cell::Integer(entry.bytes as i64),
+                    image.bytes.into(),
                     Cell::Float(seconds),
                 ]);
             }
+        }
+        Ok(())
+    })
+}
+
+fn held_memory(call: &Call) -> Result<Datum> {
+    call.return_rows(|rows| {
+        for (pid, bytes) in memory_use()? {
+            rows.push(&[Cell::Integer(pid.into()), bytes.map_or(Cell::Null, Cell::from)]);
         }
         Ok(())
     })
@@ -83,17 +81,13 @@ fn last(call: &Call) -> Result<Datum> {
             report.method.map(|_| report.rel_error).into(),
             report.peak_bytes.into(),
         ];
-        rows.push(&[&facts[..], &report.phases.map(|time| Cell::Float(time.as_secs_f64()))].concat());
-        Ok(())
-    })
-}
-
-fn last_plan(call: &Call) -> Result<Datum> {
-    call.return_rows(|rows| {
-        let Some(report) = last_call() else { return Ok(()) };
+        let times = report.phases.map(|time| Cell::Float(time.as_secs_f64()));
         let plan = report.method.map(|_| as_json(&report).to_string());
-        let plan = plan.as_ref().map_or(Cell::Null, |plan| Cell::Text(plan.as_bytes()));
-        rows.push(&[report.is_top_settled.map_or(Cell::Null, Cell::Boolean), plan]);
+        let decisions = [
+            report.is_top_settled.map_or(Cell::Null, Cell::Boolean),
+            plan.as_ref().map_or(Cell::Null, |plan| Cell::Text(plan.as_bytes())),
+        ];
+        rows.push(&[&facts[..], &times, &decisions].concat());
         Ok(())
     })
 }

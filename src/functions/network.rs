@@ -13,11 +13,11 @@ use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 use crate::postgres::{Failure, Result};
 
-export!(closeness_components, pg_finfo_closeness_components, components);
-export!(closeness_eccentricity, pg_finfo_closeness_eccentricity, eccentricity);
-export!(closeness_diameter, pg_finfo_closeness_diameter, diameter);
-export!(closeness_distribution, pg_finfo_closeness_distribution, distribution);
-export!(closeness_betweenness, pg_finfo_closeness_betweenness, betweenness);
+export!(closeness_components, components);
+export!(closeness_eccentricity, eccentricity);
+export!(closeness_diameter, diameter);
+export!(closeness_distribution, distribution);
+export!(closeness_betweenness, betweenness);
 
 /// The input of a function that is about the paths between different nodes.
 fn input_of_paths(call: &Call) -> Result<Input> {

@@ -8,8 +8,8 @@ use crate::input::Ids;
 use crate::measures::{Column, Values};
 use crate::postgres::Result;
 use crate::postgres::call::Call;
-use crate::postgres::rows::{Cell, Rows};
-use crate::runtime::Workers;
+use crate::postgres::rows::{Cell, Deferred, Reading, Rows};
+use crate::session::Workers;
 
 const ROWS_PER_TICK: usize = 1 << 12;
 /// Fewer are stored in no time, which frees the call's memory at once.
@@ -65,11 +65,12 @@ pub fn write_rows(
     can_wait: bool,
     write: impl Fn(usize, &mut Rows) + 'static,
 ) {
-    if count >= MANY_ROWS && can_wait && rows.can_defer() && workers.may_keep_memory() {
+    if count >= MANY_ROWS && can_wait && rows.reading != Reading::Stored && workers.may_keep_memory() {
         workers.control().begin(Phase::Output, 0);
-        rows.defer(Box::new(move |row, rows| {
-            Ok((row < count).then(|| write(row, rows)).is_some())
-        }));
+        rows.defer(Deferred {
+            write: Box::new(move |row, rows| Ok((row < count).then(|| write(row, rows)).is_some())),
+            recomputes: false,
+        });
     } else {
         each_row(workers, count, |row| write(row, rows));
     }

@@ -1,6 +1,6 @@
 //! Writes a result that comes a page at a time, and never holds more than one.
 //!
-//! Where the query reads the rows straight from us, a page is computed only when its first row is asked for.
+//! Where the query reads the rows straight from us and only once, a page is computed only when its first row is asked for.
 //! Otherwise all pages go into the tuple store, which spills to disk.
 
 use std::cell::RefCell;
@@ -12,8 +12,8 @@ use closeness_engine::{Buffer, Phase};
 use super::output::{each_row, write_rows};
 use crate::input::Network;
 use crate::postgres::Result;
-use crate::postgres::rows::Rows;
-use crate::runtime::{Paused, Workers};
+use crate::postgres::rows::{Deferred, Reading, Rows};
+use crate::session::{Paused, Workers};
 
 /// Where a page starts.
 #[derive(Clone, Copy, Default)]
@@ -59,15 +59,19 @@ pub fn write_pages<Q: Question + 'static>(
         write_rows(workers, rows, page.len(), can_wait, move |row, rows| {
             write(&page[row], rows)
         });
-    } else if can_wait && rows.can_defer() && workers.may_keep_memory() {
+    } else if can_wait && rows.reading == Reading::Once && workers.may_keep_memory() {
         let paused = workers.pause();
         let pager = Rc::new(RefCell::new(pager));
-        rows.defer(Box::new(move |row, rows| {
+        let write = Box::new(move |row, rows: &mut Rows| {
             // This frame must own what the workers read, as `Deferred` explains.
             let pager = Rc::clone(&pager);
             let found = pager.borrow_mut().row(&paused, row)?;
             Ok(found.map(|row| write(&row, rows)).is_some())
-        }));
+        });
+        rows.defer(Deferred {
+            write,
+            recomputes: true,
+        });
     } else {
         loop {
             each_row(workers, pager.page.rows.len(), |row| write(&pager.page.rows[row], rows));

@@ -9,7 +9,7 @@ use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 use crate::postgres::{Failure, Result};
 
-export!(closeness_partitioned, pg_finfo_closeness_partitioned, partitioned);
+export!(closeness_partitioned, partitioned);
 
 fn partitioned(call: &Call) -> Result<Datum> {
     let arguments = MeasureArguments::of(call)?;

@@ -13,14 +13,15 @@ use crate::input::{Beside, Doubts, Ids, Input, Loaded, Opened, Options, PlaceNam
 use crate::measures::decay;
 use crate::postgres::boundary::{check_for_interrupts, notice};
 use crate::postgres::call::{Call, export};
+use crate::postgres::catalog::schema_of;
 use crate::postgres::rows::{Cell, Rows};
 use crate::postgres::snapshot::Unlocked;
 use crate::postgres::{Code, Failure, Result};
-use crate::runtime::Workers;
+use crate::session::Workers;
 use closeness_engine::runtime::ABSENT;
 
-export!(closeness_distances, pg_finfo_closeness_distances, distances);
-export!(closeness_access, pg_finfo_closeness_access, access);
+export!(closeness_distances, distances);
+export!(closeness_access, access);
 
 const SIDES: [&str; 2] = ["origins", "destinations"];
 
@@ -156,7 +157,7 @@ fn answer<Q: Question + 'static>(
         let before = Unlocked::now();
         let open = |side: &str| {
             call.text(side)
-                .map(|text| Opened::named_or_selected(side, &text))
+                .map(|text| Opened::named_or_selected(side, &text, call.oid("edges").map(schema_of)))
                 .transpose()
         };
         let opened = [open(SIDES[0])?, open(SIDES[1])?];

@@ -5,7 +5,7 @@ use pgrx::pg_sys::Datum;
 use crate::input::sizes;
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
-use crate::postgres::planner::{self, Argument, PlannedCall};
+use crate::postgres::planner::{self, Argument, Expected, PlannedCall};
 
 /// The nodes of a graph, the places of a side and the items of an array, where nothing tells.
 const NODES: f64 = 10_000.0;
@@ -16,14 +16,34 @@ const FEW: f64 = 5.0;
 /// A radius is taken to hold this share of the destinations.
 const WITHIN_RADIUS: f64 = 0.05;
 
-export!(closeness_internal_rows, pg_finfo_closeness_internal_rows, support);
+export!(closeness_internal_rows in any version, support);
 
 fn support(call: &Call) -> Result<Datum> {
+    let expect = |call: &PlannedCall| {
+        let sizes = Sizes {
+            subjects: subjects(call),
+            destinations: places(call, "destinations"),
+        };
+        Expected {
+            rows: rows(call, sizes),
+            distinct: call
+                .columns
+                .iter()
+                .map(|column| distinct(call, sizes, column))
+                .collect(),
+        }
+    };
     // SAFETY: only the planner can pass a value of the type `internal`, and the function is strict.
-    Ok(unsafe { planner::answer(call.pointer("request"), rows) })
+    Ok(unsafe { planner::answer(call.pointer("request"), expect) })
 }
 
-fn rows(call: &PlannedCall) -> Option<f64> {
+#[derive(Clone, Copy)]
+struct Sizes {
+    subjects: f64,
+    destinations: f64,
+}
+
+fn rows(call: &PlannedCall, Sizes { subjects, destinations }: Sizes) -> Option<f64> {
     let n = match call.get("n") {
         Argument::Number(n) => Some(*n),
         Argument::Null => None,
@@ -33,23 +53,22 @@ fn rows(call: &PlannedCall) -> Option<f64> {
         "closeness_top" => n?,
         "closeness_group" => n? + length(call, "fixed").unwrap_or(0.0),
         "closeness_distances" => {
-            let destinations = places(call, "destinations");
             let share = if *call.get("radius") == Argument::Null {
                 1.0
             } else {
                 WITHIN_RADIUS
             };
-            subjects(call) * (share * destinations).max(1.0).min(n.unwrap_or(f64::INFINITY))
+            subjects * (share * destinations).max(1.0).min(n.unwrap_or(f64::INFINITY))
         }
-        _ => subjects(call) * length(call, "radii").unwrap_or(1.0),
+        _ => subjects * length(call, "radii").unwrap_or(1.0),
     })
 }
 
-pub fn distinct(call: &PlannedCall, column: &str) -> Option<f64> {
+fn distinct(call: &PlannedCall, sizes: Sizes, column: &str) -> Option<f64> {
     let counts_hops = *call.get("cost") == Argument::Null;
     match column.trim_end_matches("_text") {
-        "node" | "origin" | "line" => Some(subjects(call)),
-        "destination" => Some(places(call, "destinations")),
+        "node" | "origin" | "line" => Some(sizes.subjects),
+        "destination" => Some(sizes.destinations),
         "radius" => Some(length(call, "radii").unwrap_or(1.0)),
         "nearest" => length(call, "members").or(counts_hops.then_some(FEW)),
         "category" | "component" | "size" | "part" => Some(FEW),

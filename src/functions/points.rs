@@ -13,9 +13,9 @@ use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 
-export!(closeness_points, pg_finfo_closeness_points, closeness);
-export!(closeness_points_sample, pg_finfo_closeness_points_sample, sample);
-export!(closeness_points_summary, pg_finfo_closeness_points_summary, summary);
+export!(closeness_points, closeness);
+export!(closeness_points_sample, sample);
+export!(closeness_points_summary, summary);
 
 fn closeness(call: &Call) -> Result<Datum> {
     let k = required_count(call, "k")?;

@@ -11,7 +11,7 @@ use crate::measures::{Column, Measure, Values};
 use crate::postgres::Result;
 use crate::postgres::boundary::notice;
 use crate::postgres::call::Call;
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 /// The body of a function that returns just the measure's columns.
 pub fn return_rows(call: &Call, measure: &dyn Measure, input: Input) -> Result<Datum> {

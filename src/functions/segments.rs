@@ -12,7 +12,7 @@ use crate::measures::Column;
 use crate::postgres::Result;
 use crate::postgres::boundary::notice;
 use crate::postgres::call::{Call, export};
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 /// No result table holds them, so they need no comments.
 const COLUMNS: &[Column] = &[
@@ -25,7 +25,7 @@ const COLUMNS: &[Column] = &[
     Column::new("choice", offset_of!(LineScore, choice), ""),
 ];
 
-export!(closeness_segments, pg_finfo_closeness_segments, segments);
+export!(closeness_segments, segments);
 
 fn segments(call: &Call) -> Result<Datum> {
     let radii = arguments::required_radii(call)?;

@@ -9,7 +9,7 @@ use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 
-export!(closeness_summary, pg_finfo_closeness_summary, summary);
+export!(closeness_summary, summary);
 
 fn summary(call: &Call) -> Result<Datum> {
     let input = arguments::input(call)?;

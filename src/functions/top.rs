@@ -10,7 +10,7 @@ use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 
-export!(closeness_top, pg_finfo_closeness_top, top);
+export!(closeness_top, top);
 
 fn top(call: &Call) -> Result<Datum> {
     let input = arguments::plain_input(call)?;

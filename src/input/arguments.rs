@@ -27,7 +27,7 @@ pub struct GraphArguments {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Table {
     #[serde(flatten)]
-    name: QualifiedName,
+    pub name: QualifiedName,
     #[serde(skip)]
     oid: Option<Oid>,
     /// What it was first opened as, which may be the table that took its name during a wait.

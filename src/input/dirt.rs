@@ -11,7 +11,7 @@ use crate::postgres::boundary::notice;
 use crate::postgres::failure::spelt_out;
 use crate::postgres::values::Type;
 use crate::postgres::{Result, text};
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 const IN_A_VIEW: &str = "in a view or in query";
 

@@ -16,7 +16,7 @@ use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
 use crate::postgres::values::{Type, Value};
 use crate::postgres::{Code, Failure, Result};
-use crate::runtime::Workers;
+use crate::session::Workers;
 use closeness_engine::runtime::ABSENT;
 
 /// In place of an edge's source: the graph has lost the edge, or several rows have its id.

@@ -17,7 +17,7 @@ use crate::postgres::page::{MOST_ROWS, Page, Taker};
 use crate::postgres::text::{identifier, literal};
 use crate::postgres::values::{Row, Value};
 use crate::postgres::{Failure, Result};
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 const NO_ARC: f64 = -1.0;
 
@@ -76,7 +76,6 @@ impl<'a> EdgeColumns<'a> {
         let arguments = &input.arguments;
         let options = &input.options;
         let part = source.optional_column("partition_by", input.partition_by.as_deref())?;
-        let ends = Ends::find(source, input.names_of_ends(source), part)?;
         let cost = source.optional_column("cost", arguments.cost.as_deref())?;
         let reverse_cost = source.optional_column("reverse_cost", arguments.reverse_cost.as_deref())?;
         let one_way = source.optional_column("one_way", options.one_way.as_deref())?;
@@ -85,6 +84,11 @@ impl<'a> EdgeColumns<'a> {
             .reads_edge_ids
             .then(|| edge_ids::column(source, options))
             .transpose()?;
+        let used: Vec<_> = [part, cost, reverse_cost, one_way, two_way, id]
+            .into_iter()
+            .flatten()
+            .collect();
+        let ends = input.ends(source, part, &used)?;
         let refuse = |message: &str, hint: &str| Err(Failure::invalid(message, hint));
         match (cost, options.repeated) {
             _ if [reverse_cost, one_way, two_way].iter().flatten().count() > 1 => refuse(

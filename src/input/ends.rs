@@ -5,6 +5,7 @@ use super::source::Source;
 use super::{IdKind, shapes};
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
+use crate::postgres::values::Storage;
 use crate::postgres::{Code, Failure, Result};
 
 const ROLES: [&str; 2] = ["source", "target"];
@@ -103,6 +104,27 @@ impl<'a> Ends<'a> {
             return Err(Failure::invalid(message, "Name two different columns."));
         }
         shapes::check_ends(source, ends.columns).map(|()| ends)
+    }
+
+    /// Whether no two other columns could be the ends, going by their types alone.
+    pub fn are_the_only_pair(&self, source: Source, used: &[&Column]) -> bool {
+        let is_taken = |column: &Column| {
+            self.columns
+                .iter()
+                .chain(used)
+                .chain(&source.key())
+                .any(|taken| taken.index == column.index)
+        };
+        let is_fraction = |column: &Column| matches!(column.of.storage, Storage::Float4 | Storage::Float8);
+        let others = source
+            .columns()
+            .iter()
+            .filter(|column| !is_taken(column) && !is_fraction(column) && bare(&column.name) != "id");
+        let kinds: Vec<_> = others
+            .filter(|column| may_be_id(column, &words(&column.name)))
+            .map(|column| IdKind::of(column.of))
+            .collect();
+        (0..kinds.len()).all(|at| !kinds[..at].contains(&kinds[at]))
     }
 }
 

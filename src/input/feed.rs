@@ -7,7 +7,7 @@ use closeness_engine::{Buffer, Control, Error};
 
 use crate::postgres::Result;
 use crate::postgres::page::MOST_ROWS;
-use crate::runtime::{Line, Mailbox, Workers};
+use crate::session::{Line, Mailbox, Workers};
 
 const ROWS_PER_BATCH: usize = 4096;
 const BYTES_PER_BATCH: usize = 1 << 18;

@@ -13,7 +13,7 @@ use super::reading::Reading;
 use super::{Beside, Detected, Ids, Input, dirt, doubts, feed};
 use crate::postgres::Result;
 use crate::postgres::boundary::notice;
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 pub struct Loaded {
     pub network: Network,

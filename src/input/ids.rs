@@ -10,10 +10,10 @@ use crate::postgres::call::Array;
 use crate::postgres::failure::quoted;
 use crate::postgres::memory::Memory;
 use crate::postgres::rows::Cell;
-use crate::postgres::session::read_only;
+use crate::postgres::scoped::read_only;
 use crate::postgres::values::{Comparer, Content, Type, Value};
 use crate::postgres::{Code, Failure, Result, text};
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 pub struct Ids {
     pub id_type: Type,

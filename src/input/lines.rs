@@ -19,7 +19,7 @@ use crate::postgres::scan::Query;
 use crate::postgres::snapshot::Unlocked;
 use crate::postgres::values::Row;
 use crate::postgres::{Code, Failure, Result};
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 /// Those that have a length, in the order of their ids.
 pub struct Lines {
@@ -118,7 +118,7 @@ fn open(call: &Call) -> Result<Opened> {
     let hint = "Pass either a table as lines, or a SELECT as query.";
     match (call.oid("lines"), call.text("query")) {
         (Some(oid), None) => Relation::open_argument(oid).map(Opened::Relation),
-        (None, Some(text)) => Query::parse(&text).map(Opened::Query),
+        (None, Some(text)) => Query::parse(&text, None).map(Opened::Query),
         (None, None) => Err(Failure::invalid("neither lines nor query is given", hint)),
         (Some(_), Some(_)) => Err(Failure::invalid("both lines and query are given", hint)),
     }

@@ -11,6 +11,7 @@ mod feed;
 mod flags;
 mod geometry;
 mod graph;
+pub mod hints;
 mod id_kind;
 mod ids;
 pub mod json;

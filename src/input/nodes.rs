@@ -13,7 +13,7 @@ use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::failure::quoted;
 use crate::postgres::values::Row;
 use crate::postgres::{Code, Failure, Result};
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 pub struct Nodes<'a> {
     pub source: Source<'a>,

@@ -23,7 +23,7 @@ const OF_GRAPH: [(&str, &str); 9] = [
 ];
 
 #[derive(Clone, Default, Serialize, Deserialize)]
-pub struct Options(Map<String, Value>);
+pub struct Options(pub Map<String, Value>);
 
 #[derive(Clone)]
 pub struct GraphOptions {

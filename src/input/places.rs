@@ -13,7 +13,7 @@ use crate::postgres::catalog::Column;
 use crate::postgres::rows::Cell;
 use crate::postgres::values::{Content, Row, Storage, Type, Value};
 use crate::postgres::{Code, Failure, Result};
-use crate::runtime::Workers;
+use crate::session::Workers;
 use closeness_engine::runtime::ABSENT;
 
 /// The last two belong to destinations only.

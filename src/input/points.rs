@@ -22,7 +22,7 @@ use crate::postgres::memory::Memory;
 use crate::postgres::snapshot::Unlocked;
 use crate::postgres::values::{Kept, Row};
 use crate::postgres::{Code, Failure, Result};
-use crate::runtime::{Mailbox, Workers};
+use crate::session::{Mailbox, Workers};
 
 pub struct PointSet {
     ids: Ids,

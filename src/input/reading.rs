@@ -8,21 +8,22 @@ use serde::{Deserialize, Serialize};
 
 use super::edge_ids::Collector;
 use super::edges::{Edges, RowCounts};
+use super::ends::Ends;
 use super::feed::Sink;
+use super::hints::{Hints, argument};
 use super::id_kind::common_type;
 use super::kept::is_kept_graph;
 use super::nodes::Nodes;
 use super::sample::Sample;
 use super::source::{Scan, Source, with_one_snapshot};
 use super::{GraphArguments, GraphOptions, IdKind, IdReader, doubts};
-use crate::postgres::boundary::notice;
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::failure::quoted;
 use crate::postgres::scan::Query;
 use crate::postgres::snapshot::Unlocked;
 use crate::postgres::values::{Row, Type};
-use crate::postgres::{Failure, Result};
-use crate::runtime::{Workers, settings};
+use crate::postgres::{Code, Failure, Result};
+use crate::session::{Workers, settings};
 
 /// All that describes a graph.
 pub struct Input {
@@ -35,6 +36,7 @@ pub struct Input {
     /// The columns that an earlier call found, which are not detected again.
     pub detected: Option<Detected>,
     pub doubts: Doubts,
+    pub hints: Hints,
 }
 
 /// What a measure's input and result should be checked for, beyond what holds for any graph.
@@ -115,6 +117,10 @@ impl Input {
         Input {
             arguments,
             direction,
+            hints: Hints {
+                options: options.given.0.clone(),
+                stored: None,
+            },
             options,
             partition_by: None,
             candidates: None,
@@ -146,7 +152,11 @@ impl Input {
                 "Pass the table of its edges.",
             ));
         }
-        let query = arguments.query.as_deref().map(Query::parse).transpose()?;
+        let query = arguments
+            .query
+            .as_deref()
+            .map(|text| Query::parse(text, None))
+            .transpose()?;
         let source = edge_table
             .as_ref()
             .map(Source::Relation)
@@ -191,48 +201,70 @@ impl Input {
         with_one_snapshot(beside.before, &scans, || body(&reading))
     }
 
-    /// The names that are given or were detected before; `None` for an end that is to be detected now.
-    pub(super) fn names_of_ends(&self, source: Source) -> [Option<&str>; 2] {
+    /// The ends that are given or were detected before. `used` are the columns that the call reads for other purposes.
+    pub(super) fn ends<'a>(&self, source: Source<'a>, part: Option<&Column>, used: &[&Column]) -> Result<Ends<'a>> {
         let given = [self.arguments.source.as_deref(), self.arguments.target.as_deref()];
-        let Some(detected) = self.detected.as_ref().filter(|_| given.contains(&None)) else {
-            return given;
+        let Some(detected) = &self.detected else {
+            return Ends::find(source, given, part);
         };
-        let kept = [0, 1].map(|end| given[end].unwrap_or([&detected.source, &detected.target][end]));
-        if kept.iter().all(|name| is_still_there(source, name)) {
-            kept.map(Some)
-        } else {
-            given
-        }
+        let before = [0, 1].map(|end| given[end].unwrap_or([&detected.source, &detected.target][end]));
+        let is_gone = |end: usize| given[end].is_none() && matches!(source.find(before[end]), Ok(None));
+        let Some(gone) = (0..2).find(|&end| is_gone(end)) else {
+            return Ends::find(source, before.map(Some), part);
+        };
+        let left = [0, 1].map(|end| (!is_gone(end)).then_some(before[end]));
+        let found = Ends::find(source, left, part)
+            .ok()
+            .filter(|ends| ends.are_the_only_pair(source, used));
+        found.ok_or_else(|| {
+            let [source_name, target_name] = left.map(|name| name.unwrap_or("..."));
+            self.lost_column(
+                source,
+                before[gone],
+                &[argument("source", source_name), argument("target", target_name)],
+            )
+        })
     }
 
     pub(super) fn nodes<'a>(&self, relation: &'a Relation, part: Option<&Column>) -> Result<Nodes<'a>> {
         let source = Source::Relation(relation);
         let detected = self.detected.as_ref();
-        let kept_id = || detected?.node_id.as_deref().filter(|name| is_still_there(source, name));
-        let id = self.arguments.node_id.as_deref().or_else(kept_id);
-        let nodes = Nodes::new(relation, "node_id", id, self.arguments.node_weight.as_deref())?;
+        let before = detected
+            .and_then(|detected| detected.node_id.as_deref())
+            .filter(|_| self.arguments.node_id.is_none());
+        let gone = before.filter(|name| matches!(source.find(name), Ok(None)));
+        let id = self.arguments.node_id.as_deref().or(before.filter(|_| gone.is_none()));
         let may_be_split = detected.is_none_or(|detected| detected.node_part.is_some());
-        nodes
+        let nodes = Nodes::new(relation, "node_id", id, self.arguments.node_weight.as_deref())?
             .with_candidates(self.candidates.as_deref())?
-            .with_part(part.filter(|_| may_be_split))
+            .with_part(part.filter(|_| may_be_split))?;
+        let is_rival = |other: &Column| {
+            nodes.columns.iter().all(|used| used.index != other.index)
+                && IdKind::of(other.of) == IdKind::of(nodes.id().of)
+        };
+        match gone {
+            Some(name) if source.columns().iter().any(is_rival) => {
+                Err(self.lost_column(source, name, &[argument("node_id", "...")]))
+            }
+            _ => Ok(nodes),
+        }
     }
-}
 
-/// A reloaded input may have other names. Earlier releases followed those, so this is no error.
-fn is_still_there(source: Source, name: &str) -> bool {
-    let is_gone = matches!(source.find(name), Ok(None));
-    if is_gone {
-        let message = format!(
-            "{} no longer has the column {}, so its columns are detected anew",
-            source.name(),
-            quoted(name)
-        );
-        notice(
-            message,
-            "The view closeness_tables shows them. To name others, use closeness_replace.",
-        );
+    fn lost_column(&self, source: Source, name: &str, changes: &[super::hints::Change]) -> Failure {
+        Failure::new(
+            Code::ERRCODE_UNDEFINED_COLUMN,
+            format!(
+                "{} no longer has the column {}, and no other is sure to have taken its place",
+                source.name(),
+                quoted(name)
+            ),
+            format!(
+                "Give the column its name back. Or write the new name in place of the dots, and {}",
+                self.hints.to_do(changes)
+            ),
+        )
+        .detail(source.listing())
     }
-    !is_gone
 }
 
 impl Reading<'_> {

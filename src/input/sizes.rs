@@ -4,7 +4,8 @@ use pgrx::pg_sys::Oid;
 
 use super::ends::Ends;
 use super::kept::is_kept_graph;
-use super::source::{Source, relation_named};
+use super::source::Source;
+use crate::postgres::names;
 use crate::postgres::planner::{distinct_values, glance_at};
 use crate::tables;
 
@@ -12,7 +13,8 @@ use crate::tables;
 pub fn likely_nodes(edges: Oid, ends: [Option<&str>; 2]) -> Option<f64> {
     glance_at(edges, |relation, rows| {
         if is_kept_graph(relation) {
-            return tables::nodes_at_last_refresh(edges)
+            return tables::count_at_last_refresh(edges, "nodes")
+                .map(f64::from)
                 .filter(|_| relation.columns.iter().any(|column| relation.may_read(column)));
         }
         let columns = Ends::find(Source::Relation(relation), ends, None).ok()?.columns;
@@ -30,5 +32,5 @@ pub fn likely_rows(relation: Oid) -> Option<f64> {
 
 /// It is `None` for a query.
 pub fn likely_places(text: &str) -> Option<f64> {
-    likely_rows(relation_named(text, false)??)
+    likely_rows(names::glance(&names::parse(text)?)?)
 }

@@ -8,10 +8,9 @@ use crate::postgres::failure::{quoted, shortened};
 use crate::postgres::page::{Page, Taker};
 use crate::postgres::scan::Query;
 use crate::postgres::snapshot::Unlocked;
-use crate::postgres::text::split_name;
 use crate::postgres::values::Row;
-use crate::postgres::{Code, Failure, Result};
-use crate::runtime::Workers;
+use crate::postgres::{Code, Failure, Result, names};
+use crate::session::Workers;
 
 const ROWS_PER_TICK: u64 = 1 << 12;
 
@@ -29,7 +28,7 @@ pub enum Opened {
 
 impl Opened {
     /// `text` is the name of a relation, or else a query.
-    pub fn named_or_selected(argument: &str, text: &str) -> Result<Self> {
+    pub fn named_or_selected(argument: &str, text: &str, beside: Option<Oid>) -> Result<Self> {
         let hint =
             "Pass the name of a table or view, with its schema if that is not in the search_path. Or pass one SELECT.";
         let missing = || {
@@ -39,10 +38,13 @@ impl Opened {
                 hint,
             )
         };
-        match relation_named(text, true) {
-            Some(found) => Relation::open(found.ok_or_else(missing)?).map(Opened::Relation),
-            None => Query::parse(text).map(Opened::Query),
-        }
+        let found = match names::parse(text).as_deref() {
+            None => return Query::parse(text, beside).map(Opened::Query),
+            Some([name]) => find_relation(names::schema_beyond_path(name, beside)?.as_deref(), name),
+            Some([schema, name]) => find_relation(Some(schema), name),
+            Some(_) => None,
+        };
+        Relation::open(found.ok_or_else(missing)?).map(Opened::Relation)
     }
 
     pub fn source(&self) -> Source<'_> {
@@ -51,18 +53,6 @@ impl Opened {
             Opened::Query(query) => Source::Query(query),
         }
     }
-}
-
-/// It is `None` if the text is no name, and `Some(None)` if no relation has it.
-pub fn relation_named(text: &str, locks: bool) -> Option<Option<Oid>> {
-    // A query such as VALUES(1) needs no blank, but no query is only words and dots.
-    let mut unquoted = text.split('"').step_by(2).flat_map(str::chars);
-    let names = split_name(text).filter(|_| !unquoted.any(|character| "('*".contains(character)))?;
-    Some(match &names[..] {
-        [name] => find_relation(None, name, locks),
-        [schema, name] => find_relation(Some(schema), name, locks),
-        _ => None,
-    })
 }
 
 /// Some columns of a source, with everything that they are read from locked.

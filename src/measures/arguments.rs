@@ -1,6 +1,7 @@
 //! The arguments of the functions that take a `measure`.
 
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
 use super::{Column, DEFAULT_TOLERANCE, Kind, Measure, Settings};
 use crate::functions::arguments::{self, DIRECTIONS, choice};
@@ -11,6 +12,7 @@ use crate::postgres::{Failure, Result};
 /// The measure of a result table that holds the graph itself.
 const GRAPH: &str = "graph";
 const A_COLUMN: &str = "Pass the name of one column.";
+const YES_OR_NO: &str = "The option allow_empty takes true or false.";
 const A_COUNT: &str = "Pass the number of rows that should get a rank.";
 
 /// Result tables store this as JSON. Its fields are a released format: new ones need a default, and none may go.
@@ -71,6 +73,23 @@ impl MeasureArguments {
         self.options.of_method().take("rank", A_COUNT)
     }
 
+    /// It is `None` where the option is not given.
+    pub fn allows_empty(&self) -> Result<Option<bool>> {
+        self.options.get("allow_empty", YES_OR_NO)
+    }
+
+    /// The arguments of the `closeness_replace` that states this again, beside the name and the options.
+    pub fn restated(&self) -> Map<String, Value> {
+        let Ok(Value::Object(mut arguments)) = serde_json::to_value(self) else {
+            unreachable!("the arguments are a struct of plain data")
+        };
+        for (name, table) in [("edges", &self.graph.edges), ("nodes", &self.graph.nodes)] {
+            arguments[name] = table.as_ref().map(|table| table.name.to_string()).into();
+        }
+        arguments.remove("options");
+        arguments
+    }
+
     pub fn is_graph(&self) -> bool {
         self.measure == GRAPH
     }
@@ -94,7 +113,7 @@ impl MeasureArguments {
                 "Leave it out here, and pass it to the calls that use the graph.",
             ));
         }
-        self.options.of_method().expect_only(&[])?;
+        self.options.of_method().expect_only(&["allow_empty"])?;
         let reads_edge_ids = options.edge_id.is_some();
         Ok(Input {
             reads_edge_ids,
@@ -111,6 +130,7 @@ impl MeasureArguments {
         let mut options = self.options.of_method();
         let partition_by = options.take("partition_by", A_COLUMN)?;
         options.take::<u32>("rank", A_COUNT)?;
+        options.take::<bool>("allow_empty", YES_OR_NO)?;
         let input = Input::new(self.graph.clone(), direction, self.options.of_graph()?);
         let measure = (self.kind()?.parse)(&Settings {
             measure: &self.measure,

@@ -11,7 +11,7 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, ErrorData, panic::CaughtError};
 
-use super::failure::Report;
+use super::failure::{Report, is_in_class};
 use super::{Code, Failure, Result, text};
 
 // Declared again without pgrx's guard, which would turn their errors back into panics.
@@ -143,6 +143,57 @@ fn error_data(level: u32, report: &Report) -> ErrorData {
         hint: optional(Some(&report.hint)),
         ..Default::default()
     }
+}
+
+/// Gives this hint to any error that PostgreSQL raises within `body` about a value or a missing object.
+pub fn with_hint<T>(hint: &str, body: impl FnOnce() -> T) -> T {
+    unsafe extern "C-unwind" {
+        fn geterrcode() -> std::ffi::c_int;
+        fn errhint(format: *const std::ffi::c_char, ...) -> std::ffi::c_int;
+    }
+    unsafe extern "C-unwind" fn add(hint: *mut c_void) {
+        // SAFETY: an error is being built, and `hint` is a C string.
+        unsafe {
+            let classes = [
+                Code::ERRCODE_DATA_EXCEPTION,
+                Code::ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION,
+            ];
+            if classes.into_iter().any(|class| is_in_class(geterrcode(), class)) {
+                errhint(c"%s".as_ptr(), hint);
+            }
+        }
+    }
+    // SAFETY: the hint lies in the current memory context, which outlasts `body`.
+    unsafe { with_error_callback(add, text::to_message(hint).cast(), body) }
+}
+
+/// Has PostgreSQL call `callback` for each error and message that it builds within `body`.
+///
+/// # Safety
+/// `callback` must take this argument, which must outlive `body`.
+pub(super) unsafe fn with_error_callback<T>(
+    callback: unsafe extern "C-unwind" fn(*mut c_void),
+    argument: *mut c_void,
+    body: impl FnOnce() -> T,
+) -> T {
+    struct Pop(*mut pg_sys::ErrorContextCallback);
+    impl Drop for Pop {
+        fn drop(&mut self) {
+            // SAFETY: this was the top of the stack when `body` began.
+            unsafe { pg_sys::error_context_stack = self.0 }
+        }
+    }
+    // SAFETY: the entry leaves the stack before it leaves this frame.
+    let previous = unsafe { pg_sys::error_context_stack };
+    let mut entry = pg_sys::ErrorContextCallback {
+        previous,
+        callback: Some(callback),
+        arg: argument,
+    };
+    let _pop = Pop(previous);
+    // SAFETY: as above.
+    unsafe { pg_sys::error_context_stack = &raw mut entry };
+    body()
 }
 
 pub fn notice(message: String, hint: &str) {

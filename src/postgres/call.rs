@@ -6,24 +6,36 @@ use std::ffi::c_char;
 
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::rows::Rows;
+use super::rows::{Reading, Rows};
 use super::streaming::Reader;
 use super::values::{Type, Value};
 use super::{Code, Failure, Result, text};
 
 /// Exports `fn(&Call) -> Result<Datum>` under a symbol that the SQL script names.
+///
+/// A call is refused until the extension has been updated to this library's version. Only a function whose declaration
+/// is the same in every release may be exported `in any version`.
 macro_rules! export {
-    ($symbol:ident, $info:ident, $body:expr) => {
-        #[unsafe(no_mangle)]
-        extern "C" fn $info() -> &'static pgrx::pg_sys::Pg_finfo_record {
-            &pgrx::pg_sys::Pg_finfo_record { api_version: 1 }
-        }
+    ($symbol:ident, $body:expr) => {
+        export!($symbol in any version, |call| {
+            let body: fn(&$crate::postgres::call::Call) -> _ = $body;
+            $crate::postgres::extension::require_current().and_then(|()| body(call))
+        });
+    };
+    ($symbol:ident in any version, $body:expr) => {
+        const _: () = {
+            #[unsafe(export_name = concat!("pg_finfo_", stringify!($symbol)))]
+            extern "C" fn convention() -> &'static pgrx::pg_sys::Pg_finfo_record {
+                &pgrx::pg_sys::Pg_finfo_record { api_version: 1 }
+            }
 
-        #[unsafe(no_mangle)]
-        unsafe extern "C-unwind" fn $symbol(info: pgrx::pg_sys::FunctionCallInfo) -> pgrx::pg_sys::Datum {
-            // SAFETY: PostgreSQL calls this with a valid call, and this frame owns nothing.
-            unsafe { $crate::postgres::boundary::enter(|| $body(&$crate::postgres::call::Call::new(info))) }
-        }
+            #[unsafe(export_name = stringify!($symbol))]
+            unsafe extern "C-unwind" fn exported(info: pgrx::pg_sys::FunctionCallInfo) -> pgrx::pg_sys::Datum {
+                let body: fn(&$crate::postgres::call::Call) -> $crate::postgres::Result<pgrx::pg_sys::Datum> = $body;
+                // SAFETY: PostgreSQL calls this with a valid call, and this frame owns nothing.
+                unsafe { $crate::postgres::boundary::enter(|| body(&$crate::postgres::call::Call::new(info))) }
+            }
+        };
     };
 }
 pub(crate) use export;
@@ -76,12 +88,6 @@ impl Call {
     pub fn function_name(&self) -> String {
         // SAFETY: a catalog look-up that returns a C string.
         unsafe { text::from_c(pg_sys::get_func_name((*(*self.info).flinfo).fn_oid)) }
-    }
-
-    /// The schema of the function, and so of the extension.
-    pub fn schema(&self) -> Oid {
-        // SAFETY: a catalog look-up.
-        unsafe { pg_sys::get_func_namespace((*(*self.info).flinfo).fn_oid) }
     }
 
     /// `None` for NULL.
@@ -203,10 +209,10 @@ impl Call {
             );
             pg_sys::MemoryContextSwitchTo(caller);
             let reader = Reader::of((*result).econtext);
-            rows.can_defer = reader.is_some();
+            rows.reading = reader.as_ref().map_or(Reading::Stored, Reader::reading);
             fill(&mut rows)?;
             if let Some((reader, deferred)) = reader.zip(rows.deferred.take()) {
-                reader.take(deferred);
+                reader.take(deferred, rows.store);
             }
             ((*result).returnMode, (*result).setResult, (*result).setDesc) =
                 (SFRM_Materialize, rows.store, description);

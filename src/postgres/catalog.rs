@@ -50,16 +50,16 @@ impl QualifiedName {
 
     /// Locks the relation that has this name once any reload under way has committed.
     pub fn find(&self) -> Option<Oid> {
-        find_relation(Some(&self.schema), &self.name, true)
+        find_relation(Some(&self.schema), &self.name)
     }
 }
 
 /// [`QualifiedName::find`], which goes by the `search_path` if there is no schema.
-pub fn find_relation(schema: Option<&str>, name: &str, locks: bool) -> Option<Oid> {
+pub fn find_relation(schema: Option<&str>, name: &str) -> Option<Oid> {
     // SAFETY: a catalog look-up by C strings, without a callback.
     let oid = unsafe {
         let name = pg_sys::makeRangeVar(schema.map_or(null_mut(), text::to_server), text::to_server(name), -1);
-        let lock = if locks { pg_sys::AccessShareLock } else { pg_sys::NoLock } as i32;
+        let lock = pg_sys::AccessShareLock as i32;
         let flags = pg_sys::RVROption::RVR_MISSING_OK;
         pg_sys::RangeVarGetRelidExtended(name, lock, flags, None, null_mut())
     };
@@ -220,7 +220,7 @@ impl Relation {
 
     /// Whether the caller has the privilege to select the column.
     pub fn may_read(&self, column: &Column) -> bool {
-        let role = super::session::current_role();
+        let role = super::scoped::current_role();
         let select = pg_sys::ACL_SELECT as pg_sys::AclMode;
         // SAFETY: catalog look-ups about a locked relation.
         unsafe {
@@ -277,7 +277,7 @@ pub fn may_read(relation: Oid) -> bool {
     let select = pg_sys::ACL_SELECT as pg_sys::AclMode;
     // SAFETY: a catalog look-up, which reports a missing relation and does not raise an error for it.
     let verdict =
-        unsafe { pg_sys::pg_class_aclcheck_ext(relation, super::session::current_role(), select, &raw mut is_missing) };
+        unsafe { pg_sys::pg_class_aclcheck_ext(relation, super::scoped::current_role(), select, &raw mut is_missing) };
     verdict == pg_sys::AclResult::ACLCHECK_OK
 }
 
@@ -325,7 +325,12 @@ pub(super) unsafe fn columns_of(description: pg_sys::TupleDesc) -> Vec<Column> {
     }
 }
 
-pub(super) fn schema_name(namespace: Oid) -> String {
+pub fn schema_of(relation: Oid) -> Oid {
+    // SAFETY: this is a catalog look-up.
+    unsafe { pg_sys::get_rel_namespace(relation) }
+}
+
+pub fn schema_name(namespace: Oid) -> String {
     // SAFETY: a catalog look-up that returns a C string or NULL.
     unsafe { text::from_c(pg_sys::get_namespace_name(namespace)) }
 }

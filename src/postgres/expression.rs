@@ -49,7 +49,8 @@ impl BinaryName {
     /// SQL that applies it to `$1` and `$2` of this type, if it takes them.
     ///
     /// An unqualified operator is sought beside the type before the `search_path`, so the default
-    /// finds the type's own, and no other role can put one in its way.
+    /// finds the type's own, and no other role can put one in its way. A function that the path
+    /// lacks is sought there too.
     pub fn resolve(&self, of: Type) -> Option<String> {
         match self {
             BinaryName::Operator { schema, symbol } => {
@@ -65,7 +66,11 @@ impl BinaryName {
                 found.map(|schema| format!("$1 OPERATOR({}.{symbol}) $2", text::identifier(&schema)))
             }
             BinaryName::Function(parts) => {
-                let schema = function_schema(&parts.iter().map(String::as_str).collect::<Vec<_>>(), of.oid)?;
+                let find = |name: &[&str]| function_schema(name, of.oid);
+                let schema = match &parts[..] {
+                    [name] => find(&[name]).or_else(|| find(&[&type_schema(of.base().oid), name])),
+                    _ => find(&parts.iter().map(String::as_str).collect::<Vec<_>>()),
+                }?;
                 Some(format!(
                     "{}.{}($1, $2)",
                     text::identifier(&schema),

@@ -30,10 +30,14 @@ impl Failure {
         Self::new(Code::ERRCODE_INVALID_PARAMETER_VALUE, message, hint)
     }
 
+    /// The call is sound, but something must be set up or put right first.
+    pub fn unready(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, message, hint)
+    }
+
     /// Whether a value is at fault (SQLSTATE class 22), rather than a limit or a cancel.
     pub fn is_about_data(&self) -> bool {
-        const CLASS_BITS: i32 = (1 << 12) - 1;
-        self.0.code as i32 & CLASS_BITS == Code::ERRCODE_DATA_EXCEPTION as i32
+        is_in_class(self.0.code as i32, Code::ERRCODE_DATA_EXCEPTION)
     }
 
     pub fn is_about_memory_limit(&self) -> bool {
@@ -50,6 +54,12 @@ impl Failure {
         self.0.detail = Some(detail.into());
         self
     }
+}
+
+/// The first two characters of a SQLSTATE are its class.
+pub(super) fn is_in_class(code: i32, class: Code) -> bool {
+    const CLASS_BITS: i32 = (1 << 12) - 1;
+    code & CLASS_BITS == class as i32
 }
 
 /// A user's value for a message.

@@ -2,26 +2,45 @@
 //!
 //! The first is asked of a support function. For the second, PostgreSQL has only a hook. Without it, every filter on a
 //! function's rows is taken to leave one in 200, and three of them make a large join look like that of one row.
+//!
+//! The hook can run thousands of times for one query, so it only looks up what the support function has worked out.
+//! Neither evaluates an argument: they go by the constants that the planner has found.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
 use std::ffi::c_char;
 use std::ptr::null_mut;
 
-use pgrx::pg_sys::{self, Datum, FuncExpr, Node, NodeTag, Oid, PlannerInfo};
+use pgrx::pg_sys::{self, Datum, FuncExpr, Node, NodeTag, Oid};
 
 use super::boundary::enter;
 use super::catalog::{Column, Relation};
 use super::list::pointers;
-use super::streaming::is_our_function;
 use super::values::{Type, Value};
 use super::{Result, text};
 
-/// The different values in a call's column of this name, if that is known.
-pub type Distinct = fn(&PlannedCall, &str) -> Option<f64>;
+/// A query with more calls than this gets the usual guesses for the columns of its first ones.
+const REMEMBERED_CALLS: usize = 64;
+
+/// The different values in each column of a call, where that is known.
+struct Remembered {
+    /// The planner's node and its function. The node may be gone, so it is only compared.
+    call: (*mut Node, Oid),
+    distinct: Vec<Option<f64>>,
+}
 
 thread_local! {
-    static DISTINCT: Cell<Option<Distinct>> = const { Cell::new(None) };
+    /// The latest comes first.
+    static REMEMBERED: RefCell<VecDeque<Remembered>> = const { RefCell::new(VecDeque::new()) };
     static PREVIOUS_HOOK: Cell<pg_sys::get_relation_stats_hook_type> = const { Cell::new(None) };
+}
+
+/// What the planner should expect of a call.
+pub struct Expected {
+    /// It is `None` to leave the function's declared number as it is.
+    pub rows: Option<f64>,
+    /// For each of [`PlannedCall::columns`], its different values.
+    pub distinct: Vec<Option<f64>>,
 }
 
 /// What is known of an argument before the query runs.
@@ -40,7 +59,7 @@ pub struct PlannedCall {
     pub function: String,
     arguments: Vec<(String, Argument)>,
     /// The names of its result columns.
-    columns: Vec<String>,
+    pub columns: Vec<String>,
 }
 
 impl PlannedCall {
@@ -53,18 +72,16 @@ impl PlannedCall {
     }
 
     /// # Safety
-    /// `node` must be an expression that `root` is planning.
-    unsafe fn of(root: *mut PlannerInfo, node: *mut Node) -> Option<Self> {
+    /// `node` must be NULL or an expression.
+    unsafe fn of(node: *mut Node) -> Option<Self> {
         let (mut types, mut names, mut modes) = (null_mut(), null_mut::<*mut c_char>(), null_mut());
         // SAFETY: the node is cast by its tag. A planned call has its arguments in their declared order.
         unsafe {
-            if root.is_null() || node.is_null() || (*node).type_ != NodeTag::T_FuncExpr {
+            if node.is_null() || (*node).type_ != NodeTag::T_FuncExpr {
                 return None;
             }
             let call = &*node.cast::<FuncExpr>();
-            if !is_our_function(call.funcid) {
-                return None;
-            }
+
             let row = pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::PROCOID as i32, call.funcid.into());
             let count = row
                 .as_mut()
@@ -73,8 +90,7 @@ impl PlannedCall {
             let mut names = (0..count as usize)
                 .take_while(|_| !names.is_null())
                 .map(|at| text::from_c(*names.add(at)));
-            let values =
-                pointers::<Node>(call.args).map(|given| argument(pg_sys::estimate_expression_value(root, given)));
+            let values = pointers::<Node>(call.args).map(|given| argument(given));
             Some(PlannedCall {
                 function: text::from_c(pg_sys::get_func_name(call.funcid)),
                 arguments: values.zip(names.by_ref()).map(|(value, name)| (name, value)).collect(),
@@ -118,28 +134,35 @@ unsafe fn argument(node: *mut Node) -> Argument {
     }
 }
 
-/// The body of a support function. `rows` may leave the function's declared number as it is.
+/// The body of a support function.
 ///
 /// # Safety
 /// `request` must be that function's argument.
-pub unsafe fn answer(request: Datum, rows: impl FnOnce(&PlannedCall) -> Option<f64>) -> Datum {
+pub unsafe fn answer(request: Datum, expect: impl FnOnce(&PlannedCall) -> Expected) -> Datum {
     // SAFETY: the request is cast by its tag.
     unsafe {
         if (*request.cast_mut_ptr::<Node>()).type_ != NodeTag::T_SupportRequestRows {
             return Datum::null();
         }
         let asked = &mut *request.cast_mut_ptr::<pg_sys::SupportRequestRows>();
-        let Some(rows) = PlannedCall::of(asked.root, asked.node).and_then(|call| rows(&call)) else {
+        let Some(Expected { rows, distinct }) = PlannedCall::of(asked.node).map(|call| expect(&call)) else {
             return Datum::null();
         };
+        REMEMBERED.with_borrow_mut(|calls| {
+            calls.truncate(REMEMBERED_CALLS - 1);
+            calls.push_front(Remembered {
+                call: (asked.node, asked.funcid),
+                distinct,
+            });
+        });
+        let Some(rows) = rows else { return Datum::null() };
         asked.rows = rows.round().max(1.0);
         request
     }
 }
 
 /// The support function loads the library before the first filter is estimated.
-pub fn install(distinct: Distinct) {
-    DISTINCT.set(Some(distinct));
+pub fn install() {
     // SAFETY: the usual chaining of a hook, on the backend's thread.
     unsafe {
         PREVIOUS_HOOK.set(pg_sys::get_relation_stats_hook);
@@ -148,24 +171,27 @@ pub fn install(distinct: Distinct) {
 }
 
 unsafe extern "C-unwind" fn statistics(
-    root: *mut PlannerInfo,
+    root: *mut pg_sys::PlannerInfo,
     table: *mut pg_sys::RangeTblEntry,
     column: i16,
     found: *mut pg_sys::VariableStatData,
 ) -> bool {
-    // SAFETY: PostgreSQL passes what it is planning, and this frame owns nothing. The planner's memory holds the tuple.
+    // SAFETY: PostgreSQL passes what it is planning, and this frame owns nothing.
     unsafe {
         let describe = || {
-            let functions: Vec<_> = pointers::<pg_sys::RangeTblFunction>((*table).functions).collect();
-            let [function] = functions[..] else { return None };
-            let call = PlannedCall::of(root, (*function).funcexpr)?;
-            DISTINCT.get()?(&call, call.columns.get(usize::try_from(column - 1).ok()?)?).map(statistics_row)
+            let node = (*pointers::<pg_sys::RangeTblFunction>((*table).functions).next()?).funcexpr;
+            let function = ((*node).type_ == NodeTag::T_FuncExpr).then(|| (*node.cast::<FuncExpr>()).funcid)?;
+            let distinct = REMEMBERED.with_borrow(|calls| {
+                let found = calls.iter().find(|remembered| remembered.call == (node, function))?;
+                *found.distinct.get(usize::try_from(column - 1).ok()?)?
+            });
+            distinct.map(statistics_row)
         };
         if (*table).rtekind == pg_sys::RTEKind::RTE_FUNCTION
             && let Some(row) = enter(|| Ok(describe()))
         {
             (*found).statsTuple = row;
-            (*found).freefunc = Some(keep);
+            (*found).freefunc = Some(free);
             return true;
         }
         PREVIOUS_HOOK
@@ -174,7 +200,11 @@ unsafe extern "C-unwind" fn statistics(
     }
 }
 
-unsafe extern "C-unwind" fn keep(_: pg_sys::HeapTuple) {}
+#[pgrx::pg_guard]
+unsafe extern "C-unwind" fn free(row: pg_sys::HeapTuple) {
+    // SAFETY: the planner hands back the row that `statistics_row` has made.
+    unsafe { pg_sys::heap_freetuple(row) }
+}
 
 /// A row of `pg_statistic` that tells only the number of different values.
 fn statistics_row(distinct: f64) -> pg_sys::HeapTuple {

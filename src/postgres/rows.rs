@@ -21,10 +21,26 @@ unsafe extern "C-unwind" {
 }
 
 /// Rows that are written when they are asked for.
-///
-/// It pushes the row of this number, and tells whether there is one. A terminated backend drops it even while it
-/// runs, so whatever it lends to other threads must also be owned by its own frame.
-pub type Deferred = Box<dyn Fn(usize, &mut Rows) -> Result<bool>>;
+pub struct Deferred {
+    /// It pushes the row of this number, and tells whether there is one. A terminated backend drops it even while it
+    /// runs, so whatever it lends to other threads must also be owned by its own frame.
+    pub write: Box<WriteRow>,
+    /// Whether it computes the rows again each time that it starts over.
+    pub recomputes: bool,
+}
+
+type WriteRow = dyn Fn(usize, &mut Rows) -> Result<bool>;
+
+/// How a query will read the rows.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reading {
+    /// Only from the tuple store.
+    Stored,
+    /// As they are written, and as far as is known, once.
+    Once,
+    /// As they are written, and again for each row of a join.
+    Repeatedly,
+}
 
 pub struct Rows {
     /// NULL where each row stays in `slot`.
@@ -35,7 +51,7 @@ pub struct Rows {
     /// Hands `tuple` on.
     slot: *mut pg_sys::TupleTableSlot,
     pub count: u64,
-    pub(super) can_defer: bool,
+    pub reading: Reading,
     pub(super) deferred: Option<Deferred>,
 }
 
@@ -86,20 +102,15 @@ impl Rows {
                 tuple,
                 slot,
                 count: 0,
-                can_defer: false,
+                reading: Reading::Stored,
                 deferred: None,
             }
         }
     }
 
-    /// Whether the reader would take [`Rows::defer`].
-    pub fn can_defer(&self) -> bool {
-        self.can_defer
-    }
-
     /// Makes these all the rows.
     pub fn defer(&mut self, rows: Deferred) {
-        assert!(self.can_defer && self.count == 0);
+        assert!(self.reading != Reading::Stored && self.count == 0);
         self.deferred = Some(rows);
     }
 

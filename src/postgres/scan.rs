@@ -10,10 +10,10 @@ use super::catalog::{Column, Relation, columns_of};
 use super::list::{oids, pointers};
 use super::page::Taker;
 use super::receiver::Receiver;
-use super::session::{read_only, with_settings};
+use super::scoped::{read_only, with_settings};
 use super::statement::{ONE_SELECT, Statement, run_to_end};
 use super::values::Row;
-use super::{Code, Failure, Result, heap, text};
+use super::{Code, Failure, Result, heap, names, text};
 
 /// The setting `pg_closeness.enable_page_scan`.
 pub static ENABLE_PAGE_SCAN: GucSetting<bool> = GucSetting::<bool>::new(true);
@@ -26,9 +26,11 @@ pub struct Query {
 }
 
 impl Query {
-    /// `sql` must be one query that writes nothing.
-    pub fn parse(sql: &str) -> Result<Self> {
-        read_only(|| Self::plan(Statement::parse(sql, &[], null_mut())?, true))
+    /// `sql` must be one query that writes nothing. Relations that the `search_path` lacks are sought in `beside`.
+    pub fn parse(sql: &str, beside: Option<Oid>) -> Result<Self> {
+        // SAFETY: the statement passes its raw tree, in its own memory.
+        let qualify = |tree| unsafe { names::qualify_relations(tree, beside) };
+        read_only(|| Self::plan(Statement::parse_adjusted(sql, &[], null_mut(), &qualify)?, true))
     }
 
     /// Selects these columns of a relation, and with `only` not those of its children.

@@ -11,12 +11,10 @@ use pgrx::pg_sys::{self, Oid};
 
 use super::boundary::check_for_interrupts;
 use super::catalog::QualifiedName;
+use super::system_rows::{INHERITANCE_BY_CHILD, INHERITANCE_BY_PARENT, RELATION_BY_OID, Versions};
 use super::{Code, Failure, Result};
 
 const DEADLOCK_TIMEOUT: c_int = 1;
-const PG_INHERITS: Oid = Oid::from_u32(2611);
-const PG_INHERITS_BY_CHILD: Oid = Oid::from_u32(2680);
-const PG_INHERITS_BY_PARENT: Oid = Oid::from_u32(2187);
 
 unsafe extern "C-unwind" {
     fn get_timeout_start_time(timeout: c_int) -> pg_sys::TimestampTz;
@@ -106,6 +104,12 @@ pub fn has_ended(transaction: u32) -> bool {
     }
 }
 
+/// Whether this is the running transaction, or a part of it that has not been rolled back.
+pub fn is_ours(transaction: u32) -> bool {
+    // SAFETY: it reads the session's state.
+    unsafe { pg_sys::TransactionIdIsCurrentTransactionId(pg_sys::TransactionId::from_inner(transaction)) }
+}
+
 /// Which of other transactions' commits a statement sees. It always sees this transaction's writes.
 #[derive(Clone, Copy)]
 pub enum Commits {
@@ -142,17 +146,16 @@ fn pop_after<T>(body: impl FnOnce() -> Result<T>) -> Result<T> {
 
 /// Whether the table's storage is younger than the active snapshot, and has lost the rows for it.
 fn is_reloaded(table: Oid) -> bool {
-    // SAFETY: the table is locked, and open while it is read. Catalog rows are read during their scan.
+    // SAFETY: the table is locked, and open while it is read.
     unsafe {
         if !b"rm".contains(&(pg_sys::get_rel_relkind(table) as u8)) {
             return false;
         }
         let open = pg_sys::relation_open(table, pg_sys::NoLock as c_int);
         let class = &*(*open).rd_rel;
-        let catalog = pg_sys::RelationRelationId;
-        let index = Oid::from_u32(pg_sys::ClassOidIndexId);
-        let file = |row: *const u8| (*row.cast::<pg_sys::FormData_pg_class>()).relfilenode;
-        let files = catalog_rows([catalog, index], 1, table, pg_sys::GetActiveSnapshot(), file);
+        let files = RELATION_BY_OID.rows(table, Versions::InActiveSnapshot, |row| {
+            row.oid(pg_sys::Anum_pg_class_relfilenode)
+        });
         let is_replaced = match files[..] {
             [] => !only_adds_rows(table),
             _ => files.iter().any(|&file| file != class.relfilenode),
@@ -166,51 +169,22 @@ fn is_reloaded(table: Oid) -> bool {
 
 /// A new partition or child table does, unless it takes the place of another or its parent is new too.
 fn only_adds_rows(new_table: Oid) -> bool {
-    // SAFETY: catalog look-ups; a row of pg_inherits starts with the child's OID and the parent's.
-    unsafe {
-        let links = |index, column, key, snapshot| {
-            catalog_rows([PG_INHERITS, index], column, key, snapshot, |row| {
-                *row.cast::<[Oid; 2]>()
-            })
-        };
-        let Some(&[_, parent]) = links(PG_INHERITS_BY_CHILD, 1, new_table, null_mut()).first() else {
-            return false;
-        };
-        let [then, now] =
-            [pg_sys::GetActiveSnapshot(), null_mut()].map(|at| links(PG_INHERITS_BY_PARENT, 2, parent, at));
-        let class = [pg_sys::RelationRelationId, Oid::from_u32(pg_sys::ClassOidIndexId)];
-        let is_new = catalog_rows(class, 1, parent, pg_sys::GetActiveSnapshot(), |_| ()).is_empty();
-        if is_new {
-            only_adds_rows(parent)
-        } else {
-            then.iter().all(|link| now.contains(link))
-        }
+    // A row of pg_inherits starts with the child's OID and the parent's.
+    let Some(&parent) = INHERITANCE_BY_CHILD
+        .rows(new_table, Versions::Latest, |row| row.oid(2))
+        .first()
+    else {
+        return false;
+    };
+    if RELATION_BY_OID
+        .rows(parent, Versions::InActiveSnapshot, |_| ())
+        .is_empty()
+    {
+        return only_adds_rows(parent);
     }
-}
-
-/// Reads those rows of a catalog whose indexed `column` holds `key`. Without a snapshot, the latest ones.
-fn catalog_rows<T>(
-    [catalog, index]: [Oid; 2],
-    column: i16,
-    key: Oid,
-    snapshot: pg_sys::Snapshot,
-    read: impl Fn(*const u8) -> T,
-) -> Vec<T> {
-    let lock = pg_sys::AccessShareLock as c_int;
-    let mut wanted = pg_sys::ScanKeyData::default();
-    // SAFETY: an ordinary catalog scan, which is ended before its key goes.
-    unsafe {
-        let equal = pg_sys::BTEqualStrategyNumber as u16;
-        let compare = Oid::from_u32(pg_sys::F_OIDEQ);
-        pg_sys::ScanKeyInit(&raw mut wanted, column, equal, compare, key.into());
-        let open = pg_sys::table_open(catalog, lock);
-        let scan = pg_sys::systable_beginscan(open, index, true, snapshot, 1, &raw mut wanted);
-        let rows = std::iter::from_fn(|| Some(pg_sys::systable_getnext(scan)).filter(|row| !row.is_null()));
-        let found = rows.map(|row| read(pg_sys::heap_tuple_get_struct::<u8>(row))).collect();
-        pg_sys::systable_endscan(scan);
-        pg_sys::table_close(open, lock);
-        found
-    }
+    let [then, now] = [Versions::InActiveSnapshot, Versions::Latest]
+        .map(|at| INHERITANCE_BY_PARENT.rows(parent, at, |row| row.oid(1)));
+    then.iter().all(|child| now.contains(child))
 }
 
 /// # Safety

@@ -8,7 +8,7 @@ use super::catalog::{QualifiedName, columns_of};
 use super::memory::Memory;
 use super::receiver::Receiver;
 use super::rows::Rows;
-use super::session::with_settings;
+use super::scoped::with_settings;
 use super::snapshot::{self, Commits};
 use super::statement::{Statement, run_to_end};
 use super::values::Value;

@@ -8,6 +8,7 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, Oid};
 
+use super::boundary::with_error_callback;
 use super::catalog::QualifiedName;
 use super::list::pointers;
 use super::memory::Memory;
@@ -31,6 +32,16 @@ pub(super) struct Statement {
 impl Statement {
     /// Locks the relations that it names. `environment` may be NULL, and must outlive the statement.
     pub fn parse(sql: &str, parameters: &[Oid], environment: *mut pg_sys::QueryEnvironment) -> Result<Self> {
+        Self::parse_adjusted(sql, parameters, environment, &|_| Ok(()))
+    }
+
+    /// The same, where `adjust` may change the raw tree before its names are resolved.
+    pub fn parse_adjusted(
+        sql: &str,
+        parameters: &[Oid],
+        environment: *mut pg_sys::QueryEnvironment,
+        adjust: &dyn Fn(*mut pg_sys::Node) -> Result<()>,
+    ) -> Result<Self> {
         #[cfg(feature = "pg14")]
         use pg_sys::parse_analyze as analyze;
         #[cfg(not(feature = "pg14"))]
@@ -52,6 +63,7 @@ impl Statement {
                 let message = format!("query holds {} statements", parsed.len());
                 return Err(Failure::new(Code::ERRCODE_SYNTAX_ERROR, message, ONE_SELECT));
             };
+            adjust((*parsed).stmt)?;
             let tree = analyze(
                 parsed,
                 text,
@@ -174,24 +186,8 @@ impl Statement {
 
     /// Runs `body` in the statement's memory, and has its errors show the statement.
     pub fn within<T>(&self, body: impl FnOnce() -> T) -> T {
-        struct Pop(*mut pg_sys::ErrorContextCallback);
-        impl Drop for Pop {
-            fn drop(&mut self) {
-                // SAFETY: this was the top of the stack when `body` began.
-                unsafe { pg_sys::error_context_stack = self.0 }
-            }
-        }
-        // SAFETY: the callback leaves the stack before it leaves this frame.
-        let previous = unsafe { pg_sys::error_context_stack };
-        let mut callback = pg_sys::ErrorContextCallback {
-            previous,
-            callback: Some(show),
-            arg: self.text.cast(),
-        };
-        let _pop = Pop(previous);
-        // SAFETY: as above.
-        unsafe { pg_sys::error_context_stack = &raw mut callback };
-        self.memory.within(body)
+        // SAFETY: the text lies in the statement's memory.
+        unsafe { with_error_callback(show, self.text.cast(), || self.memory.within(body)) }
     }
 }
 

@@ -14,9 +14,10 @@ use std::ptr::NonNull;
 use pgrx::GucSetting;
 use pgrx::pg_sys::{self, ExprContext, FunctionScanState, NodeTag, PlanState, QueryDesc, ScanState, TupleTableSlot};
 
+use super::Result;
 use super::boundary::enter;
 use super::list::pointers;
-use super::rows::{Deferred, Rows};
+use super::rows::{Deferred, Reading, Rows};
 
 /// The setting `pg_closeness.enable_streaming`.
 pub static ENABLE_STREAMING: GucSetting<bool> = GucSetting::<bool>::new(true);
@@ -30,6 +31,11 @@ struct Scan {
     /// What the function left, and rows that end in the scan's slot.
     source: RefCell<Option<(Deferred, Rows)>>,
     slot: *mut TupleTableSlot,
+    reading: Reading,
+    /// The empty store that the function returned beside `source`.
+    store: Cell<*mut pg_sys::Tuplestorestate>,
+    /// Whether a row of `source` has been asked for.
+    has_begun: Cell<bool>,
     /// The position after the last row, once that is known.
     end: Cell<i64>,
 }
@@ -94,10 +100,16 @@ impl Reader<'_> {
         let scan = unsafe { find(context) }.filter(|scan| scan.is_ours.get())?;
         scan.source.take();
         scan.end.set(i64::MAX);
+        scan.has_begun.set(false);
         Some(Reader(scan))
     }
 
-    pub fn take(self, rows: Deferred) {
+    pub fn reading(&self) -> Reading {
+        self.0.reading
+    }
+
+    pub fn take(self, rows: Deferred, store: *mut pg_sys::Tuplestorestate) {
+        self.0.store.set(store);
         // SAFETY: the slot was checked to be for minimal tuples, and it lasts as long as the scan.
         self.0
             .source
@@ -160,7 +172,7 @@ unsafe fn may_stream(scan: *mut FunctionScanState) -> bool {
 }
 
 /// The function must exist.
-pub(super) fn is_our_function(function: pg_sys::Oid) -> bool {
+fn is_our_function(function: pg_sys::Oid) -> bool {
     let mut found = pg_sys::FmgrInfo::default();
     // SAFETY: a catalog look-up, as the executor makes it.
     unsafe { pg_sys::fmgr_info(function, &raw mut found) };
@@ -208,11 +220,21 @@ unsafe fn adopt(scan: *mut FunctionScanState) {
         (*callback).func = Some(forget);
         (*callback).arg = context.cast();
         pg_sys::MemoryContextRegisterResetCallback(memory, callback);
+        // A cursor is also told that it may be rewound, but that is rare.
+        let is_inner_side =
+            (*scan).eflags as u32 & (pg_sys::EXEC_FLAG_REWIND | pg_sys::EXEC_FLAG_BACKWARD) == pg_sys::EXEC_FLAG_REWIND;
         let entry = Scan {
             original,
             is_ours: false.into(),
             source: None.into(),
             slot: (*scan).ss.ss_ScanTupleSlot,
+            reading: if is_inner_side {
+                Reading::Repeatedly
+            } else {
+                Reading::Once
+            },
+            store: std::ptr::null_mut::<pg_sys::Tuplestorestate>().into(),
+            has_begun: false.into(),
             end: i64::MAX.into(),
         };
         SCANS.with_borrow_mut(|scans| scans.insert(context, Box::leak(Box::new(entry)).into()));
@@ -239,8 +261,37 @@ unsafe extern "C-unwind" fn next_result(node: *mut PlanState) -> *mut TupleTable
             if enter(|| Ok(scan().source.borrow().is_none())) {
                 return stored;
             }
+            if enter(|| scan().store_if_starting_over()) {
+                return original(node);
+            }
         }
         ExecScan(node.cast(), Some(next_row), Some(still_holds))
+    }
+}
+
+impl Scan {
+    /// A scan that nobody announced to start over, as in a subquery, must not repeat its searches each time. So the
+    /// second time, its rows go into the store after all. It tells whether they did.
+    ///
+    /// # Safety
+    /// The original scan must just have started over, so that `store` is alive if `source` is still there.
+    unsafe fn store_if_starting_over(&self) -> Result<bool> {
+        let is_starting_over = self.has_begun.replace(true);
+        let Some((deferred, _)) = self
+            .source
+            .borrow_mut()
+            .take_if(|(rows, _)| is_starting_over && rows.recomputes)
+        else {
+            return Ok(false);
+        };
+        // SAFETY: as the caller has promised. The scan's slot is for minimal tuples, and is filled anew before it is read.
+        unsafe {
+            let mut rows = Rows::into_slot(self.slot);
+            rows.store = self.store.get();
+            while (deferred.write)(rows.count as usize, &mut rows)? {}
+            pg_sys::tuplestore_rescan(rows.store);
+        }
+        Ok(true)
     }
 }
 
@@ -256,7 +307,7 @@ unsafe extern "C-unwind" fn next_row(state: *mut ScanState) -> *mut TupleTableSl
             *position = (*position + if is_forward { 1 } else { -1 }).clamp(0, scan.end.get());
             if *position == 0 {
                 pg_sys::ExecClearTuple(scan.slot);
-            } else if !deferred(*position as usize - 1, rows)? {
+            } else if !(deferred.write)(*position as usize - 1, rows)? {
                 scan.end.set(*position);
                 pg_sys::ExecClearTuple(scan.slot);
             }

@@ -143,39 +143,42 @@ pub fn split_name(name: &str) -> Option<Vec<String>> {
     }
 }
 
-/// The server's text in UTF-8. Where the server knows no encoding, the bytes stay as they are.
-/// The result may lie in the current memory context.
-pub fn to_utf8(bytes: &[u8]) -> &[u8] {
-    if is_as_in_utf8(bytes) {
-        bytes
-    } else {
-        converted(bytes, pg_sys::pg_server_to_any)
+/// An encoding in which text was stored.
+#[derive(Clone, Copy)]
+pub struct Encoding(i32);
+
+impl Encoding {
+    pub fn name_of_server() -> String {
+        // SAFETY: it returns a C string.
+        unsafe { from_c(pg_sys::GetDatabaseEncodingName()) }
     }
-}
 
-/// The way back. It is `None` for bytes that are no text.
-pub fn from_utf8(bytes: &[u8]) -> Option<&[u8]> {
-    // SAFETY: reads the session's state.
-    let takes_any_bytes = unsafe { pg_sys::GetDatabaseEncoding() } == pg_sys::pg_enc::PG_SQL_ASCII as i32;
-    let is_text = !bytes.contains(&0) && (takes_any_bytes || str::from_utf8(bytes).is_ok());
-    is_text.then(|| {
-        if is_as_in_utf8(bytes) {
-            bytes
-        } else {
-            converted(bytes, pg_sys::pg_any_to_server)
+    /// It is `None` unless a server can have this encoding.
+    pub fn named(name: &str) -> Option<Self> {
+        // SAFETY: it looks a C string up in a table.
+        let number = unsafe { pg_sys::pg_valid_server_encoding(to_server(name)) };
+        (number >= 0).then_some(Encoding(number))
+    }
+
+    /// The text in the server's encoding, where it may lie in the current memory context. It raises an error for bytes that
+    /// are no text. Two encodings meet in UTF-8, and SQL_ASCII is taken as it is.
+    pub fn to_server(self, bytes: &[u8]) -> &[u8] {
+        // SAFETY: the functions read this many bytes. A conversion returns its argument, or else a C string.
+        unsafe {
+            let convert = |bytes: &[u8], from, to| {
+                CStr::from_ptr(
+                    pg_sys::pg_do_encoding_conversion(copy(bytes).cast(), bytes.len() as i32, from, to).cast(),
+                )
+                .to_bytes()
+            };
+            let is_as_it_is = self.0 == encoding() || [self.0, encoding()].contains(&SQL_ASCII) || bytes.is_ascii();
+            let checked_as = if is_as_it_is { encoding() } else { self.0 };
+            pg_sys::pg_verify_mbstr(checked_as, bytes.as_ptr().cast(), bytes.len() as i32, false);
+            if is_as_it_is {
+                bytes
+            } else {
+                convert(convert(bytes, self.0, UTF8), UTF8, encoding())
+            }
         }
-    })
-}
-
-fn is_as_in_utf8(bytes: &[u8]) -> bool {
-    use pg_sys::pg_enc::{PG_SQL_ASCII, PG_UTF8};
-    // SAFETY: reads the session's state.
-    bytes.is_ascii() || matches!(unsafe { pg_sys::GetDatabaseEncoding() } as u32, PG_UTF8 | PG_SQL_ASCII)
-}
-
-fn converted<'a>(bytes: &[u8], convert: unsafe fn(*const c_char, i32, i32) -> *mut c_char) -> &'a [u8] {
-    // SAFETY: both functions take a C string with its length, and return one.
-    unsafe {
-        std::ffi::CStr::from_ptr(convert(copy(bytes), bytes.len() as i32, pg_sys::pg_enc::PG_UTF8 as i32)).to_bytes()
     }
 }

@@ -2,9 +2,9 @@
 //!
 //! The trigger never fires, and needs no extension. Its argument is `{"id": …, "definition": …}`, and
 //! its comment tells of the last refresh. So both travel with the table in any dump, and logical
-//! replication leaves them alone. The view `closeness_internal_entries` reads the same format in SQL.
+//! replication leaves them alone. The view `closeness_internal.entries` reads the same format in SQL.
 
-use pgrx::pg_sys::{Datum, Oid};
+use pgrx::pg_sys::{self, Oid};
 use serde::Deserialize;
 use serde_json::Value;
 use uuid::Uuid;
@@ -13,16 +13,10 @@ use uuid::fmt::Hyphenated;
 use super::definition::Definition;
 use crate::input::json;
 use crate::postgres::boundary::warning;
-use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::{QualifiedName, Relation, comment_on_trigger, trigger_comment};
+use crate::postgres::system_rows::{TRIGGER_BY_OID, Versions};
 use crate::postgres::text::literal;
 use crate::postgres::{Code, Failure, Result, locks, sql};
-
-export!(
-    closeness_internal_adopt,
-    pg_finfo_closeness_internal_adopt,
-    check_restored
-);
 
 const TRIGGER: &str = "closeness_definition";
 /// The id follows this at once, so that the catalog can be searched for it without reading JSON.
@@ -76,7 +70,7 @@ fn id_in(argument: &str) -> Option<&str> {
         .then_some(id)
 }
 
-/// The entry that the table has now. It takes no lock, and gives none for a table of another role.
+/// The entry that the table has now. It takes no lock.
 pub fn read(table: Oid) -> Result<Option<Entry>> {
     Ok(argument(table)?.and_then(|argument| Entry::parse(&argument)))
 }
@@ -85,7 +79,7 @@ pub fn read(table: Oid) -> Result<Option<Entry>> {
 fn argument(table: Oid) -> Result<Option<String>> {
     let query = format!(
         "SELECT convert_from(substring(tgargs FOR position(decode('00', 'hex') IN tgargs) - 1), getdatabaseencoding())
-        FROM {CARRIERS} AND tgrelid = $1::oid AND tgnargs > 0 AND pg_has_role(relowner, 'USAGE')"
+        FROM {CARRIERS} AND tgrelid = $1::oid AND tgnargs > 0"
     );
     sql::value(&query, &[&sql::oid(table)])
 }
@@ -114,10 +108,10 @@ pub fn note_refresh(table: &Relation, state: &Value) -> Result<()> {
     Ok(())
 }
 
-/// Its owner can have written anything there.
-pub fn nodes_at_last_refresh(table: Oid) -> Option<f64> {
+/// The `nodes` or the `edges` of the table's last refresh. Its owner can have written anything there.
+pub fn count_at_last_refresh(table: Oid, what: &str) -> Option<u32> {
     let state: Value = json::parse(trigger_comment(table, TRIGGER)?).ok()?;
-    Some(f64::from(u32::try_from(state["nodes"].as_u64()?).ok()?))
+    u32::try_from(state[what].as_u64()?).ok()
 }
 
 /// Fails if the table was refreshed or defined after the snapshot of a `REPEATABLE READ` transaction, which would hide its rows.
@@ -136,22 +130,27 @@ pub fn require_visible(table: &Relation) -> Result<()> {
     ))
 }
 
-/// An event trigger calls this when a carrier is made or commented on, as a restore does.
-fn check_restored(call: &Call) -> Result<Datum> {
-    let trigger = call.required("carrier", Call::oid)?;
+/// The table of a trigger that is a carrier.
+pub fn table_of(trigger: Oid) -> Result<Option<Oid>> {
     let table = format!("SELECT tgrelid FROM {CARRIERS} AND carrier.oid = $1::oid");
-    if let Some(table) = sql::value(&table, &[&sql::oid(trigger)])? {
-        let table = sql::parse_oid(&table);
-        match call.required("is_comment", Call::boolean)? {
-            true => forget_refresh_without_rows(table, trigger)?,
-            false => keep_id_unique(table)?,
-        }
-    }
-    Ok(Datum::null())
+    Ok(sql::value(&table, &[&sql::oid(trigger)])?.map(|table| sql::parse_oid(&table)))
+}
+
+/// The table and the id that a trigger had until this transaction dropped it, for each of its versions.
+pub fn dropped(trigger: Oid) -> Vec<(Oid, Option<String>)> {
+    TRIGGER_BY_OID.rows(trigger, Versions::DeletedByUs, |row| {
+        let argument = row.read(pg_sys::Anum_pg_trigger_tgargs, |bytes| {
+            String::from_utf8_lossy(bytes.image()).into_owned()
+        });
+        (
+            row.oid(pg_sys::Anum_pg_trigger_tgrelid),
+            id_in(&argument).map(String::from),
+        )
+    })
 }
 
 /// A table that is restored without its rows has not been refreshed.
-fn forget_refresh_without_rows(table: Oid, trigger: Oid) -> Result<()> {
+pub fn forget_refresh_without_rows(table: Oid, trigger: Oid) -> Result<()> {
     let comment = "SELECT obj_description($1::oid, 'pg_trigger') WHERE pg_relation_size($2::oid) = 0";
     let comment = sql::value(comment, &[&sql::oid(trigger), &sql::oid(table)])?;
     let state = comment.and_then(|comment| json::parse::<Value>(&comment).ok());
@@ -162,7 +161,7 @@ fn forget_refresh_without_rows(table: Oid, trigger: Oid) -> Result<()> {
 }
 
 /// A copy gets an id of its own, or its owner could see and remove the original's job.
-fn keep_id_unique(table: Oid) -> Result<()> {
+pub fn keep_id_unique(table: Oid) -> Result<()> {
     let is_taken = match id_in(&argument(table)?.unwrap_or_default()) {
         Some(id) => is_id_of_another(table, id)?,
         None => false,
@@ -189,7 +188,7 @@ fn keep_id_unique(table: Oid) -> Result<()> {
     }
 }
 
-fn is_id_of_another(table: Oid, id: &str) -> Result<bool> {
+pub fn is_id_of_another(table: Oid, id: &str) -> Result<bool> {
     locks::reserve_name(id);
     let others = format!(
         "SELECT 1 FROM {CARRIERS} AND tgrelid <> $1::oid AND position(convert_to($2, getdatabaseencoding()) IN tgargs) = 1"

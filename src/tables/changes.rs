@@ -13,7 +13,7 @@ use crate::postgres::rows::{Cell, Rows};
 use crate::postgres::scan::Query;
 use crate::postgres::snapshot::{self, Commits};
 use crate::postgres::values::{Content, Row, Value};
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 /// Threads add the same terms in different orders, and that is no change.
 const ROUNDING: f64 = 1e-11;

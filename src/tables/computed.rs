@@ -7,7 +7,7 @@ use crate::measures::{Column, MeasureArguments, Values};
 use crate::postgres::Result;
 use crate::postgres::rows::Cell;
 use crate::postgres::values::Value;
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 /// The index pages of this many keys fit the cache.
 const TILE: usize = 1 << 15;

@@ -1,21 +1,19 @@
 //! Writes a kept graph into its table. As for any result table, only the rows that differ are written.
 
-use closeness_engine::graph::Direction;
 use closeness_engine::{Buffer, Phase};
 use pgrx::pg_sys;
 
 use super::{constraints, shape};
 use crate::input::kept::{COLUMNS, KeptTable, Pieces, TYPE_COLUMNS};
 use crate::input::{Input, Loaded};
-use crate::postgres::boundary::warning;
-use crate::postgres::catalog::{Place, Relation, current_database};
+use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::rows::{Cell, Rows};
-use crate::postgres::session::as_role;
+use crate::postgres::scoped::as_role;
 use crate::postgres::snapshot::{self, Commits};
 use crate::postgres::sql::GIVEN;
 use crate::postgres::values::Type;
 use crate::postgres::{Result, locks, sql};
-use crate::runtime::{Workers, cache};
+use crate::session::Workers;
 
 const COMMENT: &str = "A graph kept by pg_closeness. Pass its name as edges; closeness_refresh reads its input again.";
 
@@ -23,7 +21,6 @@ pub struct KeptGraph {
     pieces: Pieces,
     /// Those of the nodes' and the edges' ids. A domain might forbid the NULLs in their columns.
     types: [Type; 2],
-    is_empty: bool,
 }
 
 impl KeptGraph {
@@ -33,11 +30,7 @@ impl KeptGraph {
             .as_ref()
             .map_or(Type::plain(pg_sys::INT8OID), |edges| edges.ids.id_type);
         let types = [loaded.names.ids.id_type, edge_ids].map(Type::without_domains);
-        KeptGraph {
-            pieces,
-            types,
-            is_empty: loaded.names.ids.len() == 0,
-        }
+        KeptGraph { pieces, types }
     }
 
     /// An empty table.
@@ -69,14 +62,6 @@ impl KeptGraph {
         let (gone, stays, is_orderly) = as_role(table.owner, || {
             snapshot::with_new(Commits::AsIsolated, || self.compare(workers, &kept))
         })?;
-        if self.is_empty && gone.count > 1 {
-            let message = format!("the refresh empties {}, because its input has no rows", table.name);
-            warning(
-                message,
-                "If the input is being loaded, refresh in the same transaction or after it.",
-            );
-        }
-
         let mut added = Rows::with_columns(&COLUMNS);
         for (piece, _) in self
             .pieces
@@ -116,7 +101,10 @@ impl KeptGraph {
         })?;
         let written = added.count.max(gone.count);
         [gone, added].into_iter().for_each(Rows::discard);
-        as_role(table.owner, || warm(workers, &kept)).map(|()| written)
+        as_role(table.owner, || {
+            snapshot::with_new(Commits::AsIsolated, || Input::warm(workers, &kept))
+        })
+        .map(|()| written)
     }
 
     /// The keys of the stored pieces that must go, whether each new piece is there already, and whether every stored
@@ -159,24 +147,4 @@ impl KeptGraph {
         }
         Ok(())
     }
-}
-
-/// Builds the new version in each direction that is in use, so that no reader waits for it after the commit.
-fn warm(workers: &Workers, kept: &KeptTable) -> Result<()> {
-    let entries = cache::entries();
-    let is_in_use = |&direction: &Direction| {
-        let own = (current_database(), kept.relation.oid, direction);
-        entries
-            .iter()
-            .any(|entry| (entry.key.version.database, entry.key.version.table, entry.key.direction) == own)
-    };
-    snapshot::with_new(Commits::AsIsolated, || {
-        Direction::ALL.into_iter().filter(is_in_use).try_for_each(|direction| {
-            match Input::warm(workers, kept, direction) {
-                // The first call will then say so, and the refresh need not fail.
-                Err(failure) if failure.is_about_memory_limit() => Ok(()),
-                other => other,
-            }
-        })
-    })
 }

@@ -5,9 +5,10 @@ mod changes;
 mod computed;
 mod constraints;
 mod definition;
+mod events;
 mod graph;
+mod jobs;
 mod keys;
-mod old_registry;
 mod registry;
 mod reshape;
 mod schedule;
@@ -19,17 +20,17 @@ use pgrx::pg_sys::{Datum, Oid};
 use crate::input::kept::is_kept_graph;
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::{Place, Relation};
-use crate::postgres::session::{as_role, current_role, require_writable};
+use crate::postgres::scoped::{as_role, current_role, require_writable};
 use crate::postgres::{Code, Failure, Result, locks};
-use crate::runtime::Workers;
-pub use carrier::nodes_at_last_refresh;
-use definition::{Content, Definition};
-use registry::Registry;
+use crate::session::Workers;
+pub use carrier::count_at_last_refresh;
+use definition::{Content, Definition, Occasion};
+pub use events::leave_database;
 use reshape::Reshaping;
 
-export!(closeness_create, pg_finfo_closeness_create, create);
-export!(closeness_replace, pg_finfo_closeness_replace, replace);
-export!(closeness_refresh, pg_finfo_closeness_refresh, refresh);
+export!(closeness_create, create);
+export!(closeness_replace, replace);
+export!(closeness_refresh, refresh);
 
 fn create(call: &Call) -> Result<Datum> {
     let place = place(call)?;
@@ -51,17 +52,19 @@ fn replace(call: &Call) -> Result<Datum> {
 
 fn refresh(call: &Call) -> Result<Datum> {
     require_writable("closeness_refresh()");
-    let (registry, table) = (Registry::of(call)?, registry::open_result(call)?);
-    let entry = registry.require(&table)?;
+    let table = registry::open_result(call)?;
+    let entry = registry::require(&table)?;
     let mut definition = entry.definition(&table)?;
     let detected = definition.detected.clone();
     Workers::serve(call.function_name(), |workers| {
-        let content = as_role(table.owner, || definition.compute(workers))?;
+        let content = as_role(table.owner, || {
+            definition.compute(workers, Occasion::Refresh(&table.name))
+        })?;
         if definition.detected != detected {
-            registry.store(&table, &definition)?;
+            registry::store(&table, &definition)?;
         }
         let written = content.update(workers, &table)?;
-        registry.note_refresh(&table, &workers.report(), written)?;
+        registry::note_refresh(&table, &workers.report(), written)?;
         Ok((workers.report().nodes as i64).into())
     })
 }
@@ -72,20 +75,19 @@ fn place(call: &Call) -> Result<Place> {
 }
 
 fn create_at(call: &Call, place: &Place) -> Result<Datum> {
-    let registry = Registry::of(call)?;
     let mut definition = Definition::of(call)?;
     Workers::serve(call.function_name(), |workers| {
-        let content = as_role(current_role(), || definition.compute(workers))?;
+        let content = as_role(current_role(), || definition.compute(workers, Occasion::First))?;
         let (table, written) = content.create(workers, place)?;
-        registry.store(&table, &definition)?;
-        registry.note_refresh(&table, &workers.report(), written)?;
+        registry::store(&table, &definition)?;
+        registry::note_refresh(&table, &workers.report(), written)?;
         Ok(table.oid.into())
     })
 }
 
 fn redefine(call: &Call, table: Oid) -> Result<Datum> {
-    let (registry, mut definition, table) = (Registry::of(call)?, Definition::of(call)?, registry::open_owned(table)?);
-    let entry = registry.find(&table)?;
+    let (mut definition, table) = (Definition::of(call)?, registry::open_owned(table)?);
+    let entry = registry::find(&table)?;
     let is_graph = is_kept_graph(&table);
     if entry.is_none() && !is_graph && !shape::is_ours(&table)? {
         let message = format!("{} exists, and is not a result table", table.name);
@@ -109,16 +111,21 @@ fn redefine(call: &Call, table: Oid) -> Result<Datum> {
     let old = entry.and_then(|entry| entry.definition(&table).ok());
     let reshaping = || Reshaping::new(&table, old.as_ref().map(|old| &old.arguments), &definition.arguments);
     let reshaping = (!is_graph).then(reshaping).transpose()?;
+    // A migration may state a definition again before any edge has been loaded.
+    let occasion = match count_at_last_refresh(table.oid, "edges") {
+        Some(0) => Occasion::First,
+        _ => Occasion::Replacement(&table.name),
+    };
     Workers::serve(call.function_name(), |workers| {
-        let content = as_role(table.owner, || definition.compute(workers))?;
+        let content = as_role(table.owner, || definition.compute(workers, occasion))?;
         locks::for_writing(table.oid);
         if let (Some(reshaping), Content::Scores(computed)) = (&reshaping, &content) {
             constraints::as_table_owner(&table, true, || reshaping.apply(computed))?;
         }
         let table = Relation::open(table.oid)?;
-        registry.store(&table, &definition)?;
+        registry::store(&table, &definition)?;
         let written = content.update(workers, &table)?;
-        registry.note_refresh(&table, &workers.report(), written)?;
+        registry::note_refresh(&table, &workers.report(), written)?;
         Ok(table.oid.into())
     })
 }

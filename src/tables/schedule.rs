@@ -3,22 +3,18 @@
 use pgrx::pg_sys::{self, Datum};
 
 use super::carrier;
-use super::registry::{Registry, open_result};
+use super::jobs::Job;
+use super::registry::{self, open_result};
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
-use crate::postgres::session::{require_writable, setting};
+use crate::postgres::scoped::{require_writable, setting};
 use crate::postgres::text::{identifier, literal};
 use crate::postgres::values::Type;
 use crate::postgres::{Code, Failure, Result, locks, sql, text};
 
-export!(closeness_schedule, pg_finfo_closeness_schedule, schedule);
-export!(closeness_unschedule, pg_finfo_closeness_unschedule, unschedule);
-export!(closeness_internal_job, pg_finfo_closeness_internal_job, show_job);
-
-struct Job {
-    registry: Registry,
-    id: String,
-}
+export!(closeness_schedule, schedule);
+export!(closeness_unschedule, unschedule);
+export!(closeness_internal_job in any version, show_job);
 
 enum Cron {
     Here,
@@ -34,23 +30,17 @@ enum Cron {
 
 fn schedule(call: &Call) -> Result<Datum> {
     require_writable("closeness_schedule()");
-    let job = Job::of(call)?;
+    let job = job_of(call)?;
     let schedule = call.required("schedule", Call::text)?;
-    let unavailable = |message: &str, hint: String| {
-        Err(Failure::new(
-            Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
-            message,
-            hint,
-        ))
-    };
+    let unavailable = |message: &str, hint: String| Err(Failure::unready(message, hint));
     match Cron::locate()? {
-        Cron::Here => job.replace(&schedule),
+        Cron::Here => require_login().and_then(|()| job.replace(&schedule)).map(Datum::from),
         Cron::NotCreated => unavailable(
             "pg_cron is not created in this database",
             "As a superuser, run: CREATE EXTENSION pg_cron;".into(),
         ),
         Cron::InDatabase { theirs, ours, role } => {
-            let arguments = [&job.name(), &schedule, &job.command(), &ours, &role]
+            let arguments = [&job.name(), &schedule, &job.command()?, &ours, &role]
                 .map(|argument| literal(argument))
                 .join(", ");
             let hint = format!(
@@ -64,7 +54,7 @@ fn schedule(call: &Call) -> Result<Datum> {
             format!(
                 "Install it, add pg_cron to shared_preload_libraries, set cron.database_name, restart, and run CREATE EXTENSION pg_cron. \
                  Or have another scheduler run: {};",
-                job.command()
+                job.command()?
             ),
         ),
     }
@@ -73,9 +63,9 @@ fn schedule(call: &Call) -> Result<Datum> {
 /// Returns whether there was a job.
 fn unschedule(call: &Call) -> Result<Datum> {
     require_writable("closeness_unschedule()");
-    let job = Job::of(call)?;
+    let job = job_of(call)?;
     match Cron::locate()? {
-        Cron::Here => job.remove_except("0").map(Datum::from),
+        Cron::Here => job.remove().map(Datum::from),
         Cron::NotCreated | Cron::Missing => Ok(false.into()),
         Cron::InDatabase { theirs, .. } => {
             let hint = format!(
@@ -83,16 +73,12 @@ fn unschedule(call: &Call) -> Result<Datum> {
                 identifier(&theirs),
                 literal(&job.name())
             );
-            Err(Failure::new(
-                Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE,
-                "pg_cron lives in another database",
-                hint,
-            ))
+            Err(Failure::unready("pg_cron lives in another database", hint))
         }
     }
 }
 
-/// pg_cron shows a role only its own jobs, but any member of the table's owner may have scheduled this one.
+/// The table's owner sees all of its job. A role that may only read the table sees the status of the last run.
 fn show_job(call: &Call) -> Result<Datum> {
     const TYPES: [pg_sys::Oid; 6] = [
         pg_sys::INT8OID,
@@ -102,29 +88,26 @@ fn show_job(call: &Call) -> Result<Datum> {
         pg_sys::TEXTOID,
         pg_sys::TEXTOID,
     ];
-    let latest =
-        "SELECT job.jobid, job.schedule, job.active, to_jsonb(run.start_time) #>> '{}', run.status, run.return_message
-        FROM cron.job LEFT JOIN LATERAL (
-            SELECT * FROM cron.job_run_details AS run WHERE run.jobid = job.jobid ORDER BY run.runid DESC LIMIT 1
-        ) AS run ON true
-        WHERE job.jobname = $1 AND job.database = current_database() ORDER BY job.jobid DESC LIMIT 1";
+    const STATUS: usize = 4;
+    let rights = "SELECT pg_has_role(relowner, 'USAGE') FROM pg_class
+        WHERE oid = $1::oid AND (pg_has_role(relowner, 'USAGE') OR has_any_column_privilege(oid, 'SELECT'))";
     call.return_rows(|rows| {
         let Some(table) = call.oid("result").filter(|_| locks::keep_extension("pg_cron")) else {
             return Ok(());
         };
-        let Some(entry) = carrier::read(table)? else {
+        let Some((is_owner, entry)) = sql::value(rights, &[&sql::oid(table)])?.zip(carrier::read(table)?) else {
             return Ok(());
         };
-        let job = Job {
-            registry: Registry::of(call)?,
-            id: entry.id,
-        };
         let types = TYPES.map(Type::plain);
-        for row in job.registry.as_extension_owner(|| sql::run(latest, &[&job.name()]))? {
-            let cells = row.iter().zip(&types).map(|(value, of)| match value {
-                Some(value) => Cell::Value(of.parse(&text::to_bytes(value))),
-                None => Cell::Null,
-            });
+        for row in (Job { id: entry.id }).state()? {
+            let cells = row
+                .iter()
+                .zip(&types)
+                .enumerate()
+                .map(|(column, (value, of))| match value {
+                    Some(value) if is_owner == "t" || column == STATUS => Cell::Value(of.parse(&text::to_bytes(value))),
+                    _ => Cell::Null,
+                });
             rows.push(&cells.collect::<Vec<_>>());
         }
         Ok(())
@@ -150,74 +133,33 @@ impl Cron {
     }
 }
 
-impl Job {
-    fn of(call: &Call) -> Result<Self> {
-        let registry = Registry::of(call)?;
-        let id = registry.require(&open_result(call)?)?.id;
-        Ok(Job { registry, id })
-    }
+fn job_of(call: &Call) -> Result<Job> {
+    registry::require(&open_result(call)?).map(|entry| Job { id: entry.id })
+}
 
-    /// The SQL script builds the same name, to remove the job with its table.
-    fn name(&self) -> String {
-        format!("pg_closeness {}", self.id)
+/// A job logs in as the caller, who therefore needs pg_cron's own permission.
+fn require_login() -> Result<()> {
+    if let Some(role) = sql::value(
+        "SELECT current_user WHERE NOT has_schema_privilege('cron', 'USAGE')",
+        &[],
+    )? {
+        let hint = format!(
+            "As a superuser, run: GRANT USAGE ON SCHEMA cron TO {};",
+            identifier(&role)
+        );
+        return Err(Failure::new(
+            Code::ERRCODE_INSUFFICIENT_PRIVILEGE,
+            "permission denied to use pg_cron",
+            hint,
+        ));
     }
-
-    /// It finds the table by id, so a rename does not break it, and fails if the table is not its role's any more.
-    fn command(&self) -> String {
-        let table = self.registry.name();
-        let id = literal(&self.id);
-        format!(
-            "SELECT {}.closeness_refresh((SELECT result FROM {table} WHERE id OPERATOR(pg_catalog.=) {id}))",
-            identifier(&table.schema)
-        )
+    if let Some(role) = sql::value(
+        "SELECT rolname FROM pg_roles WHERE rolname = current_user AND NOT rolcanlogin",
+        &[],
+    )? {
+        let message = format!("pg_cron cannot log in as {}", identifier(&role));
+        let hint = "Schedule as a member of that role that can log in.";
+        return Err(Failure::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, message, hint));
     }
-
-    /// The job logs in as the caller, who therefore needs pg_cron's own permission.
-    fn replace(&self, schedule: &str) -> Result<Datum> {
-        if let Some(role) = sql::value(
-            "SELECT current_user WHERE NOT has_schema_privilege('cron', 'USAGE')",
-            &[],
-        )? {
-            let hint = format!(
-                "As a superuser, run: GRANT USAGE ON SCHEMA cron TO {};",
-                identifier(&role)
-            );
-            return Err(Failure::new(
-                Code::ERRCODE_INSUFFICIENT_PRIVILEGE,
-                "permission denied to use pg_cron",
-                hint,
-            ));
-        }
-        if let Some(role) = sql::value(
-            "SELECT rolname FROM pg_roles WHERE rolname = current_user AND NOT rolcanlogin",
-            &[],
-        )? {
-            let message = format!("pg_cron cannot log in as {}", identifier(&role));
-            let hint = "Schedule as a member of that role that can log in.";
-            return Err(Failure::new(Code::ERRCODE_INSUFFICIENT_PRIVILEGE, message, hint));
-        }
-        let job = sql::value(
-            "SELECT cron.schedule($1, $2, $3)",
-            &[&self.name(), schedule, &self.command()],
-        )?
-        .expect("pg_cron returns the job's id");
-        self.remove_except(&job)?;
-        // pg_cron leaves a job that it replaces inactive.
-        self.registry.as_extension_owner(|| {
-            sql::run(
-                "UPDATE cron.job SET active = true WHERE jobid = $1::bigint AND NOT active",
-                &[&job],
-            )
-        })?;
-        Ok(job.parse::<i64>().expect("a job's id is a number").into())
-    }
-
-    /// Also removes jobs that other members of the owning role made, which pg_cron hides.
-    fn remove_except(&self, kept_job: &str) -> Result<bool> {
-        // pg_cron would not hear of a plain DELETE in the role of a replica.
-        let statement = "SELECT cron.unschedule(jobid) FROM cron.job
-            WHERE jobname = $1 AND database = current_database() AND jobid <> $2::bigint";
-        self.registry
-            .as_extension_owner(|| Ok(!sql::run(statement, &[&self.name(), kept_job])?.is_empty()))
-    }
+    Ok(())
 }

@@ -10,13 +10,12 @@ use super::computed::Computed;
 use super::keys::{self, column};
 use super::{constraints, shape};
 use crate::input::IdKind;
-use crate::postgres::boundary::warning;
 use crate::postgres::catalog::Relation;
-use crate::postgres::session::as_role;
+use crate::postgres::scoped::as_role;
 use crate::postgres::sql::GIVEN;
 use crate::postgres::values::Storage;
 use crate::postgres::{Result, locks, sql};
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 /// Statistics stay good enough while less than one row in this many changes.
 const STALE_SHARE: u64 = 10;
@@ -39,13 +38,6 @@ pub fn update(workers: &Workers, table: &Relation, computed: &Computed) -> Resul
     let in_place = table.columns.len() > computed.keys().len() + computed.written_columns().len()
         || constraints::referring_table(table)?.is_some();
     let changes = as_role(table.owner, || Changes::find(workers, table, computed, in_place))?;
-    if computed.len() == 0 && changes.rows_before > 0 {
-        let message = format!("the refresh empties {}, because its input has no rows", table.name);
-        warning(
-            message,
-            "If the input is being loaded, refresh in the same transaction or after it.",
-        );
-    }
     constraints::as_table_owner(table, changes.gone.count > 0, || {
         apply(table, computed, &changes, in_place)
     })?;

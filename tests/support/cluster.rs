@@ -31,12 +31,8 @@ impl Cluster {
     }
 
     pub fn with_total_memory(name: &str, limit: &str) -> Self {
-        let cluster = Self::new(name);
-        let mut db = cluster.with_extension();
-        db.run("LOAD 'pg_closeness'");
-        db.run(&format!("ALTER SYSTEM SET pg_closeness.max_total_memory = '{limit}'"));
-        db.run("SELECT pg_reload_conf()");
-        db.wait_for(&format!("current_setting('pg_closeness.max_total_memory') = '{limit}'"));
+        let cluster = Self::configured(name, &format!("pg_closeness.max_total_memory = '{limit}'"));
+        cluster.with_extension();
         cluster
     }
 
@@ -45,6 +41,26 @@ impl Cluster {
         standby.manage("follow", &self.name);
         standby.manage("start", "");
         standby
+    }
+
+    /// Stops this server, and starts the one that `pg_upgrade` makes of it.
+    pub fn upgraded(&self, name: &str) -> Self {
+        self.manage("stop", "fast");
+        let new = Cluster { name: name.into() };
+        for (action, argument) in [("create", ""), ("upgrade", &self.name), ("start", "")] {
+            new.manage(action, argument);
+        }
+        new
+    }
+
+    /// A server with this line in its configuration file, which does not preload the library.
+    pub fn configured(name: &str, line: &str) -> Self {
+        let cluster = Cluster { name: name.into() };
+        cluster.manage("create", "");
+        let path = format!("{}/postgresql.conf", cluster.folder());
+        std::fs::write(&path, std::fs::read_to_string(&path).unwrap() + line + "\n").unwrap();
+        cluster.manage("start", "");
+        cluster
     }
 
     pub fn folder(&self) -> String {

@@ -82,6 +82,10 @@ impl Db {
     }
 
     pub fn connect(host: &str, name: &str, user: &str) -> Self {
+        Self::connect_with(host, name, user, "")
+    }
+
+    pub fn connect_with(host: &str, name: &str, user: &str, options: &str) -> Self {
         let notices = Arc::new(Mutex::new(Vec::new()));
         let (mut config, heard) = (Config::new(), notices.clone());
         config.notice_callback(move |notice| {
@@ -90,7 +94,13 @@ impl Db {
                 .unwrap()
                 .push(format!("{}\n{}", notice.message(), notice.hint().unwrap_or_default()))
         });
-        let client = config.host(host).dbname(name).user(user).connect(NoTls).unwrap();
+        let client = config
+            .host(host)
+            .dbname(name)
+            .user(user)
+            .options(options)
+            .connect(NoTls)
+            .unwrap();
         Db {
             client,
             name: name.into(),
@@ -190,6 +200,12 @@ impl Db {
     /// The notices since the last look.
     pub fn notices(&mut self) -> Vec<String> {
         std::mem::take(&mut self.notices.lock().unwrap())
+    }
+
+    /// Runs the statement that ends the hint of a refusal.
+    #[track_caller]
+    pub fn follow(&mut self, refusal: &Refusal) {
+        self.run(refusal.hint.as_ref().unwrap().rsplit_once("run ").unwrap().1);
     }
 
     pub fn process(&mut self) -> Process {

@@ -93,7 +93,7 @@ impl<'a> Job<'a> {
             weights: self.weights(),
             keys: &graph.keys,
             first: 0,
-            index: &Index::default(),
+            index: &graph.whole_index,
             is_connected: false,
             importance: importance(graph.node_count(), 0),
         })

@@ -93,6 +93,8 @@ pub struct Graph {
     /// The numbers of the large components, and an index for each.
     large: Vec<usize>,
     indexes: Vec<Index>,
+    /// The index of all components as one, if there are several.
+    whole_index: Index,
 }
 
 crate::packed!(Graph {
@@ -106,7 +108,8 @@ crate::packed!(Graph {
     edges,
     repeated,
     large,
-    indexes
+    indexes,
+    whole_index
 });
 as_number!(Direction, |direction| direction as usize, |number: usize| {
     Direction::ALL[number]
@@ -171,6 +174,7 @@ impl Graph {
             repeated,
             large,
             indexes,
+            whole_index: Index::default(),
         })
     }
 

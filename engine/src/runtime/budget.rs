@@ -28,9 +28,9 @@ impl Budget {
         Self::with_share(limit, None)
     }
 
-    /// Its memory also counts towards the `pool_limit` of all computations in the pool.
-    pub fn in_pool(limit: usize, pool: &'static Pool, pool_limit: usize) -> Self {
-        Self::with_share(limit, Some(Share::new(pool, pool_limit)))
+    /// Its memory also counts in two pools: that of all computations, which `pool_limit` bounds, and that of its process.
+    pub fn in_pool(limit: usize, pools: [&'static Pool; 2], pool_limit: usize) -> Self {
+        Self::with_share(limit, Some(Share::new(pools, pool_limit)))
     }
 
     fn with_share(limit: usize, share: Option<Share>) -> Self {

@@ -29,6 +29,8 @@ impl Pool {
 /// One computation's part of a pool.
 pub(super) struct Share {
     pool: &'static Pool,
+    /// It only tells who holds the memory.
+    of_process: &'static Pool,
     limit: u64,
     units: u64,
     is_leaving: bool,
@@ -36,10 +38,11 @@ pub(super) struct Share {
 }
 
 impl Share {
-    pub fn new(pool: &'static Pool, limit: usize) -> Self {
+    pub fn new([pool, of_process]: [&'static Pool; 2], limit: usize) -> Self {
         let limit = (limit.div_ceil(UNIT) as u64).min(u32::MAX.into());
         Share {
             pool,
+            of_process,
             limit,
             units: 0,
             is_leaving: false,
@@ -77,6 +80,7 @@ impl Share {
                 return Err(refusal);
             } else if held + growth <= self.limit {
                 if replace(state + growth) {
+                    self.of_process.0.fetch_add(growth, SeqCst);
                     self.units = units;
                     return Ok(());
                 }
@@ -99,6 +103,7 @@ impl Share {
         let freed = self.units - units;
         // A closed share's pool may be gone.
         if freed > 0 {
+            self.of_process.0.fetch_sub(freed, SeqCst);
             self.pool
                 .0
                 .fetch_sub(freed + if self.is_leaving { freed << LEAVING } else { 0 }, SeqCst);

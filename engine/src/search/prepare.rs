@@ -1,7 +1,7 @@
 //! Derives ahead of time what searches would derive at their first use, for a graph that many calls will share.
 
 use super::plan::Plan;
-use crate::graph::{Graph, Job, Weighting};
+use crate::graph::{Component, Graph, Job, Weighting};
 use crate::runtime::{Control, Error, Result};
 use crate::tuning::Kernel;
 
@@ -13,20 +13,28 @@ pub fn prepare(control: &Control, graph: &Graph) -> Result<()> {
         weighting: &Weighting::default(),
         seed: 0,
     };
-    for &number in graph.large_components() {
-        let outcome = job.with_component(number, |component| {
-            // Its figures are not those of the call that happens to come first.
-            let plan = Plan::new(&component.untraced(), component.len())?;
-            let choice = plan.choose(plan.workload(plan.len()));
-            if choice.kernel == Kernel::Rows {
-                plan.row_kernel(choice).map(drop)
-            } else {
-                Ok(())
-            }
-        });
-        if !matches!(outcome, Err(Error::OverBudget { .. })) {
-            outcome?;
-        }
+    let of_components = graph
+        .large_components()
+        .iter()
+        .map(|&number| job.with_component(number, derive));
+    // Groups and the distribution search all components as one.
+    let of_whole = graph
+        .large_components()
+        .first()
+        .into_iter()
+        .map(|_| job.with_whole(derive));
+    of_components
+        .chain(of_whole)
+        .filter(|outcome| !matches!(outcome, Err(Error::OverBudget { .. })))
+        .collect()
+}
+
+fn derive(component: &Component) -> Result<()> {
+    // Its figures are not those of the call that happens to come first.
+    let plan = Plan::new(&component.untraced(), component.len())?;
+    let choice = plan.choose(plan.workload(plan.len()));
+    if choice.kernel == Kernel::Rows {
+        plan.row_kernel(choice)?;
     }
     Ok(())
 }

@@ -201,7 +201,7 @@ fn the_hybrid_keeps_its_bound_on_memory() {
 #[test]
 fn a_refused_computation_makes_room_for_the_other() {
     let pool = Box::leak(Box::<Pool>::default());
-    let [first, second] = [0; 2].map(|_| Budget::in_pool(usize::MAX, pool, 10 << 20));
+    let [first, second] = [0; 2].map(|_| Budget::in_pool(usize::MAX, [pool, Box::leak(Box::default())], 10 << 20));
     let held = [&first, &second].map(|budget| budget.charge(4 << 20).unwrap());
     let [leaving, staying] = held;
     assert!(matches!(first.charge(4 << 20), Err(Error::PoolExhausted { others, .. }) if others == 4 << 20));
@@ -211,5 +211,9 @@ fn a_refused_computation_makes_room_for_the_other() {
         assert_eq!(waiting.join().unwrap(), Ok(6 << 20));
     });
     drop((staying, second));
-    assert!(Budget::in_pool(usize::MAX, pool, 10 << 20).charge(10 << 20).is_ok());
+    assert!(
+        Budget::in_pool(usize::MAX, [pool, Box::leak(Box::default())], 10 << 20)
+            .charge(10 << 20)
+            .is_ok()
+    );
 }

@@ -16,7 +16,7 @@ use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
 use crate::postgres::text::literal;
 use crate::postgres::values::Storage;
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 /// The likeliest lengths first.
 const MEASURES: [&str; 11] = [

@@ -19,7 +19,7 @@ use super::sample::Sample;
 use super::{Ids, Input};
 use crate::postgres::Result;
 use crate::postgres::catalog::Column;
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 /// What the checks go by, once the rows are read and their ids numbered.
 pub struct Evidence<'a> {

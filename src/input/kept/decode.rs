@@ -12,15 +12,18 @@ use crate::input::edge_ids::{AMBIGUOUS, EdgeIds};
 use crate::input::graph::Numbered;
 use crate::input::id_kind::can_be_id;
 use crate::input::{IdKind, Ids, Names};
-use crate::postgres::session::as_role;
+use crate::postgres::boundary::with_hint;
+use crate::postgres::scoped::as_role;
+use crate::postgres::text::Encoding;
 use crate::postgres::values::Type;
 use crate::postgres::{Failure, Result};
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 struct Decoder<'a> {
     workers: &'a Workers,
     table: &'a KeptTable,
     pieces: Pieces,
+    encoding: Encoding,
 }
 
 /// The `further` ids become nodes too, and all then have their type.
@@ -30,6 +33,8 @@ pub fn decode(workers: &Workers, table: &KeptTable, header: &Header, further: Op
         workers,
         table,
         pieces: table.pieces(control, header)?,
+        encoding: Encoding::named(header.encoding.as_deref().unwrap_or("UTF8"))
+            .ok_or_else(|| table.damaged("Its encoding is unknown."))?,
     };
     let (ids, mut rows, count) = decoder.ids(Part::Ids, table.id_type, header.ids, further)?;
     let costs = |part: Part, is_there: bool| is_there.then(|| decoder.numbers(part, f64::from_le_bytes)).transpose();
@@ -68,6 +73,14 @@ impl Decoder<'_> {
         self.table.damaged("Its pieces do not make a graph.")
     }
 
+    /// An enum's label may have been renamed since the ids were written.
+    fn unreadable_ids(&self) -> String {
+        format!(
+            "That is an id in the kept graph {}. Write the graph again with closeness_refresh.",
+            self.table.relation.name
+        )
+    }
+
     fn numbers<T: bytemuck::Pod + Send, const N: usize>(
         &self,
         part: Part,
@@ -91,8 +104,12 @@ impl Decoder<'_> {
         let mut loader = Loader::new(control, Costs::None);
         let bytes = self.pieces.joined(control, part)?;
         // Reading a type may run the checks of a domain within it, which the table's owner chose.
-        let count =
-            as_role(self.table.relation.owner, || ids::read(&bytes, of, &mut loader))?.ok_or_else(|| self.unsound())?;
+        let count = with_hint(&self.unreadable_ids(), || {
+            as_role(self.table.relation.owner, || {
+                ids::read(&bytes, of, self.encoding, &mut loader)
+            })
+        })?
+        .ok_or_else(|| self.unsound())?;
         if let Some(further) = further {
             (0..further.len()).try_for_each(|id| loader.node(further.label(id), None))?;
         }

@@ -9,7 +9,8 @@ use super::ids;
 use crate::input::graph::{self, Numbered};
 use crate::input::{Beside, Input, Loaded};
 use crate::postgres::Result;
-use crate::runtime::Workers;
+use crate::postgres::text::Encoding;
+use crate::session::Workers;
 
 impl Input {
     /// Also builds the graph, so that the NOTICEs and the figures are those of any call.
@@ -57,6 +58,7 @@ impl Input {
             clean_ids: self.options.clean_ids,
             ids: names.ids.kind(),
             edge_ids: edge_ids.as_ref().map(|edge_ids| edge_ids.ids.kind()),
+            encoding: Some(Encoding::name_of_server()),
             digest: pieces.digest(),
         };
         let json = serde_json::to_vec(&header).expect("a header is plain data");

@@ -12,7 +12,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 use crate::input::IdKind;
 use crate::input::options::Largest;
 
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
 /// Pieces are cut after this many nodes, so that a new edge between known nodes rewrites only one block.
 pub const BLOCK: usize = 1 << 14;
 /// Longer pieces are cut again, since PostgreSQL copies each several times as it stores and reads it.
@@ -67,6 +67,8 @@ pub struct Header {
     pub clean_ids: Option<bool>,
     pub ids: IdKind,
     pub edge_ids: Option<IdKind>,
+    /// PostgreSQL's name for the encoding of text ids. Format 1 has none, and means UTF-8.
+    pub encoding: Option<String>,
     /// Of the other parts, by [`Pieces::digest`].
     pub digest: i64,
 }

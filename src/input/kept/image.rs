@@ -2,7 +2,7 @@
 
 use closeness_engine::graph::{Direction, Graph};
 use closeness_engine::places::Edge;
-use closeness_engine::runtime::{Packer, Unpacker};
+use closeness_engine::runtime::{Image, Packer, Unpacker};
 use closeness_engine::{Buffer, packed};
 
 use super::decode::decode;
@@ -12,10 +12,11 @@ use crate::input::Names;
 use crate::input::edge_ids::EdgeIds;
 use crate::input::graph::{self, Built};
 use crate::input::ids::{Ids, Spellings};
+use crate::kept::cache::{self, Found};
+use crate::kept::files::{self, Key, Version};
 use crate::postgres::boundary::{debug, notice, warning};
 use crate::postgres::{Result, locks};
-use crate::runtime::cache::{self, Key, Version};
-use crate::runtime::{Workers, settings};
+use crate::session::{Workers, settings};
 
 /// What an image holds.
 struct Contents {
@@ -39,23 +40,25 @@ pub fn find_or_build(
     version: Version,
     direction: Direction,
 ) -> Result<Built> {
-    cache::require_free_lease()?;
+    files::require_free_lease()?;
     let key = Key { version, direction };
-    let find = || {
-        let image = cache::find(&key)?;
+    let read = |image: Image| {
         debug("pg_closeness: the kept graph is ready".into());
-        // SAFETY: only `build` writes images, and the key tells the layout. A call only reads its graph and its ids.
-        Some(unsafe { Unpacker::read::<Contents>(workers.control(), &image) })
+        // SAFETY: only `share` writes images, and the key tells the layout. A call only reads its graph and its ids.
+        unsafe { Unpacker::read::<Contents>(workers.control(), &image) }
     };
     // Many sessions ask at once for a version that is new, and one of them builds it.
-    let find_in_turn = || find().map_or_else(|| build(workers, table, header, &key), Ok);
-    let contents = match find() {
-        Some(contents) => contents,
-        None if settings::max_cache() == 0 => build(workers, table, header, &key)?,
-        None => locks::one_at_a_time(version.hash as u64 ^ direction as u64, find_in_turn)?,
+    let in_turn = || match cache::find(&key) {
+        Found::Image(image) => Ok(Some(read(image))),
+        Found::TooLarge => Ok(None),
+        Found::Nothing => share(workers, table, &key, build(workers, table, header, direction)?).map(Some),
     };
-    cache::sweep(Some(version));
-
+    let shared = match (settings::max_cache() > 0 && table.has_stable_ids()).then(|| cache::find(&key)) {
+        Some(Found::Image(image)) => Some(read(image)),
+        Some(Found::Nothing) => locks::one_at_a_time(version.hash as u64 ^ direction as u64, in_turn)?,
+        Some(Found::TooLarge) | None => None,
+    };
+    let contents = shared.map_or_else(|| build(workers, table, header, direction), Ok)?;
     let Contents {
         graph,
         ids,
@@ -76,23 +79,24 @@ pub fn find_or_build(
     })
 }
 
-fn build(workers: &Workers, table: &KeptTable, header: &Header, key: &Key) -> Result<Contents> {
+fn build(workers: &Workers, table: &KeptTable, header: &Header, direction: Direction) -> Result<Contents> {
     let numbered = decode(workers, table, header, None)?;
     let Built {
         graph, names, edge_ids, ..
-    } = graph::build(workers, numbered, key.direction, header.largest_component, false)?;
+    } = graph::build(workers, numbered, direction, header.largest_component, false)?;
     let (edge_ids, edges) = edge_ids
         .map(|EdgeIds { ids, edges }| (ids.into_spellings(), edges))
         .unzip();
-    let contents = Contents {
+    Ok(Contents {
         graph,
         ids: names.ids.into_spellings(),
         edge_ids,
         edges,
-    };
-    if settings::max_cache() == 0 {
-        return Ok(contents);
-    }
+    })
+}
+
+/// Gives the graph its index, and offers it to the cache.
+fn share(workers: &Workers, table: &KeptTable, key: &Key, contents: Contents) -> Result<Contents> {
     let control = workers.control();
     workers.run(|| closeness_engine::prepare(control, &contents.graph))?;
     let problem = |cause: &str| {
@@ -101,11 +105,11 @@ fn build(workers: &Workers, table: &KeptTable, header: &Header, key: &Key) -> Re
             table.relation.name
         )
     };
-    match cache::publish(key, &Packer::of(&contents), || workers.tick()) {
+    match cache::add(key, &Packer::of(&contents), || workers.tick()) {
         Ok(true) => {}
         Ok(false) => notice(
-            problem("pg_closeness.max_cache has no room for it"),
-            "Have a superuser raise that setting. The view closeness_cache shows what is held.",
+            problem("the cache has no room for it"),
+            "Have pg_closeness.max_cache raised, or free some of the data disk. The view closeness_cache shows what is held.",
         ),
         Err(error) => warning(
             problem(&format!("its file cannot be written: {error}")),

@@ -12,7 +12,6 @@ mod image;
 mod table;
 mod weights;
 
-use closeness_engine::graph::Direction;
 use closeness_engine::load::{Costs, Counts};
 use closeness_engine::memory::{Needs, Work};
 pub use format::Pieces;
@@ -22,8 +21,9 @@ use super::graph::Network;
 use super::nodes::Nodes;
 use super::source::{Scan, relations_read};
 use super::{Beside, Input, Loaded};
+use crate::kept::cache;
 use crate::postgres::{Code, Failure, Result};
-use crate::runtime::{Workers, settings};
+use crate::session::{Workers, settings};
 use format::Header;
 
 /// The options that say how the input's rows are read.
@@ -129,13 +129,20 @@ impl Input {
             })
     }
 
-    /// Builds the image of the version that a new snapshot sees.
-    pub fn warm(workers: &Workers, table: &KeptTable, direction: Direction) -> Result<()> {
+    /// Builds the version that a refresh has written in each direction that is in use, so that no reader waits for it.
+    pub fn warm(workers: &Workers, table: &KeptTable) -> Result<()> {
         let (version, header) = table.version()?;
-        if header.is_directed || direction == Direction::Undirected {
-            image::find_or_build(workers, table, &header, version, direction)?;
-        }
-        Ok(())
+        cache::settle_at_end(version);
+        let directions = cache::directions_in_use(version.table).into_iter();
+        directions
+            .filter(|direction| header.is_directed || !direction.has_arcs())
+            .try_for_each(|direction| {
+                match image::find_or_build(workers, table, &header, version, direction) {
+                    // The first call will then say so, and the refresh need not fail.
+                    Err(failure) if failure.is_about_memory_limit() => Ok(()),
+                    other => other.map(drop),
+                }
+            })
     }
 
     /// What a call takes that has to build the graph.

@@ -6,12 +6,13 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_128};
 
 use super::format::{self, FORMAT, Header, Part, Pieces};
 use crate::input::json;
+use crate::kept::files::Version;
 use crate::postgres::boundary::check_for_interrupts;
 use crate::postgres::catalog::{Column, Relation, current_database};
+use crate::postgres::labels::enum_labels;
 use crate::postgres::scan::Query;
 use crate::postgres::values::{Row, Type};
 use crate::postgres::{Code, Failure, Result};
-use crate::runtime::cache::Version;
 
 /// The columns that hold the pieces.
 pub const COLUMNS: [(&str, Oid); 4] = [
@@ -29,6 +30,8 @@ pub struct KeptTable {
     pub relation: Relation,
     pub id_type: Type,
     pub edge_id_type: Type,
+    /// The table stores ids as text, and an image as values. This is what leads from one to the other.
+    labels: Option<Vec<(u32, Vec<u8>)>>,
     /// It gives [`COLUMNS`], and then where each row lies and who wrote it.
     query: Query,
 }
@@ -102,12 +105,19 @@ impl KeptTable {
             index: 0,
         });
         columns.extend(&system);
+        let [id_type, edge_id_type] = [column(TYPE_COLUMNS[0], None)?.of, column(TYPE_COLUMNS[1], None)?.of];
         Ok(KeptTable {
-            id_type: column(TYPE_COLUMNS[0], None)?.of,
-            edge_id_type: column(TYPE_COLUMNS[1], None)?.of,
+            id_type,
+            edge_id_type,
+            labels: enum_labels(&[id_type.oid, edge_id_type.oid]),
             query: Query::of_relation(&relation, &columns, true)?,
             relation,
         })
+    }
+
+    /// Whether a [`Version`] tells all that the ids' values depend on, so that an image may hold them.
+    pub fn has_stable_ids(&self) -> bool {
+        self.labels.is_some()
     }
 
     pub fn damaged(&self, detail: impl Into<String>) -> Failure {
@@ -143,7 +153,7 @@ impl KeptTable {
         // the column changes its attribute number or the table's file, so both go into the hash.
         let places = TYPE_COLUMNS.map(|name| self.relation.column(name).map(|column| column.index));
         let file = self.relation.file.to_u32();
-        let mut hash = xxh3_128(format!("{IMAGE_LAYOUT} {types:?} {places:?} {file}").as_bytes());
+        let mut hash = xxh3_128(format!("{IMAGE_LAYOUT} {types:?} {places:?} {file} {:?}", self.labels).as_bytes());
         let mut found = None;
         self.scan_pieces(|piece| {
             let writer = piece.row.get(5).map_or(0, |xmin| xmin.bits() as u32);

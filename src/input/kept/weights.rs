@@ -15,7 +15,7 @@ use crate::input::{GraphOptions, IdKind, IdReader, Ids, Input, feed};
 use crate::postgres::Result;
 use crate::postgres::boundary::{check_for_interrupts, notice};
 use crate::postgres::values::Row;
-use crate::runtime::Workers;
+use crate::session::Workers;
 
 type ByNode = (Option<Buffer<f64>>, Option<Buffer<u8>>);
 

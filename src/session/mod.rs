@@ -1,7 +1,6 @@
 //! What surrounds a computation: its threads, its limits and its progress.
 
 mod activity;
-pub mod cache;
 mod errors;
 mod last_call;
 mod progress;
@@ -12,5 +11,5 @@ mod workers;
 
 pub use activity::running_computations;
 pub use last_call::{Report, last_call};
-pub use shared::reserve_if_preloaded;
+pub use shared::memory_use;
 pub use workers::{Line, Mailbox, Paused, Workers};

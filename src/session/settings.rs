@@ -1,14 +1,17 @@
 //! The settings `pg_closeness.*`.
 
+use std::ffi::CStr;
 use std::path::Path;
 use std::sync::OnceLock;
 use std::time::Duration;
 
 use closeness_engine::runtime::control_group_memory;
+use pgrx::pg_sys::GucSource;
 use pgrx::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 use crate::postgres::scan::ENABLE_PAGE_SCAN;
 use crate::postgres::streaming::ENABLE_STREAMING;
+use crate::postgres::{Code, Failure, Result, guc};
 
 const MOST_DEFAULT_THREADS: usize = 8;
 const LEAST_MEMORY_KB: i32 = 64;
@@ -22,7 +25,49 @@ static HALF_OF_MEMORY_KB: OnceLock<i32> = OnceLock::new();
 static MAX_THREADS: GucSetting<i32> = GucSetting::<i32>::new(0);
 static PROGRESS_INTERVAL_MS: GucSetting<i32> = GucSetting::<i32>::new(10_000);
 
+const MAX_MEMORY: &CStr = c"pg_closeness.max_memory";
+const LIMITS: [&CStr; 4] = [
+    MAX_MEMORY,
+    c"pg_closeness.max_threads",
+    c"pg_closeness.max_total_memory",
+    c"pg_closeness.max_cache",
+];
+
+/// A limit whose configured value this session has lost to one of its connection options.
+static LOST_LIMIT: OnceLock<&CStr> = OnceLock::new();
+
+/// Until the library is loaded, PostgreSQL takes any value for our settings, and lets it replace the configured one. If
+/// it then rejects that value, it falls back to the default. That must lift no limit.
 pub fn register() {
+    let sources = LIMITS.map(guc::starting_source);
+    define();
+    for (name, source) in LIMITS.into_iter().zip(sources) {
+        if guc::starting_source(name) >= source || source <= GucSource::PGC_S_ARGV {
+            continue;
+        }
+        // The limit may have been set for the role, for the database or on the command line, and is not known any more.
+        if source == GucSource::PGC_S_CLIENT {
+            LOST_LIMIT.get_or_init(|| name);
+            guc::force(MAX_MEMORY, &LEAST_MEMORY_KB.to_string());
+        }
+        guc::restore_from_files(name);
+    }
+}
+
+pub fn require_known_limits() -> Result<()> {
+    LOST_LIMIT.get().map_or(Ok(()), |name| {
+        Err(Failure::new(
+            Code::ERRCODE_INSUFFICIENT_PRIVILEGE,
+            format!(
+                "a connection option of this session may not set {}",
+                name.to_string_lossy()
+            ),
+            "Connect without it. Look in PGOPTIONS, and in the options of the connection string.",
+        ))
+    })
+}
+
+fn define() {
     // A configured value is applied as its setting is defined, and the library may first load in a parallel query.
     let always = GucFlags::from_bits_retain(pgrx::pg_sys::GUC_ALLOW_IN_PARALLEL as i32);
     GucRegistry::define_int_guc(
@@ -57,7 +102,7 @@ pub fn register() {
         always | GucFlags::UNIT_KB,
     );
     GucRegistry::define_int_guc(
-        c"pg_closeness.max_memory",
+        MAX_MEMORY,
         c"The most memory that one call may allocate.",
         c"A call that needs more is refused.",
         MAX_MEMORY_KB.get_or_init(|| GucSetting::<i32>::new(half_kb)),
@@ -73,7 +118,7 @@ pub fn register() {
         MAX_CACHE_KB.get_or_init(|| GucSetting::<i32>::new(half_kb / 2)),
         0,
         i32::MAX,
-        GucContext::Suset,
+        GucContext::Sighup,
         always | GucFlags::UNIT_KB,
     );
     GucRegistry::define_int_guc(

@@ -95,6 +95,11 @@ pub fn has_rights_of(role: Oid) -> bool {
     unsafe { pg_sys::has_privs_of_role(current_role(), role) }
 }
 
+/// Whether the caller may see what a session of this role does, as in `pg_stat_activity`.
+pub fn may_watch(role: Oid) -> bool {
+    has_rights_of(role) || has_rights_of(pg_sys::ROLE_PG_READ_ALL_STATS.into())
+}
+
 /// Any setting, also one that the caller may not show. `None` if there is no such setting.
 pub fn setting(name: &str) -> Option<String> {
     // SAFETY: returns a C string or NULL.

@@ -11,8 +11,9 @@ use closeness_engine::{Budget, Control, Error, Phase};
 use super::errors::{size, with_enough};
 use super::last_call::{Report, remember};
 use super::progress::Reporter;
+use super::settings;
+use super::shared::Counters;
 use super::threads::Threads;
-use super::{settings, shared};
 use crate::postgres::Result;
 use crate::postgres::boundary::{check_for_interrupts, debug};
 
@@ -95,17 +96,23 @@ impl Paused {
         Ok(value)
     }
 
-    fn new(function: String) -> Self {
+    fn new(function: String) -> Result<Self> {
+        settings::require_known_limits()?;
+        let counters = Counters::get()?;
         let total = settings::max_total_memory();
-        let budget = Budget::in_pool(settings::max_memory().min(total), shared::pool(), total);
-        Paused {
+        let budget = Budget::in_pool(
+            settings::max_memory().min(total),
+            [counters.total(), counters.own()],
+            total,
+        );
+        Ok(Paused {
             control: Control::new(budget),
             reporter: Rc::new(Reporter::new().into()),
             report: Report {
                 function,
                 ..Report::default()
             },
-        }
+        })
     }
 
     fn start(&self) -> Result<Workers> {
@@ -140,7 +147,7 @@ impl Paused {
 impl Workers {
     /// Runs the body of a SQL function.
     pub fn serve<T>(function: String, body: impl FnOnce(&Workers) -> Result<T>) -> Result<T> {
-        Paused::new(function).resume(body)
+        Paused::new(function)?.resume(body)
     }
 
     pub fn pause(&self) -> Paused {
@@ -184,7 +191,8 @@ impl Workers {
     /// Whether what the call holds now may outlast it. An open cursor can keep that for long, so it is
     /// only allowed while nearly all of the total is free.
     pub fn may_keep_memory(&self) -> bool {
-        shared::pool().held_bytes() <= settings::common_total_memory() / KEPT_SHARE
+        Counters::get()
+            .is_ok_and(|counters| counters.total().held_bytes() <= settings::common_total_memory() / KEPT_SHARE)
     }
 
     /// Services interrupts and reports progress. The backend's own long loops call it now and then.

@@ -8,13 +8,12 @@ use std::ffi::c_int;
 
 use closeness_engine::Phase;
 use closeness_engine::runtime::Progress;
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys;
 
-use crate::postgres::session::has_rights_of;
+use crate::postgres::scoped::may_watch;
 
 const FIRST_COUNTER: usize = 17;
 const MAGIC: i64 = 0x43_4C_4F << 40;
-const READ_ALL_STATS: Oid = Oid::from_u32(pg_sys::ROLE_PG_READ_ALL_STATS);
 
 unsafe extern "C-unwind" {
     // It cannot raise, so it is safe in a destructor.
@@ -57,7 +56,7 @@ pub fn running_computations() -> Vec<Computation> {
         let phase = Phase::ALL
             .into_iter()
             .find(|&phase| mark(status.st_procpid, phase) == marked)?;
-        let visible = has_rights_of(status.st_userid) || has_rights_of(READ_ALL_STATS);
+        let visible = may_watch(status.st_userid);
         Some(Computation {
             pid: status.st_procpid,
             state: visible.then_some((phase, done, total)),

@@ -1,0 +1,4 @@
+//! Kept graphs.
+
+pub mod cache;
+pub mod files;
