@@ -191,11 +191,12 @@ BEGIN
 END
 $$;
 
--- No event trigger of ours is left once the extension has gone. So this one loads the library, which then hears of it.
+-- No event trigger of ours is left once the extension has gone. So this one only loads the library, by an idle call,
+-- and the library then hears of the drop.
 CREATE OR REPLACE FUNCTION closeness_internal.leave() RETURNS event_trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
-    LOAD 'MODULE_PATHNAME';
+    PERFORM FROM closeness_internal.job(NULL);
 EXCEPTION WHEN undefined_file THEN
     -- The extension must still be dropped once the library has been removed.
 END

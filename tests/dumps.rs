@@ -170,6 +170,20 @@ fn materialized_views_that_name_tables_in_text_restore() {
         ),
         "17|2|17|2|34"
     );
+    let without_path = "SET search_path = ''; REFRESH MATERIALIZED VIEW app.named";
+    to.fails(
+        &format!("CREATE TABLE public.homes (node int); {without_path}"),
+        "42P09",
+        &["homes"],
+    );
+    let (_, mut stranger) = to.new_user("stranger");
+    stranger.run("CREATE VIEW schools AS SELECT 1 AS node");
+    to.run(without_path);
+    to.fails(
+        &format!("DROP TABLE people.schools; {without_path}"),
+        "42P01",
+        &["schools"],
+    );
     // An ordinary call goes by the path, and otherwise looks only beside the edges.
     db.run("SET search_path = decoy, public");
     assert_eq!(

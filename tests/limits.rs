@@ -247,6 +247,12 @@ fn no_connection_option_lifts_a_limit() {
             session.fails(statement, "42501", &["connection option", "PGOPTIONS"]);
         }
     }
+    let in_worker = format!(
+        "CREATE FUNCTION wrapped() RETURNS bigint PARALLEL SAFE LANGUAGE plpgsql AS $$BEGIN RETURN ({call}); END$$;
+        SELECT set_config(name, 'on', true) FROM pg_settings WHERE name IN ('force_parallel_mode', 'debug_parallel_query');
+        SET pg_closeness.max_memory = '1TB'; SELECT wrapped()"
+    );
+    db.as_user(&role).fails(&in_worker, "25000", &["PARALLEL RESTRICTED"]);
     let mut superuser = Db::connect_with(
         &cluster.folder(),
         "postgres",

@@ -207,6 +207,7 @@ fn a_job_runs_on_after_a_restore_over_its_table() {
         )
     };
     let before = db.rows(jobs);
+    let trigger = db.value("SELECT pg_get_triggerdef(oid) FROM pg_trigger WHERE tgrelid = 'r'::regclass");
     restore(&["--clean"]);
     assert_eq!(db.rows(jobs), before);
 
@@ -223,6 +224,14 @@ fn a_job_runs_on_after_a_restore_over_its_table() {
     assert_eq!(db.rows(jobs), before[..1]);
     db.run("ALTER TRIGGER not_yet ON r RENAME TO closeness_definition; DROP TRIGGER closeness_definition ON r");
     assert_eq!(db.value("SELECT active FROM cron.job"), "f");
+
+    // Another role that has read the id gets no hold of the paused job.
+    let (_, mut stranger) = db.new_user("stranger");
+    stranger.run(&format!(
+        "CREATE TABLE copy (); {}; DROP TABLE copy",
+        trigger.replace("ON public.r", "ON copy")
+    ));
+    assert_eq!(db.rows(&format!("{trigger}; {jobs}")), before[..1]);
 }
 
 #[test]

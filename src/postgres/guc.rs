@@ -52,15 +52,13 @@ pub fn restore_from_files(name: &CStr) {
     }
 }
 
-/// Sets a value that no reload and no `RESET` undoes, and that parallel workers inherit.
-pub fn force(name: &CStr, value: &str) {
-    // SAFETY: both are C strings.
-    unsafe {
-        pg_sys::SetConfigOption(
-            name.as_ptr(),
-            text::to_server(value),
-            GucContext::PGC_SUSET,
-            GucSource::PGC_S_OVERRIDE,
-        )
-    }
+pub fn is_parallel_worker() -> bool {
+    // SAFETY: it reads the process's state.
+    unsafe { pg_sys::ParallelWorkerNumber >= 0 }
+}
+
+/// The value that `RESET` would give the setting.
+pub fn starting_value(name: &CStr) -> String {
+    // SAFETY: it returns a C string or NULL.
+    unsafe { text::from_c(pg_sys::GetConfigOptionResetString(name.as_ptr())) }
 }

@@ -9,8 +9,9 @@ use std::ptr::null_mut;
 use pgrx::pg_sys::{self, Node, NodeTag, Oid};
 
 use super::catalog::schema_name;
-use super::scoped::setting;
-use super::{Result, sql, text};
+use super::failure::quoted;
+use super::scoped::{setting, with_settings};
+use super::{Code, Failure, Result, guc, sql, text};
 
 /// The parts of a relation's name. It is `None` for text that is no name, such as a query.
 pub fn parse(given: &str) -> Option<Vec<String>> {
@@ -35,29 +36,51 @@ pub fn glance(name: &[String]) -> Option<Oid> {
     (found != Oid::INVALID).then_some(found)
 }
 
-/// The schema of a relation that the `search_path` lacks. That is `beside` if it has one of this name. While a
-/// materialized view is filled without a path, it is also the only schema that has one.
+/// The schema of a relation that the `search_path` lacks. That is `beside` if it has one of this name.
+///
+/// While a materialized view is filled without a path, it is otherwise the only schema that has one. A view's functions
+/// would run with the caller's rights, so only the relations of roles that have those rights count there.
 pub fn schema_beyond_path(name: &str, beside: Option<Oid>) -> Result<Option<String>> {
-    if glance(&[name.into()]).is_some() {
+    let on_path = || glance(&[name.into()]);
+    if on_path().is_some() {
         return Ok(None);
     }
     let beside = beside
         .map(schema_name)
-        .filter(|schema| glance(&[schema.clone(), name.into()]).is_some());
-    if beside.is_some() || !is_filling_without_path() {
-        return Ok(beside);
+        .and_then(|schema| Some((glance(&[schema.clone(), name.into()])?, schema)));
+    if !is_filling_without_path() {
+        return Ok(beside.map(|(_, schema)| schema));
     }
-    let only_schema = "SELECT min(nspname::text) FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
-        WHERE relname = $1::name AND relkind IN ('r', 'v', 'm', 'p', 'f') AND relpersistence <> 't'
-            AND has_schema_privilege(relnamespace, 'USAGE')
-        HAVING count(*) = 1";
-    sql::value(only_schema, &[name])
+    let Some((found, schema)) = beside else {
+        let only_schema = "SELECT min(nspname::text) FROM pg_class JOIN pg_namespace ON pg_namespace.oid = relnamespace
+            WHERE relname = $1::name AND relkind IN ('r', 'v', 'm', 'p', 'f') AND relpersistence <> 't'
+                AND pg_has_role(relowner, current_user, 'USAGE')
+            HAVING count(*) = 1";
+        return sql::value(only_schema, &[name]);
+    };
+    let usual_path = guc::starting_value(c"search_path");
+    if with_settings(&[("search_path", &usual_path)], || Ok(on_path()))?.is_some_and(|usual| usual != found) {
+        let message = format!(
+            "{} could mean a relation beside the edges, or one on the usual search_path",
+            quoted(name)
+        );
+        return Err(Failure::new(
+            Code::ERRCODE_AMBIGUOUS_ALIAS,
+            message,
+            "Write its schema into the materialized view.",
+        ));
+    }
+    Ok(Some(schema))
 }
 
 fn is_filling_without_path() -> bool {
     // SAFETY: it reads the session's state.
     let is_restricted = unsafe { pg_sys::InSecurityRestrictedOperation() };
-    is_restricted && matches!(setting("search_path").as_deref(), Some("" | "pg_catalog, pg_temp"))
+    is_restricted
+        && matches!(
+            setting("search_path").as_deref(),
+            Some("" | "\"\"" | "pg_catalog, pg_temp")
+        )
 }
 
 /// Writes the schema of [`schema_beyond_path`] into each relation's name in a query. Functions and operators are never

@@ -143,21 +143,20 @@ pub fn split_name(name: &str) -> Option<Vec<String>> {
     }
 }
 
-/// An encoding in which text was stored.
-#[derive(Clone, Copy)]
+/// An encoding in which text was stored, by its number in `pg_database`, which no version of PostgreSQL changes.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Encoding(i32);
 
 impl Encoding {
-    pub fn name_of_server() -> String {
-        // SAFETY: it returns a C string.
-        unsafe { from_c(pg_sys::GetDatabaseEncodingName()) }
+    pub const UTF8: Self = Encoding(UTF8);
+
+    pub fn of_server() -> Self {
+        Encoding(encoding())
     }
 
-    /// It is `None` unless a server can have this encoding.
-    pub fn named(name: &str) -> Option<Self> {
-        // SAFETY: it looks a C string up in a table.
-        let number = unsafe { pg_sys::pg_valid_server_encoding(to_server(name)) };
-        (number >= 0).then_some(Encoding(number))
+    /// Whether a server can have it.
+    pub fn is_known(self) -> bool {
+        (0..=pg_sys::pg_enc::PG_KOI8U as i32).contains(&self.0)
     }
 
     /// The text in the server's encoding, where it may lie in the current memory context. It raises an error for bytes that

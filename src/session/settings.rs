@@ -25,9 +25,8 @@ static HALF_OF_MEMORY_KB: OnceLock<i32> = OnceLock::new();
 static MAX_THREADS: GucSetting<i32> = GucSetting::<i32>::new(0);
 static PROGRESS_INTERVAL_MS: GucSetting<i32> = GucSetting::<i32>::new(10_000);
 
-const MAX_MEMORY: &CStr = c"pg_closeness.max_memory";
 const LIMITS: [&CStr; 4] = [
-    MAX_MEMORY,
+    c"pg_closeness.max_memory",
     c"pg_closeness.max_threads",
     c"pg_closeness.max_total_memory",
     c"pg_closeness.max_cache",
@@ -48,13 +47,22 @@ pub fn register() {
         // The limit may have been set for the role, for the database or on the command line, and is not known any more.
         if source == GucSource::PGC_S_CLIENT {
             LOST_LIMIT.get_or_init(|| name);
-            guc::force(MAX_MEMORY, &LEAST_MEMORY_KB.to_string());
+        } else {
+            guc::restore_from_files(name);
         }
-        guc::restore_from_files(name);
     }
 }
 
 pub fn require_known_limits() -> Result<()> {
+    // A parallel worker gets its leader's values without their sources, and its locks do not keep the other workers out.
+    if guc::is_parallel_worker() {
+        let hint = "Declare the function that makes this call PARALLEL RESTRICTED or PARALLEL UNSAFE.";
+        return Err(Failure::new(
+            Code::ERRCODE_INVALID_TRANSACTION_STATE,
+            "pg_closeness cannot run in a parallel worker",
+            hint,
+        ));
+    }
     LOST_LIMIT.get().map_or(Ok(()), |name| {
         Err(Failure::new(
             Code::ERRCODE_INSUFFICIENT_PRIVILEGE,
@@ -102,7 +110,7 @@ fn define() {
         always | GucFlags::UNIT_KB,
     );
     GucRegistry::define_int_guc(
-        MAX_MEMORY,
+        c"pg_closeness.max_memory",
         c"The most memory that one call may allocate.",
         c"A call that needs more is refused.",
         MAX_MEMORY_KB.get_or_init(|| GucSetting::<i32>::new(half_kb)),

@@ -37,6 +37,13 @@ impl Entry {
         Ok(sql::value("SELECT gen_random_uuid()", &[])?.expect("a uuid"))
     }
 
+    pub fn with_new_id(self) -> Result<Self> {
+        Ok(Entry {
+            id: Entry::new_id()?,
+            ..self
+        })
+    }
+
     pub fn definition(&self, table: &Relation) -> Result<Definition> {
         serde_json::from_str(&self.definition).map_err(|error| {
             let message = format!("the definition of {} cannot be read", table.name);
@@ -174,13 +181,7 @@ pub fn keep_id_unique(table: Oid) -> Result<()> {
     };
     let hint = "If that is a result table, state its definition with closeness_replace.";
     match read(table)? {
-        Some(entry) if is_taken => attach(
-            table,
-            &Entry {
-                id: Entry::new_id()?,
-                ..entry
-            },
-        ),
+        Some(entry) if is_taken => attach(table, &entry.with_new_id()?),
         Some(_) => Ok(()),
         None if is_taken => Err(Failure::new(Code::ERRCODE_DUPLICATE_OBJECT, no_definition()?, hint)
             .detail("It bears the id of another result table.")),

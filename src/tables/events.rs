@@ -22,8 +22,10 @@ fn adopt(call: &Call) -> Result<Datum> {
         return Ok(Datum::null());
     }
     carrier::keep_id_unique(table)?;
-    if let Some(entry) = carrier::read(table)?.filter(|_| locks::keep_extension("pg_cron")) {
-        Job { id: entry.id }.resume()?;
+    if let Some(entry) = carrier::read(table)?.filter(|_| locks::keep_extension("pg_cron"))
+        && !(Job { id: entry.id.clone() }).resume(table)?
+    {
+        carrier::attach(table, &entry.with_new_id()?)?;
     }
     Ok(Datum::null())
 }
@@ -40,7 +42,7 @@ fn release(call: &Call) -> Result<Datum> {
         if !carrier::is_id_of_another(table, &id)? {
             let job = Job { id };
             if table_stays {
-                job.pause()
+                job.pause(table)
             } else {
                 job.remove().map(drop)
             }?;

@@ -4,15 +4,14 @@
 //! run as the extension's owner. They go through pg_cron's functions, since it would not hear of a plain `UPDATE` or
 //! `DELETE` in the role of a replica.
 
+use pgrx::pg_sys::Oid;
+
 use crate::postgres::Result;
 use crate::postgres::boundary::notice;
 use crate::postgres::catalog::schema_name;
 use crate::postgres::extension::{Extension, as_extension_owner};
 use crate::postgres::sql::{self, Answer};
 use crate::postgres::text::{identifier, literal};
-
-/// It ends the name of a job that is inactive only until its table has its definition again.
-const PAUSED: &str = " (paused)";
 
 pub struct Job {
     /// The id in the table's carrier.
@@ -66,10 +65,13 @@ impl Job {
         self.remove_except("0")
     }
 
-    pub fn pause(&self) -> Result<()> {
-        let statement = "SELECT jobid FROM cron.job WHERE jobname = $1 AND database = current_database() AND active";
-        for job in run(statement, &[&self.name()])?.into_iter().flatten().flatten() {
-            rename(&job, &(self.name() + PAUSED), false)?;
+    /// Makes the job inactive until its table has this id again. Meanwhile its name ends in the OID of the table's owner.
+    pub fn pause(&self, table: Oid) -> Result<()> {
+        let statement = "SELECT jobid, concat(jobname, ' of ', relowner) FROM cron.job, pg_class
+            WHERE jobname = $1 AND database = current_database() AND active AND pg_class.oid = $2::oid";
+        for row in run(statement, &[&self.name(), &sql::oid(table)])? {
+            let [Some(job), Some(name)] = &row[..] else { continue };
+            rename(job, name, false)?;
             let hint = format!("If the table is not being restored, remove the job: SELECT cron.unschedule({job});");
             notice(
                 format!("the job {job} pauses until its table has this definition again"),
@@ -79,17 +81,27 @@ impl Job {
         Ok(())
     }
 
-    pub fn resume(&self) -> Result<()> {
-        let statement = "SELECT jobid FROM cron.job WHERE jobname = $1 || $2 AND database = current_database()
-            AND NOT EXISTS (SELECT FROM cron.job WHERE jobname = $1)";
-        let mut paused = run(statement, &[&self.name(), PAUSED])?.into_iter().flatten().flatten();
-        paused.try_for_each(|job| rename(&job, &self.name(), true))
+    /// Lets a paused job run on for this table. It returns false if there is one that belongs to another owner.
+    pub fn resume(&self, table: Oid) -> Result<bool> {
+        let statement =
+            "SELECT jobid, pg_has_role(relowner, former.oid, 'USAGE') FROM cron.job, pg_class, pg_roles AS former
+            WHERE jobname = concat($1, ' of ', former.oid) AND database = current_database() AND pg_class.oid = $2::oid
+                AND NOT EXISTS (SELECT FROM cron.job WHERE jobname = $1)";
+        let paused = run(statement, &[&self.name(), &sql::oid(table)])?;
+        match paused
+            .iter()
+            .find(|row| row[1].as_deref() == Some("t"))
+            .and_then(|row| row[0].as_ref())
+        {
+            Some(job) => rename(job, &self.name(), true).map(|()| true),
+            None => Ok(paused.is_empty()),
+        }
     }
 
     fn remove_except(&self, kept_job: &str) -> Result<bool> {
         let statement = "SELECT cron.unschedule(jobid) FROM cron.job
-            WHERE jobname IN ($1, $1 || $2) AND database = current_database() AND jobid <> $3::bigint";
-        Ok(!run(statement, &[&self.name(), PAUSED, kept_job])?.is_empty())
+            WHERE jobname = $1 AND database = current_database() AND jobid <> $2::bigint";
+        Ok(!run(statement, &[&self.name(), kept_job])?.is_empty())
     }
 }
 

@@ -33,7 +33,8 @@ pub fn decode(workers: &Workers, table: &KeptTable, header: &Header, further: Op
         workers,
         table,
         pieces: table.pieces(control, header)?,
-        encoding: Encoding::named(header.encoding.as_deref().unwrap_or("UTF8"))
+        encoding: Some(header.encoding.unwrap_or(Encoding::UTF8))
+            .filter(|encoding| encoding.is_known())
             .ok_or_else(|| table.damaged("Its encoding is unknown."))?,
     };
     let (ids, mut rows, count) = decoder.ids(Part::Ids, table.id_type, header.ids, further)?;

@@ -58,7 +58,7 @@ impl Input {
             clean_ids: self.options.clean_ids,
             ids: names.ids.kind(),
             edge_ids: edge_ids.as_ref().map(|edge_ids| edge_ids.ids.kind()),
-            encoding: Some(Encoding::name_of_server()),
+            encoding: Some(Encoding::of_server()),
             digest: pieces.digest(),
         };
         let json = serde_json::to_vec(&header).expect("a header is plain data");

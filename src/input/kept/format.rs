@@ -11,6 +11,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use crate::input::IdKind;
 use crate::input::options::Largest;
+use crate::postgres::text::Encoding;
 
 pub const FORMAT: u32 = 2;
 /// Pieces are cut after this many nodes, so that a new edge between known nodes rewrites only one block.
@@ -67,8 +68,8 @@ pub struct Header {
     pub clean_ids: Option<bool>,
     pub ids: IdKind,
     pub edge_ids: Option<IdKind>,
-    /// PostgreSQL's name for the encoding of text ids. Format 1 has none, and means UTF-8.
-    pub encoding: Option<String>,
+    /// Format 1 has none, and has its text in UTF-8.
+    pub encoding: Option<Encoding>,
     /// Of the other parts, by [`Pieces::digest`].
     pub digest: i64,
 }
