@@ -60,6 +60,7 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
     "cancel": operations.cancel,
     "ids": operations.ids_and_threads,
     "shapes": operations.shapes,
+    "reading": tables.reading,
     "refresh": tables.refresh,
     "parts": tables.parts,
     "errors-picture": pictures.error_against_time,

@@ -1,4 +1,4 @@
-"""Result tables, and many graphs in one table."""
+"""Reading tables of each kind, result tables, and many graphs in one table."""
 
 from functools import partial
 
@@ -7,6 +7,37 @@ from .report import ratio
 from .suite import Suite
 
 TENANTS = 2000
+# Each is SQL for an id, with {} in place of the small integer.
+ID_KINDS = {
+    "64-bit ids": "{} * 7919::bigint + 10000000000",
+    "uuids": "md5({}::text)::uuid",
+    "text": "left(md5({0}::text), 8) || '.' || {0} || '@example.org'",
+}
+
+
+def reading(suite: Suite) -> None:
+    """The same graph in the kinds of table that users have."""
+    database = suite.database
+    suite.report.table("Reading a table", "graph", "the table", "scan, s", "whole, s", "over small integers")
+    for graph in suite.named("rba")[:1]:
+        plain = database.table(graph)
+        tables = {"small integers": plain}
+        for number, (kind, template) in enumerate(ID_KINDS.items()):
+            tables[kind] = f"ids{number}"
+            ends = ", ".join(f"{template.format(end)} AS {end}" for end in ("source", "target"))
+            database.run(f"CREATE UNLOGGED TABLE ids{number} AS SELECT {ends} FROM {plain}")
+        database.run(f"CREATE TABLE split (LIKE {plain}) PARTITION BY HASH (source)")
+        for part in range(4):
+            database.run(f"CREATE UNLOGGED TABLE split{part} PARTITION OF split FOR VALUES WITH (MODULUS 4, REMAINDER {part})")
+        database.run(f"INSERT INTO split TABLE {plain}; CREATE VIEW filtered AS SELECT * FROM {plain} WHERE source <> target")
+        database.run("VACUUM (FREEZE, ANALYZE)")
+        tables |= {"four partitions": "split", "a view with a filter": "filtered"}
+        calls = {kind: f"closeness_hybrid('{table}')" for kind, table in tables.items()}
+        times = {kind: database.time(call) for kind, call in calls.items()}
+        for kind, call in calls.items():
+            over = f"{times[kind] / times['small integers']:.2f}×"
+            suite.report.row(graph.name, kind, database.phases(call)["scan"], times[kind], over)
+        database.run("DROP VIEW filtered; DROP TABLE split, ids0, ids1, ids2")
 
 
 def logged(database: Database, statement: str) -> list[float]:

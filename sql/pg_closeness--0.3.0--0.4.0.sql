@@ -236,6 +236,29 @@ FROM closeness_internal.cache() GROUP BY 1;
 DROP VIEW closeness_internal_entries;
 DROP FUNCTION closeness_internal_entry(bytea, text), closeness_internal_last_call(), closeness_internal_last_plan();
 
+-- Arguments
+
+-- These four default to NULL, so that a call can tell whether they were given.
+DO $$
+DECLARE
+    definition text;
+BEGIN
+    FOR definition IN
+        SELECT pg_catalog.pg_get_functiondef(function.oid)
+        FROM pg_catalog.pg_proc AS function
+        JOIN pg_catalog.pg_depend ON classid = 'pg_catalog.pg_proc'::regclass AND objid = function.oid AND deptype = 'e'
+        JOIN pg_catalog.pg_extension AS extension ON extension.oid = refobjid AND extname = 'pg_closeness'
+        WHERE pronargdefaults > 0
+    LOOP
+        EXECUTE pg_catalog.regexp_replace(
+            definition,
+            '\m(direction text|distance text|tolerance double precision|scale double precision) DEFAULT [^,]+',
+            '\1 DEFAULT NULL', 'g'
+        );
+    END LOOP;
+END
+$$;
+
 -- Privileges
 
 -- Default privileges may have granted more than is meant, or less.

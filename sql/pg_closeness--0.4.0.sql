@@ -22,9 +22,9 @@ LANGUAGE c STRICT AS 'MODULE_PATHNAME', 'closeness_internal_rows';
 -- Closeness
 
 CREATE FUNCTION closeness(
-    edges regclass DEFAULT NULL, k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT 0.01,
+    edges regclass DEFAULT NULL, k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, closeness float8, avg_distance float8, reach float8, rel_error float8)
@@ -36,7 +36,7 @@ COMMENT ON FUNCTION closeness(
 CREATE FUNCTION closeness_hybrid(
     edges regclass DEFAULT NULL, k integer DEFAULT 100,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, closeness float8, avg_distance float8, reach float8, rel_error float8)
@@ -48,7 +48,7 @@ COMMENT ON FUNCTION closeness_hybrid(
 CREATE FUNCTION closeness_directed(
     edges regclass DEFAULT NULL, k integer DEFAULT 100,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'out',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, closeness float8, avg_distance float8, reach float8, rel_error float8)
@@ -60,7 +60,7 @@ COMMENT ON FUNCTION closeness_directed(
 CREATE FUNCTION closeness_exact(
     edges regclass DEFAULT NULL, for_nodes anyarray DEFAULT NULL::bigint[],
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, closeness float8, avg_distance float8, reach float8, rel_error float8)
@@ -73,7 +73,7 @@ CREATE FUNCTION closeness_local(
     edges regclass DEFAULT NULL, radius float8 DEFAULT NULL, radii float8[] DEFAULT NULL,
     for_nodes anycompatiblearray DEFAULT NULL::bigint[],
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (
@@ -87,9 +87,9 @@ COMMENT ON FUNCTION closeness_local(
 
 CREATE FUNCTION closeness_decay(
     edges regclass DEFAULT NULL, k integer DEFAULT NULL,
-    decay text DEFAULT 'harmonic', scale float8 DEFAULT 1, method text DEFAULT 'auto',
+    decay text DEFAULT 'harmonic', scale float8 DEFAULT NULL, method text DEFAULT 'auto',
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, closeness float8, rel_error float8)
@@ -101,7 +101,7 @@ COMMENT ON FUNCTION closeness_decay(
 CREATE FUNCTION closeness_harmonic(
     edges regclass DEFAULT NULL, k integer DEFAULT NULL, method text DEFAULT 'auto',
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, closeness float8, rel_error float8)
@@ -113,7 +113,7 @@ COMMENT ON FUNCTION closeness_harmonic(
 CREATE FUNCTION closeness_top(
     edges regclass DEFAULT NULL, n integer DEFAULT 10, measure text DEFAULT 'closeness',
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (rank bigint, node bigint, node_text text, closeness float8)
@@ -125,7 +125,7 @@ COMMENT ON FUNCTION closeness_top(
 CREATE FUNCTION closeness_summary(
     edges regclass DEFAULT NULL, k integer DEFAULT 100,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (
@@ -139,9 +139,9 @@ COMMENT ON FUNCTION closeness_summary(
 
 CREATE FUNCTION closeness_partitioned(
     edges regclass DEFAULT NULL, partition_by text DEFAULT NULL, measure text DEFAULT 'closeness',
-    k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT 0.01, scale float8 DEFAULT 1,
+    k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT NULL, scale float8 DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (
@@ -160,7 +160,7 @@ CREATE FUNCTION closeness_group(
     edges regclass DEFAULT NULL, n integer DEFAULT 5, fixed anycompatiblearray DEFAULT NULL::bigint[],
     candidates text DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (
@@ -175,7 +175,7 @@ COMMENT ON FUNCTION closeness_group(
 CREATE FUNCTION closeness_nearest(
     edges regclass DEFAULT NULL, members anycompatiblearray DEFAULT NULL::bigint[],
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, nearest bigint, nearest_text text, distance float8)
@@ -188,7 +188,7 @@ CREATE FUNCTION closeness_distances(
     edges regclass DEFAULT NULL, origins text DEFAULT NULL, destinations text DEFAULT NULL,
     radius float8 DEFAULT NULL, n integer DEFAULT NULL, for_nodes anycompatiblearray DEFAULT NULL::bigint[],
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (
@@ -205,7 +205,7 @@ CREATE FUNCTION closeness_access(
     radii float8[] DEFAULT '{Infinity}', decay text DEFAULT NULL, scale float8 DEFAULT NULL,
     for_nodes anycompatiblearray DEFAULT NULL::bigint[],
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (
@@ -223,7 +223,7 @@ COMMENT ON FUNCTION closeness_access(
 CREATE FUNCTION closeness_components(
     edges regclass DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, component bigint, size bigint)
@@ -235,7 +235,7 @@ COMMENT ON FUNCTION closeness_components(
 CREATE FUNCTION closeness_eccentricity(
     edges regclass DEFAULT NULL, for_nodes anycompatiblearray DEFAULT NULL::bigint[],
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, eccentricity float8)
@@ -247,7 +247,7 @@ COMMENT ON FUNCTION closeness_eccentricity(
 CREATE FUNCTION closeness_diameter(
     edges regclass DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (
@@ -262,7 +262,7 @@ COMMENT ON FUNCTION closeness_diameter(
 CREATE FUNCTION closeness_distribution(
     edges regclass DEFAULT NULL, step float8 DEFAULT NULL, k integer DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (distance float8, pairs float8, share float8, std_error float8)
@@ -274,7 +274,7 @@ COMMENT ON FUNCTION closeness_distribution(
 CREATE FUNCTION closeness_betweenness(
     edges regclass DEFAULT NULL, radii float8[] DEFAULT '{Infinity}', k integer DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, radius float8, betweenness float8, std_error float8)
@@ -298,7 +298,7 @@ IS 'For each line and radius, the integration and choice of space syntax, by ang
 -- Points
 
 CREATE FUNCTION closeness_points(
-    points regclass, k integer DEFAULT 100, id text DEFAULT NULL, point text DEFAULT NULL, distance text DEFAULT '<->',
+    points regclass, k integer DEFAULT 100, id text DEFAULT NULL, point text DEFAULT NULL, distance text DEFAULT NULL,
     method text DEFAULT 'auto', node_weight text DEFAULT NULL, seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, closeness float8, avg_distance float8, reach float8, rel_error float8)
 LANGUAGE c STABLE COST 10000 ROWS 10000 SUPPORT closeness_internal.rows AS 'MODULE_PATHNAME';
@@ -306,7 +306,7 @@ COMMENT ON FUNCTION closeness_points(regclass, integer, text, text, text, text, 
 IS 'Closeness of every row of a table of points, under any distance operator or function.';
 
 CREATE FUNCTION closeness_points_sample(
-    points regclass, k integer DEFAULT 100, id text DEFAULT NULL, point text DEFAULT NULL, distance text DEFAULT '<->',
+    points regclass, k integer DEFAULT 100, id text DEFAULT NULL, point text DEFAULT NULL, distance text DEFAULT NULL,
     node_weight text DEFAULT NULL, seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (node bigint, node_text text, weight float8)
 LANGUAGE c STABLE COST 10000 ROWS 100 AS 'MODULE_PATHNAME';
@@ -314,7 +314,7 @@ COMMENT ON FUNCTION closeness_points_sample(regclass, integer, text, text, text,
 IS 'About k weighted rows whose distances to any point estimate its distance sum without bias.';
 
 CREATE FUNCTION closeness_points_summary(
-    points regclass, k integer DEFAULT 1000, id text DEFAULT NULL, point text DEFAULT NULL, distance text DEFAULT '<->',
+    points regclass, k integer DEFAULT 1000, id text DEFAULT NULL, point text DEFAULT NULL, distance text DEFAULT NULL,
     node_weight text DEFAULT NULL, seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (
     points bigint, distance_sum float8, avg_distance float8, rel_error float8, median_node bigint, median_node_text text
@@ -330,9 +330,9 @@ IS 'One row about a table of points: the sum and the average of all distances, a
 
 CREATE FUNCTION closeness_create(
     name text, edges regclass DEFAULT NULL, measure text DEFAULT 'closeness',
-    k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT 0.01, scale float8 DEFAULT 1,
+    k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT NULL, scale float8 DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS regclass
@@ -344,9 +344,9 @@ COMMENT ON FUNCTION closeness_create(
 
 CREATE FUNCTION closeness_replace(
     name text, edges regclass DEFAULT NULL, measure text DEFAULT 'closeness',
-    k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT 0.01, scale float8 DEFAULT 1,
+    k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT NULL, scale float8 DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS regclass
@@ -598,9 +598,9 @@ ALTER EVENT TRIGGER closeness_leave ENABLE ALWAYS;
 
 CREATE FUNCTION closeness_memory(
     edges regclass DEFAULT NULL, measure text DEFAULT 'closeness',
-    k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT 0.01, scale float8 DEFAULT 1,
+    k integer DEFAULT NULL, method text DEFAULT 'auto', tolerance float8 DEFAULT NULL, scale float8 DEFAULT NULL,
     query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
-    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT 'undirected',
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
     nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
     seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
 ) RETURNS TABLE (nodes bigint, edges bigint, least_bytes bigint, usual_bytes bigint)

@@ -1,10 +1,14 @@
 //! The PostgreSQL side of pg_closeness: arguments, rows and errors. The algorithms live in
 //! `closeness_engine`, and the SQL declarations in `sql/`.
 
+mod carrier;
 mod functions;
 mod input;
+mod json;
 mod kept;
+mod loading;
 mod measures;
+mod output;
 mod postgres;
 mod session;
 mod tables;

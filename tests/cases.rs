@@ -115,7 +115,12 @@ fn costs() {
     );
     assert_classic(db, cost, "closeness", &[2.0 / 3.0, 1.0, 2.0 / 3.0]);
     edges(db, "source, target, c", "(1, 2, 1e-9), (3, 4, 1e15), (4, 5, 1e-9)");
-    assert_classic(db, cost, "avg_distance", &[1e-9, 1e-9, 1e15, 5e14, 5e14]);
+    assert_classic(
+        db,
+        r#", cost => 'c', options => '{"closed_at": false}'"#,
+        "avg_distance",
+        &[1e-9, 1e-9, 1e15, 5e14, 5e14],
+    );
 }
 
 #[test]
@@ -134,7 +139,12 @@ fn a_one_way_street() {
         "source, target, cost, reverse_cost",
         "(1, 2, -1, 3), (2, 3, 5, 2), (3, 4, -1, -1)",
     );
-    assert_classic(db, both, "coalesce(avg_distance, 0)", &[4.0, 2.5, 3.5, 0.0]);
+    assert_classic(
+        db,
+        &format!("{both}, direction => 'undirected'"),
+        "coalesce(avg_distance, 0)",
+        &[4.0, 2.5, 3.5, 0.0],
+    );
 }
 
 #[test]
@@ -145,7 +155,7 @@ fn a_parent_column_with_a_null_root() {
     db.run("SELECT closeness('e')");
     let notices = db.notices();
     assert!(
-        notices.len() == 1 && notices[0].contains("1 with one") && notices[0].contains("1 with two"),
+        notices.len() == 1 && notices[0].starts_with("2 of the rows of public.e lack an end"),
         "{notices:?}"
     );
     assert_classic(db, "", "closeness", &[1.0, 2.0 / 3.0, 2.0 / 3.0]);

@@ -70,17 +70,17 @@ fn bad_numbers_name_their_row() {
 #[test]
 fn bad_nodes() {
     let db = &mut Db::with(&format!(
-        "{KARATE}; CREATE TABLE n (id, w, zero, gap) AS VALUES (5, 1, 0, 1), (5, 2, 0, NULL); CREATE TABLE keyless (a int)"
+        "{KARATE}; CREATE TABLE n (id, w, zero, gap) AS VALUES (5, 1, 0, 1), (5, 2, 0, NULL); CREATE VIEW once AS SELECT DISTINCT id, zero FROM n; CREATE TABLE keyless (a int)"
     ));
     refused_everywhere(
         db,
         "edges => 'karate', nodes => 'n', node_weight => 'w'",
         "21000",
-        &["id 5", "1 and 2"],
+        &["id 5", "several rows"],
     );
     refused_everywhere(
         db,
-        "edges => 'karate', nodes => 'n', node_weight => 'zero'",
+        "edges => 'karate', nodes => 'once', node_weight => 'zero'",
         "22023",
         &["all node weights are zero"],
     );
@@ -185,7 +185,6 @@ fn bad_arguments() {
         "22023",
         &["\"up\"", "'roundtrip'"],
     );
-    refused_everywhere(db, "edges => 'karate', direction => NULL", "22004", &["direction"]);
     refused_everywhere(
         db,
         "edges => 'karate', options => '{\"epsilom\": 1}'",
@@ -217,7 +216,7 @@ fn bad_arguments() {
         ),
         (
             "closeness_hybrid('karate', options => '{\"eps\": 1}')",
-            "epsilon, adaptive",
+            "adaptive, epsilon",
         ),
         ("closeness_hybrid('karate', options => '{\"epsilon\": 0}')", "epsilon"),
         (
@@ -234,7 +233,10 @@ fn bad_arguments() {
             "closeness_harmonic('karate', method => 'rrb', options => '{\"t\": -1}')",
             "option t",
         ),
-        ("closeness_harmonic('karate', options => '{\"t\": 1}')", "'rrb'"),
+        (
+            "closeness_harmonic('karate', options => '{\"t\": 1}')",
+            "does not take the option \"t\"",
+        ),
         ("closeness_create('r', 'karate', measure => 'pagerank')", "'threshold'"),
     ];
     for (call, word) in mistakes {

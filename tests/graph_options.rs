@@ -1,6 +1,6 @@
 //! The options `repeated`, `one_way`, `two_way` and `unknown_ids`, against the same graph written out in SQL.
 
-use crate::imports::{advised, only_notice, table};
+use crate::support::table;
 use crate::support::{Db, assert_close};
 
 /// A log in which most pairs occur several times, and in both orders.
@@ -47,21 +47,6 @@ fn repeated_rows_are_added_or_counted() {
             "SELECT closeness FROM closeness(query => 'SELECT * FROM log WHERE month = 1', {counted})"
         )),
     );
-    assert_eq!(db.notices(), [""; 0]);
-}
-
-#[test]
-fn strengths_that_repeat_get_a_notice() {
-    let db = &mut Db::new();
-    table(db, "u, v, c", "(1, 2, 1), (2, 1, 3), (2, 3, 4)");
-    let arguments = r#"edges => 'e', cost => 'c', options => '{"cost_is_strength": true}'"#;
-    let notice = only_notice(db, arguments, &["1 and 2", "strongest"]);
-    crate::imports::assert_silent(
-        db,
-        &format!("'e', cost => 'c', {}", advised(&notice)),
-        &[8.0 / 3.0, 4.0, 8.0 / 3.0],
-    );
-    db.run(&format!("SELECT closeness({arguments}, direction => 'out')"));
     assert_eq!(db.notices(), [""; 0]);
 }
 
@@ -116,7 +101,13 @@ fn unknown_ids_can_be_skipped() {
             .fails(&format!("SELECT {call})"), "22023", &["\"99\"", "not in the graph"])
             .hint
             .unwrap();
-        assert_eq!(db.value(&format!("SELECT {call}, {})", advised(&hint))), expected);
+        assert_eq!(
+            db.value(&format!(
+                "SELECT {call}, {})",
+                hint.rsplit_once("pass ").unwrap().1.trim_end_matches('.')
+            )),
+            expected
+        );
     }
 }
 
@@ -124,7 +115,7 @@ fn unknown_ids_can_be_skipped() {
 fn options_that_cannot_be_followed_are_refused() {
     let db = &mut Db::with(LOG);
     for (arguments, options, code, word) in [
-        ("", r#"{"repeated": "mean"}"#, "22023", "\"count\""),
+        ("", r#"{"repeated": "mean"}"#, "22023", "`count`"),
         ("", r#"{"repeated": "sum"}"#, "22023", "no cost"),
         ("cost => 'c', ", r#"{"repeated": "count"}"#, "22023", "a cost is given"),
         (
@@ -141,8 +132,8 @@ fn options_that_cannot_be_followed_are_refused() {
         ),
         ("", r#"{"one_way": "c"}"#, "22023", "neither yes nor no"),
         ("", r#"{"one_way": "flog"}"#, "42703", "\"flag\""),
-        ("", r#"{"one_way": true}"#, "22023", "name of a column"),
-        ("", r#"{"unknown_ids": "ignore"}"#, "22023", "\"skip\""),
+        ("", r#"{"one_way": true}"#, "22023", "expected a string"),
+        ("", r#"{"unknown_ids": "ignore"}"#, "22023", "`skip`"),
     ] {
         db.fails(
             &format!("SELECT closeness('log', {arguments}options => '{options}')"),

@@ -323,7 +323,7 @@ fn listed_nodes_may_have_a_wider_type() {
     let mut db = Db::with(
         "CREATE TABLE e AS SELECT 1 AS source, 2 AS target; CREATE TABLE n AS SELECT 5000000000 AS id, 1 AS w;
          SELECT closeness_create('g', 'e', measure => 'graph');
-         SELECT closeness_create('r', 'g', nodes => 'n', node_weight => 'w')",
+         SELECT closeness_create('r', 'g', nodes => 'n', node_id => 'id', node_weight => 'w')",
     );
     assert_eq!(db.rows("SELECT node FROM r ORDER BY 1"), ["1", "2", "5000000000"]);
 }

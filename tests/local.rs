@@ -75,20 +75,14 @@ fn a_stop_at_ones_own_door() {
         "closeness FROM closeness_decay({}, decay => 'threshold', scale => 150)",
         "reach FROM closeness_local({}, radius => 150)",
     ] {
-        for (options, expected, notices) in [
-            (WITH_SELF, [101.0, 102.0, 2.0], 0),
-            (r#"options => '{"include_self": false}'"#, [1.0, 101.0, 1.0], 0),
-            ("options => '{}'", [1.0, 101.0, 1.0], 1),
+        for (options, expected) in [
+            (WITH_SELF, [101.0, 102.0, 2.0]),
+            (r#"options => '{"include_self": false}'"#, [1.0, 101.0, 1.0]),
+            ("options => '{}'", [1.0, 101.0, 1.0]),
         ] {
             let query = format!("SELECT {}", values.replace("{}", &format!("{WEIGHTED}, {options}")));
             assert_close(&db.floats(&query), &expected);
-            assert_eq!(
-                db.notices()
-                    .iter()
-                    .filter(|notice| notice.contains("include_self"))
-                    .count(),
-                notices
-            );
+            assert_eq!(db.notices(), [""; 0]);
         }
     }
 }

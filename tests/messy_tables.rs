@@ -230,19 +230,6 @@ fn cost_types() {
 }
 
 #[test]
-fn likely_mistakes_get_a_notice() {
-    let mut db = Db::with("CREATE TABLE t (source, target, \"Length\") AS VALUES ('a', 'b', 1), ('b ', 'c', 2)");
-    assert_eq!(db.value("SELECT count(*) FROM closeness('t')"), "4");
-    let notices = db.notices();
-    assert!(
-        notices.len() == 2 && notices[1].contains("cost => 'Length'") && notices[0].contains("\"b\" and \"b \""),
-        "{notices:?}"
-    );
-    db.run("UPDATE t SET source = trim(source); SELECT closeness('t', cost => 'length')");
-    assert!(db.notices().is_empty());
-}
-
-#[test]
 fn names_that_are_no_text_in_a_sql_ascii_database() {
     let mut db = Db::bare("ENCODING SQL_ASCII");
     // The client speaks UTF-8, so the Latin-1 bytes only ever come from escapes.

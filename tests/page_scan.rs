@@ -77,13 +77,40 @@ fn pages_equal_the_executor_on_random_layouts() {
     for _ in 0..60 {
         let steps = random_table(&mut random).join(";\n");
         db.run(&format!("BEGIN; {steps}"));
-        let mut rows = |input| db.rows(&format!("SELECT * FROM closeness_exact({input}, cost => 'minutes')"));
-        // A filter makes the plan more than a bare scan.
-        let expected = rows("query => 'SELECT * FROM t WHERE random() < 2'");
-        assert!(
-            !expected.is_empty() && rows("'t'") == expected && rows("query => 'TABLE t'") == expected,
-            "{steps}"
+        // The second table has its columns in another order than its parent.
+        db.run(
+            "CREATE TABLE whole AS SELECT minutes, target, source FROM t WHERE minutes < 4; ALTER TABLE t INHERIT whole;
+             CREATE VIEW filtered AS SELECT * FROM t WHERE minutes::text NOT IN (SELECT n::text FROM generate_series(4, 5) n)",
         );
+        for input in ["'t'", "query => 'TABLE t'", "'whole'", "'filtered'"] {
+            let [pages, executor] = [true, false].map(|is_on| {
+                let settings = format!(
+                    "SET LOCAL client_min_messages = debug1; SET LOCAL pg_closeness.enable_page_scan = {is_on}"
+                );
+                let rows = db.rows(&format!(
+                    "{settings}; SELECT * FROM closeness_exact({input}, cost => 'minutes')"
+                ));
+                assert_eq!(db.notices().concat().contains("page by page"), is_on, "{input}");
+                rows
+            });
+            assert!(!pages.is_empty() && pages == executor, "{input}: {steps}");
+        }
         db.run("ROLLBACK");
     }
+}
+
+#[test]
+fn partitions_are_read_by_page_and_counted_as_read() {
+    let mut db = Db::with(
+        "CREATE TABLE t (source int, target int) PARTITION BY HASH (source);
+         CREATE TABLE t0 PARTITION OF t FOR VALUES WITH (MODULUS 2, REMAINDER 0);
+         CREATE TABLE t1 PARTITION OF t FOR VALUES WITH (MODULUS 2, REMAINDER 1);
+         INSERT INTO t SELECT n, n + 1 FROM generate_series(1, 50000) n; SET client_min_messages = debug1",
+    );
+    let read = "SELECT sum(seq_tup_read) FROM pg_stat_xact_user_tables WHERE relname LIKE 't_'";
+    let counts = db.rows(&format!(
+        "SELECT count(*), max(size) FROM closeness_components('t'); {read}"
+    ));
+    assert_eq!(counts, ["50001|50001", "50000"]);
+    assert!(db.notices().concat().contains("page by page"));
 }

@@ -12,7 +12,7 @@ fn each_part_is_a_graph_of_its_own() {
         db.rows("SELECT part, part_text, node, round(closeness::numeric, 2), reach FROM closeness_partitioned('e', 'tenant')"),
         ["NULL|A|1|0.67|2", "NULL|A|2|1.00|2", "NULL|A|3|0.67|2", "NULL|B|1|1.00|1", "NULL|B|2|1.00|1"]
     );
-    assert!(matches!(&db.notices()[..], [only] if only.contains("NULL part")));
+    assert!(matches!(&db.notices()[..], [only] if only.contains("lack an end or a part")));
     assert_eq!(
         db.value("SELECT closeness, avg_distance, reach FROM closeness_partitioned('e', 'tenant', 'harmonic') LIMIT 1"),
         "1.5|NULL|NULL"

@@ -78,7 +78,16 @@ fn without_places_access_is_local_closeness() {
         let found = format!(
             "SELECT reach, avg_distance, gravity FROM closeness_access({arguments}, decay => 'harmonic') ORDER BY origin, radius"
         );
-        assert_close(&db.floats(&found), &expected);
+        if own {
+            db.fails(&found, "22023", &["distance 0", "include_self"]);
+        } else {
+            assert_close(&db.floats(&found), &expected);
+        }
+        let plain = |call: &str| format!("SELECT reach, avg_distance FROM {call}({arguments}) ORDER BY 1, 2");
+        assert_close(
+            &db.floats(&plain("closeness_access")),
+            &db.floats(&plain("closeness_local")),
+        );
     }
 }
 
@@ -116,7 +125,7 @@ fn bad_places_show_their_row() {
         (
             "SELECT 1 AS id, 'z' AS edge_id, 0 AS fraction",
             "22023",
-            &["no edge has", "edge_id = z", "unknown_ids"],
+            &["no edge has", "edge_id = \"z\"", "unknown_ids"],
         ),
         (
             "SELECT 1 AS id, 'd' AS edge_id, 0 AS fraction",
@@ -129,7 +138,7 @@ fn bad_places_show_their_row() {
             &["negative", "approach = -2"],
         ),
         ("SELECT 77", "22023", &["not in the graph", "Row 1"]),
-        ("SELECT NULL::int", "22004", &["Row 1"]),
+        ("SELECT NULL::int AS node, 'a clinic' AS name", "22004", &["Row 1"]),
         (
             "SELECT 1 AS id, 1 AS node, generate_series(1, 2) AS weight",
             "21000",

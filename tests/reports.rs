@@ -118,12 +118,11 @@ fn the_plan_tells_the_shape_the_kernels_and_the_rounds() {
 }
 
 #[test]
-fn a_top_that_is_not_settled_gets_a_notice() {
+fn a_top_that_is_not_settled_is_reported() {
     let mut db = Db::with(
         "CREATE TABLE e AS SELECT n AS source, (n * step + 1) % 40009 AS target FROM generate_series(0, 40008) n, unnest('{1,1234}'::int[]) step",
     );
     db.run("SELECT count(*) FROM closeness('e')");
-    assert!(db.notices().concat().contains("closeness_top"));
     assert_eq!(db.value("SELECT is_top_settled FROM closeness_last_call"), "f");
 }
 

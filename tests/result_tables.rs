@@ -231,7 +231,7 @@ fn a_query_may_name_a_sequence() {
 #[test]
 fn a_definition_keeps_the_columns_that_were_detected() {
     let mut db = Db::with(
-        "CREATE TABLE t (sender, recipient) AS VALUES (1, 2); CREATE TABLE n (node_id) AS VALUES (3);
+        "CREATE TABLE t (sender, recipient) AS VALUES (1, 2); CREATE TABLE n (node_id) AS VALUES (2), (3);
          SELECT closeness_create('r', 't', nodes => 'n');
          ALTER TABLE t ADD source int DEFAULT 7, ADD target int DEFAULT 8; ALTER TABLE n ADD id int DEFAULT 9",
     );
@@ -241,10 +241,10 @@ fn a_definition_keeps_the_columns_that_were_detected() {
         ["3", "1 2 3"]
     );
 
-    db.run("DROP TABLE t; CREATE TABLE t (u, v) AS VALUES (4, 5)");
+    db.run("DROP TABLE t; CREATE TABLE t (u, v) AS VALUES (2, 5)");
     assert_eq!(
         db.rows(&format!("SELECT closeness_refresh('r'); {nodes}")),
-        ["3", "3 4 5"]
+        ["3", "2 3 5"]
     );
     assert_eq!(
         db.value("SELECT definition #>> '{detected,source}' FROM closeness_tables"),
@@ -256,7 +256,7 @@ fn a_definition_keeps_the_columns_that_were_detected() {
 fn a_refresh_takes_no_other_pair_of_columns_for_the_ends() {
     let mut db = Db::with(
         "CREATE TABLE t (sender, recipient, from_dept, to_dept) AS VALUES ('ann', 'bob', 'a', 'b'), ('bob', 'cy', 'b', 'b');
-        CREATE TABLE n (node_id, osm_id) AS VALUES ('dee', 'x');
+        CREATE TABLE n (node_id, osm_id) AS VALUES ('cy', 'y'), ('dee', 'x');
         SELECT closeness_create('r', 't', nodes => 'n', seed => 7)",
     );
     for rename in [

@@ -72,36 +72,16 @@ fn longitude_and_latitude_are_measured_in_metres() {
 }
 
 #[test]
-fn doubtful_lines_get_a_notice() {
+fn lines_without_a_length_are_skipped() {
     let Some(mut db) = with_streets() else { return };
-    let mut with = |rows: &str, word: &str| {
-        let found = db.rows(&format!("{VALUES}(query => $$SELECT gid, geom FROM streets {rows}$$)"));
-        let notices = db.notices();
-        assert!(notices.len() == 1 && notices[0].contains(word), "{notices:?}");
-        found
-    };
-    let void = "UNION ALL VALUES (5, NULL), (6, 'LINESTRING EMPTY'::geometry), (0, 'POINT EMPTY'), (8, 'SRID=3763;LINESTRING(1 1, 1 1)')";
-    assert_eq!(with(void, "4 of the lines, such as 0"), EXPECTED);
+    let void = "VALUES (5, NULL), (6, 'LINESTRING EMPTY'::geometry), (0, 'POINT EMPTY'), (8, 'SRID=3763;LINESTRING(1 1, 1 1)'), (NULL, NULL)";
     assert_eq!(
-        with(
-            "UNION ALL SELECT 5, ST_Reverse(geom) FROM streets WHERE gid = 1",
-            "lines 1 and 5 are the same"
-        )
-        .len(),
-        5
+        db.rows(&format!(
+            "{VALUES}(query => $$SELECT gid, geom FROM streets UNION ALL {void}$$)"
+        )),
+        EXPECTED
     );
-    let crossing =
-        "UNION ALL SELECT n, ST_MakeLine(ST_Point(n, -9, 3763), ST_Point(n, 9, 3763)) FROM generate_series(11, 20) n";
-    with(crossing, "11 pieces");
-    with(crossing, "ST_Node");
-    with(
-        "WHERE false UNION ALL SELECT gid, ST_Transform(geom, 3857) FROM streets",
-        "Web Mercator",
-    );
-    with(
-        "WHERE false UNION ALL SELECT gid, ST_SetSRID(ST_Transform(geom, 4326), 0) FROM streets",
-        "ST_SetSRID",
-    );
+    assert!(db.notices().concat().starts_with("4 of the lines, such as 0"));
     assert_eq!(db.rows(&format!("{VALUES}(query => 'TABLE streets LIMIT 0')")), [""; 0]);
 }
 

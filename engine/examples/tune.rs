@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use closeness_engine::estimate::{self, Decay, DecayMethod, Method, Threshold};
 use closeness_engine::graph::{Direction, Graph, Job, Weighting};
-use closeness_engine::load::{Costs, Id, Loader};
+use closeness_engine::load::{Dictionary, Id, Rows};
 use closeness_engine::tuning::Tuning;
 use closeness_engine::{Budget, Control, Result};
 
@@ -41,11 +41,21 @@ fn read(path: &Path) -> std::result::Result<Table, Box<dyn Error>> {
 
 /// The graph is built anew each time, because its index would keep what an earlier run has built.
 fn build(table: &Table, control: &Control) -> Result<Graph> {
-    let mut loader = Loader::new(control, if table.has_costs { Costs::Forward } else { Costs::None });
-    for (source, target, cost) in &table.edges {
-        loader.edge(Id::Bytes(source.as_bytes()), Id::Bytes(target.as_bytes()), *cost, 0.0)?;
-    }
-    Graph::build(control, loader.finish()?.0, Direction::Undirected)
+    let count = table.edges.len();
+    let end = |at: usize| {
+        if at < count {
+            &table.edges[at].0
+        } else {
+            &table.edges[at - count].1
+        }
+    };
+    let (nodes, labels) = Dictionary::of(control, 2 * count, |at| Some(Id::Bytes(end(at).as_bytes())))?;
+    let edges = (0..count).map(|row| ([nodes[row] as usize, nodes[count + row] as usize], table.edges[row].2));
+    Graph::build(
+        control,
+        Rows::collect(control, labels.len(), table.has_costs, edges)?,
+        Direction::Undirected,
+    )
 }
 
 /// Each node's error bar.

@@ -2,15 +2,20 @@
 
 use closeness_engine::estimate::{self, Member, Nearest};
 use closeness_engine::graph::Direction;
+use closeness_engine::memory::Work;
 use pgrx::pg_sys::Datum;
 
-use super::arguments::{self, wrong_direction};
-use super::output::{each_row, with_workers};
-use crate::input::{Doubts, Input};
+use crate::input::checks::{self, wrong_direction};
+use crate::input::graph::Loaded;
+use crate::input::request::{Request, Scale};
+use crate::loading::load;
+use crate::measures::network::RadiusOption;
+use crate::output::rows::{each_row, with_workers};
 use crate::postgres::boundary::notice;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
-use crate::postgres::{Code, Failure, Result};
+use crate::postgres::{Failure, Result};
+use crate::session::Workers;
 
 /// Nearly every street network has a few stray nodes, which are not worth a NOTICE.
 const TOLERATED_UNSERVED: f64 = 0.01;
@@ -19,42 +24,38 @@ export!(closeness_group, group);
 export!(closeness_nearest, nearest);
 
 fn group(call: &Call) -> Result<Datum> {
-    let options = arguments::method_options(call)?;
-    options.expect_only(&["radius"])?;
-    let radius = options.get(
-        "radius",
-        "The option radius takes a distance, in the unit of cost or in hops.",
-    )?;
-    let radius = arguments::radius("the option radius", radius.unwrap_or(f64::INFINITY))?;
-    let input = Input {
+    let (request, mut options) = Request::of(call)?;
+    let radius = RadiusOption::read(&mut options)?;
+    options.finish()?;
+    let request = Request {
         candidates: call.text("candidates"),
-        doubts: Doubts::about_radii(&[radius]),
-        ..input(call)?
+        scale: Scale::of(&[radius]),
+        ..request
     };
     let fixed = call.array("fixed");
     let n = match call.required("n", Call::integer)? {
         0 if fixed.is_some() => 0,
-        n => arguments::count("n", n)?,
+        n => checks::count("n", n)?,
     };
-    if input.candidates.is_some() && input.arguments.nodes.is_none() {
+    if request.candidates.is_some() && request.arguments.nodes.is_none() {
         return Err(Failure::invalid(
             "candidates is given without nodes",
             "Pass the table that has that column as nodes.",
         ));
     }
-    let seed = arguments::seed(call)?;
+    let seed = checks::seed(call)?;
     with_workers(call, |workers, rows| {
-        let loaded = input.load(workers, estimate::group_work())?;
+        let loaded = load_for_members(call, workers, &request, estimate::group_work())?;
         let ids = &loaded.names.ids;
         let job = loaded.job(workers, seed);
         let candidates = loaded.candidates.as_deref();
         let fixed = fixed
-            .map(|fixed| ids.find_all(workers, "fixed", &fixed, &input.options))
+            .map(|fixed| ids.find_all(workers, "fixed", &fixed, &request))
             .transpose()?;
         let fixed = fixed.as_deref().unwrap_or_default();
         let total_weight = job.total_weight();
         let members = workers.run(|| estimate::group(&job, n, fixed, candidates, radius))?;
-        remark_on_shortfalls(&input, &members, members.len() - fixed.len(), n, total_weight);
+        remark_on_shortfalls(&request, &members, members.len() - fixed.len(), n, total_weight);
         let mean = |members: &[Member]| {
             let served: f64 = members.iter().map(|member| member.served).sum();
             Cell::from((served > 0.0).then(|| members.iter().map(|member| member.distance_sum).sum::<f64>() / served))
@@ -80,9 +81,9 @@ fn group(call: &Call) -> Result<Datum> {
     })
 }
 
-fn remark_on_shortfalls(input: &Input, members: &[Member], chosen: usize, n: usize, total_weight: f64) {
+fn remark_on_shortfalls(request: &Request, members: &[Member], chosen: usize, n: usize, total_weight: f64) {
     if chosen < n && total_weight > 0.0 {
-        let hint = match input.candidates {
+        let hint = match request.candidates {
             Some(_) => "Mark more nodes as candidates, or pass a smaller n.",
             None => "Pass a smaller n.",
         };
@@ -90,7 +91,7 @@ fn remark_on_shortfalls(input: &Input, members: &[Member], chosen: usize, n: usi
     }
     let served: f64 = members.iter().map(|member| member.served).sum::<f64>() + 0.0;
     if served < (1.0 - TOLERATED_UNSERVED) * total_weight {
-        let unit = if input.arguments.node_weight.is_some() {
+        let unit = if request.arguments.node_weight.is_some() {
             "of the nodes' weight"
         } else {
             "nodes"
@@ -107,16 +108,15 @@ fn remark_on_shortfalls(input: &Input, members: &[Member], chosen: usize, n: usi
 fn nearest(call: &Call) -> Result<Datum> {
     let missing = || {
         let hint = "Pass their ids, as in members => ARRAY[17, 4093].";
-        Failure::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, "members must not be NULL", hint)
+        Failure::missing("members must not be NULL", hint)
     };
-    arguments::method_options(call)?.expect_only(&[])?;
-    let input = input(call)?;
+    let request = Request::plain(call)?;
     let members = call.array("members").ok_or_else(missing)?;
     with_workers(call, |workers, rows| {
-        let loaded = input.load(workers, estimate::nearest_work())?;
+        let loaded = load_for_members(call, workers, &request, estimate::nearest_work())?;
         let ids = &loaded.names.ids;
         let job = loaded.job(workers, 0);
-        let members = ids.find_all(workers, "members", &members, &input.options)?;
+        let members = ids.find_all(workers, "members", &members, &request)?;
         let nearest = workers.run(|| estimate::nearest(&job, &members))?;
         each_row(workers, nearest.len(), |node| {
             ids.with_cells(node, |number, text| match nearest[node] {
@@ -133,11 +133,13 @@ fn nearest(call: &Call) -> Result<Datum> {
     })
 }
 
-fn input(call: &Call) -> Result<Input> {
-    let input = arguments::input(call)?;
-    if input.direction == Direction::Roundtrip {
-        let hint = "Use 'undirected', 'out' (from the members) or 'in' (to them).";
-        return Err(wrong_direction(&call.function_name(), input.direction, hint));
-    }
-    arguments::refuse_include_self(call, &input, "members always count, at distance 0").map(|()| input)
+fn load_for_members(call: &Call, workers: &Workers, request: &Request, work: Work) -> Result<Loaded> {
+    let name = call.function_name();
+    request.refuse_include_self(&name, "members always count, at distance 0")?;
+    let hint = "Use 'undirected', 'out' (from the members) or 'in' (to them).";
+    load(workers, request, &|direction| {
+        (direction != Direction::Roundtrip)
+            .then_some(work)
+            .ok_or_else(|| wrong_direction(&name, direction, hint))
+    })
 }

@@ -2,8 +2,9 @@
 
 use pgrx::pg_sys::Datum;
 
-use super::output::with_workers;
-use crate::measures::MeasureArguments;
+use crate::loading::census;
+use crate::measures::arguments::MeasureArguments;
+use crate::output::rows::with_workers;
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
@@ -11,9 +12,9 @@ use crate::postgres::rows::Cell;
 export!(closeness_memory, memory);
 
 fn memory(call: &Call) -> Result<Datum> {
-    let (input, measure) = MeasureArguments::of(call)?.check()?;
+    let (request, measure) = MeasureArguments::of(call)?.for_table()?;
     with_workers(call, |workers, rows| {
-        let (counts, needs) = input.census(workers, measure.work(input.direction))?;
+        let (counts, needs) = census(workers, &request, &|direction| measure.work(direction))?;
         workers.note(|call| (call.nodes, call.edges) = (counts.nodes, Some(counts.edges)));
         rows.push(&[counts.nodes, counts.edges, needs.least, needs.usual].map(Cell::from));
         Ok(())

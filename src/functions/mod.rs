@@ -1,21 +1,16 @@
 //! The SQL functions that compute. Each checks its arguments, loads its input, runs the engine,
 //! and writes rows.
 
-pub mod arguments;
-mod classic;
-mod decay;
 mod group;
-mod local;
 mod memory;
 mod monitoring;
 mod network;
-mod output;
-mod pages;
 mod partitioned;
 mod places;
-pub mod planning;
+mod planning;
 mod points;
-pub mod scores;
+mod scores;
 mod segments;
+mod sizes;
 mod summary;
 mod top;

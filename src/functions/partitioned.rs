@@ -2,34 +2,24 @@
 
 use pgrx::pg_sys::Datum;
 
-use super::output::{each_row, with_workers};
-use super::scores;
-use crate::measures::MeasureArguments;
+use crate::loading::load;
+use crate::measures::arguments::MeasureArguments;
+use crate::measures::measure;
+use crate::output::rows::{each_row, with_workers};
+use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
-use crate::postgres::{Failure, Result};
 
 export!(closeness_partitioned, partitioned);
 
 fn partitioned(call: &Call) -> Result<Datum> {
     let arguments = MeasureArguments::of(call)?;
     let column = call.required("partition_by", Call::text)?;
-    let (mut input, measure) = arguments.check()?;
-    if input.partition_by.replace(column).is_some() {
-        return Err(Failure::invalid(
-            "partition_by is given twice",
-            "Leave the option out; it is for result tables.",
-        ));
-    }
-    if arguments.ranked_rows()?.is_some() {
-        return Err(Failure::invalid(
-            "closeness_partitioned has no ranks",
-            "Leave the option rank out; it is for result tables.",
-        ));
-    }
+    let (request, measure) = arguments.for_parts(column)?;
     with_workers(call, |workers, rows| {
-        let loaded = input.load(workers, measure.work(input.direction))?;
-        let (names, values) = scores::compute(workers, &*measure, &input, loaded, arguments.seed())?;
+        let loaded = load(workers, &request, &|direction| measure.work(direction))?;
+        let values = measure::run(workers, &*measure, &loaded, None, arguments.seed())?;
+        let names = loaded.into_names();
         let columns = measure.columns();
         let places = ["avg_distance", "reach"].map(|name| columns.iter().position(|column| column.name == name));
         let rel_error = values.rel_errors(columns);

@@ -6,17 +6,23 @@ use closeness_engine::places::{self, Access, AccessRow, DistanceRow, Distances, 
 use closeness_engine::{Buffer, Error};
 use pgrx::pg_sys::Datum;
 
-use super::arguments;
-use super::output::with_workers;
-use super::pages::write_pages;
-use crate::input::{Beside, Doubts, Ids, Input, Loaded, Opened, Options, PlaceNames, PlaceReader};
+use crate::input::checks;
+use crate::input::graph::Loaded;
+use crate::input::ids::Ids;
+use crate::input::options::Options;
+use crate::input::places::{PlaceNames, Places};
+use crate::input::request::{Request, Scale};
+use crate::input::scan::Beside;
+use crate::input::source::Opened;
+use crate::loading::load_beside;
 use crate::measures::decay;
-use crate::postgres::boundary::{check_for_interrupts, notice};
+use crate::output::pages::write_pages;
+use crate::output::rows::with_workers;
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::schema_of;
 use crate::postgres::rows::{Cell, Rows};
 use crate::postgres::snapshot::Unlocked;
-use crate::postgres::{Code, Failure, Result};
+use crate::postgres::{Failure, Result};
 use crate::session::Workers;
 use closeness_engine::runtime::ABSENT;
 
@@ -37,15 +43,24 @@ impl Names {
         self.origins.ids.as_ref().unwrap_or(&self.nodes)
     }
 
+    /// Gives `take` the cells `origin`, `origin_text` and `category`.
+    #[inline]
+    fn with_origin(&self, origin: u32, category: u32, take: impl FnOnce([Cell; 3])) {
+        self.destinations.with_category(category, |category| {
+            self.of_origins()
+                .with_cells(origin as usize, |number, text| take([number, text, category]))
+        })
+    }
+
     fn of_destinations(&self) -> &Ids {
         self.destinations.ids.as_ref().unwrap_or(&self.nodes)
     }
 }
 
 fn distances(call: &Call) -> Result<Datum> {
-    let input = arguments::plain_input(call)?;
-    let radius = arguments::radius("radius", call.float("radius").unwrap_or(f64::INFINITY))?;
-    let nearest = arguments::optional_count(call, "n")?;
+    let request = Request::plain(call)?;
+    let radius = checks::radius("radius", call.float("radius").unwrap_or(f64::INFINITY))?;
+    let nearest = checks::optional_count(call, "n")?;
     let ask = |job: &Job, sides: Sides| {
         Ok(Distances {
             trips: Trips::new(job, sides)?,
@@ -53,75 +68,65 @@ fn distances(call: &Call) -> Result<Datum> {
             nearest,
         })
     };
-    answer(call, input, &[radius], ask, |names, row: &DistanceRow, rows| {
-        let category = names.destinations.category(row.category);
+    answer(call, request, &[radius], ask, |names, row: &DistanceRow, rows| {
         let rank = if row.rank > 0 {
             Cell::Integer(row.rank.into())
         } else {
             Cell::Null
         };
-        names
-            .of_origins()
-            .with_cells(row.origin as usize, |origin, origin_text| {
-                names
-                    .of_destinations()
-                    .with_cells(row.destination as usize, |destination, destination_text| {
-                        rows.push(&[
-                            origin,
-                            origin_text,
-                            destination,
-                            destination_text,
-                            category,
-                            Cell::Float(row.distance),
-                            rank,
-                        ])
-                    })
-            })
+        names.with_origin(row.origin, row.category, |[origin, origin_text, category]| {
+            names
+                .of_destinations()
+                .with_cells(row.destination as usize, |destination, destination_text| {
+                    rows.push(&[
+                        origin,
+                        origin_text,
+                        destination,
+                        destination_text,
+                        category,
+                        Cell::Float(row.distance),
+                        rank,
+                    ])
+                })
+        })
     })
 }
 
 fn access(call: &Call) -> Result<Datum> {
-    let input = arguments::input(call)?;
-    let radii = arguments::required_radii(call)?;
-    let decay = gravity(call, &arguments::method_options(call)?)?;
-    if input.arguments.node_weight.is_some() && call.text("destinations").is_some() {
-        notice(
-            "node_weight has no effect beside destinations".into(),
-            "Give the destinations a column weight.",
-        );
-    }
+    let (request, mut options) = Request::of(call)?;
+    let radii = checks::required_radii(call)?;
+    let decay = gravity(call, &mut options)?;
+    options.finish()?;
     let lengths: Vec<f64> = radii.iter().copied().chain(decay.and_then(Decay::scale)).collect();
     let ask = |job: &Job, sides: Sides| Access::new(job, sides, &radii, decay);
     let radii = radii.clone();
-    answer(call, input, &lengths, ask, move |names, row: &AccessRow, rows| {
+    answer(call, request, &lengths, ask, move |names, row: &AccessRow, rows| {
         let if_any = |value: f64| Cell::from((row.reach > 0.0).then_some(value));
-        names
-            .of_origins()
-            .with_cells(row.origin as usize, |origin, origin_text| {
-                rows.push(&[
-                    origin,
-                    origin_text,
-                    names.destinations.category(row.category),
-                    Cell::Float(radii[row.radius as usize]),
-                    Cell::Float(row.reach),
-                    if_any(row.distance_sum / row.reach),
-                    if_any(row.nearest),
-                    decay.map(|_| row.gravity).into(),
-                ])
-            })
+        names.with_origin(row.origin, row.category, |[origin, origin_text, category]| {
+            let [radius, reach] = [radii[row.radius as usize], row.reach].map(Cell::Float);
+            let gravity = decay.map(|_| row.gravity).into();
+            rows.push(&[
+                origin,
+                origin_text,
+                category,
+                radius,
+                reach,
+                if_any(row.distance_sum / row.reach),
+                if_any(row.nearest),
+                gravity,
+            ])
+        })
     })
 }
 
-fn gravity(call: &Call, options: &Options) -> Result<Option<Decay>> {
+fn gravity(call: &Call, options: &mut Options) -> Result<Option<Decay>> {
     let scale = call.float("scale");
     let Some(name) = call.text("decay") else {
-        options.expect_only(&[])?;
         let hint = "Pass decay too, such as 'exponential'. To limit the distance, use radii.";
         return scale.map_or(Ok(None), |_| {
             Err(Failure::invalid("scale is given without decay", hint))
         });
     };
-    options.expect_only(&["exponent"])?;
     let decay = decay::function(&name, scale.unwrap_or(1.0), options)?;
     if scale.is_none() && decay.scale().is_some() {
         let hint = "Pass a distance in the unit of cost, or in hops, as in scale => 400.";
@@ -137,15 +142,23 @@ fn gravity(call: &Call, options: &Options) -> Result<Option<Decay>> {
 /// `lengths` are the call's radii and scales.
 fn answer<Q: Question + 'static>(
     call: &Call,
-    input: Input,
+    request: Request,
     lengths: &[f64],
     ask: impl FnOnce(&Job, Sides) -> closeness_engine::Result<Q> + Send,
     write: impl Fn(&Names, &Q::Row, &mut Rows) + 'static,
 ) -> Result<Datum> {
-    if input.direction == Direction::Roundtrip {
-        let hint = "Use 'undirected', 'out' (from the origin) or 'in' (to it). For both ways, add up two calls.";
-        return Err(arguments::wrong_direction(&call.function_name(), input.direction, hint));
+    if request.arguments.node_weight.is_some() && call.text("destinations").is_some() {
+        return Err(Failure::invalid(
+            "node_weight has no effect beside destinations",
+            "Leave it out, and give the destinations a column weight.",
+        ));
     }
+    let hint = "Use 'undirected', 'out' (from the origin) or 'in' (to it). For both ways, add up two calls.";
+    let purpose = |direction| {
+        (direction != Direction::Roundtrip)
+            .then(places::work)
+            .ok_or_else(|| checks::wrong_direction(&call.function_name(), direction, hint))
+    };
     let for_nodes = call.array("for_nodes");
     if for_nodes.is_some() && call.text("origins").is_some() {
         return Err(Failure::invalid(
@@ -164,24 +177,38 @@ fn answer<Q: Question + 'static>(
         let reader = |side: usize| {
             opened[side]
                 .as_ref()
-                .map(|opened| PlaceReader::new(SIDES[side], opened))
+                .map(|opened| {
+                    Places::lock(
+                        workers.control(),
+                        SIDES[side],
+                        opened.source(),
+                        request.options.clean_ids,
+                    )
+                })
                 .transpose()
         };
         let readers = [reader(0)?, reader(1)?];
-        let input = Input {
-            reads_edge_ids: readers.iter().flatten().any(PlaceReader::has_edges),
-            doubts: Doubts::about_radii(lengths),
-            ..input
+        let request = Request {
+            reads_edge_ids: readers.iter().flatten().any(|places| places.lie_on_edges),
+            scale: Scale::of(lengths),
+            ..request
         };
         let beside = Beside {
             before,
             scans: readers.iter().flatten().map(|reader| &reader.scan).collect(),
         };
-        let (origins, destinations, loaded) = input.load_beside(workers, places::work(), beside, |loaded| {
+        let (origins, destinations, loaded) = load_beside(workers, &request, &purpose, beside, |loaded| {
             let read = |side: usize| {
                 readers[side]
                     .as_ref()
-                    .map(|reader| reader.read(workers, &loaded, &input.options))
+                    .map(|reader| {
+                        reader.read(
+                            workers,
+                            &request,
+                            &loaded,
+                            call.takes("radii") && SIDES[side] == "destinations",
+                        )
+                    })
                     .transpose()
             };
             Ok((read(0)?.unzip(), read(1)?.unzip(), loaded))
@@ -199,14 +226,14 @@ fn answer<Q: Question + 'static>(
             destinations: destinations.1.unwrap_or_default(),
         };
         let at_nodes = |wanted| -> Result<_> {
-            let nodes = names.nodes.find_all(workers, "for_nodes", &wanted, &input.options)?;
+            let nodes = names.nodes.find_all(workers, "for_nodes", &wanted, &request)?;
             Ok(places::Listing::of_nodes(workers.control(), nodes.iter().copied())?)
         };
         let sides = Sides {
             origins: for_nodes.map(at_nodes).transpose()?.or(origins.0),
             destinations: destinations.0,
             edges: edge_ids.as_ref().map_or(&[], |ids| &ids.edges),
-            own: if input.options.include_self == Some(false) {
+            own: if request.options.include_self == Some(false) {
                 own(workers, &names)?
             } else {
                 Own::None
@@ -230,8 +257,10 @@ fn own(workers: &Workers, names: &Names) -> Result<Own> {
     }
     let origins = names.of_origins();
     let equal = |origin: usize| {
-        check_for_interrupts();
-        names.of_destinations().find_equal(origins, origin).unwrap_or(ABSENT)
+        names
+            .of_destinations()
+            .find_equal(workers, origins, origin)
+            .unwrap_or(ABSENT)
     };
     Ok(Own::Ids(Buffer::from_fn(workers.control(), origins.len(), equal)?))
 }
@@ -240,8 +269,7 @@ fn explain(error: Error, names: &Names) -> Failure {
     let Error::TwoWeights { node, first, second } = error else {
         return error.into();
     };
-    Failure::new(
-        Code::ERRCODE_CARDINALITY_VIOLATION,
+    Failure::repeated(
         format!(
             "destinations lists the id {} with two weights, {first} and {second}",
             names.of_destinations().show(node)

@@ -2,7 +2,7 @@
 
 use pgrx::pg_sys::Datum;
 
-use crate::input::sizes;
+use super::sizes;
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::planner::{self, Argument, Expected, PlannedCall};

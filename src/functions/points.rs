@@ -4,11 +4,13 @@ use closeness_engine::Buffer;
 use closeness_engine::estimate::points;
 use pgrx::pg_sys::Datum;
 
-use super::arguments::{self, choice, required_count};
-use super::output::{with_workers, write_ending_in_node, write_values};
-use super::scores::note_errors;
-use crate::input::{Options, PointSet};
-use crate::measures::{Column, Values, classic};
+use crate::input::checks::{self, choice, required_count};
+use crate::input::options::Options;
+use crate::input::points::PointSet;
+use crate::measures::classic;
+use crate::measures::measure::note_errors;
+use crate::measures::values::{Column, Values};
+use crate::output::rows::{with_workers, write_ending_in_node, write_values};
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
@@ -19,13 +21,15 @@ export!(closeness_points_summary, summary);
 
 fn closeness(call: &Call) -> Result<Datum> {
     let k = required_count(call, "k")?;
-    let seed = arguments::seed(call)?;
+    let seed = checks::seed(call)?;
     let symmetric: Vec<_> = classic::METHODS
         .into_iter()
         .filter(|&(name, _)| name != "reachability")
         .collect();
     let method = choice("method", &call.required("method", Call::text)?, &symmetric)?(k);
-    let method = classic::with_options(method, &Options::of(call)?)?;
+    let mut options = Options::of(call)?;
+    let method = classic::with_options(method, &mut options)?;
+    options.finish()?;
     with_workers(call, |workers, rows| {
         let (scores, ids) =
             PointSet::load(call, workers)?.compute(workers, |space| points::closeness(space, method, seed))?;
@@ -38,8 +42,8 @@ fn closeness(call: &Call) -> Result<Datum> {
 
 fn sample(call: &Call) -> Result<Datum> {
     let k = required_count(call, "k")?;
-    let seed = arguments::seed(call)?;
-    Options::of(call)?.expect_only(&[])?;
+    let seed = checks::seed(call)?;
+    Options::of(call)?.finish()?;
     with_workers(call, |workers, rows| {
         let (sample, ids) = PointSet::load(call, workers)?.compute(workers, |space| points::sample(space, k, seed))?;
         let weights = Buffer::from_fn(workers.control(), sample.len(), |row| sample[row].weight)?;
@@ -53,8 +57,8 @@ fn sample(call: &Call) -> Result<Datum> {
 
 fn summary(call: &Call) -> Result<Datum> {
     let k = required_count(call, "k")?;
-    let seed = arguments::seed(call)?;
-    Options::of(call)?.expect_only(&[])?;
+    let seed = checks::seed(call)?;
+    Options::of(call)?.finish()?;
     with_workers(call, |workers, rows| {
         let (summary, ids) =
             PointSet::load(call, workers)?.compute(workers, |space| points::summary(space, k, seed))?;

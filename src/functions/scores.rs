@@ -1,95 +1,129 @@
-//! Runs a measure, and remarks on its result.
+//! The functions that return one measure's columns for each node.
 
-use closeness_engine::estimate;
-use closeness_engine::graph::Job;
+use closeness_engine::graph::Direction;
 use pgrx::pg_sys::Datum;
 
-use super::arguments;
-use super::output::{with_workers, write_values};
-use crate::input::{Input, Loaded, Names};
-use crate::measures::{Column, Measure, Values};
-use crate::postgres::Result;
-use crate::postgres::boundary::notice;
-use crate::postgres::call::Call;
-use crate::session::Workers;
+use crate::input::checks;
+use crate::input::request::Request;
+use crate::loading::load;
+use crate::measures::local::Local;
+use crate::measures::measure::{self, Measure, Parse, Settings};
+use crate::measures::network::{Betweenness, Eccentricity};
+use crate::measures::{classic, decay};
+use crate::output::rows::{with_workers, write_values};
+use crate::postgres::call::{Call, export};
+use crate::postgres::{Failure, Result};
 
-/// The body of a function that returns just the measure's columns.
-pub fn return_rows(call: &Call, measure: &dyn Measure, input: Input) -> Result<Datum> {
-    let seed = arguments::seed(call)?;
-    let input = Input {
-        doubts: measure.doubts(),
-        ..input
+export!(closeness, |call| classic(call, &call.required("method", Call::text)?));
+export!(closeness_hybrid, |call| call
+    .required("k", Call::integer)
+    .and_then(|_| classic(call, "hybrid")));
+export!(closeness_directed, |call| call
+    .required("k", Call::integer)
+    .and_then(|_| classic(call, "reachability")));
+export!(closeness_exact, |call| classic(call, "exact"));
+export!(closeness_decay, |call| decayed(
+    call,
+    &call.required("decay", Call::text)?
+));
+export!(closeness_harmonic, |call| decayed(call, "harmonic"));
+export!(closeness_local, local);
+export!(closeness_eccentricity, |call| of_paths(call, &Eccentricity));
+export!(closeness_betweenness, |call| of_paths(
+    call,
+    &Betweenness {
+        radii: checks::required_radii(call)?,
+        k: checks::optional_count(call, "k")?
+    }
+));
+
+fn classic(call: &Call, method: &str) -> Result<Datum> {
+    parsed(call, classic::parse, classic::KIND.name, method)
+}
+
+fn decayed(call: &Call, name: &str) -> Result<Datum> {
+    parsed(call, decay::parse, name, &call.required("method", Call::text)?)
+}
+
+/// An argument that the function does not declare counts as left out.
+fn parsed(call: &Call, parse: Parse, measure: &str, method: &str) -> Result<Datum> {
+    let (mut request, mut options) = Request::of(call)?;
+    let float = |name: &str| call.takes(name).then(|| call.float(name)).flatten();
+    let k = if call.takes("k") {
+        checks::optional_count(call, "k")?
+    } else {
+        None
+    };
+    let measure = parse(
+        &Settings {
+            measure,
+            method,
+            k,
+            tolerance: float("tolerance"),
+            scale: float("scale"),
+        },
+        &mut options,
+    )?;
+    options.finish()?;
+    if !call.takes("method") && method == "reachability" {
+        request.usual_direction = Direction::Out;
+    }
+    return_rows(call, &*measure, request)
+}
+
+fn local(call: &Call) -> Result<Datum> {
+    let hint = "Pass either radius => 800, or radii => '{400,800,2000}'.";
+    let radii = match (call.float("radius"), call.array("radii")) {
+        (Some(radius), None) => vec![checks::radius("radius", radius)?],
+        (None, Some(_)) => checks::required_radii(call)?,
+        (None, None) => return Err(Failure::invalid("neither radius nor radii is given", hint)),
+        (Some(_), Some(_)) => return Err(Failure::invalid("both radius and radii are given", hint)),
+    };
+    return_rows(
+        call,
+        &Local {
+            radii,
+            lacks_scale: false,
+        },
+        Request::plain(call)?,
+    )
+}
+
+fn of_paths(call: &Call, measure: &dyn Measure) -> Result<Datum> {
+    let request = Request::plain(call)?;
+    request.refuse_include_self(&call.function_name(), "only pairs of different nodes count")?;
+    return_rows(call, measure, request)
+}
+
+fn return_rows(call: &Call, measure: &dyn Measure, request: Request) -> Result<Datum> {
+    let seed = checks::seed(call)?;
+    let request = Request {
+        scale: measure.scale(),
+        ..request
     };
     with_workers(call, |workers, rows| {
-        let loaded = input.load(workers, measure.work(input.direction))?;
-        let (names, values) = compute(workers, measure, &input, loaded, seed)?;
-        write_values(workers, rows, names.ids, values, measure.columns(), |row| (row, None));
+        let loaded = load(workers, &request, &|direction| measure.work(direction))?;
+        let wanted = call.takes("for_nodes").then(|| call.array("for_nodes")).flatten();
+        let nodes = wanted
+            .map(|wanted| loaded.names.ids.find_all(workers, "for_nodes", &wanted, &request))
+            .transpose()?;
+        let values = measure::run(workers, measure, &loaded, nodes.as_deref(), seed)?;
+        let radii = measure.radii().to_vec();
+        write_values(
+            workers,
+            rows,
+            loaded.into_names().ids,
+            values,
+            measure.columns(),
+            move |row| {
+                let (index, radius) = if radii.is_empty() {
+                    (row, None)
+                } else {
+                    (row / radii.len(), Some(radii[row % radii.len()]))
+                };
+                (nodes.as_ref().map_or(index, |nodes| nodes[index] as usize), radius)
+            },
+        );
         Ok(())
     })
-}
-
-pub fn compute(
-    workers: &Workers,
-    measure: &dyn Measure,
-    input: &Input,
-    loaded: Loaded,
-    seed: u64,
-) -> Result<(Names, Values)> {
-    let job = loaded.job(workers, seed);
-    let values = workers.run(|| measure.compute(&job))?;
-    note_errors(workers, &values, measure.columns());
-    if input.doubts.favours_islands {
-        let ranked = &measure.columns()[0];
-        remark_on_islander(workers, input, &job, &loaded.names, |node| values.get(node, ranked))?;
-    }
-    if workers.control().is_top_settled() == Some(false) {
-        notice(
-            "so many nodes nearly tie at the top that the first ten rows may not be the true ones".into(),
-            "closeness_top finds the true ones of closeness and harmonic. For other decays, pass method => 'exact'.",
-        );
-    }
-    Ok((loaded.names, values))
-}
-
-pub fn note_errors(workers: &Workers, values: &Values, columns: &[Column]) {
-    let squares: f64 = (0..values.len())
-        .map(values.rel_errors(columns))
-        .map(|error| error * error)
-        .sum();
-    workers.note(|call| call.rel_error = (squares / values.len().max(1) as f64).sqrt());
-}
-
-pub fn remark_on_islander(
-    workers: &Workers,
-    input: &Input,
-    job: &Job,
-    names: &Names,
-    score: impl Fn(usize) -> f64 + Send,
-) -> Result<()> {
-    let found = names.with_starts(|starts| workers.run(move || estimate::islander(job, starts, score)))?;
-    let Some(found) = found else { return Ok(()) };
-    let leaving_out = |value: serde_json::Value| {
-        format!(
-            "To leave such islands out, pass {}.",
-            input.options.passing("largest_component", value)
-        )
-    };
-    // Without a large strong component, as in an acyclic graph, the plain option would leave next to nothing.
-    let (size, hint) = if 2 * found.largest_strong_component > found.largest_component {
-        (found.largest_strong_component, leaving_out(true.into()))
-    } else if !found.is_in_largest_component {
-        (found.largest_component, leaving_out("weak".into()))
-    } else {
-        (
-            found.largest_component,
-            "To rank only nodes that reach many, filter the rows of closeness() by reach.".into(),
-        )
-    };
-    let message = format!(
-        "the node {} ranks first by its short edges, though it reaches only {} of the others, and the largest component has {size} nodes",
-        names.ids.show(names.id_of(found.node as usize) as u32),
-        found.reached,
-    );
-    notice(message, &hint);
-    Ok(())
 }

@@ -2,29 +2,34 @@
 
 use closeness_engine::estimate::{self, Method};
 use pgrx::pg_sys::Datum;
+use serde::{Deserialize, Serialize};
 
-use super::arguments::{self, required_count};
-use super::output::{with_workers, write_ending_in_node};
+use crate::input::checks::{self, required_count};
+use crate::input::request::Request;
+use crate::loading::load;
+use crate::output::rows::{with_workers, write_ending_in_node};
 use crate::postgres::Result;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 
 export!(closeness_summary, summary);
 
+#[derive(Default, Serialize, Deserialize)]
+struct SummaryOptions {
+    exact: Option<bool>,
+}
+
 fn summary(call: &Call) -> Result<Datum> {
-    let input = arguments::input(call)?;
-    let k = required_count(call, "k")?;
-    let seed = arguments::seed(call)?;
-    arguments::refuse_include_self(call, &input, "the summary is about pairs of different nodes")?;
-    let options = arguments::method_options(call)?;
-    options.expect_only(&["exact"])?;
-    let k = if options.get("exact", "The option exact takes true or false.")? == Some(true) {
-        None
-    } else {
-        Some(k)
-    };
+    let (request, mut options) = Request::of(call)?;
+    let SummaryOptions { exact } = options.read()?;
+    options.finish()?;
+    let k = Some(required_count(call, "k")?).filter(|_| exact != Some(true));
+    let seed = checks::seed(call)?;
+    request.refuse_include_self(&call.function_name(), "the summary is about pairs of different nodes")?;
     with_workers(call, |workers, rows| {
-        let loaded = input.load(workers, k.map_or(Method::Exact, Method::Best).work(input.direction))?;
+        let loaded = load(workers, &request, &|direction| {
+            Ok(k.map_or(Method::Exact, Method::Best).work(direction))
+        })?;
         let graph = &loaded.network.graph;
         let job = loaded.job(workers, seed);
         let summary = workers.run(|| estimate::summary(&job, k))?;

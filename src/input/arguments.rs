@@ -36,7 +36,7 @@ pub struct Table {
 }
 
 impl Table {
-    pub(super) fn open(&self, argument: &str) -> Result<Relation> {
+    pub fn open(&self, argument: &str) -> Result<Relation> {
         if let Some(oid) = self.oid {
             let relation = Relation::open_argument(self.opened.get().copied().unwrap_or(oid))?;
             self.opened.get_or_init(|| relation.oid);

@@ -5,9 +5,18 @@ use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
 use crate::postgres::{Code, Failure, Result};
 
-/// What a column of node ids may be called, without its blanks and underscores.
-const ID_NAMES: [&str; 8] = ["id", "nodeid", "node", "vertexid", "vertex", "vid", "osmid", "idnode"];
-pub const NODE_WORDS: [&str; 3] = ["node", "vertex", "junction"];
+/// A column with such a name says what it identifies, and so comes before the primary key. See [`plain`].
+pub const NODE_ID_NAMES: [&str; 5] = ["nodeid", "node", "vertexid", "vertex", "idnode"];
+/// These are tried last. Shapefiles and osm2pgrouting call it `gid`.
+const OTHER_ID_NAMES: [&str; 3] = ["vid", "osmid", "gid"];
+
+/// The column of a table's ids.
+#[derive(Clone, Copy)]
+pub struct IdColumn<'a> {
+    pub column: &'a Column,
+    /// Where the primary key was taken, this is another column called `id`. Importers add a key of row numbers.
+    pub rival: Option<&'a Column>,
+}
 
 /// A name without what a CSV import may add: a byte-order mark, also one read as LATIN1, and spaces.
 pub fn bare(name: &str) -> String {
@@ -35,14 +44,9 @@ pub fn words(name: &str) -> Vec<String> {
         .collect()
 }
 
-pub fn is_id_like(name: &str) -> bool {
-    ID_NAMES.contains(&words(name).concat().as_str())
-}
-
-/// Whether a name says that its column holds nodes, and not just any ids.
-pub fn speaks_of_node(name: &str) -> bool {
-    let name = words(name).concat();
-    NODE_WORDS.iter().any(|word| name.contains(word)) || (is_id_like(&name) && name != "id")
+/// A name in lower case, without its blanks and underscores.
+pub fn plain(name: &str) -> String {
+    words(name).concat()
 }
 
 impl<'a> Source<'a> {
@@ -69,21 +73,31 @@ impl<'a> Source<'a> {
         name.map(|name| self.column(argument, name)).transpose()
     }
 
-    /// The named column, else a primary key of one column, else one that is called `id` or the like.
-    pub fn id_column(&self, argument: &str, name: Option<&str>) -> Result<&'a Column> {
-        let found = match (name, self.key()) {
-            (Some(name), _) => Some(self.column(argument, name)?),
-            (None, Some(key)) => Some(key),
-            (None, None) => self.find("id")?.or_else(|| self.id_like().next()),
-        };
-        found.ok_or_else(|| {
-            let message = format!("{} has no primary key of one column, and no column \"id\"", self.name());
-            Failure::new(
-                Code::ERRCODE_UNDEFINED_COLUMN,
-                message,
-                format!("Name its id column with {argument}."),
-            )
-            .detail(self.listing())
+    /// The named column, else one with a name of `role_names`, else a primary key of one column, else `id` or the like.
+    pub fn id_column(&self, argument: &str, name: Option<&str>, role_names: &[&str]) -> Result<IdColumn<'a>> {
+        if let Some(column) = self
+            .optional_column(argument, name)?
+            .or_else(|| self.called(role_names).next())
+        {
+            return Ok(IdColumn { column, rival: None });
+        }
+        let id = self.find("id")?;
+        let column = self
+            .key()
+            .or(id)
+            .or_else(|| self.called(&OTHER_ID_NAMES).next())
+            .ok_or_else(|| {
+                let message = format!("{} has no primary key of one column, and no column \"id\"", self.name());
+                Failure::new(
+                    Code::ERRCODE_UNDEFINED_COLUMN,
+                    message,
+                    format!("Name its id column with {argument}."),
+                )
+                .detail(self.listing())
+            })?;
+        Ok(IdColumn {
+            column,
+            rival: id.filter(|&id| id != column),
         })
     }
 
@@ -93,14 +107,32 @@ impl<'a> Source<'a> {
         self.columns().iter().find(|column| Some(column.index) == relation.key)
     }
 
-    /// The likeliest first.
-    pub fn id_like(&self) -> impl Iterator<Item = &'a Column> + use<'a> {
-        let columns = self.columns();
-        ID_NAMES.into_iter().flat_map(move |name| {
-            columns
-                .iter()
-                .filter(move |column| words(&column.name).concat() == name)
-        })
+    /// The columns that have one of these [`plain`] names, in the order of the names.
+    pub fn called<S: AsRef<str>>(&self, names: &[S]) -> impl Iterator<Item = &'a Column> + use<'a, S> {
+        let mut found: Vec<_> = self
+            .columns()
+            .iter()
+            .filter_map(|column| {
+                let own = plain(&column.name);
+                Some((names.iter().position(|name| name.as_ref() == own)?, column))
+            })
+            .collect();
+        found.sort_by_key(|&(place, _)| place);
+        found.into_iter().map(|(_, column)| column)
+    }
+
+    /// The error for a refresh that misses a column that it had detected. `to_do` has dots for the new name.
+    pub fn lost_column(&self, name: &str, to_do: &str) -> Failure {
+        Failure::new(
+            Code::ERRCODE_UNDEFINED_COLUMN,
+            format!(
+                "{} no longer has the column {}, and no other is sure to have taken its place",
+                self.name(),
+                quoted(name)
+            ),
+            format!("Give the column its name back. Or write the new name in place of the dots, and {to_do}"),
+        )
+        .detail(self.listing())
     }
 
     pub fn listing(&self) -> String {
@@ -123,8 +155,7 @@ impl<'a> Source<'a> {
                 self.name(),
                 names(matches)
             );
-            return Err(Failure::new(
-                Code::ERRCODE_AMBIGUOUS_COLUMN,
+            return Err(Failure::ambiguous(
                 message,
                 "Spell the name exactly, or give the columns different names.",
             ));

@@ -1,406 +1,227 @@
-//! Reads the edge rows.
+//! The columns of the edges, and the checks of single rows.
 
-use closeness_engine::load::{Costs, Id, Repeats};
+use std::sync::Arc;
 
-use super::edge_ids::{self, Collector};
+use closeness_engine::Control;
+use closeness_engine::load::{Costs, Repeats};
+use closeness_engine::runtime::ABSENT;
+
+use super::columns::IdColumn;
 use super::ends::Ends;
-use super::feed::Sink;
-use super::flags::{Flag, FlagReader};
-use super::numbers::{self, NumberReader, Role};
+use super::hints::{Change, argument};
+use super::id_space::IdSpace;
+use super::ids::Ids;
+use super::numbers::{self, Range, as_float};
 use super::options::Repeated;
-use super::sample::Sample;
-use super::source::{Scan, Source};
-use super::{IdReader, Input, doubts};
-use crate::postgres::boundary::notice;
+use super::request::Request;
+use super::scan::Selection;
+use super::source::Source;
+use super::table::{Role, Table, Witness};
+use crate::postgres::Result;
+use crate::postgres::boundary::{interruptible, notice};
 use crate::postgres::catalog::Column;
-use crate::postgres::page::{MOST_ROWS, Page, Taker};
-use crate::postgres::text::{identifier, literal};
-use crate::postgres::values::{Row, Value};
-use crate::postgres::{Failure, Result};
-use crate::session::Workers;
-
-const NO_ARC: f64 = -1.0;
-
-/// The columns of the edges that a call uses.
-pub struct EdgeColumns<'a> {
-    pub source: Source<'a>,
-    pub ends: Ends<'a>,
-    /// None, the cost, or the cost and the reverse cost.
-    pub costs: Vec<&'a Column>,
-    /// The column that the option `one_way` or `two_way` names.
-    pub flag: Option<&'a Column>,
-    pub part: Option<&'a Column>,
-    /// The edges' own ids. Only calls without parts read them.
-    pub id: Option<&'a Column>,
-}
 
 pub struct Edges<'a> {
-    pub columns: EdgeColumns<'a>,
-    /// Its rows start with [`EdgeColumns::used`].
-    pub scan: Scan<'a>,
-    input: &'a Input,
-    cost_readers: Vec<NumberReader>,
-    flag_reader: Option<FlagReader>,
-}
-
-/// The arcs that a row stands for.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Ways {
-    There,
-    Back,
-    Both,
-}
-
-#[derive(Default)]
-pub struct RowCounts {
-    pub whole: u64,
-    pub zero_costs: u64,
-    half_empty: u64,
-    empty: u64,
-    without_part: u64,
-}
-
-impl Ways {
-    /// `means_one_way` tells whether a yes means one way, or both.
-    pub fn of(flag: Flag, means_one_way: bool) -> Self {
-        match flag {
-            Flag::Reversed => Ways::Back,
-            _ if (flag == Flag::Yes) == means_one_way => Ways::There,
-            _ => Ways::Both,
-        }
-    }
-}
-
-impl<'a> EdgeColumns<'a> {
-    fn find(source: Source<'a>, input: &Input) -> Result<Self> {
-        let arguments = &input.arguments;
-        let options = &input.options;
-        let part = source.optional_column("partition_by", input.partition_by.as_deref())?;
-        let cost = source.optional_column("cost", arguments.cost.as_deref())?;
-        let reverse_cost = source.optional_column("reverse_cost", arguments.reverse_cost.as_deref())?;
-        let one_way = source.optional_column("one_way", options.one_way.as_deref())?;
-        let two_way = source.optional_column("two_way", options.two_way.as_deref())?;
-        let id = input
-            .reads_edge_ids
-            .then(|| edge_ids::column(source, options))
-            .transpose()?;
-        let used: Vec<_> = [part, cost, reverse_cost, one_way, two_way, id]
-            .into_iter()
-            .flatten()
-            .collect();
-        let ends = input.ends(source, part, &used)?;
-        let refuse = |message: &str, hint: &str| Err(Failure::invalid(message, hint));
-        match (cost, options.repeated) {
-            _ if [reverse_cost, one_way, two_way].iter().flatten().count() > 1 => refuse(
-                "reverse_cost and the options one_way and two_way exclude each other",
-                "Keep one of them. With reverse_cost, a negative cost already closes a way.",
-            ),
-            (None, _) if reverse_cost.is_some() => refuse(
-                "reverse_cost is given without cost",
-                "Pass cost too, with the length from source to target.",
-            ),
-            (None, Some(Repeated::Sum)) => refuse(
-                "the option repeated is \"sum\", but no cost is given",
-                "Pass cost. To take the number of a pair's rows as its strength, set that option to \"count\".",
-            ),
-            (Some(_), Some(Repeated::Count)) => refuse(
-                "the option repeated is \"count\", but a cost is given",
-                "Leave cost out. To add the costs up, set that option to \"sum\".",
-            ),
-            (_, Some(Repeated::Sum | Repeated::Count)) if id.is_some() => refuse(
-                "a place cannot lie on an edge that the option repeated merges with others",
-                "Put the places at nodes, or leave that option out.",
-            ),
-            _ => {
-                let costs = cost.into_iter().chain(reverse_cost).collect();
-                Ok(EdgeColumns {
-                    source,
-                    ends,
-                    costs,
-                    flag: one_way.or(two_way),
-                    part,
-                    id,
-                })
-            }
-        }
-    }
-
-    /// The two ends, and then the costs, the flag, and the part or the id, as far as there are any.
-    pub fn used(&self) -> Vec<&'a Column> {
-        self.ends
-            .columns
-            .into_iter()
-            .chain(self.costs.iter().copied())
-            .chain(self.flag)
-            .chain(self.part)
-            .chain(self.id)
-            .collect()
-    }
-
-    pub fn unused(&self) -> impl Iterator<Item = &'a Column> + use<'a> {
-        let used = self.used();
-        self.source
-            .columns()
-            .iter()
-            .filter(move |column| used.iter().all(|used| used.index != column.index))
-    }
-
-    /// For hints: the argument `query` for these columns, with what `replace` makes of some of them.
-    /// They keep their names and their order, so that the other arguments can stay as they are.
-    pub fn as_query(&self, replace: impl Fn(&Column) -> Option<String>) -> String {
-        let mut used = self.used();
-        used.sort_by_key(|column| column.index);
-        used.dedup_by_key(|column| column.index);
-        let item = |column: &&Column| match replace(column) {
-            Some(expression) => format!("{expression} AS {}", identifier(&column.name)),
-            None => identifier(&column.name),
-        };
-        let items: Vec<_> = used.iter().map(item).collect();
-        format!(
-            "query => {}",
-            literal(&format!(
-                "SELECT {} FROM {} AS given",
-                items.join(", "),
-                self.source.as_sql()
-            ))
-        )
-    }
+    pub request: &'a Request,
+    pub source: Source<'a>,
+    pub ends: Ends<'a>,
+    pub cost: Option<&'a Column>,
+    pub reverse_cost: Option<&'a Column>,
+    /// This is the column that the option `one_way` or `two_way` names.
+    pub way: Option<&'a Column>,
+    pub part: Option<&'a Column>,
+    /// The edges' own ids are only read for places that lie on edges.
+    pub id: Option<IdColumn<'a>>,
 }
 
 impl<'a> Edges<'a> {
-    pub fn new(source: Source<'a>, input: &'a Input) -> Result<Self> {
-        let columns = EdgeColumns::find(source, input)?;
-        let role = if columns.costs.len() == 2 {
-            Role::OneOfTwoCosts
+    pub fn find(source: Source<'a>, request: &'a Request) -> Result<Self> {
+        let Request { arguments, options, .. } = request;
+        let part = source.optional_column("partition_by", request.partition_by.as_deref())?;
+        let cost = source.optional_column("cost", arguments.cost.as_deref())?;
+        let reverse_cost = source.optional_column("reverse_cost", arguments.reverse_cost.as_deref())?;
+        let one_way = source.optional_column("one_way", options.one_way.as_deref())?;
+        let way = one_way.or(source.optional_column("two_way", options.two_way.as_deref())?);
+        request.check_for_table()?;
+        let find_id = || source.id_column("the option edge_id", options.edge_id.as_deref(), &["edgeid"]);
+        let id = request.reads_edge_ids.then(find_id).transpose()?;
+        let used: Vec<_> = [part, cost, reverse_cost, way, id.map(|id| id.column)]
+            .into_iter()
+            .flatten()
+            .collect();
+        Ok(Edges {
+            request,
+            source,
+            ends: find_ends(source, request, part, &used)?,
+            cost,
+            reverse_cost,
+            way,
+            part,
+            id,
+        })
+    }
+
+    pub fn select(&self, control: &Control, ids: &Arc<IdSpace>, parts: Option<&Arc<IdSpace>>) -> Result<Selection<'a>> {
+        let mut selection = Selection::new(self.source);
+        selection.ids(Role::Source, Some(self.ends.columns[0]), ids);
+        selection.ids(Role::Target, Some(self.ends.columns[1]), ids);
+        let range = if self.reverse_cost.is_some() || self.may_have_refunds() {
+            Range::SignedCost
         } else {
-            Role::Cost
+            Range::Cost
         };
-        let named_costs = ["cost", "reverse_cost"].into_iter().zip(&columns.costs);
-        let cost_readers = named_costs.map(|(name, cost)| NumberReader::for_column(name, cost, role));
-        let option = if input.options.one_way.is_some() {
+        selection.numbers(Role::Cost, "cost", self.cost, range)?;
+        selection.numbers(Role::ReverseCost, "reverse_cost", self.reverse_cost, range)?;
+        selection.numbers(Role::Way, self.way_option(), self.way, Range::Way)?;
+        parts.inspect(|parts| selection.ids(Role::Part, self.part, parts));
+        selection.own_ids(control, Role::Id, self.id.map(|id| id.column), Some(false))?;
+        selection.own_ids(
+            control,
+            Role::Witness(Witness::RivalId),
+            self.id.and_then(|id| id.rival),
+            Some(false),
+        )?;
+        Ok(selection)
+    }
+
+    fn way_option(&self) -> &'static str {
+        if self.request.options.one_way.is_some() {
             "one_way"
         } else {
             "two_way"
-        };
-        Ok(Edges {
-            cost_readers: cost_readers.collect::<Result<_>>()?,
-            flag_reader: columns
-                .flag
-                .map(|flag| FlagReader::new(option, flag, true))
-                .transpose()?,
-            scan: source.scan_of(&columns.used(), &doubts::suspects_among_edges(&columns, input))?,
-            columns,
-            input,
-        })
+        }
+    }
+
+    /// Where a pair's costs add up, a negative one takes some back. Beside a column for the ways, it would mean a closed way.
+    pub fn may_have_refunds(&self) -> bool {
+        self.request.options.repeated == Some(Repeated::Sum) && self.reverse_cost.or(self.way).is_none()
+    }
+
+    pub fn used(&self) -> Vec<&'a Column> {
+        let others = [
+            self.cost,
+            self.reverse_cost,
+            self.way,
+            self.part,
+            self.id.map(|id| id.column),
+        ];
+        self.ends
+            .columns
+            .into_iter()
+            .chain(others.into_iter().flatten())
+            .collect()
+    }
+
+    /// The unused columns that have one of these plain names, in the order of the names.
+    pub fn unused<S: AsRef<str>>(&self, names: &[S]) -> impl Iterator<Item = &'a Column> + use<'a, S> {
+        let used = self.used();
+        self.source.called(names).filter(move |column| !used.contains(column))
+    }
+
+    /// For hints: a query for the columns in use, with what `replace` makes of some of them.
+    pub fn as_query(&self, replace: impl Fn(&Column) -> Option<String>) -> Change<'static> {
+        Change::Query(self.source.select(self.used(), replace))
     }
 
     /// Rows that are counted each carry a strength of 1.
     pub fn costs(&self) -> Costs {
-        match self.cost_readers.len() {
-            0 if self.input.options.repeated != Some(Repeated::Count) => Costs::None,
+        match self.reverse_cost.or(self.way) {
+            _ if self.cost.is_none() && self.request.options.repeated != Some(Repeated::Count) => Costs::None,
+            None => Costs::Forward,
             // As one row with two costs, an edge both ways counts once where the graph is undirected.
-            1 | 0 if self.flag_reader.is_none() => Costs::Forward,
-            _ => Costs::BothWays,
+            Some(_) => Costs::BothWays,
         }
     }
 
     pub fn repeats(&self) -> Repeats {
-        match self.input.options.repeated {
+        match self.request.options.repeated {
             None | Some(Repeated::Shortest) => Repeats::KeepShortest,
-            Some(Repeated::Sum) if !self.input.options.cost_is_strength => Repeats::AddLengths,
+            Some(Repeated::Sum) if !self.request.options.has_strengths() => Repeats::AddLengths,
             Some(Repeated::Sum | Repeated::Count) => Repeats::AddStrengths,
         }
     }
 
-    pub fn read(
-        &self,
-        workers: &Workers,
-        [ids, parts]: [&IdReader; 2],
-        edge_ids: Option<&mut Collector>,
-        sink: &mut impl Sink,
-    ) -> Result<(RowCounts, Sample)> {
-        let mut counts = RowCounts::default();
-        let (ends, costs) = ([[0; 2]; MOST_ROWS], [[1.0; 2]; MOST_ROWS]);
-        let sample = self.scan.run(
-            workers,
-            Reader {
-                edges: self,
-                ids,
-                parts,
-                edge_ids,
-                sink,
-                counts: &mut counts,
-                ends,
-                costs,
-            },
-        )?;
-        Ok((counts, sample))
-    }
-
-    /// The lengths there and back, which are 1 and closed where no column has them.
-    #[inline(always)]
-    fn lengths(&self, row: &Row) -> Result<[f64; 2]> {
-        let mut lengths = [1.0, NO_ARC];
-        for (way, reader) in self.cost_readers.iter().enumerate() {
-            let value = row.get(2 + way);
-            let number = reader.read(value).map_err(|failure| self.advise(failure, value))?;
-            let is_strength = self.input.options.cost_is_strength && number >= 0.0;
-            let length = if is_strength { number.abs().recip() } else { number };
-            lengths[way] = if length.is_finite() { length } else { NO_ARC };
+    /// Refuses the numbers that are out of range in rows that are edges, and tells how many rows are none.
+    pub fn check_rows(&self, table: &Table, ids: &Ids) -> Result<()> {
+        let keys: Vec<_> = [Role::Source, Role::Target, Role::Part]
+            .into_iter()
+            .filter_map(|role| table.ids(role))
+            .collect();
+        let is_edge = |row: usize| keys.iter().all(|key| key[row] != ABSENT);
+        let known = [(Role::Source, ids), (Role::Target, ids)];
+        for (role, what) in [(Role::Cost, "cost"), (Role::ReverseCost, "reverse_cost")] {
+            table.check_numbers_advising(role, what, &known, is_edge, |cell| self.advice(cell))?;
         }
-        Ok(lengths)
-    }
-
-    #[inline(always)]
-    fn ways(&self, row: &Row) -> Result<Ways> {
-        let Some(reader) = &self.flag_reader else {
-            return Ok(Ways::There);
-        };
-        let flag = reader.read(row.get(2 + self.cost_readers.len()))?;
-        Ok(Ways::of(flag, self.input.options.one_way.is_some()))
-    }
-
-    /// Gives a cost's failure the hint that suits what the cost means here.
-    #[cold]
-    fn advise(&self, failure: Failure, value: Option<Value>) -> Failure {
-        let columns = &self.columns;
-        let for_costs = |template: &str| {
-            columns.as_query(|column| {
-                let is_cost = columns.costs.iter().any(|cost| cost.index == column.index);
-                is_cost.then(|| template.replace('#', &numbers::as_float(column)))
-            })
-        };
-        let is_negative = value.is_some_and(|value| value.display().trim_start().starts_with('-'));
-        let hint = if value.is_none() && columns.costs.len() == 2 {
-            format!(
-                "If NULL means that this way is closed, pass {}.",
-                for_costs("coalesce(#, -1)")
-            )
-        } else if is_negative && self.input.options.cost_is_strength {
-            format!(
-                "A strength must be 0 or more. To take the others as no tie, pass {}.",
-                for_costs("greatest(#, 0)")
-            )
-        } else {
-            return failure;
-        };
-        failure.reworded("", &hint)
-    }
-}
-
-struct Reader<'a, S> {
-    edges: &'a Edges<'a>,
-    ids: &'a IdReader,
-    parts: &'a IdReader,
-    edge_ids: Option<&'a mut Collector>,
-    sink: &'a mut S,
-    counts: &'a mut RowCounts,
-    /// Room for a page.
-    ends: [[u32; 2]; MOST_ROWS],
-    costs: [[f64; 2]; MOST_ROWS],
-}
-
-impl<S: Sink> Taker for Reader<'_, S> {
-    #[inline(always)]
-    fn row(&mut self, row: &Row) -> Result<()> {
-        let Reader {
-            edges,
-            ids,
-            parts,
-            edge_ids,
-            sink,
-            counts,
-            ..
-        } = self;
-        let mut part = None;
-        if edges.columns.part.is_some() {
-            part = parts.read(row.get(edges.scan.used - 1))?;
-            if part.is_none() {
-                counts.without_part += 1;
-                return Ok(());
-            }
-        }
-        match (ids.read(row.get(0))?, ids.read(row.get(1))?) {
-            (Some(source), Some(target)) => {
-                let lengths = edges.lengths(row)?;
-                counts.whole += 1;
-                counts.zero_costs += u64::from(lengths[0] == 0.0 && source != target);
-                let ways = edges.ways(row)?;
-                if let Some(edge_ids) = edge_ids {
-                    part = Some(edge_ids.add(row.get(edges.scan.used - 1), lengths, ways, source == target)?);
-                }
-                match ways {
-                    Ways::There => add_edge(*sink, part, [source, target], lengths),
-                    Ways::Back => add_edge(*sink, part, [target, source], lengths),
-                    Ways::Both if edges.costs() == Costs::BothWays || !edges.input.direction.has_arcs() => {
-                        add_edge(*sink, part, [source, target], [lengths[0]; 2])
-                    }
-                    Ways::Both => {
-                        add_edge(*sink, part, [source, target], lengths)?;
-                        add_edge(*sink, part, [target, source], lengths)
-                    }
-                }
-            }
-            (Some(end), None) | (None, Some(end)) => {
-                counts.half_empty += 1;
-                part.map_or(Ok(()), |part| sink.part(part, false))?;
-                sink.node(end, None, false)
-            }
-            (None, None) => {
-                counts.empty += 1;
-                Ok(())
-            }
-        }
-    }
-
-    fn page(&mut self, page: &Page) -> Result<bool> {
-        let ids = self.ids;
-        let ends = &mut self.ends[..page.len()];
-        let costs = &mut self.costs[..page.len()];
-        let read_end = |end| page.read(end, ends.iter_mut().map(|ends| &mut ends[end]), |id| ids.read_small(id));
-        let read_cost = |way| page.read(2 + way, costs.iter_mut().map(|costs| &mut costs[way]), numbers::usual);
-        let columns = &self.edges.columns;
-        let is_plain =
-            columns.part.or(columns.flag).or(columns.id).is_none() && !self.edges.input.options.cost_is_strength;
-        if !(is_plain && (0..2).all(read_end) && (0..columns.costs.len()).all(read_cost)) {
-            return Ok(false);
-        }
-        self.counts.whole += page.len() as u64;
-        self.sink.edges(ends, costs).map(|()| true)
-    }
-}
-
-#[inline(always)]
-fn add_edge(sink: &mut impl Sink, part: Option<Id>, [source, target]: [Id; 2], lengths: [f64; 2]) -> Result<()> {
-    part.map_or(Ok(()), |part| sink.part(part, true))?;
-    sink.edge(source, target, lengths)
-}
-
-impl RowCounts {
-    pub fn report_incomplete(&self, source: Source) {
-        let &RowCounts {
-            half_empty,
-            empty,
-            without_part,
-            ..
-        } = self;
-        let name = source.name();
-        if half_empty + empty > 0 {
-            let counts =
-                format!("{half_empty} with one added the other end as a node, and {empty} with two were skipped");
+        table.check_numbers(Role::Way, self.way_option(), &known, is_edge)?;
+        if keys.iter().any(|key| {
+            key.chunks(1 << 10)
+                .any(|chunk| chunk.iter().fold(false, |any, &id| any | (id == ABSENT)))
+        }) {
+            let count = interruptible(table.len).filter(|&row| !is_edge(row)).count();
+            let what = if self.part.is_some() {
+                "an end or a part"
+            } else {
+                "an end"
+            };
             notice(
                 format!(
-                    "{} of the rows of {name} had a NULL or missing end: {counts}",
-                    half_empty + empty
+                    "{count} of the rows of {} lack {what} or are a header, and give no edge",
+                    table.name
                 ),
                 "",
             );
         }
-        if without_part > 0 {
-            notice(
-                format!("{without_part} of the rows of {name} had a NULL part, and were skipped"),
-                "",
-            );
+        Ok(())
+    }
+
+    /// A hint that suits what this bad cost means here.
+    #[cold]
+    fn advice(&self, cell: f64) -> Option<String> {
+        let for_costs = |template: &str| {
+            let is_cost = |column: &Column| [self.cost, self.reverse_cost].contains(&Some(column));
+            self.request
+                .hints
+                .to_do(&[self.as_query(|column| is_cost(column).then(|| template.replace('#', &as_float(column))))])
+        };
+        if numbers::is(cell, numbers::NULL) && self.reverse_cost.is_some() {
+            Some(format!(
+                "If NULL means that this way is closed, {}",
+                for_costs("coalesce(#, -1)")
+            ))
+        } else {
+            let is_negative_strength = cell < 0.0 && self.request.options.has_strengths();
+            is_negative_strength.then(|| {
+                format!(
+                    "A strength must be 0 or more. To take the others as no tie, {}",
+                    for_costs("greatest(#, 0)")
+                )
+            })
         }
     }
+}
+
+/// The ends that are given, were detected before, or are detected now. `used` are the columns that have other roles.
+fn find_ends<'a>(source: Source<'a>, request: &Request, part: Option<&Column>, used: &[&Column]) -> Result<Ends<'a>> {
+    let given = [request.arguments.source.as_deref(), request.arguments.target.as_deref()];
+    let Some(detected) = &request.detected else {
+        return Ends::find(source, given, part);
+    };
+    let before = [0, 1].map(|end| given[end].unwrap_or([&detected.source, &detected.target][end]));
+    let is_gone = |end: usize| given[end].is_none() && matches!(source.find(before[end]), Ok(None));
+    let Some(gone) = (0..2).find(|&end| is_gone(end)) else {
+        return Ends::find(source, before.map(Some), part);
+    };
+    let left = [0, 1].map(|end| (!is_gone(end)).then_some(before[end]));
+    let found = Ends::find(source, left, part)
+        .ok()
+        .filter(|ends| ends.are_the_only_pair(source, used));
+    found.ok_or_else(|| {
+        let [source_name, target_name] = left.map(|name| name.unwrap_or("..."));
+        source.lost_column(
+            before[gone],
+            &request
+                .hints
+                .to_do(&[argument("source", source_name), argument("target", target_name)]),
+        )
+    })
 }

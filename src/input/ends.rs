@@ -1,8 +1,9 @@
 //! Which two columns are the ends of the edges.
 
-use super::columns::{NODE_WORDS, bare, names, words};
+use super::columns::{bare, names, plain, words};
+use super::id_kind::IdKind;
+use super::recipes;
 use super::source::Source;
-use super::{IdKind, shapes};
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
 use crate::postgres::values::Storage;
@@ -14,10 +15,10 @@ const STEMS: [[&str; 2]; 3] = [["source", "target"], ["src", "dst"], ["from", "t
 const SUFFIXES: [&str; 3] = ["", "_id", "_node"];
 const OTHER_PAIRS: [[&str; 2]; 3] = [["start_id", "end_id"], ["node1", "node2"], ["u", "v"]];
 
-pub const SIDES: [&[&str]; 2] = [
+const SIDES: [&[&str]; 2] = [
     &[
         "source", "src", "from", "origin", "orig", "start", "begin", "sender", "follower", "caller", "citing",
-        "pickup", "fnode",
+        "pickup", "fnode", "payer",
     ],
     &[
         "target",
@@ -36,10 +37,12 @@ pub const SIDES: [&[&str]; 2] = [
         "cited",
         "dropoff",
         "tnode",
+        "payee",
     ],
 ];
 /// These tell the ends from other columns, but hardly their order.
 const NUMBERINGS: [[&str; 3]; 2] = [["1", "2", "3"], ["a", "b", "c"]];
+const NODE_WORDS: [&str; 3] = ["node", "vertex", "junction"];
 /// What transport models put before "node" for the two ends. They say too little alone.
 const NODE_SIDES: [[&str; 2]; 5] = [["f", "t"], ["init", "term"], ["tail", "head"], ["i", "j"], ["a", "b"]];
 /// What pandas and R call the row numbers that they write into a file.
@@ -77,7 +80,6 @@ const NO_IDS: [&str; 26] = [
 
 pub struct Ends<'a> {
     pub columns: [&'a Column; 2],
-    pub is_order_guessed: bool,
     /// Another pair, whose names speak of nodes while those of the chosen one do not.
     pub rival: Option<[&'a Column; 2]>,
 }
@@ -94,7 +96,6 @@ impl<'a> Ends<'a> {
         let ends = match given {
             [Some(source), Some(target)] => Ends {
                 columns: [source, target],
-                is_order_guessed: false,
                 rival: None,
             },
             _ => guess(source, given, part)?,
@@ -103,7 +104,7 @@ impl<'a> Ends<'a> {
             let message = format!("source and target are both {}", quoted(&ends.columns[0].name));
             return Err(Failure::invalid(message, "Name two different columns."));
         }
-        shapes::check_ends(source, ends.columns).map(|()| ends)
+        recipes::check_ends(source, ends.columns).map(|()| ends)
     }
 
     /// Whether no two other columns could be the ends, going by their types alone.
@@ -134,7 +135,6 @@ fn guess<'a>(source: Source<'a>, given: Given<'a>, part: Option<&Column>) -> Res
         .iter()
         .filter(|column| part.is_none_or(|part| part.index != column.index))
         .collect();
-    let mut is_order_guessed = false;
     let mut rival = None;
     let mut pairs = by_usual_names(source, given)?;
     if pairs.is_empty() {
@@ -144,29 +144,22 @@ fn guess<'a>(source: Source<'a>, given: Given<'a>, part: Option<&Column>) -> Res
             && !chosen.iter().any(has_id_word)
         {
             let is_other = |pair: &[&Column; 2]| pair[0].index != chosen[0].index && pair[1].index != chosen[1].index;
-            rival = by_node_words(&free, given).map(|ends| ends.columns).filter(is_other);
+            rival = by_node_words(&free, given).filter(is_other);
         }
     }
     if pairs.is_empty() {
         pairs = by_order(&free, given);
-        is_order_guessed = given.iter().all(Option::is_none);
     }
     if pairs.is_empty() {
-        if let Some(ends) = by_node_words(&free, given) {
-            return Ok(ends);
-        }
-        pairs = by_order(without_row_label(&free), given);
+        pairs =
+            by_node_words(&free, given).map_or_else(|| by_order(without_row_label(&free), given), |pair| vec![pair]);
     }
     let hint = "Name them with source => '...' and target => '...'.";
     match pairs[..] {
-        [columns] => Ok(Ends {
-            columns,
-            is_order_guessed,
-            rival,
-        }),
+        [columns] => Ok(Ends { columns, rival }),
         [] => {
             let message = format!("cannot tell which columns of {} are source and target", source.name());
-            let hint = shapes::hint(source).map_or(hint.into(), |shape| format!("{hint} {shape}"));
+            let hint = recipes::hint(source).map_or(hint.into(), |shape| format!("{hint} {shape}"));
             Err(Failure::new(Code::ERRCODE_UNDEFINED_COLUMN, message, hint).detail(source.listing()))
         }
         _ => {
@@ -176,7 +169,7 @@ fn guess<'a>(source: Source<'a>, given: Given<'a>, part: Option<&Column>) -> Res
                 source.name(),
                 found.join(", ")
             );
-            Err(Failure::new(Code::ERRCODE_AMBIGUOUS_COLUMN, message, hint))
+            Err(Failure::ambiguous(message, hint))
         }
     }
 }
@@ -250,7 +243,7 @@ fn by_order<'a>(columns: &[&'a Column], given: Given<'a>) -> Vec<[&'a Column; 2]
 }
 
 /// The only two columns that are called a node and one word more, like `init_node` and `term_node`.
-fn by_node_words<'a>(columns: &[&'a Column], given: Given<'a>) -> Option<Ends<'a>> {
+fn by_node_words<'a>(columns: &[&'a Column], given: Given<'a>) -> Option<[&'a Column; 2]> {
     let other_word = |column: &'a Column| {
         let mut words = words(&column.name);
         words.retain(|word| word != "id");
@@ -267,22 +260,17 @@ fn by_node_words<'a>(columns: &[&'a Column], given: Given<'a>) -> Option<Ends<'a
     let are_integers = [first, second]
         .iter()
         .all(|column| IdKind::of(column.of) == IdKind::Integer);
-    let (pair, is_order_guessed) = match [first_word.as_str(), second_word.as_str()] {
-        [a, b] if NODE_SIDES.contains(&[a, b]) => ([*first, *second], false),
-        [a, b] if NODE_SIDES.contains(&[b, a]) => ([*second, *first], false),
-        _ if are_integers => ([*first, *second], true),
+    let pair = match [first_word.as_str(), second_word.as_str()] {
+        [a, b] if NODE_SIDES.contains(&[b, a]) => [*second, *first],
+        [a, b] if NODE_SIDES.contains(&[a, b]) || are_integers => [*first, *second],
         _ => return None,
     };
-    best(vec![(pair, 0)], given).pop().map(|columns| Ends {
-        columns,
-        is_order_guessed,
-        rival: None,
-    })
+    best(vec![(pair, 0)], given).pop()
 }
 
 fn without_row_label<'a, 'b>(columns: &'b [&'a Column]) -> &'b [&'a Column] {
     match columns {
-        [first, rest @ ..] if ROW_LABELS.contains(&words(&first.name).concat().as_str()) => rest,
+        [first, rest @ ..] if ROW_LABELS.contains(&plain(&first.name).as_str()) => rest,
         // Beside an id, two other columns may as well be a node's attributes, so they must be numbered.
         [first, second, ..] if bare(&first.name) == "id" && without_side(&second.name, &["1"]).is_some() => {
             &columns[1..]
@@ -304,7 +292,7 @@ fn best<'a, Rank: Ord + Copy>(mut pairs: Vec<([&'a Column; 2], Rank)>, given: Gi
 }
 
 /// The name's other words, if one of them is a mark. An unquoted `FromNodeId` has lost its capitals.
-pub fn without_side(name: &str, marks: &[&str]) -> Option<Vec<String>> {
+fn without_side(name: &str, marks: &[&str]) -> Option<Vec<String>> {
     let mut words = words(name);
     let rest_of = |word: &str| {
         let rests = marks

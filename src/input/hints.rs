@@ -2,12 +2,15 @@
 
 use serde_json::{Map, Value};
 
+use super::options::Options;
 use crate::postgres::text::literal;
 
 /// One argument or option, with its new value. Null leaves it out.
 pub enum Change<'a> {
     Argument(&'a str, Value),
     Option(&'a str, Value),
+    /// This query takes the place of the table.
+    Query(String),
 }
 
 pub fn argument(name: &str, value: impl Into<Value>) -> Change<'_> {
@@ -21,12 +24,23 @@ pub fn option(name: &str, value: impl Into<Value>) -> Change<'_> {
 #[derive(Clone, Default)]
 pub struct Hints {
     /// The call's options, which a hint must repeat beside the one that it changes.
-    pub options: Map<String, Value>,
+    options: Map<String, Value>,
     /// A refresh has no arguments to change. So this holds the table's name and the other arguments of its definition.
     pub stored: Option<(String, Map<String, Value>)>,
 }
 
 impl Hints {
+    pub fn new(options: &Options) -> Self {
+        Hints {
+            options: options.given.clone(),
+            stored: None,
+        }
+    }
+
+    pub fn has_option(&self, name: &str) -> bool {
+        self.options.get(name).is_some_and(|value| !value.is_null())
+    }
+
     /// The end of a sentence: "pass …" with the arguments that change, or for a refresh "run …" with a whole statement.
     pub fn to_do(&self, changes: &[Change]) -> String {
         let mut arguments = self
@@ -38,6 +52,10 @@ impl Hints {
         for change in changes {
             match change {
                 Change::Argument(name, value) => arguments.insert((*name).into(), value.clone()),
+                Change::Query(text) => {
+                    arguments.remove("edges");
+                    arguments.insert("query".into(), text.as_str().into())
+                }
                 Change::Option(name, value) => {
                     shows_options = true;
                     options.insert((*name).into(), value.clone())

@@ -1,15 +1,14 @@
-//! What sort of ids a graph has, and how a column's values become ids of that sort.
+//! What sort of ids a column has, and which type holds those of several columns.
 
 use closeness_engine::load::Id;
-use closeness_engine::load::spelling::{Charset, NoInteger, integer, is_placeholder};
+use closeness_engine::load::spelling::{Charset, NoInteger, integer};
 use pgrx::pg_sys;
 use serde::{Deserialize, Serialize};
 
-use super::GraphOptions;
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
-use crate::postgres::values::{Comparer, Content, Storage, Type, Value};
-use crate::postgres::{Code, Failure, Result, text};
+use crate::postgres::values::{Comparer, Content, Storage, Type};
+use crate::postgres::{Code, Failure, Result};
 
 /// Kept graphs store these names.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
@@ -42,143 +41,82 @@ impl IdKind {
             _ => IdKind::Compared,
         }
     }
-}
 
-/// Reads values, also of other types, as ids of one type.
-pub struct IdReader {
-    pub kind: IdKind,
-    /// Without domains, whose checks are not for us to run.
-    pub base: Type,
-    is_string: bool,
-    clean_ids: Option<bool>,
-    /// For hints: the argument that sets `clean_ids`.
-    how_to_clean: Option<String>,
-    charset: Charset,
-}
-
-fn is_text(of: Type) -> bool {
-    matches!(of.storage, Storage::Text | Storage::PaddedText)
-}
-
-impl IdReader {
-    pub fn new(id_type: Type) -> Self {
-        IdReader {
-            kind: IdKind::of(id_type),
-            base: id_type.base(),
-            is_string: id_type.is_string(),
-            clean_ids: None,
-            how_to_clean: None,
-            charset: text::charset(),
-        }
-    }
-
-    pub fn cleaning(self, options: &GraphOptions) -> Self {
-        IdReader {
-            clean_ids: options.clean_ids,
-            how_to_clean: Some(options.passing("clean_ids", true)),
-            ..self
-        }
-    }
-
-    /// `None` for a missing id. Where all ids are text, blank ones are left to a look at the distinct ids.
+    /// The id that a value stands for. It is `None` for NaN. A uuid that is read from text is written into `room`.
     #[inline(always)]
-    pub fn read<'a>(&'a self, value: Option<Value<'a>>) -> Result<Option<Id<'a>>> {
-        let Some(value) = value else { return Ok(None) };
-        match value.integer() {
-            Some(integer) if self.kind == IdKind::Integer => Ok(Some(Id::Integer(integer))),
-            _ => self.read_any(value),
-        }
-    }
-
-    /// The most usual ids, and `None` for all others.
-    #[inline(always)]
-    pub fn read_small(&self, value: Value) -> Option<u32> {
-        u32::try_from(value.integer().filter(|_| self.kind == IdKind::Integer)?).ok()
-    }
-
-    #[inline(never)]
-    fn read_any<'a>(&'a self, value: Value<'a>) -> Result<Option<Id<'a>>> {
-        if self.is_string || !is_text(value.of_type()) {
-            return self.convert(value);
-        }
-        let Content::Text(given) = value.content() else {
-            unreachable!("it is text")
+    pub fn id<'a>(
+        self,
+        content: Content<'a>,
+        charset: Charset,
+        room: &'a mut uuid::Bytes,
+    ) -> std::result::Result<Option<Id<'a>>, NoId> {
+        let whole = |float: f64, digits: u32| match float {
+            _ if float.is_nan() => Ok(None),
+            _ if float.abs() >= (1_u64 << digits) as f64 => Err(NoId::Inexact),
+            _ if float.fract() != 0.0 => Err(NoId::Fraction),
+            _ => Ok(Some(Id::Integer(float as i64))),
         };
-        let trimmed = self.charset.trim(given);
-        if (trimmed.is_empty() && self.clean_ids != Some(false))
-            || (self.clean_ids == Some(true) && is_placeholder(trimmed))
-        {
-            return Ok(None);
-        }
-        match (self.kind, integer(trimmed)) {
-            (IdKind::Integer, _) if trimmed.eq_ignore_ascii_case(b"nan") => Ok(None),
-            (IdKind::Integer, Err(NoInteger::NoNumber)) => Err(self.no_such_id(value, trimmed, "integers")),
-            (IdKind::Uuid, _) => self
-                .convert(value)?
-                .map(Some)
-                .ok_or_else(|| self.no_such_id(value, trimmed, "of the type uuid")),
-            _ => self.convert(value),
-        }
-    }
-
-    /// The id that a value stands for, if any.
-    #[inline(always)]
-    pub fn convert<'a>(&'a self, value: Value<'a>) -> Result<Option<Id<'a>>> {
-        const BEYOND: f64 = -(i64::MIN as f64);
-        if self.kind == IdKind::Compared {
-            return Ok(Some(Id::Bytes(value.converted(&self.base).image())));
-        }
-        Ok(Some(match (self.kind, value.content()) {
-            (IdKind::Text, Content::Text(bytes)) => Id::Bytes(bytes),
-            (IdKind::Integer, Content::Integer(integer)) => Id::Integer(integer),
-            (IdKind::Integer, Content::Float(float)) if float.fract() == 0.0 && (-BEYOND..BEYOND).contains(&float) => {
-                Id::Integer(float as i64)
+        match (self, content) {
+            (IdKind::Integer, Content::Integer(id)) => Ok(Some(Id::Integer(id))),
+            (IdKind::Integer, Content::Float(float)) => whole(float, f64::MANTISSA_DIGITS),
+            (IdKind::Integer, Content::Real(real)) => whole(real.into(), f32::MANTISSA_DIGITS),
+            (IdKind::Integer, Content::Decimal(b"NaN")) => Ok(None),
+            (IdKind::Integer, Content::Decimal(digits) | Content::Text(digits)) => {
+                match integer(charset.trim(digits)) {
+                    Ok(id) => Ok(Some(Id::Integer(id))),
+                    Err(NoInteger::NoNumber) => Err(NoId::Word),
+                    Err(NoInteger::Fraction) => Err(NoId::Fraction),
+                    Err(NoInteger::TooLarge) => Err(NoId::TooLarge),
+                }
             }
-            (IdKind::Integer, Content::Float(float)) if float.is_nan() => return Ok(None),
-            (IdKind::Integer, Content::Float(float)) => return Err(no_integer(value, float.fract() == 0.0)),
-            (IdKind::Integer, Content::Decimal(b"NaN")) => return Ok(None),
-            (IdKind::Integer, Content::Decimal(digits) | Content::Text(digits)) => Id::Integer(
-                integer(self.charset.trim(digits)).map_err(|cause| no_integer(value, cause == NoInteger::TooLarge))?,
-            ),
-            (IdKind::Uuid, Content::Uuid(bytes)) => Id::Bytes(bytes),
-            (IdKind::Uuid, Content::Text(written)) => match uuid::Uuid::try_parse_ascii(self.charset.trim(written)) {
-                Ok(uuid) => Id::Bytes(
-                    self.base
-                        .parse(uuid.simple().encode_lower(&mut [0; 32]).as_bytes())
-                        .image(),
-                ),
-                Err(_) => return Ok(None),
-            },
-            _ => Id::Bytes(value.text_form()),
-        }))
-    }
-
-    #[cold]
-    fn no_such_id(&self, value: Value, trimmed: &[u8], others: &str) -> Failure {
-        let hint = match self.how_to_clean.as_ref().filter(|_| is_placeholder(trimmed) || trimmed.is_empty()) {
-            Some(cleaning) => format!("If it stands for a missing id, pass {cleaning}."),
-            None => "If that row is a file's header, delete it. If ids may be any text, cast the other id columns to text in a view or in query.".into(),
-        };
-        let message = format!(
-            "the id {} is text, but the ids of another column are {others}",
-            quoted(&value.display())
-        );
-        Failure::new(Code::ERRCODE_DATATYPE_MISMATCH, message, hint)
+            (IdKind::Uuid, Content::Text(written)) => {
+                *room = uuid::Uuid::try_parse_ascii(charset.trim(written))
+                    .map_err(|_| NoId::Word)?
+                    .into_bytes();
+                Ok(Some(Id::Bytes(room)))
+            }
+            (IdKind::Uuid, Content::Uuid(bytes)) | (IdKind::Text | IdKind::Compared, Content::Text(bytes)) => {
+                Ok(Some(Id::Bytes(bytes)))
+            }
+            _ => Err(NoId::Word),
+        }
     }
 }
 
-#[cold]
-fn no_integer(value: Value, is_whole: bool) -> Failure {
-    let id = quoted(&value.display());
-    let hint =
-        "If these values are the ids, read each id column as trim_scale(id::numeric)::text in a view or in query.";
-    match is_whole {
-        true => Failure::new(
-            Code::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
-            format!("the id {id} is out of the range of bigint"),
-            hint,
-        ),
-        false => Failure::invalid(format!("the id {id} is not a whole number"), hint),
+/// Why a value is no id of some kind.
+#[derive(Clone, Copy, PartialEq)]
+pub enum NoId {
+    Word,
+    Fraction,
+    TooLarge,
+    /// It is a float so large that other integers round to it too.
+    Inexact,
+}
+
+impl NoId {
+    #[cold]
+    pub fn failure(self, id: &str) -> Failure {
+        let as_text =
+            "If these values are the ids, read each id column as trim_scale(id::numeric)::text in a view or in query.";
+        let (code, cause, hint) = match self {
+            NoId::Word => (
+                Code::ERRCODE_DATATYPE_MISMATCH,
+                "is text, but the other ids are integers or uuids",
+                "Correct that row. If ids may be any text, cast the other id columns to text in a view or in query.",
+            ),
+            NoId::Fraction => (Code::ERRCODE_INVALID_PARAMETER_VALUE, "is not a whole number", as_text),
+            NoId::TooLarge => (
+                Code::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+                "is out of the range of bigint",
+                as_text,
+            ),
+            NoId::Inexact => (
+                Code::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+                "is too large for its floating-point type, which may have rounded different ids to one",
+                "Load the ids into a column of the type bigint. To take them as they are, cast them to bigint in a view or in query.",
+            ),
+        };
+        Failure::new(code, format!("the id {} {cause}", quoted(id)), hint)
     }
 }
 
@@ -231,10 +169,10 @@ fn wider(a: Type, b: Type) -> Option<Type> {
     match (rank(a), rank(b)) {
         (Some(first), Some(second)) if (first < 3) == (second < 3) => Some(if first > second { a } else { b }),
         (Some(_), Some(_)) => Some(Type::plain(pg_sys::NUMERICOID)),
-        (Some(_), None) | (None, Some(_)) => (is_text(a) || is_text(b)).then(|| Type::plain(pg_sys::INT8OID)),
-        _ if is_text(a) && is_text(b) => Some(Type::new(pg_sys::TEXTOID, -1, collation)),
-        _ if a.converts_implicitly_to(b) && !(is_text(a) && b.converts_implicitly_to(a)) => Some(b),
-        _ if b.converts_implicitly_to(a) || is_text(b) => Some(a),
-        _ => is_text(a).then_some(b),
+        (Some(_), None) | (None, Some(_)) => (a.is_text() || b.is_text()).then(|| Type::plain(pg_sys::INT8OID)),
+        _ if a.is_text() && b.is_text() => Some(Type::new(pg_sys::TEXTOID, -1, collation)),
+        _ if a.converts_implicitly_to(b) && !(a.is_text() && b.converts_implicitly_to(a)) => Some(b),
+        _ if b.converts_implicitly_to(a) || b.is_text() => Some(a),
+        _ => a.is_text().then_some(b),
     }
 }

@@ -1,10 +1,15 @@
-//! The ids of a loaded graph: for result rows, for messages, and to look nodes up.
+//! A column's distinct ids, in ascending order: for result rows, for messages, and to look them up.
+
+use std::cell::OnceCell;
 
 use closeness_engine::Buffer;
-use closeness_engine::load::{Id, Labels, Rows};
+use closeness_engine::load::spelling::Charset;
+use closeness_engine::load::{Aliases, Columns, Id, Labels, renumber};
 use pgrx::pg_sys;
 
-use super::{GraphOptions, IdKind, IdReader};
+use super::hints::option;
+use super::id_kind::{IdKind, NoId};
+use super::request::Request;
 use crate::postgres::boundary::check_for_interrupts;
 use crate::postgres::call::Array;
 use crate::postgres::failure::quoted;
@@ -12,98 +17,129 @@ use crate::postgres::memory::Memory;
 use crate::postgres::rows::Cell;
 use crate::postgres::scoped::read_only;
 use crate::postgres::values::{Comparer, Content, Type, Value};
-use crate::postgres::{Code, Failure, Result, text};
+use crate::postgres::{Failure, Result, text};
 use crate::session::Workers;
 
 pub struct Ids {
     pub id_type: Type,
-    reader: IdReader,
-    spellings: Spellings,
-    trims: bool,
+    /// This is the type without domains, whose checks are not for us to run.
+    base: Type,
+    kind: IdKind,
+    charset: Charset,
+    /// This is the option under which they were read. An id that is sought is cleaned in the same way.
+    clean_ids: Option<bool>,
+    labels: Labels,
+    /// These are the hashes of the ids that `largest_component` has dropped.
+    dropped: Option<Buffer<u64>>,
+    /// They are made when the first id is sought in another spelling than its own.
+    aliases: OnceCell<Aliases>,
 }
 
 /// The part of the ids that is plain data.
 pub struct Spellings {
     labels: Labels,
-    /// The hashes of the ids that `largest_component` has dropped.
     dropped: Option<Buffer<u64>>,
+    aliases: Option<Aliases>,
 }
 
-closeness_engine::packed!(Spellings { labels, dropped });
+closeness_engine::packed!(Spellings {
+    labels,
+    dropped,
+    aliases
+});
 
 impl Ids {
-    /// Merges and orders ids that only PostgreSQL can compare, and renumbers `rows` to match.
-    pub fn new(workers: &Workers, id_type: Type, labels: Labels, rows: &mut Rows) -> Result<Self> {
-        let mut ids = Ids::of_spellings(id_type, Spellings { labels, dropped: None });
-        if ids.kind() == IdKind::Compared {
-            ids.merge_equal(workers, rows)?;
+    /// Merges and orders ids that only PostgreSQL can compare, and renumbers the columns to match.
+    pub fn new(
+        workers: &Workers,
+        id_type: Type,
+        clean_ids: Option<bool>,
+        labels: Labels,
+        columns: &mut Columns,
+    ) -> Result<Self> {
+        let mut ids = Ids::of_spellings(
+            id_type,
+            clean_ids,
+            Spellings {
+                labels,
+                dropped: None,
+                aliases: None,
+            },
+        );
+        if ids.kind == IdKind::Compared {
+            ids.merge_equal(workers, columns)?;
         }
         Ok(ids)
     }
 
     /// They must have come from ids of this very type.
-    pub fn of_spellings(id_type: Type, spellings: Spellings) -> Self {
+    pub fn of_spellings(id_type: Type, clean_ids: Option<bool>, spellings: Spellings) -> Self {
+        let Spellings {
+            labels,
+            dropped,
+            aliases,
+        } = spellings;
+        let aliases = aliases.map_or_else(OnceCell::new, OnceCell::from);
         Ids {
             id_type,
-            reader: IdReader::new(id_type),
-            spellings,
-            trims: false,
+            base: id_type.base(),
+            kind: IdKind::of(id_type),
+            charset: text::charset(),
+            clean_ids,
+            labels,
+            dropped,
+            aliases,
         }
     }
 
-    pub fn into_spellings(self) -> Spellings {
-        self.spellings
+    /// They include the aliases, so that no call on a kept graph has to make those.
+    pub fn into_spellings(self, workers: &Workers) -> Result<Spellings> {
+        self.aliases(workers)?;
+        Ok(Spellings {
+            labels: self.labels,
+            dropped: self.dropped,
+            aliases: self.aliases.into_inner(),
+        })
     }
 
-    /// The id as a loader takes it.
-    pub fn label(&self, node: usize) -> Id<'_> {
-        self.spellings.labels.get(node)
-    }
-
-    /// See `Counts::id_bytes`.
-    pub fn bytes(&self) -> usize {
-        self.spellings.labels.bytes(self.len())
-    }
-
-    /// Makes [`Ids::find_all`] trim text, as the ids were.
-    pub fn trimming(self, trims: bool) -> Self {
-        Ids { trims, ..self }
+    pub fn labels(&self) -> &Labels {
+        &self.labels
     }
 
     /// Keeps these ascending nodes.
     pub fn keep(&mut self, workers: &Workers, nodes: &[u32]) -> Result<()> {
         let control = workers.control();
-        let labels = &mut self.spellings.labels;
+        let labels = &mut self.labels;
         let dropped = workers.run(|| {
             let mut kept = nodes.iter().peekable();
             let others = (0..labels.len()).filter(|&node| kept.next_if_eq(&&(node as u32)).is_none());
             let dropped = Buffer::collect(control, others.map(|node| labels.get(node).hash()))?;
             labels.select(control, nodes).map(|()| dropped)
         })?;
-        self.spellings.dropped = Some(dropped);
+        (self.dropped, self.aliases) = (Some(dropped), OnceCell::new());
         Ok(())
     }
 
     pub fn len(&self) -> usize {
-        self.spellings.labels.len()
+        self.labels.len()
     }
 
     pub fn kind(&self) -> IdKind {
-        self.reader.kind
+        self.kind
     }
 
     /// Whether its cells may be written later. The text of other types can depend on settings, which may change
     /// while a cursor is open.
     pub fn can_wait(&self) -> bool {
-        self.kind() != IdKind::Compared
+        self.kind != IdKind::Compared
     }
 
     /// The id as `bigint`, as `text`, or as a type of its own kind. It may lie in the current memory context.
     pub fn cell_as<'a>(&'a self, node: usize, of: &'a Type) -> Cell<'a> {
-        match (self.spellings.labels.get(node), of.oid) {
+        match (self.labels.get(node), of.oid) {
             (Id::Integer(id), pg_sys::INT8OID) => Cell::Integer(id),
             (Id::Integer(id), _) => Cell::Value(of.parse(itoa::Buffer::new().format(id).as_bytes())),
-            (Id::Bytes(bytes), pg_sys::TEXTOID) if self.kind() == IdKind::Text => Cell::Text(bytes),
+            (Id::Bytes(bytes), pg_sys::TEXTOID) if self.kind == IdKind::Text => Cell::Text(bytes),
             _ => Cell::Value(self.value(node).converted(of)),
         }
     }
@@ -111,33 +147,104 @@ impl Ids {
     /// Gives `take` the cells `node` and `node_text`.
     #[inline]
     pub fn with_cells<T>(&self, node: usize, take: impl FnOnce(Cell, Cell) -> T) -> T {
-        match self.spellings.labels.get(node) {
-            Id::Integer(id) => take(Cell::Integer(id), Cell::Text(itoa::Buffer::new().format(id).as_bytes())),
-            Id::Bytes(bytes) if self.kind() == IdKind::Uuid => {
+        let number = if let Id::Integer(id) = self.labels.get(node) {
+            Cell::Integer(id)
+        } else {
+            Cell::Null
+        };
+        self.with_text(
+            node,
+            #[inline(always)]
+            |text| take(number, Cell::Text(text)),
+        )
+    }
+
+    #[inline]
+    pub fn with_text<T>(&self, node: usize, take: impl FnOnce(&[u8]) -> T) -> T {
+        match self.labels.get(node) {
+            Id::Integer(id) => take(itoa::Buffer::new().format(id).as_bytes()),
+            Id::Bytes(bytes) if self.kind == IdKind::Uuid => {
                 let uuid = uuid::Uuid::from_slice(bytes).expect("a uuid has 16 bytes");
                 take(
-                    Cell::Null,
-                    Cell::Text(
-                        uuid.hyphenated()
-                            .encode_lower(&mut uuid::Uuid::encode_buffer())
-                            .as_bytes(),
-                    ),
+                    uuid.hyphenated()
+                        .encode_lower(&mut uuid::Uuid::encode_buffer())
+                        .as_bytes(),
                 )
             }
-            Id::Bytes(_) if self.kind() == IdKind::Compared => {
-                Memory::new().within(|| take(Cell::Null, Cell::Text(self.value(node).text_form())))
+            Id::Bytes(_) if self.kind == IdKind::Compared => {
+                Memory::new().within(|| take(self.value(node).text_form()))
             }
-            Id::Bytes(bytes) => take(Cell::Null, Cell::Text(bytes)),
+            Id::Bytes(bytes) => take(bytes),
         }
     }
 
     /// The id for a message.
     pub fn show(&self, node: u32) -> String {
-        self.with_cells(node as usize, |number, text| match (number, text) {
-            (Cell::Integer(id), _) => id.to_string(),
-            (_, Cell::Text(bytes)) => quoted(&text::from_server(bytes)),
-            _ => unreachable!("every id has a text"),
+        let text = self.with_text(node as usize, text::from_server);
+        if self.kind == IdKind::Integer {
+            text
+        } else {
+            quoted(&text)
+        }
+    }
+
+    /// The id that equals the value as it is stored. A value of another type stands for the id with the same text.
+    pub fn find(&self, value: Value) -> Result<Option<u32>> {
+        let content = match self.kind {
+            IdKind::Compared => return Ok(self.search(value.converted(&self.base))),
+            IdKind::Text => Content::Text(value.as_text()),
+            IdKind::Integer | IdKind::Uuid => value.content(),
+        };
+        match self.kind.id(content, self.charset, &mut uuid::Bytes::default()) {
+            Ok(id) => Ok(id.and_then(|id| self.labels.find(id))),
+            Err(NoId::Word) => Ok(None),
+            Err(cause) => Err(cause.failure(&value.display())),
+        }
+    }
+
+    /// [`Ids::find`] for an id that a user has written, perhaps in another spelling.
+    fn find_written(&self, workers: &Workers, value: Value) -> Result<Option<u32>> {
+        match self.find(value)? {
+            None if self.clean_ids == Some(false) || !self.base.is_string() => Ok(None),
+            None => Ok(match self.aliases(workers)? {
+                Some(aliases) => aliases.find(&self.labels, value.as_text(), self.charset),
+                None => self.search(self.base.parse(self.charset.trim(value.as_text()))),
+            }),
+            found => Ok(found),
+        }
+    }
+
+    /// The id that one of the `others` stands for.
+    pub fn find_other(&self, workers: &Workers, others: &Ids, other: usize) -> Result<Option<u32>> {
+        check_for_interrupts();
+        if self.kind == others.kind && self.kind != IdKind::Compared {
+            let found = self.labels.find(others.labels.get(other));
+            if found.is_some() || self.kind != IdKind::Text {
+                return Ok(found);
+            }
+        }
+        let of = if others.kind == IdKind::Compared {
+            others.base
+        } else {
+            Type::plain(pg_sys::TEXTOID)
+        };
+        Memory::new().within(|| {
+            let value = if others.kind == IdKind::Compared {
+                others.value(other)
+            } else {
+                others.with_text(other, |text| of.parse(text))
+            };
+            read_only(|| self.find_written(workers, value))
         })
+    }
+
+    /// [`Ids::find_other`] where the others may be ids of anything, so that none is an error.
+    pub fn find_equal(&self, workers: &Workers, others: &Ids, other: usize) -> Option<u32> {
+        // Only a type's own output is sure to be valid input for it.
+        let may_parse = self.kind != IdKind::Compared || others.base.oid == self.base.oid || self.base.is_string();
+        may_parse
+            .then(|| self.find_other(workers, others, other).ok())
+            .flatten()?
     }
 
     /// The distinct nodes that an argument lists, ascending.
@@ -146,22 +253,24 @@ impl Ids {
         workers: &Workers,
         argument: &str,
         wanted: &Array,
-        options: &GraphOptions,
+        request: &Request,
     ) -> Result<Buffer<u32>> {
-        let control = workers.control();
-        let mut nodes = Buffer::new(control);
+        let mut nodes = Buffer::new(workers.control());
         let mut scratch = Memory::new();
         for element in wanted.elements() {
             check_for_interrupts();
             let value = element.ok_or_else(|| {
-                Failure::new(
-                    Code::ERRCODE_NULL_VALUE_NOT_ALLOWED,
+                Failure::missing(
                     format!("{argument} holds a NULL"),
                     "Remove it with array_remove(..., NULL).",
                 )
             })?;
-            if let Some(node) = scratch.within(|| read_only(|| self.find_listed(argument, value, options)))? {
-                nodes.push(node)?;
+            match scratch.within(|| read_only(|| self.find_written(workers, value))) {
+                Ok(Some(node)) => nodes.push(node)?,
+                // A value that cannot be an id of this graph is not one of them either.
+                _ if request.options.skips_unknown_ids() => {}
+                Ok(None) => return Err(self.unknown(argument, value.as_text(), request)),
+                Err(failure) => return Err(failure),
             }
             scratch.reset();
         }
@@ -170,85 +279,51 @@ impl Ids {
         Ok(nodes)
     }
 
-    /// The node that an argument lists. It is `None` for an unknown one that the options say to skip.
-    pub fn find_listed(&self, argument: &str, value: Value, options: &GraphOptions) -> Result<Option<u32>> {
-        match self.find_written(value) {
-            // A value that cannot be an id of this graph is not one of them either.
-            Ok(None) | Err(_) if options.skips_unknown_ids => Ok(None),
-            Ok(None) => Err(self.unknown(argument, value, options)),
-            found => found,
-        }
-    }
-
-    /// The id that equals one of the `others`. Ids of different kinds are equal if their texts are.
-    pub fn find_equal(&self, others: &Ids, other: usize) -> Option<u32> {
-        if self.kind() == others.kind()
-            && self.kind() != IdKind::Compared
-            && !(self.trims && self.kind() == IdKind::Text)
-        {
-            return self.spellings.labels.find(others.spellings.labels.get(other));
-        }
-        others.with_cells(other, |_, text| match text {
-            Cell::Text(spelling) => self.find_spelt(spelling, others.id_type),
-            _ => None,
-        })
-    }
-
-    /// A value of another type stands for the id with the same text.
-    pub fn find(&self, value: Value) -> Result<Option<u32>> {
-        if self.kind() == IdKind::Compared {
-            return Ok(self.search(value.converted(&self.reader.base)));
-        }
-        Ok(self
-            .reader
-            .convert(value)?
-            .and_then(|id| self.spellings.labels.find(id)))
-    }
-
-    /// The node that a value of a sample stands for, whose column has the type `of`.
-    pub fn find_spelt(&self, spelling: &[u8], of: Type) -> Option<u32> {
-        // Only a type's own output is sure to be valid input for it.
-        if self.kind() == IdKind::Compared && (of.base().oid != self.reader.base.oid || spelling.is_empty()) {
-            return None;
-        }
-        Memory::new().within(|| self.find_written(Type::plain(pg_sys::TEXTOID).parse(spelling)).ok()?)
-    }
-
+    /// The error for an argument that lists a node with this text, which the graph lacks.
     #[cold]
-    fn unknown(&self, argument: &str, value: Value, options: &GraphOptions) -> Failure {
-        let hash = read_only(|| self.reader.convert(value)).ok().flatten().map(Id::hash);
-        let is_dropped = self
-            .spellings
+    pub fn unknown(&self, argument: &str, id: &[u8], request: &Request) -> Failure {
+        let hash = self
+            .kind
+            .id(Content::Text(id), self.charset, &mut uuid::Bytes::default())
+            .ok()
+            .flatten()
+            .map(Id::hash);
+        let (cause, remedy) = match self
             .dropped
             .as_ref()
             .zip(hash)
-            .is_some_and(|(dropped, hash)| dropped.contains(&hash));
-        let (cause, remedy) = match is_dropped {
+            .is_some_and(|(dropped, hash)| dropped.contains(&hash))
+        {
             true => (
                 "lies outside the largest component",
                 "To keep it, leave the option largest_component out.",
             ),
-            false => (
-                "is not in the graph",
-                "If it is an isolated node, list it with nodes => '...'.",
-            ),
+            false => ("is not in the graph", "If it is an isolated node, list it in nodes."),
         };
         Failure::invalid(
-            format!("{argument} holds the id {}, which {cause}", quoted(&value.display())),
             format!(
-                "To leave such ids out, pass {}. {remedy}",
-                options.passing("unknown_ids", "skip")
+                "{argument} holds the id {}, which {cause}",
+                quoted(&text::from_server(id))
+            ),
+            format!(
+                "{remedy} To leave such ids out, {}",
+                request.hints.to_do(&[option("unknown_ids", "skip")])
             ),
         )
     }
 
-    fn find_written(&self, value: Value) -> Result<Option<u32>> {
-        match value.content() {
-            Content::Text(written) if self.trims && self.reader.base.is_string() => {
-                self.find(self.reader.base.parse(text::charset().trim(written)))
-            }
-            _ => self.find(value),
+    fn aliases(&self, workers: &Workers) -> Result<Option<&Aliases>> {
+        if self.kind == IdKind::Text && self.clean_ids != Some(false) && self.aliases.get().is_none() {
+            let (control, labels, charset, ignores_case) = (
+                workers.control(),
+                &self.labels,
+                self.charset,
+                self.clean_ids == Some(true),
+            );
+            let aliases = workers.run(|| Aliases::new(control, labels, charset, ignores_case))?;
+            self.aliases.get_or_init(|| aliases);
         }
+        Ok(self.aliases.get())
     }
 
     fn search(&self, wanted: Value) -> Option<u32> {
@@ -267,7 +342,7 @@ impl Ids {
     }
 
     /// Of several spellings of one value, the one whose bytes sort first names the node.
-    fn merge_equal(&mut self, workers: &Workers, rows: &mut Rows) -> Result<()> {
+    fn merge_equal(&mut self, workers: &Workers, columns: &mut Columns) -> Result<()> {
         let control = workers.control();
         let comparer = self.comparer();
         let kept = Memory::new();
@@ -294,22 +369,19 @@ impl Ids {
                 .for_each(|&[_, node]| numbers[node] = spellings.len() as u32);
             spellings.push(equal[0][1] as u32)?;
         }
-        let labels = &mut self.spellings.labels;
-        workers.run(|| {
-            rows.renumber(control, &numbers)
-                .and_then(|()| labels.select(control, &spellings))
-        })
+        let labels = &mut self.labels;
+        workers.run(|| renumber(control, columns, &numbers).and_then(|()| labels.select(control, &spellings)))
     }
 
     fn comparer(&self) -> Comparer {
-        Comparer::new(self.reader.base).expect("the id type was checked before the scan")
+        Comparer::new(self.base).expect("the id type was checked before the scan")
     }
 
     /// In the current memory context.
     fn value(&self, node: usize) -> Value<'_> {
-        match self.spellings.labels.get(node) {
+        match self.labels.get(node) {
             // SAFETY: these bytes are the image of such a value; a text's or a uuid's is its content.
-            Id::Bytes(image) => unsafe { self.reader.base.restore(image) },
+            Id::Bytes(image) => unsafe { self.base.restore(image) },
             Id::Integer(_) => unreachable!("numbers have no image"),
         }
     }

@@ -1,40 +1,38 @@
-//! From users' tables to the engine's rows: which columns, which ids, which numbers.
+//! From users' tables to the engine's rows. A table is read as it was meant, or refused.
+//!
+//! Each kind of input (`edges`, `nodes`, `places`, `lines`, `points`) finds its columns and gives each a role. One reader
+//! (`scan`) then copies them into a `table`, in which numbers are floats and ids are numbered by an `id_space`. `cleaning`
+//! decides which spellings are one id, and gives `ids`. The `rules` refuse what could be read in two ways, and `graph`
+//! builds the graph.
 
-mod arguments;
+pub mod arguments;
+mod census;
+pub mod checks;
+mod cleaning;
 mod columns;
-mod dirt;
-mod doubts;
-mod edge_ids;
+pub mod edge_ids;
 mod edges;
-mod ends;
-mod feed;
-mod flags;
+pub mod ends;
 mod geometry;
-mod graph;
+pub mod graph;
 pub mod hints;
-mod id_kind;
-mod ids;
-pub mod json;
-pub mod kept;
-mod lines;
-mod nodes;
+pub mod id_kind;
+mod id_space;
+pub mod ids;
+mod lengths;
+mod line_rules;
+pub mod lines;
+pub mod names;
+pub mod nodes;
 mod numbers;
-mod options;
-mod places;
-mod points;
-mod reading;
-mod sample;
-mod shapes;
-pub mod sizes;
-mod source;
-
-pub use arguments::GraphArguments;
-pub use graph::{Loaded, Names, Network};
-pub use id_kind::{IdKind, IdReader};
-pub use ids::Ids;
-pub use lines::Lines;
-pub use options::{GraphOptions, Options};
-pub use places::{PlaceNames, PlaceReader};
-pub use points::PointSet;
-pub use reading::{Beside, Detected, Doubts, Input};
-pub use source::Opened;
+pub mod options;
+pub mod places;
+pub mod points;
+pub mod reading;
+mod recipes;
+pub mod request;
+mod rules;
+pub mod scan;
+mod shaped;
+pub mod source;
+mod table;

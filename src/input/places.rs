@@ -1,39 +1,37 @@
-//! Reads origins or destinations. Nothing is guessed: the columns go by their names.
+//! Reads origins or destinations. Their columns go by their names.
 
-use closeness_engine::Buffer;
-use closeness_engine::load::{Costs, Id, Labels, Loader};
 use closeness_engine::places::{Entrance, Listing};
+use closeness_engine::runtime::ABSENT;
+use closeness_engine::{Buffer, Control};
+use pgrx::pg_sys;
 
-use super::flags::is_boolean;
-use super::id_kind::common_type;
-use super::numbers::{NumberReader, Role};
-use super::source::{Opened, Scan, Source};
-use super::{GraphOptions, IdReader, Ids, Loaded};
+use super::cleaning::{Trust, clean_alone};
+use super::graph::Loaded;
+use super::hints::argument;
+use super::id_space::IdSpace;
+use super::ids::Ids;
+use super::numbers::Range;
+use super::request::Request;
+use super::scan::{Scan, Selection};
+use super::source::Source;
+use super::table::{Known, Role, Table};
+use crate::postgres::boundary::interruptible;
 use crate::postgres::catalog::Column;
 use crate::postgres::rows::Cell;
-use crate::postgres::values::{Content, Row, Storage, Type, Value};
+use crate::postgres::text::identifier;
+use crate::postgres::values::Type;
 use crate::postgres::{Code, Failure, Result};
 use crate::session::Workers;
-use closeness_engine::runtime::ABSENT;
 
-/// The last two belong to destinations only.
-const COLUMNS: [&str; 7] = ["node", "edge_id", "fraction", "approach", "id", "weight", "category"];
 const WHERE: &str = "Give it a column node, or the columns id, edge_id and fraction. A SELECT can rename others.";
-/// A category is stored behind one of these bytes, so that NULL is one too, and comes last.
-const NAMED: u8 = 0;
-const UNNAMED: u8 = 1;
 
-/// Each column has its place in the rows of the scan.
-pub struct PlaceReader<'a> {
+pub struct Places<'a> {
+    /// It is `origins` or `destinations`.
     argument: &'a str,
     pub scan: Scan<'a>,
-    node: Option<usize>,
-    edge: Option<usize>,
-    fraction: Option<(usize, NumberReader)>,
-    approach: Option<(usize, NumberReader)>,
-    id: Option<(usize, Type)>,
-    weight: Option<(usize, NumberReader)>,
-    category: Option<usize>,
+    pub lie_on_edges: bool,
+    /// Whether the ids are a primary key, and so all meant to differ.
+    have_keys: bool,
 }
 
 /// What users call the places of one side.
@@ -41,195 +39,260 @@ pub struct PlaceReader<'a> {
 pub struct PlaceNames {
     /// It is `None` where the nodes are the ids.
     pub ids: Option<Ids>,
-    categories: Option<Labels>,
+    /// The places without a category have the number after these.
+    categories: Option<Ids>,
 }
 
 impl PlaceNames {
     #[inline]
-    pub fn category(&self, number: u32) -> Cell<'_> {
-        match self.categories.as_ref().map(|labels| labels.get(number as usize)) {
-            Some(Id::Bytes([NAMED, name @ ..])) => Cell::Text(name),
-            _ => Cell::Null,
+    pub fn with_category<T>(&self, number: u32, take: impl FnOnce(Cell) -> T) -> T {
+        match self.categories.as_ref().filter(|names| (number as usize) < names.len()) {
+            Some(names) => names.with_text(number as usize, |name| take(Cell::Text(name))),
+            None => take(Cell::Null),
         }
     }
 }
 
-impl<'a> PlaceReader<'a> {
-    /// `argument` is `origins` or `destinations`.
-    pub fn new(argument: &'a str, opened: &'a Opened) -> Result<Self> {
-        let source = opened.source();
-        let mut found = [None; COLUMNS.len()];
-        match source.columns() {
-            [only] => found[0] = Some(only),
-            _ => {
-                let names = &COLUMNS[..COLUMNS.len() - if argument == "origins" { 2 } else { 0 }];
-                for (slot, name) in found.iter_mut().zip(names) {
-                    *slot = source.find(name)?;
-                }
-            }
-        }
-        check_columns(argument, source, found)?;
-
-        let used: Vec<&Column> = found.into_iter().flatten().collect();
-        let [node, edge, fraction, approach, id, weight, category] =
-            std::array::from_fn(|at| found[at].map(|column| (found[..at].iter().flatten().count(), column)));
-        let number = |found: Option<(usize, &Column)>, role| {
-            let reader =
-                |column: &Column| NumberReader::new(format!("the {} of {argument}", column.name), column.of, role);
-            found
-                .map(|(at, column)| reader(column).map(|reader| (at, reader)))
-                .transpose()
+impl<'a> Places<'a> {
+    pub fn lock(control: &Control, argument: &'a str, source: Source<'a>, clean_ids: Option<bool>) -> Result<Self> {
+        let only = if let [only] = source.columns() {
+            Some(only)
+        } else {
+            None
         };
-        Ok(PlaceReader {
+        let find = |name: &str| if only.is_some() { Ok(None) } else { source.find(name) };
+        let of_destinations = |name: &str| if argument == "origins" { Ok(None) } else { find(name) };
+        let (node, edge, fraction) = (only.or(find("node")?), find("edge_id")?, find("fraction")?);
+        let id = find("id")?.or(source.key().filter(|&key| ![node, edge].contains(&Some(key))));
+        check_columns(argument, source, [node, edge, fraction, id])?;
+
+        let mut selection = Selection::new(source);
+        selection.own_ids(control, Role::Id, id, clean_ids)?;
+        selection.own_ids(control, Role::Node, node, clean_ids)?;
+        selection.own_ids(control, Role::Edge, edge, clean_ids)?;
+        selection.numbers(Role::Fraction, &what(argument), fraction, Range::Plain)?;
+        selection.numbers(Role::Approach, &what(argument), find("approach")?, Range::Plain)?;
+        selection.numbers(Role::Weight, &what(argument), of_destinations("weight")?, Range::Weight)?;
+        selection.ids(
+            Role::Category,
+            of_destinations("category")?,
+            &IdSpace::new(control, Type::plain(pg_sys::TEXTOID), clean_ids).into(),
+        );
+        selection.presence_of_others();
+        Ok(Places {
             argument,
-            scan: source.scan_of(&used, &[])?,
-            node: node.map(|(at, _)| at),
-            edge: edge.map(|(at, _)| at),
-            fraction: number(fraction, Role::Plain)?,
-            approach: number(approach, Role::Plain)?,
-            id: id
-                .map(|(at, column)| common_type(&[column]).map(|of| (at, of)))
-                .transpose()?,
-            weight: number(weight, Role::Weight)?,
-            category: category.map(|(at, _)| at),
+            scan: selection.lock()?,
+            lie_on_edges: edge.is_some(),
+            have_keys: id.is_some() && id == source.key(),
         })
     }
 
-    pub fn has_edges(&self) -> bool {
-        self.edge.is_some()
-    }
-
-    pub fn read(&self, workers: &Workers, loaded: &Loaded, options: &GraphOptions) -> Result<(Listing, PlaceNames)> {
-        let control = workers.control();
-        let mut entrances = Buffer::new(control);
-        let mut ids = Loader::new(control, Costs::None);
-        let mut categories = Loader::new(control, Costs::None);
-        let id_reader = self.id.map(|(at, of)| (at, IdReader::new(of)));
-        let mut category = Vec::new();
-        self.scan.run(workers, |row: &Row| {
-            let Some(entrance) = self.entrance(row, loaded, options)? else {
-                return Ok(());
-            };
-            entrances.push(entrance)?;
-            if let Some((at, reader)) = &id_reader {
-                ids.node(reader.read(row.get(*at))?.ok_or_else(|| self.missing("no id"))?, None)?;
-            }
-            if let Some(at) = self.category {
-                category.clear();
-                category.push(if row.get(at).is_some() { NAMED } else { UNNAMED });
-                category.extend(row.get(at).map_or(&[][..], as_text));
-                categories.node(Id::Bytes(&category), None)?;
-            }
-            Ok(())
-        })?;
-
-        let mut names = PlaceNames::default();
-        if let Some((_, id_type)) = self.id {
-            let (mut rows, labels) = workers.run(|| ids.finish())?;
-            names.ids = Some(Ids::new(workers, id_type, labels, &mut rows)?);
-            entrances
-                .iter_mut()
-                .zip(rows.listed())
-                .for_each(|(entrance, &id)| entrance.id = id);
+    /// `counts_rows` tells whether the rows at one node add up.
+    pub fn read(
+        &self,
+        workers: &Workers,
+        request: &Request,
+        loaded: &Loaded,
+        counts_rows: bool,
+    ) -> Result<(Listing, PlaceNames)> {
+        let (control, hints) = (workers.control(), &request.hints);
+        let mut table = self.scan.read(workers)?;
+        let (mut entrances, rows) = self.locate(workers, request, loaded, &mut table)?;
+        if counts_rows && let [only] = self.scan.source().columns() {
+            self.refuse_repeats(control, request, only, &entrances, &loaded.names.ids)?;
         }
-        if self.category.is_some() {
-            let (rows, labels) = workers.run(|| categories.finish())?;
-            names.categories = Some(labels);
-            entrances
-                .iter_mut()
-                .zip(rows.listed())
-                .for_each(|(entrance, &number)| entrance.category = number);
+        let ids = clean_alone(
+            workers,
+            hints,
+            &mut table,
+            Role::Id,
+            if self.have_keys { Trust::Keys } else { Trust::None },
+        )?;
+        let categories = clean_alone(workers, hints, &mut table, Role::Category, Trust::None)?;
+        let unnamed = categories.as_ref().map_or(0, |names| names.len() as u32);
+        let mut category_count = unnamed.max(1);
+        let [id_numbers, category_numbers] = [Role::Id, Role::Category].map(|role| table.ids(role));
+        for at in interruptible(entrances.len()) {
+            let (entrance, row) = (&mut entrances[at], rows[at]);
+            entrance.id = id_numbers.map_or(entrance.node, |ids| ids[row]);
+            entrance.category = category_numbers.map_or(0, |categories| categories[row].min(unnamed));
+            category_count = category_count.max(entrance.category + 1);
+            if entrance.id == ABSENT {
+                return Err(table.blame(self.missing("no id"), row, &[]));
+            }
         }
-        let categories = names.categories.as_ref().map_or(1, Labels::len);
-        Ok((
-            Listing {
-                entrances,
-                categories,
-                weights_add_up: self.id.is_none(),
-            },
-            names,
-        ))
-    }
-
-    /// It is `None` for a row that the options say to skip.
-    fn entrance(&self, row: &Row, loaded: &Loaded, options: &GraphOptions) -> Result<Option<Entrance>> {
-        let number = |column: &Option<(usize, NumberReader)>, otherwise: f64| {
-            column
-                .as_ref()
-                .map_or(Ok(otherwise), |(at, reader)| reader.read(row.get(*at)).map(f64::abs))
+        let listing = Listing {
+            entrances,
+            categories: category_count as usize,
+            weights_add_up: ids.is_none(),
         };
-        let spot = match [self.node, self.edge].map(|at| row.get(at?)) {
-            [Some(node), None] => loaded
-                .names
-                .ids
-                .find_listed(self.argument, node, options)?
-                .map(Entrance::at),
-            [None, Some(edge)] => {
-                let fraction = number(&self.fraction, 0.0)?;
-                if fraction > 1.0 {
+        Ok((listing, PlaceNames { ids, categories }))
+    }
+
+    /// Returns an entrance for each row that is neither empty nor skipped, and those rows. It clears the other rows.
+    fn locate(
+        &self,
+        workers: &Workers,
+        request: &Request,
+        loaded: &Loaded,
+        table: &mut Table,
+    ) -> Result<(Buffer<Entrance>, Buffer<usize>)> {
+        let (control, hints, graph_ids) = (workers.control(), &request.hints, &loaded.names.ids);
+        let edge_ids = loaded.edge_ids.as_ref();
+        let listed_nodes = clean_alone(workers, hints, table, Role::Node, Trust::SoughtIn(graph_ids))?;
+        let listed_edges = edge_ids
+            .map(|edges| clean_alone(workers, hints, table, Role::Edge, Trust::SoughtIn(&edges.ids)))
+            .transpose()?
+            .flatten();
+        let known: Vec<_> = [(Role::Node, &listed_nodes), (Role::Edge, &listed_edges)]
+            .into_iter()
+            .filter_map(|(role, ids)| Some((role, ids.as_ref()?)))
+            .collect();
+        let find_node = |listed: &Ids, id: usize| match graph_ids.find_other(workers, listed, id) {
+            Ok(None) | Err(_) if request.options.skips_unknown_ids() => Ok(None),
+            Ok(None) => Err(listed.with_text(id, |text| graph_ids.unknown(self.argument, text, request))),
+            found => found,
+        };
+        let find_edge = |listed: &Ids, id: usize| {
+            edge_ids
+                .expect("places lie on edges")
+                .find(workers, self.argument, listed, id, request)
+        };
+        let nodes = look_up(control, table, Role::Node, &known, find_node)?;
+        let edges = look_up(control, table, Role::Edge, &known, find_edge)?;
+
+        let [node_numbers, edge_numbers] = [Role::Node, Role::Edge].map(|role| table.ids(role));
+        let listed = |numbers: Option<&[u32]>, row: usize| {
+            numbers
+                .map(|numbers| numbers[row] as usize)
+                .filter(|&id| id != ABSENT as usize)
+        };
+        let is_located = |row: usize| listed(node_numbers, row).or(listed(edge_numbers, row)).is_some();
+        table.check_numbers(Role::Fraction, &what(self.argument), &known, |row| {
+            listed(edge_numbers, row).is_some()
+        })?;
+        table.check_numbers(Role::Approach, &what(self.argument), &known, is_located)?;
+        table.check_numbers(Role::Weight, &what(self.argument), &known, is_located)?;
+        let [fractions, approaches, weights] =
+            [Role::Fraction, Role::Approach, Role::Weight].map(|role| table.numbers(role));
+        let (mut entrances, mut rows, mut skipped) = (Buffer::new(control), Buffer::new(control), Buffer::new(control));
+        for row in interruptible(table.len) {
+            let number =
+                |numbers: Option<&[f64]>, otherwise: f64| numbers.map_or(otherwise, |numbers| numbers[row].abs());
+            let refuse = |failure: Failure| Err(table.blame(failure, row, &known));
+            let spot = match [listed(node_numbers, row), listed(edge_numbers, row)] {
+                [Some(node), None] => Some(nodes[node]).filter(|&node| node != ABSENT).map(Entrance::at),
+                [None, Some(_)] if number(fractions, 0.0) > 1.0 => {
                     let message = format!(
-                        "the fraction of {} is {fraction}, which is not between 0 and 1",
-                        self.argument
+                        "the fraction of {} is {}, which is not between 0 and 1",
+                        self.argument,
+                        number(fractions, 0.0)
                     );
-                    return Err(Failure::invalid(
+                    return refuse(Failure::invalid(
                         message,
                         "Give the share of the edge that lies before the place, as ST_LineLocatePoint does.",
                     ));
                 }
-                let edge_ids = loaded.edge_ids.as_ref().expect("they are read for places on edges");
-                let edge = edge_ids.find(self.argument, edge, options)?;
-                edge.map(|edge| Entrance {
-                    edge,
-                    fraction,
-                    ..Entrance::at(ABSENT)
-                })
+                [None, Some(edge)] => edge_ids
+                    .filter(|_| edges[edge] != ABSENT)
+                    .map(|ids| ids.mirrors.entrance(edges[edge], number(fractions, 0.0))),
+                [None, None] if table.is_empty_row(row, self.have_keys) => None,
+                [None, None] => return refuse(self.missing("neither a node nor an edge_id")),
+                [Some(_), Some(_)] => {
+                    let message = format!("a row of {} has both a node and an edge_id", self.argument);
+                    return refuse(Failure::invalid(
+                        message,
+                        "Keep one of the two columns, or let each row have NULL in one.",
+                    ));
+                }
+            };
+            if let Some(spot) = spot {
+                entrances.push(Entrance {
+                    approach: number(approaches, 0.0),
+                    weight: number(weights, 1.0),
+                    ..spot
+                })?;
             }
-            [None, None] => return Err(self.missing("neither a node nor an edge_id")),
-            [Some(_), Some(_)] => {
-                let message = format!("a row of {} has both a node and an edge_id", self.argument);
-                return Err(Failure::invalid(
-                    message,
-                    "Keep one of the two columns, or let each row have NULL in one.",
-                ));
-            }
+            if spot.is_some() { &mut rows } else { &mut skipped }.push(row)?;
+        }
+        skipped.iter().for_each(|&row| table.clear_row(row));
+        Ok((entrances, rows))
+    }
+
+    /// A bare list may hold a node twice by accident, as a join does, or because two places lie there.
+    fn refuse_repeats(
+        &self,
+        control: &Control,
+        request: &Request,
+        column: &Column,
+        entrances: &[Entrance],
+        ids: &Ids,
+    ) -> Result<()> {
+        let mut nodes = Buffer::collect(control, entrances.iter().map(|entrance| entrance.node))?;
+        nodes.sort_unstable();
+        let Some(&[node, _]) = nodes.array_windows().find(|[a, b]| a == b) else {
+            return Ok(());
         };
-        let approach = number(&self.approach, 0.0)?;
-        let weight = number(&self.weight, 1.0)?;
-        Ok(spot.map(|spot| Entrance {
-            approach,
-            weight,
-            ..spot
-        }))
+        let (name, source) = (identifier(&column.name), self.scan.source().as_sql());
+        let passing = |query: String| request.hints.to_do(&[argument(self.argument, query)]);
+        Err(Failure::repeated(
+            format!("{} lists the node {} in several rows", self.argument, ids.show(node)),
+            format!(
+                "To count it once, {} To count each row, {}",
+                passing(format!("SELECT DISTINCT {name} FROM {source} AS given")),
+                passing(format!("SELECT {name} AS node, 1 AS weight FROM {source} AS given"))
+            ),
+        ))
     }
 
     #[cold]
     fn missing(&self, what: &str) -> Failure {
-        let message = format!("a row of {} has {what}", self.argument);
-        Failure::new(
-            Code::ERRCODE_NULL_VALUE_NOT_ALLOWED,
-            message,
+        Failure::missing(
+            format!("a row of {} has {what}", self.argument),
             "Filter such rows out with a SELECT.",
         )
     }
 }
 
-fn check_columns(argument: &str, source: Source, found: [Option<&Column>; COLUMNS.len()]) -> Result<()> {
-    let problem = match found.map(|column| column.is_some()) {
+/// How a message calls a column of one side, before its name.
+fn what(argument: &str) -> String {
+    format!("in {argument}, the column")
+}
+
+/// What `find` makes of each distinct id of a role, or [`ABSENT`].
+fn look_up(
+    control: &Control,
+    table: &Table,
+    role: Role,
+    known: Known,
+    find: impl Fn(&Ids, usize) -> Result<Option<u32>>,
+) -> Result<Buffer<u32>> {
+    let mut found = Buffer::new(control);
+    for &(_, listed) in known.iter().filter(|(own, _)| *own == role) {
+        for id in 0..listed.len() {
+            let row = || {
+                table
+                    .ids(role)
+                    .and_then(|ids| ids.iter().position(|&own| own as usize == id))
+                    .unwrap_or(0)
+            };
+            found.push(
+                find(listed, id)
+                    .map_err(|failure| table.blame(failure, row(), known))?
+                    .unwrap_or(ABSENT),
+            )?;
+        }
+    }
+    Ok(found)
+}
+
+fn check_columns(argument: &str, source: Source, node_edge_fraction_id: [Option<&Column>; 4]) -> Result<()> {
+    let problem = match node_edge_fraction_id.map(|column| column.is_some()) {
         [false, false, ..] => "has neither a column \"node\" nor \"edge_id\"",
-        [_, true, false, ..] => "has a column \"edge_id\", but no \"fraction\"",
-        [_, true, _, _, false, ..] => "has places on edges, but no column \"id\"",
+        [_, true, false, _] => "has a column \"edge_id\", but no \"fraction\"",
+        [_, true, _, false] => "has places on edges, but no column \"id\"",
         _ => return Ok(()),
     };
     let message = format!("{argument} names {}, which {problem}", source.name());
     Err(Failure::new(Code::ERRCODE_UNDEFINED_COLUMN, message, WHERE).detail(source.listing()))
-}
-
-/// As a cast to `text` gives it.
-fn as_text(value: Value<'_>) -> &[u8] {
-    match (value.of_type().storage, value.content()) {
-        (Storage::Other, Content::Text(b"t")) if is_boolean(value.of_type()) => b"true",
-        (Storage::Other, Content::Text(b"f")) if is_boolean(value.of_type()) => b"false",
-        (_, Content::Text(bytes)) => bytes,
-        _ => value.text_form(),
-    }
 }

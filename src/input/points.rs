@@ -2,17 +2,17 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use bytemuck::Pod;
-use closeness_engine::load::Costs;
 use closeness_engine::runtime::Charge;
 use closeness_engine::{Buffer, Distance, Error, Points};
 
-use super::columns::names;
-use super::id_kind::common_type;
-use super::nodes::Nodes;
-use super::numbers::{NumberReader, Role};
-use super::source::with_one_snapshot;
-use super::{IdReader, Ids, feed};
+use super::columns::{NODE_ID_NAMES, names};
+use super::geometry::{Coordinates, Geometry, srid};
+use super::hints::Hints;
+use super::ids::Ids;
+use super::nodes::require_some_weight;
+use super::numbers::Range;
+use super::shaped::{ShapeColumns, Shaped};
+use super::source::Source;
 use crate::postgres::boundary::{check_for_interrupts, notice};
 use crate::postgres::call::Call;
 use crate::postgres::catalog::{Column, Relation};
@@ -20,9 +20,12 @@ use crate::postgres::expression::{Binary, BinaryName};
 use crate::postgres::failure::quoted;
 use crate::postgres::memory::Memory;
 use crate::postgres::snapshot::Unlocked;
-use crate::postgres::values::{Kept, Row};
-use crate::postgres::{Code, Failure, Result};
+use crate::postgres::values::{Kept, Value};
+use crate::postgres::{Code, Failure, Result, text};
 use crate::session::{Mailbox, Workers};
+
+/// PostgreSQL's own types, PostGIS and pgvector all call their distance so.
+const USUAL_DISTANCE: &str = "<->";
 
 pub struct PointSet {
     ids: Ids,
@@ -30,7 +33,8 @@ pub struct PointSet {
     values: Buffer<Kept>,
     weights: Option<Buffer<f64>>,
     distance: Binary,
-    reader: NumberReader,
+    /// This is how messages call the distance.
+    what: String,
     _memory: (Memory, Charge),
 }
 
@@ -50,68 +54,79 @@ impl PointSet {
         let before = Unlocked::now();
         let control = workers.control();
         let relation = Relation::open_argument(call.required("points", Call::oid)?)?;
-        let nodes = Nodes::new(
-            &relation,
-            "id",
-            call.text("id").as_deref(),
-            call.text("node_weight").as_deref(),
-        )?;
-        let distance_name = call.required("distance", Call::text)?;
-        let (point, resolved) = point_column(&nodes, call.text("point").as_deref(), &distance_name)?;
-        let distance = Binary::new(&resolved, point.of)?;
-        let reader = NumberReader::new(
-            format!("the distance {}", quoted(&distance_name)),
-            distance.returns,
-            Role::Plain,
+        let source = Source::Relation(&relation);
+        let id = source.id_column("id", call.text("id").as_deref(), &NODE_ID_NAMES)?;
+        let weight = source.optional_column("node_weight", call.text("node_weight").as_deref())?;
+        let given = call.text("distance");
+        let name = given.as_deref().unwrap_or(USUAL_DISTANCE);
+        let (shape, resolved) = point_column(source, [Some(id.column), weight], call.text("point").as_deref(), name)?;
+        let columns = ShapeColumns {
+            things: "points",
+            source,
+            id,
+            shape,
+            weight,
+            weight_argument: "node_weight",
+        };
+        let shaped = Shaped::read(workers, &Hints::default(), before, &columns)?;
+        let kept = Buffer::collect(
+            control,
+            (0..shaped.ids.len() as u32).filter(|&id| shaped.has_shape(id as usize)),
         )?;
 
-        let id_type = common_type(&[nodes.id()])?;
-        let id_reader = IdReader::new(id_type);
-        let columns = [&nodes.columns[..], &[point]].concat();
-        let scan = nodes.source.scan_of(&columns, &[])?;
-        let memory = Memory::new();
-        let mut charge = control.budget().empty_charge();
-        let mut arrived = Buffer::new(control);
-        let mut skipped = 0_u64;
-        let read = |feed: &mut feed::Feed| {
-            scan.run(workers, |row: &Row| {
-                let Some(value) = row.get(columns.len() - 1) else {
-                    skipped += 1;
-                    return Ok(());
-                };
-                arrived.push(memory.within(|| value.keep()))?;
-                charge.resize(memory.bytes())?;
-                let hint = "Name another column with id => '...', or filter such rows out in a view.";
-                nodes
-                    .feed(row, [&id_reader; 2], feed)?
-                    .then_some(())
-                    .ok_or_else(|| Failure::invalid("the id is NaN", hint))
-            })
+        let first_srid = || kept.first().and_then(|&id| shaped.value(id as usize)).map_or(0, srid);
+        let mut to_geography = match Geometry::of(shape)?.filter(|geometry| given.is_none() && !geometry.is_geography) {
+            Some(geometry) if geometry.coordinates(first_srid())? != Coordinates::Plane => {
+                Some(geometry.to_geography()?)
+            }
+            _ => None,
         };
-        let ([(mut rows, labels), _], _) =
-            with_one_snapshot(before, &[&scan], || feed::load(workers, Costs::None, read))?;
-        if skipped > 0 {
+        let distance = match &to_geography {
+            Some(Binary { returns, .. }) => Binary::new(
+                &BinaryName::parse(name)
+                    .resolve(*returns)
+                    .expect("geography has a distance"),
+                *returns,
+            )?,
+            None => Binary::new(&resolved, shape.of)?,
+        };
+        let what = format!("the distance {}", quoted(name));
+        Range::Plain.require_type(&what, distance.returns)?;
+        let (memory, mut charge, mut values) = (Memory::new(), control.budget().empty_charge(), Buffer::new(control));
+        for &id in &*kept {
+            check_for_interrupts();
+            let value = memory
+                .within(|| shaped.value(id as usize))
+                .expect("the row has a point");
+            values.push(to_geography.as_mut().map_or(value.bits(), |function| {
+                function.apply(value, |point| memory.within(|| point.keep()))
+            }))?;
+            charge.resize(memory.bytes())?;
+        }
+        to_geography.into_iter().for_each(Binary::finish);
+        let weights = weight
+            .map(|_| Buffer::collect(control, kept.iter().filter_map(|&id| shaped.weight(id as usize))))
+            .transpose()?;
+        weights.as_deref().map_or(Ok(()), require_some_weight)?;
+        let mut ids = shaped.ids;
+        if kept.len() < ids.len() {
             notice(
                 format!(
-                    "{skipped} of the rows of {} had a NULL point, and were skipped",
+                    "{} of the rows of {} had a NULL point, and were skipped",
+                    ids.len() - kept.len(),
                     relation.name
                 ),
                 "",
             );
+            ids.keep(workers, &kept)?;
         }
-        let ids = Ids::new(workers, id_type, labels, &mut rows)?;
-        let values = in_id_order(workers, "points", &ids, rows.listed(), &arrived)?;
-        let weights = nodes
-            .has_weights()
-            .then(|| nodes.weights(workers, &rows, &|point| ids.show(point)))
-            .transpose()?;
         workers.note(|call| call.nodes = ids.len());
         Ok(PointSet {
             ids,
             values,
             weights,
             distance,
-            reader,
+            what,
             _memory: (memory, charge),
         })
     }
@@ -153,8 +168,15 @@ impl PointSet {
     fn measure(&mut self, pair: [u32; 2]) -> Result<f64> {
         check_for_interrupts();
         let arguments = pair.map(|point| self.values[point as usize]);
-        // SAFETY: the values come from the point column, and live in `_memory`.
-        unsafe { self.distance.call(arguments, |value| self.reader.read(value)) }.map_err(|failure| {
+        let read = |value: Option<Value>| {
+            let cell = Range::Plain.read(value.map(Value::content), text::charset());
+            let shown = || value.map_or(String::new(), |value| quoted(&value.display()));
+            Some(cell)
+                .filter(|&cell| Range::Plain.allows(cell))
+                .ok_or_else(|| Range::Plain.failure(&self.what, cell, &shown()))
+        };
+        // SAFETY: the values are of the distance's type, and live in `_memory`.
+        unsafe { self.distance.call(arguments, read) }.map_err(|failure| {
             let [a, b] = pair.map(|point| self.ids.show(point));
             failure.reworded(
                 &format!(" for the rows with ids {a} and {b}"),
@@ -165,9 +187,13 @@ impl PointSet {
 }
 
 /// The column of the points, and SQL that applies the distance to two of them.
-fn point_column<'a>(nodes: &Nodes<'a>, named: Option<&str>, distance: &str) -> Result<(&'a Column, String)> {
+fn point_column<'a>(
+    source: Source<'a>,
+    used: [Option<&Column>; 2],
+    named: Option<&str>,
+    distance: &str,
+) -> Result<(&'a Column, String)> {
     let name = BinaryName::parse(distance);
-    let source = nodes.source;
     let candidates: Vec<&Column> = match source.optional_column("point", named)? {
         Some(column) => vec![column],
         None => source.columns().iter().collect(),
@@ -176,7 +202,7 @@ fn point_column<'a>(nodes: &Nodes<'a>, named: Option<&str>, distance: &str) -> R
         .iter()
         .filter_map(|&column| Some((column, name.resolve(column.of)?)))
         .collect();
-    let is_free = |(column, _): &(&Column, String)| nodes.columns.iter().all(|used| used.index != column.index);
+    let is_free = |(column, _): &(&Column, String)| !used.contains(&Some(column));
     if accepted.iter().any(is_free) {
         accepted.retain(is_free);
     }
@@ -187,11 +213,7 @@ fn point_column<'a>(nodes: &Nodes<'a>, named: Option<&str>, distance: &str) -> R
             source.name(),
             names(accepted.iter().map(|entry| entry.0))
         );
-        return Err(Failure::new(
-            Code::ERRCODE_AMBIGUOUS_COLUMN,
-            message,
-            "Name one with point => '...'.",
-        ));
+        return Err(Failure::ambiguous(message, "Name one with point => '...'."));
     }
     accepted.pop().ok_or_else(|| {
         let types: Vec<_> = candidates.iter().map(|column| format!("{} ({})", quoted(&column.name), column.of.name())).collect();
@@ -199,29 +221,4 @@ fn point_column<'a>(nodes: &Nodes<'a>, named: Option<&str>, distance: &str) -> R
         let hint = "Pass the name of an operator or a function of two arguments as distance, with its schema if that is not in the search_path.";
         Failure::new(Code::ERRCODE_UNDEFINED_FUNCTION, message, hint).detail(format!("Columns tried: {}.", types.join(", ")))
     })
-}
-
-/// Sorts what `arrived` with rows of these numbers. `things` says what the rows are.
-pub(super) fn in_id_order<T: Pod>(
-    workers: &Workers,
-    things: &str,
-    ids: &Ids,
-    numbers: &[u32],
-    arrived: &[T],
-) -> Result<Buffer<T>> {
-    let mut values = Buffer::zeroed(workers.control(), ids.len())?;
-    let mut taken = Buffer::<u8>::zeroed(workers.control(), ids.len())?;
-    for (&point, &value) in numbers.iter().zip(arrived) {
-        check_for_interrupts();
-        if std::mem::replace(&mut taken[point as usize], 1) == 1 {
-            let message = format!("two {things} have the id {}", ids.show(point));
-            return Err(Failure::new(
-                Code::ERRCODE_CARDINALITY_VIOLATION,
-                message,
-                "Name a column of unique values with id => '...'.",
-            ));
-        }
-        values[point as usize] = value;
-    }
-    Ok(values)
 }

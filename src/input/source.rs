@@ -2,17 +2,11 @@
 
 use pgrx::pg_sys::Oid;
 
-use super::sample::Sample;
 use crate::postgres::catalog::{Column, Relation, find_relation};
-use crate::postgres::failure::{quoted, shortened};
-use crate::postgres::page::{Page, Taker};
+use crate::postgres::failure::quoted;
 use crate::postgres::scan::Query;
-use crate::postgres::snapshot::Unlocked;
-use crate::postgres::values::Row;
+use crate::postgres::text::identifier;
 use crate::postgres::{Code, Failure, Result, names};
-use crate::session::Workers;
-
-const ROWS_PER_TICK: u64 = 1 << 12;
 
 #[derive(Clone, Copy)]
 pub enum Source<'a> {
@@ -55,19 +49,6 @@ impl Opened {
     }
 }
 
-/// Some columns of a source, with everything that they are read from locked.
-pub struct Scan<'a> {
-    pub source: Source<'a>,
-    /// The query for a relation.
-    select: Option<Query>,
-    /// With their places in the query's rows.
-    columns: Vec<Column>,
-    /// How many of those the call uses. The others are only sampled.
-    pub used: usize,
-    /// The index that each has in the source.
-    indices: Vec<usize>,
-}
-
 impl<'a> Source<'a> {
     pub fn columns(&self) -> &'a [Column] {
         match self {
@@ -95,139 +76,37 @@ impl<'a> Source<'a> {
         }
     }
 
-    /// Whether it is a table or a materialized view.
+    /// For hints: a query for these columns, with what `replace` makes of some of them. They keep their names and their
+    /// order, so that the other arguments can stay as they are.
+    pub fn select(&self, mut columns: Vec<&Column>, replace: impl Fn(&Column) -> Option<String>) -> String {
+        columns.sort_by_key(|column| column.index);
+        columns.dedup();
+        let item = |column: &Column| {
+            replace(column).map_or(String::new(), |expression| expression + " AS ") + &identifier(&column.name)
+        };
+        let items: Vec<_> = columns.into_iter().map(item).collect();
+        format!("SELECT {} FROM {} AS given", items.join(", "), self.as_sql())
+    }
+
+    /// Whether reading it again is sure to end, and does nothing else.
     pub fn is_stored(&self) -> bool {
         matches!(self, Source::Relation(relation) if relation.is_stored)
     }
 
-    /// Those of the `sampled` columns that the caller may not read are left out.
-    pub fn scan_of(self, used: &[&Column], sampled: &[&Column]) -> Result<Scan<'a>> {
-        let may_read = |column: &&&Column| !matches!(self, Source::Relation(relation) if !relation.may_read(column));
-        let wanted: Vec<&Column> = used.iter().chain(sampled.iter().filter(may_read)).copied().collect();
-        let select = match self {
-            Source::Relation(relation) => Some(Query::of_relation(relation, &wanted, false)?),
-            Source::Query(_) => None,
+    pub fn may_read(&self, column: &Column) -> bool {
+        !matches!(self, Source::Relation(relation) if !relation.may_read(column))
+    }
+
+    /// The tables that the foreign keys of this column alone refer to.
+    pub fn referred_by(&self, column: &Column) -> Vec<Oid> {
+        let Source::Relation(relation) = self else {
+            return Vec::new();
         };
-        let columns = match &select {
-            Some(select) => select.columns.clone(),
-            None => wanted.iter().copied().cloned().collect(),
-        };
-        let indices = wanted.iter().map(|column| column.index).collect();
-        Ok(Scan {
-            source: self,
-            select,
-            columns,
-            used: used.len(),
-            indices,
-        })
-    }
-}
-
-/// Lets `read` run these scans, all under one snapshot.
-pub fn with_one_snapshot<T>(before: Unlocked, scans: &[&Scan], read: impl FnOnce() -> Result<T>) -> Result<T> {
-    before.read(&relations_read(scans), read)
-}
-
-pub fn relations_read(scans: &[&Scan]) -> Vec<Oid> {
-    scans.iter().flat_map(|scan| scan.query().relations_read()).collect()
-}
-
-impl Scan<'_> {
-    pub fn relations_named(&self) -> Vec<Oid> {
-        self.query().relations_named()
-    }
-
-    /// Shows `taker` each row. A failure of its own comes back with the row in its detail.
-    pub fn run(&self, workers: &Workers, taker: impl Taker) -> Result<Sample> {
-        if let Source::Relation(relation) = self.source {
-            workers.control().expect(relation.estimated_rows);
-        }
-        let mut sample = Sample::new(self.indices.clone(), self.columns.len() > self.used);
-        self.query().scan(
-            &self.columns,
-            Counted {
-                scan: self,
-                workers,
-                taker,
-                sample: &mut sample,
-                rows: 0,
-            },
-        )?;
-        Ok(sample)
-    }
-
-    fn query(&self) -> &Query {
-        match (&self.select, self.source) {
-            (Some(query), _) | (None, Source::Query(query)) => query,
-            (None, Source::Relation(_)) => unreachable!("a relation's scan has a query"),
-        }
-    }
-
-    #[cold]
-    fn blame(&self, failure: Failure, number: u64, row: &Row) -> Failure {
-        if !failure.is_about_data() {
-            return failure;
-        }
-        let show = |(index, column): (usize, &Column)| {
-            format!(
-                "{} = {}",
-                column.name,
-                row.get(index)
-                    .map_or("NULL".into(), |value| shortened(&value.display()))
-            )
-        };
-        let values: Vec<_> = self.columns[..self.used].iter().enumerate().map(show).collect();
-        failure.detail(format!(
-            "Row {number} of {} has {}.",
-            self.source.name(),
-            values.join(", ")
-        ))
-    }
-}
-
-/// Reports the progress of a scan, fills its sample, and knows which row is at fault.
-struct Counted<'a, T> {
-    scan: &'a Scan<'a>,
-    workers: &'a Workers,
-    taker: T,
-    sample: &'a mut Sample,
-    rows: u64,
-}
-
-impl<T> Counted<'_, T> {
-    #[inline(always)]
-    fn count(&mut self, rows: u64) {
-        self.rows += rows;
-        if self.rows % ROWS_PER_TICK < rows {
-            self.workers.control().advance(ROWS_PER_TICK);
-            self.workers.tick();
-        }
-    }
-}
-
-impl<T: Taker> Taker for Counted<'_, T> {
-    #[inline(always)]
-    fn row(&mut self, row: &Row) -> Result<()> {
-        if self.sample.wants(self.rows) {
-            self.sample.offer(self.rows, row);
-        }
-        self.count(1);
-        self.taker
-            .row(row)
-            .map_err(|failure| self.scan.blame(failure, self.rows, row))
-    }
-
-    fn columns_needed(&self) -> usize {
-        if self.sample.wants(self.rows) {
-            self.scan.columns.len()
-        } else {
-            self.scan.used
-        }
-    }
-
-    fn page(&mut self, page: &Page) -> Result<bool> {
-        let is_taken = !self.sample.wants(self.rows) && self.taker.page(page)?;
-        self.count(if is_taken { page.len() as u64 } else { 0 });
-        Ok(is_taken)
+        relation
+            .references
+            .iter()
+            .filter(|&&(own, _)| own == column.index)
+            .map(|&(_, table)| table)
+            .collect()
     }
 }

@@ -1,19 +1,21 @@
 //! The arguments of the functions that take a `measure`.
 
+use closeness_engine::estimate::DEFAULT_TOLERANCE;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::{Column, DEFAULT_TOLERANCE, Kind, Measure, Settings};
-use crate::functions::arguments::{self, DIRECTIONS, choice};
-use crate::input::{GraphArguments, Input, Options};
+use super::measure::{Kind, Measure, Settings};
+use super::values::Column;
+use super::{classic, decay, local, network};
+use crate::input::arguments::GraphArguments;
+use crate::input::checks::{self, choice};
+use crate::input::options::Options;
+use crate::input::request::Request;
 use crate::postgres::call::Call;
 use crate::postgres::{Failure, Result};
 
 /// The measure of a result table that holds the graph itself.
 const GRAPH: &str = "graph";
-const A_COLUMN: &str = "Pass the name of one column.";
-const YES_OR_NO: &str = "The option allow_empty takes true or false.";
-const A_COUNT: &str = "Pass the number of rows that should get a rank.";
 
 /// Result tables store this as JSON. Its fields are a released format: new ones need a default, and none may go.
 #[derive(Serialize, Deserialize)]
@@ -21,39 +23,69 @@ pub struct MeasureArguments {
     #[serde(flatten)]
     graph: GraphArguments,
     pub measure: String,
-    direction: String,
+    direction: Option<String>,
     k: Option<i64>,
     method: String,
-    tolerance: f64,
-    scale: f64,
+    tolerance: Option<f64>,
+    scale: Option<f64>,
     seed: i64,
     options: Options,
 }
 
+/// The options of every result table.
+#[derive(Default, Serialize, Deserialize)]
+pub struct RefreshOptions {
+    pub allow_empty: Option<bool>,
+}
+
+/// The options of a result table that holds scores.
+#[derive(Default, Serialize, Deserialize)]
+pub struct ScoreOptions {
+    pub partition_by: Option<String>,
+    /// So many rows of each part get a rank.
+    pub rank: Option<u32>,
+}
+
+pub fn kinds() -> Vec<Kind> {
+    [classic::KIND, local::KIND]
+        .into_iter()
+        .chain(decay::kinds())
+        .chain(network::KINDS)
+        .collect()
+}
+
 impl MeasureArguments {
     pub fn of(call: &Call) -> Result<Self> {
-        let word = |argument| {
-            call.required(argument, Call::text)
-                .map(|word| word.trim().to_ascii_lowercase())
-        };
-        let measure = word("measure")?;
-        let scale = call.required("scale", Call::float)?;
+        let plain = |word: String| word.trim().to_ascii_lowercase();
+        let measure = plain(call.required("measure", Call::text)?);
         Ok(MeasureArguments {
             // JSON has no infinity, and no distance is longer than this.
-            scale: if measure == "local" && scale == f64::INFINITY {
-                f64::MAX
-            } else {
-                scale
-            },
+            scale: call.float("scale").map(|scale| {
+                if measure == "local" && scale == f64::INFINITY {
+                    f64::MAX
+                } else {
+                    scale
+                }
+            }),
             graph: GraphArguments::of(call)?,
             measure,
-            direction: word("direction")?,
+            direction: call.text("direction").map(plain),
             k: call.integer("k"),
-            method: word("method")?,
-            tolerance: call.required("tolerance", Call::float)?,
+            method: plain(call.required("method", Call::text)?),
+            tolerance: call.float("tolerance"),
             seed: call.required("seed", Call::integer)?,
             options: Options::of(call)?,
         })
+    }
+
+    /// Before 0.4.0, a definition held the default of `tolerance` as if it were given, and arguments without an effect.
+    pub fn drop_what_had_no_effect(&mut self) {
+        let has_fixed_effort = self.measure == classic::KIND.name && (self.k.is_some() || self.method != "auto");
+        self.tolerance
+            .take_if(|&mut tolerance| tolerance == DEFAULT_TOLERANCE || has_fixed_effort);
+        if self.graph.cost.is_none() {
+            self.options.given.remove("cost_is_strength");
+        }
     }
 
     pub fn seed(&self) -> u64 {
@@ -64,18 +96,12 @@ impl MeasureArguments {
         Ok(self.kind()?.columns)
     }
 
-    pub fn partition_by(&self) -> Result<Option<String>> {
-        self.options.of_method().take("partition_by", A_COLUMN)
+    pub fn refresh_options(&self) -> Result<RefreshOptions> {
+        self.options.clone().read()
     }
 
-    /// The rows of each part that get a rank. It is `None` for all.
-    pub fn ranked_rows(&self) -> Result<Option<u32>> {
-        self.options.of_method().take("rank", A_COUNT)
-    }
-
-    /// It is `None` where the option is not given.
-    pub fn allows_empty(&self) -> Result<Option<bool>> {
-        self.options.get("allow_empty", YES_OR_NO)
+    pub fn score_options(&self) -> Result<ScoreOptions> {
+        self.options.clone().read()
     }
 
     /// The arguments of the `closeness_replace` that states this again, beside the name and the options.
@@ -94,72 +120,77 @@ impl MeasureArguments {
         self.measure == GRAPH
     }
 
-    /// The input of a kept graph. What belongs to a call cannot be part of it.
-    pub fn graph_input(&self) -> Result<Input> {
-        let options = self.options.of_graph()?;
+    /// The request for a kept graph. What belongs to a call cannot be part of it.
+    pub fn for_graph(&self) -> Result<Request> {
+        let mut options = self.options.clone();
+        let request = Request::new(self.graph.clone(), self.direction.as_deref(), &mut options)?;
         let of_calls = [
             ("k", self.k.is_some()),
             ("method", self.method != "auto"),
-            ("tolerance", self.tolerance != DEFAULT_TOLERANCE),
-            ("scale", self.scale != 1.0),
+            ("tolerance", self.tolerance.is_some()),
+            ("scale", self.scale.is_some_and(|scale| scale != 1.0)),
             ("seed", self.seed != 0),
             ("node_weight", self.graph.node_weight.is_some()),
-            ("include_self", options.has("include_self")),
-            ("unknown_ids", options.has("unknown_ids")),
+            ("include_self", request.options.include_self.is_some()),
+            ("unknown_ids", request.options.unknown_ids.is_some()),
         ];
         if let Some((name, _)) = of_calls.into_iter().find(|&(_, is_given)| is_given) {
-            return Err(Failure::invalid(
-                format!("{name} is no part of a kept graph"),
-                "Leave it out here, and pass it to the calls that use the graph.",
-            ));
+            let hint = "Leave it out here, and pass it to the calls that use the graph.";
+            return Err(Failure::invalid(format!("{name} is no part of a kept graph"), hint));
         }
-        self.options.of_method().expect_only(&["allow_empty"])?;
-        let reads_edge_ids = options.edge_id.is_some();
-        Ok(Input {
-            reads_edge_ids,
-            ..Input::new(
-                self.graph.clone(),
-                choice("direction", &self.direction, &DIRECTIONS)?,
-                options,
-            )
+        options.read::<RefreshOptions>()?;
+        options.finish()?;
+        Ok(Request {
+            reads_edge_ids: request.options.edge_id.is_some(),
+            ..request
         })
     }
 
-    pub fn check(&self) -> Result<(Input, Box<dyn Measure>)> {
-        let direction = choice("direction", &self.direction, &DIRECTIONS)?;
-        let mut options = self.options.of_method();
-        let partition_by = options.take("partition_by", A_COLUMN)?;
-        options.take::<u32>("rank", A_COUNT)?;
-        options.take::<bool>("allow_empty", YES_OR_NO)?;
-        let input = Input::new(self.graph.clone(), direction, self.options.of_graph()?);
-        let measure = (self.kind()?.parse)(&Settings {
+    /// The request and the measure for a result table, or for the memory that one would take.
+    pub fn for_table(&self) -> Result<(Request, Box<dyn Measure>)> {
+        let mut options = self.options.clone();
+        options.read::<RefreshOptions>()?;
+        let ScoreOptions { partition_by, .. } = options.read()?;
+        self.checked(partition_by, options)
+    }
+
+    pub fn for_parts(&self, partition_by: String) -> Result<(Request, Box<dyn Measure>)> {
+        self.checked(Some(partition_by), self.options.clone())
+    }
+
+    fn checked(&self, partition_by: Option<String>, mut options: Options) -> Result<(Request, Box<dyn Measure>)> {
+        let request = Request::new(self.graph.clone(), self.direction.as_deref(), &mut options)?;
+        let k = self.k.map(|k| checks::count("k", k)).transpose()?;
+        let settings = Settings {
             measure: &self.measure,
             method: &self.method,
-            k: self.k.map(|k| arguments::count("k", k)).transpose()?,
+            k,
             tolerance: self.tolerance,
             scale: self.scale,
-            direction,
-            options: &options,
-        })?;
-        if input.options.include_self == Some(true) && !measure.may_include_self() {
-            let message = format!("the measure '{}' does not take the option include_self", self.measure);
-            return Err(Failure::invalid(
-                message,
-                "Leave it out: only pairs of other nodes count.",
-            ));
+        };
+        let measure = (self.kind()?.parse)(&settings, &mut options)?;
+        options.finish()?;
+        if !measure.may_include_self() {
+            request.refuse_include_self(
+                &format!("the measure '{}'", self.measure),
+                "only pairs of other nodes count",
+            )?;
         }
         Ok((
-            Input {
+            Request {
                 partition_by,
-                doubts: measure.doubts(),
-                ..input
+                scale: measure.scale(),
+                ..request
             },
             measure,
         ))
     }
 
     fn kind(&self) -> Result<Kind> {
-        let kinds: Vec<_> = super::kinds().into_iter().map(|kind| (kind.name, kind)).collect();
-        choice("measure", &self.measure, &kinds)
+        choice(
+            "measure",
+            &self.measure,
+            &kinds().into_iter().map(|kind| (kind.name, kind)).collect::<Vec<_>>(),
+        )
     }
 }

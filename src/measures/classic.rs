@@ -2,14 +2,16 @@
 
 use std::mem::offset_of;
 
-use closeness_engine::estimate::{self, Method, Score, Threshold};
+use closeness_engine::estimate::{self, DEFAULT_TOLERANCE, Method, Score, Threshold};
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::memory::Work;
 
-use super::{Column, DEFAULT_K, DEFAULT_TOLERANCE, Doubts, Kind, Measure, Settings, Values};
-use crate::functions::arguments::{self, choice, wrong_direction};
-use crate::input::Options;
-use crate::postgres::boundary::notice;
+use serde::{Deserialize, Serialize};
+
+use super::measure::{DEFAULT_K, Kind, Measure, Settings};
+use super::values::{Column, Values};
+use crate::input::checks::{self, choice, wrong_direction};
+use crate::input::options::Options;
 use crate::postgres::{Failure, Result};
 
 pub const KIND: Kind = Kind {
@@ -54,86 +56,84 @@ pub const METHODS: [(&str, WithK); 9] = [
     ("reachability", Method::Reachability),
 ];
 
-pub fn parse(settings: &Settings) -> Result<Box<dyn Measure>> {
-    let Settings {
-        method: name,
-        k,
-        direction,
-        options,
-        ..
-    } = *settings;
-    if settings.scale != 1.0 {
-        let hint = "Leave scale out, or use 'local', or a decay such as 'exponential' or 'threshold'.";
-        return Err(Failure::invalid("the measure 'closeness' has no scale", hint));
-    }
-    let tolerance = arguments::tolerance(settings.tolerance)?;
-    let method = match choice("method", name, &METHODS)?(k.unwrap_or(DEFAULT_K)) {
-        Method::Best(_) if k.is_none() => Method::Tolerance(tolerance),
-        method => method,
-    };
-    if !method.supports(direction) {
-        let hint = match direction.is_symmetric() {
-            true => "Use closeness_hybrid, or closeness with method => 'auto'.",
-            false => "Use closeness_directed, or closeness with method => 'auto'.",
-        };
-        return Err(wrong_direction(&format!("method '{name}'"), direction, hint));
-    }
-    if tolerance != DEFAULT_TOLERANCE && !matches!(method, Method::Tolerance(_) | Method::Exact) {
-        let message = "tolerance has no effect beside k or a method other than 'auto'";
-        notice(
-            message.into(),
-            "To search until the tolerance is met, leave out k and method.",
-        );
-    }
-    Ok(Box::new(with_options(method, options)?))
+#[derive(Default, Serialize, Deserialize)]
+struct HybridOptions {
+    epsilon: Option<f64>,
+    adaptive: Option<bool>,
 }
 
-pub fn with_options(method: Method, options: &Options) -> Result<Method> {
-    let Method::Hybrid(k, default) = method else {
-        return options.expect_only(&[]).map(|()| method);
+struct Classic {
+    method: Method,
+    /// This is how messages call the method.
+    name: String,
+}
+
+pub fn parse(settings: &Settings, options: &mut Options) -> Result<Box<dyn Measure>> {
+    let Settings { method: name, k, .. } = *settings;
+    settings.refuse_scale("Leave scale out, or use 'local', or a decay such as 'exponential' or 'threshold'.")?;
+    let tolerance = settings.tolerance.map(checks::tolerance).transpose()?;
+    let method = match (choice("method", name, &METHODS)?(k.unwrap_or(DEFAULT_K)), tolerance) {
+        (Method::Best(_), Some(tolerance)) => Method::Tolerance(tolerance),
+        (Method::Best(_), None) if k.is_none() => Method::Tolerance(DEFAULT_TOLERANCE),
+        (method @ Method::Exact, _) | (method, None) => with_options(method, options)?,
+        (_, Some(_)) => return Err(settings.fixed_effort()),
     };
-    let known = "The hybrid's options are epsilon (above 0, at most 1) and adaptive (true or false).";
-    options.expect_only(&["epsilon", "adaptive"])?;
-    let threshold = match (
-        options.get::<f64>("epsilon", known)?,
-        options.get("adaptive", known)?.unwrap_or(false),
-    ) {
+    Ok(Box::new(Classic {
+        method,
+        name: format!("method '{name}'"),
+    }))
+}
+
+pub fn with_options(method: Method, options: &mut Options) -> Result<Method> {
+    let Method::Hybrid(k, default) = method else {
+        return Ok(method);
+    };
+    let HybridOptions { epsilon, adaptive } = options.read()?;
+    let threshold = match (epsilon, adaptive == Some(true)) {
         (None, false) => default,
         (None, true) => Threshold::Adaptive,
         (Some(_), true) => {
+            let hint = "Leave one out: adaptive picks an epsilon for each node.";
             return Err(Failure::invalid(
                 "the options epsilon and adaptive exclude each other",
-                "Leave one out: adaptive picks an epsilon for each node.",
+                hint,
             ));
         }
         (Some(epsilon), _) if epsilon > 0.0 && epsilon <= 1.0 => Threshold::Epsilon(epsilon),
         (Some(epsilon), _) => {
             return Err(Failure::invalid(
                 format!("the option epsilon is out of range: {epsilon}"),
-                known,
+                "Pass a number above 0 and at most 1.",
             ));
         }
     };
     Ok(Method::Hybrid(k, threshold))
 }
 
-impl Measure for Method {
+impl Measure for Classic {
     fn columns(&self) -> &'static [Column] {
         COLUMNS
     }
 
-    fn work(&self, direction: Direction) -> Work {
-        Method::work(*self, direction)
+    fn work(&self, direction: Direction) -> Result<Work> {
+        let hint = match direction.is_symmetric() {
+            true => "Use closeness_hybrid for 'undirected' and 'roundtrip', or closeness with method => 'auto'.",
+            false => {
+                "Use closeness_directed for 'out' and 'in', or closeness with method => 'auto'. To ignore the ways, pass direction => 'undirected'."
+            }
+        };
+        self.method
+            .supports(direction)
+            .then(|| self.method.work(direction))
+            .ok_or_else(|| wrong_direction(&self.name, direction, hint))
     }
 
-    fn compute(&self, job: &Job) -> closeness_engine::Result<Values> {
-        estimate::closeness(job, *self).map(Values::from)
-    }
-
-    fn doubts(&self) -> Doubts {
-        Doubts {
-            favours_islands: true,
-            ..Doubts::default()
-        }
+    fn compute(&self, job: &Job, nodes: Option<&[u32]>) -> closeness_engine::Result<Values> {
+        nodes
+            .map_or_else(
+                || estimate::closeness(job, self.method),
+                |nodes| estimate::closeness_of(job, nodes),
+            )
+            .map(Values::from)
     }
 }

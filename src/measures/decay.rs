@@ -2,14 +2,17 @@
 
 use std::mem::offset_of;
 
-use closeness_engine::estimate::{self, Decay, DecayMethod, DecayScore, Limited, Ranks};
+use closeness_engine::estimate::{self, DEFAULT_TOLERANCE, Decay, DecayMethod, DecayScore, Limited, Ranks};
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::memory::Work;
 
-use super::{Column, DEFAULT_K, DEFAULT_TOLERANCE, Doubts, Kind, Measure, Settings, Values};
-use crate::functions::arguments::{choice, radius, require_one_way, tolerance};
-use crate::input::Options;
-use crate::postgres::boundary::notice;
+use serde::{Deserialize, Serialize};
+
+use super::measure::{DEFAULT_K, Kind, Measure, Settings};
+use super::values::{Column, Values};
+use crate::input::checks::{choice, radius, require_one_way, tolerance};
+use crate::input::options::Options;
+use crate::input::request::Scale;
 use crate::postgres::{Failure, Result};
 
 const COLUMNS: &[Column] = &[
@@ -32,7 +35,23 @@ const DECAYS: [(&str, WithScale); 6] = [
     ("threshold", Decay::Threshold),
 ];
 
-const OPTIONS: &str = "The options are radius; for the decay 'power', exponent (above 0); with method => 'auto', tolerance; and with 'rrb', t (above 0) and ranks (\"permutation\" or \"independent\").";
+#[derive(Default, Serialize, Deserialize)]
+struct DecayOptions {
+    radius: Option<f64>,
+    tolerance: Option<f64>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+struct PowerOptions {
+    exponent: Option<f64>,
+}
+
+/// These belong to the method `rrb`.
+#[derive(Default, Serialize, Deserialize)]
+struct BallOptions {
+    t: Option<f64>,
+    ranks: Option<String>,
+}
 
 pub fn kinds() -> [Kind; 6] {
     DECAYS.map(|(name, _)| Kind {
@@ -45,25 +64,21 @@ pub fn kinds() -> [Kind; 6] {
 struct Decayed {
     decay: Limited,
     method: DecayMethod,
+    lacks_scale: bool,
 }
 
-pub fn parse(settings: &Settings) -> Result<Box<dyn Measure>> {
-    let Settings { options, .. } = *settings;
-    let decay = function(settings.measure, settings.scale, options)?;
-    require_one_way("decay closeness", settings.direction)?;
-    let method = method(settings)?;
-    options.expect_only(&["tolerance", "radius", "exponent", "t", "ranks"])?;
-    let limit = radius(
-        "the option radius",
-        options.get("radius", OPTIONS)?.unwrap_or(f64::INFINITY),
-    )?;
+pub fn parse(settings: &Settings, options: &mut Options) -> Result<Box<dyn Measure>> {
+    let decay = function(settings.measure, settings.scale.unwrap_or(1.0), options)?;
+    let given: DecayOptions = options.read()?;
+    let limit = radius("the option radius", given.radius.unwrap_or(f64::INFINITY))?;
     Ok(Box::new(Decayed {
         decay: decay.within(limit),
-        method,
+        method: method(settings, given.tolerance.or(settings.tolerance), options)?,
+        lacks_scale: settings.scale.is_none() && decay.scale().is_some(),
     }))
 }
 
-pub fn function(name: &str, scale: f64, options: &Options) -> Result<Decay> {
+pub fn function(name: &str, scale: f64, options: &mut Options) -> Result<Decay> {
     let decay = choice("decay", name, &DECAYS)?(scale);
     if !scale.is_finite() || scale < 0.0 || (scale == 0.0 && !matches!(decay, Decay::Threshold(_))) {
         let message = format!("scale must be a finite number above 0, but is {scale}");
@@ -72,83 +87,51 @@ pub fn function(name: &str, scale: f64, options: &Options) -> Result<Decay> {
             "Pass a distance in the unit of cost, or in hops.",
         ));
     }
-    if decay == Decay::Harmonic && scale != 1.0 {
-        return Err(Failure::invalid(
+    match decay {
+        Decay::Harmonic if scale != 1.0 => Err(Failure::invalid(
             "harmonic decay has no scale",
             "Leave scale out, or use another decay, such as 'exponential' or 'power'.",
-        ));
-    }
-    match (decay, positive(options, "exponent")?) {
-        (_, None) => Ok(decay),
-        (Decay::Power { scale, .. }, Some(exponent)) => Ok(Decay::Power { scale, exponent }),
-        _ => Err(Failure::invalid(
-            format!("the decay '{name}' does not take the option exponent"),
-            OPTIONS,
         )),
+        Decay::Power { scale, exponent } => Ok(Decay::Power {
+            scale,
+            exponent: positive("exponent", options.read::<PowerOptions>()?.exponent)?.unwrap_or(exponent),
+        }),
+        _ => Ok(decay),
     }
 }
 
-fn positive(options: &Options, name: &str) -> Result<Option<f64>> {
-    match options.get(name, OPTIONS)? {
+fn positive(name: &str, value: Option<f64>) -> Result<Option<f64>> {
+    match value {
         Some(value @ ..=0.0) => Err(Failure::invalid(
             format!("the option {name} is out of range: {value}"),
-            OPTIONS,
+            "Pass a number above 0.",
         )),
         value => Ok(value),
     }
 }
 
-fn method(settings: &Settings) -> Result<DecayMethod> {
-    let Settings {
-        method: name,
+fn method(settings: &Settings, given_tolerance: Option<f64>, options: &mut Options) -> Result<DecayMethod> {
+    let Settings { method: name, k, .. } = *settings;
+    let given_tolerance = given_tolerance.map(tolerance).transpose()?;
+    match (
+        choice("method", name, &["auto", "rrb", "exact"].map(|name| (name, name)))?,
+        given_tolerance,
         k,
-        options,
-        ..
-    } = *settings;
-    let t = positive(options, "t")?;
-    let ranks: Option<String> = options.get("ranks", OPTIONS)?;
-    let balls = DecayMethod::Balls {
-        k: k.unwrap_or(DEFAULT_K),
-        t,
-        ranks: Ranks::Permutation,
-    };
-    let auto = DecayMethod::Tolerance(DEFAULT_TOLERANCE);
-    let method = choice(
-        "method",
-        name,
-        &[("auto", auto), ("rrb", balls), ("exact", DecayMethod::Exact)],
-    )?;
-    if method != balls && (t.is_some() || ranks.is_some()) {
-        return Err(Failure::invalid(
-            format!("method '{name}' takes neither the option t nor ranks"),
-            OPTIONS,
-        ));
-    }
-    let as_argument = Some(settings.tolerance).filter(|&tolerance| tolerance != DEFAULT_TOLERANCE);
-    match (method, options.get("tolerance", OPTIONS)?.or(as_argument)) {
-        (DecayMethod::Tolerance(_), Some(given)) => {
-            if k.is_some_and(|k| k != DEFAULT_K) {
-                notice(
-                    "k has no effect beside the option tolerance".into(),
-                    "Leave one of them out.",
-                );
-            }
-            tolerance(given).map(DecayMethod::Tolerance)
-        }
-        (_, Some(_)) => Err(Failure::invalid(
-            format!("method '{name}' does not take the option tolerance"),
-            OPTIONS,
-        )),
-        (DecayMethod::Tolerance(_), None) => Ok(k.map_or(auto, |k| DecayMethod::Auto { k })),
-        (DecayMethod::Balls { k, t, .. }, None) => {
+    ) {
+        ("exact", ..) => Ok(DecayMethod::Exact),
+        ("auto", None, Some(k)) => Ok(DecayMethod::Auto { k }),
+        ("auto", tolerance, _) => Ok(DecayMethod::Tolerance(tolerance.unwrap_or(DEFAULT_TOLERANCE))),
+        (_, Some(_), _) => Err(settings.fixed_effort()),
+        _ => {
+            let BallOptions { t, ranks } = options.read()?;
             let names = [("permutation", Ranks::Permutation), ("independent", Ranks::Independent)];
+            let ranks = ranks.map_or(Ok(Ranks::Permutation), |ranks| choice("ranks", &ranks, &names))?;
             Ok(DecayMethod::Balls {
-                k,
-                t,
-                ranks: choice("ranks", ranks.as_deref().unwrap_or("permutation"), &names)?,
+                k: k.unwrap_or(DEFAULT_K),
+                t: positive("t", t)?,
+                ranks,
             })
         }
-        _ => Ok(method),
     }
 }
 
@@ -157,19 +140,19 @@ impl Measure for Decayed {
         COLUMNS
     }
 
-    fn work(&self, _: Direction) -> Work {
-        self.method.work()
+    fn work(&self, direction: Direction) -> Result<Work> {
+        require_one_way("decay closeness", direction).map(|()| self.method.work())
     }
 
-    fn compute(&self, job: &Job) -> closeness_engine::Result<Values> {
+    fn compute(&self, job: &Job, _: Option<&[u32]>) -> closeness_engine::Result<Values> {
         estimate::decay(job, self.decay, self.method).map(Values::from)
     }
 
-    fn doubts(&self) -> Doubts {
-        Doubts {
-            radius: self.decay.scale(),
-            expects_own_weight: self.decay.counts_own_weight(),
-            ..Doubts::default()
+    fn scale(&self) -> Scale {
+        if self.lacks_scale {
+            Scale::LeftOut
+        } else {
+            Scale::of(self.decay.scale().as_slice())
         }
     }
 }

@@ -6,8 +6,12 @@ use closeness_engine::estimate::{self, LocalScore};
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::memory::Work;
 
-use super::{Column, DEFAULT_TOLERANCE, Doubts, Kind, Measure, Settings, Values, classic};
-use crate::functions::arguments::{radius, require_one_way};
+use super::classic;
+use super::measure::{Kind, Measure, Settings};
+use super::values::{Column, Values};
+use crate::input::checks::{radius, require_one_way};
+use crate::input::options::Options;
+use crate::input::request::Scale;
 use crate::postgres::{Failure, Result};
 
 pub const KIND: Kind = Kind {
@@ -31,22 +35,20 @@ const COLUMNS: &[Column] = &[
 pub struct Local {
     /// They ascend.
     pub radii: Vec<f64>,
-    pub may_lack_radius: bool,
+    /// Whether the one radius is only the default of `scale`.
+    pub lacks_scale: bool,
 }
 
-fn parse(settings: &Settings) -> Result<Box<dyn Measure>> {
-    if settings.tolerance != DEFAULT_TOLERANCE || settings.k.is_some() || !["auto", "exact"].contains(&settings.method)
-    {
+fn parse(settings: &Settings, _: &mut Options) -> Result<Box<dyn Measure>> {
+    if settings.k.is_some() || !["auto", "exact"].contains(&settings.method) {
         return Err(Failure::invalid(
             "the measure 'local' is always exact",
-            "Leave out k, method and tolerance.",
+            "Leave out k and method.",
         ));
     }
-    require_one_way("local closeness", settings.direction)?;
-    settings.options.expect_only(&[])?;
     Ok(Box::new(Local {
-        radii: vec![radius("scale", settings.scale)?],
-        may_lack_radius: settings.scale == 1.0,
+        radii: vec![radius("scale", settings.scale.unwrap_or(1.0))?],
+        lacks_scale: settings.scale.is_none(),
     }))
 }
 
@@ -55,19 +57,23 @@ impl Measure for Local {
         COLUMNS
     }
 
-    fn work(&self, _: Direction) -> Work {
-        estimate::local_work(self.radii.len())
+    fn work(&self, direction: Direction) -> Result<Work> {
+        require_one_way("local closeness", direction).map(|()| estimate::local_work(self.radii.len()))
     }
 
-    fn compute(&self, job: &Job) -> closeness_engine::Result<Values> {
-        estimate::local(job, &self.radii, None).map(Values::from)
+    fn compute(&self, job: &Job, nodes: Option<&[u32]>) -> closeness_engine::Result<Values> {
+        estimate::local(job, &self.radii, nodes).map(Values::from)
     }
 
-    fn doubts(&self) -> Doubts {
-        Doubts {
-            may_lack_radius: self.may_lack_radius,
-            expects_own_weight: true,
-            ..Doubts::about_radii(&self.radii)
+    fn radii(&self) -> &[f64] {
+        &self.radii
+    }
+
+    fn scale(&self) -> Scale {
+        if self.lacks_scale {
+            Scale::LeftOut
+        } else {
+            Scale::of(&self.radii)
         }
     }
 }

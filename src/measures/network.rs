@@ -6,8 +6,12 @@ use closeness_engine::estimate::network;
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::memory::Work;
 
-use super::{Column, DEFAULT_TOLERANCE, Doubts, Kind, Measure, Settings, Values};
-use crate::functions::arguments::{radius, require_one_way};
+use serde::{Deserialize, Serialize};
+
+use super::measure::{Kind, Measure, Settings};
+use super::values::{Column, Values};
+use crate::input::checks::{radius, require_one_way};
+use crate::input::options::Options;
 use crate::postgres::{Failure, Result};
 
 pub const KINDS: [Kind; 2] = [
@@ -50,7 +54,22 @@ pub struct Betweenness {
     pub k: Option<usize>,
 }
 
-/// What neither measure takes.
+#[derive(Default, Serialize, Deserialize)]
+pub struct RadiusOption {
+    radius: Option<f64>,
+}
+
+impl RadiusOption {
+    /// It is infinite where the option is left out.
+    pub fn read(options: &mut Options) -> Result<f64> {
+        radius(
+            "the option radius",
+            options.read::<Self>()?.radius.unwrap_or(f64::INFINITY),
+        )
+    }
+}
+
+/// Refuses what neither measure takes. An exact result keeps any tolerance.
 fn refuse_others(settings: &Settings, hint: &str) -> Result<()> {
     let given = [
         (
@@ -58,33 +77,29 @@ fn refuse_others(settings: &Settings, hint: &str) -> Result<()> {
             settings.k.is_some() && (settings.measure == "eccentricity" || settings.method == "exact"),
         ),
         ("method", !["auto", "exact"].contains(&settings.method)),
-        ("tolerance", settings.tolerance != DEFAULT_TOLERANCE),
-        ("scale", settings.scale != 1.0),
+        ("tolerance", settings.tolerance.is_some() && settings.k.is_some()),
     ];
     match given.into_iter().find(|&(_, is_given)| is_given) {
         Some((name, _)) => Err(Failure::invalid(
             format!("the measure '{}' does not take this {name}", settings.measure),
             hint,
         )),
-        None => require_one_way(settings.measure, settings.direction),
+        None => settings.refuse_scale(hint),
     }
 }
 
-fn parse_eccentricity(settings: &Settings) -> Result<Box<dyn Measure>> {
+fn parse_eccentricity(settings: &Settings, _: &mut Options) -> Result<Box<dyn Measure>> {
     refuse_others(settings, "Leave it out: eccentricity is always exact.")?;
-    settings.options.expect_only(&[])?;
     Ok(Box::new(Eccentricity))
 }
 
-fn parse_betweenness(settings: &Settings) -> Result<Box<dyn Measure>> {
+fn parse_betweenness(settings: &Settings, options: &mut Options) -> Result<Box<dyn Measure>> {
     refuse_others(
         settings,
         "Leave it out. Pass k alone for an estimate, and a radius as options => '{\"radius\": 800}'.",
     )?;
-    settings.options.expect_only(&["radius"])?;
-    let given = settings.options.get("radius", "The option radius takes a number.")?;
     Ok(Box::new(Betweenness {
-        radii: vec![radius("radius", given.unwrap_or(f64::INFINITY))?],
+        radii: vec![RadiusOption::read(options)?],
         k: settings.k,
     }))
 }
@@ -94,12 +109,12 @@ impl Measure for Eccentricity {
         ECCENTRICITY
     }
 
-    fn work(&self, _: Direction) -> Work {
-        network::eccentricity_work()
+    fn work(&self, direction: Direction) -> Result<Work> {
+        require_one_way("eccentricity", direction).map(|()| network::eccentricity_work())
     }
 
-    fn compute(&self, job: &Job) -> closeness_engine::Result<Values> {
-        network::eccentricity(job, None).map(Values::from)
+    fn compute(&self, job: &Job, nodes: Option<&[u32]>) -> closeness_engine::Result<Values> {
+        network::eccentricity(job, nodes).map(Values::from)
     }
 }
 
@@ -108,19 +123,19 @@ impl Measure for Betweenness {
         BETWEENNESS
     }
 
-    fn work(&self, _: Direction) -> Work {
-        network::betweenness_work(self.radii.len(), self.k)
+    fn work(&self, direction: Direction) -> Result<Work> {
+        require_one_way("betweenness", direction).map(|()| network::betweenness_work(self.radii.len(), self.k))
     }
 
-    fn compute(&self, job: &Job) -> closeness_engine::Result<Values> {
+    fn compute(&self, job: &Job, _: Option<&[u32]>) -> closeness_engine::Result<Values> {
         network::betweenness(job, &self.radii, self.k).map(Values::from)
+    }
+
+    fn radii(&self) -> &[f64] {
+        &self.radii
     }
 
     fn may_include_self(&self) -> bool {
         false
-    }
-
-    fn doubts(&self) -> Doubts {
-        Doubts::about_radii(&self.radii)
     }
 }

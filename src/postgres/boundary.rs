@@ -228,3 +228,13 @@ fn send(level: u32, message: String, hint: &str) {
 pub fn check_for_interrupts() {
     pgrx::check_for_interrupts!();
 }
+
+/// The numbers below `count`, for a loop that is long but does little in each step.
+#[inline(always)]
+pub fn interruptible(count: usize) -> impl Iterator<Item = usize> {
+    const STEPS: usize = 1 << 16;
+    (0..count).step_by(STEPS).flat_map(move |first| {
+        check_for_interrupts();
+        first..count.min(first + STEPS)
+    })
+}

@@ -90,6 +90,11 @@ impl Call {
         unsafe { text::from_c(pg_sys::get_func_name((*(*self.info).flinfo).fn_oid)) }
     }
 
+    /// Whether the function declares this argument.
+    pub fn takes(&self, name: &str) -> bool {
+        self.arguments.iter().any(|(declared, _)| declared == name)
+    }
+
     /// `None` for NULL.
     ///
     /// # Panics

@@ -139,8 +139,9 @@ pub struct Relation {
     pub oid: Oid,
     pub name: QualifiedName,
     pub owner: Oid,
-    /// A table or a materialized view.
+    /// A table, which may be partitioned, or a materialized view.
     pub is_stored: bool,
+    pub is_partitioned: bool,
     /// An ordinary table.
     pub is_table: bool,
     pub has_row_security: bool,
@@ -173,7 +174,8 @@ impl Relation {
                     name: text::from_c(class.relname.data.as_ptr()),
                 },
                 owner: class.relowner,
-                is_stored: b"rm".contains(&kind),
+                is_stored: b"rmp".contains(&kind),
+                is_partitioned: kind == b'p',
                 is_table: kind == b'r',
                 has_row_security: class.relrowsecurity,
                 is_new: (*open).rd_createSubid != 0,

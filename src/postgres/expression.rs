@@ -146,6 +146,7 @@ fn function_schema(name: &[&str], of: Oid) -> Option<String> {
 pub struct Binary {
     state: *mut pg_sys::ExprState,
     context: *mut pg_sys::ExprContext,
+    takes: Oid,
     pub returns: Type,
     per_call: Memory,
     _memory: Memory,
@@ -192,6 +193,7 @@ impl Binary {
         Ok(Binary {
             state,
             context,
+            takes: of.oid,
             returns,
             per_call,
             _memory: memory,
@@ -225,6 +227,17 @@ impl Binary {
             }
             result
         })
+    }
+
+    /// Calls a function that needs only its first argument, and that gives a value for every value.
+    pub fn apply<T>(&mut self, argument: Value, read: impl FnOnce(Value) -> T) -> T {
+        assert_eq!(argument.of.oid, self.takes);
+        // SAFETY: the value is alive, and of the right type.
+        unsafe {
+            self.call([argument.bits(); 2], |result| {
+                read(result.expect("the function gives a value"))
+            })
+        }
     }
 
     /// Lets the function release what it has cached. After an error, the abort does that.

@@ -35,9 +35,17 @@ impl Failure {
         Self::new(Code::ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE, message, hint)
     }
 
-    /// Whether a value is at fault (SQLSTATE class 22), rather than a limit or a cancel.
-    pub fn is_about_data(&self) -> bool {
-        is_in_class(self.0.code as i32, Code::ERRCODE_DATA_EXCEPTION)
+    /// Several columns could be the one that is meant.
+    pub fn ambiguous(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(Code::ERRCODE_AMBIGUOUS_COLUMN, message, hint)
+    }
+
+    pub fn missing(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(Code::ERRCODE_NULL_VALUE_NOT_ALLOWED, message, hint)
+    }
+
+    pub fn repeated(message: impl Into<String>, hint: impl Into<String>) -> Self {
+        Self::new(Code::ERRCODE_CARDINALITY_VIOLATION, message, hint)
     }
 
     pub fn is_about_memory_limit(&self) -> bool {

@@ -1,156 +1,134 @@
-//! Reads a plain table page by page, which takes half the time of going through the executor.
+//! Reads heap tables page by page, which takes a third of the time of going through the executor.
 //!
-//! It stands in only for a plan that is a bare sequential scan, so row security, inheritance and
-//! other extensions' planner hooks all have their say. PostgreSQL's own heap scan still decides what
-//! is visible, and takes the predicate locks.
+//! It stands in only for a started plan that consists of sequential scans. So privileges, row security, partition pruning
+//! and other extensions' planner hooks have all had their say. PostgreSQL's own heap scan still decides what is visible
+//! and takes the predicate locks, and the plan's own filters decide which rows count.
+
+use std::ffi::c_int;
+use std::ptr::null_mut;
 
 use pgrx::PgTupleDesc;
-use pgrx::pg_sys::{self, Datum, NodeTag, Oid};
+use pgrx::pg_sys::{self, Datum, NodeTag};
 
 use super::Result;
+use super::boundary::check_for_interrupts;
 use super::list::pointers;
-use super::memory::Memory;
-use super::page::{Fields, MOST_COLUMNS, MOST_ROWS, Page, Taker};
 use super::values::Column;
 
-// Without pgrx's guard: one guard covers all the calls for a page.
+// These lack pgrx's guard, because one guard covers all the calls for a page.
 unsafe extern "C-unwind" {
     fn heap_getnext(scan: pg_sys::TableScanDesc, direction: pg_sys::ScanDirection::Type) -> pg_sys::HeapTuple;
-    fn heap_deform_tuple(
+    fn ExecStoreBufferHeapTuple(
         tuple: pg_sys::HeapTuple,
-        description: pg_sys::TupleDesc,
-        values: *mut Datum,
-        nulls: *mut bool,
-    );
+        slot: *mut pg_sys::TupleTableSlot,
+        buffer: pg_sys::Buffer,
+    ) -> *mut pg_sys::TupleTableSlot;
+    fn slot_getsomeattrs_int(slot: *mut pg_sys::TupleTableSlot, count: c_int);
+    fn MemoryContextReset(context: pg_sys::MemoryContext);
 }
 
-/// Where a by-value column of 4 or 8 bytes lies in every row without NULLs.
+/// No page has more rows, since each takes at least a header.
+const MOST_ROWS: usize = pg_sys::BLCKSZ as usize / size_of::<pg_sys::HeapTupleHeaderData>();
+
+/// One wanted column of a table, with its values on the current page.
+pub(super) struct PageColumn {
+    /// This is its place among the table's columns.
+    attribute: usize,
+    pub values: Box<[Datum; MOST_ROWS]>,
+    pub nulls: Box<[bool; MOST_ROWS]>,
+}
+
+/// Where a column lies in every row without NULLs.
 #[derive(Clone, Copy)]
 struct Fixed {
     offset: usize,
-    is_wide: bool,
-    /// Its place among the table's columns. A row that is older than the column ends before it.
-    index: usize,
+    /// It is 0 for a value that is passed by reference.
+    bytes: usize,
 }
 
-struct Reader {
-    scan: pg_sys::TableScanDesc,
-    description: pg_sys::TupleDesc,
-    wanted: Vec<usize>,
-    /// For as many of the first wanted columns as have a fixed place.
-    fixed: Vec<Fixed>,
-    all_values: Vec<Datum>,
-    all_nulls: Vec<bool>,
+pub(super) struct HeapScan {
+    node: *mut pg_sys::ScanState,
+    attributes: Vec<usize>,
 }
 
-/// Some columns of a heap table.
-pub(super) struct Pages {
-    table: Oid,
-    /// Their places in the table's rows.
-    wanted: Vec<usize>,
-    /// With their places among the wanted ones.
-    columns: Vec<Column>,
-}
-
-impl Pages {
-    /// `None` if the plan does more than fetch these of its columns from every row of one heap table.
+impl HeapScan {
+    /// It is `None` if the plan does more than fetch these of its columns from heap tables, and filter their rows.
     ///
     /// # Safety
-    /// `statement` must be a live plan, whose relations are locked.
-    pub unsafe fn instead_of(statement: *mut pg_sys::PlannedStmt, columns: &[Column]) -> Option<Self> {
+    /// `node` must belong to a started execution, which outlives the scans.
+    pub unsafe fn instead_of(node: *mut pg_sys::PlanState, columns: &[Column]) -> Option<Vec<Self>> {
         // SAFETY: as promised by the caller; each node is cast by its tag.
         unsafe {
-            let plan = &*(*statement).planTree;
-            if plan.type_ != NodeTag::T_SeqScan || !plan.qual.is_null() || columns.len() > MOST_COLUMNS {
-                return None;
+            if (*node).type_ == NodeTag::T_AppendState {
+                let append = &*node.cast::<pg_sys::AppendState>();
+                let children = (0..append.as_nplans as usize)
+                    .map(|child| Self::instead_of(*append.appendplans.add(child), columns));
+                return Some(children.collect::<Option<Vec<_>>>()?.into_iter().flatten().collect());
             }
+            let scan = ((*node).type_ == NodeTag::T_SeqScanState).then_some(node.cast::<pg_sys::ScanState>())?;
             let stored_column = |target: *mut pg_sys::TargetEntry| {
                 let column =
                     ((*(*target).expr).type_ == NodeTag::T_Var).then(|| &*(*target).expr.cast::<pg_sys::Var>())?;
                 Some((usize::try_from(column.varattno - 1).ok()?, column.vartype))
             };
-            let targets: Vec<_> = pointers(plan.targetlist).map(stored_column).collect::<Option<_>>()?;
-            let place = |column: &Column| {
+            let targets: Vec<_> = pointers((*(*node).plan).targetlist)
+                .map(stored_column)
+                .collect::<Option<_>>()?;
+            let attribute = |column: &Column| {
                 targets
                     .get(column.index)
                     .filter(|it| it.1 == column.of.oid)
                     .map(|it| it.0)
             };
-            let wanted = columns.iter().map(place).collect::<Option<_>>()?;
-            let entry = (*(*statement).planTree.cast::<pg_sys::Scan>()).scanrelid as usize - 1;
-            let table = (*pointers::<pg_sys::RangeTblEntry>((*statement).rtable).nth(entry)?).relid;
-            let open = pg_sys::relation_open(table, pg_sys::NoLock as i32);
-            let is_heap = (*open).rd_tableam == pg_sys::GetHeapamTableAmRoutine();
-            pg_sys::relation_close(open, pg_sys::NoLock as i32);
-            let columns = columns
-                .iter()
-                .enumerate()
-                .map(|(index, column)| Column {
-                    index,
-                    ..column.clone()
-                })
-                .collect();
-            is_heap.then_some(Pages { table, wanted, columns })
+            let attributes = columns.iter().map(attribute).collect::<Option<_>>()?;
+            let is_heap = (*(*scan).ss_currentRelation).rd_tableam == pg_sys::GetHeapamTableAmRoutine();
+            is_heap.then(|| vec![HeapScan { node: scan, attributes }])
         }
     }
 
-    /// Shows `taker` each row that the active snapshot sees. The caller must have checked the privileges.
-    pub fn scan(self, taker: &mut dyn Taker) -> Result<()> {
+    /// Shows `take` the columns of each page, and how many rows they hold. The values last until it returns.
+    pub fn run(self, take: &mut dyn FnMut(&[PageColumn], usize) -> Result<()>) -> Result<()> {
         use pg_sys::ScanOptions::{SO_ALLOW_PAGEMODE, SO_ALLOW_STRAT, SO_ALLOW_SYNC, SO_TYPE_SEQSCAN};
         let flags = SO_TYPE_SEQSCAN | SO_ALLOW_STRAT | SO_ALLOW_SYNC | SO_ALLOW_PAGEMODE;
-        let none = std::ptr::null_mut();
-        let mut rows = [Fields {
-            values: [Datum::null(); MOST_COLUMNS],
-            nulls: [false; MOST_COLUMNS],
-        }; MOST_ROWS];
-        let Pages { table, wanted, columns } = self;
-        let mut memory = Memory::new();
-        // SAFETY: the table stays open during the scan, and `rows` point into the page that the scan
-        // has pinned until the next `fill`. After an error, the abort releases both.
+        let column = |&attribute: &usize| PageColumn {
+            attribute,
+            values: Box::new([Datum::null(); MOST_ROWS]),
+            nulls: Box::new([false; MOST_ROWS]),
+        };
+        let mut columns: Vec<_> = self.attributes.iter().map(column).collect();
+        // SAFETY: the node is a sequential scan of a heap that has not begun. The end of the execution ends the scan.
         unsafe {
-            let relation = pg_sys::relation_open(table, pg_sys::NoLock as i32);
-            let description = PgTupleDesc::from_pg_unchecked((*relation).rd_att);
-            let mut reader = Reader {
-                scan: pg_sys::heap_beginscan(
-                    relation,
-                    pg_sys::GetActiveSnapshot(),
-                    0,
-                    none,
-                    std::ptr::null_mut(),
-                    flags,
-                ),
-                description: (*relation).rd_att,
-                fixed: fixed_places(&description, &wanted),
-                wanted,
-                all_values: vec![Datum::null(); description.len()],
-                all_nulls: vec![false; description.len()],
-            };
-            let mut read_all = || loop {
-                let columns = &columns[..taker.columns_needed().min(columns.len())];
-                let (count, is_finished) = pg_sys::ffi::pg_guard_ffi_boundary(|| reader.fill(&mut rows, columns.len()));
-                let rows = &rows[..count];
-                taker.show(&Page { rows, columns }, &mut memory)?;
-                if is_finished {
-                    return Ok(());
-                }
-                super::boundary::check_for_interrupts();
-            };
-            // Reads may still be under way, into memory that goes with the statement.
-            let outcome = read_all();
-            pg_sys::heap_endscan(reader.scan);
-            pg_sys::relation_close(relation, pg_sys::NoLock as i32);
-            outcome
+            let relation = (*self.node).ss_currentRelation;
+            let scan = pg_sys::heap_beginscan(
+                relation,
+                (*(*self.node).ps.state).es_snapshot,
+                0,
+                null_mut(),
+                null_mut(),
+                flags,
+            );
+            (*self.node).ss_currentScanDesc = scan;
+            assert!(
+                (*scan).rs_flags & SO_ALLOW_PAGEMODE != 0,
+                "a query's snapshot allows scans by page"
+            );
+            let fixed = fixed_places(&PgTupleDesc::from_pg_unchecked((*relation).rd_att), &self.attributes);
+            while let Some(rows) =
+                pg_sys::ffi::pg_guard_ffi_boundary(|| read_page(self.node, fixed.as_deref(), &mut columns))
+            {
+                take(&columns, rows)?;
+                check_for_interrupts();
+            }
         }
+        Ok(())
     }
 }
 
-fn fixed_places(description: &PgTupleDesc, wanted: &[usize]) -> Vec<Fixed> {
+/// It is `None` unless all these columns, and those before them, have a fixed length.
+fn fixed_places(description: &PgTupleDesc, attributes: &[usize]) -> Option<Vec<Fixed>> {
     let mut end = 0_usize;
-    let mut places = Vec::new();
-    for (index, attribute) in description.iter().enumerate() {
-        let Ok(length) = usize::try_from(attribute.attlen) else {
-            break;
-        };
+    let place = |attribute: &pg_sys::FormData_pg_attribute| {
+        let length = usize::try_from(attribute.attlen).ok()?;
         let alignment = match attribute.attalign as u8 {
             pg_sys::TYPALIGN_DOUBLE => pg_sys::ALIGNOF_DOUBLE,
             pg_sys::TYPALIGN_INT => pg_sys::ALIGNOF_INT,
@@ -158,74 +136,119 @@ fn fixed_places(description: &PgTupleDesc, wanted: &[usize]) -> Vec<Fixed> {
             _ => 1,
         };
         let offset = end.next_multiple_of(alignment as usize);
-        places.push((attribute.attbyval && length >= 4).then_some(Fixed {
-            offset,
-            is_wide: length == 8,
-            index,
-        }));
         end = offset + length;
-    }
-    wanted.iter().map_while(|&index| *places.get(index)?).collect()
+        Some(Fixed {
+            offset,
+            bytes: if attribute.attbyval { length } else { 0 },
+        })
+    };
+    let places: Vec<_> = description.iter().map_while(place).collect();
+    attributes
+        .iter()
+        .map(|&attribute| places.get(attribute).copied())
+        .collect()
 }
 
-impl Reader {
-    /// Reads the first wanted `columns` of rows from one page. Tells how many rows, and whether the table has ended.
-    ///
-    /// # Safety
-    /// It must run under a guard. It owns nothing and cannot panic, so an error may jump over it.
-    unsafe fn fill(&mut self, rows: &mut [Fields; MOST_ROWS], columns: usize) -> (usize, bool) {
-        let fixed = self.fixed.get(..columns);
-        let last = fixed
-            .unwrap_or_default()
-            .iter()
-            .map(|place| place.index)
-            .max()
-            .unwrap_or(0);
-        for (count, row) in rows.iter_mut().enumerate() {
-            // SAFETY: the scan is a heap scan, and a tuple without NULLs is laid out as computed.
-            unsafe {
-                let tuple = heap_getnext(self.scan, pg_sys::ScanDirection::ForwardScanDirection);
-                let Some(header) = tuple.as_ref().map(|tuple| tuple.t_data) else {
-                    return (count, true);
-                };
-                let has_nulls = u32::from((*header).t_infomask) & pg_sys::HEAP_HASNULL != 0;
-                let stored = (u32::from((*header).t_infomask2) & pg_sys::HEAP_NATTS_MASK) as usize;
-                match fixed {
-                    Some(places) if !has_nulls && stored > last => {
-                        let data = header.cast::<u8>().add((*header).t_hoff.into());
-                        for (value, place) in row.values.iter_mut().zip(places) {
-                            let at = data.add(place.offset);
-                            *value = if place.is_wide {
-                                at.cast::<i64>().read_unaligned()
-                            } else {
-                                at.cast::<i32>().read_unaligned().into()
-                            }
-                            .into();
-                        }
-                        row.nulls = [false; MOST_COLUMNS];
-                    }
-                    _ => {
-                        heap_deform_tuple(
-                            tuple,
-                            self.description,
-                            self.all_values.as_mut_ptr(),
-                            self.all_nulls.as_mut_ptr(),
-                        );
-                        for ((value, is_null), &index) in row.values.iter_mut().zip(&mut row.nulls).zip(&self.wanted) {
-                            *value = *self.all_values.as_ptr().add(index);
-                            *is_null = *self.all_nulls.as_ptr().add(index);
-                        }
-                    }
-                }
-                // The next call would unpin the page.
-                let scan = self.scan.cast::<pg_sys::HeapScanDescData>();
-                if (*scan).rs_base.rs_flags & pg_sys::ScanOptions::SO_ALLOW_PAGEMODE == 0
-                    || (*scan).rs_cindex + 1 >= (*scan).rs_ntuples
-                {
-                    return (count + 1, false);
+/// Reads the next page that has visible rows, and tells how many of those pass the filter. The page stays pinned.
+///
+/// # Safety
+/// It must run under a guard, on a begun scan. It owns nothing and cannot panic, so an error may jump over it.
+unsafe fn read_page(
+    node: *mut pg_sys::ScanState,
+    fixed: Option<&[Fixed]>,
+    columns: &mut [PageColumn],
+) -> Option<usize> {
+    let width = columns.iter().map(|column| column.attribute + 1).max().unwrap_or(0);
+    // SAFETY: a pin keeps the visible rows in their place, and a row without NULLs is laid out as `fixed` says.
+    unsafe {
+        let scan = (*node).ss_currentScanDesc.cast::<pg_sys::HeapScanDescData>();
+        let tuple =
+            heap_getnext(scan.cast(), pg_sys::ScanDirection::ForwardScanDirection).as_mut()? as pg_sys::HeapTuple;
+        let (page, slot) = (pg_sys::BufferGetPage((*scan).rs_cbuf), (*node).ss_ScanTupleSlot);
+        let visible = (*scan).rs_ntuples as usize;
+        // The next call then turns the page.
+        (*scan).rs_cindex = (*scan).rs_ntuples - 1;
+        count_as_read((*node).ss_currentRelation, visible - 1);
+        let has_filter = !(*node).ps.qual.is_null();
+        let mut rows = 0;
+        for &number in (*scan).rs_vistuples.iter().take(visible) {
+            let item = &*(*page.cast::<pg_sys::PageHeaderData>())
+                .pd_linp
+                .as_ptr()
+                .add(usize::from(number) - 1);
+            let header = page.add(item.lp_off() as usize).cast::<pg_sys::HeapTupleHeaderData>();
+            // A row that is older than a column ends before it.
+            let is_whole = u32::from((*header).t_infomask) & pg_sys::HEAP_HASNULL == 0
+                && (u32::from((*header).t_infomask2) & pg_sys::HEAP_NATTS_MASK) as usize >= width;
+            let places = fixed.filter(|_| is_whole);
+            if has_filter || places.is_none() {
+                ((*tuple).t_data, (*tuple).t_len, (*tuple).t_self.ip_posid) = (header, item.lp_len(), number);
+                ExecStoreBufferHeapTuple(tuple, slot, (*scan).rs_cbuf);
+                if has_filter && !passes_filter(node) {
+                    continue;
                 }
             }
+            if let Some(places) = places {
+                let data = header.cast::<u8>().add((*header).t_hoff.into());
+                for (column, place) in columns.iter_mut().zip(places) {
+                    let at = data.add(place.offset);
+                    *column.nulls.get_unchecked_mut(rows) = false;
+                    *column.values.get_unchecked_mut(rows) = match place.bytes {
+                        8 => at.cast::<i64>().read().into(),
+                        4 => at.cast::<i32>().read().into(),
+                        2 => at.cast::<i16>().read().into(),
+                        1 => at.cast::<i8>().read().into(),
+                        _ => at.into(),
+                    };
+                }
+            } else {
+                if ((*slot).tts_nvalid as usize) < width {
+                    slot_getsomeattrs_int(slot, width as c_int);
+                }
+                for column in columns.iter_mut() {
+                    *column.values.get_unchecked_mut(rows) = *(*slot).tts_values.add(column.attribute);
+                    *column.nulls.get_unchecked_mut(rows) = *(*slot).tts_isnull.add(column.attribute);
+                }
+            }
+            rows += 1;
         }
-        (MOST_ROWS, false)
+        Some(rows)
+    }
+}
+
+/// Evaluates the node's filter for the row in its slot.
+///
+/// # Safety
+/// As for [`read_page`].
+#[inline(always)]
+unsafe fn passes_filter(node: *mut pg_sys::ScanState) -> bool {
+    // SAFETY: these are the steps of PostgreSQL's `ExecScan`, and a started expression has its function.
+    unsafe {
+        let (filter, context) = ((*node).ps.qual, (*node).ps.ps_ExprContext);
+        let memory = (*context).ecxt_per_tuple_memory;
+        if !(*memory).isReset {
+            MemoryContextReset(memory);
+        }
+        (*context).ecxt_scantuple = (*node).ss_ScanTupleSlot;
+        let caller = (&raw mut pg_sys::CurrentMemoryContext).replace(memory);
+        let mut is_null = false;
+        let verdict = (*filter).evalfunc.unwrap_unchecked()(filter, context, &raw mut is_null);
+        pg_sys::CurrentMemoryContext = caller;
+        verdict.value() != 0
+    }
+}
+
+/// Keeps `seq_tup_read` in the statistics views true.
+///
+/// # Safety
+/// `relation` must be open, and have been counted by `heap_getnext`.
+unsafe fn count_as_read(relation: pg_sys::Relation, rows: usize) {
+    // SAFETY: as promised by the caller.
+    if let Some(statistics) = unsafe { (*relation).pgstat_info.as_mut() } {
+        #[cfg(any(feature = "pg14", feature = "pg15"))]
+        let count = &mut statistics.t_counts.t_tuples_returned;
+        #[cfg(not(any(feature = "pg14", feature = "pg15")))]
+        let count = &mut statistics.counts.tuples_returned;
+        *count += rows as i64;
     }
 }

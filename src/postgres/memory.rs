@@ -33,19 +33,13 @@ impl Memory {
         body()
     }
 
-    /// Runs `body` in this context, and frees what it allocated after each item.
+    /// Runs `body` in this context, which it may reset.
     #[inline(always)]
-    pub fn for_each<T, E>(&mut self, items: &[T], mut body: impl FnMut(&T) -> Result<(), E>) -> Result<(), E> {
-        let mut scratch = std::mem::ManuallyDrop::new(Memory(self.0));
+    pub fn as_scratch<T>(&mut self, body: impl FnOnce(&mut Memory) -> T) -> T {
+        let mut same = std::mem::ManuallyDrop::new(Memory(self.0));
         self.within(
             #[inline(always)]
-            || {
-                for item in items {
-                    body(item)?;
-                    scratch.reset();
-                }
-                Ok(())
-            },
+            || body(&mut same),
         )
     }
 

@@ -3,6 +3,7 @@
 //! pgrx turns an error inside a `pg_sys` call into a panic, so destructors run; [`boundary`] turns
 //! it back. No destructor here calls anything that can raise.
 
+pub mod batch;
 pub mod boundary;
 pub mod call;
 pub mod catalog;
@@ -17,7 +18,6 @@ mod list;
 pub mod locks;
 pub mod memory;
 pub mod names;
-pub mod page;
 pub mod planner;
 mod receiver;
 pub mod rows;

@@ -237,7 +237,7 @@ pub fn glance_at<T>(oid: Oid, look: impl FnOnce(&Relation, f64) -> Option<T>) ->
         let found = relation.and_then(Result::ok).and_then(|relation| {
             let (mut pages, mut rows, mut visible) = (0, relation.estimated_rows as f64, 0.0);
             let open = pg_sys::relation_open(oid, pg_sys::NoLock as i32);
-            if relation.is_stored {
+            if relation.is_stored && !relation.is_partitioned {
                 pg_sys::estimate_rel_size(open, null_mut(), &raw mut pages, &raw mut rows, &raw mut visible);
             }
             pg_sys::relation_close(open, lock);
@@ -260,7 +260,7 @@ pub fn distinct_values(relation: &Relation, column: &Column, rows: f64) -> Optio
             cache,
             relation.oid.into(),
             (column.index as i16 + 1).into(),
-            (!relation.is_stored).into(),
+            relation.is_partitioned.into(),
         );
         let counted = row
             .as_mut()

@@ -1,19 +1,22 @@
 //! A read-only query, from its text to its rows. Nothing that it runs on the way may write.
 
+use std::cell::RefCell;
 use std::ptr::null_mut;
 
 use pgrx::GucSetting;
 use pgrx::pg_sys::{self, Oid};
 
+use super::batch::Batch;
 use super::boundary::debug;
 use super::catalog::{Column, Relation, columns_of};
+use super::heap::{HeapScan, PageColumn};
 use super::list::{oids, pointers};
-use super::page::Taker;
+use super::memory::Memory;
 use super::receiver::Receiver;
 use super::scoped::{read_only, with_settings};
 use super::statement::{ONE_SELECT, Statement, run_to_end};
 use super::values::Row;
-use super::{Code, Failure, Result, heap, names, text};
+use super::{Code, Failure, Result, names, text};
 
 /// The setting `pg_closeness.enable_page_scan`.
 pub static ENABLE_PAGE_SCAN: GucSetting<bool> = GucSetting::<bool>::new(true);
@@ -102,29 +105,64 @@ impl Query {
         unsafe { oids((*self.plan).relationOids) }
     }
 
-    /// Shows `taker` these of its columns for each row that the active snapshot sees, until it fails.
-    pub fn scan(&self, columns: &[Column], mut taker: impl Taker) -> Result<()> {
-        self.scan_into(columns, &mut taker)
-    }
-
-    fn scan_into(&self, columns: &[Column], taker: &mut dyn Taker) -> Result<()> {
-        // SAFETY: the plan is the statement's, and each receiver outlives its execution.
+    /// Shows `take` each row that the active snapshot sees, until it fails.
+    pub fn each_row(&self, take: impl FnMut(&Row) -> Result<()>) -> Result<()> {
+        let mut receiver = Receiver::new(&self.columns, take);
+        // SAFETY: the plan is the statement's, and the receiver outlives its execution.
         read_only(|| unsafe {
-            if ENABLE_PAGE_SCAN.get()
-                && let Some(pages) = heap::Pages::instead_of(self.plan, columns)
-            {
-                debug("pg_closeness: reading page by page".into());
-                // Starting the executor checks the privileges, and tells any auditing extension of the read.
-                return self
-                    .statement
-                    .execute(self.plan, null_mut(), pg_sys::None_Receiver, |_| pages.scan(taker));
-            }
-            let mut receiver = Receiver::new(columns, |row: &Row| taker.row(row));
             self.statement
                 .execute(self.plan, null_mut(), receiver.as_destination(), |execution| {
                     run_to_end(execution)
-                });
-            receiver.finish()
-        })
+                })
+        });
+        receiver.finish()
+    }
+
+    /// Copies these of its columns into `batch`, which was made for their types. `hand_over` must empty the batch
+    /// whenever it is full. The last rows stay in it.
+    pub fn copy(
+        &self,
+        columns: &[Column],
+        batch: &mut Batch,
+        hand_over: &mut dyn FnMut(&mut Batch) -> Result<()>,
+    ) -> Result<()> {
+        assert!(batch.is_for(columns));
+        let output = RefCell::new((batch, hand_over, Memory::new()));
+        let take_page = &mut |page: &[PageColumn], rows: usize| {
+            let (batch, hand_over, scratch) = &mut *output.borrow_mut();
+            for (cells, column) in batch.columns.iter_mut().zip(page) {
+                // SAFETY: the scan has checked the types, and keeps the page pinned.
+                scratch.as_scratch(|scratch| unsafe {
+                    cells.extend(&column.values[..rows], &column.nulls[..rows], scratch)
+                })?;
+            }
+            if batch.is_full() { hand_over(batch) } else { Ok(()) }
+        };
+        let mut receiver = Receiver::new(columns, |row: &Row| {
+            let (batch, hand_over, scratch) = &mut *output.borrow_mut();
+            for (cells, &Column { index, .. }) in batch.columns.iter_mut().zip(columns) {
+                // SAFETY: the receiver has checked the types.
+                scratch.as_scratch(
+                    #[inline(always)]
+                    |scratch| unsafe { cells.extend(&[row.values[index]], &[row.nulls[index]], scratch) },
+                )?;
+            }
+            if batch.is_full() { hand_over(batch) } else { Ok(()) }
+        });
+        // SAFETY: the plan is the statement's. The receiver outlives the execution, and that outlives the heap scans.
+        read_only(|| unsafe {
+            self.statement
+                .execute(self.plan, null_mut(), receiver.as_destination(), |execution| {
+                    let Some(scans) =
+                        HeapScan::instead_of((*execution).planstate, columns).filter(|_| ENABLE_PAGE_SCAN.get())
+                    else {
+                        run_to_end(execution);
+                        return Ok(());
+                    };
+                    debug("pg_closeness: reading page by page".into());
+                    scans.into_iter().try_for_each(|scan| scan.run(take_page))
+                })
+        })?;
+        receiver.finish()
     }
 }

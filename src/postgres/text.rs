@@ -12,6 +12,12 @@ use super::list::pointers;
 
 const UTF8: i32 = pg_sys::pg_enc::PG_UTF8 as i32;
 const SQL_ASCII: i32 = pg_sys::pg_enc::PG_SQL_ASCII as i32;
+/// These agree on the blanks and on the usual accented letters.
+const LATIN1_LIKE: [pg_sys::pg_enc::Type; 3] = [
+    pg_sys::pg_enc::PG_LATIN1,
+    pg_sys::pg_enc::PG_LATIN9,
+    pg_sys::pg_enc::PG_WIN1252,
+];
 const STAND_INS: u32 = 0x10_FF00;
 
 fn encoding() -> i32 {
@@ -22,8 +28,7 @@ fn encoding() -> i32 {
 pub fn charset() -> Charset {
     match encoding() {
         UTF8 | SQL_ASCII => Charset::Utf8,
-        // SAFETY: looks a valid encoding up in a table.
-        other if unsafe { pg_sys::pg_encoding_max_length(other) } == 1 => Charset::OneByte,
+        other if LATIN1_LIKE.contains(&(other as _)) => Charset::Latin1,
         _ => Charset::Other,
     }
 }

@@ -38,7 +38,7 @@ pub struct Type {
     by_value: bool,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct Column {
     pub name: String,
     pub of: Type,
@@ -54,10 +54,6 @@ pub struct Row<'a> {
 }
 
 impl Row<'_> {
-    pub fn len(&self) -> usize {
-        self.columns.len()
-    }
-
     /// By its place among the columns that were asked for.
     #[inline(always)]
     pub fn get(&self, column: usize) -> Option<Value<'_>> {
@@ -195,6 +191,15 @@ impl Type {
         category as u8
     }
 
+    /// Whether it is `text`, `varchar` or `char(n)`.
+    pub fn is_text(self) -> bool {
+        matches!(self.storage, Storage::Text | Storage::PaddedText)
+    }
+
+    pub fn is_boolean(self) -> bool {
+        self.base().oid == pg_sys::BOOLOID
+    }
+
     /// Whether its image is its text, as for `citext`.
     pub fn is_string(self) -> bool {
         self.length == -1 && self.category() == pg_sys::TYPCATEGORY_STRING
@@ -220,24 +225,20 @@ pub struct Value<'a> {
 }
 
 /// A value as Rust sees it. Detoasted copies and text lie in the current memory context.
+#[derive(Clone, Copy)]
 pub enum Content<'a> {
     Integer(i64),
     Float(f64),
+    Real(f32),
     Seconds(f64),
     /// The digits of a `numeric`.
     Decimal(&'a [u8]),
     /// In the server's encoding. Other types give their text form.
     Text(&'a [u8]),
-    Uuid(&'a [u8; 16]),
+    Uuid(&'a [u8]),
 }
 
 impl<'a> Value<'a> {
-    pub fn of_type(self) -> Type {
-        *self.of
-    }
-
-    /// What [`Value::content`] makes of the most usual ids, without its jump through a table.
-    #[inline(always)]
     pub fn integer(self) -> Option<i64> {
         matches!(self.of.storage, Storage::Int2 | Storage::Int4 | Storage::Int8).then(|| {
             let unused_bits = 64 - 8 * self.of.length;
@@ -245,8 +246,6 @@ impl<'a> Value<'a> {
         })
     }
 
-    /// The same for the most usual costs.
-    #[inline(always)]
     pub fn float(self) -> Option<f64> {
         (self.of.storage == Storage::Float8).then(|| f64::from_bits(self.datum.value() as u64))
     }
@@ -260,7 +259,7 @@ impl<'a> Value<'a> {
                 Storage::Int2 => Content::Integer((bits as i16).into()),
                 Storage::Int4 => Content::Integer((bits as i32).into()),
                 Storage::Int8 => Content::Integer(bits as i64),
-                Storage::Float4 => Content::Float(f32::from_bits(bits as u32).into()),
+                Storage::Float4 => Content::Real(f32::from_bits(bits as u32)),
                 Storage::Float8 => Content::Float(f64::from_bits(bits as u64)),
                 Storage::Numeric => decimal(self.datum),
                 Storage::Money => decimal(pg_sys::OidFunctionCall1Coll(MONEY_AS_NUMERIC, Oid::INVALID, self.datum)),
@@ -271,9 +270,50 @@ impl<'a> Value<'a> {
                     let padded = varlena_bytes(self.datum);
                     Content::Text(&padded[..padded.iter().rposition(|&byte| byte != b' ').map_or(0, |last| last + 1)])
                 }
-                Storage::Uuid => Content::Uuid(&*self.datum.cast_mut_ptr()),
+                Storage::Uuid => Content::Uuid(self.image()),
                 Storage::Other => Content::Text(self.text_form()),
             }
+        }
+    }
+
+    /// The bytes of a uuid, or of a text that is not toasted.
+    #[inline(always)]
+    pub(super) fn plain_bytes(self) -> Option<&'a [u8]> {
+        // SAFETY: `of` is the datum's type.
+        unsafe {
+            match self.of.storage {
+                Storage::Uuid => Some(&*self.datum.cast_mut_ptr::<uuid::Bytes>()),
+                Storage::Text if !is_toasted(self.datum) => {
+                    Some(pgrx::varlena_to_byte_slice(self.datum.cast_mut_ptr()))
+                }
+                _ => None,
+            }
+        }
+    }
+
+    /// The memory that reading it takes, which is 0 unless it is toasted.
+    pub(super) fn toasted_size(self) -> usize {
+        // SAFETY: only a value of variable length is looked at.
+        unsafe {
+            if self.of.length == -1 && is_toasted(self.datum) {
+                pg_sys::toast_raw_datum_size(self.datum)
+            } else {
+                0
+            }
+        }
+    }
+
+    pub(super) fn is_blank(self) -> bool {
+        self.of.is_text() && self.image().trim_ascii().is_empty()
+    }
+
+    /// What a cast to `text` gives.
+    pub fn as_text(self) -> &'a [u8] {
+        match self.content() {
+            Content::Text(b"t") if !self.of.is_text() && self.of.is_boolean() => b"true",
+            Content::Text(b"f") if !self.of.is_text() && self.of.is_boolean() => b"false",
+            Content::Text(bytes) => bytes,
+            _ => self.text_form(),
         }
     }
 
@@ -378,14 +418,26 @@ const _: () = assert!(size_of::<Datum>() == 8, "pg_closeness needs a 64-bit serv
 /// `datum` must be of a variable-length type.
 #[inline(always)]
 unsafe fn varlena_bytes<'a>(datum: Datum) -> &'a [u8] {
-    // SAFETY: as promised by the caller. A plain value with a short or a full header needs no copy.
+    // SAFETY: as promised by the caller.
     unsafe {
-        let mut value = datum.cast_mut_ptr::<pg_sys::varlena>();
-        if pgrx::varatt_is_1b_e(value) || !(pgrx::varatt_is_1b(value) || pgrx::varatt_is_4b_u(value)) {
-            value = pg_sys::pg_detoast_datum_packed(value);
-        }
-        pgrx::varlena_to_byte_slice(value)
+        let value = datum.cast_mut_ptr::<pg_sys::varlena>();
+        pgrx::varlena_to_byte_slice(if is_toasted(datum) {
+            pg_sys::pg_detoast_datum_packed(value)
+        } else {
+            value
+        })
     }
+}
+
+/// Whether it is compressed, or stored outside its row.
+///
+/// # Safety
+/// `datum` must be of a variable-length type.
+#[inline(always)]
+unsafe fn is_toasted(datum: Datum) -> bool {
+    let value = datum.cast_mut_ptr::<pg_sys::varlena>();
+    // SAFETY: as promised by the caller.
+    unsafe { pgrx::varatt_is_1b_e(value) || !(pgrx::varatt_is_1b(value) || pgrx::varatt_is_4b_u(value)) }
 }
 
 /// # Safety

@@ -54,9 +54,9 @@ impl From<Error> for Failure {
                 error.to_string(),
                 format!("Pass a larger step, or leave it out. One distance is {longest}."),
             ),
-            Error::NoWeight => Failure::invalid(
+            Error::ZeroDistance => Failure::invalid(
                 error.to_string(),
-                "Give at least one node a weight above 0, or leave node_weight out.",
+                "If that destination is the origin itself, set the option include_self to false. Otherwise use another decay, such as 'exponential'.",
             ),
             Error::TwoWeights { .. } => Failure::new(
                 Code::ERRCODE_CARDINALITY_VIOLATION,

@@ -12,4 +12,4 @@ mod workers;
 pub use activity::running_computations;
 pub use last_call::{Report, last_call};
 pub use shared::memory_use;
-pub use workers::{Line, Mailbox, Paused, Workers};
+pub use workers::{Mailbox, Paused, Workers};

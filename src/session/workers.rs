@@ -3,7 +3,8 @@
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use closeness_engine::{Budget, Control, Error, Phase};
@@ -39,7 +40,8 @@ pub struct Paused {
 /// A job's end of its line to the backend.
 pub struct Mailbox<In, Out> {
     control: Control,
-    incoming: Receiver<In>,
+    /// Several threads may share a mailbox.
+    incoming: Mutex<Receiver<In>>,
     outgoing: Sender<Out>,
 }
 
@@ -53,7 +55,12 @@ impl<In, Out> Mailbox<In, Out> {
     pub fn receive(&self) -> closeness_engine::Result<Option<In>> {
         loop {
             self.control.check()?;
-            match self.incoming.recv_timeout(POLL) {
+            match self
+                .incoming
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .recv_timeout(POLL)
+            {
                 Err(RecvTimeoutError::Timeout) => {}
                 received => return Ok(received.ok()),
             }
@@ -72,6 +79,14 @@ impl<In, Out> Line<'_, In, Out> {
     pub fn send(&self, message: In) {
         // A job that has ended is noticed by `receive`.
         let _ = self.outgoing.send(message);
+    }
+
+    /// It does not wait. It fails once the job has ended, and the job's own error is then the one that is reported.
+    pub fn try_receive(&self) -> Result<Option<Out>> {
+        match self.incoming.try_recv() {
+            Err(TryRecvError::Disconnected) => Err(Error::Stopped.into()),
+            received => Ok(received.ok()),
+        }
     }
 
     /// `None` once the job has ended.
@@ -215,7 +230,7 @@ impl Workers {
         let (outgoing, from_job) = mpsc::channel();
         let mailbox = Mailbox {
             control: self.control.clone(),
-            incoming,
+            incoming: incoming.into(),
             outgoing,
         };
         let line = Line {

@@ -89,7 +89,7 @@ impl Changes {
             Some(())
         };
         snapshot::with_new(Commits::AsIsolated, || {
-            query.scan(&query.columns, |row: &Row| {
+            query.each_row(|row: &Row| {
                 compare(row);
                 Ok(())
             })

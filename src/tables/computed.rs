@@ -2,8 +2,10 @@
 
 use closeness_engine::{Buffer, estimate};
 
-use crate::input::{Ids, Names};
-use crate::measures::{Column, MeasureArguments, Values};
+use crate::input::ids::Ids;
+use crate::input::names::Names;
+use crate::measures::arguments::MeasureArguments;
+use crate::measures::values::{Column, Values};
 use crate::postgres::Result;
 use crate::postgres::rows::Cell;
 use crate::postgres::values::Value;
@@ -34,7 +36,7 @@ impl Computed {
             names,
             values,
             ranks,
-            last_rank: arguments.ranked_rows()?,
+            last_rank: arguments.score_options()?.rank,
         })
     }
 

@@ -2,8 +2,8 @@
 
 use pgrx::pg_sys::Datum;
 
-use super::carrier;
 use super::jobs::{self, Job};
+use crate::carrier;
 use crate::kept::cache;
 use crate::postgres::call::{Call, export};
 use crate::postgres::{Result, locks};

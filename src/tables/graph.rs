@@ -4,8 +4,10 @@ use closeness_engine::{Buffer, Phase};
 use pgrx::pg_sys;
 
 use super::{constraints, shape};
-use crate::input::kept::{COLUMNS, KeptTable, Pieces, TYPE_COLUMNS};
-use crate::input::{Input, Loaded};
+use crate::input::graph::Loaded;
+use crate::kept::format::Pieces;
+use crate::kept::image;
+use crate::kept::table::{COLUMNS, KeptTable, TYPE_COLUMNS};
 use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::rows::{Cell, Rows};
 use crate::postgres::scoped::as_role;
@@ -102,7 +104,7 @@ impl KeptGraph {
         let written = added.count.max(gone.count);
         [gone, added].into_iter().for_each(Rows::discard);
         as_role(table.owner, || {
-            snapshot::with_new(Commits::AsIsolated, || Input::warm(workers, &kept))
+            snapshot::with_new(Commits::AsIsolated, || image::warm(workers, &kept))
         })
         .map(|()| written)
     }

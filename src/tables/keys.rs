@@ -3,7 +3,8 @@
 use pgrx::pg_sys;
 
 use super::computed::Computed;
-use crate::input::{IdKind, Ids};
+use crate::input::id_kind::IdKind;
+use crate::input::ids::Ids;
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::rows::Cell;
 use crate::postgres::values::{Storage, Type};

@@ -1,6 +1,5 @@
 //! Result tables: plain tables that know how to compute themselves again.
 
-mod carrier;
 mod changes;
 mod computed;
 mod constraints;
@@ -17,13 +16,13 @@ mod storage;
 
 use pgrx::pg_sys::{Datum, Oid};
 
-use crate::input::kept::is_kept_graph;
+use crate::carrier::count_at_last_refresh;
+use crate::kept::table::is_kept_graph;
 use crate::postgres::call::{Call, export};
 use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::scoped::{as_role, current_role, require_writable};
 use crate::postgres::{Code, Failure, Result, locks};
 use crate::session::Workers;
-pub use carrier::count_at_last_refresh;
 use definition::{Content, Definition, Occasion};
 pub use events::leave_database;
 use reshape::Reshaping;
@@ -54,7 +53,7 @@ fn refresh(call: &Call) -> Result<Datum> {
     require_writable("closeness_refresh()");
     let table = registry::open_result(call)?;
     let entry = registry::require(&table)?;
-    let mut definition = entry.definition(&table)?;
+    let mut definition = Definition::stored(&entry, &table)?;
     let detected = definition.detected.clone();
     Workers::serve(call.function_name(), |workers| {
         let content = as_role(table.owner, || {
@@ -108,7 +107,7 @@ fn redefine(call: &Call, table: Oid) -> Result<Datum> {
             "Choose another name, or drop it first.",
         ));
     }
-    let old = entry.and_then(|entry| entry.definition(&table).ok());
+    let old = entry.and_then(|entry| Definition::stored(&entry, &table).ok());
     let reshaping = || Reshaping::new(&table, old.as_ref().map(|old| &old.arguments), &definition.arguments);
     let reshaping = (!is_graph).then(reshaping).transpose()?;
     // A migration may state a definition again before any edge has been loaded.

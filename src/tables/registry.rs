@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use pgrx::pg_sys::Oid;
 
-use super::carrier::{self, Entry};
 use super::definition::Definition;
+use crate::carrier::{self, Entry};
 use crate::postgres::call::Call;
 use crate::postgres::catalog::Relation;
 use crate::postgres::scoped::has_rights_of;

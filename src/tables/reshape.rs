@@ -3,7 +3,8 @@
 use super::computed::Computed;
 use super::keys::{self, column};
 use super::{constraints, shape};
-use crate::measures::{self, Column, MeasureArguments};
+use crate::measures::arguments::{MeasureArguments, kinds};
+use crate::measures::values::Column;
 use crate::postgres::catalog::{QualifiedName, Relation};
 use crate::postgres::{Code, Failure, Result, sql};
 
@@ -27,17 +28,13 @@ impl<'a> Reshaping<'a> {
             names.dedup();
             names
         };
-        let of_any_measure: Vec<_> = measures::kinds()
-            .iter()
-            .flat_map(|kind| kind.columns)
-            .copied()
-            .collect();
+        let of_any_measure: Vec<_> = kinds().iter().flat_map(|kind| kind.columns).copied().collect();
         let mut before = match old {
-            Some(old) => columns(old.columns()?, old.partition_by()?.is_some()),
+            Some(old) => columns(old.columns()?, old.score_options()?.partition_by.is_some()),
             None => columns(&of_any_measure, table.key.is_none()),
         };
         before.retain(|name| table.column(name).is_some());
-        let after = columns(new.columns()?, new.partition_by()?.is_some());
+        let after = columns(new.columns()?, new.score_options()?.partition_by.is_some());
         let without = |all: &[&'static str], others: &[&str]| -> Vec<_> {
             all.iter().copied().filter(|name| !others.contains(name)).collect()
         };

@@ -2,9 +2,9 @@
 
 use pgrx::pg_sys::{self, Datum};
 
-use super::carrier;
 use super::jobs::Job;
 use super::registry::{self, open_result};
+use crate::carrier;
 use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 use crate::postgres::scoped::{require_writable, setting};

@@ -2,7 +2,8 @@
 
 use super::computed::Computed;
 use super::keys::column;
-use crate::measures::{self, Column};
+use crate::measures::arguments::kinds;
+use crate::measures::values::Column;
 use crate::postgres::catalog::{Place, Relation};
 use crate::postgres::values::Type;
 use crate::postgres::{Code, Failure, Result, sql, text};
@@ -53,7 +54,7 @@ pub fn is_ours(table: &Relation) -> Result<bool> {
     let commented = "SELECT 1 FROM pg_description JOIN pg_class ON oid = objoid
         WHERE classoid = 'pg_class'::regclass AND objoid = $1::oid AND relkind = 'r' AND description IN ($2, $3)";
     let has = |name| table.column(name).is_some();
-    let has_columns = has("node") && has("rank") && measures::kinds().iter().any(|kind| has(kind.columns[0].name));
+    let has_columns = has("node") && has("rank") && kinds().iter().any(|kind| has(kind.columns[0].name));
     Ok(has_columns && sql::value(commented, &[&sql::oid(table.oid), TABLE_COMMENT, RANK_COMMENT])?.is_some())
 }
 

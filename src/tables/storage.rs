@@ -9,7 +9,7 @@ use super::changes::Changes;
 use super::computed::Computed;
 use super::keys::{self, column};
 use super::{constraints, shape};
-use crate::input::IdKind;
+use crate::input::id_kind::IdKind;
 use crate::postgres::catalog::Relation;
 use crate::postgres::scoped::as_role;
 use crate::postgres::sql::GIVEN;

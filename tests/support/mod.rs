@@ -1,3 +1,4 @@
+mod case;
 mod cluster;
 mod db;
 mod process;
@@ -5,6 +6,7 @@ mod process;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
 
+pub use case::{Case, table};
 pub use cluster::Cluster;
 pub use db::{Db, Pending};
 pub use process::Process;
@@ -25,7 +27,7 @@ pub static GRAPH_CALLS: LazyLock<Vec<String>> = LazyLock::new(|| {
 fn own_arguments(function: &str) -> &'static str {
     match function {
         "closeness" | "closeness_hybrid" | "closeness_directed" | "closeness_betweenness" => "k => 9, ",
-        "closeness_decay" => "k => 9, decay => 'exponential', method => 'rrb', ",
+        "closeness_decay" => "k => 9, decay => 'exponential', scale => 1, method => 'rrb', ",
         "closeness_local" => "radius => 2, ",
         "closeness_group" | "closeness_distances" => "n => 1, ",
         "closeness_nearest" => r#"members => '{}'::int[], "#,

@@ -51,12 +51,6 @@ pub(super) trait ArcSource: Sync {
     }
 }
 
-pub(super) struct Sorted {
-    pub csr: Csr,
-    /// The ends of the first arc that was given more than once.
-    pub repeated: Option<[u32; 2]>,
-}
-
 impl ArcSource for (&Rows, Orientation) {
     fn repeats(&self) -> Repeats {
         self.0.repeats
@@ -68,9 +62,11 @@ impl ArcSource for (&Rows, Orientation) {
         let costs = rows.costs.as_deref();
         let reverse_costs = rows.reverse_costs.as_deref();
         let two_arcs = orientation == Orientation::Both || reverse_costs.is_some();
-        let ends = rows.ends.as_chunks().0;
-        let own = share.of(ends.len());
-        for (row, &[source, target]) in own.clone().zip(&ends[own]) {
+        let own = share.of(rows.row_count());
+        for (row, (&source, &target)) in own
+            .clone()
+            .zip(rows.sources[own.clone()].iter().zip(&rows.targets[own]))
+        {
             let mut there = costs.map_or(1.0, |costs| costs[row]);
             let mut back = reverse_costs.map_or(there, |costs| costs[row]);
             if orientation == Orientation::Both && reverse_costs.is_some() {
@@ -121,18 +117,18 @@ impl ArcSource for Transposed<'_> {
     }
 }
 
-pub(super) fn from_rows(control: &Control, rows: &Rows, orientation: Orientation) -> Result<Sorted> {
+pub(super) fn from_rows(control: &Control, rows: &Rows, orientation: Orientation) -> Result<Csr> {
     sorted(
         control,
         &(rows, orientation),
-        rows.nodes,
-        rows.ends.len(),
+        rows.node_count(),
+        2 * rows.row_count(),
         rows.costs.is_some(),
     )
 }
 
 /// `source` has about `arcs` arcs between `n` nodes.
-pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs: usize, costs: bool) -> Result<Sorted> {
+pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs: usize, costs: bool) -> Result<Csr> {
     let threads = threads_for(arcs);
     control.note_tasks("sort arcs", (arcs / ITEMS_PER_TASK).min(MOST_THREADS));
     let mut csr = scatter(control, source, n, costs, threads)?;
@@ -143,11 +139,10 @@ pub(super) fn sorted(control: &Control, source: &impl ArcSource, n: usize, arcs:
             || sort_rows(control, offsets, part, source.repeats()),
         )
     };
-    let repeated = parallel::map(parts, sort)?.into_iter().flatten().next();
-    if repeated.is_some() {
+    if parallel::map(parts, sort)?.contains(&true) {
         csr.retain(control, |_, to| to != ABSENT as usize)?;
     }
-    Ok(Sorted { csr, repeated })
+    Ok(csr)
 }
 
 /// Arcs arrive in order of their source, so the reversed rows come out sorted.
@@ -244,7 +239,7 @@ fn stage(control: &Control, source: &impl ArcSource, share: Share, mut take: imp
         #[inline(always)]
         |arc| {
             staged[count] = arc;
-            count += usize::from((arc.from != arc.to) & (arc.cost >= 0.0));
+            count += usize::from((arc.from != arc.to) & (arc.from.max(arc.to) != ABSENT) & (arc.cost >= 0.0));
             seen += 1;
             if seen == STAGED {
                 take(&staged[..count]);
@@ -259,10 +254,10 @@ fn stage(control: &Control, source: &impl ArcSource, share: Share, mut take: imp
     Ok(())
 }
 
-/// Sorts each row, merges repeated arcs into the first of them and marks the others. Returns the first such pair.
+/// Sorts each row, merges repeated arcs into the first of them and marks the others. Tells whether there were any.
 #[inline(always)]
-fn sort_rows(control: &Control, offsets: &[u32], mut part: Part, repeats: Repeats) -> Result<Option<[u32; 2]>> {
-    let (mut repeated, mut pairs) = (None, Buffer::<[u64; 2]>::new(control));
+fn sort_rows(control: &Control, offsets: &[u32], mut part: Part, repeats: Repeats) -> Result<bool> {
+    let (mut has_repeats, mut pairs) = (false, Buffer::<[u64; 2]>::new(control));
     for node in part.nodes.clone() {
         control.check()?;
         let span = offsets[node] as usize - part.base..offsets[node + 1] as usize - part.base;
@@ -283,33 +278,23 @@ fn sort_rows(control: &Control, offsets: &[u32], mut part: Part, repeats: Repeat
                 costs[arc] = merged(same.iter().map(|pair| f64::from_bits(pair[1])), repeats);
                 if same.len() > 1 {
                     targets[arc + 1..arc + same.len()].fill(ABSENT);
-                    repeated.get_or_insert([node as u32, targets[arc]]);
+                    has_repeats = true;
                 }
                 arc += same.len();
             }
+        } else if targets.len() <= 16 {
+            has_repeats |= place_by_rank::<16>(targets);
         } else if targets.len() <= 64 {
-            if if targets.len() <= 16 {
-                place_by_rank::<16>(targets)
-            } else {
-                place_by_rank::<64>(targets)
-            } {
-                let gap = || {
-                    targets
-                        .iter()
-                        .position(|&target| target == ABSENT)
-                        .expect("a repeat leaves a gap")
-                };
-                repeated.get_or_insert_with(|| [node as u32, targets[gap() - 1]]);
-            }
+            has_repeats |= place_by_rank::<64>(targets);
         } else {
             sort_by(control, targets, Ord::cmp)?;
             for same in targets.chunk_by_mut(|a, b| a == b).filter(|same| same.len() > 1) {
                 same[1..].fill(ABSENT);
-                repeated.get_or_insert([node as u32, same[0]]);
+                has_repeats = true;
             }
         }
     }
-    Ok(repeated)
+    Ok(has_repeats)
 }
 
 /// The lengths ascend, so that their sum does not depend on the order of the rows.

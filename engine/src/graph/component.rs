@@ -1,6 +1,6 @@
 //! One component as a call sees it.
 
-use super::{Arcs, Direction, Index, Weights, strong};
+use super::{Arcs, Direction, Index, Weights};
 use crate::runtime::{Buffer, Control, Result, Trace};
 
 /// Its nodes are numbered from 0.
@@ -58,15 +58,6 @@ impl<'a> Component<'a> {
     /// Any other component's notes will replace this one's.
     pub fn untraced(&self) -> Self {
         Component { importance: 0, ..*self }
-    }
-
-    /// The nodes of its largest strong component.
-    pub fn largest_strong_size(&self) -> Result<usize> {
-        if self.direction.is_symmetric() {
-            return Ok(self.len());
-        }
-        let sizes = strong::components(self.control, self.forward)?.sizes(self.control)?;
-        Ok(sizes.iter().max().map_or(0, |&size| size as usize))
     }
 
     /// Searches in the result tell every node its distance *to* the source.

@@ -13,7 +13,7 @@ pub fn largest_components(control: &Control, rows: &Rows, direction: Direction, 
     } else {
         Orientation::AsGiven
     };
-    let strong = strong::components(control, build::from_rows(control, rows, orientation)?.csr.arcs())?;
+    let strong = strong::components(control, build::from_rows(control, rows, orientation)?.arcs())?;
     let sizes = strong.sizes(control)?;
     let mut kept = Buffer::new(control);
     for &[start, end] in starts.array_windows() {

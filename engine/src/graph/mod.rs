@@ -4,7 +4,6 @@
 
 mod build;
 mod component;
-mod costs;
 mod csr;
 mod excerpt;
 mod floored;
@@ -22,7 +21,6 @@ mod weights;
 use std::ops::Range;
 
 pub(crate) use component::Component;
-pub use costs::CostHistogram;
 pub(crate) use csr::{Arcs, Span};
 pub(crate) use excerpt::Excerpt;
 pub(crate) use floored::Floored;
@@ -89,7 +87,6 @@ pub struct Graph {
     /// The hash of the id at each position.
     keys: Buffer<u32>,
     edges: usize,
-    repeated: Option<[u32; 2]>,
     /// The numbers of the large components, and an index for each.
     large: Vec<usize>,
     indexes: Vec<Index>,
@@ -106,7 +103,6 @@ crate::packed!(Graph {
     starts,
     keys,
     edges,
-    repeated,
     large,
     indexes,
     whole_index
@@ -123,10 +119,7 @@ impl Graph {
             Direction::In => Orientation::Reversed,
             Direction::Out | Direction::Roundtrip => Orientation::AsGiven,
         };
-        let build::Sorted {
-            csr: mut forward,
-            repeated,
-        } = build::from_rows(control, &rows, orientation)?;
+        let mut forward = build::from_rows(control, &rows, orientation)?;
         let keys = rows.into_keys();
         control.advance(1);
 
@@ -171,7 +164,6 @@ impl Graph {
             starts,
             keys,
             edges,
-            repeated,
             large,
             indexes,
             whole_index: Index::default(),
@@ -191,11 +183,6 @@ impl Graph {
     /// The distinct edges without loops. They are arcs, unless the graph is undirected.
     pub fn edge_count(&self) -> usize {
         self.edges
-    }
-
-    /// Two nodes between which several rows gave an arc.
-    pub fn repeated_pair(&self) -> Option<[u32; 2]> {
-        self.repeated
     }
 
     /// Components are weak ones, or strong ones for round trips.

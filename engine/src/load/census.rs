@@ -2,7 +2,8 @@
 
 use cardinality_estimator::CardinalityEstimator;
 
-use super::{Costs, Id};
+use super::labels::Id;
+use super::rows::Costs;
 
 /// It takes 48 kB, and errs by about 0.4%.
 type Distinct = CardinalityEstimator<[u64; 2], std::hash::DefaultHasher, 16, 6>;

@@ -1,6 +1,9 @@
 //! The way back from node numbers to ids.
 
-use super::Id;
+use std::hash::BuildHasher;
+
+use foldhash::quality::FixedState;
+
 use crate::runtime::{Buffer, Control, Result, packed_variants, prefetch};
 
 const HEADER: usize = size_of::<u32>();
@@ -12,7 +15,26 @@ const RANGE_PER_ID: usize = 16;
 
 /// Whether a bitmap can number this many ids, none above `highest`.
 pub(super) fn is_dense(highest: u64, ids: usize) -> bool {
-    highest <= u32::MAX.into() && highest as usize <= RANGE_PER_ID * ids + (1 << 16)
+    highest <= i32::MAX as u64 && highest as usize <= RANGE_PER_ID * ids + (1 << 16)
+}
+
+/// One dictionary takes ids of one kind.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Id<'a> {
+    Integer(i64),
+    /// These are ordered bytewise.
+    Bytes(&'a [u8]),
+}
+
+impl Id<'_> {
+    /// It is the same in every process.
+    #[inline]
+    pub fn hash(self) -> u64 {
+        match self {
+            Id::Integer(id) => FixedState::default().hash_one(id),
+            Id::Bytes(bytes) => FixedState::default().hash_one(bytes),
+        }
+    }
 }
 
 /// Byte strings stored end to end, each behind its length.
@@ -42,11 +64,6 @@ impl Strings {
         self.bytes.extend_from_slice(&PADDING)
     }
 
-    pub(super) fn clear(&mut self) {
-        self.bytes.clear();
-        self.places.clear();
-    }
-
     #[inline(always)]
     pub(super) fn place(&self, index: usize) -> u64 {
         self.places[index]
@@ -58,23 +75,18 @@ impl Strings {
     }
 
     #[inline(always)]
-    pub(super) fn at(&self, place: u64) -> &[u8] {
+    fn at(&self, place: u64) -> &[u8] {
         let (header, rest) = self.bytes[place as usize..].split_first_chunk().expect("a header");
         &rest[..u32::from_le_bytes(*header) as usize]
     }
 
     #[inline(always)]
-    pub(super) fn prefetch_at(&self, place: u64) {
+    fn prefetch_at(&self, place: u64) {
         prefetch(&self.bytes, place as usize);
         prefetch(&self.bytes, place as usize + HEADER + 15);
     }
 
-    /// The first eight bytes of a string, filled up with zeros; it orders as they do.
-    #[inline(always)]
-    pub(super) fn first_word(&self, index: usize) -> u64 {
-        self.word(index, 0)
-    }
-
+    /// Eight bytes of a string after the first `skip`, filled up with zeros. Such words order as the strings do.
     #[inline(always)]
     pub(super) fn word(&self, index: usize, skip: usize) -> u64 {
         let start = self.place(index) as usize + HEADER + skip;
@@ -115,6 +127,21 @@ impl Labels {
                 Id::Bytes(ids.get(node))
             }
         }
+    }
+
+    /// # Panics
+    /// For integers.
+    #[inline]
+    pub fn text(&self, node: usize) -> &[u8] {
+        match self.get(node) {
+            Id::Bytes(bytes) => bytes,
+            Id::Integer(_) => panic!("the ids are no text"),
+        }
+    }
+
+    /// The hash of each id, by which samples are drawn.
+    pub fn keys(&self, control: &Control) -> Result<Buffer<u32>> {
+        Buffer::in_parallel(control, self.len(), |node| self.get(node).hash() as u32)
     }
 
     pub fn find(&self, id: Id) -> Option<u32> {

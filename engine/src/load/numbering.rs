@@ -1,110 +1,137 @@
-//! Replaces provisional node numbers by each id's place in ascending order.
+//! Finds each id's place in ascending order, and writes new numbers into the columns that hold the old ones.
 
-use super::labels::{Strings, is_dense};
-use super::{Labels, Rows};
-use crate::runtime::{Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, parallel, sort_by};
+use super::labels::{Labels, Strings, is_dense};
+use crate::runtime::{ABSENT, Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, parallel, sort_by};
 
-const SIGN: u64 = 1 << 63;
+/// Columns of numbers that stand for ids. [`ABSENT`] is a missing id, and stays so.
+pub type Columns<'a> = [&'a mut [u32]];
 
-/// Bytes that order as the integers do.
-#[inline]
-pub(super) fn integer_key(id: i64) -> [u8; 8] {
-    (id as u64 ^ SIGN).to_be_bytes()
+/// Replaces each number `i` by `numbers[i]`.
+pub fn renumber(control: &Control, columns: &mut Columns, numbers: &[u32]) -> Result<()> {
+    replace(control, columns, |number| numbers[number as usize])
+}
+
+pub(super) fn replace(control: &Control, columns: &mut Columns, new: impl Fn(u32) -> u32 + Sync) -> Result<()> {
+    parallel::for_each(
+        columns.iter_mut().flat_map(|column| column.chunks_mut(ITEMS_PER_TASK)),
+        |chunk| {
+            chunk
+                .iter_mut()
+                .filter(|number| **number != ABSENT)
+                .for_each(|number| *number = new(*number));
+            control.check()
+        },
+    )
 }
 
 /// Numbers small integer ids by their rank in a bitmap, unless they are too sparse for one.
-pub(super) fn number_dense(control: &Control, rows: &mut Rows) -> Result<Option<Labels>> {
-    let chunks = || {
-        rows.ends
-            .chunks(ITEMS_PER_TASK)
-            .chain(rows.listed.chunks(ITEMS_PER_TASK))
-    };
-    let mut range = 0;
-    for chunk in chunks() {
-        control.check()?;
-        range = range.max(chunk.iter().fold(0, |max, &id| id.max(max)) as usize + 1);
-    }
-    if !is_dense(range.saturating_sub(1) as u64, rows.ends.len() + rows.listed.len()) {
+pub(super) fn by_bitmap(control: &Control, columns: &mut Columns) -> Result<Option<Labels>> {
+    let chunks: Vec<&[u32]> = columns
+        .iter()
+        .flat_map(|column| column.chunks(ITEMS_PER_TASK))
+        .collect();
+    // One more than `ABSENT` is 0.
+    let ranges = parallel::map(&chunks, |chunk| {
+        control
+            .check()
+            .map(|()| chunk.iter().fold(0, |range, id| id.wrapping_add(1).max(range)))
+    })?;
+    let range = ranges.into_iter().max().unwrap_or(0) as usize;
+    let count: usize = chunks.iter().map(|chunk| chunk.len()).sum();
+    if !is_dense(range.saturating_sub(1) as u64, count) {
         return Ok(None);
     }
-    let present = bitmap(control, rows, range)?;
-    let mut count = 0;
-    let before = Buffer::from_fn(control, present.len(), |word| {
-        let before = count as u32;
-        count += present[word].count_ones() as usize;
-        before
-    })?;
-    if count > MAX_NODES {
-        return Err(Error::TooManyNodes);
-    }
-    let mut ids = Buffer::with_capacity(control, count)?;
+    let present = bitmap(
+        control,
+        &chunks,
+        range,
+        (count / range.max(1)).clamp(1, rayon::current_num_threads()),
+    )?;
+    let mut ids = Buffer::with_capacity(control, present.iter().map(|word| word.count_ones() as usize).sum())?;
+    let mut before = Buffer::with_capacity(control, present.len())?;
     for (index, mut word) in present.iter().copied().enumerate() {
         control.check_at(index)?;
+        before.push(ids.len() as u32)?;
         while word != 0 {
             ids.push(index as i64 * 64 + i64::from(word.trailing_zeros()))?;
             word &= word - 1;
         }
     }
-    rows.nodes = count;
     let first = ids.first().map_or(0, |&id| id as u32);
-    if first as usize + count != range {
-        rows.replace(control, |id| {
-            let word = id as usize / 64;
-            before[word] + (present[word] & ((1 << (id % 64)) - 1)).count_ones()
+    if ids.len() > MAX_NODES {
+        return Err(Error::TooManyNodes);
+    } else if first as usize + ids.len() != range {
+        replace(control, columns, |id| {
+            before[id as usize / 64] + (present[id as usize / 64] & ((1 << (id % 64)) - 1)).count_ones()
         })?;
     } else if first > 0 {
-        rows.replace(control, |id| id - first)?;
+        replace(control, columns, |id| id - first)?;
     }
     Ok(Some(Labels::Integers(ids)))
 }
 
-/// A bit for each id below `range`. Where that is little memory, two halves of the edges are read at once.
-fn bitmap(control: &Control, rows: &Rows, range: usize) -> Result<Buffer<u64>> {
-    let mark = |parts: [&[u32]; 2]| {
-        let mut present = Buffer::<u64>::zeroed(control, range.div_ceil(64))?;
-        for chunk in parts.into_iter().flat_map(|ids| ids.chunks(ITEMS_PER_TASK)) {
+/// A bit for each id below `range`. Each thread fills a bitmap of its own.
+fn bitmap(control: &Control, chunks: &[&[u32]], range: usize, threads: usize) -> Result<Buffer<u64>> {
+    let mut present = Buffer::<u64>::zeroed(control, range.div_ceil(64))?;
+    let shares = parallel::map(chunks.chunks(chunks.len().div_ceil(threads).max(1)), |share| {
+        let mut own = Buffer::<u64>::zeroed(control, present.len())?;
+        for chunk in share {
             control.check()?;
-            chunk.iter().for_each(|&id| present[id as usize / 64] |= 1 << (id % 64));
+            for &id in *chunk {
+                own.get_mut(id as usize / 64)
+                    .into_iter()
+                    .for_each(|word| *word |= 1 << (id % 64));
+            }
         }
-        Ok(present)
-    };
-    if rows.ends.len() <= ITEMS_PER_TASK.max(range) {
-        return mark([&rows.ends, &rows.listed]);
-    }
-    let (first, second) = rows.ends.split_at(rows.ends.len() / 2);
-    let (mut present, more) = parallel::join(|| mark([first, &[]]), || mark([second, &rows.listed]))?;
-    present.iter_mut().zip(&*more).for_each(|(word, more)| *word |= more);
+        Ok(own)
+    })?;
+    shares
+        .iter()
+        .for_each(|own| present.iter_mut().zip(&**own).for_each(|(word, more)| *word |= more));
     Ok(present)
 }
 
-/// Numbers interned ids by sorting their keys.
-pub(super) fn number_keys(control: &Control, rows: &mut Rows, mut keys: Strings, integers: bool) -> Result<Labels> {
-    // Comparing the first bytes that differ between ids settles most pairs without a cache miss.
-    let skip = if integers { 0 } else { common_prefix(control, &keys)? };
-    let mut order = Buffer::from_fn(control, keys.len(), |key| [keys.word(key, skip), key as u64])?;
-    sort_by(control, &mut order, |a, b| {
-        a[0].cmp(&b[0])
-            .then_with(|| keys.get(a[1] as usize).cmp(keys.get(b[1] as usize)))
-    })?;
-    let mut numbers = Buffer::zeroed(control, keys.len())?;
-    for (number, &[_, key]) in order.iter().enumerate() {
-        control.check_at(number)?;
-        numbers[key as usize] = number as u32;
-    }
-    rows.renumber(control, &numbers)?;
-    if integers {
-        let id = |node: usize| (order[node][0] ^ SIGN) as i64;
-        return Ok(Labels::Integers(Buffer::from_fn(control, keys.len(), id)?));
-    }
-    keys.places = Buffer::from_fn(control, keys.len(), |node| keys.place(order[node][1] as usize))?;
-    Ok(Labels::Bytes(keys))
+/// Returns the ids in order, and the place of each.
+pub(super) fn sort_integers(control: &Control, ids: &[i64]) -> Result<(Labels, Buffer<u32>)> {
+    let mut order = Buffer::in_parallel(control, ids.len(), |at| [ids[at], at as i64])?;
+    sort_by(control, &mut order, |a, b| a[0].cmp(&b[0]))?;
+    let labels = Buffer::in_parallel(control, ids.len(), |place| order[place][0])?;
+    Ok((
+        Labels::Integers(labels),
+        inverse(control, order.iter().map(|&[_, at]| at as usize))?,
+    ))
 }
 
-fn common_prefix(control: &Control, keys: &Strings) -> Result<usize> {
-    let mut prefix = keys.get(0);
-    for key in 1..keys.len() {
-        control.check_at(key)?;
-        prefix = &prefix[..prefix.iter().zip(keys.get(key)).take_while(|(a, b)| a == b).count()];
+/// The same for one or more strings.
+pub(super) fn sort_strings(control: &Control, mut ids: Strings) -> Result<(Labels, Buffer<u32>)> {
+    // Comparing the first bytes that differ between ids settles most pairs without a cache miss.
+    let skip = common_prefix(control, &ids)?;
+    let mut order = Buffer::in_parallel(control, ids.len(), |at| [ids.word(at, skip), at as u64])?;
+    sort_by(control, &mut order, |a, b| {
+        a[0].cmp(&b[0])
+            .then_with(|| ids.get(a[1] as usize).cmp(ids.get(b[1] as usize)))
+    })?;
+    ids.places = Buffer::in_parallel(control, ids.len(), |place| ids.place(order[place][1] as usize))?;
+    Ok((
+        Labels::Bytes(ids),
+        inverse(control, order.iter().map(|&[_, at]| at as usize))?,
+    ))
+}
+
+fn inverse(control: &Control, permutation: impl ExactSizeIterator<Item = usize>) -> Result<Buffer<u32>> {
+    let mut places = Buffer::zeroed(control, permutation.len())?;
+    for (place, at) in permutation.enumerate() {
+        control.check_at(place)?;
+        places[at] = place as u32;
+    }
+    Ok(places)
+}
+
+fn common_prefix(control: &Control, ids: &Strings) -> Result<usize> {
+    let mut prefix = ids.get(0);
+    for at in 1..ids.len() {
+        control.check_at(at)?;
+        prefix = &prefix[..prefix.iter().zip(ids.get(at)).take_while(|(a, b)| a == b).count()];
     }
     Ok(prefix.len())
 }

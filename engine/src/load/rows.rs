@@ -1,9 +1,16 @@
 //! The rows of a graph once their ids are numbered, and before they are packed.
 
-use bytemuck::{Pod, Zeroable};
-use foldhash::HashSet;
+use super::labels::Id;
+use super::numbering::renumber;
+use crate::runtime::{ABSENT, Buffer, Control, Error, MAX_EDGES, Result, sort_by};
 
-use crate::runtime::{ABSENT, Buffer, Control, Error, ITEMS_PER_TASK, Result, parallel};
+/// Which costs the rows carry.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Costs {
+    None,
+    Forward,
+    BothWays,
+}
 
 /// What becomes of several arcs between the same two nodes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,208 +21,109 @@ pub enum Repeats {
     AddStrengths,
 }
 
-/// Where a node's id occurs, as a set of bits.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(transparent)]
-pub struct Role(u8);
-
-impl Role {
-    const SOURCE: u8 = 1;
-    const TARGET: u8 = 2;
-    const LISTED: u8 = 4;
-
-    pub fn is_source(&self) -> bool {
-        self.0 & Role::SOURCE != 0
-    }
-
-    pub fn is_target(&self) -> bool {
-        self.0 & Role::TARGET != 0
-    }
-
-    pub fn has_edge(&self) -> bool {
-        self.is_source() || self.is_target()
-    }
-
-    pub fn is_listed(&self) -> bool {
-        self.0 & Role::LISTED != 0
-    }
-}
-
-pub struct NodeWeights {
-    /// 0 for the nodes that no row weighs.
-    pub weights: Buffer<f64>,
-    /// The lowest node to which several rows give the same weight above 0.
-    pub repeated: Option<u32>,
-}
-
-/// Edge and node rows in terms of node numbers.
+/// The columns of the edges. A row that is a loop, or that has an [`ABSENT`] end, gives no arc.
 pub struct Rows {
-    pub(crate) nodes: usize,
-    /// Source and target of each edge, alternating.
-    pub(crate) ends: Buffer<u32>,
-    pub(crate) costs: Option<Buffer<f64>>,
-    pub(crate) reverse_costs: Option<Buffer<f64>>,
-    pub(crate) repeats: Repeats,
-    pub(super) listed: Buffer<u32>,
-    /// One for each listed node; NaN where the row gave none.
-    pub(super) weights: Buffer<f64>,
-    pub(super) marks: Buffer<u8>,
     /// The hash of each node's id.
-    pub(super) keys: Buffer<u32>,
-    /// Until the rows are split: the part of each edge, and of the last listed nodes.
-    pub(super) edge_parts: Buffer<u32>,
-    pub(super) node_parts: Buffer<u32>,
+    pub keys: Buffer<u32>,
+    pub sources: Buffer<u32>,
+    pub targets: Buffer<u32>,
+    /// A negative cost means no arc that way.
+    pub costs: Option<Buffer<f64>>,
+    pub reverse_costs: Option<Buffer<f64>>,
+    pub repeats: Repeats,
 }
 
 impl Rows {
-    /// The nodes added with [`super::Loader::node`], in the order of the calls.
-    pub fn listed(&self) -> &[u32] {
-        &self.listed
-    }
-
-    /// Replaces each node number `i` by `numbers[i]`, which may merge nodes.
-    pub fn renumber(&mut self, control: &Control, numbers: &[u32]) -> Result<()> {
-        self.nodes = numbers.iter().max().map_or(0, |&last| last as usize + 1);
-        let mut keys = Buffer::filled(control, if self.keys.is_empty() { 0 } else { self.nodes }, u32::MAX)?;
-        for (&key, &number) in self.keys.iter().zip(numbers) {
-            keys[number as usize] = key.min(keys[number as usize]);
+    /// Rows without costs.
+    pub fn new(keys: Buffer<u32>, sources: Buffer<u32>, targets: Buffer<u32>) -> Result<Self> {
+        if sources.len() > MAX_EDGES {
+            return Err(Error::TooManyEdges);
         }
-        self.keys = keys;
-        self.replace(control, |number| numbers[number as usize])
+        Ok(Rows {
+            keys,
+            sources,
+            targets,
+            costs: None,
+            reverse_costs: None,
+            repeats: Repeats::KeepShortest,
+        })
     }
 
-    pub fn set_repeats(&mut self, repeats: Repeats) {
-        self.repeats = repeats;
+    /// The rows of these edges between nodes whose ids are the integers below `nodes`.
+    pub fn collect(
+        control: &Control,
+        nodes: usize,
+        has_costs: bool,
+        edges: impl Iterator<Item = ([usize; 2], f64)>,
+    ) -> Result<Self> {
+        let (mut sources, mut targets, mut costs) = (Buffer::new(control), Buffer::new(control), Buffer::new(control));
+        for ([source, target], cost) in edges {
+            control.check_at(sources.len())?;
+            sources.push(source as u32)?;
+            targets.push(target as u32)?;
+            costs.extend_from_slice(&[cost][..has_costs.into()])?;
+        }
+        let keys = Buffer::in_parallel(control, nodes, |node| Id::Integer(node as i64).hash() as u32)?;
+        Ok(Rows {
+            costs: has_costs.then_some(costs),
+            ..Rows::new(keys, sources, targets)?
+        })
     }
 
     pub fn node_count(&self) -> usize {
-        self.nodes
+        self.keys.len()
     }
 
-    pub fn edge_count(&self) -> usize {
-        self.ends.len() / 2
+    pub fn row_count(&self) -> usize {
+        self.sources.len()
     }
 
-    /// The source and the target of each edge.
-    pub fn edges(&self) -> &[[u32; 2]] {
-        self.ends.as_chunks().0
+    /// The source and the target, unless the row gives no arc.
+    #[inline]
+    pub fn ends(&self, row: usize) -> Option<[u32; 2]> {
+        Some([self.sources[row], self.targets[row]]).filter(|ends| ends[0] != ends[1] && !ends.contains(&ABSENT))
     }
 
-    /// Drops all but these ascending nodes, and numbers them from 0. An edge that loses one end leaves a loop
-    /// at the other, which adds nothing but that node. Returns how many edges have lost an end.
-    pub fn keep(&mut self, control: &Control, nodes: &[u32]) -> Result<usize> {
-        let mut numbers = Buffer::filled(control, self.nodes, ABSENT)?;
-        (0..)
-            .zip(nodes)
-            .for_each(|(number, &node)| numbers[node as usize] = number);
-        self.keys = Buffer::from_fn(control, nodes.len(), |number| self.keys[nodes[number] as usize])?;
-        self.nodes = nodes.len();
-        self.replace(control, |node| numbers[node as usize])?;
-        let mut listed = self.listed.iter();
-        self.weights.retain(|_| listed.next() != Some(&ABSENT));
-        let mut listed = self.listed.iter();
-        self.marks.retain(|_| listed.next() != Some(&ABSENT));
-        let mut listed = self.listed[self.listed.len() - self.node_parts.len()..].iter();
-        self.node_parts.retain(|_| listed.next() != Some(&ABSENT));
-        self.listed.retain(|&node| node != ABSENT);
-        let cut = self.edges().iter().filter(|ends| ends.contains(&ABSENT)).count();
-        for costs in [&mut self.costs, &mut self.reverse_costs].into_iter().flatten() {
-            let mut edges = self.ends.as_chunks().0.iter();
-            costs.retain(|_| edges.next() != Some(&[ABSENT; 2]));
-        }
-        let mut edges = self.ends.as_chunks().0.iter();
-        self.edge_parts.retain(|_| edges.next() != Some(&[ABSENT; 2]));
-        control.check()?;
-        for ends in self
-            .ends
-            .as_chunks_mut::<2>()
-            .0
-            .iter_mut()
-            .filter(|ends| ends.contains(&ABSENT))
-        {
-            *ends = [ends[0].min(ends[1]); 2];
-        }
-        self.ends.retain(|&node| node != ABSENT);
-        Ok(cut)
-    }
-
+    /// It frees the rows.
     pub(crate) fn into_keys(self) -> Buffer<u32> {
         self.keys
     }
 
-    pub(super) fn replace(&mut self, control: &Control, new: impl Fn(u32) -> u32 + Sync) -> Result<()> {
-        let chunks = self
-            .ends
-            .chunks_mut(ITEMS_PER_TASK)
-            .chain(self.listed.chunks_mut(ITEMS_PER_TASK));
-        parallel::for_each(chunks, |chunk| {
-            chunk.iter_mut().for_each(|number| *number = new(*number));
-            control.check()
-        })
+    /// Drops all but these ascending nodes, and numbers them from 0. Returns the new number of each old node.
+    pub fn keep(&mut self, control: &Control, nodes: &[u32]) -> Result<Buffer<u32>> {
+        let mut numbers = Buffer::filled(control, self.node_count(), ABSENT)?;
+        (0..)
+            .zip(nodes)
+            .for_each(|(number, &node)| numbers[node as usize] = number);
+        self.keys = Buffer::from_fn(control, nodes.len(), |number| self.keys[nodes[number] as usize])?;
+        renumber(control, &mut [&mut self.sources, &mut self.targets], &numbers)?;
+        Ok(numbers)
     }
 
-    /// For each node, 1 if any of its rows was marked.
-    pub fn marked(&self, control: &Control) -> Result<Buffer<u8>> {
-        let mut marked = Buffer::zeroed(control, self.nodes)?;
-        self.listed
-            .iter()
-            .zip(&*self.marks)
-            .for_each(|(&node, mark)| marked[node as usize] |= mark);
-        Ok(marked)
+    /// Shows `visit` the numbers of all rows between two nodes, in either order, for one pair after another.
+    pub fn each_pair(&self, control: &Control, visit: impl FnMut(&[u32])) -> Result<()> {
+        each_pair(control, self.row_count(), |row| self.ends(row), visit)
     }
+}
 
-    /// For each node, where its id occurs: among the sources, the targets and the first `listed` nodes.
-    pub fn roles(&self, control: &Control, listed: usize) -> Result<Buffer<Role>> {
-        let mut roles = Buffer::<Role>::zeroed(control, self.nodes)?;
-        for (row, &[source, target]) in self.edges().iter().enumerate() {
-            control.check_at(row)?;
-            roles[source as usize].0 |= Role::SOURCE;
-            roles[target as usize].0 |= Role::TARGET;
-        }
-        self.listed
-            .iter()
-            .take(listed)
-            .for_each(|&node| roles[node as usize].0 |= Role::LISTED);
-        Ok(roles)
+/// [`Rows::each_pair`] for any rows. The pairs ascend, and so do the rows of each.
+pub(crate) fn each_pair(
+    control: &Control,
+    rows: usize,
+    ends: impl Fn(usize) -> Option<[u32; 2]> + Sync,
+    mut visit: impl FnMut(&[u32]),
+) -> Result<()> {
+    let entry = |row: usize| ends(row).map_or([ABSENT; 3], |[a, b]| [a.min(b), a.max(b), row as u32]);
+    let mut entries = Buffer::in_parallel(control, rows, entry)?;
+    entries.retain(|entry| entry[0] != ABSENT);
+    let key = |&[low, high, row]: &[u32; 3]| (u64::from(low) << u32::BITS | u64::from(high), row);
+    sort_by(control, &mut entries, |a, b| key(a).cmp(&key(b)))?;
+    let mut own = Buffer::new(control);
+    for pair in entries.chunk_by(|a, b| a[..2] == b[..2]) {
+        control.check()?;
+        own.clear();
+        own.extend(pair.iter().map(|entry| entry[2]))?;
+        visit(&own);
     }
-
-    /// The first of a few pairs of a source and a target that no row has.
-    pub fn first_unlisted(&self, control: &Control, pairs: &[[u32; 2]]) -> Result<Option<[u32; 2]>> {
-        let mut is_wanted_source = Buffer::<u8>::zeroed(control, self.nodes)?;
-        pairs
-            .iter()
-            .for_each(|&[source, _]| is_wanted_source[source as usize] = 1);
-        let mut unlisted: HashSet<_> = pairs.iter().collect();
-        for (row, ends) in self.edges().iter().enumerate().take_while(|_| !pairs.is_empty()) {
-            control.check_at(row)?;
-            if is_wanted_source[ends[0] as usize] == 1 {
-                unlisted.remove(ends);
-            }
-        }
-        Ok(pairs.iter().find(|pair| unlisted.contains(pair)).copied())
-    }
-
-    pub fn node_weights(&self, control: &Control) -> Result<NodeWeights> {
-        let mut repeated: Option<u32> = None;
-        let mut weights = Buffer::filled(control, self.nodes, f64::NAN)?;
-        for (row, (&node, &second)) in self.listed.iter().zip(&*self.weights).enumerate() {
-            control.check_at(row)?;
-            let first = weights[node as usize];
-            if first.is_nan() {
-                weights[node as usize] = second;
-            } else if first != second && !second.is_nan() {
-                return Err(Error::TwoWeights { node, first, second });
-            } else if second > 0.0 {
-                repeated = Some(repeated.map_or(node, |lowest| lowest.min(node)));
-            }
-        }
-        weights
-            .iter_mut()
-            .filter(|weight| weight.is_nan())
-            .for_each(|weight| *weight = 0.0);
-        if self.nodes > 0 && weights.iter().all(|&weight| weight == 0.0) {
-            return Err(Error::NoWeight);
-        }
-        Ok(NodeWeights { weights, repeated })
-    }
+    Ok(())
 }

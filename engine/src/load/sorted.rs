@@ -4,7 +4,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Repeats, Rows};
+use super::numbering::renumber;
+use super::rows::{Repeats, Rows};
 use crate::runtime::{Buffer, Control, MAX_EDGES, MAX_MAGNITUDE, MIN_MAGNITUDE, Result, sort_by};
 
 const CLOSED: f64 = -1.0;
@@ -40,8 +41,8 @@ impl Rows {
                 |costs| if costs[row] < 0.0 { CLOSED } else { costs[row].abs() },
             )
         };
-        let mut rows = Buffer::in_parallel(control, self.edge_count(), |row| Row {
-            ends: self.edges()[row],
+        let mut rows = Buffer::in_parallel(control, self.row_count(), |row| Row {
+            ends: self.ends(row).unwrap_or_default(),
             costs: [cost(&self.costs, row, 1.0), cost(&self.reverse_costs, row, CLOSED)],
         })?;
         rows.retain(|row| row.ends[0] != row.ends[1] && row.costs != [CLOSED; 2]);
@@ -54,7 +55,7 @@ impl Rows {
         sort_by(control, &mut rows, |a, b| key(a).cmp(&key(b)))?;
 
         let mut sorted = SortedRows {
-            degrees: Buffer::zeroed(control, self.nodes)?,
+            degrees: Buffer::zeroed(control, self.node_count())?,
             targets: Buffer::new(control),
             costs: self.costs.as_ref().map(|_| Buffer::new(control)),
             reverse_costs: self.reverse_costs.as_ref().map(|_| Buffer::new(control)),
@@ -81,27 +82,27 @@ impl Rows {
         }
         Ok(sorted)
     }
-
-    /// Gives these edges to rows that have none. Their nodes are the first listed ones, in that order.
-    ///
-    /// # Panics
-    /// Unless the edges [are sound](SortedRows::are_sound).
-    pub fn set_edges(&mut self, control: &Control, edges: SortedRows) -> Result<()> {
-        self.ends = Buffer::with_capacity(control, 2 * edges.targets.len())?;
-        let mut targets = edges.targets.iter();
-        for (&source, &degree) in self.listed.iter().zip(&*edges.degrees) {
-            for &target in targets.by_ref().take(degree as usize) {
-                control.check()?;
-                self.ends.extend_from_slice(&[source, self.listed[target as usize]])?;
-            }
-        }
-        self.costs = edges.costs;
-        self.reverse_costs = edges.reverse_costs;
-        Ok(())
-    }
 }
 
 impl SortedRows {
+    /// `nodes` has the new number of each stored node, and `keys` is that of [`Rows`].
+    ///
+    /// # Panics
+    /// Unless they [are sound](SortedRows::are_sound).
+    pub fn into_rows(mut self, control: &Control, nodes: &[u32], keys: Buffer<u32>) -> Result<Rows> {
+        let mut sources = Buffer::with_capacity(control, self.targets.len())?;
+        for (&source, &degree) in nodes.iter().zip(&*self.degrees) {
+            control.check()?;
+            sources.extend(std::iter::repeat_n(source, degree as usize))?;
+        }
+        renumber(control, &mut [&mut self.targets], nodes)?;
+        Ok(Rows {
+            costs: self.costs,
+            reverse_costs: self.reverse_costs,
+            ..Rows::new(keys, sources, self.targets)?
+        })
+    }
+
     /// Whether they could have come from [`Rows::sorted`], as far as building and searching rely on that.
     pub fn are_sound(&self, nodes: usize) -> bool {
         let rows = self.targets.len();

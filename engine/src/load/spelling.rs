@@ -1,22 +1,37 @@
 //! How files spell one id: with blanks around it, as a placeholder, or as a number in any notation.
 
 use std::borrow::Cow;
-use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 
-use unicode_normalization::char::canonical_combining_class;
-use unicode_normalization::{IsNormalized, UnicodeNormalization, is_nfc_quick};
+use unicode_normalization::UnicodeNormalization;
 
-/// What R, pandas, spreadsheets and SQL dumps write for a missing value.
-const PLACEHOLDERS: [&str; 11] = [
-    "NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "nan", "NaN", "None", "\\N",
+/// These stand for a missing value wherever they occur.
+const NO_VALUE: [&str; 4] = ["", "\\N", "#N/A", "<NA>"];
+/// R, pandas, spreadsheets and people write these for a missing value, but each can also be a word or a code.
+const PLACEHOLDERS: [&str; 15] = [
+    "NA",
+    "N/A",
+    "n/a",
+    "NULL",
+    "null",
+    "Null",
+    "(null)",
+    "nan",
+    "NaN",
+    "None",
+    "none",
+    "undefined",
+    "-",
+    "--",
+    "?",
 ];
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
+/// A byte whose character is not known is read as the character of private use that lies this far above it.
+const PRIVATE_USE: u32 = 0xE000;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Charset {
     Utf8,
-    /// Taken as Latin-1, whose no-break space the others share.
-    OneByte,
+    Latin1,
     /// Only its ASCII is understood.
     Other,
 }
@@ -35,8 +50,24 @@ pub fn is_invisible(character: char) -> bool {
         || matches!(character, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' | '\u{feff}')
 }
 
+pub fn is_no_value(trimmed: &[u8]) -> bool {
+    NO_VALUE.iter().any(|text| text.as_bytes() == trimmed)
+}
+
 pub fn is_placeholder(trimmed: &[u8]) -> bool {
-    trimmed.len() <= 4 && PLACEHOLDERS.iter().any(|placeholder| placeholder.as_bytes() == trimmed)
+    PLACEHOLDERS.iter().any(|text| text.as_bytes() == trimmed)
+}
+
+/// Whether it is a uuid in its usual form, in either case.
+pub fn is_uuid(text: &[u8]) -> bool {
+    let fits = |(at, byte): (usize, &u8)| {
+        if [8, 13, 18, 23].contains(&at) {
+            *byte == b'-'
+        } else {
+            byte.is_ascii_hexdigit()
+        }
+    };
+    text.len() == 36 && text.iter().enumerate().all(fits)
 }
 
 impl Charset {
@@ -51,9 +82,9 @@ impl Charset {
         }
         match (self, str::from_utf8(id)) {
             (Charset::Utf8, Ok(text)) => text.trim_matches(is_invisible).as_bytes(),
-            (Charset::OneByte, _) => {
+            (Charset::Latin1, _) => {
                 let id = id.strip_prefix(BYTE_ORDER_MARK).unwrap_or(id);
-                let shows = |byte: &u8| !is_blank_byte(*byte);
+                let shows = |byte: &u8| !(byte.is_ascii_whitespace() || *byte == 0xA0);
                 let end = id.iter().rposition(shows).map_or(0, |last| last + 1);
                 &id[id.iter().position(shows).unwrap_or(end)..end]
             }
@@ -61,111 +92,66 @@ impl Charset {
         }
     }
 
-    pub(super) fn decode(self, id: &[u8]) -> Option<Cow<'_, str>> {
-        match self {
-            Charset::OneByte => Some(id.iter().map(|&byte| char::from(byte)).collect()),
-            _ if self == Charset::Utf8 || id.is_ascii() => str::from_utf8(id).ok().map(Cow::from),
-            _ => None,
-        }
-    }
-
-    /// Writes the one spelling of all ids that a reader would take for this one.
-    pub(super) fn fold(self, id: &[u8], folded: &mut Vec<u8>) {
+    /// The one spelling of all ids that differ from this one only in blanks, invisible marks and the encoding of accents,
+    /// or as uuids in their case. `among_whole_numbers`, `2.0` and `2e0` are also spelt `2`.
+    pub(super) fn clean(self, id: &[u8], among_whole_numbers: bool) -> Cow<'_, [u8]> {
         let id = self.trim(id);
-        folded.clear();
-        if let Ok(number) = integer(id) {
-            folded.extend([0].into_iter().chain(number.to_le_bytes()));
-            return;
-        }
-        folded.extend(id.iter().map(u8::to_ascii_lowercase));
-        if is_plain(id) || (self == Charset::Utf8 && lower_in_place(folded).is_some()) {
-            return;
-        }
-        folded.clear();
-        match self.decode(id) {
-            Some(text) => folded.extend(
-                with_plain_blanks(&text)
-                    .chars()
-                    .flat_map(lower)
-                    .nfc()
-                    .collect::<String>()
-                    .bytes(),
-            ),
-            None => folded.extend(id),
-        }
-    }
-}
-
-/// Both small sigmas have the same capital.
-fn lower(character: char) -> impl Iterator<Item = char> {
-    character
-        .to_lowercase()
-        .map(|small| if small == 'ς' { 'σ' } else { small })
-}
-
-/// Folds the usual names of any script quickly: those in which each letter folds by itself, and keeps its length.
-#[inline]
-fn lower_in_place(id: &mut [u8]) -> Option<()> {
-    let mut at = has_plain_blanks(id).then_some(0)?;
-    while let Some(skipped) = id[at..].iter().position(|byte| !byte.is_ascii()) {
-        at += skipped;
-        let tail = |byte: u8| u32::from(byte & 0x3F);
-        let (code, length) = match id[at..] {
-            [first @ 0xC2..=0xDF, second, ..] => (tail(first) << 6 | tail(second), 2),
-            [first @ 0xE0..=0xEF, second, third, ..] => (tail(first & 0x0F) << 12 | tail(second) << 6 | tail(third), 3),
-            _ => return None,
-        };
-        lower_alone(code)
-            .filter(|small| small.len_utf8() == length)?
-            .encode_utf8(&mut id[at..]);
-        at += length;
-    }
-    Some(())
-}
-
-/// What a character of the basic plane folds to, unless that depends on its neighbours.
-#[inline]
-fn lower_alone(code: u32) -> Option<char> {
-    const UNKNOWN: u16 = 0;
-    const DEPENDS: u16 = 1;
-    static KNOWN: [AtomicU16; 1 << 16] = [const { AtomicU16::new(UNKNOWN) }; 1 << 16];
-    let mut known = KNOWN[code as usize].load(Relaxed);
-    if known == UNKNOWN {
-        let small: Vec<char> = char::from_u32(code).into_iter().flat_map(lower).collect();
-        let is_composed = is_nfc_quick(small.iter().copied()) == IsNormalized::Yes;
-        known = match small[..] {
-            [small] if is_composed && canonical_combining_class(small) == 0 && !is_invisible(small) => {
-                u16::try_from(small).unwrap_or(DEPENDS)
+        match integer(id) {
+            Ok(number) if among_whole_numbers && id.iter().any(|byte| b".eE".contains(byte)) => {
+                number.to_string().into_bytes().into()
             }
-            _ => DEPENDS,
-        };
-        KNOWN[code as usize].store(known, Relaxed);
+            _ if is_uuid(id) => id.to_ascii_lowercase().into(),
+            _ if is_plain(id) => id.into(),
+            _ => {
+                let text = self.decode(id);
+                let words: Vec<_> = text
+                    .split_whitespace()
+                    .map(|word| word.replace(is_invisible, ""))
+                    .collect();
+                words.join(" ").nfc().collect::<String>().into_bytes().into()
+            }
+        }
     }
-    char::from_u32(known.into()).filter(|_| known != DEPENDS)
+
+    /// Different bytes give different text.
+    fn decode(self, id: &[u8]) -> Cow<'_, str> {
+        let character = |&byte: &u8| match byte {
+            ..0x80 => byte.into(),
+            0xA0.. if self == Charset::Latin1 => byte.into(),
+            _ => char::from_u32(PRIVATE_USE + u32::from(byte)).expect("it is within Unicode"),
+        };
+        match str::from_utf8(id) {
+            Ok(text) if self == Charset::Utf8 => text.into(),
+            _ => id.iter().map(character).collect(),
+        }
+    }
 }
 
-fn is_blank_byte(byte: u8) -> bool {
-    byte.is_ascii_whitespace() || byte == 0xA0
+/// The one spelling of all clean ids that differ only in letter case, or as numbers in their leading zeros.
+pub(super) fn loose(clean: &[u8]) -> Vec<u8> {
+    if has_leading_zero(clean) {
+        let zeros = clean[..clean.len() - 1]
+            .iter()
+            .take_while(|&&digit| digit == b'0')
+            .count();
+        return clean[zeros..].to_vec();
+    }
+    // Both small sigmas have the same capital.
+    String::from_utf8_lossy(clean)
+        .to_lowercase()
+        .replace('ς', "σ")
+        .into_bytes()
+}
+
+pub fn has_leading_zero(id: &[u8]) -> bool {
+    matches!(id, [b'0', _, ..]) && id.iter().all(u8::is_ascii_digit)
 }
 
 /// Whether it is ASCII, with no other blanks than single spaces.
 #[inline]
 pub(super) fn is_plain(id: &[u8]) -> bool {
-    id.is_ascii() && has_plain_blanks(id)
-}
-
-/// Whether its only ASCII blanks are single spaces.
-#[inline]
-fn has_plain_blanks(id: &[u8]) -> bool {
-    id.iter().fold(true, |all, &byte| all & (byte >= b' '))
+    id.iter().fold(true, |all, byte| all & (b' '..0x80).contains(byte))
         && !id.array_windows().fold(false, |any, pair| any | (pair == b"  "))
-}
-
-pub(super) fn with_plain_blanks(text: &str) -> String {
-    text.split_whitespace()
-        .map(|word| word.replace(is_invisible, ""))
-        .collect::<Vec<_>>()
-        .join(" ")
 }
 
 /// Reads `2`, `+002`, `2.0` and `2e0` alike, and without a float's rounding.

@@ -9,7 +9,7 @@ use super::trips::{Rows, Scope, Trips};
 use super::{Page, Question, rings};
 use crate::estimate::{Decay, Limited};
 use crate::graph::Job;
-use crate::runtime::{OCTET, Octet, Result, vectorized};
+use crate::runtime::{Error, OCTET, Octet, Result, vectorized};
 use crate::search::slack::with_slack;
 use crate::search::sums::Term;
 use crate::search::sums::rings::{self as sums, Ring};
@@ -35,6 +35,7 @@ pub struct Access {
     /// They ascend.
     pub(super) radii: Vec<f64>,
     pub(super) decay: Gravity,
+    is_harmonic: bool,
 }
 
 /// A decay that is 0 beyond its own radius, which the searches may pass.
@@ -78,6 +79,7 @@ impl Access {
         Ok(Access {
             trips: Trips::with(job, sides, Side::WeightedDestinations)?,
             radii: radii.iter().map(|&radius| with_slack(radius).min(f64::MAX)).collect(),
+            is_harmonic: decay == Some(Decay::Harmonic),
             decay: Gravity(decay.unwrap_or(Decay::Threshold(f64::INFINITY)).into()),
         })
     }
@@ -110,11 +112,25 @@ impl Question for Access {
     }
 
     fn page(&mut self, job: &Job, first: usize) -> Result<Page<AccessRow>> {
+        let page = self.sums(job, first)?;
+        let is_infinite = self.is_harmonic && page.rows.iter().any(|row| row.nearest == 0.0);
+        if is_infinite {
+            Err(Error::ZeroDistance)
+        } else {
+            Ok(page)
+        }
+    }
+}
+
+impl Access {
+    fn sums(&mut self, job: &Job, first: usize) -> Result<Page<AccessRow>> {
         if let Some(page) = rings::page_if_quicker(job, self, first)? {
             return Ok(page);
         }
         let rows = Rows::Always(self.rows_per_origin());
-        let Access { trips, radii, decay } = self;
+        let Access {
+            trips, radii, decay, ..
+        } = self;
         let scope = Scope {
             radius: radii[radii.len() - 1],
             nearest: None,

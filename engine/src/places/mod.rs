@@ -24,6 +24,7 @@ mod forecast;
 mod gates;
 mod gather;
 mod labels;
+mod mirrors;
 mod pairs;
 mod place;
 mod rings;
@@ -34,6 +35,7 @@ mod trips;
 
 pub use access::{Access, AccessRow};
 pub use distances::{DistanceRow, Distances};
+pub use mirrors::Mirrors;
 pub use place::{Edge, Entrance, Listing};
 pub use sides::{Own, Sides};
 pub use trips::Trips;

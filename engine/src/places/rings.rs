@@ -83,7 +83,9 @@ impl Filling<'_> {
             category,
             ..
         } = *self;
-        let Access { trips, radii, decay } = access;
+        let Access {
+            trips, radii, decay, ..
+        } = access;
         let control = job.control;
         let first = component.first;
         let ports = trips

@@ -131,6 +131,13 @@ impl<T: Pod> Buffer<T> {
         self.lengthen(len - self.len).map(drop)
     }
 
+    /// It grows as far as it must, as [`Buffer::resize`] does.
+    pub fn write_at(&mut self, start: usize, items: &[T]) -> Result<()> {
+        self.resize(self.len.max(start + items.len()))?;
+        self[start..][..items.len()].copy_from_slice(items);
+        Ok(())
+    }
+
     pub fn pop(&mut self) -> Option<T> {
         let last = *self.last()?;
         self.len -= 1;

@@ -31,8 +31,8 @@ pub enum Error {
     TooManyBins { longest: f64 },
     #[error("node {node} has the weights {first} and {second}")]
     TwoWeights { node: u32, first: f64, second: f64 },
-    #[error("all node weights are zero")]
-    NoWeight,
+    #[error("harmonic gravity is infinite, because a destination lies at distance 0 from an origin")]
+    ZeroDistance,
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

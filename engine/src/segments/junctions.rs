@@ -1,6 +1,6 @@
 //! Finds the ends of lines that meet. The end on side `s` of line `l` has the number `2 * l + s`.
 
-use super::Line;
+use super::line::{Line, are_level};
 use crate::runtime::{Buffer, Control, Groups, Result, sort_by};
 
 pub(super) struct Junctions {
@@ -13,6 +13,7 @@ impl Junctions {
     pub fn find(control: &Control, lines: &[Line], snap: f64) -> Result<Self> {
         let count = 2 * lines.len();
         let point = |end: u32| lines[end as usize / 2].ends[end as usize % 2];
+        let height = |end: u32| lines[end as usize / 2].heights[end as usize % 2];
         // Ends that meet are also close along any one axis. This one is askew, so that no grid of streets lines up with it.
         let axis = [0.5_f64, 0.3, 0.2].map(f64::sqrt);
         let along = Buffer::from_fn(control, count, |end| {
@@ -31,7 +32,7 @@ impl Junctions {
             control.check()?;
             for &other in order[..at].iter().rev().take_while(is_close) {
                 let squared: f64 = point(end).iter().zip(point(other)).map(|(a, b)| (a - b).powi(2)).sum();
-                if squared.sqrt() <= snap + rounding {
+                if squared.sqrt() <= snap + rounding && are_level(height(end), height(other)) {
                     let (a, b) = (lowest(&mut of, end), lowest(&mut of, other));
                     of[a.max(b) as usize] = a.min(b);
                 }

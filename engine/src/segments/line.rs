@@ -6,13 +6,16 @@ use std::sync::LazyLock;
 use bytemuck::{Pod, Zeroable};
 use geographiclib_rs::{Geodesic, InverseGeodesic};
 
-use crate::runtime::{Buffer, Control, Result};
+use crate::runtime::{Buffer, Control, Result, sort_by};
 use crate::search::slack::with_slack;
 
 /// A turn of less than this many right angles is none. The rounding of coordinates bends a straight street that much.
 pub(super) const STRAIGHT: f64 = 1e-8;
 
 static WGS84: LazyLock<Geodesic> = LazyLock::new(Geodesic::wgs84);
+
+/// East, north and height. The height is NaN where a line has none.
+pub type Point = [f64; 3];
 
 /// What coordinates mean.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -28,6 +31,8 @@ pub enum Surface {
 pub struct Line {
     /// They are points in space, so that the distance between two is in the unit of lengths.
     pub(super) ends: [[f64; 3]; 2],
+    /// They are NaN for a line without heights.
+    pub(super) heights: [f64; 2],
     /// The direction in which a route leaves the line, eastwards and northwards.
     pub(super) headings: [[f64; 2]; 2],
     /// The turns between the middle and the end.
@@ -36,8 +41,8 @@ pub struct Line {
 }
 
 impl Line {
-    /// A line through each run of finite points, which ends where `ends` says. One that spans no length is zeroed.
-    pub fn all(control: &Control, points: &mut [[f64; 2]], ends: &[usize], surface: Surface) -> Result<Buffer<Line>> {
+    /// A line through each run of points, which ends where `ends` says. One that spans no length is zeroed.
+    pub fn all(control: &Control, points: &mut [Point], ends: &[usize], surface: Surface) -> Result<Buffer<Line>> {
         let mut start = 0;
         let mut lines = Buffer::with_capacity(control, ends.len())?;
         for &end in ends {
@@ -48,14 +53,28 @@ impl Line {
         Ok(lines)
     }
 
-    fn through(points: &mut [[f64; 2]], surface: Surface) -> Option<Line> {
+    /// For each line, the first one that has the same shape in the same place.
+    pub fn originals(control: &Control, lines: &[Line]) -> Result<Buffer<u32>> {
+        let shape = |line: u32| bytemuck::bytes_of(&lines[line as usize]);
+        let mut order = Buffer::from_fn(control, lines.len(), |line| line as u32)?;
+        sort_by(control, &mut order, |&a, &b| (shape(a), a).cmp(&(shape(b), b)))?;
+        let mut originals = Buffer::zeroed(control, lines.len())?;
+        for same in order.chunk_by(|&a, &b| shape(a) == shape(b)) {
+            same.iter().for_each(|&line| originals[line as usize] = same[0]);
+        }
+        Ok(originals)
+    }
+
+    fn through(points: &mut [Point], surface: Surface) -> Option<Line> {
+        let flat = |&[x, y, _]: &Point| [x, y];
         // Not even the rounding may depend on the direction in which the line was drawn.
-        if points.iter().rev().lt(points.iter()) {
+        if points.iter().rev().map(flat).lt(points.iter().map(flat)) {
             points.reverse();
         }
         let pieces = points
             .array_windows()
-            .map(|&[from, to]| (surface.length(from, to), surface.heading(from, to)));
+            .map(|[from, to]| [flat(from), flat(to)])
+            .map(|[from, to]| (surface.length(from, to), surface.heading(from, to)));
         let pieces: Vec<_> = pieces.filter(|&(length, _)| length > 0.0).collect();
         let (&(_, first), &(_, last)) = pieces.first().zip(pieces.last())?;
         let length: f64 = pieces.iter().map(|&(length, _)| length).sum();
@@ -69,13 +88,24 @@ impl Line {
             bends[0] += turn(before, after) * on_first_side;
             bends[1] += turn(before, after) * (1.0 - on_first_side);
         }
+        let ends = [points[0], points[points.len() - 1]];
         Some(Line {
-            ends: [points[0], points[points.len() - 1]].map(|point| surface.in_space(point)),
+            ends: ends.map(|point| surface.in_space(point)),
+            heights: ends.map(|[_, _, height]| height),
             headings: [opposite(first), last],
             bends,
             length,
         })
     }
+}
+
+/// A bridge passes higher than this above a street, and a kerb is lower.
+const STOREY: f64 = 2.0;
+
+/// Whether lines can meet at these two heights, of which either may be unknown.
+pub(super) fn are_level(first: f64, second: f64) -> bool {
+    let difference = (first - second).abs();
+    difference.is_nan() || difference <= STOREY
 }
 
 pub(super) fn opposite(heading: [f64; 2]) -> [f64; 2] {
@@ -109,7 +139,7 @@ impl Surface {
         [shorter_way * cos * (1.0 - squared * sin * sin) / (1.0 - squared), north]
     }
 
-    fn in_space(self, [x, y]: [f64; 2]) -> [f64; 3] {
+    pub(super) fn in_space(self, [x, y, _]: Point) -> [f64; 3] {
         if self == Surface::Plane {
             return [x, y, 0.0];
         }

@@ -4,22 +4,24 @@
 //! `line` reduces a geometry to the few numbers that routes need, and `junctions` finds where lines meet. The lines
 //! are then the nodes of a graph, whose edges have the length from middle to middle. That graph gives the radii and
 //! the routes by length. `turns` is a second graph, on which `angles` finds the routes by angle. `routes` follows
-//! them from every line, and `sums` adds them up.
+//! them from every line, and `sums` adds them up. `noding` finds lines that touch without meeting.
 
 mod angles;
 mod junctions;
 mod line;
+mod noding;
 mod routes;
 mod sums;
 mod turns;
 
 use bytemuck::{Pod, Zeroable};
 use junctions::Junctions;
-pub use line::{Line, Surface};
+pub use line::{Line, Point, Surface};
+pub use noding::{Contact, Drawing};
 
 use crate::graph::{Direction, Graph, Job, Weighting};
-use crate::load::{Costs, Id, Loader};
-use crate::runtime::{Buffer, Control, Phase, Result, sort_by};
+use crate::load::Rows;
+use crate::runtime::{Buffer, Control, Phase, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Cost {
@@ -45,31 +47,20 @@ pub struct Network {
     graph: Graph,
 }
 
-/// The connected pieces of a network.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Pieces {
-    pub count: usize,
-    /// The lines in the largest, and the first line outside it.
-    pub largest: usize,
-    pub stray: Option<u32>,
-}
-
 impl Network {
     /// Ends meet if they lie within `snap` of each other, or of another end that they both meet.
     pub fn join(control: &Control, lines: Buffer<Line>, snap: f64) -> Result<Self> {
         control.begin(Phase::Build, 0);
         let junctions = Junctions::find(control, &lines, snap)?;
-        let mut loader = Loader::new(control, Costs::Forward);
-        for (number, line) in lines.iter().enumerate() {
-            control.check()?;
-            loader.node(Id::Integer(number as i64), None)?;
-            let met = [0, 1].into_iter().flat_map(|side| junctions.others(2 * number + side));
-            for other in met.map(|end| end / 2).filter(|&other| other > number) {
-                let length = line.length.midpoint(lines[other].length);
-                loader.edge(Id::Integer(number as i64), Id::Integer(other as i64), length, 0.0)?;
-            }
-        }
-        let graph = Graph::build(control, loader.finish()?.0, Direction::Undirected)?;
+        let edges = (0..2 * lines.len()).flat_map(|end| junctions.others(end).map(move |other| [end / 2, other / 2]));
+        let edges = edges
+            .filter(|[a, b]| a < b)
+            .map(|[a, b]| ([a, b], lines[a].length.midpoint(lines[b].length)));
+        let graph = Graph::build(
+            control,
+            Rows::collect(control, lines.len(), true, edges)?,
+            Direction::Undirected,
+        )?;
         Ok(Network {
             lines,
             junctions,
@@ -81,31 +72,10 @@ impl Network {
         &self.graph
     }
 
-    pub fn pieces(&self) -> Pieces {
-        let graph = &self.graph;
-        let largest = (0..graph.component_count())
-            .map(|piece| graph.range(piece))
-            .max_by_key(|range| range.len());
-        let largest = largest.unwrap_or_default();
-        Pieces {
-            count: graph.component_count(),
-            largest: largest.len(),
-            stray: (0..graph.node_count())
-                .find(|&line| !largest.contains(&graph.position_of(line)))
-                .map(|line| line as u32),
-        }
-    }
-
-    /// Two lines of the same shape in the same place.
-    pub fn repeated(&self, control: &Control) -> Result<Option<[u32; 2]>> {
-        let shape = |line: u32| bytemuck::bytes_of(&self.lines[line as usize]);
-        let mut order = Buffer::from_fn(control, self.lines.len(), |line| line as u32)?;
-        sort_by(control, &mut order, |&a, &b| (shape(a), a).cmp(&(shape(b), b)))?;
-        Ok(order
-            .array_windows()
-            .copied()
-            .filter(|&[a, b]| shape(a) == shape(b))
-            .min())
+    /// The number of the line's component, and how many lines that has.
+    pub fn component_of(&self, line: usize) -> (usize, usize) {
+        let component = self.graph.component_at(self.graph.position_of(line));
+        (component, self.graph.range(component).len())
     }
 
     /// For every line, a score for each of the ascending `radii`.

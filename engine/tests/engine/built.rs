@@ -2,7 +2,7 @@
 
 use closeness_engine::estimate::{self, DecayMethod, DecayScore, Limited, Method, Score};
 use closeness_engine::graph::{Direction, Graph, Job, Weighting};
-use closeness_engine::load::{Costs, Id, Loader};
+use closeness_engine::load::Rows;
 use closeness_engine::runtime::Vectors;
 use closeness_engine::tuning::{Forced, Tuning};
 use closeness_engine::{Budget, Buffer, Control, Result};
@@ -41,14 +41,12 @@ impl Plain {
 
     pub fn graph_within(&self, bytes: usize, direction: Direction) -> Result<Built> {
         let control = &Control::new(Budget::new(bytes));
-        let mut loader = Loader::new(control, if self.use_costs { Costs::Forward } else { Costs::None });
-        for &(a, b, cost) in &self.edges {
-            loader.edge(Id::Integer(a as i64), Id::Integer(b as i64), cost, 0.0)?;
-        }
-        for node in 0..self.n {
-            loader.node(Id::Integer(node as i64), None)?;
-        }
-        let graph = Graph::build(control, loader.finish()?.0, direction)?;
+        let edges = self.edges.iter().map(|&(a, b, cost)| ([a, b], cost));
+        let graph = Graph::build(
+            control,
+            Rows::collect(control, self.n, self.use_costs, edges)?,
+            direction,
+        )?;
         let weighting = Weighting::new(control, &graph, self.weights.as_deref())?;
         Ok(Built {
             graph,

@@ -1,10 +1,9 @@
 use closeness_engine::estimate::{Decay, DecayMethod, Method, Threshold, summary};
 use closeness_engine::graph::Direction;
-use closeness_engine::load::{Costs, Id, Loader};
 use proptest::prelude::*;
 use rand::seq::SliceRandom;
 
-use crate::built::{closeness, closeness_of, decay, pool, unlimited};
+use crate::built::{closeness, closeness_of, decay, pool};
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Plain, assert_close, assert_same_scores};
 
@@ -76,32 +75,6 @@ proptest! {
                 let sum = |v: usize| exact[v].avg_distance * exact[v].reach;
                 assert!((0..plain.n).all(|v| d[median][v].is_infinite() || sum(median) <= sum(v) * (1.0 + 1e-9)));
             }
-        }
-    }
-
-    #[test]
-    fn ids_of_any_spread_are_numbered_in_order(ids in prop::collection::vec(prop_oneof![0..50_i64, any::<i64>(), 0..1_i64 << 32], 1..900)) {
-        let mut loader = Loader::new(&unlimited(), Costs::None);
-        ids.iter().for_each(|&id| loader.node(Id::Integer(id), None).unwrap());
-        let (rows, labels) = loader.finish().unwrap();
-        let sorted: Vec<_> = std::collections::BTreeSet::from_iter(&ids).into_iter().collect();
-        assert_eq!(labels.len(), sorted.len());
-        for (id, &node) in ids.iter().zip(rows.listed()) {
-            assert_eq!(sorted[node as usize], id);
-            assert_eq!(labels.find(Id::Integer(*id)), Some(node));
-        }
-    }
-
-    #[test]
-    fn byte_ids_are_numbered_in_order(ids in prop::collection::vec(prop::collection::vec(0..3_u8, 0..20), 1..3000)) {
-        let mut loader = Loader::new(&unlimited(), Costs::None);
-        ids.iter().for_each(|id| loader.node(Id::Bytes(id), None).unwrap());
-        let (rows, labels) = loader.finish().unwrap();
-        let sorted: Vec<_> = std::collections::BTreeSet::from_iter(&ids).into_iter().collect();
-        assert_eq!(labels.len(), sorted.len());
-        for (id, &node) in ids.iter().zip(rows.listed()) {
-            assert_eq!(sorted[node as usize], id);
-            assert!(matches!(labels.get(node as usize), Id::Bytes(label) if label == id));
         }
     }
 }

@@ -48,6 +48,11 @@ proptest! {
         let (fixed, forbidden) = (&[0][..has_fixed.into()], forbidden & forbidden >> 1);
         let allowed: Vec<u8> = (0..plain.n).map(|node| u8::from(forbidden >> node & 1 == 0)).collect();
         let free = (usize::from(has_fixed)..plain.n).filter(|&node| allowed[node] == 1).fold(0_u32, |set, node| set | 1 << node);
+        let linked = plain.distances(Direction::Undirected);
+        let weight_around = |node: usize| served(&plain, &[&linked[node]])[0];
+        let total: f64 = (0..plain.n).map(|node| plain.weight(node)).sum();
+        let mainland = (0..plain.n).filter(|&node| weight_around(node) >= 0.01 * total).fold(0_u32, |set, node| set | 1 << node);
+        let free = if free & mainland == 0 { free } else { free & mainland };
         for &direction in &DIRECTIONS[..3] {
             let (d, size) = (plain.distances(direction), free.count_ones().min(n as u32));
             let of_set = |set: u32| served(&plain, &(0..plain.n).filter(|node| set >> node & 1 == 1).map(|node| &d[node]).collect::<Vec<_>>());
@@ -80,19 +85,19 @@ proptest! {
 
 #[test]
 fn a_large_group_is_near_the_best_whatever_the_threads() {
-    // Ten equal stretches with a member in the middle of each; and an island, which needs one too.
+    // Ten equal stretches with a member in the middle of each; and an island, which is too small for one.
     let mut plain = generate::path(5010);
     plain.edges.push((5010, 5011, 1.0));
     let members = group(
         Plain { n: 5012, ..plain }.graph(Direction::Undirected),
-        11,
+        10,
         &[],
         None,
         0,
     )
     .unwrap();
     assert!(
-        totals(&members)[0] == 5012.0 && totals(&members)[1] < 1.01 * 10.0 * 250.0 * 251.0,
+        totals(&members)[0] == 5010.0 && totals(&members)[1] < 1.01 * 10.0 * 250.0 * 251.0,
         "{:?}",
         totals(&members)
     );

@@ -53,7 +53,9 @@ fn assert_eccentricities(plain: &Plain, graph: &Built) -> [u64; 2] {
             .filter(|&u| (distances[v][u] + distances[u][v]).is_finite())
             .collect::<Vec<_>>()
     };
-    let core = (0..plain.n).rev().map(mutual).max_by_key(Vec::len).unwrap();
+    let sizes: Vec<usize> = (0..plain.n).map(|node| mutual(node).len()).collect();
+    let largest = sizes.iter().max();
+    let core: Vec<usize> = (0..plain.n).filter(|&node| Some(&sizes[node]) == largest).collect();
     assert_close(
         found.radius,
         core.iter().map(|&node| expected[node]).fold(f64::INFINITY, f64::min),

@@ -10,17 +10,17 @@ use crate::generate::cases;
 
 type Points = Vec<[f64; 2]>;
 
-fn network(lines: &[Points], surface: Surface, snap: f64) -> Network {
+fn measured(lines: &[Points], surface: Surface) -> closeness_engine::Buffer<Line> {
     let control = &unlimited();
     let ends: Vec<usize> = (1..=lines.len())
         .map(|count| lines[..count].iter().map(Vec::len).sum())
         .collect();
-    Network::join(
-        control,
-        Line::all(control, &mut lines.concat(), &ends, surface).unwrap(),
-        snap,
-    )
-    .unwrap()
+    let mut points: Vec<_> = lines.iter().flatten().map(|&[x, y]| [x, y, f64::NAN]).collect();
+    Line::all(control, &mut points, &ends, surface).unwrap()
+}
+
+fn network(lines: &[Points], surface: Surface, snap: f64) -> Network {
+    Network::join(&unlimited(), measured(lines, surface), snap).unwrap()
 }
 
 fn scores(lines: &[Points], surface: Surface, cost: Cost, radii: &[f64], weights: Option<&[f64]>) -> Vec<LineScore> {
@@ -223,11 +223,11 @@ fn ends_meet_within_the_snap_and_repeats_are_found() {
         vec![[9.0, 0.0], [0.0, 0.0]],
     ];
     let [apart, joined] = [0.49, 0.5].map(|snap| network(&lines, Surface::Plane, snap));
+    assert_eq!([apart, joined].map(|network| network.component_of(1).1), [1, 3]);
     assert_eq!(
-        (apart.pieces().count, apart.pieces().stray, joined.pieces().count),
-        (2, Some(1), 1)
+        *Line::originals(&unlimited(), &measured(&lines, Surface::Plane)).unwrap(),
+        [0, 1, 0]
     );
-    assert_eq!(joined.repeated(&unlimited()), Ok(Some([0, 2])));
     // Lines shorter than the snap lead back to their own junction without a turn.
     let stubs: Vec<Points> = (0..6)
         .map(|at| vec![[f64::from(at) * 0.004, 0.0], [f64::from(at + 1) * 0.004, 0.0]])

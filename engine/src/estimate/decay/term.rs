@@ -66,11 +66,6 @@ impl From<Decay> for Limited {
 }
 
 impl Limited {
-    /// Whether it matters that a node includes itself.
-    pub fn counts_own_weight(self) -> bool {
-        self.at(0.0) > 0.0
-    }
-
     /// The distance around which it falls off, if there is one.
     pub fn scale(self) -> Option<f64> {
         Some(self.decay.scale().unwrap_or(f64::INFINITY).min(self.radius)).filter(|scale| scale.is_finite())

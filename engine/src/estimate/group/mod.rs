@@ -12,6 +12,8 @@ mod swaps;
 mod table;
 mod within;
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 
 use super::random::Random;
@@ -25,6 +27,9 @@ use crate::search::plan::Plan;
 use crate::search::slack::with_slack;
 use crate::search::sums::Total;
 use table::Table;
+
+/// A component with less than this share of the weight is an island.
+const ISLAND_SHARE: f64 = 0.01;
 
 #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C)]
@@ -104,6 +109,7 @@ fn group_in(
         allowed.map_or(1, |all| all[graph.node_at(at) as usize])
     })?;
     fixed.iter().for_each(|&member| is_free[member as usize] = 0);
+    close_islands(job, &mut is_free);
     let free = Buffer::collect(
         control,
         (0..whole.len() as u32).filter(|&node| is_free[node as usize] != 0),
@@ -146,6 +152,22 @@ fn group_in(
             distance_sum: totals[at].sum,
         }
     })
+}
+
+/// Reaching more weight comes first, so each stray piece of a network would take a member for itself. It gets none,
+/// unless only such pieces have a node that may be chosen.
+fn close_islands(job: &Job, is_free: &mut [u8]) {
+    let least = ISLAND_SHARE * job.total_weight();
+    let ranges = (0..job.graph.component_count()).map(|component| job.graph.range(component));
+    let is_island = |positions: &Range<usize>| job.weighting.of(positions.clone()).total() < least;
+    if ranges
+        .clone()
+        .any(|positions| !is_island(&positions) && is_free[positions].iter().any(|&free| free != 0))
+    {
+        ranges
+            .filter(is_island)
+            .for_each(|positions| is_free[positions].fill(0));
+    }
 }
 
 fn with_whole<T>(job: &Job, take: impl FnOnce(&Component) -> Result<T>) -> Result<T> {

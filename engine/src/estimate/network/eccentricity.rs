@@ -1,7 +1,5 @@
 //! Exact eccentricities, and their extremes: the diameter and the radius.
 
-use std::cmp::Reverse;
-
 use super::bounds::{Bound, Bounds, exceeds, farthest};
 use super::longest::by_sweep;
 use crate::estimate::components;
@@ -167,32 +165,25 @@ fn close_extremes(bounds: &mut Bounds, is_in_largest: impl Fn(usize) -> bool + S
     }
 }
 
-/// It holds 1 at each position of the largest strong component. Among equals, that has the lowest node.
+/// It holds 1 at each position of the largest strong component, and of any that is as large.
 fn largest_strong(job: &Job) -> Result<Buffer<u8>> {
-    let Job { control, graph, .. } = *job;
-    // Each position gets the size and the lowest node of its strong component.
-    let groups = components::map(job, 1, |component: &Component, _, groups: &mut [[u32; 2]]| {
-        let strong = (!component.is_undirected())
-            .then(|| strong::components(control, component.forward))
-            .transpose()?;
-        let of = |node: usize| strong.as_ref().map_or(0, |strong| strong.of[node] as usize);
-        let mut found = Buffer::filled(control, strong.as_ref().map_or(1, |strong| strong.count), [0, u32::MAX])?;
-        for node in 0..component.len() {
-            let [size, lowest] = found[of(node)];
-            found[of(node)] = [size + 1, lowest.min(graph.node_at(component.first + node))];
+    let control = job.control;
+    let sizes = components::map(job, 1, |component: &Component, _, sizes: &mut [u32]| {
+        if component.is_undirected() {
+            sizes.fill(component.len() as u32);
+        } else {
+            let strong = strong::components(control, component.forward)?;
+            let of_strong = strong.sizes(control)?;
+            sizes
+                .iter_mut()
+                .zip(&*strong.of)
+                .for_each(|(size, &own)| *size = of_strong[own as usize]);
         }
-        groups
-            .iter_mut()
-            .enumerate()
-            .for_each(|(node, group)| *group = found[of(node)]);
         Ok(())
     })?;
-    let key = |position: usize| match groups[position] {
-        [0, _] => (1, Reverse(graph.node_at(position))),
-        [size, lowest] => (size, Reverse(lowest)),
-    };
-    let largest = (0..groups.len()).map(key).max();
-    Buffer::from_fn(control, groups.len(), |position| {
-        u8::from(Some(key(position)) == largest)
+    // A node without an arc has been left at 0.
+    let largest = sizes.iter().copied().fold(1, u32::max);
+    Buffer::from_fn(control, sizes.len(), |position| {
+        u8::from(sizes[position].max(1) == largest)
     })
 }

@@ -68,7 +68,7 @@ impl Overlay {
         is_symmetric: bool,
     ) -> Result<(Self, Buffer<u32>)> {
         let arcs = 2 * parts.iter().map(|part| part.len()).sum::<usize>();
-        let mut forward = build::sorted(control, &Links { parts: &parts, numbers }, n, arcs, true)?.csr;
+        let mut forward = build::sorted(control, &Links { parts: &parts, numbers }, n, arcs, true)?;
         drop(parts);
         drop_needless_arcs(control, &mut forward)?;
         let backward = (!is_symmetric)

@@ -1,0 +1,120 @@
+//! Finds where lines touch without meeting. Lines meet only at their ends, so they must be *noded*: cut at every junction.
+
+use rstar::primitives::{GeomWithData, Line as Piece};
+use rstar::{AABB, PointDistance, RTree, RTreeObject};
+
+use super::line::{Point, Surface, are_level};
+use crate::runtime::{Buffer, Control, Result, sort_by};
+
+/// Two lines, and a point where they touch.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Contact {
+    pub lines: [u32; 2],
+    pub point: Point,
+}
+
+/// The points of some lines, which are numbered from 0.
+pub struct Drawing<'a> {
+    pub count: usize,
+    pub points: &'a (dyn Fn(usize) -> &'a [Point] + Sync),
+    pub surface: Surface,
+}
+
+impl Drawing<'_> {
+    /// A vertex that lies inside one line, and that another line has too.
+    pub fn shared_inner_vertex(&self, control: &Control) -> Result<Option<Contact>> {
+        let mut vertices = Buffer::new(control);
+        for line in 0..self.count {
+            control.check()?;
+            vertices.extend((0..(self.points)(line).len() as u32).map(|vertex| [line as u32, vertex]))?;
+        }
+        let point = |[line, vertex]: [u32; 2]| (self.points)(line as usize)[vertex as usize];
+        let key = |vertex: [u32; 2]| [0, 1].map(|axis| (point(vertex)[axis] + 0.0).to_bits());
+        sort_by(control, &mut vertices, |&a, &b| (key(a), a).cmp(&(key(b), b)))?;
+        // A line may repeat its first or its last point.
+        let is_inner = |&&vertex: &&[u32; 2]| {
+            let last = (self.points)(vertex[0] as usize).len() as u32 - 1;
+            [0, last].into_iter().all(|end| key([vertex[0], end]) != key(vertex))
+        };
+        for same in vertices.chunk_by(|&a, &b| key(a) == key(b)) {
+            for &inner in same.iter().filter(is_inner) {
+                control.check()?;
+                if let Some(other) = same
+                    .iter()
+                    .find(|&&other| other[0] != inner[0] && are_level(point(inner)[2], point(other)[2]))
+                {
+                    return Ok(Some(Contact {
+                        lines: [inner[0], other[0]],
+                        point: point(inner),
+                    }));
+                }
+            }
+        }
+        Ok(None)
+    }
+
+    /// Shows `visit` each place where lines of two different components come within `gap` of each other, and whether one of
+    /// them ends there. Otherwise they cross, as a bridge does. It stops when `visit` returns true.
+    pub fn contacts(
+        &self,
+        control: &Control,
+        component: impl Fn(usize) -> usize,
+        gap: f64,
+        mut visit: impl FnMut(Contact, bool) -> bool,
+    ) -> Result<()> {
+        type Indexed = GeomWithData<Piece<[f64; 3]>, [u32; 2]>;
+        let pieces_of = |line: usize| {
+            let pieces = (0..).zip((self.points)(line).array_windows());
+            pieces.map(move |(vertex, &[from, to])| {
+                Indexed::new(
+                    Piece::new(self.surface.in_space(from), self.surface.in_space(to)),
+                    [line as u32, vertex],
+                )
+            })
+        };
+        let pieces: usize = (0..self.count).map(|line| (self.points)(line).len()).sum();
+        let _tree_memory = control.budget().charge(4 * pieces * size_of::<Indexed>())?;
+        let tree = RTree::bulk_load((0..self.count).flat_map(pieces_of).collect());
+        for piece in (0..self.count).flat_map(pieces_of) {
+            control.check()?;
+            let [line, vertex] = piece.data.map(|number| number as usize);
+            let points = (self.points)(line);
+            let bounds = piece.envelope();
+            let around = AABB::from_corners(
+                bounds.lower().map(|low| low - gap),
+                bounds.upper().map(|high| high + gap),
+            );
+            for other in tree.locate_in_envelope_intersecting(around) {
+                let [other_line, other_vertex] = other.data.map(|number| number as usize);
+                let theirs = &(self.points)(other_line)[other_vertex..][..2];
+                let is_level = |own: &Point| theirs.iter().any(|their| are_level(own[2], their[2]));
+                let touches = |&end: &usize| {
+                    (vertex..=vertex + 1).contains(&end)
+                        && other.distance_2(&self.surface.in_space(points[end])) <= gap * gap
+                };
+                let end = [0, points.len() - 1].into_iter().find(touches);
+                let at = end.or_else(|| cross(&points[vertex..][..2], theirs).then_some(vertex));
+                if let Some(at) = at.filter(|&at| component(line) != component(other_line) && is_level(&points[at]))
+                    && visit(
+                        Contact {
+                            lines: [line as u32, other_line as u32],
+                            point: points[at],
+                        },
+                        end.is_some(),
+                    )
+                {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Whether each of two straight pieces has its ends on both sides of the other.
+fn cross(a: &[Point], b: &[Point]) -> bool {
+    let side = |of: &[Point], point: &Point| {
+        (of[1][0] - of[0][0]) * (point[1] - of[0][1]) - (of[1][1] - of[0][1]) * (point[0] - of[0][0])
+    };
+    side(a, &b[0]) * side(a, &b[1]) < 0.0 && side(b, &a[0]) * side(b, &a[1]) < 0.0
+}

@@ -1,0 +1,273 @@
+//! The columns that a scan has read, each under the role that it has for the call.
+
+use std::sync::Arc;
+
+use closeness_engine::runtime::ABSENT;
+use closeness_engine::{Buffer, Control};
+
+use super::id_kind::NoId;
+use super::id_space::IdSpace;
+use super::ids::Ids;
+use super::numbers::{self, Range};
+use crate::postgres::boundary::interruptible;
+use crate::postgres::failure::{quoted, shortened};
+use crate::postgres::values::{Type, Value};
+use crate::postgres::{Failure, Result, text};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Role {
+    Source,
+    Target,
+    Cost,
+    ReverseCost,
+    /// The column that the option `one_way` or `two_way` names.
+    Way,
+    Part,
+    Id,
+    Weight,
+    Candidate,
+    Node,
+    Edge,
+    Fraction,
+    Approach,
+    Category,
+    /// A line or a point.
+    Shape,
+    Witness(Witness),
+}
+
+/// A column that the call does not use, and whose values only a rule looks at.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Witness {
+    RivalId,
+    WayBack,
+    Length,
+    /// The kind of the source, or of the target.
+    Kind(usize),
+    /// It only tells whether a row is empty.
+    Presence,
+}
+
+/// What becomes of a column's values.
+#[derive(Clone)]
+pub enum Reader {
+    Ids(Arc<IdSpace>),
+    Numbers(Range),
+    /// They stay values of this type, which is no domain.
+    Values(Type),
+    /// A row gets a number if any of these columns has a value that is not blank, and otherwise NULL.
+    Presence,
+}
+
+pub struct Table {
+    /// This is how messages call it.
+    pub name: String,
+    pub len: usize,
+    pub fields: Vec<Field>,
+    /// Whether a row has been [cleared](Table::clear_row), which may have left ids without a row.
+    pub has_cleared_rows: bool,
+}
+
+/// One column. It fills only the buffers that its reader needs.
+pub struct Field {
+    pub role: Role,
+    pub name: String,
+    pub reader: Reader,
+    /// A missing id is [`ABSENT`].
+    pub ids: Buffer<u32>,
+    pub numbers: Buffer<f64>,
+    /// For each row, this tells where its value starts and ends in `images`. NULL ends before it starts.
+    pub spans: Buffer<[usize; 2]>,
+    pub images: Buffer<u8>,
+    /// These are the first cells that are no id or no number. They only matter if their row is no header.
+    pub misfits: Vec<Misfit>,
+}
+
+pub struct Misfit {
+    pub row: usize,
+    pub text: Vec<u8>,
+    pub cause: NoId,
+}
+
+/// The ids that some roles have, so that a message can show them.
+pub type Known<'a> = &'a [(Role, &'a Ids)];
+
+impl Table {
+    pub fn field(&self, role: Role) -> Option<&Field> {
+        self.fields.iter().find(|field| field.role == role)
+    }
+
+    pub fn field_mut(&mut self, role: Role) -> Option<&mut Field> {
+        self.fields.iter_mut().find(|field| field.role == role)
+    }
+
+    pub fn ids(&self, role: Role) -> Option<&[u32]> {
+        self.field(role).map(|field| &*field.ids)
+    }
+
+    pub fn numbers(&self, role: Role) -> Option<&[f64]> {
+        self.field(role).map(|field| &*field.numbers)
+    }
+
+    pub fn take(&mut self, role: Role) -> Option<Field> {
+        let place = self.fields.iter().position(|field| field.role == role)?;
+        Some(self.fields.remove(place))
+    }
+
+    /// A primary key does not count where `has_key`, because an importer gives one even to an empty row.
+    pub fn is_empty_row(&self, row: usize, has_key: bool) -> bool {
+        self.fields
+            .iter()
+            .all(|field| field.is_missing(row) || (has_key && field.role == Role::Id))
+    }
+
+    /// Makes the row an empty one.
+    pub fn clear_row(&mut self, row: usize) {
+        self.has_cleared_rows = true;
+        for field in &mut self.fields {
+            field.ids.get_mut(row).into_iter().for_each(|id| *id = ABSENT);
+            field
+                .numbers
+                .get_mut(row)
+                .into_iter()
+                .for_each(|number| *number = numbers::NULL);
+            field.spans.get_mut(row).into_iter().for_each(|span| *span = [1, 0]);
+        }
+    }
+
+    /// Refuses the first row that `counts` and whose number is out of its range. `what` is how the message calls the column.
+    pub fn check_numbers(&self, role: Role, what: &str, known: Known, counts: impl Fn(usize) -> bool) -> Result<()> {
+        self.check_numbers_advising(role, what, known, counts, |_| None)
+    }
+
+    /// `advise` may give a better hint for the number.
+    pub fn check_numbers_advising(
+        &self,
+        role: Role,
+        what: &str,
+        known: Known,
+        counts: impl Fn(usize) -> bool,
+        advise: impl Fn(f64) -> Option<String>,
+    ) -> Result<()> {
+        let Some(
+            field @ Field {
+                reader: Reader::Numbers(range),
+                numbers,
+                ..
+            },
+        ) = self.field(role)
+        else {
+            return Ok(());
+        };
+        let cells = &**numbers;
+        let Some(row) = interruptible(self.len).find(|&row| !range.allows(cells[row]) && counts(row)) else {
+            return Ok(());
+        };
+        let failure = range.failure(
+            &format!("{what} {}", quoted(&field.name)),
+            cells[row],
+            &field.show_number(row),
+        );
+        Err(self.blame(
+            advise(cells[row])
+                .iter()
+                .fold(failure, |failure, hint| failure.reworded("", hint)),
+            row,
+            known,
+        ))
+    }
+
+    /// Adds the row to the failure's detail.
+    #[cold]
+    pub fn blame(&self, failure: Failure, row: usize, known: Known) -> Failure {
+        let show = |field: &Field| {
+            let ids = known.iter().find(|(role, _)| *role == field.role).map(|&(_, ids)| ids);
+            let value = match (&field.reader, field.role) {
+                (_, Role::Witness(_)) | (Reader::Values(_), _) => None,
+                (Reader::Ids(_), _) if field.ids[row] == ABSENT => field.misfit(row).or(Some("NULL".into())),
+                (Reader::Ids(_), _) => ids.map(|ids| ids.show(field.ids[row])),
+                _ => Some(field.show_number(row)),
+            };
+            Some(format!("{} = {}", field.name, value?))
+        };
+        let values: Vec<_> = self.fields.iter().filter_map(show).collect();
+        failure.detail(format!("Row {} of {} has {}.", row + 1, self.name, values.join(", ")))
+    }
+
+    /// The row of each of `count` ids, or [`ABSENT`]. It is an error, with that id, if two rows share one.
+    pub fn row_of_each(
+        &self,
+        control: &Control,
+        role: Role,
+        count: usize,
+    ) -> Result<std::result::Result<Buffer<u32>, u32>> {
+        let numbers = self.ids(role).expect("the table has these ids");
+        let mut rows = Buffer::filled(control, count, ABSENT)?;
+        let is_second = |&row: &usize| {
+            rows.get_mut(numbers[row] as usize)
+                .is_some_and(|first| std::mem::replace(first, row as u32) != ABSENT)
+        };
+        Ok(interruptible(self.len)
+            .find(is_second)
+            .map_or(Ok(rows), |row| Err(numbers[row])))
+    }
+}
+
+impl Field {
+    pub fn new(control: &Control, role: Role, name: String, reader: Reader) -> Self {
+        let (ids, numbers, spans, images) = (
+            Buffer::new(control),
+            Buffer::new(control),
+            Buffer::new(control),
+            Buffer::new(control),
+        );
+        Field {
+            role,
+            name,
+            reader,
+            ids,
+            numbers,
+            spans,
+            images,
+            misfits: Vec::new(),
+        }
+    }
+
+    pub fn is_in(&self, space: &IdSpace) -> bool {
+        matches!(&self.reader, Reader::Ids(own) if std::ptr::eq(&**own, space))
+    }
+
+    pub fn is_missing(&self, row: usize) -> bool {
+        match self.reader {
+            Reader::Ids(_) => self.ids[row] == ABSENT,
+            Reader::Values(_) => self.spans[row][0] > self.spans[row][1],
+            _ => self.numbers[row].is_nan() && !numbers::is(self.numbers[row], numbers::WORD),
+        }
+    }
+
+    /// The value lies in the current memory context.
+    pub fn value(&self, row: usize) -> Option<Value<'_>> {
+        let (Reader::Values(of), [start, end]) = (&self.reader, self.spans[row]) else {
+            unreachable!("the field holds values")
+        };
+        // SAFETY: the scan has copied the images of values of this type.
+        self.images.get(start..end).map(|image| unsafe { of.restore(image) })
+    }
+
+    fn misfit(&self, row: usize) -> Option<String> {
+        self.misfits
+            .iter()
+            .find(|misfit| misfit.row == row)
+            .map(|misfit| quoted(&text::from_server(&misfit.text)))
+    }
+
+    fn show_number(&self, row: usize) -> String {
+        match self.numbers[row] {
+            cell if numbers::is(cell, numbers::NULL) => "NULL".into(),
+            cell if numbers::is(cell, numbers::WORD) || numbers::is(cell, numbers::BLANK) => {
+                self.misfit(row).unwrap_or("a text".into())
+            }
+            cell => shortened(&cell.to_string()),
+        }
+    }
+}

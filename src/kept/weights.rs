@@ -1,0 +1,79 @@
+//! The node weights and the candidates that a call brings to a kept graph.
+
+use closeness_engine::Buffer;
+use closeness_engine::runtime::ABSENT;
+
+use super::decode::decode;
+use super::format::Header;
+use super::table::{KeptTable, TYPE_COLUMNS};
+use crate::input::graph::Built;
+use crate::input::hints::option;
+use crate::input::id_kind::{IdKind, common_type};
+use crate::input::ids::Ids;
+use crate::input::nodes::Nodes;
+use crate::input::request::Request;
+use crate::input::scan::Scan;
+use crate::postgres::Result;
+use crate::postgres::boundary::notice;
+use crate::session::Workers;
+
+pub fn lock<'a>(workers: &Workers, table: &KeptTable, nodes: &Nodes<'a>) -> Result<Scan<'a>> {
+    let own_ids = table
+        .relation
+        .column(TYPE_COLUMNS[0])
+        .expect("it was found when the table was opened");
+    // The listed ids may need a wider type than the graph's own.
+    let common = common_type(&[own_ids, nodes.id.column])?;
+    let id_type = match [common, table.id_type].map(IdKind::of) {
+        [IdKind::Integer, IdKind::Integer] | [IdKind::Text, IdKind::Text] => common,
+        _ => table.id_type,
+    };
+    nodes.lock_beside(workers.control(), id_type)
+}
+
+/// An id that the graph lacks is an isolated node, as it would be beside the table of edges. The call then builds a
+/// graph of its own, which is not cached.
+pub fn add(
+    workers: &Workers,
+    request: &Request,
+    table: &KeptTable,
+    header: &Header,
+    (nodes, scan): (&Nodes, &Scan),
+    mut built: Built,
+) -> Result<Built> {
+    let control = workers.control();
+    let mut listed = nodes.read_beside(workers, scan, &built.names.ids)?;
+    let find_all = |ids: &Ids, listed: &Ids| {
+        Buffer::from_fn(control, listed.len(), |id| {
+            ids.find_equal(workers, listed, id).unwrap_or(ABSENT)
+        })
+    };
+    let mut found = find_all(&built.names.ids, &listed.ids)?;
+    nodes.check_id_beside(workers, &mut listed, &found, &built.names.ids)?;
+    let unknown = Buffer::collect(
+        control,
+        (0..found.len() as u32).filter(|&id| found[id as usize] == ABSENT),
+    )?;
+    if !unknown.is_empty() && header.largest_component.is_none() && !request.options.skips_unknown_ids() {
+        let message = format!(
+            "nodes lists the id {}, which the kept graph lacks, so this call builds a graph of its own",
+            listed.ids.show(unknown[0])
+        );
+        let skipping = request.hints.to_do(&[option("unknown_ids", "skip")]);
+        notice(
+            message,
+            &format!("Pass nodes when the graph is made too. To leave such ids out, {skipping}"),
+        );
+        built = Built::new(
+            workers,
+            decode(workers, table, header, Some((&listed.ids, &unknown)))?,
+            built.graph.direction(),
+            None,
+        )?;
+        found = find_all(&built.names.ids, &listed.ids)?;
+    }
+    Ok(Built {
+        values: nodes.values_beside(workers, listed, &found, &built.names.ids)?,
+        ..built
+    })
+}

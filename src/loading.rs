@@ -1,0 +1,48 @@
+//! Loads the graph that a request names, from a table of edges or from a kept graph.
+
+use closeness_engine::load::Counts;
+use closeness_engine::memory::Needs;
+
+use crate::input::graph::Loaded;
+use crate::input::reading;
+use crate::input::request::{Purpose, Request};
+use crate::input::scan::Beside;
+use crate::kept;
+use crate::postgres::Result;
+use crate::session::Workers;
+
+pub fn load(workers: &Workers, request: &Request, purpose: Purpose) -> Result<Loaded> {
+    load_beside(workers, request, purpose, Beside::nothing(), Ok)
+}
+
+/// Lets `go_on` read further input, once the graph is there.
+pub fn load_beside<T>(
+    workers: &Workers,
+    request: &Request,
+    purpose: Purpose,
+    beside: Beside,
+    go_on: impl FnOnce(Loaded) -> Result<T>,
+) -> Result<T> {
+    if let Some(table) = kept::call::table(request, !beside.scans.is_empty())? {
+        return kept::call::load(workers, request, purpose, &table, beside, go_on);
+    }
+    reading::open(workers, request, beside, |reading| {
+        go_on(Loaded::from_rows(
+            workers,
+            request,
+            reading,
+            reading.read(purpose(request.direction_of_table())?)?,
+        )?)
+    })
+}
+
+/// Reads the input once, in little memory.
+pub fn census(workers: &Workers, request: &Request, purpose: Purpose) -> Result<(Counts, Needs)> {
+    let beside = Beside::nothing();
+    if let Some(table) = kept::call::table(request, false)? {
+        return kept::call::census(request, purpose, &table, beside);
+    }
+    reading::open(workers, request, beside, |reading| {
+        reading.census(purpose(request.direction_of_table())?)
+    })
+}

@@ -1,0 +1,106 @@
+//! What all measures have in common.
+
+use closeness_engine::graph::{Direction, Job};
+use closeness_engine::memory::Work;
+
+use super::values::{Column, Values};
+use crate::input::graph::Loaded;
+use crate::input::options::Options;
+use crate::input::request::Scale;
+use crate::postgres::{Failure, Result};
+use crate::session::Workers;
+
+pub const DEFAULT_K: usize = 100;
+
+/// What the argument `measure` may name.
+#[derive(Clone, Copy)]
+pub struct Kind {
+    pub name: &'static str,
+    /// Nodes are ranked by the first.
+    pub columns: &'static [Column],
+    pub parse: Parse,
+}
+
+/// It checks a measure's arguments, and reads its options.
+pub type Parse = fn(&Settings, &mut Options) -> Result<Box<dyn Measure>>;
+
+/// The arguments that say how a measure is computed. Those that are left out are `None`.
+#[derive(Clone, Copy)]
+pub struct Settings<'a> {
+    pub measure: &'a str,
+    pub method: &'a str,
+    pub k: Option<usize>,
+    pub tolerance: Option<f64>,
+    pub scale: Option<f64>,
+}
+
+/// A measure with its arguments checked.
+pub trait Measure: Sync {
+    fn columns(&self) -> &'static [Column];
+
+    /// It refuses a direction that it cannot take.
+    fn work(&self, direction: Direction) -> Result<Work>;
+
+    /// Gives a row for each radius of each node. Only the functions that have `for_nodes` choose `nodes`.
+    fn compute(&self, job: &Job, nodes: Option<&[u32]>) -> closeness_engine::Result<Values>;
+
+    /// They ascend. A measure without any has one row for each node.
+    fn radii(&self) -> &[f64] {
+        &[]
+    }
+
+    fn scale(&self) -> Scale {
+        Scale::of(self.radii())
+    }
+
+    /// Whether the option `include_self` means anything to it.
+    fn may_include_self(&self) -> bool {
+        true
+    }
+}
+
+impl Settings<'_> {
+    /// The error for a tolerance beside a method that searches a fixed number of times.
+    pub fn fixed_effort(&self) -> Failure {
+        let message = format!(
+            "method '{}' has a fixed effort, and cannot keep a tolerance",
+            self.method
+        );
+        Failure::invalid(
+            message,
+            "Leave tolerance out. To search until it is met, leave method out.",
+        )
+    }
+
+    /// A scale of 1 changes nothing, and so does no harm.
+    pub fn refuse_scale(&self, hint: &str) -> Result<()> {
+        match self.scale {
+            None | Some(1.0) => Ok(()),
+            _ => Err(Failure::invalid(
+                format!("the measure '{}' has no scale", self.measure),
+                hint,
+            )),
+        }
+    }
+}
+
+pub fn run(
+    workers: &Workers,
+    measure: &dyn Measure,
+    loaded: &Loaded,
+    nodes: Option<&[u32]>,
+    seed: u64,
+) -> Result<Values> {
+    let job = loaded.job(workers, seed);
+    let values = workers.run(|| measure.compute(&job, nodes))?;
+    note_errors(workers, &values, measure.columns());
+    Ok(values)
+}
+
+pub fn note_errors(workers: &Workers, values: &Values, columns: &[Column]) {
+    let squares: f64 = (0..values.len())
+        .map(values.rel_errors(columns))
+        .map(|error| error * error)
+        .sum();
+    workers.note(|call| call.rel_error = (squares / values.len().max(1) as f64).sqrt());
+}

@@ -1,0 +1,218 @@
+//! Copies some thousand rows out of PostgreSQL, column by column, so that any thread can read them.
+
+use closeness_engine::{Buffer, Control};
+use pgrx::pg_sys::Datum;
+
+use super::Result;
+use super::memory::Memory;
+use super::values::{Column, Content, Storage, Type, Value};
+
+/// A batch of this size stays in the cache between its writer and its reader.
+const FULL_ROWS: usize = 8192;
+const FULL_BYTES: usize = 1 << 18;
+
+/// What a batch holds of each value of a column.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    /// It holds the [`Value::content`].
+    Content,
+    /// It holds the text that a cast would give.
+    Text,
+    /// It holds the [`Value::image`] in this type, which is no domain. Blank text is no value of any type but text.
+    Image(Type),
+    /// It holds the integer 0 for any value but blank text.
+    Presence,
+}
+
+pub struct Batch {
+    pub columns: Vec<Cells>,
+}
+
+/// The values of one column.
+pub struct Cells {
+    of: Type,
+    form: Form,
+    layout: Layout,
+    /// Each is a number, or else where the value ends in `bytes`.
+    words: Buffer<u64>,
+    nulls: Buffer<u8>,
+    bytes: Buffer<u8>,
+    control: Control,
+}
+
+/// How the words and bytes become [`Content`] again.
+#[derive(Clone, Copy, PartialEq)]
+enum Layout {
+    Integer { unused_bits: u32 },
+    Float,
+    Real,
+    Seconds,
+    Decimal,
+    Uuid,
+    Text,
+}
+
+impl Batch {
+    pub fn new(control: &Control, columns: impl Iterator<Item = (Type, Form)>) -> Self {
+        let columns = columns.map(|(of, form)| Cells::new(control, of, form));
+        Batch {
+            columns: columns.collect(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.columns[0].words.len()
+    }
+
+    pub(super) fn is_for(&self, columns: &[Column]) -> bool {
+        self.columns
+            .iter()
+            .map(|cells| cells.of.oid)
+            .eq(columns.iter().map(|column| column.of.oid))
+    }
+
+    #[inline(always)]
+    pub(super) fn is_full(&self) -> bool {
+        self.len() >= FULL_ROWS || self.columns.iter().any(|cells| cells.bytes.len() >= FULL_BYTES)
+    }
+
+    pub fn clear(&mut self) {
+        for Cells {
+            words, nulls, bytes, ..
+        } in &mut self.columns
+        {
+            words.clear();
+            nulls.clear();
+            bytes.clear();
+        }
+    }
+}
+
+impl Cells {
+    fn new(control: &Control, of: Type, form: Form) -> Self {
+        let layout = match (form, of.storage) {
+            (Form::Text | Form::Image(_), _) => Layout::Text,
+            (Form::Presence, _) | (_, Storage::Int8) => Layout::Integer { unused_bits: 0 },
+            (_, Storage::Int4) => Layout::Integer { unused_bits: 32 },
+            (_, Storage::Int2) => Layout::Integer { unused_bits: 48 },
+            (_, Storage::Float8) => Layout::Float,
+            (_, Storage::Float4) => Layout::Real,
+            (_, Storage::Interval | Storage::Time) => Layout::Seconds,
+            (_, Storage::Numeric | Storage::Money) => Layout::Decimal,
+            (_, Storage::Uuid) => Layout::Uuid,
+            (_, Storage::Text | Storage::PaddedText | Storage::Other) => Layout::Text,
+        };
+        let (words, nulls, bytes) = (Buffer::new(control), Buffer::new(control), Buffer::new(control));
+        Cells {
+            of,
+            form,
+            layout,
+            words,
+            nulls,
+            bytes,
+            control: control.clone(),
+        }
+    }
+
+    /// `scratch` must be the current memory context. It is reset after each value.
+    ///
+    /// # Safety
+    /// Each datum that is not NULL must be a live value of the column's type.
+    #[inline(always)]
+    pub(super) unsafe fn extend(&mut self, datums: &[Datum], nulls: &[bool], scratch: &mut Memory) -> Result<()> {
+        let of = self.of;
+        let is_number = matches!(self.layout, Layout::Integer { .. } | Layout::Float | Layout::Real);
+        if is_number && self.form == Form::Content {
+            self.words.extend(datums.iter().map(|datum| datum.value() as u64))?;
+            return Ok(self.nulls.extend(nulls.iter().map(|&is_null| is_null.into()))?);
+        }
+        for (&datum, &is_null) in datums.iter().zip(nulls) {
+            let value = Some(Value { datum, of: &of }).filter(|_| !is_null);
+            match value
+                .and_then(Value::plain_bytes)
+                .filter(|_| self.form == Form::Content)
+            {
+                Some(bytes) => self.push_bytes(bytes)?,
+                None => self.push_any(value, scratch)?,
+            }
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn push_bytes(&mut self, bytes: &[u8]) -> Result<()> {
+        self.bytes.extend_from_slice(bytes)?;
+        self.push(self.bytes.len() as u64, false)
+    }
+
+    #[inline(always)]
+    fn push(&mut self, word: u64, is_null: bool) -> Result<()> {
+        self.words.push(word)?;
+        Ok(self.nulls.push(is_null.into())?)
+    }
+
+    #[inline(never)]
+    fn push_any(&mut self, value: Option<Value>, scratch: &mut Memory) -> Result<()> {
+        let skips_blanks = match self.form {
+            Form::Content | Form::Text => false,
+            Form::Image(to) => self.of.is_text() && !to.is_text() && !to.is_string(),
+            Form::Presence => true,
+        };
+        let is_read = self.form != Form::Presence || self.of.is_text();
+        // PostgreSQL's copy of a toasted value must fit the budget too.
+        let _copy = self
+            .control
+            .budget()
+            .charge(value.filter(|_| is_read).map_or(0, Value::toasted_size))?;
+        match (value.filter(|value| !(skips_blanks && value.is_blank())), self.form) {
+            (None, _) => self.push(self.bytes.len() as u64, true),
+            (Some(_), Form::Presence) => self.push(0, false),
+            (Some(value), Form::Text) => self.push_bytes(value.as_text()),
+            (Some(value), Form::Image(to)) => self.push_bytes(value.converted(&to).image()),
+            (Some(value), Form::Content) => match value.content() {
+                Content::Seconds(seconds) => self.push(seconds.to_bits(), false),
+                Content::Decimal(bytes) | Content::Text(bytes) => self.push_bytes(bytes),
+                _ => unreachable!("numbers and uuids are copied as they are"),
+            },
+        }?;
+        scratch.reset();
+        Ok(())
+    }
+
+    /// It is `None` for NULL. An image comes as text.
+    #[inline(always)]
+    pub fn get(&self, row: usize) -> Option<Content<'_>> {
+        let word = self.words[row];
+        let bytes = || self.bytes(row).unwrap_or_default();
+        (self.nulls[row] == 0).then(|| match self.layout {
+            Layout::Integer { unused_bits } => Content::Integer((word as i64) << unused_bits >> unused_bits),
+            Layout::Float => Content::Float(f64::from_bits(word)),
+            Layout::Real => Content::Real(f32::from_bits(word as u32)),
+            Layout::Seconds => Content::Seconds(f64::from_bits(word)),
+            Layout::Decimal => Content::Decimal(bytes()),
+            Layout::Uuid => Content::Uuid(bytes()),
+            Layout::Text => Content::Text(bytes()),
+        })
+    }
+
+    /// The bytes of a uuid, a text or an image.
+    #[inline(always)]
+    pub fn bytes(&self, row: usize) -> Option<&[u8]> {
+        let start = row.checked_sub(1).map_or(0, |before| self.words[before] as usize);
+        (self.nulls[row] == 0).then(|| &self.bytes[start..self.words[row] as usize])
+    }
+
+    pub fn holds_uuids(&self) -> bool {
+        self.layout == Layout::Uuid
+    }
+
+    /// For a column of integers, it gives [`Cells::get`] without the question of the type for each row.
+    #[inline(always)]
+    pub fn integers(&self) -> Option<impl Fn(usize) -> Option<i64>> {
+        let Layout::Integer { unused_bits } = self.layout else {
+            return None;
+        };
+        let (words, nulls) = (&*self.words, &*self.nulls);
+        Some(move |row: usize| (nulls[row] == 0).then_some((words[row] as i64) << unused_bits >> unused_bits))
+    }
+}
