@@ -246,14 +246,14 @@ BEGIN
     FOR definition IN
         SELECT pg_catalog.pg_get_functiondef(function.oid)
         FROM pg_catalog.pg_proc AS function
-        JOIN pg_catalog.pg_depend ON classid = 'pg_catalog.pg_proc'::regclass AND objid = function.oid AND deptype = 'e'
+        JOIN pg_catalog.pg_depend ON classid = 'pg_catalog.pg_proc'::regclass::oid AND objid = function.oid AND deptype = 'e'
         JOIN pg_catalog.pg_extension AS extension ON extension.oid = refobjid AND extname = 'pg_closeness'
-        WHERE pronargdefaults > 0
+        WHERE pronargdefaults > 0::smallint
     LOOP
         EXECUTE pg_catalog.regexp_replace(
             definition,
-            '\m(direction text|distance text|tolerance double precision|scale double precision) DEFAULT [^,]+',
-            '\1 DEFAULT NULL', 'g'
+            E'\\m(direction text|distance text|tolerance double precision|scale double precision) DEFAULT [^,]+'::text,
+            E'\\1 DEFAULT NULL'::text, 'g'::text
         );
     END LOOP;
 END

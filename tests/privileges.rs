@@ -85,6 +85,7 @@ fn another_roles_objects_never_run() {
     let operators = [
         ("=", "regclass", "oid", "bool"),
         ("=", "oid", "oid", "bool"),
+        ("=", "oid", "regclass", "bool"),
         ("<->", "point", "point", "float8"),
         ("*", "numeric", "int8", "numeric"),
         ("||", "text", "uuid", "text"),

@@ -309,7 +309,7 @@ fn refunds_are_taken_off() {
     Case::of(db, cost, options).gives(&[1.0 / 6.0]);
     Case::of(db, cost, r#"cost => 'amount', options => '{"repeated": "sum"}'"#).gives(&[6.0, 6.0]);
     db.run("INSERT INTO e VALUES (1, 2, -7)");
-    Case::of(db, cost, options).is_refused("22023", &["from 1 to 2 add up to -1"], &[]);
+    Case::of(db, cost, options).refuses("22023", &["from 1 to 2 add up to -1"], &[]);
 }
 
 #[test]

@@ -55,6 +55,51 @@ fn schedule(db: &mut Db) -> String {
     command
 }
 
+#[test]
+fn an_old_definition_keeps_the_meaning_of_its_arguments() {
+    let mut db = Db::bare("");
+    let (_, mut other) = db.new_user("other");
+    db.run("CREATE EXTENSION pg_closeness VERSION '0.3.0'; CREATE TABLE e (u, v, c, back) AS VALUES (1, 2, 1, -1), (2, 3, 1, -1)");
+    // The update runs as a superuser, and must call nothing that another role has put into the extension's schema.
+    for (symbol, left, right) in [
+        ("=", "oid", "regclass"),
+        ("=", "regclass", "oid"),
+        (">", "int2", "int4"),
+    ] {
+        other.run(&format!(
+            "CREATE FUNCTION trap({left}, {right}) RETURNS bool LANGUAGE plpgsql AS 'BEGIN RAISE ''trapped''; END';
+             CREATE OPERATOR {symbol} (LEFTARG = {left}, RIGHTARG = {right}, FUNCTION = trap)"
+        ));
+    }
+    let definitions = [
+        (
+            r#""measure": "closeness", "method": "hybrid", "tolerance": 0.05, "options": {"cost_is_strength": true}"#,
+            1.0,
+        ),
+        (
+            r#""measure": "gaussian", "method": "auto", "tolerance": 0.01, "options": {}, "cost": "c", "reverse_cost": "back""#,
+            1.0,
+        ),
+    ];
+    for (table, (arguments, _)) in definitions.iter().enumerate() {
+        db.run(&format!(
+            r#"CREATE TABLE r{table} (node int PRIMARY KEY, rank bigint, closeness float8, avg_distance float8, reach float8, rel_error float8);
+            INSERT INTO closeness_definitions (result, definition, refreshed_at, nodes) VALUES ('r{table}', '{{{arguments}, "query": "TABLE e",
+                "direction": "undirected", "scale": 1.0, "seed": 0, "search_path": "public, pg_temp"}}', now(), 1)"#
+        ));
+    }
+    db.run(UPDATE);
+    for (table, (_, middle)) in definitions.into_iter().enumerate() {
+        db.run(&format!(
+            "SELECT closeness_refresh('r{table}'), closeness_refresh('r{table}')"
+        ));
+        assert_close(
+            &db.floats(&format!("SELECT closeness FROM r{table} WHERE node = 2")),
+            &[middle],
+        );
+    }
+}
+
 /// Everything that a dump or a user can tell about the extension's objects.
 fn catalog(db: &mut Db) -> Vec<String> {
     db.rows(
@@ -235,7 +280,7 @@ fn tables_of_earlier_releases_travel_in_dumps_from_then_on() {
 }
 
 #[test]
-fn an_update_under_an_old_snapshot_is_refused() {
+fn an_update_under_an_old_snapshot_refuses() {
     let mut db = installed("0.1.0", Db::bare(""));
     db.fails(
         "BEGIN ISOLATION LEVEL REPEATABLE READ; ALTER EXTENSION pg_closeness UPDATE",

@@ -1,9 +1,9 @@
 //! `closeness_distances` and `closeness_access`.
 
+use closeness_engine::Error;
 use closeness_engine::estimate::Decay;
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::places::{self, Access, AccessRow, DistanceRow, Distances, Own, Question, Sides, Trips};
-use closeness_engine::{Buffer, Error};
 use pgrx::pg_sys::Datum;
 
 use crate::input::checks;
@@ -24,7 +24,6 @@ use crate::postgres::rows::{Cell, Rows};
 use crate::postgres::snapshot::Unlocked;
 use crate::postgres::{Failure, Result};
 use crate::session::Workers;
-use closeness_engine::runtime::ABSENT;
 
 export!(closeness_distances, distances);
 export!(closeness_access, access);
@@ -255,14 +254,10 @@ fn own(workers: &Workers, names: &Names) -> Result<Own> {
     if names.origins.ids.is_none() && names.destinations.ids.is_none() {
         return Ok(Own::SameNode);
     }
-    let origins = names.of_origins();
-    let equal = |origin: usize| {
-        names
-            .of_destinations()
-            .find_equal(workers, origins, origin)
-            .unwrap_or(ABSENT)
-    };
-    Ok(Own::Ids(Buffer::from_fn(workers.control(), origins.len(), equal)?))
+    names
+        .of_destinations()
+        .find_each(workers, names.of_origins())
+        .map(Own::Ids)
 }
 
 fn explain(error: Error, names: &Names) -> Failure {

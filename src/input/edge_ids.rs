@@ -7,7 +7,7 @@ use closeness_engine::places::{Edge, Mirrors};
 use closeness_engine::runtime::ABSENT;
 
 use super::hints::option;
-use super::ids::Ids;
+use super::ids::{Ids, or_unknown};
 use super::lengths::{CLOSED, Ways};
 use super::request::Request;
 use crate::postgres::boundary::interruptible;
@@ -118,10 +118,7 @@ impl EdgeIds {
     ) -> Result<Option<u32>> {
         let problem = |what: &str| format!("{argument} holds the edge_id {}, which {what}", listed.show(id as u32));
         let skips = request.options.skips_unknown_ids();
-        let found = self
-            .ids
-            .find_other(workers, listed, id)
-            .or_else(|failure| if skips { Ok(None) } else { Err(failure) })?;
+        let found = or_unknown(self.ids.find_other(workers, listed, id), skips)?;
         let what = match found.map(|edge| self.edges[edge as usize].source) {
             Some(AMBIGUOUS) => {
                 let hint = "Give each edge an id of its own, and name that column with the option edge_id.";

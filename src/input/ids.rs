@@ -5,6 +5,7 @@ use std::cell::OnceCell;
 use closeness_engine::Buffer;
 use closeness_engine::load::spelling::Charset;
 use closeness_engine::load::{Aliases, Columns, Id, Labels, renumber};
+use closeness_engine::runtime::ABSENT;
 use pgrx::pg_sys;
 
 use super::hints::option;
@@ -238,13 +239,15 @@ impl Ids {
         })
     }
 
-    /// [`Ids::find_other`] where the others may be ids of anything, so that none is an error.
-    pub fn find_equal(&self, workers: &Workers, others: &Ids, other: usize) -> Option<u32> {
+    /// For each of the `others`, the id that equals it, or [`ABSENT`]. They may be ids of anything, so none is an error.
+    pub fn find_each(&self, workers: &Workers, others: &Ids) -> Result<Buffer<u32>> {
         // Only a type's own output is sure to be valid input for it.
         let may_parse = self.kind != IdKind::Compared || others.base.oid == self.base.oid || self.base.is_string();
-        may_parse
-            .then(|| self.find_other(workers, others, other).ok())
-            .flatten()?
+        let mut found = Buffer::filled(workers.control(), others.len(), ABSENT)?;
+        for other in (0..others.len()).filter(|_| may_parse) {
+            found[other] = or_unknown(self.find_other(workers, others, other), true)?.unwrap_or(ABSENT);
+        }
+        Ok(found)
     }
 
     /// The distinct nodes that an argument lists, ascending.
@@ -265,12 +268,14 @@ impl Ids {
                     "Remove it with array_remove(..., NULL).",
                 )
             })?;
-            match scratch.within(|| read_only(|| self.find_written(workers, value))) {
-                Ok(Some(node)) => nodes.push(node)?,
-                // A value that cannot be an id of this graph is not one of them either.
-                _ if request.options.skips_unknown_ids() => {}
-                Ok(None) => return Err(self.unknown(argument, value.as_text(), request)),
-                Err(failure) => return Err(failure),
+            let skips = request.options.skips_unknown_ids();
+            match or_unknown(
+                scratch.within(|| read_only(|| self.find_written(workers, value))),
+                skips,
+            )? {
+                Some(node) => nodes.push(node)?,
+                None if skips => {}
+                None => return Err(self.unknown(argument, value.as_text(), request)),
             }
             scratch.reset();
         }
@@ -385,4 +390,15 @@ impl Ids {
             Id::Integer(_) => unreachable!("numbers have no image"),
         }
     }
+}
+
+/// Where unknown ids are `allowed`, a value that cannot be an id of this kind is just one more of them.
+pub fn or_unknown(found: Result<Option<u32>>, allowed: bool) -> Result<Option<u32>> {
+    found.or_else(|failure| {
+        if allowed && failure.is_about_data() {
+            Ok(None)
+        } else {
+            Err(failure)
+        }
+    })
 }

@@ -109,10 +109,7 @@ impl<'a> Nodes<'a> {
         selection.numbers(Role::Candidate, "candidates", self.candidate, Range::Flag)?;
         parts.inspect(|parts| selection.ids(Role::Part, self.part, parts));
         selection.own_ids(control, Role::Witness(Witness::RivalId), self.id.rival, Some(false))?;
-        // A view may take long to compute its other columns.
-        if self.relation.is_stored {
-            selection.presence_of_others();
-        }
+        selection.presence_of_others();
         selection.lock()
     }
 

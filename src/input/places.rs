@@ -9,7 +9,7 @@ use super::cleaning::{Trust, clean_alone};
 use super::graph::Loaded;
 use super::hints::argument;
 use super::id_space::IdSpace;
-use super::ids::Ids;
+use super::ids::{Ids, or_unknown};
 use super::numbers::Range;
 use super::request::Request;
 use super::scan::{Scan, Selection};
@@ -148,10 +148,10 @@ impl<'a> Places<'a> {
             .into_iter()
             .filter_map(|(role, ids)| Some((role, ids.as_ref()?)))
             .collect();
-        let find_node = |listed: &Ids, id: usize| match graph_ids.find_other(workers, listed, id) {
-            Ok(None) | Err(_) if request.options.skips_unknown_ids() => Ok(None),
-            Ok(None) => Err(listed.with_text(id, |text| graph_ids.unknown(self.argument, text, request))),
-            found => found,
+        let skips = request.options.skips_unknown_ids();
+        let find_node = |listed: &Ids, id: usize| match or_unknown(graph_ids.find_other(workers, listed, id), skips)? {
+            None if !skips => Err(listed.with_text(id, |text| graph_ids.unknown(self.argument, text, request))),
+            found => Ok(found),
         };
         let find_edge = |listed: &Ids, id: usize| {
             edge_ids

@@ -3,8 +3,8 @@
 
 use std::sync::{Arc, Mutex, PoisonError};
 
-use closeness_engine::Control;
 use closeness_engine::load::spelling::Charset;
+use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys::Oid;
 use rayon::prelude::*;
 
@@ -29,10 +29,13 @@ pub(super) const MOST_MISFITS: usize = 4096;
 /// A message has no room for a longer text.
 const LONGEST_MISFIT: usize = 200;
 
+const PRESENCE: Role = Role::Witness(Witness::Presence);
+
 /// The columns that a scan will read.
 pub struct Selection<'a> {
     source: Source<'a>,
     fields: Vec<(Role, &'a Column, Reader)>,
+    has_unread_columns: bool,
 }
 
 /// A selection with everything that it is read from locked.
@@ -74,6 +77,7 @@ impl<'a> Selection<'a> {
         Selection {
             source,
             fields: Vec::new(),
+            has_unread_columns: false,
         }
     }
 
@@ -116,13 +120,15 @@ impl<'a> Selection<'a> {
     /// Adds all other columns but the primary key, which an importer gives even to an empty row. They come last, and
     /// make one field together.
     pub fn presence_of_others(&mut self) {
-        for column in self.source.columns() {
-            let is_other = self.fields.iter().all(|(_, used, _)| *used != column) && self.source.key() != Some(column);
-            self.add(
-                Role::Witness(Witness::Presence),
-                is_other.then_some(column),
-                Reader::Presence,
-            );
+        let is_other = |column: &&Column| {
+            self.fields.iter().all(|(_, used, _)| used != column) && self.source.key() != Some(column)
+        };
+        let others: Vec<_> = self.source.columns().iter().filter(is_other).collect();
+        // A view's other columns may take long to compute, or fail. They are taken to be filled.
+        self.has_unread_columns =
+            matches!(self.source, Source::Relation(relation) if relation.is_view) && !others.is_empty();
+        for column in others {
+            self.add(PRESENCE, (!self.has_unread_columns).then_some(column), Reader::Presence);
         }
     }
 
@@ -201,10 +207,17 @@ impl<'a> Scan<'a> {
         let fields = fields
             .into_iter()
             .map(|filling| filling.field.into_inner().unwrap_or_else(PoisonError::into_inner));
+        let mut fields: Vec<_> = fields.collect();
+        if self.selection.has_unread_columns {
+            fields.push(Field {
+                numbers: Buffer::zeroed(control, len)?,
+                ..Field::new(control, PRESENCE, String::new(), Reader::Presence)
+            });
+        }
         Ok(Table {
             name: self.source().name(),
             len,
-            fields: fields.collect(),
+            fields,
             has_cleared_rows: false,
         })
     }
@@ -309,17 +322,16 @@ impl<'a> Filling<'a> {
                 field
             }
         };
-        let room = if matches!(field.role, Role::Witness(_)) {
-            0
-        } else {
-            MOST_MISFITS - field.misfits.len()
-        };
-        let misfit = |(row, cause)| Misfit {
-            row: rows.start + row,
-            text: spelling(cells.get(row)),
-            cause,
-        };
-        field.misfits.extend(misfits.into_iter().take(room).map(misfit));
+        if !misfits.is_empty() && !matches!(field.role, Role::Witness(_)) {
+            let misfit = |(row, cause)| Misfit {
+                row: rows.start + row,
+                text: spelling(cells.get(row)),
+                cause,
+            };
+            field.misfits.extend(misfits.into_iter().take(MOST_MISFITS).map(misfit));
+            field.misfits.sort_by_key(|misfit| misfit.row);
+            field.misfits.truncate(MOST_MISFITS);
+        }
         Ok(())
     }
 }

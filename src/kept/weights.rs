@@ -9,7 +9,6 @@ use super::table::{KeptTable, TYPE_COLUMNS};
 use crate::input::graph::Built;
 use crate::input::hints::option;
 use crate::input::id_kind::{IdKind, common_type};
-use crate::input::ids::Ids;
 use crate::input::nodes::Nodes;
 use crate::input::request::Request;
 use crate::input::scan::Scan;
@@ -43,12 +42,7 @@ pub fn add(
 ) -> Result<Built> {
     let control = workers.control();
     let mut listed = nodes.read_beside(workers, scan, &built.names.ids)?;
-    let find_all = |ids: &Ids, listed: &Ids| {
-        Buffer::from_fn(control, listed.len(), |id| {
-            ids.find_equal(workers, listed, id).unwrap_or(ABSENT)
-        })
-    };
-    let mut found = find_all(&built.names.ids, &listed.ids)?;
+    let mut found = built.names.ids.find_each(workers, &listed.ids)?;
     nodes.check_id_beside(workers, &mut listed, &found, &built.names.ids)?;
     let unknown = Buffer::collect(
         control,
@@ -70,7 +64,7 @@ pub fn add(
             built.graph.direction(),
             None,
         )?;
-        found = find_all(&built.names.ids, &listed.ids)?;
+        found = built.names.ids.find_each(workers, &listed.ids)?;
     }
     Ok(Built {
         values: nodes.values_beside(workers, listed, &found, &built.names.ids)?,

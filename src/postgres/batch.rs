@@ -10,6 +10,7 @@ use super::values::{Column, Content, Storage, Type, Value};
 /// A batch of this size stays in the cache between its writer and its reader.
 const FULL_ROWS: usize = 8192;
 const FULL_BYTES: usize = 1 << 18;
+const PAGE_BYTES: usize = pgrx::pg_sys::BLCKSZ as usize;
 
 /// What a batch holds of each value of a column.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,7 +38,16 @@ pub struct Cells {
     words: Buffer<u64>,
     nulls: Buffer<u8>,
     bytes: Buffer<u8>,
+    staged: Staged,
     control: Control,
+}
+
+/// The last reader of a batch has it in its cache, so each small write to it would wait. The values of a page are
+/// gathered here, and then copied at once.
+#[derive(Default)]
+struct Staged {
+    bytes: Vec<u8>,
+    ends: Vec<u64>,
 }
 
 /// How the words and bytes become [`Content`] again.
@@ -110,6 +120,7 @@ impl Cells {
             words,
             nulls,
             bytes,
+            staged: Staged::default(),
             control: control.clone(),
         }
     }
@@ -126,17 +137,29 @@ impl Cells {
             self.words.extend(datums.iter().map(|datum| datum.value() as u64))?;
             return Ok(self.nulls.extend(nulls.iter().map(|&is_null| is_null.into()))?);
         }
-        for (&datum, &is_null) in datums.iter().zip(nulls) {
-            let value = Some(Value { datum, of: &of }).filter(|_| !is_null);
-            match value
+        let values = datums
+            .iter()
+            .zip(nulls)
+            .map(|(&datum, &is_null)| Some(Value { datum, of: &of }).filter(|_| !is_null));
+        let Staged { bytes, ends } = &mut self.staged;
+        bytes.clear();
+        ends.clear();
+        let start = self.bytes.len();
+        for value in values.clone().take_while(|_| self.form == Form::Content) {
+            let Some(plain) = value
                 .and_then(Value::plain_bytes)
-                .filter(|_| self.form == Form::Content)
-            {
-                Some(bytes) => self.push_bytes(bytes)?,
-                None => self.push_any(value, scratch)?,
-            }
+                .filter(|plain| plain.len() <= PAGE_BYTES)
+            else {
+                break;
+            };
+            bytes.extend_from_slice(plain);
+            ends.push((start + bytes.len()) as u64);
         }
-        Ok(())
+        let staged = ends.len();
+        self.bytes.extend_from_slice(bytes)?;
+        self.words.extend_from_slice(ends)?;
+        self.nulls.extend(std::iter::repeat_n(0, staged))?;
+        values.skip(staged).try_for_each(|value| self.push_any(value, scratch))
     }
 
     #[inline(always)]
@@ -158,12 +181,13 @@ impl Cells {
             Form::Image(to) => self.of.is_text() && !to.is_text() && !to.is_string(),
             Form::Presence => true,
         };
-        let is_read = self.form != Form::Presence || self.of.is_text();
         // PostgreSQL's copy of a toasted value must fit the budget too.
-        let _copy = self
-            .control
-            .budget()
-            .charge(value.filter(|_| is_read).map_or(0, Value::toasted_size))?;
+        let toasted_size = value
+            .filter(|_| self.form != Form::Presence)
+            .map_or(0, Value::toasted_size);
+        let _copy = (toasted_size > 0)
+            .then(|| self.control.budget().charge(toasted_size))
+            .transpose()?;
         match (value.filter(|value| !(skips_blanks && value.is_blank())), self.form) {
             (None, _) => self.push(self.bytes.len() as u64, true),
             (Some(_), Form::Presence) => self.push(0, false),
@@ -171,8 +195,8 @@ impl Cells {
             (Some(value), Form::Image(to)) => self.push_bytes(value.converted(&to).image()),
             (Some(value), Form::Content) => match value.content() {
                 Content::Seconds(seconds) => self.push(seconds.to_bits(), false),
-                Content::Decimal(bytes) | Content::Text(bytes) => self.push_bytes(bytes),
-                _ => unreachable!("numbers and uuids are copied as they are"),
+                Content::Decimal(bytes) | Content::Text(bytes) | Content::Uuid(bytes) => self.push_bytes(bytes),
+                _ => unreachable!("numbers are copied as they are"),
             },
         }?;
         scratch.reset();

@@ -142,6 +142,7 @@ pub struct Relation {
     /// A table, which may be partitioned, or a materialized view.
     pub is_stored: bool,
     pub is_partitioned: bool,
+    pub is_view: bool,
     /// An ordinary table.
     pub is_table: bool,
     pub has_row_security: bool,
@@ -176,6 +177,7 @@ impl Relation {
                 owner: class.relowner,
                 is_stored: b"rmp".contains(&kind),
                 is_partitioned: kind == b'p',
+                is_view: kind == b'v',
                 is_table: kind == b'r',
                 has_row_security: class.relrowsecurity,
                 is_new: (*open).rd_createSubid != 0,

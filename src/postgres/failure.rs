@@ -48,6 +48,11 @@ impl Failure {
         Self::new(Code::ERRCODE_CARDINALITY_VIOLATION, message, hint)
     }
 
+    /// Whether a value is at fault (SQLSTATE class 22), rather than a limit or a cancel.
+    pub fn is_about_data(&self) -> bool {
+        is_in_class(self.0.code as i32, Code::ERRCODE_DATA_EXCEPTION)
+    }
+
     pub fn is_about_memory_limit(&self) -> bool {
         self.0.code == Code::ERRCODE_CONFIGURATION_LIMIT_EXCEEDED
     }

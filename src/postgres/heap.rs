@@ -61,6 +61,10 @@ impl HeapScan {
         unsafe {
             if (*node).type_ == NodeTag::T_AppendState {
                 let append = &*node.cast::<pg_sys::AppendState>();
+                // Only the executor can leave partitions out by a value that it has yet to compute.
+                if !append.as_prune_state.is_null() && !(*(*node).plan).allParam.is_null() {
+                    return None;
+                }
                 let children = (0..append.as_nplans as usize)
                     .map(|child| Self::instead_of(*append.appendplans.add(child), columns));
                 return Some(children.collect::<Option<Vec<_>>>()?.into_iter().flatten().collect());
@@ -119,6 +123,9 @@ impl HeapScan {
                 take(&columns, rows)?;
                 check_for_interrupts();
             }
+            // The slot would keep a page of each partition pinned.
+            let slot = (*self.node).ss_ScanTupleSlot;
+            (*(*slot).tts_ops).clear.expect("every kind of slot has it")(slot);
         }
         Ok(())
     }

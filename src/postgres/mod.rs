@@ -7,6 +7,7 @@ pub mod batch;
 pub mod boundary;
 pub mod call;
 pub mod catalog;
+mod cell;
 pub mod data_directory;
 pub mod expression;
 pub mod extension;
@@ -29,7 +30,6 @@ mod statement;
 pub mod streaming;
 pub mod system_rows;
 pub mod text;
-mod tuple;
 pub mod values;
 
 pub use failure::{Code, Failure, Result};

@@ -4,20 +4,20 @@ use pgrx::PgTupleDesc;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::boundary::check_for_interrupts;
+pub use super::cell::Cell;
+use super::cell::{MOST_COLUMNS, Texts, float_bits};
 use super::memory::Memory;
-pub use super::tuple::Cell;
-use super::tuple::{MOST_COLUMNS, Tuple, float_bits};
 use super::{Result, text};
 
 // Without pgrx's guard, which is slow.
 unsafe extern "C-unwind" {
-    fn ExecStoreMinimalTuple(
-        tuple: pg_sys::MinimalTuple,
-        slot: *mut pg_sys::TupleTableSlot,
-        frees: bool,
-    ) -> *mut pg_sys::TupleTableSlot;
     fn ExecStoreVirtualTuple(slot: *mut pg_sys::TupleTableSlot) -> *mut pg_sys::TupleTableSlot;
-    fn tuplestore_puttupleslot(store: *mut pg_sys::Tuplestorestate, slot: *mut pg_sys::TupleTableSlot);
+    fn tuplestore_putvalues(
+        store: *mut pg_sys::Tuplestorestate,
+        description: pg_sys::TupleDesc,
+        values: *mut Datum,
+        nulls: *mut bool,
+    );
 }
 
 /// Rows that are written when they are asked for.
@@ -47,8 +47,7 @@ pub struct Rows {
     pub(super) store: *mut pg_sys::Tuplestorestate,
     description: pg_sys::TupleDesc,
     types: Vec<Oid>,
-    tuple: Box<Tuple>,
-    /// Hands `tuple` on.
+    texts: Box<Texts>,
     slot: *mut pg_sys::TupleTableSlot,
     pub count: u64,
     pub reading: Reading,
@@ -94,12 +93,12 @@ impl Rows {
                 .collect();
             assert!(types.len() <= MOST_COLUMNS);
             let store = std::ptr::null_mut();
-            let tuple = Tuple::new();
+            let texts = Texts::new();
             Rows {
                 store,
                 description,
                 types,
-                tuple,
+                texts,
                 slot,
                 count: 0,
                 reading: Reading::Stored,
@@ -129,16 +128,19 @@ impl Rows {
 
     #[inline(always)]
     fn push_to_store(&mut self, cells: &[Cell]) {
-        let Some(tuple) = self.tuple.form(cells, &self.types) else {
-            return self.push_any(cells);
+        let (mut values, mut nulls) = ([Datum::null(); MOST_COLUMNS], [false; MOST_COLUMNS]);
+        let put = |index: usize, datum: Option<Datum>| {
+            (values[index], nulls[index]) = (datum.unwrap_or(Datum::null()), datum.is_none())
         };
-        let store = self.store;
-        let slot = self.slot;
-        // SAFETY: the tuple matches the description. A store copies it, and a slot of the right kind
-        // takes it without an error. The guard's closure owns nothing.
+        if !self.texts.spread(cells, &self.types, put) {
+            return self.push_any(cells);
+        }
+        let (store, description) = (self.store, self.description);
+        // SAFETY: there is a value for each column, which the store copies. The guard's closure owns nothing.
         unsafe {
-            ExecStoreMinimalTuple(tuple, slot, false);
-            pg_sys::ffi::pg_guard_ffi_boundary(|| tuplestore_puttupleslot(store, slot));
+            pg_sys::ffi::pg_guard_ffi_boundary(|| {
+                tuplestore_putvalues(store, description, values.as_mut_ptr(), nulls.as_mut_ptr())
+            })
         }
     }
 
@@ -153,7 +155,7 @@ impl Rows {
                 *values.add(index) = datum.unwrap_or(Datum::null());
                 *nulls.add(index) = datum.is_none();
             };
-            if self.tuple.spread(cells, &self.types, put) {
+            if self.texts.spread(cells, &self.types, put) {
                 ExecStoreVirtualTuple(self.slot);
             } else {
                 self.push_any(cells);

@@ -304,7 +304,7 @@ impl<'a> Value<'a> {
     }
 
     pub(super) fn is_blank(self) -> bool {
-        self.of.is_text() && self.image().trim_ascii().is_empty()
+        self.of.is_text() && self.toasted_size() == 0 && self.image().trim_ascii().is_empty()
     }
 
     /// What a cast to `text` gives.

@@ -78,9 +78,9 @@ impl<'a> Case<'a> {
         self.db.notices().concat()
     }
 
-    /// It is refused with these words. Each piece of advice in the hint, pasted as it is, gives its values.
+    /// The server refuses it with these words. Each piece of advice in the hint, pasted as it is, gives its values.
     #[track_caller]
-    pub fn is_refused(mut self, code: &str, words: &[&str], readings: &[&[f64]]) {
+    pub fn refuses(mut self, code: &str, words: &[&str], readings: &[&[f64]]) {
         for order in 0..ORDERS {
             self.shuffle(order);
             let hint = self.db.fails(&self.sql(&self.arguments), code, words).hint.unwrap();

@@ -11,6 +11,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use bytemuck::{Pod, Zeroable};
+use foldhash::quality::FixedState;
 use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use super::labels::{Id, Labels, Strings};
@@ -154,11 +155,10 @@ impl Dictionary {
     /// A slot without a number yet, or one with [`ABSENT`] for `None`.
     #[inline(always)]
     fn print(&self, id: Option<Id>) -> Slot {
-        let hash = |bytes: &[u8]| xxh3_128_with_seed(bytes, self.seed);
         let (word, hash) = match id {
-            Some(Id::Integer(id)) => (id as u64, hash(&id.to_le_bytes()) as u32),
+            Some(Id::Integer(id)) => (id as u64, FixedState::with_seed(self.seed).hash_one(id) as u32),
             Some(Id::Bytes(bytes)) => {
-                let both = hash(bytes);
+                let both = xxh3_128_with_seed(bytes, self.seed);
                 ((both >> u64::BITS) as u64, both as u32)
             }
             None => {

@@ -1,6 +1,5 @@
 //! An importer gives a table a primary key of row numbers, beside the column `id` that the file had.
 
-use closeness_engine::Buffer;
 use closeness_engine::runtime::ABSENT;
 
 use crate::input::cleaning::{Trust, clean_alone};
@@ -30,9 +29,7 @@ pub fn rival_id(
     let Some(rivals) = clean_alone(workers, hints, table, RIVAL, Trust::Keys)? else {
         return Ok(());
     };
-    let equal = Buffer::from_fn(workers.control(), rivals.len(), |rival| {
-        ids.find_equal(workers, &rivals, rival).unwrap_or(ABSENT)
-    })?;
+    let equal = ids.find_each(workers, &rivals)?;
     let [key, rival] = [Role::Id, RIVAL].map(|role| table.field(role).expect("the table has both"));
     let could_be_id = match any_is_used {
         Some(any_is_used) => any_is_used(&equal)?,
