@@ -12,20 +12,20 @@ use crate::postgres::{Code, Failure, Result};
 /// Result tables store this as JSON, so its fields are a released format.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct GraphArguments {
-    pub edges: Option<Table>,
+    pub edges: Option<TableArgument>,
     pub query: Option<String>,
     pub source: Option<String>,
     pub target: Option<String>,
     pub cost: Option<String>,
     pub reverse_cost: Option<String>,
-    pub nodes: Option<Table>,
+    pub nodes: Option<TableArgument>,
     pub node_id: Option<String>,
     pub node_weight: Option<String>,
 }
 
 /// A call knows its tables by OID. A stored definition knows their names, so that they can be loaded again.
 #[derive(Clone, Serialize, Deserialize)]
-pub struct Table {
+pub struct TableArgument {
     #[serde(flatten)]
     pub name: QualifiedName,
     #[serde(skip)]
@@ -35,7 +35,7 @@ pub struct Table {
     opened: OnceLock<Oid>,
 }
 
-impl Table {
+impl TableArgument {
     pub fn open(&self, argument: &str) -> Result<Relation> {
         if let Some(oid) = self.oid {
             let relation = Relation::open_argument(self.opened.get().copied().unwrap_or(oid))?;
@@ -55,7 +55,7 @@ impl GraphArguments {
         let name = |argument| {
             call.oid(argument)
                 .map(|oid| {
-                    Ok::<_, Failure>(Table {
+                    Ok::<_, Failure>(TableArgument {
                         name: QualifiedName::of(oid)?,
                         oid: Some(oid),
                         opened: OnceLock::new(),

@@ -2,31 +2,26 @@
 //!
 //! It looks at each distinct id once. Only a table with a dirty id costs a further pass over its rows.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use closeness_engine::Buffer;
 use closeness_engine::load::spelling::{has_leading_zero, integer};
 use closeness_engine::load::{Dictionary, Id, Labels, Parts, Survey, Twin, renumber};
-use closeness_engine::runtime::ABSENT;
 use pgrx::pg_sys;
 
-use super::columns::bare;
+use super::headers::Headers;
 use super::hints::{Hints, option};
-use super::id_kind::{IdKind, NoId};
+use super::id_kind::IdKind;
 use super::id_space::IdSpace;
 use super::ids::Ids;
-use super::numbers;
-use super::scan::MOST_MISFITS;
-use super::table::{Field, Reader, Role, Table};
+use super::table::{Field, Reader, Role, Table, marks};
 use crate::postgres::boundary::interruptible;
 use crate::postgres::failure::spelt_out;
 use crate::postgres::values::Type;
 use crate::postgres::{Failure, Result, text};
 use crate::session::Workers;
 
-/// A file's header may have these, even where the table's columns are called otherwise.
-const USUAL_HEADINGS: [&str; 8] = ["source", "target", "src", "dst", "from", "to", "id", "node"];
 const NUMBER_OR_UUID: u16 = Survey::NUMBER | Survey::UUID;
 /// Digits and the letters of one case make this many characters. Ids that use more tell the cases apart.
 const CHARACTERS_OF_ONE_CASE: usize = 36;
@@ -79,13 +74,18 @@ pub fn clean(
     };
     let mut case_twins = Buffer::new(workers.control());
     let is_text = space.id_type.is_string() && space.clean_ids != Some(false) && !cleaner.labels.is_empty();
-    let survey = is_text.then(|| cleaner.survey()).transpose()?;
-    cleaner.clear_headers(role, survey.as_ref(), trust)?;
+    let mut headers = Headers::new(&space, &cleaner.fields().collect::<Vec<_>>());
+    let survey = is_text.then(|| cleaner.survey(&headers.names)).transpose()?;
+    // A part or a category alone does not tell a header.
+    if let Some(survey) = survey.as_ref().filter(|_| !matches!(role, Role::Part | Role::Category)) {
+        headers.suspect(survey, |id| cleaner.is_known(id, trust));
+    }
+    headers.clear(cleaner.tables)?;
     let has_changed = cleaner.drop_unused()?;
     if let Some(survey) = survey {
-        let survey = if has_changed { cleaner.survey()? } else { survey };
+        let survey = if has_changed { cleaner.survey(&[])? } else { survey };
         let survey = if cleaner.drop_missing(&survey, trust)? {
-            cleaner.survey()?
+            cleaner.survey(&[])?
         } else {
             survey
         };
@@ -160,11 +160,6 @@ impl Cleaned {
 }
 
 impl Cleaner<'_, '_> {
-    fn headings(&self) -> Vec<Vec<u8>> {
-        let own = self.fields().map(|field| text::to_bytes(&bare(&field.name)));
-        own.chain(USUAL_HEADINGS.map(Into::into)).collect()
-    }
-
     fn fields(&self) -> impl Iterator<Item = &Field> {
         self.tables
             .iter()
@@ -172,14 +167,9 @@ impl Cleaner<'_, '_> {
             .filter(|field| field.is_in(&self.space))
     }
 
-    fn survey(&self) -> Result<Survey> {
-        let (control, labels, charset, headings) = (
-            self.workers.control(),
-            &self.labels,
-            self.space.charset,
-            self.headings(),
-        );
-        self.workers.run(|| Survey::new(control, labels, charset, &headings))
+    fn survey(&self, headings: &[Vec<u8>]) -> Result<Survey> {
+        let (control, labels, charset) = (self.workers.control(), &self.labels, self.space.charset);
+        self.workers.run(|| Survey::new(control, labels, charset, headings))
     }
 
     fn is_known(&self, id: u32, trust: Trust) -> bool {
@@ -189,120 +179,16 @@ impl Cleaner<'_, '_> {
         known.kind() == IdKind::Text && known.labels().find(self.labels.get(id as usize)).is_some()
     }
 
-    /// A header has only ids that occur nowhere else, and words in place of numbers. One of its ids must be the name of a
-    /// column, unless it has two words where all other rows have numbers or uuids. Any other misfit is refused.
-    fn clear_headers(&mut self, role: Role, survey: Option<&Survey>, trust: Trust) -> Result<()> {
-        const WORD: usize = 1;
-        const NAME: usize = 2;
-        let (headings, charset) = (self.headings(), self.space.charset);
-        let weight = |traits: u16| if traits & Survey::HEADING != 0 { NAME } else { WORD };
-        let mut suspects = BTreeMap::new();
-        if let Some(survey) = survey.filter(|_| !matches!(role, Role::Part | Role::Category)) {
-            let is_word =
-                |&id: &u32| survey.traits[id as usize] & (NUMBER_OR_UUID | Survey::NO_VALUE | Survey::PLACEHOLDER) == 0;
-            let words: Vec<_> = (0..self.labels.len() as u32)
-                .filter(is_word)
-                .take(self.fields().count() + 1)
-                .collect();
-            let are_few = words.len() <= self.fields().count() && survey.count(NUMBER_OR_UUID) >= words.len();
-            let all = survey
-                .with(Survey::HEADING)
-                .chain(words.into_iter().filter(|_| are_few));
-            suspects.extend(
-                all.filter(|&id| !self.is_known(id, trust))
-                    .map(|id| (id, weight(survey.traits[id as usize]))),
-            );
-        }
-        let misfits: Vec<_> = self
-            .fields()
-            .flat_map(|field| &field.misfits)
-            .map(|misfit| &misfit.text)
-            .collect();
-        if suspects.is_empty() && misfits.is_empty() {
-            return Ok(());
-        }
-        let distinct_misfits = misfits.iter().collect::<std::collections::BTreeSet<_>>().len();
-        let excuses_misfits = distinct_misfits <= self.fields().count()
-            && misfits.len() < MOST_MISFITS
-            && self.space.clean_ids != Some(false);
-        let space = &self.space;
-        let is_header = |table: &Table, row: usize, suspects: &BTreeMap<u32, usize>| {
-            let of_cell = |field: &Field| match field.reader {
-                _ if matches!(field.role, Role::Witness(_)) => Some(0),
-                Reader::Numbers(_) => numbers::is(field.numbers[row], numbers::WORD).then_some(WORD),
-                _ if !field.is_in(space) => Some(0),
-                _ if field.ids[row] != ABSENT => suspects.get(&field.ids[row]).copied(),
-                _ => {
-                    let misfit = field
-                        .misfits
-                        .iter()
-                        .find(|misfit| misfit.row == row && misfit.cause == NoId::Word && excuses_misfits)?;
-                    Some(weight(Survey::traits_of(&misfit.text, charset, &headings)))
-                }
-            };
-            table.fields.iter().map(of_cell).sum::<Option<usize>>() >= Some(NAME)
-        };
-        let cells_of = |table: &Table, suspects: &BTreeMap<u32, usize>| -> Vec<(usize, u32)> {
-            let mut met = BTreeMap::<u32, usize>::new();
-            let fields = table.fields.iter().filter(|field| field.is_in(space));
-            let cells = fields.flat_map(|field| interruptible(table.len).map(|row| (row, field.ids[row])));
-            // An id in more rows than this is no heading, so the rest of its rows need not be kept.
-            cells
-                .filter(|&(_, id)| {
-                    suspects.contains_key(&id) && {
-                        *met.entry(id).or_default() += 1;
-                        met[&id] <= MOST_MISFITS
-                    }
-                })
-                .collect()
-        };
-        let cells: Vec<_> = self.tables.iter().map(|table| cells_of(table, &suspects)).collect();
-        for (table, cells) in self.tables.iter().zip(&cells) {
-            let elsewhere: Vec<_> = cells
-                .iter()
-                .filter(|&&(row, _)| !is_header(table, row, &suspects))
-                .collect();
-            elsewhere.into_iter().for_each(|(_, id)| _ = suspects.remove(id));
-        }
-        for (table, cells) in self.tables.iter_mut().zip(cells) {
-            let misfits = || {
-                table
-                    .fields
-                    .iter()
-                    .filter(|field| field.is_in(space))
-                    .flat_map(|field| &field.misfits)
-            };
-            let is_cleared = |row: usize| table.has_cleared_rows && table.is_empty_row(row, false);
-            if let Some(misfit) = misfits()
-                .filter(|misfit| !is_header(table, misfit.row, &suspects) && !is_cleared(misfit.row))
-                .min_by_key(|misfit| misfit.row)
-            {
-                return Err(table.blame(misfit.cause.failure(&text::from_server(&misfit.text)), misfit.row, &[]));
-            }
-            let rows = cells
-                .into_iter()
-                .map(|(row, _)| row)
-                .chain(misfits().map(|misfit| misfit.row));
-            let headers: Vec<_> = rows.filter(|&row| is_header(table, row, &suspects)).collect();
-            headers.into_iter().for_each(|row| table.clear_row(row));
-        }
-        Ok(())
-    }
-
     /// This and the next method tell whether they have changed the ids.
     fn drop_unused(&mut self) -> Result<bool> {
         if !self.tables.iter().any(|table| table.has_cleared_rows) {
             return Ok(false);
         }
-        let mut is_used = Buffer::<u8>::zeroed(self.workers.control(), self.labels.len())?;
-        for field in self.fields() {
-            interruptible(field.ids.len()).for_each(|row| {
-                is_used
-                    .get_mut(field.ids[row] as usize)
-                    .into_iter()
-                    .for_each(|used| *used = 1)
-            });
-        }
+        let is_used = marks(
+            self.workers.control(),
+            self.labels.len(),
+            self.fields().map(|field| &*field.ids),
+        )?;
         self.respell(|labels, id| (is_used[id] == 1).then(|| labels.get(id)))
             .map(|_| true)
     }
@@ -347,12 +233,7 @@ impl Cleaner<'_, '_> {
     /// Whether the ids are in base 62 or the like, where letter case matters.
     fn are_codes(&self, survey: &Survey) -> bool {
         let texts = || (0..self.labels.len()).map(|id| self.labels.text(id));
-        let last_characters = || {
-            texts()
-                .filter_map(<[u8]>::last)
-                .collect::<std::collections::BTreeSet<_>>()
-                .len()
-        };
+        let last_characters = || texts().filter_map(<[u8]>::last).collect::<BTreeSet<_>>().len();
         10 * survey.count(Survey::ENDS_IN_CAPITAL) >= self.labels.len().max(30)
             || (texts().all(|text| text.len() <= 2) && last_characters() > CHARACTERS_OF_ONE_CASE)
     }
@@ -413,13 +294,7 @@ impl Cleaner<'_, '_> {
         let pairs: Vec<_> = twins.chunk_by(|a, b| a.family == b.family).filter_map(pair).collect();
         let mut columns = Vec::new();
         for field in self.fields().filter(|_| !pairs.is_empty()) {
-            let mut holds = Buffer::<u8>::zeroed(self.workers.control(), self.labels.len())?;
-            interruptible(field.ids.len()).for_each(|row| {
-                holds
-                    .get_mut(field.ids[row] as usize)
-                    .into_iter()
-                    .for_each(|held| *held = 1)
-            });
+            let holds = marks(self.workers.control(), self.labels.len(), [&*field.ids])?;
             columns.push((
                 survey.with(Survey::LEADING_ZERO).any(|id| holds[id as usize] == 1),
                 holds,

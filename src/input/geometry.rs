@@ -172,6 +172,10 @@ impl<'a> Geometry<'a> {
     }
 }
 
+pub fn fits_degrees([x, y, _]: &Point) -> bool {
+    x.abs() <= 360.0 && y.abs() <= 90.0
+}
+
 /// It is 0 for a geometry that has none.
 pub fn srid(value: Value) -> u32 {
     kind_and_srid(value.binary_form()).1

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use closeness_engine::segments::{Contact, Drawing, Network};
 
-use super::geometry::{Coordinates, Geometry, WGS84};
+use super::geometry::{Coordinates, Geometry, WGS84, fits_degrees};
 use super::hints::{Change, Hints, option};
 use super::numbers::as_float;
 use super::shaped::ShapeColumns;
@@ -15,12 +15,15 @@ use crate::session::Workers;
 /// The usual line of a drawing in metres is longer than this, and that of a map in degrees is shorter.
 const LONGEST_IN_DEGREES: f64 = 0.1;
 const METRES_PER_DEGREE: f64 = 111_320.0;
-/// An end that is this close to a line was meant to meet it, unless the lines are so short that it is a gap.
+/// An end that is this close to a line was meant to meet it.
 const NEAR_MISS: f64 = 0.5;
-const MISSES_PER_LINE: f64 = 20.0;
-/// Any city has a few stray paths. It has fallen apart if more than one line in this many lies outside the largest piece.
+/// In a drawing of short lines, a near miss is at most this share of the median line.
+const NEAR_MISS_SHARE: f64 = 0.05;
+/// Ends within a centimetre meet, unless the call says otherwise.
+pub const USUAL_SNAP: f64 = 0.01;
+/// Any city has a few stray paths. It has fallen apart if more than one line in this many lies outside the largest component.
 const LINES_PER_STRAY: usize = 5;
-/// Fewer pairs of pieces that cross are bridges.
+/// One or two pairs of components that cross may be bridges.
 const MANY_CROSSINGS: usize = 3;
 
 pub struct Drawn<'a> {
@@ -40,7 +43,7 @@ impl Drawn<'_> {
     pub fn check_units(&self, srid: u32, usual_length: f64) -> Result<()> {
         let mut points = (0..self.drawing.count).flat_map(self.drawing.points);
         let may_be_degrees = srid == 0 && self.coordinates == Coordinates::Plane && usual_length < LONGEST_IN_DEGREES;
-        if !(may_be_degrees && points.all(|[x, y, _]| x.abs() <= 360.0 && y.abs() <= 90.0)) {
+        if !(may_be_degrees && points.all(fits_degrees)) {
             return Ok(());
         }
         let ShapeColumns {
@@ -77,7 +80,7 @@ impl Drawn<'_> {
     }
 
     /// Separate villages are far apart, and bridges are few.
-    pub fn check_pieces(&self, network: &Network, usual_length: f64) -> Result<()> {
+    pub fn check_components(&self, network: &Network, usual_length: f64) -> Result<()> {
         let (control, drawing) = (self.workers.control(), &self.drawing);
         let largest = (0..drawing.count)
             .map(|line| network.component_of(line).1)
@@ -86,12 +89,12 @@ impl Drawn<'_> {
         if LINES_PER_STRAY * (drawing.count - largest) <= drawing.count {
             return Ok(());
         }
-        let gap = NEAR_MISS.min(usual_length / MISSES_PER_LINE);
-        let piece = |line: usize| network.component_of(line).0;
+        let gap = NEAR_MISS.min(usual_length * NEAR_MISS_SHARE);
+        let component = |line: usize| network.component_of(line).0;
         let (mut crossings, mut found) = (BTreeSet::new(), None);
         self.workers.run(|| {
-            drawing.contacts(control, piece, gap, |contact, is_at_end| {
-                let [a, b] = contact.lines.map(|line| piece(line as usize));
+            drawing.contacts(control, component, gap, |contact, is_at_end| {
+                let [a, b] = contact.lines.map(|line| component(line as usize));
                 crossings.insert([a.min(b), a.max(b)]);
                 found = (is_at_end || crossings.len() >= MANY_CROSSINGS).then_some(contact);
                 found.is_some()
@@ -108,7 +111,7 @@ impl Drawn<'_> {
             }
         );
         let cause = format!(
-            "touch without meeting, and the largest piece of the network has only {largest} of its {} lines",
+            "touch without meeting, and the largest component of the network has only {largest} of its {} lines",
             drawing.count
         );
         Err(self.unnoded(&cause, contact, &[self.noding(&cuts), option("snap", gap)]))
@@ -116,7 +119,7 @@ impl Drawn<'_> {
 
     fn unnoded(&self, cause: &str, contact: Contact, changes: &[Change]) -> Failure {
         let ([first, second], [x, y, _]) = (contact.lines.map(self.show), contact.point);
-        let [cutting, keeping] = [changes, &[option("snap", 0.01)]].map(|changes| self.hints.to_do(changes));
+        let [cutting, keeping] = [changes, &[option("snap", USUAL_SNAP)]].map(|changes| self.hints.to_do(changes));
         let hint = format!(
             "Lines meet only at their ends. To cut them at their junctions, {cutting} To take them as they are, {keeping}"
         );

@@ -4,10 +4,10 @@ use closeness_engine::Buffer;
 use closeness_engine::runtime::ABSENT;
 use closeness_engine::segments::{Drawing, Line, Network, Point, Surface};
 
-use super::geometry::{Coordinates, Geometry, kind_and_srid};
+use super::geometry::{Coordinates, Geometry, fits_degrees, kind_and_srid};
 use super::hints::Hints;
 use super::ids::Ids;
-use super::line_rules::Drawn;
+use super::line_rules::{Drawn, USUAL_SNAP};
 use super::shaped::{ShapeColumns, Shaped};
 use super::source::Opened;
 use crate::postgres::boundary::{check_for_interrupts, notice};
@@ -21,9 +21,6 @@ use crate::postgres::snapshot::Unlocked;
 use crate::postgres::values::Value;
 use crate::postgres::{Failure, Result};
 use crate::session::Workers;
-
-/// Ends within a centimetre meet, unless the call says otherwise.
-const USUAL_SNAP: f64 = 0.01;
 
 pub struct Lines {
     /// These are the ids of the rows whose line has a length.
@@ -138,7 +135,7 @@ impl Lines {
             |_| Ok(()),
         )?;
         let network = workers.run(|| Network::join(control, lines, snap.unwrap_or(USUAL_SNAP)))?;
-        snap.map_or_else(|| drawn.check_pieces(&network, usual_length), |_| Ok(()))?;
+        snap.map_or_else(|| drawn.check_components(&network, usual_length), |_| Ok(()))?;
 
         if let Some(first) = all.iter().position(|line| line.length == 0.0) {
             let (count, example) = (all.len() - kept.len(), shaped.ids.show(first as u32));
@@ -197,10 +194,7 @@ impl Shapes {
         to_geography.into_iter().for_each(Binary::finish);
         let (srid, coordinates) = first.unwrap_or((0, Coordinates::Plane));
         let is_on_earth = coordinates != Coordinates::Plane;
-        if let Some([x, y, _]) = points
-            .iter()
-            .find(|[x, y, _]| is_on_earth && (x.abs() > 360.0 || y.abs() > 90.0))
-        {
+        if let Some([x, y, _]) = points.iter().find(|point| is_on_earth && !fits_degrees(point)) {
             return Err(Failure::invalid(
                 format!("the SRID {srid} is in longitude and latitude, but a line has the point ({x} {y})"),
                 format!(

@@ -1,9 +1,9 @@
 //! From users' tables to the engine's rows. A table is read as it was meant, or refused.
 //!
-//! Each kind of input (`edges`, `nodes`, `places`, `lines`, `points`) finds its columns and gives each a role. One reader
-//! (`scan`) then copies them into a `table`, in which numbers are floats and ids are numbered by an `id_space`. `cleaning`
-//! decides which spellings are one id, and gives `ids`. The `rules` refuse what could be read in two ways, and `graph`
-//! builds the graph.
+//! `reading` is the way in for a graph. Each kind of input (`edges`, `nodes`, `places`, `lines`, `points`) finds its columns
+//! and gives each a role. One reader (`scan`) then copies them into a `table`, in which numbers are floats and ids are
+//! numbered by an `id_space`. `cleaning` decides which spellings are one id, and gives `ids`. The `rules` refuse what could
+//! be read in two ways, and `graph` builds the graph.
 
 pub mod arguments;
 mod census;
@@ -15,6 +15,7 @@ mod edges;
 pub mod ends;
 mod geometry;
 pub mod graph;
+mod headers;
 pub mod hints;
 pub mod id_kind;
 mod id_space;

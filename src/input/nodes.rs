@@ -43,7 +43,7 @@ pub struct NodeValues {
     pub candidates: Option<Buffer<u8>>,
 }
 
-/// The rows of `nodes` beside a graph that exists already, with ids of their own.
+/// The rows of `nodes` for a kept graph, with ids of their own.
 pub struct Listed {
     table: Table,
     pub ids: Ids,
@@ -224,12 +224,12 @@ impl<'a> Nodes<'a> {
         )
     }
 
-    /// This and the following methods are for a graph that exists already, and whose ids have this type.
-    pub fn lock_beside(&self, control: &Control, id_type: Type) -> Result<Scan<'a>> {
+    /// This and the following methods are for a kept graph, whose ids have this type.
+    pub fn lock_for_kept(&self, control: &Control, id_type: Type) -> Result<Scan<'a>> {
         self.lock(control, &IdSpace::new(control, id_type, None).into(), None)
     }
 
-    pub fn read_beside(&self, workers: &Workers, scan: &Scan, graph_ids: &Ids) -> Result<Listed> {
+    pub fn read_for_kept(&self, workers: &Workers, scan: &Scan, graph_ids: &Ids) -> Result<Listed> {
         let mut table = scan.read(workers)?;
         let ids = clean_alone(
             workers,
@@ -243,7 +243,7 @@ impl<'a> Nodes<'a> {
     }
 
     /// `found` has the node of each listed id, or [`ABSENT`].
-    pub fn check_id_beside(
+    pub fn check_id_for_kept(
         &self,
         workers: &Workers,
         listed: &mut Listed,
@@ -262,7 +262,7 @@ impl<'a> Nodes<'a> {
         Ok(())
     }
 
-    pub fn values_beside(
+    pub fn values_for_kept(
         &self,
         workers: &Workers,
         mut listed: Listed,

@@ -3,7 +3,6 @@
 use closeness_engine::Buffer;
 use closeness_engine::load::{Counts, Parts, Rows};
 use closeness_engine::memory::{Needs, Work};
-use closeness_engine::runtime::ABSENT;
 use pgrx::pg_sys::Oid;
 
 use super::census;
@@ -20,7 +19,7 @@ use super::request::{Detected, Request};
 use super::rules::{self, Evidence};
 use super::scan::{Beside, Scan};
 use super::source::Source;
-use super::table::{Role, Table};
+use super::table::{Role, Table, marks};
 use crate::postgres::Result;
 use crate::postgres::boundary::interruptible;
 use crate::postgres::scan::Query;
@@ -295,10 +294,7 @@ impl Reading<'_> {
 
     /// Edges without any row contradict no list of nodes.
     fn any_is_an_end(&self, edges: &Table, count: usize, ids: &[u32]) -> Result<bool> {
-        let mut is_given = Buffer::<u8>::zeroed(self.workers.control(), count)?;
-        ids.iter()
-            .filter(|&&id| id != ABSENT)
-            .for_each(|&id| is_given[id as usize] = 1);
+        let is_given = marks(self.workers.control(), count, [ids])?;
         let holds_one = |ends: &[u32]| interruptible(edges.len).any(|row| is_given.get(ends[row] as usize) == Some(&1));
         Ok(edges.len == 0
             || [Role::Source, Role::Target]

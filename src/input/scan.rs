@@ -12,7 +12,7 @@ use super::id_kind::{NoId, can_be_id};
 use super::id_space::IdSpace;
 use super::numbers::{self, Range};
 use super::source::Source;
-use super::table::{Field, Misfit, Reader, Role, Table, Witness};
+use super::table::{Field, MOST_MISFITS, Misfit, Reader, Role, Table, Witness};
 use crate::postgres::batch::{Batch, Cells, Form};
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
@@ -24,8 +24,6 @@ use crate::session::{Mailbox, Workers, settings};
 
 /// With this many for each worker, the backend need not wait while one wakes up.
 const BATCHES_PER_WORKER: usize = 3;
-/// No table has more rows that are the headers of files.
-pub(super) const MOST_MISFITS: usize = 4096;
 /// A message has no room for a longer text.
 const LONGEST_MISFIT: usize = 200;
 
@@ -314,9 +312,11 @@ impl<'a> Filling<'a> {
             Reader::Values(_) => {
                 let mut field = lock();
                 for row in 0..rows.len() {
-                    let start = field.images.len();
-                    field.images.extend_from_slice(cells.bytes(row).unwrap_or_default())?;
-                    let span = cells.bytes(row).map_or([1, 0], |_| [start, field.images.len()]);
+                    let start = field.value_bytes.len();
+                    field
+                        .value_bytes
+                        .extend_from_slice(cells.bytes(row).unwrap_or_default())?;
+                    let span = cells.bytes(row).map_or([1, 0], |_| [start, field.value_bytes.len()]);
                     field.spans.write_at(rows.start + row, &[span])?;
                 }
                 field

@@ -14,6 +14,9 @@ use crate::postgres::failure::{quoted, shortened};
 use crate::postgres::values::{Type, Value};
 use crate::postgres::{Failure, Result, text};
 
+/// A field remembers only this many [`Misfit`]s, so that a column full of them takes no memory.
+pub const MOST_MISFITS: usize = 4096;
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Role {
     Source,
@@ -76,13 +79,14 @@ pub struct Field {
     /// A missing id is [`ABSENT`].
     pub ids: Buffer<u32>,
     pub numbers: Buffer<f64>,
-    /// For each row, this tells where its value starts and ends in `images`. NULL ends before it starts.
+    /// For each row, this tells where its value starts and ends in `value_bytes`. NULL ends before it starts.
     pub spans: Buffer<[usize; 2]>,
-    pub images: Buffer<u8>,
-    /// These are the first cells that are no id or no number. They only matter if their row is no header.
+    pub value_bytes: Buffer<u8>,
+    /// They are in the order of their rows, and only matter in a row that is no header.
     pub misfits: Vec<Misfit>,
 }
 
+/// A cell that holds no id of its space, or no number.
 pub struct Misfit {
     pub row: usize,
     pub text: Vec<u8>,
@@ -184,7 +188,7 @@ impl Table {
             let ids = known.iter().find(|(role, _)| *role == field.role).map(|&(_, ids)| ids);
             let value = match (&field.reader, field.role) {
                 (_, Role::Witness(_)) | (Reader::Values(_), _) => None,
-                (Reader::Ids(_), _) if field.ids[row] == ABSENT => field.misfit(row).or(Some("NULL".into())),
+                (Reader::Ids(_), _) if field.ids[row] == ABSENT => field.show_misfit(row).or(Some("NULL".into())),
                 (Reader::Ids(_), _) => ids.map(|ids| ids.show(field.ids[row])),
                 _ => Some(field.show_number(row)),
             };
@@ -215,7 +219,7 @@ impl Table {
 
 impl Field {
     pub fn new(control: &Control, role: Role, name: String, reader: Reader) -> Self {
-        let (ids, numbers, spans, images) = (
+        let (ids, numbers, spans, value_bytes) = (
             Buffer::new(control),
             Buffer::new(control),
             Buffer::new(control),
@@ -228,7 +232,7 @@ impl Field {
             ids,
             numbers,
             spans,
-            images,
+            value_bytes,
             misfits: Vec::new(),
         }
     }
@@ -251,23 +255,40 @@ impl Field {
             unreachable!("the field holds values")
         };
         // SAFETY: the scan has copied the images of values of this type.
-        self.images.get(start..end).map(|image| unsafe { of.restore(image) })
+        self.value_bytes
+            .get(start..end)
+            .map(|image| unsafe { of.restore(image) })
     }
 
-    fn misfit(&self, row: usize) -> Option<String> {
+    pub fn misfit(&self, row: usize) -> Option<&Misfit> {
         self.misfits
-            .iter()
-            .find(|misfit| misfit.row == row)
-            .map(|misfit| quoted(&text::from_server(&misfit.text)))
+            .binary_search_by_key(&row, |misfit| misfit.row)
+            .ok()
+            .map(|place| &self.misfits[place])
+    }
+
+    fn show_misfit(&self, row: usize) -> Option<String> {
+        self.misfit(row).map(|misfit| quoted(&text::from_server(&misfit.text)))
     }
 
     fn show_number(&self, row: usize) -> String {
         match self.numbers[row] {
             cell if numbers::is(cell, numbers::NULL) => "NULL".into(),
             cell if numbers::is(cell, numbers::WORD) || numbers::is(cell, numbers::BLANK) => {
-                self.misfit(row).unwrap_or("a text".into())
+                self.show_misfit(row).unwrap_or("a text".into())
             }
             cell => shortened(&cell.to_string()),
         }
     }
+}
+
+/// For each of `count` ids, it is 1 if any of these columns holds it.
+pub fn marks<'a>(control: &Control, count: usize, columns: impl IntoIterator<Item = &'a [u32]>) -> Result<Buffer<u8>> {
+    let mut marks = Buffer::zeroed(control, count)?;
+    for ids in columns {
+        interruptible(ids.len())
+            .filter(|&row| ids[row] != ABSENT)
+            .for_each(|row| marks[ids[row] as usize] = 1);
+    }
+    Ok(marks)
 }

@@ -162,7 +162,7 @@ fn served_direction(request: &Request, table: &KeptTable, header: &Header) -> Re
     request.check_scale(header.has_costs).map(|()| direction)
 }
 
-/// Format 1 tells only whether the graph is directed. The direction is then in its definition, unless it is a bare copy.
+/// Format 1 tells only whether the graph is directed. The direction is then in the definition, if the table has one.
 fn own_direction(table: &KeptTable, header: &Header) -> Result<Direction> {
     let of_definition = || {
         let entry = carrier::read(table.relation.oid)?;

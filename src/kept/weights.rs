@@ -27,11 +27,11 @@ pub fn lock<'a>(workers: &Workers, table: &KeptTable, nodes: &Nodes<'a>) -> Resu
         [IdKind::Integer, IdKind::Integer] | [IdKind::Text, IdKind::Text] => common,
         _ => table.id_type,
     };
-    nodes.lock_beside(workers.control(), id_type)
+    nodes.lock_for_kept(workers.control(), id_type)
 }
 
-/// An id that the graph lacks is an isolated node, as it would be beside the table of edges. The call then builds a
-/// graph of its own, which is not cached.
+/// An id that the graph lacks is an isolated node, as it would be with the table of edges. The call then builds a graph of
+/// its own, which is not cached. `largest_component` and `unknown_ids` leave such an id out.
 pub fn add(
     workers: &Workers,
     request: &Request,
@@ -41,9 +41,9 @@ pub fn add(
     mut built: Built,
 ) -> Result<Built> {
     let control = workers.control();
-    let mut listed = nodes.read_beside(workers, scan, &built.names.ids)?;
+    let mut listed = nodes.read_for_kept(workers, scan, &built.names.ids)?;
     let mut found = built.names.ids.find_each(workers, &listed.ids)?;
-    nodes.check_id_beside(workers, &mut listed, &found, &built.names.ids)?;
+    nodes.check_id_for_kept(workers, &mut listed, &found, &built.names.ids)?;
     let unknown = Buffer::collect(
         control,
         (0..found.len() as u32).filter(|&id| found[id as usize] == ABSENT),
@@ -67,7 +67,7 @@ pub fn add(
         found = built.names.ids.find_each(workers, &listed.ids)?;
     }
     Ok(Built {
-        values: nodes.values_beside(workers, listed, &found, &built.names.ids)?,
+        values: nodes.values_for_kept(workers, listed, &found, &built.names.ids)?,
         ..built
     })
 }

@@ -224,7 +224,7 @@ impl Relation {
 
     /// Whether the caller has the privilege to select the column.
     pub fn may_read(&self, column: &Column) -> bool {
-        let role = super::scoped::current_role();
+        let role = current_role();
         let select = pg_sys::ACL_SELECT as pg_sys::AclMode;
         // SAFETY: catalog look-ups about a locked relation.
         unsafe {
@@ -260,6 +260,11 @@ pub fn has_pending_triggers(table: Oid) -> bool {
     unsafe { pg_sys::AfterTriggerPendingOnRel(table) }
 }
 
+pub fn current_role() -> Oid {
+    // SAFETY: reads the session's state.
+    unsafe { pg_sys::GetUserId() }
+}
+
 pub fn current_database() -> Oid {
     // SAFETY: reads the session's state.
     unsafe { pg_sys::MyDatabaseId }
@@ -280,8 +285,7 @@ pub fn may_read(relation: Oid) -> bool {
     let mut is_missing = false;
     let select = pg_sys::ACL_SELECT as pg_sys::AclMode;
     // SAFETY: a catalog look-up, which reports a missing relation and does not raise an error for it.
-    let verdict =
-        unsafe { pg_sys::pg_class_aclcheck_ext(relation, super::scoped::current_role(), select, &raw mut is_missing) };
+    let verdict = unsafe { pg_sys::pg_class_aclcheck_ext(relation, current_role(), select, &raw mut is_missing) };
     verdict == pg_sys::AclResult::ACLCHECK_OK
 }
 

@@ -1,4 +1,4 @@
-//! Where a setting's value came from, which PostgreSQL tells only for settings that a library has defined.
+//! The state of settings that SQL does not show: where a value came from, and whether a parallel worker has inherited it.
 
 use std::ffi::CStr;
 

@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::catalog::schema_name;
+use super::catalog::{current_role, schema_name};
 use super::list::oids;
 use super::{Result, text};
 
@@ -83,11 +83,6 @@ pub fn read_only<T>(body: impl FnOnce() -> T) -> T {
 pub fn require_writable(command: &str) {
     // SAFETY: takes a C string.
     unsafe { pg_sys::PreventCommandIfReadOnly(text::to_server(command)) }
-}
-
-pub fn current_role() -> Oid {
-    // SAFETY: reads the session's state.
-    unsafe { pg_sys::GetUserId() }
 }
 
 pub fn has_rights_of(role: Oid) -> bool {

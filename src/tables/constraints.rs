@@ -2,8 +2,8 @@
 //!
 //! The answers hold only while the table is locked for writing.
 
-use crate::postgres::catalog::{Relation, has_pending_triggers};
-use crate::postgres::scoped::{as_role, current_role};
+use crate::postgres::catalog::{Relation, current_role, has_pending_triggers};
+use crate::postgres::scoped::as_role;
 use crate::postgres::{Result, sql};
 
 /// Runs `write` with the rights of the table's owner.

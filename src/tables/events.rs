@@ -11,7 +11,7 @@ use crate::postgres::{Result, locks};
 export!(closeness_internal_adopt in any version, adopt);
 export!(closeness_internal_release in any version, release);
 
-/// A carrier has been made or commented on, as a restore does.
+/// The trigger that [carries](carrier) a definition has been made or commented on, as a restore does.
 fn adopt(call: &Call) -> Result<Datum> {
     let trigger = call.required("carrier", Call::oid)?;
     let Some(table) = carrier::table_of(trigger)? else {

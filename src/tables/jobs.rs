@@ -1,8 +1,8 @@
 //! The rows in pg_cron's table that refresh result tables. The caller must keep pg_cron from being dropped.
 //!
-//! pg_cron shows a role only its own jobs, but any member of a table's owner may have scheduled one. So these statements
-//! run as the extension's owner. They go through pg_cron's functions, since it would not hear of a plain `UPDATE` or
-//! `DELETE` in the role of a replica.
+//! pg_cron shows a role only its own jobs, but any member of a table's owner may have scheduled one. So a job is made as
+//! the caller, and found and changed as the extension's owner. Whatever must reach pg_cron's scheduler goes through its
+//! functions, because its triggers do not fire where `session_replication_role` is `replica`.
 
 use pgrx::pg_sys::Oid;
 

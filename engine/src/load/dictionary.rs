@@ -1,7 +1,8 @@
 //! Gives each distinct id a number. Any number of threads may ask at once, each for a batch of ids.
 //!
-//! While rows arrive, an id gets a *provisional* number. A small integer is its own, and any other id is counted in the
-//! order of arrival. [`Dictionary::finish`] then replaces those by each id's place in ascending order.
+//! While rows arrive, an id gets a *provisional* number. As long as all ids are small integers, each is its own. From the
+//! first other id on, they are counted in the order of arrival.
+//! [`Dictionary::finish`] then replaces those by each id's place in ascending order.
 //!
 //! A look-up among millions of ids waits for memory, so it should touch one cache line that was prefetched. A slot
 //! therefore holds a 96-bit *print* and not the id: an integer itself, or else a hash under a random seed. Among a million

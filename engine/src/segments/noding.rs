@@ -1,6 +1,6 @@
 //! Finds where lines touch without meeting. Lines meet only at their ends, so they must be *noded*: cut at every junction.
 
-use rstar::primitives::{GeomWithData, Line as Piece};
+use rstar::primitives::{GeomWithData, Line as Stretch};
 use rstar::{AABB, PointDistance, RTree, RTreeObject};
 
 use super::line::{Point, Surface, are_level};
@@ -62,24 +62,24 @@ impl Drawing<'_> {
         gap: f64,
         mut visit: impl FnMut(Contact, bool) -> bool,
     ) -> Result<()> {
-        type Indexed = GeomWithData<Piece<[f64; 3]>, [u32; 2]>;
-        let pieces_of = |line: usize| {
-            let pieces = (0..).zip((self.points)(line).array_windows());
-            pieces.map(move |(vertex, &[from, to])| {
+        type Indexed = GeomWithData<Stretch<[f64; 3]>, [u32; 2]>;
+        let stretches_of = |line: usize| {
+            let stretches = (0..).zip((self.points)(line).array_windows());
+            stretches.map(move |(vertex, &[from, to])| {
                 Indexed::new(
-                    Piece::new(self.surface.in_space(from), self.surface.in_space(to)),
+                    Stretch::new(self.surface.in_space(from), self.surface.in_space(to)),
                     [line as u32, vertex],
                 )
             })
         };
-        let pieces: usize = (0..self.count).map(|line| (self.points)(line).len()).sum();
-        let _tree_memory = control.budget().charge(4 * pieces * size_of::<Indexed>())?;
-        let tree = RTree::bulk_load((0..self.count).flat_map(pieces_of).collect());
-        for piece in (0..self.count).flat_map(pieces_of) {
+        let stretches: usize = (0..self.count).map(|line| (self.points)(line).len()).sum();
+        let _tree_memory = control.budget().charge(4 * stretches * size_of::<Indexed>())?;
+        let tree = RTree::bulk_load((0..self.count).flat_map(stretches_of).collect());
+        for stretch in (0..self.count).flat_map(stretches_of) {
             control.check()?;
-            let [line, vertex] = piece.data.map(|number| number as usize);
+            let [line, vertex] = stretch.data.map(|number| number as usize);
             let points = (self.points)(line);
-            let bounds = piece.envelope();
+            let bounds = stretch.envelope();
             let around = AABB::from_corners(
                 bounds.lower().map(|low| low - gap),
                 bounds.upper().map(|high| high + gap),
@@ -111,7 +111,7 @@ impl Drawing<'_> {
     }
 }
 
-/// Whether each of two straight pieces has its ends on both sides of the other.
+/// Whether each of two straight stretches has its ends on both sides of the other.
 fn cross(a: &[Point], b: &[Point]) -> bool {
     let side = |of: &[Point], point: &Point| {
         (of[1][0] - of[0][0]) * (point[1] - of[0][1]) - (of[1][1] - of[0][1]) * (point[0] - of[0][0])

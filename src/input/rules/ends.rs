@@ -83,8 +83,8 @@ pub fn call_kind_witnesses<'a>(control: &Control, edges: &Edges<'a>, selection: 
 }
 
 /// User 7 and film 7 would be one node. Foreign keys to two tables tell that there are two kinds. So do columns of kinds,
-/// if no kind is at both ends or if they are named as the keys of a polymorphic association are. A device that a person
-/// sends from is neither.
+/// if no kind is at both ends, or if the ends are called like `source_id`. Otherwise `source_type` may just be the device,
+/// such as "phone", from which a person has sent a message.
 pub fn two_kinds(evidence: &Evidence) -> Result<()> {
     let Evidence {
         workers,

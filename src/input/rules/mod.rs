@@ -1,6 +1,7 @@
 //! The rules that refuse a table which could be read in two ways.
 //!
-//! A rule goes by the exact name of a column, which makes that column a *witness*, and by counts over all rows. Its hint
+//! A rule goes by the whole name of a column, whatever its case and punctuation, which makes that column a *witness*.
+//! It then counts over all rows. Its hint
 //! says what to pass for each reading. A column that a view or a query does not select is no witness.
 
 mod costs;
