@@ -1,8 +1,9 @@
 """Reading tables of each kind, result tables, and many graphs in one table."""
 
+import statistics
 from functools import partial
 
-from .database import Database
+from .database import Database, seconds
 from .report import ratio
 from .suite import Suite
 
@@ -28,12 +29,21 @@ def reading(suite: Suite) -> None:
             database.run(f"CREATE UNLOGGED TABLE ids{number} AS SELECT {ends} FROM {plain}")
         database.run(f"CREATE TABLE split (LIKE {plain}) PARTITION BY HASH (source)")
         for part in range(4):
-            database.run(f"CREATE UNLOGGED TABLE split{part} PARTITION OF split FOR VALUES WITH (MODULUS 4, REMAINDER {part})")
-        database.run(f"INSERT INTO split TABLE {plain}; CREATE VIEW filtered AS SELECT * FROM {plain} WHERE source <> target")
+            database.run(
+                f"CREATE UNLOGGED TABLE split{part} PARTITION OF split FOR VALUES WITH (MODULUS 4, REMAINDER {part})"
+            )
+        database.run(
+            f"INSERT INTO split TABLE {plain}; CREATE VIEW filtered AS SELECT * FROM {plain} WHERE source <> target"
+        )
         database.run("VACUUM (FREEZE, ANALYZE)")
         tables |= {"four partitions": "split", "a view with a filter": "filtered"}
         calls = {kind: f"closeness_hybrid('{table}')" for kind, table in tables.items()}
-        times = {kind: database.time(call) for kind, call in calls.items()}
+        # The kinds take turns, so that a drift of the machine's speed meets them all alike.
+        rounds = [
+            {kind: seconds(partial(database.consume, call)) for kind, call in calls.items()}
+            for _ in range(database.runs)
+        ]
+        times = {kind: statistics.median(times[kind] for times in rounds) for kind in calls}
         for kind, call in calls.items():
             over = f"{times[kind] / times['small integers']:.2f}×"
             suite.report.row(graph.name, kind, database.phases(call)["scan"], times[kind], over)

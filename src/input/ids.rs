@@ -148,35 +148,32 @@ impl Ids {
     /// Gives `take` the cells `node` and `node_text`.
     #[inline]
     pub fn with_cells<T>(&self, node: usize, take: impl FnOnce(Cell, Cell) -> T) -> T {
-        let number = if let Id::Integer(id) = self.labels.get(node) {
-            Cell::Integer(id)
-        } else {
-            Cell::Null
-        };
-        self.with_text(
-            node,
-            #[inline(always)]
-            |text| take(number, Cell::Text(text)),
-        )
+        match self.labels.get(node) {
+            Id::Integer(id) => take(Cell::Integer(id), Cell::Text(itoa::Buffer::new().format(id).as_bytes())),
+            Id::Bytes(bytes) if self.kind == IdKind::Uuid => {
+                let uuid = uuid::Uuid::from_slice(bytes).expect("a uuid has 16 bytes");
+                take(
+                    Cell::Null,
+                    Cell::Text(
+                        uuid.hyphenated()
+                            .encode_lower(&mut uuid::Uuid::encode_buffer())
+                            .as_bytes(),
+                    ),
+                )
+            }
+            Id::Bytes(_) if self.kind == IdKind::Compared => {
+                Memory::new().within(|| take(Cell::Null, Cell::Text(self.value(node).text_form())))
+            }
+            Id::Bytes(bytes) => take(Cell::Null, Cell::Text(bytes)),
+        }
     }
 
     #[inline]
     pub fn with_text<T>(&self, node: usize, take: impl FnOnce(&[u8]) -> T) -> T {
-        match self.labels.get(node) {
-            Id::Integer(id) => take(itoa::Buffer::new().format(id).as_bytes()),
-            Id::Bytes(bytes) if self.kind == IdKind::Uuid => {
-                let uuid = uuid::Uuid::from_slice(bytes).expect("a uuid has 16 bytes");
-                take(
-                    uuid.hyphenated()
-                        .encode_lower(&mut uuid::Uuid::encode_buffer())
-                        .as_bytes(),
-                )
-            }
-            Id::Bytes(_) if self.kind == IdKind::Compared => {
-                Memory::new().within(|| take(self.value(node).text_form()))
-            }
-            Id::Bytes(bytes) => take(bytes),
-        }
+        self.with_cells(node, |_, cell| match cell {
+            Cell::Text(text) => take(text),
+            _ => unreachable!("every id has a text"),
+        })
     }
 
     /// The id for a message.

@@ -123,7 +123,7 @@ impl Labels {
             Labels::Integers(ids) => Id::Integer(ids[node]),
             Labels::Bytes(ids) => {
                 // Callers walk the nodes in order, and the strings lie in order of arrival.
-                ids.prefetch_at(ids.places.get(node + 8).copied().unwrap_or(0));
+                ids.prefetch_at(ids.places.get(node + 16).copied().unwrap_or(0));
                 Id::Bytes(ids.get(node))
             }
         }
