@@ -4,6 +4,7 @@ mod administration;
 mod cache;
 mod cases;
 mod catalog_races;
+mod dirty_ids;
 mod docs;
 mod dumps;
 mod durability;

@@ -1,8 +1,8 @@
 //! A table that can be read in two ways is refused. Each hint, pasted as it is, gives the answer of its reading.
 
+use crate::read_as_meant::PATH;
 use crate::support::{Case, Db, GRAPH_CALLS, table};
 
-const PATH: [f64; 3] = [2.0 / 3.0, 1.0, 2.0 / 3.0];
 const NODES: &str = "SELECT count(*) FROM closeness({})";
 const REACH: &str = "SELECT reach FROM closeness({})";
 const STRENGTHS: &str = r#"cost => 'c', options => '{"cost_is_strength": true}'"#;

@@ -9,7 +9,7 @@ use crate::input::checks::{self, wrong_direction};
 use crate::input::graph::Loaded;
 use crate::input::request::{Request, Scale};
 use crate::loading::load;
-use crate::measures::network::RadiusOption;
+use crate::measures::measure::RadiusOption;
 use crate::output::rows::{each_row, with_workers};
 use crate::postgres::boundary::notice;
 use crate::postgres::call::{Call, export};

@@ -205,7 +205,7 @@ fn answer<Q: Question + 'static>(
                             workers,
                             &request,
                             &loaded,
-                            call.takes("radii") && SIDES[side] == "destinations",
+                            Q::ADDS_WEIGHTS && SIDES[side] == "destinations",
                         )
                     })
                     .transpose()

@@ -15,12 +15,8 @@ use crate::postgres::call::{Call, export};
 use crate::postgres::{Failure, Result};
 
 export!(closeness, |call| classic(call, &call.required("method", Call::text)?));
-export!(closeness_hybrid, |call| call
-    .required("k", Call::integer)
-    .and_then(|_| classic(call, "hybrid")));
-export!(closeness_directed, |call| call
-    .required("k", Call::integer)
-    .and_then(|_| classic(call, "reachability")));
+export!(closeness_hybrid, |call| with_k(call, "hybrid", Direction::Undirected));
+export!(closeness_directed, |call| with_k(call, "reachability", Direction::Out));
 export!(closeness_exact, |call| classic(call, "exact"));
 export!(closeness_decay, |call| decayed(
     call,
@@ -38,16 +34,27 @@ export!(closeness_betweenness, |call| of_paths(
 ));
 
 fn classic(call: &Call, method: &str) -> Result<Datum> {
-    parsed(call, classic::parse, classic::KIND.name, method)
+    parsed(call, classic::parse, classic::KIND.name, method, Direction::Undirected)
+}
+
+fn with_k(call: &Call, method: &str, usual_direction: Direction) -> Result<Datum> {
+    call.required("k", Call::integer)?;
+    parsed(call, classic::parse, classic::KIND.name, method, usual_direction)
 }
 
 fn decayed(call: &Call, name: &str) -> Result<Datum> {
-    parsed(call, decay::parse, name, &call.required("method", Call::text)?)
+    parsed(
+        call,
+        decay::parse,
+        name,
+        &call.required("method", Call::text)?,
+        Direction::Undirected,
+    )
 }
 
 /// An argument that the function does not declare counts as left out.
-fn parsed(call: &Call, parse: Parse, measure: &str, method: &str) -> Result<Datum> {
-    let (mut request, mut options) = Request::of(call)?;
+fn parsed(call: &Call, parse: Parse, measure: &str, method: &str, usual_direction: Direction) -> Result<Datum> {
+    let (request, mut options) = Request::of(call)?;
     let float = |name: &str| call.takes(name).then(|| call.float(name)).flatten();
     let k = if call.takes("k") {
         checks::optional_count(call, "k")?
@@ -65,10 +72,14 @@ fn parsed(call: &Call, parse: Parse, measure: &str, method: &str) -> Result<Datu
         &mut options,
     )?;
     options.finish()?;
-    if !call.takes("method") && method == "reachability" {
-        request.usual_direction = Direction::Out;
-    }
-    return_rows(call, &*measure, request)
+    return_rows(
+        call,
+        &*measure,
+        Request {
+            usual_direction,
+            ..request
+        },
+    )
 }
 
 fn local(call: &Call) -> Result<Datum> {

@@ -36,7 +36,7 @@ pub struct TableArgument {
 }
 
 impl TableArgument {
-    pub fn open(&self, argument: &str) -> Result<Relation> {
+    fn open(&self, argument: &str) -> Result<Relation> {
         if let Some(oid) = self.oid {
             let relation = Relation::open_argument(self.opened.get().copied().unwrap_or(oid))?;
             self.opened.get_or_init(|| relation.oid);
@@ -51,6 +51,15 @@ impl TableArgument {
 }
 
 impl GraphArguments {
+    /// It is `None` for a query.
+    pub fn open_edges(&self) -> Result<Option<Relation>> {
+        self.edges.as_ref().map(|table| table.open("edges")).transpose()
+    }
+
+    pub fn open_nodes(&self) -> Result<Option<Relation>> {
+        self.nodes.as_ref().map(|table| table.open("nodes")).transpose()
+    }
+
     pub fn of(call: &Call) -> Result<Self> {
         let name = |argument| {
             call.oid(argument)

@@ -18,11 +18,10 @@ use super::ids::Ids;
 use super::table::{Field, Reader, Role, Table, marks};
 use crate::postgres::boundary::interruptible;
 use crate::postgres::failure::spelt_out;
-use crate::postgres::values::Type;
+use crate::postgres::types::Type;
 use crate::postgres::{Failure, Result, text};
 use crate::session::Workers;
 
-const NUMBER_OR_UUID: u16 = Survey::NUMBER | Survey::UUID;
 /// Digits and the letters of one case make this many characters. Ids that use more tell the cases apart.
 const CHARACTERS_OF_ONE_CASE: usize = 36;
 
@@ -195,7 +194,7 @@ impl Cleaner<'_, '_> {
 
     fn drop_missing(&mut self, survey: &Survey, trust: Trust) -> Result<bool> {
         let others = self.labels.len() - survey.count(Survey::NO_VALUE | Survey::PLACEHOLDER);
-        let is_sure = self.space.clean_ids == Some(true) || survey.count(NUMBER_OR_UUID) == others;
+        let is_sure = self.space.clean_ids == Some(true) || survey.count(Survey::NUMBER_OR_UUID) == others;
         let mut missing: Vec<u32> = Vec::new();
         for id in survey.with(Survey::PLACEHOLDER).filter(|&id| !self.is_known(id, trust)) {
             if is_sure || matches!(trust, Trust::SoughtIn(_)) {

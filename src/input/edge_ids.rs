@@ -2,13 +2,13 @@
 
 use bytemuck::Zeroable;
 use closeness_engine::Buffer;
-use closeness_engine::load::Rows;
+use closeness_engine::load::{CLOSED, Rows};
 use closeness_engine::places::{Edge, Mirrors};
 use closeness_engine::runtime::ABSENT;
 
 use super::hints::option;
 use super::ids::{Ids, or_unknown};
-use super::lengths::{CLOSED, Ways};
+use super::lengths::Ways;
 use super::request::Request;
 use crate::postgres::boundary::interruptible;
 use crate::postgres::{Failure, Result};

@@ -92,9 +92,14 @@ impl<'a> Edges<'a> {
         }
     }
 
+    /// Whether a column in use tells which ways of a row are open.
+    pub fn tells_ways(&self) -> bool {
+        self.reverse_cost.or(self.way).is_some()
+    }
+
     /// Where a pair's costs add up, a negative one takes some back. Beside a column for the ways, it would mean a closed way.
     pub fn may_have_refunds(&self) -> bool {
-        self.request.options.repeated == Some(Repeated::Sum) && self.reverse_cost.or(self.way).is_none()
+        self.request.options.repeated == Some(Repeated::Sum) && !self.tells_ways()
     }
 
     pub fn used(&self) -> Vec<&'a Column> {
@@ -125,11 +130,11 @@ impl<'a> Edges<'a> {
 
     /// Rows that are counted each carry a strength of 1.
     pub fn costs(&self) -> Costs {
-        match self.reverse_cost.or(self.way) {
+        match self.tells_ways() {
             _ if self.cost.is_none() && self.request.options.repeated != Some(Repeated::Count) => Costs::None,
-            None => Costs::Forward,
+            false => Costs::Forward,
             // As one row with two costs, an edge both ways counts once where the graph is undirected.
-            Some(_) => Costs::BothWays,
+            true => Costs::BothWays,
         }
     }
 

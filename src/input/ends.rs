@@ -6,7 +6,7 @@ use super::recipes;
 use super::source::Source;
 use crate::postgres::catalog::Column;
 use crate::postgres::failure::quoted;
-use crate::postgres::values::Storage;
+use crate::postgres::types::Storage;
 use crate::postgres::{Code, Failure, Result};
 
 const ROLES: [&str; 2] = ["source", "target"];

@@ -66,14 +66,14 @@ impl<'a> Headers<'a> {
 
     /// Notes the text ids that may be headings, unless they are known to be real.
     pub fn suspect(&mut self, survey: &Survey, is_real: impl Fn(u32) -> bool) {
-        const NUMBER_OR_UUID: u16 = Survey::NUMBER | Survey::UUID;
-        let is_word =
-            |&id: &u32| survey.traits[id as usize] & (NUMBER_OR_UUID | Survey::NO_VALUE | Survey::PLACEHOLDER) == 0;
+        let is_word = |&id: &u32| {
+            survey.traits[id as usize] & (Survey::NUMBER_OR_UUID | Survey::NO_VALUE | Survey::PLACEHOLDER) == 0
+        };
         let words: Vec<_> = (0..survey.traits.len() as u32)
             .filter(is_word)
             .take(self.columns + 1)
             .collect();
-        let are_few = words.len() <= self.columns && words.len() <= survey.count(NUMBER_OR_UUID);
+        let are_few = words.len() <= self.columns && words.len() <= survey.count(Survey::NUMBER_OR_UUID);
         let suspects = survey
             .with(Survey::HEADING)
             .chain(words.into_iter().filter(|_| are_few));

@@ -6,8 +6,10 @@ use pgrx::pg_sys;
 use serde::{Deserialize, Serialize};
 
 use crate::postgres::catalog::Column;
+use crate::postgres::comparer::Comparer;
 use crate::postgres::failure::quoted;
-use crate::postgres::values::{Comparer, Content, Storage, Type};
+use crate::postgres::types::{Storage, Type};
+use crate::postgres::values::Content;
 use crate::postgres::{Code, Failure, Result};
 
 /// Kept graphs store these names.

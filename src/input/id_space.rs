@@ -7,7 +7,8 @@ use closeness_engine::load::{Dictionary, Id};
 use super::id_kind::{IdKind, NoId, common_type};
 use crate::postgres::batch::{Cells, Form};
 use crate::postgres::catalog::Column;
-use crate::postgres::values::{Content, Type};
+use crate::postgres::types::Type;
+use crate::postgres::values::Content;
 use crate::postgres::{Result, text};
 
 pub struct IdSpace {

@@ -13,11 +13,13 @@ use super::id_kind::{IdKind, NoId};
 use super::request::Request;
 use crate::postgres::boundary::check_for_interrupts;
 use crate::postgres::call::Array;
+use crate::postgres::comparer::Comparer;
 use crate::postgres::failure::quoted;
 use crate::postgres::memory::Memory;
 use crate::postgres::rows::Cell;
 use crate::postgres::scoped::read_only;
-use crate::postgres::values::{Comparer, Content, Type, Value};
+use crate::postgres::types::Type;
+use crate::postgres::values::{Content, Value};
 use crate::postgres::{Failure, Result, text};
 use crate::session::Workers;
 

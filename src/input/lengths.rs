@@ -1,7 +1,7 @@
 //! Turns the costs and flags of the rows into the lengths of their two ways.
 
 use closeness_engine::Buffer;
-use closeness_engine::load::{Costs, Rows};
+use closeness_engine::load::{CLOSED, Costs, Rows};
 use closeness_engine::runtime::ABSENT;
 
 use super::edges::Edges;
@@ -12,8 +12,6 @@ use crate::postgres::boundary::interruptible;
 use crate::postgres::{Failure, Result};
 use crate::session::Workers;
 
-/// This is the length of a way that does not exist.
-pub const CLOSED: f64 = -1.0;
 /// A sum that is smaller than this share of its terms is what rounding has left of 0.
 const ROUNDING: f64 = 1e-12;
 

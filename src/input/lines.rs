@@ -126,16 +126,14 @@ impl Lines {
             coordinates,
         };
         let usual_length = median_length(workers, &lines)?;
-        snap.map_or_else(
-            || {
-                drawn
-                    .check_units(srid, usual_length)
-                    .and_then(|()| drawn.check_vertices())
-            },
-            |_| Ok(()),
-        )?;
+        if snap.is_none() {
+            drawn.check_units(srid, usual_length)?;
+            drawn.check_vertices()?;
+        }
         let network = workers.run(|| Network::join(control, lines, snap.unwrap_or(USUAL_SNAP)))?;
-        snap.map_or_else(|| drawn.check_components(&network, usual_length), |_| Ok(()))?;
+        if snap.is_none() {
+            drawn.check_components(&network, usual_length)?;
+        }
 
         if let Some(first) = all.iter().position(|line| line.length == 0.0) {
             let (count, example) = (all.len() - kept.len(), shaped.ids.show(first as u32));

@@ -22,7 +22,7 @@ use crate::postgres::boundary::interruptible;
 use crate::postgres::catalog::{Column, QualifiedName, Relation};
 use crate::postgres::failure::quoted;
 use crate::postgres::text::identifier;
-use crate::postgres::values::Type;
+use crate::postgres::types::Type;
 use crate::postgres::{Failure, Result};
 use crate::session::Workers;
 

@@ -5,7 +5,8 @@ use closeness_engine::runtime::{MAX_MAGNITUDE, MIN_MAGNITUDE};
 use pgrx::pg_sys;
 
 use crate::postgres::catalog::Column;
-use crate::postgres::values::{Content, Storage, Type};
+use crate::postgres::types::{Storage, Type};
+use crate::postgres::values::Content;
 use crate::postgres::{Code, Failure, Result, text};
 
 /// A cell that holds no number holds one of these NaNs. They differ in their last bits.

@@ -19,7 +19,7 @@ use crate::postgres::boundary::interruptible;
 use crate::postgres::catalog::Column;
 use crate::postgres::rows::Cell;
 use crate::postgres::text::identifier;
-use crate::postgres::values::Type;
+use crate::postgres::types::Type;
 use crate::postgres::{Code, Failure, Result};
 use crate::session::Workers;
 

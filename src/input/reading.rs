@@ -52,7 +52,7 @@ pub fn open<T>(
     body: impl FnOnce(&Reading) -> Result<T>,
 ) -> Result<T> {
     let (control, arguments) = (workers.control(), &request.arguments);
-    let edge_table = arguments.edges.as_ref().map(|table| table.open("edges")).transpose()?;
+    let edge_table = arguments.open_edges()?;
     let query = arguments
         .query
         .as_deref()
@@ -63,7 +63,7 @@ pub fn open<T>(
         .map(Source::Relation)
         .or(query.as_ref().map(Source::Query));
     let edges = Edges::find(source.expect("there are edges or a query"), request)?;
-    let node_table = arguments.nodes.as_ref().map(|table| table.open("nodes")).transpose()?;
+    let node_table = arguments.open_nodes()?;
     let nodes = node_table
         .as_ref()
         .map(|relation| Nodes::find(relation, request, edges.part))
@@ -90,7 +90,7 @@ pub fn open<T>(
         })
         .transpose()?;
     let mut selection = edges.select(control, &ids, parts.as_ref())?;
-    rules::call_witnesses(control, &edges, &mut selection)?;
+    rules::add_witnesses(control, &edges, &mut selection)?;
     let mut scans = vec![selection.lock()?];
     scans.extend(
         nodes
@@ -168,7 +168,7 @@ impl Reading<'_> {
             edge_rows: table.len,
             node_rows,
             nodes: names.node_count(),
-            edges: table.len * (1 + usize::from(edges.reverse_cost.or(edges.way).is_some())),
+            edges: table.len * (1 + usize::from(edges.tells_ways())),
             id_bytes: names.ids.labels().bytes(2 * table.len + node_rows),
             parts: names.parts.as_ref().map_or(0, |(parts, _)| parts.len()),
         };
@@ -184,11 +184,10 @@ impl Reading<'_> {
         let (labels, parts) = (names.ids.labels(), names.parts.as_ref().map(|(_, parts)| &*parts.ids));
         let keys = workers.run(|| {
             let keys = labels.keys(control)?;
-            parts
-                .map_or(Ok(None), |ids| {
-                    Buffer::from_fn(control, ids.len(), |node| keys[ids[node] as usize]).map(Some)
-                })
-                .map(|own| own.unwrap_or(keys))
+            match parts {
+                Some(ids) => Buffer::from_fn(control, ids.len(), |node| keys[ids[node] as usize]),
+                None => Ok(keys),
+            }
         })?;
         let [sources, targets] = [Role::Source, Role::Target].map(|end| table.take(end).expect("edges have ends").ids);
         let [costs, reverse_costs, flags] =

@@ -11,7 +11,8 @@ use super::ids::Ids;
 use super::numbers::{self, Range};
 use crate::postgres::boundary::interruptible;
 use crate::postgres::failure::{quoted, shortened};
-use crate::postgres::values::{Type, Value};
+use crate::postgres::types::Type;
+use crate::postgres::values::Value;
 use crate::postgres::{Failure, Result, text};
 
 /// A field remembers only this many [`Misfit`]s, so that a column full of them takes no memory.

@@ -30,7 +30,7 @@ const FIXED_OPTIONS: [&str; 7] = [
 /// It is `None` unless the edges are a kept graph. `has_lists` tells whether the call reads ids of its own.
 pub fn table(request: &Request, has_lists: bool) -> Result<Option<KeptTable>> {
     let arguments = &request.arguments;
-    let relation = arguments.edges.as_ref().map(|table| table.open("edges")).transpose()?;
+    let relation = arguments.open_edges()?;
     let Some(relation) = relation.filter(is_kept_graph) else {
         return Ok(None);
     };
@@ -72,12 +72,7 @@ pub fn load<T>(
     beside: Beside,
     go_on: impl FnOnce(Loaded) -> Result<T>,
 ) -> Result<T> {
-    let node_table = request
-        .arguments
-        .nodes
-        .as_ref()
-        .map(|table| table.open("nodes"))
-        .transpose()?;
+    let node_table = request.arguments.open_nodes()?;
     let nodes = node_table
         .as_ref()
         .map(|relation| Nodes::find(relation, request, None))

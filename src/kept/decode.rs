@@ -16,7 +16,7 @@ use crate::input::reading::Numbered;
 use crate::postgres::boundary::with_hint;
 use crate::postgres::scoped::as_role;
 use crate::postgres::text::Encoding;
-use crate::postgres::values::Type;
+use crate::postgres::types::Type;
 use crate::postgres::{Failure, Result};
 use crate::session::Workers;
 

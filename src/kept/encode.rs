@@ -19,14 +19,7 @@ use crate::session::Workers;
 /// It also builds the graph, so that the figures are those of any call.
 pub fn keep(workers: &Workers, request: &Request) -> Result<(Pieces, Loaded)> {
     let beside = Beside::nothing();
-    if let Some(graph) = request
-        .arguments
-        .edges
-        .as_ref()
-        .map(|table| table.open("edges"))
-        .transpose()?
-        .filter(is_kept_graph)
-    {
+    if let Some(graph) = request.arguments.open_edges()?.filter(is_kept_graph) {
         return Err(Failure::invalid(
             format!("{} is a kept graph already", graph.name),
             "Pass the table of its edges.",

@@ -13,7 +13,7 @@ use crate::postgres::boundary::check_for_interrupts;
 use crate::postgres::memory::Memory;
 use crate::postgres::scoped::{read_only, with_settings};
 use crate::postgres::text::Encoding;
-use crate::postgres::values::Type;
+use crate::postgres::types::Type;
 
 /// The settings that a type's text can depend on.
 const PORTABLE: [(&str, &str); 6] = [

@@ -11,7 +11,8 @@ use crate::postgres::boundary::check_for_interrupts;
 use crate::postgres::catalog::{Column, Relation, current_database};
 use crate::postgres::labels::enum_labels;
 use crate::postgres::scan::Query;
-use crate::postgres::values::{Row, Type};
+use crate::postgres::types::Type;
+use crate::postgres::values::Row;
 use crate::postgres::{Code, Failure, Result};
 
 /// The columns that hold the pieces.

@@ -8,9 +8,9 @@ use closeness_engine::memory::Work;
 
 use serde::{Deserialize, Serialize};
 
-use super::measure::{DEFAULT_K, Kind, Measure, Settings};
+use super::measure::{DEFAULT_K, Kind, Measure, RadiusOption, Settings};
 use super::values::{Column, Values};
-use crate::input::checks::{choice, radius, require_one_way, tolerance};
+use crate::input::checks::{choice, require_one_way, tolerance};
 use crate::input::options::Options;
 use crate::input::request::Scale;
 use crate::postgres::{Failure, Result};
@@ -37,7 +37,6 @@ const DECAYS: [(&str, WithScale); 6] = [
 
 #[derive(Default, Serialize, Deserialize)]
 struct DecayOptions {
-    radius: Option<f64>,
     tolerance: Option<f64>,
 }
 
@@ -70,7 +69,7 @@ struct Decayed {
 pub fn parse(settings: &Settings, options: &mut Options) -> Result<Box<dyn Measure>> {
     let decay = function(settings.measure, settings.scale.unwrap_or(1.0), options)?;
     let given: DecayOptions = options.read()?;
-    let limit = radius("the option radius", given.radius.unwrap_or(f64::INFINITY))?;
+    let limit = RadiusOption::read(options)?;
     Ok(Box::new(Decayed {
         decay: decay.within(limit),
         method: method(settings, given.tolerance.or(settings.tolerance), options)?,

@@ -2,8 +2,10 @@
 
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::memory::Work;
+use serde::{Deserialize, Serialize};
 
 use super::values::{Column, Values};
+use crate::input::checks::radius;
 use crate::input::graph::Loaded;
 use crate::input::options::Options;
 use crate::input::request::Scale;
@@ -32,6 +34,21 @@ pub struct Settings<'a> {
     pub k: Option<usize>,
     pub tolerance: Option<f64>,
     pub scale: Option<f64>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct RadiusOption {
+    radius: Option<f64>,
+}
+
+impl RadiusOption {
+    /// It is infinite where the option is left out.
+    pub fn read(options: &mut Options) -> Result<f64> {
+        radius(
+            "the option radius",
+            options.read::<Self>()?.radius.unwrap_or(f64::INFINITY),
+        )
+    }
 }
 
 /// A measure with its arguments checked.

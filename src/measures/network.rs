@@ -6,11 +6,9 @@ use closeness_engine::estimate::network;
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::memory::Work;
 
-use serde::{Deserialize, Serialize};
-
-use super::measure::{Kind, Measure, Settings};
+use super::measure::{Kind, Measure, RadiusOption, Settings};
 use super::values::{Column, Values};
-use crate::input::checks::{radius, require_one_way};
+use crate::input::checks::require_one_way;
 use crate::input::options::Options;
 use crate::postgres::{Failure, Result};
 
@@ -52,21 +50,6 @@ pub struct Betweenness {
     /// They ascend.
     pub radii: Vec<f64>,
     pub k: Option<usize>,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-pub struct RadiusOption {
-    radius: Option<f64>,
-}
-
-impl RadiusOption {
-    /// It is infinite where the option is left out.
-    pub fn read(options: &mut Options) -> Result<f64> {
-        radius(
-            "the option radius",
-            options.read::<Self>()?.radius.unwrap_or(f64::INFINITY),
-        )
-    }
 }
 
 /// Refuses what neither measure takes. An exact result keeps any tolerance.

@@ -5,7 +5,8 @@ use pgrx::pg_sys::Datum;
 
 use super::Result;
 use super::memory::Memory;
-use super::values::{Column, Content, Storage, Type, Value};
+use super::types::{Column, Storage, Type};
+use super::values::{Content, Value};
 
 /// A batch of this size stays in the cache between its writer and its reader.
 const FULL_ROWS: usize = 8192;

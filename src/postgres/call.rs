@@ -8,7 +8,8 @@ use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::rows::{Reading, Rows};
 use super::streaming::Reader;
-use super::values::{Type, Value};
+use super::types::Type;
+use super::values::Value;
 use super::{Code, Failure, Result, text};
 
 /// Exports `fn(&Call) -> Result<Datum>` under a symbol that the SQL script names.

@@ -7,8 +7,8 @@ use pgrx::pg_sys::{self, Oid};
 use serde::{Deserialize, Serialize};
 
 use super::list::pointers;
-pub use super::values::Column;
-use super::values::Type;
+pub use super::types::Column;
+use super::types::Type;
 use super::{Code, Failure, Result, text};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

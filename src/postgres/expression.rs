@@ -8,7 +8,8 @@ use super::catalog::schema_name;
 use super::list::pointers;
 use super::memory::Memory;
 use super::statement::Statement;
-use super::values::{Kept, Type, Value};
+use super::types::Type;
+use super::values::{Kept, Value};
 use super::{Code, Failure, Result, text};
 
 /// A name as the user gave it, which is never itself part of a statement.

@@ -1,4 +1,4 @@
-//! Reads heap tables page by page, which takes a third of the time of going through the executor.
+//! Reads heap tables page by page, which spares the executor's work for each row.
 //!
 //! It stands in only for a started plan that consists of sequential scans. So privileges, row security, partition pruning
 //! and other extensions' planner hooks have all had their say. PostgreSQL's own heap scan still decides what is visible
@@ -13,7 +13,7 @@ use pgrx::pg_sys::{self, Datum, NodeTag};
 use super::Result;
 use super::boundary::check_for_interrupts;
 use super::list::pointers;
-use super::values::Column;
+use super::types::Column;
 
 // These lack pgrx's guard, because one guard covers all the calls for a page.
 unsafe extern "C-unwind" {

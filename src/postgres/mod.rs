@@ -8,6 +8,7 @@ pub mod boundary;
 pub mod call;
 pub mod catalog;
 mod cell;
+pub mod comparer;
 pub mod data_directory;
 pub mod expression;
 pub mod extension;
@@ -30,6 +31,7 @@ mod statement;
 pub mod streaming;
 pub mod system_rows;
 pub mod text;
+pub mod types;
 pub mod values;
 
 pub use failure::{Code, Failure, Result};

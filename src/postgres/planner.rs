@@ -16,7 +16,8 @@ use pgrx::pg_sys::{self, Datum, FuncExpr, Node, NodeTag, Oid};
 use super::boundary::enter;
 use super::catalog::{Column, Relation};
 use super::list::pointers;
-use super::values::{Type, Value};
+use super::types::Type;
+use super::values::Value;
 use super::{Result, text};
 
 /// A query with more calls than this gets the usual guesses for the columns of its first ones.

@@ -4,7 +4,8 @@ use std::ffi::c_int;
 
 use pgrx::pg_sys::{self, Oid};
 
-use super::values::{Type, Value};
+use super::types::Type;
+use super::values::Value;
 
 /// A system catalog, an index of it, and the column of OIDs with which that index starts.
 #[derive(Clone, Copy)]

@@ -13,7 +13,7 @@ use crate::postgres::rows::{Cell, Rows};
 use crate::postgres::scoped::as_role;
 use crate::postgres::snapshot::{self, Commits};
 use crate::postgres::sql::GIVEN;
-use crate::postgres::values::Type;
+use crate::postgres::types::Type;
 use crate::postgres::{Result, locks, sql};
 use crate::session::Workers;
 

@@ -7,7 +7,7 @@ use crate::input::id_kind::IdKind;
 use crate::input::ids::Ids;
 use crate::postgres::catalog::{Column, Relation};
 use crate::postgres::rows::Cell;
-use crate::postgres::values::{Storage, Type};
+use crate::postgres::types::{Storage, Type};
 use crate::postgres::{Code, Failure, Result, text};
 
 pub fn column<'a>(table: &'a Relation, name: &str) -> Result<&'a Column> {

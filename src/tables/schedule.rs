@@ -9,7 +9,7 @@ use crate::postgres::call::{Call, export};
 use crate::postgres::rows::Cell;
 use crate::postgres::scoped::{require_writable, setting};
 use crate::postgres::text::{identifier, literal};
-use crate::postgres::values::Type;
+use crate::postgres::types::Type;
 use crate::postgres::{Code, Failure, Result, locks, sql, text};
 
 export!(closeness_schedule, schedule);

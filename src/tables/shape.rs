@@ -5,7 +5,7 @@ use super::keys::column;
 use crate::measures::arguments::kinds;
 use crate::measures::values::Column;
 use crate::postgres::catalog::{Place, Relation};
-use crate::postgres::values::Type;
+use crate::postgres::types::Type;
 use crate::postgres::{Code, Failure, Result, sql, text};
 
 /// These two also tell a result table that has lost its definition.

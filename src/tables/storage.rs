@@ -13,7 +13,7 @@ use crate::input::id_kind::IdKind;
 use crate::postgres::catalog::Relation;
 use crate::postgres::scoped::as_role;
 use crate::postgres::sql::GIVEN;
-use crate::postgres::values::Storage;
+use crate::postgres::types::Storage;
 use crate::postgres::{Result, locks, sql};
 use crate::session::Workers;
 

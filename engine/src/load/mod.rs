@@ -19,6 +19,6 @@ pub use labels::{Id, Labels};
 pub use numbering::{Columns, renumber};
 pub use parts::Parts;
 pub(crate) use rows::each_pair;
-pub use rows::{Costs, Repeats, Rows};
+pub use rows::{CLOSED, Costs, Repeats, Rows};
 pub use sorted::{SortedRows, is_length};
 pub use survey::{Aliases, Survey, Twin};

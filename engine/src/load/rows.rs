@@ -4,6 +4,9 @@ use super::labels::Id;
 use super::numbering::renumber;
 use crate::runtime::{ABSENT, Buffer, Control, Error, MAX_EDGES, Result, sort_by};
 
+/// This is the cost of a way that does not exist.
+pub const CLOSED: f64 = -1.0;
+
 /// Which costs the rows carry.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Costs {

@@ -5,10 +5,8 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::numbering::renumber;
-use super::rows::{Repeats, Rows};
+use super::rows::{CLOSED, Repeats, Rows};
 use crate::runtime::{Buffer, Control, MAX_EDGES, MAX_MAGNITUDE, MIN_MAGNITUDE, Result, sort_by};
-
-const CLOSED: f64 = -1.0;
 
 /// By source, target and costs. A negative cost is a closed way.
 pub struct SortedRows {

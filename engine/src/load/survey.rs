@@ -34,6 +34,7 @@ impl Survey {
     /// It is a whole number within 64 bits, in any notation.
     pub const WHOLE: u16 = 1 << 3;
     pub const UUID: u16 = 1 << 4;
+    pub const NUMBER_OR_UUID: u16 = Self::NUMBER | Self::UUID;
     pub const LEADING_ZERO: u16 = 1 << 5;
     pub const TWO_CAPITALS: u16 = 1 << 6;
     /// It is one word in which a small letter comes before the last letter, a capital. Few names are, and many codes.

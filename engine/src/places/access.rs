@@ -105,6 +105,8 @@ impl AccessRow {
 }
 
 impl Question for Access {
+    const ADDS_WEIGHTS: bool = true;
+
     type Row = AccessRow;
 
     fn origins(&self) -> usize {

@@ -56,6 +56,9 @@ pub struct Page<R: Pod> {
 
 /// A question whose answer comes a page at a time. The job must be the same for each.
 pub trait Question: Send {
+    /// Whether it adds up the weights of the destinations.
+    const ADDS_WEIGHTS: bool = false;
+
     type Row: Pod + Send;
 
     fn origins(&self) -> usize;

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use super::{Control, Error, ITEMS_PER_TASK, Result, parallel};
 
 /// An unstable parallel sort that can be stopped. It halves the items at their median until a task is small enough for
-/// the standard library's sort, which is much quicker than rayon's.
+/// the standard library's sort, which then runs without a check for the stop.
 #[inline]
 pub(crate) fn sort_by<T: Send>(
     control: &Control,

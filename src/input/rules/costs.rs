@@ -147,7 +147,7 @@ pub fn repeated_strengths(evidence: &Evidence) -> Result<bool> {
             _ => repeated = repeated.or(Some(pair[0])),
         })
     })?;
-    let has_one_arc_a_row = evidence.has_arcs() && edges.reverse_cost.or(edges.way).is_none();
+    let has_one_arc_a_row = evidence.has_arcs() && !edges.tells_ways();
     let Some(row) = repeated.or(unequal.filter(|_| !has_one_arc_a_row)) else {
         return Ok(unequal.is_some());
     };

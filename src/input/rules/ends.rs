@@ -15,7 +15,7 @@ use crate::postgres::boundary::interruptible;
 use crate::postgres::catalog::{Column, QualifiedName};
 use crate::postgres::failure::quoted;
 use crate::postgres::text::{identifier, literal};
-use crate::postgres::values::Type;
+use crate::postgres::types::Type;
 use crate::postgres::{Failure, Result};
 
 /// The kind of `source_id` is in `source_type`, or a column with another of these endings.
@@ -74,7 +74,7 @@ fn kind_columns<'a>(edges: &Edges<'a>) -> Option<[&'a Column; 2]> {
     Some([source?, target?])
 }
 
-pub fn call_kind_witnesses<'a>(control: &Control, edges: &Edges<'a>, selection: &mut Selection<'a>) -> Result<()> {
+pub fn add_kind_witnesses<'a>(control: &Control, edges: &Edges<'a>, selection: &mut Selection<'a>) -> Result<()> {
     let kinds = IdSpace::new(control, Type::plain(pg_sys::TEXTOID), Some(false)).into();
     for (end, column) in kind_columns(edges).into_iter().flatten().enumerate() {
         selection.ids(Role::Witness(Witness::Kind(end)), Some(column), &kinds);

@@ -1,8 +1,8 @@
 //! The rules that refuse a table which could be read in two ways.
 //!
 //! A rule goes by the whole name of a column, whatever its case and punctuation, which makes that column a *witness*.
-//! It then counts over all rows. Its hint
-//! says what to pass for each reading. A column that a view or a query does not select is no witness.
+//! It then counts over all rows. Its hint says what to pass for each reading.
+//! A column that a view or a query does not select is no witness.
 
 mod costs;
 mod ends;
@@ -22,7 +22,7 @@ use super::table::{Reader, Role, Witness};
 use crate::postgres::Result;
 
 /// Refuses what the names of the columns alone make ambiguous, and has the scan read the witnesses.
-pub fn call_witnesses<'a>(control: &Control, edges: &Edges<'a>, selection: &mut Selection<'a>) -> Result<()> {
+pub fn add_witnesses<'a>(control: &Control, edges: &Edges<'a>, selection: &mut Selection<'a>) -> Result<()> {
     ends::rival_pair(edges)?;
     ends::cost_as_end(edges)?;
     let way_back = ways::witness(edges);
@@ -37,7 +37,7 @@ pub fn call_witnesses<'a>(control: &Control, edges: &Edges<'a>, selection: &mut 
         costs::length_witness(edges),
         Reader::Numbers(Range::Cost),
     );
-    ends::call_kind_witnesses(control, edges, selection)
+    ends::add_kind_witnesses(control, edges, selection)
 }
 
 /// The rules about the rows of the edges, whose costs are still as they are stored.

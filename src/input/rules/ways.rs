@@ -68,7 +68,7 @@ pub fn reverse_names(cost: &Column) -> Vec<String> {
 }
 
 pub fn witness<'a>(edges: &Edges<'a>) -> Option<WayBack<'a>> {
-    let is_in_doubt = edges.request.direction_of_table().has_arcs() && edges.reverse_cost.or(edges.way).is_none();
+    let is_in_doubt = edges.request.direction_of_table().has_arcs() && !edges.tells_ways();
     let names = [
         (edges.cost.map(reverse_names).unwrap_or_default(), Meaning::OwnReverse),
         (vec!["reversecost".into()], Meaning::OtherReverse),
