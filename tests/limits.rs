@@ -36,6 +36,16 @@ fn the_budget_refuses_a_call_and_says_by_how_much() {
 }
 
 #[test]
+fn a_huge_id_is_refused() {
+    let mut db = Db::with("CREATE TABLE e AS SELECT repeat('a', 30000000) source, repeat('b', 65536) target");
+    for function in ["closeness", "closeness_memory"] {
+        db.fails(&format!("SELECT {function}('e')"), "54000", &["30000000 bytes", "md5"]);
+    }
+    db.run("UPDATE e SET source = 'a'");
+    assert_eq!(db.value("SELECT max(length(node_text)) FROM closeness('e')"), "65536");
+}
+
+#[test]
 fn only_superusers_set_the_budget() {
     let (_, mut user) = Db::new().new_user("plain");
     user.run("SELECT closeness(query => 'SELECT 1 u, 2 v'); SET pg_closeness.threads = 1000; SET pg_closeness.progress_interval = 0");

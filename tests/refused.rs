@@ -378,6 +378,12 @@ fn lines_whose_junctions_units_or_ids_are_in_doubt() {
     );
     let parts = "SELECT count(*) FROM closeness_segments({}) WHERE line_text IN ('1/1', '1/2', '4/1')";
     Case::of(db, parts, "lines => 'e'").refuses("22023", &["vertex"], &[&[3.0], &[0.0]]);
+    // This way comes back to a vertex of its own.
+    lines(
+        db,
+        &["0 0, 100 0, 200 0, 200 100, 100 100, 100 0, 100 -100", "200 0, 300 0"],
+    );
+    Case::of(db, network, "lines => 'e'").refuses("22023", &["vertex"], &[&[5.0, 5.0], &[2.0, 1.0]]);
     lines(
         db,
         &["0 0, 300 0", "0 100, 300 100", "100 -50, 100 150", "200 -50, 200 150"],

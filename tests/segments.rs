@@ -155,3 +155,22 @@ fn a_city_shows_progress_keeps_to_the_budget_and_can_be_cancelled() {
     db.run("SELECT pg_cancel_backend(pid) FROM closeness_progress WHERE datname = current_database()");
     assert_eq!(running.join().unwrap().1.unwrap_err().code, "57014");
 }
+
+#[test]
+fn a_huge_junction_is_refused_and_a_huge_line_keeps_to_the_budget() {
+    let Some(mut db) = with_streets() else { return };
+    db.run("CREATE TABLE star AS SELECT n AS id, ST_MakeLine(ST_Point(0, 0), ST_Point(1000, 10 * n)) AS geom FROM generate_series(1, 10000) n;
+            CREATE TABLE chain AS SELECT id, ST_MakeLine(ST_Point(100 * id, 0), ST_Point(100 * id + 100, 0)) AS geom FROM star;
+            CREATE TABLE long AS SELECT 1 AS id, ST_Segmentize('LINESTRING(0 0, 1000000 0)'::geometry, 1) AS geom;
+            SET pg_closeness.max_memory = '64MB'");
+    for call in ["'star'", "'chain', options => '{\"snap\": 200}'"] {
+        db.fails(
+            &format!("{VALUES}({call})"),
+            "54000",
+            &["256 lines", "snap", "the line"],
+        );
+    }
+    db.fails(&format!("{VALUES}('long')"), "53400", &["max_memory"]);
+    db.run("RESET pg_closeness.max_memory");
+    assert_eq!(db.rows(&format!("{VALUES}('long')")), ["1|1|0|NULL|0"]);
+}

@@ -54,5 +54,5 @@ pub fn count(workers: &Workers, scans: &[Scan], has_arcs: bool) -> Result<Counts
             Ok(())
         })?;
     }
-    Ok(census.counts())
+    Ok(census.counts()?)
 }

@@ -10,6 +10,7 @@ use geo_traits::{
 
 use super::columns::names;
 use super::source::Source;
+use crate::postgres::boundary::check_for_interrupts;
 use crate::postgres::catalog::Column;
 use crate::postgres::expression::Binary;
 use crate::postgres::failure::quoted;
@@ -156,6 +157,7 @@ impl<'a> Geometry<'a> {
             }
         };
         for coord in line.iter().flat_map(|line| line.coords()) {
+            check_for_interrupts();
             let has_height = matches!(coord.dim(), Dimensions::Xyz | Dimensions::Xyzm);
             let point = [
                 coord.x(),

@@ -70,12 +70,14 @@ impl Drawn<'_> {
         let Some(contact) = self.workers.run(|| drawing.shared_inner_vertex(control))? else {
             return Ok(());
         };
-        let cuts = "SELECT id, ST_LineLocatePoint(ST_GeometryN(line, 1), point) FROM (SELECT id, line, vertex.geom AS point, \
-            count(*) OVER (PARTITION BY ST_X(vertex.geom), ST_Y(vertex.geom)) AS lines FROM drawn, ST_DumpPoints(line) AS vertex) AS vertex WHERE lines > 1";
+        // A way may pass one vertex twice, so the parts are put together from the vertices in their order.
+        let parts = "SELECT id, part, ST_MakeLine(point ORDER BY path) FROM (SELECT *, sum(is_cut) OVER (PARTITION BY id ORDER BY path) AS cuts \
+            FROM (SELECT id, path, geom AS point, (count(*) OVER (PARTITION BY ST_X(geom), ST_Y(geom)) > 1)::int AS is_cut FROM drawn, ST_DumpPoints(line)) AS vertex) AS vertex, \
+            generate_series(cuts - is_cut, cuts) AS part GROUP BY id, part";
         Err(self.unnoded(
             "share a vertex that is not an end of both",
             contact,
-            &[self.noding(cuts)],
+            &[self.noding(parts)],
         ))
     }
 
@@ -101,9 +103,10 @@ impl Drawn<'_> {
             })
         })?;
         let Some(contact) = found else { return Ok(()) };
-        let cuts = format!(
-            "SELECT own.id, ST_LineLocatePoint(ST_GeometryN(own.line, 1), point.geom) FROM drawn AS own JOIN drawn AS other ON own.id <> other.id \
-             AND ST_DWithin(own.line, other.line, {}), ST_DumpPoints(ST_Collect(ST_Intersection(own.line, other.line), ST_ClosestPoint(own.line, other.line))) AS point",
+        let parts = format!(
+            "SELECT id, at, ST_LineSubstring(ST_GeometryN(line, 1), lag(at, 1, 0::float8) OVER (PARTITION BY id ORDER BY at), at) FROM drawn JOIN (SELECT own.id, ST_LineLocatePoint(ST_GeometryN(own.line, 1), point.geom) FROM drawn AS own JOIN drawn AS other ON own.id <> other.id \
+             AND ST_DWithin(own.line, other.line, {}), ST_DumpPoints(ST_Collect(ST_Intersection(own.line, other.line), ST_ClosestPoint(own.line, other.line))) AS point \
+            UNION SELECT id, 1 FROM drawn) AS cut (id, at) USING (id)",
             if self.coordinates == Coordinates::Degrees {
                 gap / METRES_PER_DEGREE
             } else {
@@ -114,7 +117,7 @@ impl Drawn<'_> {
             "touch without meeting, and the largest component of the network has only {largest} of its {} lines",
             drawing.count
         );
-        Err(self.unnoded(&cause, contact, &[self.noding(&cuts), option("snap", gap)]))
+        Err(self.unnoded(&cause, contact, &[self.noding(&parts), option("snap", gap)]))
     }
 
     fn unnoded(&self, cause: &str, contact: Contact, changes: &[Change]) -> Failure {
@@ -127,9 +130,9 @@ impl Drawn<'_> {
             .detail(format!("That is near the point ({x} {y})."))
     }
 
-    /// A query that cuts each line at the fractions that `cuts` selects. The parts of line 17 are `17/1`, `17/2` and so on,
-    /// and they share its weight by their lengths.
-    fn noding(&self, cuts: &str) -> Change<'static> {
+    /// A query for the `parts` of the lines, which selects the id of each, its place in its line, and its shape. The parts
+    /// of line 17 are `17/1`, `17/2` and so on, and they share its weight by their lengths.
+    fn noding(&self, parts: &str) -> Change<'static> {
         let ShapeColumns {
             source,
             id,
@@ -142,16 +145,16 @@ impl Drawn<'_> {
             (
                 format!(", {} AS weight", as_float(weight)),
                 format!(
-                    ", weight * (at - lag(at, 1, 0::float8) OVER way) AS {}",
+                    ", weight * ST_Length(shape) / ST_Length(line) AS {}",
                     identifier(&weight.name)
                 ),
             )
         });
         Change::Query(format!(
             "WITH drawn AS NOT MATERIALIZED (SELECT {id} AS id, {} AS line{given_weight} FROM {} AS given), \
-             cut (id, at) AS ({cuts} UNION SELECT id, 1 FROM drawn) \
-             SELECT concat(id, '/', row_number() OVER way) AS {id}, ST_LineSubstring(ST_GeometryN(line, 1), lag(at, 1, 0::float8) OVER way, at) AS {name}{share} \
-             FROM drawn JOIN cut USING (id) WHERE at > 0 WINDOW way AS (PARTITION BY id ORDER BY at)",
+             part (id, at, shape) AS ({parts}) \
+             SELECT concat(id, '/', row_number() OVER (PARTITION BY id ORDER BY at)) AS {id}, shape AS {name}{share} \
+             FROM drawn JOIN part USING (id) WHERE ST_Length(shape) > 0",
             self.geometry.as_sql(),
             source.as_sql()
         ))

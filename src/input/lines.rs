@@ -1,8 +1,8 @@
 //! A table of lines, as a network of street segments.
 
-use closeness_engine::Buffer;
 use closeness_engine::runtime::ABSENT;
 use closeness_engine::segments::{Drawing, Line, Network, Point, Surface};
+use closeness_engine::{Buffer, Error};
 
 use super::geometry::{Coordinates, Geometry, fits_degrees, kind_and_srid};
 use super::hints::Hints;
@@ -21,6 +21,8 @@ use crate::postgres::snapshot::Unlocked;
 use crate::postgres::values::Value;
 use crate::postgres::{Failure, Result};
 use crate::session::Workers;
+
+const COPIES_OF_A_LINE: usize = 4;
 
 pub struct Lines {
     /// These are the ids of the rows whose line has a length.
@@ -65,7 +67,7 @@ impl Lines {
         let mut shaped = Shaped::read(workers, hints, before, &columns)?;
 
         let Shapes {
-            mut points,
+            points,
             ends,
             coordinates,
             srid,
@@ -75,7 +77,7 @@ impl Lines {
         } else {
             Surface::Earth
         };
-        let all = workers.run(|| Line::all(control, &mut points, &ends, surface))?;
+        let all = workers.run(|| Line::all(control, &points, &ends, surface))?;
         let originals = workers.run(|| Line::originals(control, &all))?;
         let kept = Buffer::collect(
             control,
@@ -130,7 +132,13 @@ impl Lines {
             drawn.check_units(srid, usual_length)?;
             drawn.check_vertices()?;
         }
-        let network = workers.run(|| Network::join(control, lines, snap.unwrap_or(USUAL_SNAP)))?;
+        let network = workers.run(|| Ok(Network::join(control, lines, snap.unwrap_or(USUAL_SNAP))))?;
+        let network = network.map_err(|error| match error {
+            Error::HugeJunction { line } => {
+                Failure::from(error).detail(format!("One of them is the line {}.", (drawn.show)(line)))
+            }
+            _ => error.into(),
+        })?;
         if snap.is_none() {
             drawn.check_components(&network, usual_length)?;
         }
@@ -163,6 +171,11 @@ impl Shapes {
             check_for_interrupts();
             scratch.reset();
             let start = points.len();
+            // PostGIS copies a line several times on the way to its binary form.
+            let _copies = workers
+                .control()
+                .budget()
+                .charge(COPIES_OF_A_LINE * shaped.bytes_of(id))?;
             let read = |value: Value, points: &mut Buffer<Point>| {
                 let bytes = value.binary_form();
                 geometry.read_line(bytes, points).map(|()| kind_and_srid(bytes).1)

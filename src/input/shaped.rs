@@ -95,6 +95,11 @@ impl Shaped {
         self.table.field(Role::Shape)?.value(self.rows[id] as usize)
     }
 
+    pub fn bytes_of(&self, id: usize) -> usize {
+        let [start, end] = self.table.field(Role::Shape).expect("the rows have shapes").spans[self.rows[id] as usize];
+        end.saturating_sub(start)
+    }
+
     pub fn has_shape(&self, id: usize) -> bool {
         self.table
             .field(Role::Shape)

@@ -49,6 +49,17 @@ impl From<Error> for Failure {
                 error.to_string(),
                 "Use query to take a part of the graph at a time.",
             ),
+            Error::IdTooLong { .. } => Failure::new(
+                Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+                error.to_string(),
+                "Check that the right columns are the ids. If they are, read md5() of each in a view or in query.",
+            ),
+            Error::HugeJunction { .. } => Failure::new(
+                Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED,
+                error.to_string(),
+                "Ends meet if a chain of ends joins them, each within the option snap of the next. \
+                 Pass a smaller snap. If the lines do end in one point, leave some of them out.",
+            ),
             Error::TooManyBins { longest } => Failure::new(
                 Code::ERRCODE_PROGRAM_LIMIT_EXCEEDED,
                 error.to_string(),

@@ -4,6 +4,7 @@ use cardinality_estimator::CardinalityEstimator;
 
 use super::labels::Id;
 use super::rows::Costs;
+use crate::runtime::{Error, MAX_ID_BYTES, Result};
 
 /// It takes 48 kB, and errs by about 0.4%.
 type Distinct = CardinalityEstimator<[u64; 2], std::hash::DefaultHasher, 16, 6>;
@@ -36,10 +37,10 @@ impl Counts {
         let grown = |bytes: usize| bytes + bytes / 4;
         let has_parts = usize::from(self.parts > 0);
         let has_keys = usize::from(self.id_bytes > 0);
-        let ids = self.nodes * (8 + 12 * has_parts) + has_keys * grown(self.id_bytes + 4 * self.nodes);
+        let ids = self.nodes * (8 + 12 * has_parts) + has_keys * self.id_bytes;
         let rows = grown(self.edge_rows * 8 * (1 + costs as usize + has_parts) + self.node_rows * 13);
         // Ids that are no small integers go through a hash table, and the backend sends rows in batches.
-        let numbering = has_keys * 56 * self.nodes + (64 * self.edge_rows).min(600_000);
+        let numbering = has_keys * (64 * self.nodes + grown(self.id_bytes)) + (64 * self.edge_rows).min(600_000);
         LoadBytes {
             ids,
             rows,
@@ -58,6 +59,7 @@ pub struct Census {
     part: u64,
     id_bytes: usize,
     highest_id: u64,
+    longest_id: usize,
 }
 
 impl Census {
@@ -93,7 +95,10 @@ impl Census {
         self.rows[1] += 1;
     }
 
-    pub fn counts(&self) -> Counts {
+    pub fn counts(&self) -> Result<Counts> {
+        if self.longest_id > MAX_ID_BYTES {
+            return Err(Error::IdTooLong { bytes: self.longest_id });
+        }
         let [edge_rows, node_rows] = self.rows;
         let nodes = self.nodes.estimate();
         let ids = 2 * edge_rows + node_rows;
@@ -102,20 +107,23 @@ impl Census {
             0 => nodes * size_of::<i64>(),
             bytes => (bytes as f64 / ids as f64 * nodes as f64) as usize,
         };
-        Counts {
+        Ok(Counts {
             edge_rows,
             node_rows,
             nodes,
             edges: self.edges.estimate(),
             id_bytes,
             parts: self.parts.estimate(),
-        }
+        })
     }
 
     fn meet(&mut self, id: Id) -> u64 {
         match id {
             Id::Integer(id) => self.highest_id = self.highest_id.max(id as u64),
-            Id::Bytes(bytes) => self.id_bytes += bytes.len(),
+            Id::Bytes(bytes) => {
+                self.id_bytes += bytes.len();
+                self.longest_id = self.longest_id.max(bytes.len());
+            }
         }
         let key = id.hash() ^ self.part.rotate_left(1);
         self.nodes.insert(&[key; 2]);

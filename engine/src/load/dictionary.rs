@@ -17,7 +17,7 @@ use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use super::labels::{Id, Labels, Strings};
 use super::numbering::{self, Columns};
-use crate::runtime::{ABSENT, Buffer, Control, Error, MAX_NODES, Result, parallel, prefetch};
+use crate::runtime::{ABSENT, Buffer, Control, Error, MAX_ID_BYTES, MAX_NODES, Result, parallel, prefetch};
 
 /// Provisional numbers from this one on count the ids in the table. Those below stand for themselves.
 const FIRST_COUNTED: u32 = 1 << 31;
@@ -122,7 +122,7 @@ impl Dictionary {
         drop(slots);
         let (labels, places) = match strings.len() {
             0 => numbering::sort_integers(control, &integers)?,
-            _ => numbering::sort_strings(control, strings)?,
+            _ => numbering::sort_strings(control, &strings)?,
         };
         numbering::replace(control, columns, |number| places[(number - FIRST_COUNTED) as usize])?;
         Ok(labels)
@@ -213,6 +213,7 @@ impl Table {
             let number = FIRST_COUNTED + self.len() as u32;
             match id {
                 Id::Integer(id) => self.integers.push(id)?,
+                Id::Bytes(bytes) if bytes.len() > MAX_ID_BYTES => return Err(Error::IdTooLong { bytes: bytes.len() }),
                 Id::Bytes(bytes) => self.strings.push(bytes)?,
             }
             self.slots[at] = Slot { number, ..print };

@@ -1,14 +1,11 @@
 //! The way back from node numbers to ids.
 
 use std::hash::BuildHasher;
+use std::ops::Range;
 
 use foldhash::quality::FixedState;
 
-use crate::runtime::{Buffer, Control, Result, packed_variants, prefetch};
-
-const HEADER: usize = size_of::<u32>();
-/// Zeros after the last string, so that any string's first word can be read whole.
-const PADDING: [u8; 8] = [0; 8];
+use crate::runtime::{Buffer, Control, ITEMS_AHEAD, ITEMS_PER_TASK, Result, packed_variants, parallel, prefetch};
 
 /// The widest id range, for each id read, that a bitmap may cover.
 const RANGE_PER_ID: usize = 16;
@@ -37,62 +34,66 @@ impl Id<'_> {
     }
 }
 
-/// Byte strings stored end to end, each behind its length.
+/// Byte strings stored end to end.
 pub struct Strings {
     bytes: Buffer<u8>,
-    pub(super) places: Buffer<u64>,
+    ends: Buffer<usize>,
 }
 
 impl Strings {
     pub(super) fn new(control: &Control) -> Self {
         Strings {
             bytes: Buffer::new(control),
-            places: Buffer::new(control),
+            ends: Buffer::new(control),
         }
     }
 
     pub(super) fn len(&self) -> usize {
-        self.places.len()
+        self.ends.len()
     }
 
     #[inline(always)]
     pub(super) fn push(&mut self, string: &[u8]) -> Result<()> {
-        self.bytes.truncate(self.bytes.len().saturating_sub(PADDING.len()));
-        self.places.push(self.bytes.len() as u64)?;
-        self.bytes.extend_from_slice(&(string.len() as u32).to_le_bytes())?;
         self.bytes.extend_from_slice(string)?;
-        self.bytes.extend_from_slice(&PADDING)
-    }
-
-    #[inline(always)]
-    pub(super) fn place(&self, index: usize) -> u64 {
-        self.places[index]
+        self.ends.push(self.bytes.len())
     }
 
     #[inline(always)]
     pub(super) fn get(&self, index: usize) -> &[u8] {
-        self.at(self.place(index))
+        &self.bytes[self.span(index)]
     }
 
     #[inline(always)]
-    fn at(&self, place: u64) -> &[u8] {
-        let (header, rest) = self.bytes[place as usize..].split_first_chunk().expect("a header");
-        &rest[..u32::from_le_bytes(*header) as usize]
+    fn span(&self, index: usize) -> Range<usize> {
+        index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]
     }
 
-    #[inline(always)]
-    fn prefetch_at(&self, place: u64) {
-        prefetch(&self.bytes, place as usize);
-        prefetch(&self.bytes, place as usize + HEADER + 15);
-    }
-
-    /// Eight bytes of a string after the first `skip`, filled up with zeros. Such words order as the strings do.
-    #[inline(always)]
-    pub(super) fn word(&self, index: usize, skip: usize) -> u64 {
-        let start = self.place(index) as usize + HEADER + skip;
-        let word = u64::from_be_bytes(*self.bytes[start..].first_chunk().expect("padding"));
-        let bits = 8 * (self.get(index).len() - skip).min(8) as u32;
-        word & !u64::MAX.unbounded_shr(bits)
+    /// Copies these strings in this order. Later passes then read the memory in order too.
+    pub(super) fn select(&self, control: &Control, indices: &[u32]) -> Result<Self> {
+        let spans = Buffer::in_parallel(control, indices.len(), |at| {
+            let span = self.span(indices[at] as usize);
+            [span.start, span.end]
+        })?;
+        let mut total = 0;
+        let ends = Buffer::from_fn(control, spans.len(), |at| {
+            total += spans[at][1] - spans[at][0];
+            total
+        })?;
+        let mut bytes = Buffer::zeroed(control, total)?;
+        let mut rest = &mut *bytes;
+        let tasks = spans.chunks(ITEMS_PER_TASK).filter_map(|spans| {
+            let size = spans.iter().map(|[start, end]| end - start).sum();
+            Some((spans, rest.split_off_mut(..size)?))
+        });
+        parallel::for_each(tasks, |(spans, mut bytes)| {
+            for (at, &[start, end]) in spans.iter().enumerate() {
+                prefetch(&self.bytes, spans.get(at + ITEMS_AHEAD).map_or(0, |later| later[0]));
+                let copy = bytes.split_off_mut(..end - start).expect("the sizes were added up");
+                copy.copy_from_slice(&self.bytes[start..end]);
+            }
+            control.check()
+        })?;
+        Ok(Strings { bytes, ends })
     }
 }
 
@@ -102,7 +103,7 @@ pub enum Labels {
     Bytes(Strings),
 }
 
-crate::packed!(Strings { bytes, places });
+crate::packed!(Strings { bytes, ends });
 packed_variants!(Labels { 0 => Integers, 1 => Bytes });
 
 impl Labels {
@@ -121,11 +122,7 @@ impl Labels {
     pub fn get(&self, node: usize) -> Id<'_> {
         match self {
             Labels::Integers(ids) => Id::Integer(ids[node]),
-            Labels::Bytes(ids) => {
-                // Callers walk the nodes in order, and the strings lie in order of arrival.
-                ids.prefetch_at(ids.places.get(node + 16).copied().unwrap_or(0));
-                Id::Bytes(ids.get(node))
-            }
+            Labels::Bytes(ids) => Id::Bytes(ids.get(node)),
         }
     }
 
@@ -147,7 +144,10 @@ impl Labels {
     pub fn find(&self, id: Id) -> Option<u32> {
         let found = match (self, id) {
             (Labels::Integers(ids), Id::Integer(id)) => ids.binary_search(&id),
-            (Labels::Bytes(ids), Id::Bytes(id)) => ids.places.binary_search_by(|&at| ids.at(at).cmp(id)),
+            (Labels::Bytes(ids), Id::Bytes(id)) => ids.ends.binary_search_by(|end| {
+                ids.get(ids.ends.element_offset(end).expect("it is one of them"))
+                    .cmp(id)
+            }),
             _ => return None,
         };
         found.ok().map(|node| node as u32)
@@ -158,7 +158,7 @@ impl Labels {
         let node = |index: usize| nodes[index] as usize;
         match self {
             Labels::Integers(ids) => *ids = Buffer::from_fn(control, nodes.len(), |i| ids[node(i)])?,
-            Labels::Bytes(ids) => ids.places = Buffer::from_fn(control, nodes.len(), |i| ids.place(node(i)))?,
+            Labels::Bytes(ids) => *ids = ids.select(control, nodes)?,
         }
         Ok(())
     }
@@ -176,7 +176,7 @@ impl Labels {
                 0
             }
             Labels::Integers(ids) => size_of_val(&**ids),
-            Labels::Bytes(ids) => ids.bytes.len().saturating_sub(HEADER * ids.len()),
+            Labels::Bytes(ids) => ids.bytes.len(),
         }
     }
 }

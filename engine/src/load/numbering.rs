@@ -1,5 +1,7 @@
 //! Finds each id's place in ascending order, and writes new numbers into the columns that hold the old ones.
 
+use std::cmp::Ordering;
+
 use super::labels::{Labels, Strings, is_dense};
 use crate::runtime::{ABSENT, Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, parallel, sort_by};
 
@@ -93,36 +95,47 @@ fn bitmap(control: &Control, chunks: &[&[u32]], range: usize, threads: usize) ->
 
 /// Returns the ids in order, and the place of each.
 pub(super) fn sort_integers(control: &Control, ids: &[i64]) -> Result<(Labels, Buffer<u32>)> {
-    let mut order = Buffer::in_parallel(control, ids.len(), |at| [ids[at], at as i64])?;
-    sort_by(control, &mut order, |a, b| a[0].cmp(&b[0]))?;
-    let labels = Buffer::in_parallel(control, ids.len(), |place| order[place][0])?;
-    Ok((
-        Labels::Integers(labels),
-        inverse(control, order.iter().map(|&[_, at]| at as usize))?,
-    ))
+    let order = sorted(
+        control,
+        ids.len(),
+        |at| ids[at].abs_diff(i64::MIN),
+        |_, _| Ordering::Equal,
+    )?;
+    let labels = Buffer::in_parallel(control, ids.len(), |place| ids[order[place] as usize])?;
+    Ok((Labels::Integers(labels), inverse(control, &order)?))
 }
 
-/// The same for one or more strings.
-pub(super) fn sort_strings(control: &Control, mut ids: Strings) -> Result<(Labels, Buffer<u32>)> {
+/// Does the same for one or more strings.
+pub(super) fn sort_strings(control: &Control, ids: &Strings) -> Result<(Labels, Buffer<u32>)> {
     // Comparing the first bytes that differ between ids settles most pairs without a cache miss.
-    let skip = common_prefix(control, &ids)?;
-    let mut order = Buffer::in_parallel(control, ids.len(), |at| [ids.word(at, skip), at as u64])?;
-    sort_by(control, &mut order, |a, b| {
-        a[0].cmp(&b[0])
-            .then_with(|| ids.get(a[1] as usize).cmp(ids.get(b[1] as usize)))
-    })?;
-    ids.places = Buffer::in_parallel(control, ids.len(), |place| ids.place(order[place][1] as usize))?;
-    Ok((
-        Labels::Bytes(ids),
-        inverse(control, order.iter().map(|&[_, at]| at as usize))?,
-    ))
+    let skip = common_prefix(control, ids)?;
+    let first_word = |at: usize| {
+        let rest = &ids.get(at)[skip..];
+        u64::from_be_bytes(std::array::from_fn(|byte| rest.get(byte).copied().unwrap_or(0)))
+    };
+    let order = sorted(control, ids.len(), first_word, |a, b| ids.get(a).cmp(ids.get(b)))?;
+    Ok((Labels::Bytes(ids.select(control, &order)?), inverse(control, &order)?))
 }
 
-fn inverse(control: &Control, permutation: impl ExactSizeIterator<Item = usize>) -> Result<Buffer<u32>> {
+/// Orders the numbers below `len` by their keys, and those with equal keys by `compare`.
+fn sorted(
+    control: &Control,
+    len: usize,
+    key: impl Fn(usize) -> u64 + Sync,
+    compare: impl Fn(usize, usize) -> Ordering + Sync,
+) -> Result<Buffer<u32>> {
+    let mut entries = Buffer::in_parallel(control, len, |at| [key(at), at as u64])?;
+    sort_by(control, &mut entries, |a, b| {
+        a[0].cmp(&b[0]).then_with(|| compare(a[1] as usize, b[1] as usize))
+    })?;
+    Buffer::in_parallel(control, len, |place| entries[place][1] as u32)
+}
+
+fn inverse(control: &Control, permutation: &[u32]) -> Result<Buffer<u32>> {
     let mut places = Buffer::zeroed(control, permutation.len())?;
-    for (place, at) in permutation.enumerate() {
+    for (place, &at) in permutation.iter().enumerate() {
         control.check_at(place)?;
-        places[at] = place as u32;
+        places[at as usize] = place as u32;
     }
     Ok(places)
 }

@@ -2,6 +2,10 @@
 pub const MAX_NODES: usize = 2_000_000_000;
 /// An undirected edge is two arcs, and arc offsets are 32 bits wide.
 pub const MAX_EDGES: usize = 2_000_000_000;
+/// Each result row copies its id several times, outside the budget.
+pub const MAX_ID_BYTES: usize = 1 << 16;
+/// Every two lines of a junction make an edge, so the edges grow with the square of this.
+pub const MAX_JUNCTION: usize = 256;
 /// The largest cost or weight: squared sums of their products must stay finite.
 pub const MAX_MAGNITUDE: f64 = 1e60;
 /// The smallest cost or weight above zero, so that reciprocals stay finite too.
@@ -27,6 +31,10 @@ pub enum Error {
     TooManyNodes,
     #[error("the graph has more than {MAX_EDGES} edges")]
     TooManyEdges,
+    #[error("an id has {bytes} bytes, and at most {MAX_ID_BYTES} are allowed")]
+    IdTooLong { bytes: usize },
+    #[error("more than {MAX_JUNCTION} lines meet in one junction")]
+    HugeJunction { line: u32 },
     #[error("the distances would fill more than {MAX_BINS} bins")]
     TooManyBins { longest: f64 },
     #[error("node {node} has the weights {first} and {second}")]

@@ -24,7 +24,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 pub use budget::{Budget, Charge};
 pub use buffer::Buffer;
 pub use control::{Control, Phase, Progress};
-pub use error::{Error, MAX_BINS, MAX_EDGES, MAX_MAGNITUDE, MAX_NODES, MIN_MAGNITUDE, Result};
+pub use error::{
+    Error, MAX_BINS, MAX_EDGES, MAX_ID_BYTES, MAX_JUNCTION, MAX_MAGNITUDE, MAX_NODES, MIN_MAGNITUDE, Result,
+};
 pub(crate) use groups::Groups;
 pub(crate) use heap::Heap;
 pub use image::{Image, Pack, Packer, Unpacker};

@@ -1,7 +1,7 @@
 //! Finds the ends of lines that meet. The end on side `s` of line `l` has the number `2 * l + s`.
 
 use super::line::{Line, are_level};
-use crate::runtime::{Buffer, Control, Groups, Result, sort_by};
+use crate::runtime::{Buffer, Control, Error, Groups, MAX_JUNCTION, Result, sort_by};
 
 pub(super) struct Junctions {
     /// For each end.
@@ -30,17 +30,26 @@ impl Junctions {
             let rounding = 8.0 * f64::EPSILON * point(end).iter().map(|part| part.abs()).sum::<f64>();
             let is_close = |other: &&u32| along[end as usize] - along[**other as usize] <= snap + rounding;
             control.check()?;
+            let mut met = 0;
             for &other in order[..at].iter().rev().take_while(is_close) {
                 let squared: f64 = point(end).iter().zip(point(other)).map(|(a, b)| (a - b).powi(2)).sum();
                 if squared.sqrt() <= snap + rounding && are_level(height(end), height(other)) {
                     let (a, b) = (lowest(&mut of, end), lowest(&mut of, other));
                     of[a.max(b) as usize] = a.min(b);
+                    met += 1;
                 }
+            }
+            // Going on would take time with the square of the junction's lines.
+            if met >= MAX_JUNCTION {
+                return Err(Error::HugeJunction { line: end / 2 });
             }
         }
         (0..count).for_each(|end| of[end] = of[of[end] as usize]);
         let ends = Groups::new(control, count, (0..).zip(of.iter().map(|&junction| junction as usize)))?;
-        Ok(Junctions { of, ends })
+        match (0..count).find(|&junction| ends.of(junction).len() > MAX_JUNCTION) {
+            Some(end) => Err(Error::HugeJunction { line: end as u32 / 2 }),
+            None => Ok(Junctions { of, ends }),
+        }
     }
 
     /// The ends of other lines that this one meets.

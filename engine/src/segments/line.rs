@@ -6,12 +6,13 @@ use std::sync::LazyLock;
 use bytemuck::{Pod, Zeroable};
 use geographiclib_rs::{Geodesic, InverseGeodesic};
 
-use crate::runtime::{Buffer, Control, Result, sort_by};
+use crate::runtime::{Buffer, Control, Result, parallel, sort_by};
 use crate::search::slack::with_slack;
 
 /// A turn of less than this many right angles is none. The rounding of coordinates bends a straight street that much.
 pub(super) const STRAIGHT: f64 = 1e-8;
 
+const LINES_PER_TASK: usize = 1024;
 static WGS84: LazyLock<Geodesic> = LazyLock::new(Geodesic::wgs84);
 
 /// East, north and height. The height is NaN where a line has none.
@@ -40,16 +41,29 @@ pub struct Line {
     pub length: f64,
 }
 
+/// The straight part of a line between two of its points.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Stretch {
+    length: f64,
+    heading: [f64; 2],
+}
+
+fn flat(&[x, y, _]: &Point) -> [f64; 2] {
+    [x, y]
+}
+
 impl Line {
     /// A line through each run of points, which ends where `ends` says. One that spans no length is zeroed.
-    pub fn all(control: &Control, points: &mut [Point], ends: &[usize], surface: Surface) -> Result<Buffer<Line>> {
-        let mut start = 0;
-        let mut lines = Buffer::with_capacity(control, ends.len())?;
-        for &end in ends {
-            control.check()?;
-            lines.push(Line::through(&mut points[start..end], surface).unwrap_or_else(Line::zeroed))?;
-            start = end;
-        }
+    pub fn all(control: &Control, points: &[Point], ends: &[usize], surface: Surface) -> Result<Buffer<Line>> {
+        let mut lines = Buffer::zeroed(control, ends.len())?;
+        parallel::for_each(lines.chunks_mut(LINES_PER_TASK).enumerate(), |(task, lines)| {
+            for (number, line) in (task * LINES_PER_TASK..).zip(lines) {
+                let start = number.checked_sub(1).map_or(0, |before| ends[before]);
+                *line = Line::through(control, &points[start..ends[number]], surface)?;
+            }
+            Ok(())
+        })?;
         Ok(lines)
     }
 
@@ -65,34 +79,38 @@ impl Line {
         Ok(originals)
     }
 
-    fn through(points: &mut [Point], surface: Surface) -> Option<Line> {
-        let flat = |&[x, y, _]: &Point| [x, y];
+    fn through(control: &Control, points: &[Point], surface: Surface) -> Result<Line> {
         // Not even the rounding may depend on the direction in which the line was drawn.
-        if points.iter().rev().map(flat).lt(points.iter().map(flat)) {
-            points.reverse();
-        }
-        let pieces = points
-            .array_windows()
-            .map(|[from, to]| [flat(from), flat(to)])
-            .map(|[from, to]| (surface.length(from, to), surface.heading(from, to)));
-        let pieces: Vec<_> = pieces.filter(|&(length, _)| length > 0.0).collect();
-        let (&(_, first), &(_, last)) = pieces.first().zip(pieces.last())?;
-        let length: f64 = pieces.iter().map(|&(length, _)| length).sum();
+        let is_reversed = points.iter().rev().map(flat).lt(points.iter().map(flat));
+        let point = |at: usize| points[if is_reversed { points.len() - 1 - at } else { at }];
+        let mut stretches = Buffer::from_fn(control, points.len().saturating_sub(1), |at| {
+            let [from, to] = [at, at + 1].map(|at| flat(&point(at)));
+            Stretch {
+                length: surface.length(from, to),
+                heading: surface.heading(from, to),
+            }
+        })?;
+        stretches.retain(|stretch| stretch.length > 0.0);
+        let Some((first, last)) = stretches.first().zip(stretches.last()) else {
+            return Ok(Line::zeroed());
+        };
+        let length: f64 = stretches.iter().map(|stretch| stretch.length).sum();
         let mut bends = [0.0; 2];
         let mut along = 0.0;
-        for &[(piece, before), (_, after)] in pieces.array_windows() {
-            along += piece;
+        for [before, after] in stretches.array_windows() {
+            along += before.length;
+            let turn = turn(before.heading, after.heading);
             // A bend at the very middle belongs half to each side.
             let on_first_side =
                 f64::from(along <= with_slack(length / 2.0)).midpoint(f64::from(with_slack(along) < length / 2.0));
-            bends[0] += turn(before, after) * on_first_side;
-            bends[1] += turn(before, after) * (1.0 - on_first_side);
+            bends[0] += turn * on_first_side;
+            bends[1] += turn * (1.0 - on_first_side);
         }
-        let ends = [points[0], points[points.len() - 1]];
-        Some(Line {
+        let ends = [point(0), point(points.len() - 1)];
+        Ok(Line {
             ends: ends.map(|point| surface.in_space(point)),
             heights: ends.map(|[_, _, height]| height),
-            headings: [opposite(first), last],
+            headings: [opposite(first.heading), last.heading],
             bends,
             length,
         })

@@ -23,28 +23,33 @@ pub struct Drawing<'a> {
 impl Drawing<'_> {
     /// A vertex that lies inside one line, and that another line has too.
     pub fn shared_inner_vertex(&self, control: &Control) -> Result<Option<Contact>> {
-        let mut vertices = Buffer::new(control);
+        // Each entry holds the bits of the two coordinates, the line, and the vertex's place in it.
+        let mut vertices = Buffer::<[u64; 4]>::new(control);
+        let key = |point: &Point| [0, 1].map(|axis| (point[axis] + 0.0).to_bits());
         for line in 0..self.count {
             control.check()?;
-            vertices.extend((0..(self.points)(line).len() as u32).map(|vertex| [line as u32, vertex]))?;
+            let keys = (self.points)(line).iter().map(key).enumerate();
+            vertices.extend(keys.map(|(at, [x, y])| [x, y, line as u64, at as u64]))?;
         }
-        let point = |[line, vertex]: [u32; 2]| (self.points)(line as usize)[vertex as usize];
-        let key = |vertex: [u32; 2]| [0, 1].map(|axis| (point(vertex)[axis] + 0.0).to_bits());
-        sort_by(control, &mut vertices, |&a, &b| (key(a), a).cmp(&(key(b), b)))?;
+        sort_by(control, &mut vertices, |a, b| {
+            (a[0], a[1], a[2], a[3]).cmp(&(b[0], b[1], b[2], b[3]))
+        })?;
+        let point = |vertex: &[u64; 4]| (self.points)(vertex[2] as usize)[vertex[3] as usize];
         // A line may repeat its first or its last point.
-        let is_inner = |&&vertex: &&[u32; 2]| {
-            let last = (self.points)(vertex[0] as usize).len() as u32 - 1;
-            [0, last].into_iter().all(|end| key([vertex[0], end]) != key(vertex))
+        let is_inner = |vertex: &&[u64; 4]| {
+            let points = (self.points)(vertex[2] as usize);
+            [0, points.len() - 1]
+                .into_iter()
+                .all(|end| key(&points[end]) != vertex[..2])
         };
-        for same in vertices.chunk_by(|&a, &b| key(a) == key(b)) {
-            for &inner in same.iter().filter(is_inner) {
+        for same in vertices.chunk_by(|a, b| a[..2] == b[..2]).filter(|same| same.len() > 1) {
+            for inner in same.iter().filter(is_inner) {
                 control.check()?;
-                if let Some(other) = same
-                    .iter()
-                    .find(|&&other| other[0] != inner[0] && are_level(point(inner)[2], point(other)[2]))
-                {
+                let meets = |other: &&[u64; 4]| other[2] != inner[2] && are_level(point(inner)[2], point(other)[2]);
+                if let Some(other) = same.iter().find(meets) {
+                    let lines = [inner[2] as u32, other[2] as u32];
                     return Ok(Some(Contact {
-                        lines: [inner[0], other[0]],
+                        lines,
                         point: point(inner),
                     }));
                 }

@@ -15,8 +15,8 @@ fn measured(lines: &[Points], surface: Surface) -> closeness_engine::Buffer<Line
     let ends: Vec<usize> = (1..=lines.len())
         .map(|count| lines[..count].iter().map(Vec::len).sum())
         .collect();
-    let mut points: Vec<_> = lines.iter().flatten().map(|&[x, y]| [x, y, f64::NAN]).collect();
-    Line::all(control, &mut points, &ends, surface).unwrap()
+    let points: Vec<_> = lines.iter().flatten().map(|&[x, y]| [x, y, f64::NAN]).collect();
+    Line::all(control, &points, &ends, surface).unwrap()
 }
 
 fn network(lines: &[Points], surface: Surface, snap: f64) -> Network {
