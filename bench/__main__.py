@@ -52,6 +52,7 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
     "balls": accuracy.balls,
     "zoo": zoo.zoo,
     "cliffs": cliffs.cliffs,
+    "beside": cliffs.beside_the_main_job,
     "few-weights": cliffs.few_weights,
     "exact-decays": cliffs.exact_decays,
     "cores": cliffs.cores,

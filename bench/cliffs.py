@@ -34,7 +34,7 @@ def cliffs(suite: Suite) -> None:
         calls = [database.call(function, graph, seed=seed, **arguments) for seed in range(seeds)]
         return max(seconds(partial(database.consume, call)) for call in calls)
 
-    for family, costs in product(FAMILIES, ["hops", "lengths"]):
+    for family, costs in [*product(FAMILIES, ["hops", "lengths"]), ("social", "strengths")]:
         direction = "out" if family.startswith("acyclic") else "undirected"
         first, second = (
             Graph(f"{family}, {costs}, {nodes}", partial(specimen, family, nodes, costs, direction), direction == "out")
@@ -52,6 +52,25 @@ def cliffs(suite: Suite) -> None:
         cells = [exact, *(ratio(time, exact) for time in beside_exact), grown, ratio(grown, default), top]
         suite.report.row(f"{family}, {costs}", *cells)
         database.run(f"DROP TABLE {database.table(first)}, {database.table(second)}")
+
+
+def beside_the_main_job(suite: Suite) -> None:
+    database, nodes = suite.database, 20_000 if suite.quick else 200_000
+    suite.report.table("Other estimators beside the main ones", "graph", "call", "seconds", "beside", "ratio")
+
+    def row(graph: Graph, function: str, other: str, **arguments: object) -> None:
+        own = database.time(database.call(function, graph))
+        beside = database.time(database.call(other, graph, **arguments))
+        suite.report.row(graph.name, function, own, other, ratio(own, beside))
+
+    generated = [
+        Graph(f"{family}, {costs}", partial(specimen, family, nodes, costs, "out"), True)
+        for family, costs in product(["social", "roads", "acyclic band", "acyclic citations"], ["hops", "lengths"])
+    ]
+    for graph in [*generated, *(graph for graph in suite.graphs.values() if graph.directed)]:
+        row(graph, "closeness_directed", "closeness_hybrid", direction="undirected")
+    for graph in suite.named("USA-road", "mesh"):
+        row(graph, "closeness_harmonic", "closeness")
 
 
 def few_weights(suite: Suite) -> None:
@@ -83,7 +102,7 @@ def exact_decays(suite: Suite) -> None:
 def cores(suite: Suite) -> None:
     """On two threads, the time in which only one works is twice the elapsed time less the processor time."""
     database = suite.database
-    columns = ["call", *PHASES, "build and search", "the most tasks of each parallel step"]
+    columns = ["call", *PHASES, "all but the output", "the most tasks of each parallel step"]
     suite.report.table("The serial share of the processor time, in %", "graph", *columns)
     assert THREADS == 2
     for graph, function in product(suite.named("rba", "USA-road-d."), ["closeness_hybrid", "closeness"]):
@@ -95,7 +114,7 @@ def cores(suite: Suite) -> None:
                 elapsed[phase] += time.total_seconds()
                 busy[phase] += plan["processor_seconds"][phase]
         shares = []
-        for phases in [*([phase] for phase in PHASES), ["build", "search"]]:
+        for phases in [*([phase] for phase in PHASES), PHASES[:-1]]:
             worked = sum(busy[phase] for phase in phases)
             shares.append(min(100, round(100 * (2 * sum(elapsed[phase] for phase in phases) - worked) / worked)))
         tasks = ", ".join(f"{step} {count}" for step, count in plan["tasks"].items())

@@ -69,6 +69,12 @@ def preferential(nodes: int, degree: int) -> Edges:
     return shuffled(source, target)
 
 
+def citations(nodes: int, degree: int) -> Edges:
+    """Each node cites some earlier ones, so there is no cycle. The ids are in order, as publication numbers are."""
+    source = np.repeat(np.arange(1, nodes, dtype=np.int32), degree)
+    return Edges(source, np.random.default_rng(12).integers(0, source, dtype=np.int32))
+
+
 def with_lengths(edges: Edges) -> Edges:
     return Edges(edges.source, edges.target, np.random.default_rng(11).uniform(20, 200, len(edges.source)))
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import networkit as nk
 
+from .baselines import baseline
 from .database import seconds
 from .graphs import SMALL_CITY
 from .peers import sum_sweep
@@ -40,6 +41,8 @@ def betweenness(suite: Suite) -> None:
         ours = database.time(database.call("closeness_betweenness", graph))
         theirs = suite.peers.networkit(graph, nk.centrality.Betweenness)
         suite.report.row(graph.name, None, ours, "NetworKit", theirs, ratio(theirs, ours))
+        plain = baseline(database, "brandes", graph, None)
+        suite.report.row(graph.name, None, ours, "baseline", plain, ratio(plain, ours))
     for graph in (replace(given, directed=False) for given in suite.named("osm-")):
         radii = [radius_holding(suite, graph, count) for count in NODES_WITHIN[0]]
         ours = database.time(database.call("closeness_betweenness", graph, radii=radii))

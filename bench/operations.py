@@ -10,7 +10,7 @@ from pathlib import Path
 import psycopg
 
 from .database import PHASES, THREADS, Database, median_seconds
-from .graphs import Graph, preferential, streets
+from .graphs import Graph, citations, streets
 from .report import ratio
 from .suite import Suite
 
@@ -115,11 +115,18 @@ def shapes(suite: Suite) -> None:
 
 
 def large(suite: Suite) -> None:
-    """The size of the largest graph in the 2014 paper. It takes about 8 GB of memory and 5 GB of disk."""
-    graph = Graph("large", lambda: preferential(3_000_000, 39))
-    call = suite.database.call("closeness_hybrid", graph)
-    rows = len(graph.edges.source)
-    del graph
-    (peak, whole), phases = peak_megabytes(call), Database(runs=1).phases(call)
-    suite.report.table("The hybrid on a large graph", "nodes", "edge rows", "seconds", *PHASES, "peak MB")
-    suite.report.row(3_000_000, rows, whole, *(phases[phase] for phase in PHASES), peak)
+    """The largest roads of the 2014 paper, and twice its most edges. It takes about 16 GB of memory and 10 GB of disk."""
+    suite.report.table("Large graphs, in single runs", "graph", "edge rows", "function", "seconds", "peak MB")
+    database = suite.database
+    for name, make, directions in [
+        ("roads", partial(streets, 4900), ["undirected"]),
+        ("citations", partial(citations, 20_000_000, 12), ["undirected", "in"]),
+    ]:
+        # The edges must not stay in this process's memory.
+        table = database.table(Graph(name, make))
+        rows = database.run(f"SELECT count(*) FROM {table}")[0][0]
+        for direction in directions:
+            function = "closeness_hybrid" if direction == "undirected" else "closeness_directed"
+            peak, whole = peak_megabytes(database.call(function, Graph(name, make), direction=direction))
+            suite.report.row(name, rows, function, whole, peak)
+        database.run(f"DROP TABLE {table}")

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from .baselines import baseline
 from .database import PHASES, median_seconds, seconds
 from .graphs import SMALL_CITY
 from .peers import hyperball
@@ -19,7 +20,8 @@ FEWEST_ROWS = 100_000
 
 def estimates(suite: Suite) -> None:
     database = suite.database
-    columns = ["graph", "nodes", "edge rows", "query", *PHASES, "over plain SQL", "`ApproxCloseness`", "ratio"]
+    columns = ["graph", "nodes", "edge rows", "query", *PHASES, "over plain SQL"]
+    columns += ["`ApproxCloseness`", "ratio", "baseline", "ratio"]
     suite.report.table("Estimates with k = 100, in seconds", *columns)
     for graph in suite.graphs.values():
         nodes, rows = suite.size(graph)
@@ -37,17 +39,21 @@ def estimates(suite: Suite) -> None:
             floor = sum(median_seconds(partial(database.run, query), database.runs) for query in plain)
             database.run("RESET max_parallel_workers_per_gather")
         times = [ours, *(phases[phase] for phase in PHASES), None if floor is None else ratio(ours, floor), theirs]
-        suite.report.row(graph.name, nodes, rows, *times, ratio(theirs, ours))
+        # A plain search from each source does not solve the directed problem.
+        plain_kernel = None if graph.directed else baseline(database, "single", graph, 100)
+        suite.report.row(graph.name, nodes, rows, *times, ratio(theirs, ours), plain_kernel, ratio(plain_kernel, ours))
 
 
 def exact(suite: Suite) -> None:
     database = suite.database
-    columns = ["`closeness_exact`", "NetworKit", "ratio", "igraph", "exact harmonic", "NetworKit", "ratio"]
+    columns = ["`closeness_exact`", "NetworKit", "ratio", "igraph", "baseline", "ratio"]
+    columns += ["exact harmonic", "NetworKit", "ratio"]
     suite.report.table("Exact values, in seconds", "graph", *columns)
     for graph in suite.graphs.values():
         if 1000 < suite.size(graph)[0] <= (MOST_NODES_FOR_EXACT // 2 if suite.quick else MOST_NODES_FOR_EXACT):
             ours, theirs = database.time(database.call("closeness_exact", graph)), suite.peers.exact(graph)
-            classic = [ours, theirs, ratio(theirs, ours), suite.peers.igraph_exact(graph)]
+            plain = baseline(database, "many", graph, None)
+            classic = [ours, theirs, ratio(theirs, ours), suite.peers.igraph_exact(graph), plain, ratio(plain, ours)]
             ours = database.time(database.call("closeness_harmonic", graph, method="exact"))
             theirs = suite.peers.harmonic(graph)
             suite.report.row(graph.name, *classic, ours, theirs, ratio(theirs, ours))
@@ -56,7 +62,7 @@ def exact(suite: Suite) -> None:
 def cities(suite: Suite) -> None:
     """The other tools would take up to hours, so their times are scaled up from a few hundred searches."""
     database = suite.database
-    columns = ["direction", "nodes", "ours", "NetworKit", "ratio", "cppRouting", "ratio"]
+    columns = ["direction", "nodes", "ours", "NetworKit", "ratio", "cppRouting", "ratio", "baseline", "ratio"]
     suite.report.table("Exact values on streets, in seconds", "graph", *columns)
     for given in [SMALL_CITY] + ([] if suite.quick else suite.named("osm-", "USA-road-d")):
         for graph in [replace(given, directed=False)] + [given] * given.directed:
@@ -66,7 +72,8 @@ def cities(suite: Suite) -> None:
             for sample in (suite.peers.searches(graph, SCALED_SOURCES), suite.peers.cpp_routing(graph, SCALED_SOURCES)):
                 theirs = None if sample is None else sample.scaled(nodes / SCALED_SOURCES)
                 cells += [theirs, ratio(theirs, ours)]
-            suite.report.row(graph.name, graph.direction, nodes, ours, *cells)
+            plain = baseline(database, "single", graph, SCALED_SOURCES) * nodes / SCALED_SOURCES
+            suite.report.row(graph.name, graph.direction, nodes, ours, *cells, plain, ratio(plain, ours))
 
 
 def harmonic(suite: Suite) -> None:

@@ -135,17 +135,19 @@ def check(suite: Suite, function: str, graph: Graph, **arguments: object) -> lis
         misled += bool(is_settled and truth[first_ten].min() < np.sort(truth)[-10] * (1 - 1e-9))
         runs.append(found[truth > 0])
     if not truth.any():
-        return [method, "", "", "", ""]
+        return [method]
     values, bars = np.moveaxis(np.array(runs), 2, 0)
     relative = values / truth[truth > 0] - 1
     errors = Errors(relative, relative, bars)
     missed = int((np.sqrt((relative**2).mean(axis=1)) > TOLERANCE).sum())
-    return [method, f"{errors.rms():.2f}", missed, errors.honesty(), misled]
+    outliers = int((np.abs(relative) > 10 * bars + 1e-9).any(axis=1).sum())
+    return [method, f"{errors.rms():.2f}", missed, errors.honesty(), outliers, misled]
 
 
 def zoo(suite: Suite) -> None:
     nodes = 5_000 if suite.quick else 20_000
-    columns = ["function", "method", "error, %", "seeds over the tolerance", "error bars", "wrong tops unannounced"]
+    columns = ["function", "method", "error, %", "seeds over the tolerance", "error bars"]
+    columns += ["seeds with a node beyond ten bars", "wrong tops unannounced"]
     suite.report.table(f"The defaults on the zoo: about {nodes:,} nodes, {SEEDS} seeds", "graph", *columns)
     for weights, direction, costs, family in combinations():
         graph = Graph(f"{family}, {costs}, {weights}, {direction}", partial(specimen, family, nodes, costs, direction))

@@ -82,7 +82,7 @@ fn argument(table: Oid) -> Result<Option<String>> {
     sql::value(&query, &[&sql::oid(table)])
 }
 
-/// It is DDL, which would cancel a vacuum, so an entry that is there is left alone.
+/// Attaching is DDL, which would cancel a vacuum, so an entry that is there is left alone.
 pub fn attach(table: Oid, entry: &Entry) -> Result<()> {
     let as_value = |entry: &Entry| serde_json::from_str::<Value>(&entry.argument()).ok();
     if read(table)?.is_some_and(|present| as_value(&present) == as_value(entry)) {

@@ -1,7 +1,7 @@
 //! Loads the graph that a request names, from a table of edges or from a kept graph.
 
 use closeness_engine::load::Counts;
-use closeness_engine::memory::Needs;
+use closeness_engine::plan::Needs;
 
 use crate::input::graph::Loaded;
 use crate::input::reading;

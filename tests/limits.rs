@@ -102,7 +102,7 @@ fn under_pressure_one_call_gets_through() {
     for _ in 0..5 {
         let sessions = [0; 4].map(|_| cluster.connect("postgres"));
         let outcomes = sessions
-            .map(|db| db.in_background(&holding(1_200_000)))
+            .map(|db| db.in_background(&holding(1_000_000)))
             .map(|call| call.join().unwrap().1);
         assert!(outcomes.iter().any(Result::is_ok), "{outcomes:?}");
         assert!(

@@ -225,8 +225,10 @@ fn a_call_of_endless_pairs_can_be_cancelled_and_terminated() {
         let mut other = db.another();
         let process = other.process();
         let running = other.in_background("SELECT count(*) FROM closeness_distances('e', cost => 'minutes')");
-        db.wait_for_phase(&process, "output");
-        db.wait_for_phase(&process, "search");
+        let progress = format!("closeness_progress WHERE pid = {}", process.0);
+        db.wait_for(&format!(
+            "EXISTS (SELECT FROM {progress} AND total = 160000 AND done > 0)"
+        ));
         db.run(&format!("SELECT pg_{signal}_backend({})", process.0));
         let refusal = running.join().unwrap().1.unwrap_err();
         assert!(codes.contains(&refusal.code.as_str()), "{refusal:?}");

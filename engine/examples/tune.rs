@@ -8,10 +8,10 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Instant;
 
-use closeness_engine::estimate::{self, Decay, DecayMethod, Method, Threshold};
+use closeness_engine::base::tuning::Tuning;
 use closeness_engine::graph::{Direction, Graph, Job, Weighting};
 use closeness_engine::load::{Dictionary, Id, Rows};
-use closeness_engine::tuning::Tuning;
+use closeness_engine::measures::{self, Decay, DecayMethod, Method, Threshold};
 use closeness_engine::{Budget, Control, Result};
 
 const WORKLOADS: [&str; 4] = ["hybrid", "default", "harmonic", "local"];
@@ -61,7 +61,7 @@ fn build(table: &Table, control: &Control) -> Result<Graph> {
 /// Each node's error bar.
 fn run(job: &Job, workload: &str, radius: f64) -> Result<Vec<f64>> {
     let classic = |method| {
-        Ok(estimate::closeness(job, method)?
+        Ok(measures::closeness(job, method)?
             .iter()
             .map(|score| score.rel_error)
             .collect())
@@ -70,10 +70,10 @@ fn run(job: &Job, workload: &str, radius: f64) -> Result<Vec<f64>> {
         "hybrid" => classic(Method::Hybrid(100, Threshold::default_for(100))),
         "default" => classic(Method::Tolerance(0.01)),
         "harmonic" => {
-            let scores = estimate::decay(job, Decay::Harmonic.into(), DecayMethod::Tolerance(0.01))?;
+            let scores = measures::decay(job, Decay::Harmonic.into(), DecayMethod::Tolerance(0.01))?;
             Ok(scores.iter().map(|score| score.rel_error).collect())
         }
-        _ => estimate::local(job, &[radius], None).map(|_| Vec::new()),
+        _ => measures::local(job, &[radius], None).map(|_| Vec::new()),
     }
 }
 

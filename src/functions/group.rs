@@ -1,8 +1,8 @@
 //! `closeness_group` and `closeness_nearest`.
 
-use closeness_engine::estimate::{self, Member, Nearest};
 use closeness_engine::graph::Direction;
-use closeness_engine::memory::Work;
+use closeness_engine::measures::{self, Member, Nearest};
+use closeness_engine::plan::Work;
 use pgrx::pg_sys::Datum;
 
 use crate::input::checks::{self, wrong_direction};
@@ -45,7 +45,7 @@ fn group(call: &Call) -> Result<Datum> {
     }
     let seed = checks::seed(call)?;
     with_workers(call, |workers, rows| {
-        let loaded = load_for_members(call, workers, &request, estimate::group_work())?;
+        let loaded = load_for_members(call, workers, &request, measures::group_work())?;
         let ids = &loaded.names.ids;
         let job = loaded.job(workers, seed);
         let candidates = loaded.candidates.as_deref();
@@ -54,7 +54,7 @@ fn group(call: &Call) -> Result<Datum> {
             .transpose()?;
         let fixed = fixed.as_deref().unwrap_or_default();
         let total_weight = job.total_weight();
-        let members = workers.run(|| estimate::group(&job, n, fixed, candidates, radius))?;
+        let members = workers.run(|| measures::group(&job, n, fixed, candidates, radius))?;
         remark_on_shortfalls(&request, &members, members.len() - fixed.len(), n, total_weight);
         let mean = |members: &[Member]| {
             let served: f64 = members.iter().map(|member| member.served).sum();
@@ -113,11 +113,11 @@ fn nearest(call: &Call) -> Result<Datum> {
     let request = Request::plain(call)?;
     let members = call.array("members").ok_or_else(missing)?;
     with_workers(call, |workers, rows| {
-        let loaded = load_for_members(call, workers, &request, estimate::nearest_work())?;
+        let loaded = load_for_members(call, workers, &request, measures::nearest_work())?;
         let ids = &loaded.names.ids;
         let job = loaded.job(workers, 0);
         let members = ids.find_all(workers, "members", &members, &request)?;
-        let nearest = workers.run(|| estimate::nearest(&job, &members))?;
+        let nearest = workers.run(|| measures::nearest(&job, &members))?;
         each_row(workers, nearest.len(), |node| {
             ids.with_cells(node, |number, text| match nearest[node] {
                 Nearest {

@@ -2,9 +2,9 @@
 
 use crate::input::graph::Loaded;
 use crate::session::Workers;
-use closeness_engine::estimate::network;
-use closeness_engine::memory::Work;
-use closeness_engine::runtime::{MAX_MAGNITUDE, MIN_MAGNITUDE};
+use closeness_engine::base::{MAX_MAGNITUDE, MIN_MAGNITUDE};
+use closeness_engine::measures;
+use closeness_engine::plan::Work;
 use pgrx::pg_sys::Datum;
 
 use crate::input::checks;
@@ -31,9 +31,9 @@ fn load_for_paths(call: &Call, workers: &Workers, work: Work) -> Result<Loaded> 
 fn components(call: &Call) -> Result<Datum> {
     let request = Request::plain(call)?;
     with_workers(call, |workers, rows| {
-        let loaded = load(workers, &request, &|_| Ok(network::membership_work()))?;
+        let loaded = load(workers, &request, &|_| Ok(measures::membership_work()))?;
         let job = loaded.job(workers, 0);
-        let members = workers.run(|| network::membership(&job))?;
+        let members = workers.run(|| measures::membership(&job))?;
         let ids = loaded.into_names().ids;
         write_rows(workers, rows, members.len(), ids.can_wait(), move |node, rows| {
             let [component, size] =
@@ -46,9 +46,9 @@ fn components(call: &Call) -> Result<Datum> {
 
 fn diameter(call: &Call) -> Result<Datum> {
     with_workers(call, |workers, rows| {
-        let loaded = load_for_paths(call, workers, network::eccentricity_work())?;
+        let loaded = load_for_paths(call, workers, measures::eccentricity_work())?;
         let job = loaded.job(workers, 0);
-        let Some(found) = workers.run(|| network::extremes(&job))? else {
+        let Some(found) = workers.run(|| measures::extremes(&job))? else {
             rows.push(&[Cell::Null; 8]);
             return Ok(());
         };
@@ -85,9 +85,9 @@ fn distribution(call: &Call) -> Result<Datum> {
         ));
     }
     with_workers(call, |workers, rows| {
-        let loaded = load_for_paths(call, workers, network::distribution_work(k))?;
+        let loaded = load_for_paths(call, workers, measures::distribution_work(k))?;
         let job = loaded.job(workers, seed);
-        let bins = workers.run(|| network::distribution(&job, step, k))?;
+        let bins = workers.run(|| measures::distribution(&job, step, k))?;
         workers.note(|call| call.rel_error = bins.iter().map(|bin| bin.std_error).fold(0.0, f64::max));
         each_row(workers, bins.len(), |row| {
             let bin = bins[row];

@@ -1,9 +1,11 @@
 //! `closeness_distances` and `closeness_access`.
 
 use closeness_engine::Error;
-use closeness_engine::estimate::Decay;
 use closeness_engine::graph::{Direction, Job};
-use closeness_engine::places::{self, Access, AccessRow, DistanceRow, Distances, Own, Question, Sides, Trips};
+use closeness_engine::measures::Decay;
+use closeness_engine::measures::places::{
+    self, Access, AccessRow, DistanceRow, Distances, Own, Question, Sides, Trips,
+};
 use pgrx::pg_sys::Datum;
 
 use crate::input::checks;

@@ -1,7 +1,7 @@
 //! `closeness_points`, `closeness_points_sample` and `closeness_points_summary`.
 
 use closeness_engine::Buffer;
-use closeness_engine::estimate::points;
+use closeness_engine::measures::points;
 use pgrx::pg_sys::Datum;
 
 use crate::input::checks::{self, choice, required_count};

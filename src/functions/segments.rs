@@ -3,7 +3,7 @@
 use std::mem::offset_of;
 
 use closeness_engine::Buffer;
-use closeness_engine::segments::{Cost, LineScore};
+use closeness_engine::measures::segments::{Cost, LineScore};
 use pgrx::pg_sys::Datum;
 use serde::{Deserialize, Serialize};
 

@@ -30,7 +30,7 @@ pub fn likely_rows(relation: Oid) -> Option<f64> {
     glance_at(relation, |_, rows| Some(rows))
 }
 
-/// It is `None` for a query.
+/// The result is `None` for a query.
 pub fn likely_places(text: &str) -> Option<f64> {
     likely_rows(names::glance(&names::parse(text)?)?)
 }

@@ -1,6 +1,6 @@
 //! `closeness_summary`.
 
-use closeness_engine::estimate::{self, Method};
+use closeness_engine::measures::{self, Method};
 use pgrx::pg_sys::Datum;
 use serde::{Deserialize, Serialize};
 
@@ -32,7 +32,7 @@ fn summary(call: &Call) -> Result<Datum> {
         })?;
         let graph = &loaded.network.graph;
         let job = loaded.job(workers, seed);
-        let summary = workers.run(|| estimate::summary(&job, k))?;
+        let summary = workers.run(|| measures::summary(&job, k))?;
         workers.note(|call| call.rel_error = summary.rel_error);
         let counts = [
             graph.node_count(),

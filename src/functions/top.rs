@@ -1,6 +1,6 @@
 //! `closeness_top`.
 
-use closeness_engine::estimate::{self, Measure};
+use closeness_engine::measures::{self, Measure};
 use pgrx::pg_sys::Datum;
 
 use crate::input::checks::{self, choice, required_count};
@@ -23,13 +23,13 @@ fn top(call: &Call) -> Result<Datum> {
         if measure == Measure::Harmonic {
             checks::require_one_way("decay closeness", direction)?;
         }
-        Ok(estimate::top_work(direction))
+        Ok(measures::top_work(direction))
     };
     with_workers(call, |workers, rows| {
         let loaded = load(workers, &request, &purpose)?;
         let names = &loaded.names;
         let job = loaded.job(workers, seed);
-        let ranking = workers.run(|| estimate::top(&job, n, measure))?;
+        let ranking = workers.run(|| measures::top(&job, n, measure))?;
         each_row(workers, ranking.len(), |row| {
             names.ids.with_cells(ranking[row].node as usize, |number, text| {
                 rows.push(&[(row + 1).into(), number, text, Cell::Float(ranking[row].score)])

@@ -51,7 +51,7 @@ impl TableArgument {
 }
 
 impl GraphArguments {
-    /// It is `None` for a query.
+    /// The result is `None` for a query.
     pub fn open_edges(&self) -> Result<Option<Relation>> {
         self.edges.as_ref().map(|table| table.open("edges")).transpose()
     }

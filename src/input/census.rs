@@ -8,7 +8,7 @@ use super::table::{Reader, Role};
 use crate::postgres::{Result, text};
 use crate::session::Workers;
 
-/// It takes the ids as they are stored, so a dirty table counts a little too many.
+/// The count takes the ids as they are stored, so a dirty table counts a little too many.
 pub fn count(workers: &Workers, scans: &[Scan], has_arcs: bool) -> Result<Counts> {
     let (mut census, charset) = (Census::new(has_arcs), text::charset());
     for scan in scans {

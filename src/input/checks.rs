@@ -125,7 +125,7 @@ pub fn require_one_way(subject: &str, direction: Direction) -> Result<()> {
     }
 }
 
-/// It is 0 for a function that draws no sample.
+/// The seed is 0 for a function that draws no sample.
 pub fn seed(call: &Call) -> Result<u64> {
     if call.takes("seed") {
         call.required("seed", Call::integer).map(i64::cast_unsigned)

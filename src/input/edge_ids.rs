@@ -2,9 +2,9 @@
 
 use bytemuck::Zeroable;
 use closeness_engine::Buffer;
+use closeness_engine::base::ABSENT;
 use closeness_engine::load::{CLOSED, Rows};
-use closeness_engine::places::{Edge, Mirrors};
-use closeness_engine::runtime::ABSENT;
+use closeness_engine::measures::places::{Edge, Mirrors};
 
 use super::hints::option;
 use super::ids::{Ids, or_unknown};
@@ -25,7 +25,7 @@ pub struct EdgeRows {
     pub edges: Buffer<Edge>,
 }
 
-/// The same, where the first row of a street that has two leads both ways.
+/// These are the rows as edges, where the first row of a street that has two leads both ways.
 pub struct EdgeIds {
     pub ids: Ids,
     pub edges: Buffer<Edge>,

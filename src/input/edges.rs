@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use closeness_engine::Control;
+use closeness_engine::base::ABSENT;
 use closeness_engine::load::{Costs, Repeats};
-use closeness_engine::runtime::ABSENT;
 
 use super::columns::IdColumn;
 use super::ends::Ends;

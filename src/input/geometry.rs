@@ -1,8 +1,8 @@
 //! Columns of PostGIS. Their values come in the type's binary format, so nothing links to PostGIS.
 
 use closeness_engine::Buffer;
-use closeness_engine::runtime::MAX_MAGNITUDE;
-use closeness_engine::segments::Point;
+use closeness_engine::base::MAX_MAGNITUDE;
+use closeness_engine::measures::segments::Point;
 use geo_traits::{
     CoordTrait, Dimensions, GeometryCollectionTrait, GeometryTrait, GeometryType, LineStringTrait,
     MultiLineStringTrait, PointTrait,
@@ -32,7 +32,7 @@ pub struct Geometry<'a> {
 pub enum Coordinates {
     Plane,
     Degrees,
-    /// Its unit is a metre only at the equator, and half a metre in Oslo.
+    /// This projection's unit is a metre only at the equator, and half a metre in Oslo.
     Mercator,
 }
 
@@ -178,7 +178,7 @@ pub fn fits_degrees([x, y, _]: &Point) -> bool {
     x.abs() <= 360.0 && y.abs() <= 90.0
 }
 
-/// It is 0 for a geometry that has none.
+/// The SRID is 0 for a geometry that has none.
 pub fn srid(value: Value) -> u32 {
     kind_and_srid(value.binary_form()).1
 }

@@ -5,8 +5,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use closeness_engine::base::ABSENT;
 use closeness_engine::load::Survey;
-use closeness_engine::runtime::ABSENT;
 
 use super::columns::bare;
 use super::id_kind::NoId;

@@ -91,7 +91,7 @@ pub enum NoId {
     Word,
     Fraction,
     TooLarge,
-    /// It is a float so large that other integers round to it too.
+    /// The id is a float so large that other integers round to it too.
     Inexact,
 }
 

@@ -3,9 +3,9 @@
 use std::cell::OnceCell;
 
 use closeness_engine::Buffer;
+use closeness_engine::base::ABSENT;
 use closeness_engine::load::spelling::Charset;
 use closeness_engine::load::{Aliases, Columns, Id, Labels, renumber};
-use closeness_engine::runtime::ABSENT;
 use pgrx::pg_sys;
 
 use super::hints::option;
@@ -34,7 +34,7 @@ pub struct Ids {
     labels: Labels,
     /// These are the hashes of the ids that `largest_component` has dropped.
     dropped: Option<Buffer<u64>>,
-    /// They are made when the first id is sought in another spelling than its own.
+    /// The aliases are made when the first id is sought in another spelling than its own.
     aliases: OnceCell<Aliases>,
 }
 
@@ -75,7 +75,7 @@ impl Ids {
         Ok(ids)
     }
 
-    /// They must have come from ids of this very type.
+    /// The spellings must have come from ids of this very type.
     pub fn of_spellings(id_type: Type, clean_ids: Option<bool>, spellings: Spellings) -> Self {
         let Spellings {
             labels,
@@ -95,7 +95,7 @@ impl Ids {
         }
     }
 
-    /// They include the aliases, so that no call on a kept graph has to make those.
+    /// The spellings include the aliases, so that no call on a kept graph has to make those.
     pub fn into_spellings(self, workers: &Workers) -> Result<Spellings> {
         self.aliases(workers)?;
         Ok(Spellings {

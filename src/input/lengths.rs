@@ -1,8 +1,8 @@
 //! Turns the costs and flags of the rows into the lengths of their two ways.
 
 use closeness_engine::Buffer;
+use closeness_engine::base::ABSENT;
 use closeness_engine::load::{CLOSED, Costs, Rows};
-use closeness_engine::runtime::ABSENT;
 
 use super::edges::Edges;
 use super::names::Names;

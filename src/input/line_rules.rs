@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use closeness_engine::segments::{Contact, Drawing, Network};
+use closeness_engine::measures::segments::{Contact, Drawing, Network};
 
 use super::geometry::{Coordinates, Geometry, WGS84, fits_degrees};
 use super::hints::{Change, Hints, option};
@@ -30,7 +30,7 @@ pub struct Drawn<'a> {
     pub workers: &'a Workers,
     pub hints: &'a Hints,
     pub drawing: Drawing<'a>,
-    /// It gives a line's id for a message.
+    /// This gives a line's id for a message.
     pub show: &'a dyn Fn(u32) -> String,
     pub columns: &'a ShapeColumns<'a>,
     pub geometry: &'a Geometry<'a>,

@@ -1,7 +1,7 @@
 //! A table of lines, as a network of street segments.
 
-use closeness_engine::runtime::ABSENT;
-use closeness_engine::segments::{Drawing, Line, Network, Point, Surface};
+use closeness_engine::base::ABSENT;
+use closeness_engine::measures::segments::{Drawing, Line, Network, Point, Surface};
 use closeness_engine::{Buffer, Error};
 
 use super::geometry::{Coordinates, Geometry, fits_degrees, kind_and_srid};
@@ -236,7 +236,7 @@ fn mixed_srids(geometry: &Geometry, [first, second]: [u32; 2]) -> Failure {
     )
 }
 
-/// It is infinite where there is no line.
+/// The median is infinite where there is no line.
 fn median_length(workers: &Workers, lines: &[Line]) -> Result<f64> {
     let mut lengths = Buffer::from_fn(workers.control(), lines.len(), |line| lines[line].length)?;
     Ok(if lines.is_empty() {

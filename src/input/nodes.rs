@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use closeness_engine::base::ABSENT;
 use closeness_engine::load::renumber;
-use closeness_engine::runtime::ABSENT;
 use closeness_engine::{Buffer, Control};
 
 use super::cleaning::{Trust, clean_alone};
@@ -39,7 +39,7 @@ pub struct Nodes<'a> {
 #[derive(Default)]
 pub struct NodeValues {
     pub weights: Option<Buffer<f64>>,
-    /// It is 1 for a node that may be chosen.
+    /// An entry is 1 for a node that may be chosen.
     pub candidates: Option<Buffer<u8>>,
 }
 
@@ -69,7 +69,7 @@ impl NodeValues {
 }
 
 impl<'a> Nodes<'a> {
-    /// They are split too if they have a column with the name of the edges' `part`.
+    /// The nodes are split too if they have a column with the name of the edges' `part`.
     pub fn find(relation: &'a Relation, request: &'a Request, part: Option<&Column>) -> Result<Self> {
         let source = Source::Relation(relation);
         let Request {

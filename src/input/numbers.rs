@@ -1,7 +1,7 @@
 //! Costs, weights and flags, from any type that can hold one. A flag is read as 1 for yes and 0 for no.
 
+use closeness_engine::base::{MAX_MAGNITUDE, MIN_MAGNITUDE};
 use closeness_engine::load::spelling::{Charset, is_no_value, is_placeholder};
-use closeness_engine::runtime::{MAX_MAGNITUDE, MIN_MAGNITUDE};
 use pgrx::pg_sys;
 
 use crate::postgres::catalog::Column;
@@ -26,15 +26,15 @@ const FLAGS: [(f64, &[&str]); 3] = [
 #[derive(Clone, Copy, PartialEq)]
 pub enum Range {
     Plain,
-    /// It may be true or false.
+    /// A weight may be true or false.
     Weight,
-    /// It may be infinite.
+    /// A cost may be infinite.
     Cost,
-    /// It may be negative too.
+    /// This cost may be negative too.
     SignedCost,
-    /// It is yes or no, and a missing value is a no.
+    /// A flag is yes or no, and a missing value is a no.
     Flag,
-    /// It may be [`REVERSED`] too.
+    /// A way may be [`REVERSED`] too.
     Way,
 }
 
@@ -69,7 +69,7 @@ impl Range {
         self.suits(of).then_some(()).ok_or_else(mismatch)
     }
 
-    /// It does not ask whether the number is [allowed](Range::allows), because its row may not count.
+    /// This does not ask whether the number is [allowed](Range::allows), because its row may not count.
     #[inline(always)]
     pub fn read(self, content: Option<Content>, charset: Charset) -> f64 {
         match content {

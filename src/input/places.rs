@@ -1,7 +1,7 @@
 //! Reads origins or destinations. Their columns go by their names.
 
-use closeness_engine::places::{Entrance, Listing};
-use closeness_engine::runtime::ABSENT;
+use closeness_engine::base::ABSENT;
+use closeness_engine::measures::places::{Entrance, Listing};
 use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys;
 
@@ -26,7 +26,7 @@ use crate::session::Workers;
 const WHERE: &str = "Give it a column node, or the columns id, edge_id and fraction. A SELECT can rename others.";
 
 pub struct Places<'a> {
-    /// It is `origins` or `destinations`.
+    /// The argument is `origins` or `destinations`.
     argument: &'a str,
     pub scan: Scan<'a>,
     pub lie_on_edges: bool,
@@ -37,7 +37,7 @@ pub struct Places<'a> {
 /// What users call the places of one side.
 #[derive(Default)]
 pub struct PlaceNames {
-    /// It is `None` where the nodes are the ids.
+    /// This is `None` where the nodes are the ids.
     pub ids: Option<Ids>,
     /// The places without a category have the number after these.
     categories: Option<Ids>,

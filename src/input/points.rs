@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
-use closeness_engine::runtime::Charge;
+use closeness_engine::base::Charge;
 use closeness_engine::{Buffer, Distance, Error, Points};
 
 use super::columns::{NODE_ID_NAMES, names};

@@ -2,7 +2,7 @@
 
 use closeness_engine::Buffer;
 use closeness_engine::load::{Counts, Parts, Rows};
-use closeness_engine::memory::{Needs, Work};
+use closeness_engine::plan::{Needs, Work};
 use pgrx::pg_sys::Oid;
 
 use super::census;
@@ -30,7 +30,7 @@ pub struct Reading<'a> {
     request: &'a Request,
     edges: Edges<'a>,
     nodes: Option<Nodes<'a>>,
-    /// That of the edges comes first.
+    /// The scan of the edges comes first.
     scans: Vec<Scan<'a>>,
 }
 

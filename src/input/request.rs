@@ -1,7 +1,7 @@
 //! All that a call or a stored definition says about its graph.
 
 use closeness_engine::graph::Direction;
-use closeness_engine::memory::Work;
+use closeness_engine::plan::Work;
 use serde::{Deserialize, Serialize};
 
 use super::arguments::GraphArguments;
@@ -14,7 +14,7 @@ use crate::postgres::{Failure, Result};
 pub struct Request {
     pub arguments: GraphArguments,
     pub options: GraphOptions,
-    /// It is `None` where the argument is left out.
+    /// The direction is `None` where the argument is left out.
     pub direction: Option<Direction>,
     /// A table has this direction if nothing else tells one.
     pub usual_direction: Direction,
@@ -60,7 +60,7 @@ impl Scale {
 }
 
 impl Request {
-    /// It also returns the options, of which the function must read its own.
+    /// This also returns the options, of which the function must read its own.
     pub fn of(call: &Call) -> Result<(Self, Options)> {
         let mut options = Options::of(call)?;
         let request = Request::new(

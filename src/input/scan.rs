@@ -45,7 +45,7 @@ pub struct Scan<'a> {
 
 /// Further input of a call, which is read under the same snapshot as the graph.
 pub struct Beside<'a> {
-    /// It was made before that input was locked.
+    /// The scan was made before that input was locked.
     pub before: Unlocked,
     pub scans: Vec<&'a Scan<'a>>,
 }

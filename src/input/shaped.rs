@@ -1,7 +1,7 @@
 //! A table in which each row has an id of its own and a *shape*, which is a line or a point.
 
 use closeness_engine::Buffer;
-use closeness_engine::runtime::ABSENT;
+use closeness_engine::base::ABSENT;
 
 use super::cleaning::{Trust, clean_alone};
 use super::columns::IdColumn;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use closeness_engine::runtime::ABSENT;
+use closeness_engine::base::ABSENT;
 use closeness_engine::{Buffer, Control};
 
 use super::id_kind::NoId;
@@ -48,7 +48,7 @@ pub enum Witness {
     Length,
     /// The kind of the source, or of the target.
     Kind(usize),
-    /// It only tells whether a row is empty.
+    /// The column only tells whether a row is empty.
     Presence,
 }
 
@@ -57,7 +57,7 @@ pub enum Witness {
 pub enum Reader {
     Ids(Arc<IdSpace>),
     Numbers(Range),
-    /// They stay values of this type, which is no domain.
+    /// The cells stay values of this type, which is no domain.
     Values(Type),
     /// A row gets a number if any of these columns has a value that is not blank, and otherwise NULL.
     Presence,
@@ -83,7 +83,7 @@ pub struct Field {
     /// For each row, this tells where its value starts and ends in `value_bytes`. NULL ends before it starts.
     pub spans: Buffer<[usize; 2]>,
     pub value_bytes: Buffer<u8>,
-    /// They are in the order of their rows, and only matter in a row that is no header.
+    /// The misfits are in the order of their rows, and only matter in a row that is no header.
     pub misfits: Vec<Misfit>,
 }
 

@@ -8,8 +8,8 @@ use std::io;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use closeness_engine::base::{Image, Packer};
 use closeness_engine::graph::Direction;
-use closeness_engine::runtime::{Image, Packer};
 use pgrx::pg_sys::Oid;
 use pgrx::{PgXactCallbackEvent, register_xact_callback};
 

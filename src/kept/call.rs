@@ -2,7 +2,7 @@
 
 use closeness_engine::graph::Direction;
 use closeness_engine::load::{Costs, Counts};
-use closeness_engine::memory::Needs;
+use closeness_engine::plan::Needs;
 
 use super::format::Header;
 use super::table::{KeptTable, is_kept_graph};
@@ -27,7 +27,7 @@ const FIXED_OPTIONS: [&str; 7] = [
     "edge_id",
 ];
 
-/// It is `None` unless the edges are a kept graph. `has_lists` tells whether the call reads ids of its own.
+/// The result is `None` unless the edges are a kept graph. `has_lists` tells whether the call reads ids of its own.
 pub fn table(request: &Request, has_lists: bool) -> Result<Option<KeptTable>> {
     let arguments = &request.arguments;
     let relation = arguments.open_edges()?;

@@ -2,8 +2,9 @@
 //! checksums included, so nothing is trusted.
 
 use closeness_engine::Buffer;
-use closeness_engine::load::{Dictionary, Repeats, SortedRows, is_length};
-use closeness_engine::places::Edge;
+use closeness_engine::kept::{SortedRows, is_length};
+use closeness_engine::load::{Dictionary, Repeats};
+use closeness_engine::measures::places::Edge;
 
 use super::format::{Header, Merging, Part, Pieces};
 use super::ids;

@@ -1,8 +1,9 @@
 //! From the rows of the input to the pieces of a kept graph.
 
 use closeness_engine::Control;
-use closeness_engine::load::{Repeats, SortedRows};
-use closeness_engine::places::Edge;
+use closeness_engine::kept::SortedRows;
+use closeness_engine::load::Repeats;
+use closeness_engine::measures::places::Edge;
 
 use super::format::{FORMAT, Header, Merging, Part, Pieces, blocks};
 use super::ids;
@@ -16,7 +17,7 @@ use crate::postgres::text::Encoding;
 use crate::postgres::{Failure, Result};
 use crate::session::Workers;
 
-/// It also builds the graph, so that the figures are those of any call.
+/// This also builds the graph, so that the figures are those of any call.
 pub fn keep(workers: &Workers, request: &Request) -> Result<(Pieces, Loaded)> {
     let beside = Beside::nothing();
     if let Some(graph) = request.arguments.open_edges()?.filter(is_kept_graph) {

@@ -23,7 +23,7 @@ use pgrx::pg_sys::Oid;
 use crate::postgres::data_directory::{file_mode, folder_mode};
 use crate::postgres::{Code, Failure, Result};
 
-/// It is relative to the data directory, in which every backend runs.
+/// The path is relative to the data directory, in which every backend runs.
 const FOLDER: &str = "base/pgsql_tmp/pgsql_tmp_closeness";
 /// A file has this extension while it is written.
 const PARTIAL: &str = "partial";
@@ -53,7 +53,7 @@ pub struct Version {
     pub table: Oid,
     /// The transaction that wrote the header.
     pub writer: u32,
-    /// It differs for any other rows, and for any other release of the library.
+    /// The hash differs for any other rows, and for any other release of the library.
     pub hash: u128,
 }
 

@@ -155,7 +155,7 @@ impl Pieces {
         Ok(())
     }
 
-    /// The same for numbers, which `encode` turns into their little-endian bytes.
+    /// Writes a part of numbers, which `encode` turns into their little-endian bytes.
     pub fn write_numbers<T: Copy, const N: usize>(
         &mut self,
         part: Part,
@@ -188,7 +188,7 @@ impl Pieces {
             .ok()
     }
 
-    /// It shows a piece that is missing, or that belongs to another graph.
+    /// The digest shows a piece that is missing, or that belongs to another graph.
     pub fn digest(&self) -> i64 {
         let mut hasher = Xxh3::new();
         for piece in self.pieces.iter().filter(|piece| piece.part != Part::Header as usize) {
@@ -210,7 +210,7 @@ impl Pieces {
         Ok(bytes)
     }
 
-    /// It is `None` if the part ends within a number.
+    /// The result is `None` if the part ends within a number.
     pub fn numbers<T: Pod, const N: usize>(
         &self,
         control: &Control,

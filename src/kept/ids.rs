@@ -74,7 +74,7 @@ pub fn read(
     })
 }
 
-/// It may lie in the current memory context.
+/// The id may lie in the current memory context.
 fn next<'a, 'b: 'a>(bytes: &mut &'b [u8], kind: IdKind, base: &'a Type, encoding: Encoding) -> Option<Id<'a>> {
     let mut take = |count: usize| bytes.split_off(..count);
     match kind {

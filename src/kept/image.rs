@@ -1,8 +1,8 @@
 //! The graph that one version of a kept graph makes in one direction: from the cache, or built and put there.
 
+use closeness_engine::base::{Image, Packer, Unpacker};
 use closeness_engine::graph::{Direction, Graph};
-use closeness_engine::places::{Edge, Mirrors};
-use closeness_engine::runtime::{Image, Packer, Unpacker};
+use closeness_engine::measures::places::{Edge, Mirrors};
 use closeness_engine::{Buffer, packed};
 
 use super::cache::{self, Found};
@@ -112,7 +112,7 @@ fn share(workers: &Workers, table: &KeptTable, key: &Key, built: Built) -> Resul
             graph, names, edge_ids, ..
         },
     ) = (workers.control(), built);
-    workers.run(|| closeness_engine::prepare(control, &graph))?;
+    workers.run(|| closeness_engine::kept::prepare(control, &graph))?;
     let edges = edge_ids
         .map(|EdgeIds { ids, edges, mirrors }| ids.into_spellings(workers).map(|ids| Edges { ids, edges, mirrors }));
     let contents = Contents {

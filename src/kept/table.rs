@@ -24,7 +24,7 @@ pub const COLUMNS: [(&str, Oid); 4] = [
 ];
 /// These are always NULL. They have the types of the nodes' and the edges' ids, which so follow renames and dumps.
 pub const TYPE_COLUMNS: [&str; 2] = ["graph_node", "graph_edge"];
-/// It must change with anything that an image holds, since a library can be replaced under a running server.
+/// This text must change with anything that an image holds, since a library can be replaced under a running server.
 const IMAGE_LAYOUT: &str = concat!(env!("CARGO_PKG_VERSION"), ", layout 3");
 
 pub struct KeptTable {
@@ -33,7 +33,7 @@ pub struct KeptTable {
     pub edge_id_type: Type,
     /// The table stores ids as text, and an image as values. This is what leads from one to the other.
     labels: Option<Vec<(u32, Vec<u8>)>>,
-    /// It gives [`COLUMNS`], and then where each row lies and who wrote it.
+    /// The query gives [`COLUMNS`], and then where each row lies and who wrote it.
     query: Query,
 }
 
@@ -55,7 +55,7 @@ impl StoredPiece<'_> {
     }
 }
 
-/// It goes by the columns, so that a replica or a copy without the definition is one too.
+/// The test goes by the columns, so that a replica or a copy without the definition is one too.
 pub fn is_kept_graph(relation: &Relation) -> bool {
     let names = COLUMNS.map(|(name, _)| name).into_iter().chain(TYPE_COLUMNS);
     names.filter(|name| relation.column(name).is_some()).count() >= COLUMNS.len()
@@ -146,7 +146,7 @@ impl KeptTable {
         self.scan(|piece| take(piece.ok_or_else(|| self.damaged("It has a row that is no part of a graph."))?))
     }
 
-    /// It reads no piece but the header. Every write to a row moves it and gives it another writer, so those tell
+    /// This reads no piece but the header. Every write to a row moves it and gives it another writer, so those tell
     /// whether these are the very rows that were checked when an image was made.
     pub fn version(&self) -> Result<(Version, Header)> {
         let types = [self.id_type, self.edge_id_type].map(|of| [of.oid, of.collation].map(Oid::to_u32));

@@ -1,7 +1,7 @@
 //! The node weights and the candidates that a call brings to a kept graph.
 
 use closeness_engine::Buffer;
-use closeness_engine::runtime::ABSENT;
+use closeness_engine::base::ABSENT;
 
 use super::decode::decode;
 use super::format::Header;

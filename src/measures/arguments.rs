@@ -1,6 +1,6 @@
 //! The arguments of the functions that take a `measure`.
 
-use closeness_engine::estimate::DEFAULT_TOLERANCE;
+use closeness_engine::measures::DEFAULT_TOLERANCE;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 

@@ -2,9 +2,9 @@
 
 use std::mem::offset_of;
 
-use closeness_engine::estimate::{self, DEFAULT_TOLERANCE, Method, Score, Threshold};
 use closeness_engine::graph::{Direction, Job};
-use closeness_engine::memory::Work;
+use closeness_engine::measures::{self, DEFAULT_TOLERANCE, Method, Score, Threshold};
+use closeness_engine::plan::Work;
 
 use serde::{Deserialize, Serialize};
 
@@ -131,8 +131,8 @@ impl Measure for Classic {
     fn compute(&self, job: &Job, nodes: Option<&[u32]>) -> closeness_engine::Result<Values> {
         nodes
             .map_or_else(
-                || estimate::closeness(job, self.method),
-                |nodes| estimate::closeness_of(job, nodes),
+                || measures::closeness(job, self.method),
+                |nodes| measures::closeness_of(job, nodes),
             )
             .map(Values::from)
     }

@@ -2,9 +2,9 @@
 
 use std::mem::offset_of;
 
-use closeness_engine::estimate::{self, DEFAULT_TOLERANCE, Decay, DecayMethod, DecayScore, Limited, Ranks};
 use closeness_engine::graph::{Direction, Job};
-use closeness_engine::memory::Work;
+use closeness_engine::measures::{self, DEFAULT_TOLERANCE, Decay, DecayMethod, DecayScore, Limited, Ranks};
+use closeness_engine::plan::Work;
 
 use serde::{Deserialize, Serialize};
 
@@ -144,7 +144,7 @@ impl Measure for Decayed {
     }
 
     fn compute(&self, job: &Job, _: Option<&[u32]>) -> closeness_engine::Result<Values> {
-        estimate::decay(job, self.decay, self.method).map(Values::from)
+        measures::decay(job, self.decay, self.method).map(Values::from)
     }
 
     fn scale(&self) -> Scale {

@@ -2,9 +2,9 @@
 
 use std::mem::offset_of;
 
-use closeness_engine::estimate::{self, LocalScore};
 use closeness_engine::graph::{Direction, Job};
-use closeness_engine::memory::Work;
+use closeness_engine::measures::{self, LocalScore};
+use closeness_engine::plan::Work;
 
 use super::classic;
 use super::measure::{Kind, Measure, Settings};
@@ -33,7 +33,7 @@ const COLUMNS: &[Column] = &[
 ];
 
 pub struct Local {
-    /// They ascend.
+    /// The radii ascend.
     pub radii: Vec<f64>,
     /// Whether the one radius is only the default of `scale`.
     pub lacks_scale: bool,
@@ -58,11 +58,11 @@ impl Measure for Local {
     }
 
     fn work(&self, direction: Direction) -> Result<Work> {
-        require_one_way("local closeness", direction).map(|()| estimate::local_work(self.radii.len()))
+        require_one_way("local closeness", direction).map(|()| measures::local_work(self.radii.len()))
     }
 
     fn compute(&self, job: &Job, nodes: Option<&[u32]>) -> closeness_engine::Result<Values> {
-        estimate::local(job, &self.radii, nodes).map(Values::from)
+        measures::local(job, &self.radii, nodes).map(Values::from)
     }
 
     fn radii(&self) -> &[f64] {

@@ -1,7 +1,7 @@
 //! What all measures have in common.
 
 use closeness_engine::graph::{Direction, Job};
-use closeness_engine::memory::Work;
+use closeness_engine::plan::Work;
 use serde::{Deserialize, Serialize};
 
 use super::values::{Column, Values};
@@ -23,7 +23,7 @@ pub struct Kind {
     pub parse: Parse,
 }
 
-/// It checks a measure's arguments, and reads its options.
+/// Such a function checks a measure's arguments, and reads its options.
 pub type Parse = fn(&Settings, &mut Options) -> Result<Box<dyn Measure>>;
 
 /// The arguments that say how a measure is computed. Those that are left out are `None`.
@@ -42,7 +42,7 @@ pub struct RadiusOption {
 }
 
 impl RadiusOption {
-    /// It is infinite where the option is left out.
+    /// The radius is infinite where the option is left out.
     pub fn read(options: &mut Options) -> Result<f64> {
         radius(
             "the option radius",
@@ -55,13 +55,13 @@ impl RadiusOption {
 pub trait Measure: Sync {
     fn columns(&self) -> &'static [Column];
 
-    /// It refuses a direction that it cannot take.
+    /// A measure refuses a direction that it cannot take.
     fn work(&self, direction: Direction) -> Result<Work>;
 
     /// Gives a row for each radius of each node. Only the functions that have `for_nodes` choose `nodes`.
     fn compute(&self, job: &Job, nodes: Option<&[u32]>) -> closeness_engine::Result<Values>;
 
-    /// They ascend. A measure without any has one row for each node.
+    /// The radii ascend. A measure without any has one row for each node.
     fn radii(&self) -> &[f64] {
         &[]
     }

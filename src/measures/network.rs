@@ -2,9 +2,9 @@
 
 use std::mem::offset_of;
 
-use closeness_engine::estimate::network;
 use closeness_engine::graph::{Direction, Job};
-use closeness_engine::memory::Work;
+use closeness_engine::measures;
+use closeness_engine::plan::Work;
 
 use super::measure::{Kind, Measure, RadiusOption, Settings};
 use super::values::{Column, Values};
@@ -34,12 +34,12 @@ const ECCENTRICITY: &[Column] = &[Column::new(
 const BETWEENNESS: &[Column] = &[
     Column::new(
         "betweenness",
-        offset_of!(network::Betweenness, betweenness),
+        offset_of!(measures::Betweenness, betweenness),
         "The weight of the pairs of other nodes, each times the share of its shortest paths that pass the node.",
     ),
     Column::new(
         "std_error",
-        offset_of!(network::Betweenness, std_error),
+        offset_of!(measures::Betweenness, std_error),
         "The estimated standard error of betweenness; 0 where it is exact.",
     ),
 ];
@@ -47,7 +47,7 @@ const BETWEENNESS: &[Column] = &[
 pub struct Eccentricity;
 
 pub struct Betweenness {
-    /// They ascend.
+    /// The radii ascend.
     pub radii: Vec<f64>,
     pub k: Option<usize>,
 }
@@ -93,11 +93,11 @@ impl Measure for Eccentricity {
     }
 
     fn work(&self, direction: Direction) -> Result<Work> {
-        require_one_way("eccentricity", direction).map(|()| network::eccentricity_work())
+        require_one_way("eccentricity", direction).map(|()| measures::eccentricity_work())
     }
 
     fn compute(&self, job: &Job, nodes: Option<&[u32]>) -> closeness_engine::Result<Values> {
-        network::eccentricity(job, nodes).map(Values::from)
+        measures::eccentricity(job, nodes).map(Values::from)
     }
 }
 
@@ -107,11 +107,11 @@ impl Measure for Betweenness {
     }
 
     fn work(&self, direction: Direction) -> Result<Work> {
-        require_one_way("betweenness", direction).map(|()| network::betweenness_work(self.radii.len(), self.k))
+        require_one_way("betweenness", direction).map(|()| measures::betweenness_work(self.radii.len(), self.k))
     }
 
     fn compute(&self, job: &Job, _: Option<&[u32]>) -> closeness_engine::Result<Values> {
-        network::betweenness(job, &self.radii, self.k).map(Values::from)
+        measures::betweenness(job, &self.radii, self.k).map(Values::from)
     }
 
     fn radii(&self) -> &[f64] {

@@ -14,7 +14,7 @@ pub struct Column {
     pub comment: &'static str,
     /// Where it is in the engine's struct for a node, in bytes.
     pub offset: usize,
-    /// It is NULL where the field at this offset is 0.
+    /// The column is NULL where the field at this offset is 0.
     pub needs: Option<usize>,
 }
 
@@ -67,7 +67,7 @@ impl Values {
         self.floats.len() / self.width
     }
 
-    /// It is 0 for NULL.
+    /// The value is 0 for NULL.
     #[inline]
     pub fn get(&self, row: usize, column: &Column) -> f64 {
         self.floats[row * self.width + column.offset / size_of::<f64>()]

@@ -6,7 +6,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use closeness_engine::places::{Page, Question};
+use closeness_engine::measures::places::{Page, Question};
 use closeness_engine::{Buffer, Phase};
 
 use super::rows::{each_row, write_rows};
@@ -27,7 +27,7 @@ struct Pager<Q: Question> {
     question: Q,
     page: Page<Q::Row>,
     start: Start,
-    /// Those of all pages so far. A cursor may go back to one.
+    /// These are the starts of all pages so far. A cursor may go back to one.
     starts: Vec<Start>,
 }
 

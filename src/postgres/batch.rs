@@ -16,13 +16,13 @@ const PAGE_BYTES: usize = pgrx::pg_sys::BLCKSZ as usize;
 /// What a batch holds of each value of a column.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Form {
-    /// It holds the [`Value::content`].
+    /// The column holds the [`Value::content`].
     Content,
-    /// It holds the text that a cast would give.
+    /// The column holds the text that a cast would give.
     Text,
-    /// It holds the [`Value::image`] in this type, which is no domain. Blank text is no value of any type but text.
+    /// The column holds the [`Value::image`] in this type, which is no domain. Blank text is no value of any type but text.
     Image(Type),
-    /// It holds the integer 0 for any value but blank text.
+    /// The column holds the integer 0 for any value but blank text.
     Presence,
 }
 
@@ -204,7 +204,7 @@ impl Cells {
         Ok(())
     }
 
-    /// It is `None` for NULL. An image comes as text.
+    /// The result is `None` for NULL. An image comes as text.
     #[inline(always)]
     pub fn get(&self, row: usize) -> Option<Content<'_>> {
         let word = self.words[row];

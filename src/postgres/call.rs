@@ -41,7 +41,7 @@ macro_rules! export {
 }
 pub(crate) use export;
 
-/// It is boxed, so that the protocol for results is compiled once, and not for every function.
+/// The function is boxed, so that the protocol for results is compiled once, and not for every function.
 type Fill<'a> = Box<dyn FnOnce(&mut Rows) -> Result<()> + 'a>;
 
 pub struct Call {

@@ -42,7 +42,7 @@ pub(super) struct PageColumn {
 #[derive(Clone, Copy)]
 struct Fixed {
     offset: usize,
-    /// It is 0 for a value that is passed by reference.
+    /// The length is 0 for a value that is passed by reference.
     bytes: usize,
 }
 
@@ -52,7 +52,7 @@ pub(super) struct HeapScan {
 }
 
 impl HeapScan {
-    /// It is `None` if the plan does more than fetch these of its columns from heap tables, and filter their rows.
+    /// The result is `None` if the plan does more than fetch these of its columns from heap tables, and filter their rows.
     ///
     /// # Safety
     /// `node` must belong to a started execution, which outlives the scans.
@@ -131,7 +131,7 @@ impl HeapScan {
     }
 }
 
-/// It is `None` unless all these columns, and those before them, have a fixed length.
+/// The result is `None` unless all these columns, and those before them, have a fixed length.
 fn fixed_places(description: &PgTupleDesc, attributes: &[usize]) -> Option<Vec<Fixed>> {
     let mut end = 0_usize;
     let place = |attribute: &pg_sys::FormData_pg_attribute| {

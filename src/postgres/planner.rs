@@ -38,7 +38,7 @@ thread_local! {
 
 /// What the planner should expect of a call.
 pub struct Expected {
-    /// It is `None` to leave the function's declared number as it is.
+    /// This is `None` to leave the function's declared number as it is.
     pub rows: Option<f64>,
     /// For each of [`PlannedCall::columns`], its different values.
     pub distinct: Vec<Option<f64>>,
@@ -64,7 +64,7 @@ pub struct PlannedCall {
 }
 
 impl PlannedCall {
-    /// It is NULL if the function has no such argument.
+    /// The value is NULL if the function has no such argument.
     pub fn get(&self, name: &str) -> &Argument {
         self.arguments
             .iter()

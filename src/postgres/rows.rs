@@ -22,7 +22,7 @@ unsafe extern "C-unwind" {
 
 /// Rows that are written when they are asked for.
 pub struct Deferred {
-    /// It pushes the row of this number, and tells whether there is one. A terminated backend drops it even while it
+    /// This pushes the row of this number, and tells whether there is one. A terminated backend drops it even while it
     /// runs, so whatever it lends to other threads must also be owned by its own frame.
     pub write: Box<WriteRow>,
     /// Whether it computes the rows again each time that it starts over.

@@ -99,7 +99,7 @@ impl Query {
         }
     }
 
-    /// Those too that it only names, as the argument of a function.
+    /// Lists the relations that the query reads, and those that it only names as the argument of a function.
     pub fn relations_named(&self) -> Vec<Oid> {
         // SAFETY: the list of OIDs lives as long as the plan.
         unsafe { oids((*self.plan).relationOids) }

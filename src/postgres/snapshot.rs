@@ -113,7 +113,7 @@ pub fn is_ours(transaction: u32) -> bool {
 /// Which of other transactions' commits a statement sees. It always sees this transaction's writes.
 #[derive(Clone, Copy)]
 pub enum Commits {
-    /// Those that the isolation level allows. Users' rows are read and written so.
+    /// A statement sees the rows that the isolation level allows. Users' rows are read and written so.
     AsIsolated,
     /// All of them. Constraints, triggers and privileges act by the catalog as it is now, so it is read so.
     All,

@@ -35,7 +35,7 @@ impl Statement {
         Self::parse_adjusted(sql, parameters, environment, &|_| Ok(()))
     }
 
-    /// The same, where `adjust` may change the raw tree before its names are resolved.
+    /// Parses a statement, and lets `adjust` change the raw tree before its names are resolved.
     pub fn parse_adjusted(
         sql: &str,
         parameters: &[Oid],

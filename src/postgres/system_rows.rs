@@ -27,7 +27,7 @@ pub const ENUM_LABELS_BY_TYPE: Lookup = Lookup::new(3501, 3534, 2);
 pub enum Versions {
     Latest,
     InActiveSnapshot,
-    /// Those that this transaction has deleted or replaced.
+    /// These are the rows that this transaction has deleted or replaced.
     DeletedByUs,
 }
 

@@ -37,7 +37,7 @@ pub struct Type {
 pub struct Column {
     pub name: String,
     pub of: Type,
-    /// Its place in a row, from 0, counting dropped columns.
+    /// The column has this place in a row, from 0, counting dropped columns.
     pub index: usize,
 }
 
@@ -118,7 +118,7 @@ impl Type {
         unsafe { text::from_c(pg_sys::format_type_extended(self.oid, self.modifier, flags)) }
     }
 
-    /// Its `typcategory`, such as `A` for arrays.
+    /// The type's `typcategory`, such as `A` for arrays.
     pub fn category(self) -> u8 {
         let mut category = 0;
         let mut is_preferred = false;

@@ -194,7 +194,7 @@ impl<'a> Value<'a> {
         text::from_server(self.text_form())
     }
 
-    /// Its stored bytes. Unlike its text, they depend on no setting.
+    /// Gives the value's stored bytes. Unlike its text, they depend on no setting.
     pub fn image(self) -> &'a [u8] {
         // SAFETY: the length and passing convention are those of the datum's type.
         unsafe {
@@ -211,7 +211,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// The same value in another type, which must be no domain. It goes by a text that loses nothing.
+    /// Converts the value to another type, which must be no domain. It goes by a text that loses nothing.
     pub fn converted<'b>(self, to: &'b Type) -> Value<'b>
     where
         'a: 'b,

@@ -7,7 +7,7 @@
 use std::ffi::c_int;
 
 use closeness_engine::Phase;
-use closeness_engine::runtime::Progress;
+use closeness_engine::base::Progress;
 use pgrx::pg_sys;
 
 use crate::postgres::scoped::may_watch;

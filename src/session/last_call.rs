@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use closeness_engine::runtime::Trace;
+use closeness_engine::base::Trace;
 
 thread_local! {
     static LAST: RefCell<Option<Report>> = const { RefCell::new(None) };

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use closeness_engine::runtime::Progress;
+use closeness_engine::base::Progress;
 
 use super::{activity, settings};
 use crate::postgres::boundary::notice;

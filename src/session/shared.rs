@@ -8,7 +8,7 @@ use std::io;
 use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::sync::OnceLock;
 
-use closeness_engine::runtime::Pool;
+use closeness_engine::base::Pool;
 use memmap2::MmapRaw;
 use pgrx::pg_sys;
 
@@ -16,7 +16,7 @@ use crate::postgres::data_directory::file_mode;
 use crate::postgres::scoped::may_watch;
 use crate::postgres::{Code, Failure, Result};
 
-/// It is relative to the data directory. Base backups leave that folder out.
+/// The path is relative to the data directory. Base backups leave that folder out.
 const PATH: &str = "pg_stat_tmp/pg_closeness.memory";
 
 /// The pool of all sessions, and then one for each of the server's processes.

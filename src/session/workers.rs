@@ -81,7 +81,7 @@ impl<In, Out> Line<'_, In, Out> {
         let _ = self.outgoing.send(message);
     }
 
-    /// It does not wait. It fails once the job has ended, and the job's own error is then the one that is reported.
+    /// This does not wait. It fails once the job has ended, and the job's own error is then the one that is reported.
     pub fn try_receive(&self) -> Result<Option<Out>> {
         match self.incoming.try_recv() {
             Err(TryRecvError::Disconnected) => Err(Error::Stopped.into()),
@@ -246,7 +246,7 @@ impl Workers {
         Ok(value.expect("the job has succeeded"))
     }
 
-    /// Its arguments are boxed, so that it is compiled once and not for every job.
+    /// The arguments are boxed, so that it is compiled once and not for every job.
     fn side_by_side(
         &self,
         job: Box<dyn FnOnce() -> closeness_engine::Result<()> + Send + '_>,

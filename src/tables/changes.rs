@@ -26,7 +26,7 @@ pub struct Changes {
     pub gone: Rows,
     /// The rows to update: their keys, and the written columns.
     pub changed: Rows,
-    /// The same for the rows to insert.
+    /// These are the rows to insert.
     pub added: Rows,
     pub rows_before: u64,
     /// The keys whose row comes, goes or differs.
@@ -38,7 +38,7 @@ pub struct Changes {
 type Cells<'a> = ArrayVec<Cell<'a>, 8>;
 
 impl Changes {
-    /// Those for an empty table.
+    /// Gives the changes to an empty table.
     pub fn all_added(workers: &Workers, table: &Relation, computed: &Computed) -> Result<Self> {
         let mut changes = Self::none(table, computed)?;
         changes.add(workers, table, computed, 0..computed.len())?;

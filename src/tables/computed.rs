@@ -1,6 +1,6 @@
 //! The rows that a result table should hold.
 
-use closeness_engine::{Buffer, estimate};
+use closeness_engine::{Buffer, measures};
 
 use crate::input::ids::Ids;
 use crate::input::names::Names;
@@ -29,7 +29,7 @@ impl Computed {
         let control = workers.control();
         let columns = arguments.columns()?;
         let score = |node| values.get(node, &columns[0]);
-        let ranks = names.with_starts(|starts| workers.run(|| estimate::ranks(control, starts, score)))?;
+        let ranks = names.with_starts(|starts| workers.run(|| measures::ranks(control, starts, score)))?;
         Ok(Computed {
             measure: arguments.measure.clone(),
             columns,
@@ -94,7 +94,7 @@ impl Computed {
             .collect()
     }
 
-    /// One for each of [`Computed::written_columns`].
+    /// Gives a cell for each of [`Computed::written_columns`].
     pub fn cells<'a>(&self, row: usize) -> impl Iterator<Item = Cell<'a>> {
         let rank = Some(self.ranks[row]).filter(|&rank| self.last_rank.is_none_or(|last| rank <= last));
         [rank.map_or(Cell::Null, |rank| Cell::Integer(rank.into()))]

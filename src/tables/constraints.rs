@@ -37,7 +37,7 @@ struct Deferrable {
     is_declared_deferred: bool,
 }
 
-/// Those of the table itself, and the deferred ones of any other table that its triggers or rules might write to.
+/// Lists the constraints of the table itself, and the deferred ones of any other table that its triggers or rules might write to.
 fn deferrable_constraints(table: &Relation, deletes: bool) -> Result<Vec<Deferrable>> {
     let by_name = format!(
         "SELECT format('%s.%I', connamespace::regnamespace, conname), bool_and(condeferred),

@@ -85,7 +85,7 @@ impl Definition {
         )?)))
     }
 
-    /// It sees what was committed while the refresh waited for its turn. It keeps the columns that it has read.
+    /// This sees what was committed while the refresh waited for its turn. It keeps the columns that it has read.
     fn read<T>(
         &mut self,
         mut request: Request,

@@ -21,7 +21,7 @@ const COMMENT: &str = "A graph kept by pg_closeness. Pass its name as edges; clo
 
 pub struct KeptGraph {
     pieces: Pieces,
-    /// Those of the nodes' and the edges' ids. A domain might forbid the NULLs in their columns.
+    /// These are the types of the nodes' and the edges' ids. A domain might forbid the NULLs in their columns.
     types: [Type; 2],
 }
 

@@ -27,7 +27,7 @@ impl Job {
         format!("pg_closeness {}", self.id)
     }
 
-    /// It finds the table by id, so a rename does not break it, and fails if the table is not its role's any more.
+    /// The command finds the table by id, so a rename does not break it, and fails if the table is not its role's any more.
     /// The SQL script writes the same command when the extension's schema is renamed.
     pub fn command(&self) -> Result<String> {
         let schema = identifier(&schema_name(Extension::find()?.schema));
@@ -37,7 +37,7 @@ impl Job {
         ))
     }
 
-    /// Its id, its schedule and whether it is active, and then the start, the status and the message of its last run.
+    /// Gives the job's id, its schedule and whether it is active, and then the start, the status and the message of its last run.
     pub fn state(&self) -> Result<Answer> {
         let latest = "SELECT job.jobid, job.schedule, job.active, to_jsonb(run.start_time) #>> '{}', run.status, run.return_message
             FROM cron.job LEFT JOIN LATERAL (

@@ -1,9 +1,12 @@
 //! One component as a call sees it.
 
-use super::{Arcs, Direction, Index, Weights};
-use crate::runtime::{Buffer, Control, Result, Trace};
+use super::index::Index;
+use super::subgraph::Subgraph;
+use super::topology::Topology;
+use super::{Arcs, Direction, Weights};
+use crate::base::{Buffer, Control, Result, Trace};
 
-/// Its nodes are numbered from 0.
+/// A component's nodes are numbered from 0.
 #[derive(Clone, Copy)]
 pub(crate) struct Component<'a> {
     pub control: &'a Control,
@@ -17,7 +20,7 @@ pub(crate) struct Component<'a> {
     pub first: usize,
     /// The graph keeps it if the component is large.
     pub index: &'a Index,
-    /// It is false where several components stand in for one.
+    /// This is false where several components stand in for one.
     pub is_connected: bool,
     /// The call's trace is about the component of the highest importance.
     pub importance: u64,
@@ -45,9 +48,34 @@ impl<'a> Component<'a> {
         Buffer::from_fn(self.control, self.len(), |node| node as u32)
     }
 
-    /// The backward arcs, unless they are the same as the forward ones.
-    pub fn distinct_backward(&self) -> Option<Arcs<'a>> {
-        self.direction.has_arcs().then_some(self.backward)
+    pub fn topology(&self) -> Topology<'a> {
+        Topology {
+            control: self.control,
+            forward: self.forward,
+            backward: self.direction.has_arcs().then_some(self.backward),
+            is_connected: self.is_connected,
+        }
+    }
+
+    /// The nodes that have any weight.
+    pub fn weighted_nodes(&self) -> Result<Buffer<u32>> {
+        Buffer::collect(
+            self.control,
+            (0..self.len() as u32).filter(|&node| self.weights.of(node as usize) > 0.0),
+        )
+    }
+
+    /// Shows `take` a part of it as a component, with these weights.
+    pub fn with_subgraph<T>(&self, part: &Subgraph, weights: Option<&[f64]>, take: impl FnOnce(&Component) -> T) -> T {
+        let [forward, backward] = part.arcs();
+        take(&Component {
+            forward,
+            backward,
+            weights: Weights::new(weights, forward.len()),
+            keys: &[],
+            index: &Index::default(),
+            ..*self
+        })
     }
 
     /// Writes to the call's trace, if this is the first of the largest components.

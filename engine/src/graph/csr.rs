@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::runtime::{Buffer, Control, ITEMS_AHEAD, Result, prefetch};
+use crate::base::{Buffer, Control, ITEMS_AHEAD, ITEMS_PER_TASK, Result, parallel, prefetch};
 
-pub(super) struct Csr {
+pub(crate) struct Csr {
     pub offsets: Buffer<u32>,
     pub targets: Buffer<u32>,
     pub costs: Option<Buffer<f64>>,
@@ -19,7 +19,7 @@ crate::packed!(Csr {
 });
 
 /// The arcs of a range of nodes, to be filled by one thread.
-pub(super) struct Part<'a> {
+pub(crate) struct ArcRange<'a> {
     pub nodes: Range<usize>,
     /// The offset of `targets[0]` and `costs[0]` among all arcs.
     pub base: usize,
@@ -63,7 +63,7 @@ impl Csr {
     }
 
     /// The offsets, and `count` parts with about equally many arcs.
-    pub fn parts(&mut self, count: usize) -> (&[u32], Vec<Part<'_>>) {
+    pub fn parts(&mut self, count: usize) -> (&[u32], Vec<ArcRange<'_>>) {
         let offsets = &*self.offsets;
         let total = self.targets.len();
         let mut targets = &mut *self.targets;
@@ -76,7 +76,7 @@ impl Csr {
             let base = offsets[first] as usize;
             let arcs = (offsets[nodes.end] - offsets[first]) as usize;
             first = nodes.end;
-            Part {
+            ArcRange {
                 nodes,
                 base,
                 targets: targets.split_off_mut(..arcs).expect("offsets are within the arcs"),
@@ -87,27 +87,40 @@ impl Csr {
     }
 
     /// Drops the arcs for which `keep(from, to)` is false.
-    pub fn retain(&mut self, control: &Control, keep: impl Fn(usize, usize) -> bool) -> Result<()> {
-        let mut kept = 0;
-        let mut start = 0;
-        for node in 0..self.offsets.len() - 1 {
-            control.check_at(node)?;
-            let end = self.offsets[node + 1] as usize;
-            for arc in start..end {
-                let target = self.targets[arc];
-                self.targets[kept] = target;
-                if let Some(costs) = &mut self.costs {
-                    costs[kept] = costs[arc];
+    pub fn retain(&mut self, control: &Control, keep: impl Fn(usize, usize) -> bool + Sync) -> Result<()> {
+        let (offsets, parts) = self.parts(self.targets.len().div_ceil(8 * ITEMS_PER_TASK).max(1));
+        // Each part first closes its own gaps, and notes where its rows then end.
+        let parts = parallel::map(parts, |mut part| {
+            let (mut ends, mut kept) = (Buffer::<u32>::zeroed(control, part.nodes.len())?, 0);
+            for (node, end) in part.nodes.clone().zip(&mut *ends) {
+                control.check()?;
+                for arc in offsets[node] as usize - part.base..offsets[node + 1] as usize - part.base {
+                    let target = part.targets[arc];
+                    part.targets[kept] = target;
+                    if let Some(costs) = &mut part.costs {
+                        costs[kept] = costs[arc];
+                    }
+                    kept += usize::from(keep(node, target as usize));
                 }
-                kept += usize::from(keep(node, target as usize));
+                *end = kept as u32;
             }
-            self.offsets[node + 1] = kept as u32;
-            start = end;
+            Ok((part.nodes.start, part.base..part.base + kept, ends))
+        })?;
+        let mut kept = 0;
+        for (first, arcs, ends) in parts {
+            control.check()?;
+            self.targets.copy_within(arcs.clone(), kept);
+            self.costs
+                .iter_mut()
+                .for_each(|costs| costs.copy_within(arcs.clone(), kept));
+            self.offsets[first + 1..]
+                .iter_mut()
+                .zip(&*ends)
+                .for_each(|(offset, end)| *offset = kept as u32 + end);
+            kept += arcs.len();
         }
         self.targets.truncate(kept);
-        if let Some(costs) = &mut self.costs {
-            costs.truncate(kept);
-        }
+        self.costs.iter_mut().for_each(|costs| costs.truncate(kept));
         Ok(())
     }
 }
@@ -152,10 +165,16 @@ impl<'a> Arcs<'a> {
         &self.targets[self.offsets[nodes.start] as usize..self.offsets[nodes.end] as usize]
     }
 
-    /// Those of this node, and of all that follow it.
+    /// Gives the targets of this node, and of all nodes that follow it.
     #[inline(always)]
     pub fn targets_from(&self, node: usize) -> &'a [u32] {
         &self.targets[self.offsets[node] as usize..]
+    }
+
+    /// The first node whose arcs come after so many others.
+    pub fn node_from(&self, arcs: usize) -> usize {
+        self.offsets
+            .partition_point(|&offset| ((offset - self.offsets[0]) as usize) < arcs)
     }
 
     /// Small degrees as they are, and larger ones by their order of magnitude.

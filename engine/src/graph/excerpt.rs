@@ -1,7 +1,7 @@
 //! A few nodes of a graph with the arcs between them, numbered from 0. Its memory serves again and again.
 
 use super::csr::{Arcs, Csr};
-use crate::runtime::{ABSENT, Buffer, Control, Result};
+use crate::base::{ABSENT, Buffer, Control, Result};
 
 pub(crate) struct Excerpt {
     nodes: Buffer<u32>,

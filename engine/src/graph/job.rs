@@ -4,8 +4,9 @@ use bytemuck::Pod;
 
 use super::component::importance;
 use super::csr::{Arcs, Csr};
-use super::{Component, Graph, Index, Scoring, Weighting, Weights};
-use crate::runtime::{Buffer, Control, Result};
+use super::index::Index;
+use super::{Component, Graph, Scoring, Weighting, Weights};
+use crate::base::{Buffer, Control, Result};
 
 /// The first argument of every measure.
 #[derive(Clone, Copy)]
@@ -13,7 +14,7 @@ pub struct Job<'a> {
     pub control: &'a Control,
     pub graph: &'a Graph,
     pub weighting: &'a Weighting,
-    /// It fixes every random choice.
+    /// The seed fixes every random choice.
     pub seed: u64,
 }
 

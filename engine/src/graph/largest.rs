@@ -2,8 +2,8 @@
 
 use super::build::{self, Orientation};
 use super::{Direction, strong};
+use crate::base::{Buffer, Control, Result};
 use crate::load::Rows;
-use crate::runtime::{Buffer, Control, Result};
 
 /// The nodes, ascending, of each part's component with the most nodes; ties go to the lowest node.
 /// Components are strong ones unless the direction is undirected. `starts` bounds the parts.
@@ -14,16 +14,13 @@ pub fn largest_components(control: &Control, rows: &Rows, direction: Direction, 
         Orientation::AsGiven
     };
     let strong = strong::components(control, build::from_rows(control, rows, orientation)?.arcs())?;
-    let sizes = strong.sizes(control)?;
     let mut kept = Buffer::new(control);
     for &[start, end] in starts.array_windows() {
         control.check()?;
-        let groups = &strong.of[start as usize..end as usize];
-        let largest = groups.iter().rev().max_by_key(|&&group| sizes[group as usize]);
-        (start..)
-            .zip(groups)
-            .filter(|&(_, group)| Some(group) == largest)
-            .try_for_each(|(node, _)| kept.push(node))?;
+        let largest = strong.largest(start as usize..end as usize);
+        (start..end)
+            .filter(|&node| Some(strong.of[node as usize]) == largest)
+            .try_for_each(|node| kept.push(node))?;
     }
     Ok(kept)
 }

@@ -7,21 +7,17 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use foldhash::HashSet;
-
+use super::bfs::Bfs;
 use super::build::threads_for;
 use super::csr::{Arcs, Csr};
-use crate::runtime::{ABSENT, Buffer, Control, Result, parallel};
+use super::topology::Topology;
+use crate::base::{ABSENT, Buffer, Control, Result, parallel};
 
 /// The rows of this many nodes fit the second-level cache. Larger clusters have fewer arcs between them.
 pub(crate) const CLUSTER: usize = 1024;
-/// Below this size every graph fits the cache, and ordering it is as quick as asking whether to.
-const WORTH_ASKING: usize = 1 << 16;
-/// An expander shows in this many searches, each of which scans that many nodes.
+/// An expander shows in this many searches. Once each has reached that many nodes, most of them lie on its frontier.
 const TRIALS: usize = 4;
-const TRIAL_NODES: usize = 256;
-/// The passes over all nodes that reach nearly all of an expander.
-const PASSES: usize = 2;
+const TRIAL_NODES: usize = 1024;
 /// A node has this position while it is seen but not placed. Before that, its position is `ABSENT`.
 const ON_RIM: u32 = ABSENT - 1;
 
@@ -106,57 +102,22 @@ pub(super) fn grow_clusters(control: &Control, forward: Arcs, backward: Option<A
     Ok(Layout { nodes, starts, local })
 }
 
-/// Whether a graph is weakly connected, and has no order that would keep neighbours together.
-pub(super) fn is_one_expander(control: &Control, arcs: Arcs, backward: Option<Arcs>) -> Result<bool> {
-    let around = |node: usize| {
-        arcs.targets(node)
-            .iter()
-            .chain(backward.map_or(&[][..], |backward| backward.targets(node)))
-    };
-    let has_wide_rim = |trial: usize| {
-        let mut queue = vec![(trial * arcs.len() / TRIALS) as u32];
-        let mut seen = HashSet::from_iter(queue.clone());
-        for head in 0..TRIAL_NODES {
-            let Some(&node) = queue.get(head) else { return false };
-            queue.extend(
-                around(node as usize)
-                    .take(64)
-                    .filter(|&&neighbour| seen.insert(neighbour)),
-            );
-        }
-        queue.len() > 4 * TRIAL_NODES
-    };
-    if arcs.len() < WORTH_ASKING || !(0..TRIALS).all(has_wide_rim) {
+/// Whether a graph is weakly connected, and has no order that would keep neighbours together. It then keeps the order that
+/// it has. On small worlds by hops, that makes building twice as fast, and a whole call 1.3 times.
+pub(super) fn is_one_expander(topology: Topology) -> Result<bool> {
+    let (nodes, ways) = (topology.forward.len(), topology.to_neighbours());
+    if nodes < topology.control.tuning().expander_from {
         return Ok(false);
     }
-    let mut reached = Buffer::<u64>::zeroed(control, arcs.len().div_ceil(64))?;
-    let mut stack = Buffer::new(control);
-    let is_reached = |reached: &[u64], node: u32| reached[node as usize / 64] >> (node % 64) & 1 == 1;
-    arcs.targets(arcs.hub())
-        .iter()
-        .for_each(|&node| reached[node as usize / 64] |= 1 << (node % 64));
-    // Passes in order reach nearly all nodes. The last one follows the tails too.
-    for pass in 0..=PASSES {
-        for first in 0..arcs.len() as u32 {
-            control.check_at(first as usize)?;
-            let touches = || around(first as usize).any(|&other| is_reached(&reached, other));
-            let mut next = (!is_reached(&reached, first) && touches()).then_some(first);
-            while let Some(node) = next {
-                reached[node as usize / 64] |= 1 << (node % 64);
-                if pass == PASSES {
-                    control.check()?;
-                    for &other in around(node as usize) {
-                        if !is_reached(&reached, other) {
-                            reached[other as usize / 64] |= 1 << (other % 64);
-                            stack.push(other)?;
-                        }
-                    }
-                }
-                next = stack.pop();
-            }
+    let mut search = Bfs::new(topology.control, &ways, &ways)?;
+    for trial in 0..TRIALS {
+        search.start(&[(trial * nodes / TRIALS) as u32])?;
+        while search.queue.reached().len() < TRIAL_NODES && search.advance()? {}
+        if 4 * search.queue.frontier().len() < 3 * search.queue.reached().len().max(TRIAL_NODES) {
+            return Ok(false);
         }
     }
-    Ok(reached.iter().map(|word| word.count_ones() as usize).sum::<usize>() == arcs.len())
+    Ok(search.flood(&[topology.forward.hub() as u32])?.len() == nodes)
 }
 
 impl Layout {

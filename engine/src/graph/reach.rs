@@ -8,12 +8,14 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::Component;
-use super::csr::{Arcs, Csr};
+use super::build::{self, Mapped};
+use super::csr::Csr;
+use super::scatter::Arc;
 use super::strong::{self, Strong};
-use crate::runtime::{Buffer, Control, LaneWeights, Lanes, Result, WIDE, parallel, vectorized};
+use crate::base::{Buffer, Control, ITEMS_PER_TASK, LaneWeights, Lanes, Result, WIDE, parallel, scheduler, vectorized};
 
-/// Every this many batches are tried first, to give up early where the cap will not hold.
-const TRIAL_STRIDE: usize = 32;
+/// The batches are taken at these strides in turn, to give up early where the cap will not hold.
+const STRIDES: [usize; 3] = [256, 16, 1];
 
 pub(crate) struct Condensation {
     strong: Strong,
@@ -34,17 +36,27 @@ impl Condensation {
     pub fn new(component: &Component) -> Result<Self> {
         let control = component.control;
         let strong = strong::components(control, component.forward)?;
-        let parents = parents_of(control, &strong, component.backward)?;
-        let mut weights = Buffer::<f64>::zeroed(control, strong.count)?;
-        let sizes = strong.sizes(control)?;
+        let group = |node: u32| strong.of[node as usize];
+        let between_groups = Mapped(component.backward, |arc: Arc| Arc {
+            from: group(arc.from),
+            to: group(arc.to),
+            ..arc
+        });
+        let parents = build::sorted(
+            control,
+            &between_groups,
+            [strong.count(), component.backward.count()],
+            None,
+        )?;
+        let mut weights = Buffer::<f64>::zeroed(control, strong.count())?;
         for (node, &group) in strong.of.iter().enumerate() {
             weights[group as usize] += component.weights.of(node);
         }
-        let giant = (0..strong.count).max_by_key(|&group| sizes[group]).unwrap_or(0);
-        let mut sides = Buffer::<u8>::zeroed(control, strong.count)?;
+        let giant = strong.largest(0..component.len()).unwrap_or(0) as usize;
+        let mut sides = Buffer::<u8>::zeroed(control, strong.count())?;
         sides[giant] = ABOVE | BELOW;
         let arcs = parents.arcs();
-        for group in giant..strong.count {
+        for group in giant..strong.count() {
             control.check_at(group)?;
             if sides[group] & ABOVE != 0 {
                 arcs.targets(group)
@@ -80,6 +92,10 @@ impl Condensation {
         self.sides[self.strong.of[node] as usize] & ABOVE != 0
     }
 
+    pub fn is_in_giant(&self, node: usize) -> bool {
+        self.reaches_giant(node) && self.giant_reaches(node)
+    }
+
     /// Whether the largest strong component reaches the node.
     pub fn giant_reaches(&self, node: usize) -> bool {
         self.sides[self.strong.of[node] as usize] & BELOW != 0
@@ -91,7 +107,7 @@ impl Condensation {
         let control = component.control;
         let cap = passes.saturating_mul(component.len() + component.forward.count());
         let side = |below: bool| {
-            let groups = (0..self.strong.count as u32).filter(move |&group| {
+            let groups = (0..self.strong.count() as u32).filter(move |&group| {
                 self.weights[group as usize] > 0.0 && (self.sides[group as usize] & BELOW != 0) == below
             });
             Buffer::collect(control, groups)
@@ -100,23 +116,30 @@ impl Condensation {
         let elsewhere = side(false)?;
         let lanes = 64 * WIDE;
         let batches: Vec<&[u32]> = below.chunks(lanes).chain(elsewhere.chunks(lanes)).collect();
-        let affordable = control.budget().free() / 4 / (self.strong.count * Self::BYTES_PER_NODE);
-        let threads = rayon::current_num_threads().min(batches.len()).min(affordable).max(1);
+        let threads = scheduler::workers(control, batches.len(), self.strong.count() * Self::BYTES_PER_NODE);
         let mut workers = (0..threads)
             .map(|_| Flow::new(control, self))
             .collect::<Result<Vec<_>>>()?;
         let work = AtomicUsize::new(0);
-        let trial_cap = if batches.len() < 4 * TRIAL_STRIDE {
-            cap
-        } else {
-            cap / (TRIAL_STRIDE / 2)
+        let turn_of = |batch: usize| {
+            STRIDES
+                .into_iter()
+                .find(|stride| (batch + STRIDES[0] / 2).is_multiple_of(*stride))
         };
-        for (trial, cap) in [(true, trial_cap), (false, cap)] {
-            parallel::share_out(&mut workers, batches.len(), |flow, index| {
-                if index.is_multiple_of(TRIAL_STRIDE) == trial && work.load(Relaxed) <= cap {
-                    work.fetch_add(flow.run(control, self, batches[index])?, Relaxed);
+        for stride in STRIDES {
+            // Batches differ, so a part of them may take twice its share, and any one of them a whole pass.
+            let cap = if stride == 1 {
+                cap
+            } else {
+                (cap / stride * 2).max(cap / passes * usize::from(batches.len() < 2 * stride))
+            };
+            parallel::share_out(&mut workers, batches.len(), |flow, batch| {
+                let goes_on = |more: usize| work.fetch_add(more, Relaxed) + more <= cap;
+                if turn_of(batch) == Some(stride) && goes_on(0) {
+                    flow.run(control, self, batches[batch], &goes_on)
+                } else {
+                    Ok(())
                 }
-                Ok(())
             })?;
             if work.load(Relaxed) > cap {
                 return Ok(None);
@@ -135,30 +158,6 @@ impl Condensation {
     }
 }
 
-fn parents_of(control: &Control, strong: &Strong, backward: Arcs) -> Result<Csr> {
-    let mut degrees = Buffer::<u32>::zeroed(control, strong.count)?;
-    let mut crossing = Buffer::<[u32; 2]>::new(control);
-    let mut last_child = Buffer::filled(control, strong.count, u32::MAX)?;
-    for (node, &group) in strong.of.iter().enumerate() {
-        control.check()?;
-        for &source in backward.targets(node) {
-            let parent = strong.of[source as usize];
-            if parent != group && last_child[parent as usize] != group {
-                last_child[parent as usize] = group;
-                degrees[group as usize] += 1;
-                crossing.push([group, parent])?;
-            }
-        }
-    }
-    let mut csr = Csr::with_degrees(control, strong.count, |group| degrees[group], false)?;
-    for (index, &[group, parent]) in crossing.iter().enumerate() {
-        control.check_at(index)?;
-        degrees[group as usize] -= 1;
-        csr.targets[(csr.offsets[group as usize] + degrees[group as usize]) as usize] = parent;
-    }
-    Ok(csr)
-}
-
 /// One thread's state for passing bits up to the ancestors.
 struct Flow {
     masks: Buffer<Lanes<WIDE>>,
@@ -171,15 +170,21 @@ struct Flow {
 impl Flow {
     fn new(control: &Control, dag: &Condensation) -> Result<Self> {
         Ok(Flow {
-            masks: Buffer::zeroed(control, dag.strong.count)?,
-            waiting: Buffer::zeroed(control, dag.strong.count.div_ceil(64))?,
-            reach: Buffer::zeroed(control, dag.strong.count)?,
+            masks: Buffer::zeroed(control, dag.strong.count())?,
+            waiting: Buffer::zeroed(control, dag.strong.count().div_ceil(64))?,
+            reach: Buffer::zeroed(control, dag.strong.count())?,
             lane_weights: LaneWeights::default(),
         })
     }
 
-    /// Credits a batch, all on one side of the giant, to its ancestors. Returns the work it took.
-    fn run(&mut self, control: &Control, dag: &Condensation, batch: &[u32]) -> Result<usize> {
+    /// Credits a batch, all on one side of the giant, to its ancestors. It reports its work to `goes_on` now and then.
+    fn run(
+        &mut self,
+        control: &Control,
+        dag: &Condensation,
+        batch: &[u32],
+        goes_on: &dyn Fn(usize) -> bool,
+    ) -> Result<()> {
         let credited_already = if dag.sides[batch[0] as usize] & BELOW != 0 {
             ABOVE
         } else {
@@ -200,6 +205,9 @@ impl Flow {
             #[inline(always)]
             || {
                 for word in first_word..self.waiting.len() {
+                    if work > ITEMS_PER_TASK && !goes_on(std::mem::take(&mut work)) {
+                        break;
+                    }
                     while self.waiting[word] != 0 {
                         control.check()?;
                         let group = word * 64 + self.waiting[word].trailing_zeros() as usize;
@@ -215,7 +223,8 @@ impl Flow {
                         }
                     }
                 }
-                Ok(work)
+                goes_on(work);
+                Ok(())
             },
         )
     }

@@ -1,10 +1,12 @@
 //! Strongly connected components by Tarjan's algorithm, on a stack of its own so that long paths
 //! cannot overflow the thread's.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 
 use super::csr::Arcs;
-use crate::runtime::{Buffer, Control, Result};
+use crate::base::{Buffer, Control, Result};
 
 /// Set in a node's mark once it has a component. Such marks exceed every visit number.
 const ASSIGNED: u32 = 1 << 31;
@@ -12,15 +14,26 @@ const ASSIGNED: u32 = 1 << 31;
 pub(crate) struct Strong {
     /// Each node's component. Arcs between components lead to lower numbers.
     pub of: Buffer<u32>,
-    pub count: usize,
+    /// For each component, its number of nodes.
+    pub sizes: Buffer<u32>,
 }
 
 impl Strong {
-    /// The nodes in each component.
-    pub fn sizes(&self, control: &Control) -> Result<Buffer<u32>> {
-        let mut sizes = Buffer::<u32>::zeroed(control, self.count)?;
-        self.of.iter().for_each(|&component| sizes[component as usize] += 1);
-        Ok(sizes)
+    pub fn count(&self) -> usize {
+        self.sizes.len()
+    }
+
+    /// The number of nodes in this one's component.
+    pub fn size_at(&self, node: usize) -> u32 {
+        self.sizes[self.of[node] as usize]
+    }
+
+    /// The largest component that has one of these nodes. Of several, it is the one with the first.
+    pub fn largest(&self, nodes: Range<usize>) -> Option<u32> {
+        nodes
+            .rev()
+            .max_by_key(|&node| self.size_at(node))
+            .map(|node| self.of[node])
     }
 }
 
@@ -37,7 +50,7 @@ pub(crate) fn components(control: &Control, arcs: Arcs) -> Result<Strong> {
     let mut path = Buffer::<Frame>::new(control);
     let mut open = Buffer::<u32>::new(control);
     let mut visits = 0;
-    let mut count = 0;
+    let mut sizes = Buffer::new(control);
     for root in 0..arcs.len() as u32 {
         let mut entering = (marks[root as usize] == 0).then_some(root);
         loop {
@@ -67,21 +80,19 @@ pub(crate) fn components(control: &Control, arcs: Arcs) -> Result<Strong> {
             let Frame { node, lowest, .. } = *frame;
             path.pop();
             if lowest == marks[node as usize] {
+                let before = open.len();
                 while let Some(member) = open.pop() {
-                    marks[member as usize] = ASSIGNED | count;
+                    marks[member as usize] = ASSIGNED | sizes.len() as u32;
                     if member == node {
                         break;
                     }
                 }
-                count += 1;
+                sizes.push((before - open.len()) as u32)?;
             } else if let Some(parent) = path.last_mut() {
                 parent.lowest = parent.lowest.min(lowest);
             }
         }
     }
     marks.iter_mut().for_each(|mark| *mark &= !ASSIGNED);
-    Ok(Strong {
-        of: marks,
-        count: count as usize,
-    })
+    Ok(Strong { of: marks, sizes })
 }

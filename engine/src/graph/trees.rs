@@ -2,9 +2,10 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::csr::{Arcs, Csr};
-use super::layout;
-use crate::runtime::{Buffer, Control, Result};
+use super::csr::Arcs;
+use super::subgraph::Subgraph;
+use super::topology::Topology;
+use crate::base::{Buffer, Control, Result};
 
 /// A node of a tree, with its edge towards the trunk.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -23,12 +24,6 @@ pub(crate) struct Trees {
 }
 
 const PEELED: u32 = u32::MAX;
-
-pub(crate) struct Trunk {
-    /// For each of its nodes, the number in the whole graph.
-    pub nodes: Buffer<u32>,
-    csr: Csr,
-}
 
 impl Trees {
     pub fn peel(control: &Control, arcs: Arcs) -> Result<Self> {
@@ -51,34 +46,8 @@ impl Trees {
         Ok(Trees { branches, degrees })
     }
 
-    /// It gets a layout of its own, because the graph's clusters have lost nodes.
-    pub fn trunk(&self, control: &Control, whole: Arcs) -> Result<Trunk> {
-        let is_left = |node: u32| self.degrees[node as usize] != PEELED;
-        let left = Buffer::collect(control, (0..whole.len() as u32).filter(|&node| is_left(node)))?;
-        let mut numbers = Buffer::<u32>::zeroed(control, whole.len())?;
-        (0..)
-            .zip(&*left)
-            .for_each(|(number, &node)| numbers[node as usize] = number);
-        let degree = |number: usize| self.degrees[left[number] as usize];
-        let mut csr = Csr::with_degrees(control, left.len(), degree, whole.costs.is_some())?;
-        let arcs = left.iter().flat_map(|&node| whole.with_costs(node as usize));
-        for (arc, (target, cost)) in arcs.filter(|&(target, _)| is_left(target)).enumerate() {
-            control.check_at(arc)?;
-            csr.targets[arc] = numbers[target as usize];
-            if let Some(costs) = &mut csr.costs {
-                costs[arc] = cost;
-            }
-        }
-        let layout = layout::grow_clusters(control, csr.arcs(), None)?;
-        Ok(Trunk {
-            nodes: Buffer::from_fn(control, left.len(), |position| left[layout.nodes[position] as usize])?,
-            csr: layout.apply(control, csr)?,
-        })
-    }
-}
-
-impl Trunk {
-    pub fn arcs(&self) -> Arcs<'_> {
-        self.csr.arcs()
+    pub fn trunk(&self, whole: Topology) -> Result<Subgraph> {
+        let left = (0..whole.forward.len() as u32).filter(|&node| self.degrees[node as usize] != PEELED);
+        Subgraph::induced(whole, Buffer::collect(whole.control, left)?)?.laid_out(whole.control)
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Graph;
-use crate::runtime::{Buffer, Control, Result};
+use crate::base::{Buffer, Control, Result};
 
 /// By default every node weighs 1, does not count for itself, and is compared with the whole graph.
 #[derive(Default)]

@@ -4,9 +4,9 @@ use cardinality_estimator::CardinalityEstimator;
 
 use super::labels::Id;
 use super::rows::Costs;
-use crate::runtime::{Error, MAX_ID_BYTES, Result};
+use crate::base::{Error, MAX_ID_BYTES, Result};
 
-/// It takes 48 kB, and errs by about 0.4%.
+/// A counter takes 48 kB, and errs by about 0.4%.
 type Distinct = CardinalityEstimator<[u64; 2], std::hash::DefaultHasher, 16, 6>;
 
 /// What the memory of a call depends on.

@@ -17,7 +17,7 @@ use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 use super::labels::{Id, Labels, Strings};
 use super::numbering::{self, Columns};
-use crate::runtime::{ABSENT, Buffer, Control, Error, MAX_ID_BYTES, MAX_NODES, Result, parallel, prefetch};
+use crate::base::{ABSENT, Buffer, Control, Error, MAX_ID_BYTES, MAX_NODES, Result, parallel, prefetch};
 
 /// Provisional numbers from this one on count the ids in the table. Those below stand for themselves.
 const FIRST_COUNTED: u32 = 1 << 31;
@@ -30,12 +30,12 @@ pub struct Dictionary {
     control: Control,
     seed: u64,
     /// Most look-ups find their id, and share the lock. Only the others take turns.
-    table: RwLock<Table>,
+    table: RwLock<HashTable>,
 }
 
 /// A hash table with linear probing.
-struct Table {
-    slots: Buffer<Slot>,
+struct HashTable {
+    slots: Buffer<Bucket>,
     /// The ids in the order of arrival. One of the two stays empty.
     integers: Buffer<i64>,
     strings: Strings,
@@ -43,11 +43,11 @@ struct Table {
 
 #[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C)]
-struct Slot {
+struct Bucket {
     /// The two parts of the print. The second decides where the slot lies.
     word: u64,
     hash: u32,
-    /// It is 0 in an empty slot.
+    /// The number is 0 in an empty slot.
     number: u32,
 }
 
@@ -56,7 +56,7 @@ impl Dictionary {
         Dictionary {
             control: control.clone(),
             seed: RandomState::new().hash_one(()),
-            table: Table::new(control).into(),
+            table: HashTable::new(control).into(),
         }
     }
 
@@ -114,11 +114,11 @@ impl Dictionary {
                 Ok(())
             },
         )?;
-        let Table {
+        let HashTable {
             slots,
             integers,
             strings,
-        } = std::mem::replace(&mut *self.write(), Table::new(control));
+        } = std::mem::replace(&mut *self.write(), HashTable::new(control));
         drop(slots);
         let (labels, places) = match strings.len() {
             0 => numbering::sort_integers(control, &integers)?,
@@ -131,7 +131,7 @@ impl Dictionary {
     #[inline]
     fn look_up<'a>(&self, numbers: &mut [u32], id: impl Fn(usize) -> Option<Id<'a>>) -> Result<()> {
         self.control.check()?;
-        let prints: Vec<Slot> = (0..numbers.len()).map(|at| self.print(id(at))).collect();
+        let prints: Vec<Bucket> = (0..numbers.len()).map(|at| self.print(id(at))).collect();
         let new = self.read().find_all(&prints, numbers);
         if new.is_empty() {
             return Ok(());
@@ -145,17 +145,17 @@ impl Dictionary {
     }
 
     /// A panic ends the whole call anyway, so a poisoned lock is taken as any other.
-    fn read(&self) -> RwLockReadGuard<'_, Table> {
+    fn read(&self) -> RwLockReadGuard<'_, HashTable> {
         self.table.read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn write(&self) -> RwLockWriteGuard<'_, Table> {
+    fn write(&self) -> RwLockWriteGuard<'_, HashTable> {
         self.table.write().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// A slot without a number yet, or one with [`ABSENT`] for `None`.
     #[inline(always)]
-    fn print(&self, id: Option<Id>) -> Slot {
+    fn print(&self, id: Option<Id>) -> Bucket {
         let (word, hash) = match id {
             Some(Id::Integer(id)) => (id as u64, FixedState::with_seed(self.seed).hash_one(id) as u32),
             Some(Id::Bytes(bytes)) => {
@@ -163,19 +163,19 @@ impl Dictionary {
                 ((both >> u64::BITS) as u64, both as u32)
             }
             None => {
-                return Slot {
+                return Bucket {
                     number: ABSENT,
-                    ..Slot::zeroed()
+                    ..Bucket::zeroed()
                 };
             }
         };
-        Slot { word, hash, number: 0 }
+        Bucket { word, hash, number: 0 }
     }
 }
 
-impl Table {
+impl HashTable {
     fn new(control: &Control) -> Self {
-        Table {
+        HashTable {
             slots: Buffer::new(control),
             integers: Buffer::new(control),
             strings: Strings::new(control),
@@ -187,7 +187,7 @@ impl Table {
     }
 
     /// Writes the numbers of the known prints, and returns the places of the others.
-    fn find_all(&self, prints: &[Slot], numbers: &mut [u32]) -> Vec<usize> {
+    fn find_all(&self, prints: &[Bucket], numbers: &mut [u32]) -> Vec<usize> {
         let mut new = Vec::new();
         for (at, (&print, number)) in prints.iter().zip(numbers).enumerate() {
             *number = print.number;
@@ -204,7 +204,7 @@ impl Table {
 
     /// The id may have been added since it was sought.
     #[inline]
-    fn insert(&mut self, print: Slot, id: Id) -> Result<u32> {
+    fn insert(&mut self, print: Bucket, id: Id) -> Result<u32> {
         let at = self.probe(&print);
         if self.slots[at].number == 0 {
             if self.len() >= MAX_NODES {
@@ -216,20 +216,20 @@ impl Table {
                 Id::Bytes(bytes) if bytes.len() > MAX_ID_BYTES => return Err(Error::IdTooLong { bytes: bytes.len() }),
                 Id::Bytes(bytes) => self.strings.push(bytes)?,
             }
-            self.slots[at] = Slot { number, ..print };
+            self.slots[at] = Bucket { number, ..print };
         }
         Ok(self.slots[at].number)
     }
 
     /// The home slots ascend with the hashes, so growing reads and writes the slots nearly in order.
     #[inline(always)]
-    fn home(&self, print: &Slot) -> usize {
+    fn home(&self, print: &Bucket) -> usize {
         (print.hash as usize * self.slots.len()) >> u32::BITS
     }
 
     /// The slot with this print, or the empty one where it belongs.
     #[inline(always)]
-    fn probe(&self, print: &Slot) -> usize {
+    fn probe(&self, print: &Bucket) -> usize {
         let mut at = self.home(print);
         while self.slots[at].number != 0 && (self.slots[at].word, self.slots[at].hash) != (print.word, print.hash) {
             at = (at + 1) & (self.slots.len() - 1);
@@ -237,7 +237,7 @@ impl Table {
         at
     }
 
-    /// It keeps three slots in eight empty.
+    /// The table keeps three slots in eight empty.
     fn reserve(&mut self, control: &Control, more: usize) -> Result<()> {
         let needed = ((self.len() + more) * 8 / 5 + 1).next_power_of_two();
         if needed <= self.slots.len() {

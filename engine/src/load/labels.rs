@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use foldhash::quality::FixedState;
 
-use crate::runtime::{Buffer, Control, ITEMS_AHEAD, ITEMS_PER_TASK, Result, packed_variants, parallel, prefetch};
+use crate::base::{Buffer, Control, ITEMS_AHEAD, ITEMS_PER_TASK, Result, packed_variants, parallel, prefetch};
 
 /// The widest id range, for each id read, that a bitmap may cover.
 const RANGE_PER_ID: usize = 16;
@@ -24,7 +24,7 @@ pub enum Id<'a> {
 }
 
 impl Id<'_> {
-    /// It is the same in every process.
+    /// The hash is the same in every process.
     #[inline]
     pub fn hash(self) -> u64 {
         match self {

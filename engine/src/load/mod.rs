@@ -8,8 +8,7 @@ mod dictionary;
 mod labels;
 mod numbering;
 mod parts;
-mod rows;
-mod sorted;
+pub(crate) mod rows;
 pub mod spelling;
 mod survey;
 
@@ -20,5 +19,4 @@ pub use numbering::{Columns, renumber};
 pub use parts::Parts;
 pub(crate) use rows::each_pair;
 pub use rows::{CLOSED, Costs, Repeats, Rows};
-pub use sorted::{SortedRows, is_length};
 pub use survey::{Aliases, Survey, Twin};

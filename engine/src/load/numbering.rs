@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::labels::{Labels, Strings, is_dense};
-use crate::runtime::{ABSENT, Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, parallel, sort_by};
+use crate::base::{ABSENT, Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, parallel, sort_by};
 
 /// Columns of numbers that stand for ids. [`ABSENT`] is a missing id, and stays so.
 pub type Columns<'a> = [&'a mut [u32]];

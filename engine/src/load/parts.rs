@@ -1,6 +1,6 @@
 //! Many graphs in one set of rows: an id is a node of its own in each part that has it.
 
-use crate::runtime::{ABSENT, Buffer, Control, Error, Groups, MAX_NODES, Result, sort_by};
+use crate::base::{ABSENT, Buffer, Control, Error, Groups, MAX_NODES, Result, sort_by};
 
 /// Nodes go by part, and then by id.
 pub struct Parts {

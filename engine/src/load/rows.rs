@@ -2,7 +2,7 @@
 
 use super::labels::Id;
 use super::numbering::renumber;
-use crate::runtime::{ABSENT, Buffer, Control, Error, MAX_EDGES, Result, sort_by};
+use crate::base::{ABSENT, Buffer, Control, Error, MAX_EDGES, Result, sort_by};
 
 /// This is the cost of a way that does not exist.
 pub const CLOSED: f64 = -1.0;
@@ -87,7 +87,7 @@ impl Rows {
         Some([self.sources[row], self.targets[row]]).filter(|ends| ends[0] != ends[1] && !ends.contains(&ABSENT))
     }
 
-    /// It frees the rows.
+    /// This frees the rows.
     pub(crate) fn into_keys(self) -> Buffer<u32> {
         self.keys
     }

@@ -8,7 +8,7 @@ use super::labels::{Id, Labels};
 use super::spelling::{
     Charset, NoInteger, has_leading_zero, integer, is_no_value, is_placeholder, is_plain, is_uuid, loose,
 };
-use crate::runtime::{ABSENT, Buffer, Control, Result, sort_by};
+use crate::base::{ABSENT, Buffer, Control, Result, sort_by};
 
 /// The traits of each id, as a set of the bits below.
 pub struct Survey {
@@ -22,7 +22,7 @@ pub struct Survey {
 pub struct Twin {
     /// One id among those with this loose spelling, which stands for them all.
     pub family: u32,
-    /// The same for those that also have this [clean](Charset::clean) spelling. It is the one that is clean already, if any.
+    /// This id stands for all that also have this [clean](Charset::clean) spelling. It is the one that is clean already, if any.
     pub clean: u32,
     pub id: u32,
 }
@@ -31,17 +31,17 @@ impl Survey {
     pub const NO_VALUE: u16 = 1;
     pub const PLACEHOLDER: u16 = 1 << 1;
     pub const NUMBER: u16 = 1 << 2;
-    /// It is a whole number within 64 bits, in any notation.
+    /// The id is a whole number within 64 bits, in any notation.
     pub const WHOLE: u16 = 1 << 3;
     pub const UUID: u16 = 1 << 4;
     pub const NUMBER_OR_UUID: u16 = Self::NUMBER | Self::UUID;
     pub const LEADING_ZERO: u16 = 1 << 5;
     pub const TWO_CAPITALS: u16 = 1 << 6;
-    /// It is one word in which a small letter comes before the last letter, a capital. Few names are, and many codes.
+    /// The id is one word in which a small letter comes before the last letter, a capital. Few names are, and many codes.
     pub const ENDS_IN_CAPITAL: u16 = 1 << 7;
-    /// It is one of the given names of columns, in any letter case.
+    /// The id is one of the given names of columns, in any letter case.
     pub const HEADING: u16 = 1 << 8;
-    /// Its clean spelling may be another.
+    /// The id's clean spelling may be another.
     const UNCLEAN: u16 = 1 << 9;
     const CAPITAL: u16 = 1 << 10;
 

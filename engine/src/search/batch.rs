@@ -1,12 +1,16 @@
 //! The searches that a sweep hands to one thread at a time.
 
-use super::plan::Plan;
-use super::visitor::{Radius, Source};
-use crate::runtime::{Control, Groups, Result, parallel};
+use super::visitor::Radius;
+use crate::base::{Buffer, Control, Groups, Result, parallel};
+use crate::kernels::block::Source;
+use crate::plan::{Choice, Plan, Workload};
 
 #[derive(Clone, Copy)]
 pub(super) struct Batch<'a, 'b> {
     pub plan: &'a Plan<'a>,
+    pub choice: Choice,
+    /// The batch's search may keep so many threads busy.
+    pub threads: usize,
     pub sources: &'b [Source],
     pub radius: Radius<'b>,
     /// All nodes that have been closed so far.
@@ -43,6 +47,15 @@ impl<'b> Batch<'_, 'b> {
             .map(|&source| self.radius_of(source))
             .fold(0.0, f64::max)
     }
+}
+
+/// Has the plan choose, and puts the nodes into the order that suits that choice. Their indices count from `first`.
+pub(super) fn prepare(plan: &Plan, work: Workload, nodes: &[u32], first: usize) -> Result<(Choice, Buffer<Source>)> {
+    let (choice, mut sources) = (plan.choose(work)?, Source::list(plan.control, nodes, first)?);
+    plan.control.expect(nodes.len() as u64);
+    plan.note(|trace| _ = trace.kernels.insert(choice.kernel));
+    plan.arrange(choice, &mut sources)?;
+    Ok((choice, sources))
 }
 
 /// Hands `size` sources at a time, with the number of that batch, to whichever worker is free.

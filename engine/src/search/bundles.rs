@@ -1,18 +1,18 @@
 //! Searches from neighbouring sources in *bundles*, whose paths are then followed together.
 
-use super::paths::floats::{Bundled, Floats};
 use super::paths::{InLanes, OUTSIDE, Reached};
-use super::rows::{Found, Nearby};
+use crate::base::{Buffer, Control, Result};
 use crate::graph::Arcs;
-use crate::runtime::{Buffer, Control, Result};
+use crate::kernels::floats::{Bundled, Floats};
+use crate::kernels::rows::{Found, Nearby};
 
 pub(crate) struct Bundles<'a> {
     nearby: Nearby<'a>,
-    lists: Lists,
+    lists: StartsAndNodes,
 }
 
 /// What a [`Reached`] needs beside the rows.
-struct Lists {
+struct StartsAndNodes {
     starts: Buffer<InLanes>,
     nodes: Buffer<u32>,
 }
@@ -21,7 +21,7 @@ impl<'a> Bundles<'a> {
     pub fn new(control: &'a Control, arcs: Arcs<'a>) -> Result<Self> {
         Ok(Bundles {
             nearby: Nearby::new(control, arcs)?,
-            lists: Lists {
+            lists: StartsAndNodes {
                 starts: Buffer::new(control),
                 nodes: Buffer::new(control),
             },
@@ -51,7 +51,7 @@ impl<'a> Bundles<'a> {
     }
 }
 
-impl Lists {
+impl StartsAndNodes {
     #[inline(always)]
     fn reached<'a>(
         &'a mut self,

@@ -1,9 +1,9 @@
 //! Cuts a graph into Voronoi cells: each node belongs to the first of the centres that are nearest to it.
 
-use super::dijkstra::drain;
-use super::single::Single;
+use crate::base::{ABSENT, Buffer, Control, Result, TIE};
 use crate::graph::Arcs;
-use crate::runtime::{ABSENT, Buffer, Control, Heap, Result, TIE};
+use crate::graph::dijkstra::{Label, lower_distances};
+use crate::kernels::single::Single;
 
 pub(crate) struct Cells {
     /// For each node, its centre's place among the centres.
@@ -16,7 +16,7 @@ impl Cells {
     /// One search runs from all the distinct centres at once. Each then claims the nodes on its shortest paths.
     pub fn around(control: &Control, arcs: Arcs, centres: &[u32]) -> Result<Self> {
         let mut distance = Buffer::filled(control, arcs.len(), f64::INFINITY)?;
-        Single::new(control, arcs)?.run(centres, f64::INFINITY, |node, found| distance[node] = found)?;
+        Single::new(control, arcs, None)?.run(centres, f64::INFINITY, |node, found| distance[node] = found)?;
         let mut of = Buffer::filled(control, arcs.len(), ABSENT)?;
         let mut claimed = Buffer::new(control);
         for (cell, &centre) in (0..).zip(centres) {
@@ -41,25 +41,18 @@ impl Cells {
     /// Each node's distance from the nearest centre that is not its own.
     pub fn second_distances(&self, control: &Control, arcs: Arcs) -> Result<Buffer<f64>> {
         let mut second = Buffer::filled(control, arcs.len(), f64::INFINITY)?;
-        let mut heap = Heap::new(control);
+        let mut starts = Buffer::new(control);
         for node in 0..arcs.len() {
             control.check()?;
             for (target, cost) in arcs.with_costs(node) {
                 let offer = self.distance[node] + cost;
                 if self.of[target as usize] != self.of[node] && offer < second[target as usize] {
                     second[target as usize] = offer;
-                    heap.push(offer, target)?;
+                    starts.push(Label::at(target, offer))?;
                 }
             }
         }
-        drain(
-            control,
-            arcs,
-            &mut heap,
-            |from, cost| from + cost,
-            &mut second,
-            |_| Ok(()),
-        )?;
+        lower_distances(control, arcs, &mut second, &starts)?;
         Ok(second)
     }
 }

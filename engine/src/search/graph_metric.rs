@@ -1,29 +1,62 @@
-//! A planned component as a metric space.
+//! A planned component as a metric space, whose distances come in blocks.
 
-use super::block::Block;
 use super::cells::Cells;
-use super::metric::{MOST_SOURCES, Metric};
-use super::plan::Plan;
-use super::visitor::Source;
-use super::{choice, planes, rows, sums};
-use crate::graph::{Arcs, Weights};
-use crate::runtime::{Buffer, Control, Result, Trace};
-use crate::tuning::{Kernel, Strata};
+use super::metric::Metric;
+use super::sums;
+use crate::base::tuning::{Kernel, Strata};
+use crate::base::{Buffer, Control, Result, Trace, flat, parallel};
+use crate::graph::{Arcs, Component, Weights};
+use crate::kernels::block::{Block, Source, Store};
+use crate::kernels::plain::Plain;
+use crate::kernels::planes::Planes;
+use crate::kernels::rows;
+use crate::kernels::single::Single;
+use crate::plan::{Form, Plan};
 
 impl Plan<'_> {
-    /// A *unit* is the sources that one thread searches together. This gives their number, and the memory of their table.
-    fn unit(&self, sources: usize) -> Result<(usize, usize)> {
-        let choice = self.choose_for_table(sources);
-        let (lanes, bytes) = match choice.kernel {
-            Kernel::Bits => (planes::LANES, planes::bytes(self.len())),
-            Kernel::Rows => {
-                let (kernel, is_wide) = self.row_kernel_for_table(choice, sources)?;
-                (kernel.lanes(is_wide), kernel.table_bytes(is_wide))
-            }
-            _ => (1, self.len() * size_of::<f64>()),
-        };
-        Ok((lanes, if self.is_roundtrip() { 2 * bytes } else { bytes }))
+    /// The distances from the sources, one way.
+    pub fn table(&self, sources: &[u32]) -> Result<Block<'_>> {
+        self.block(sources, 1)
     }
+
+    /// Every node's distance from one source.
+    pub fn distances_from(&self, source: u32) -> Result<Buffer<f64>> {
+        let mut distances = Buffer::zeroed(self.control, self.len())?;
+        self.table(&[source])?
+            .fold(&mut distances, |distance, _, row| *distance = flat(row)[0])?;
+        Ok(distances)
+    }
+
+    /// With two `legs`, the distances back to the sources are added.
+    fn block(&self, sources: &[u32], legs: usize) -> Result<Block<'_>> {
+        let choice = self.choose(self.work(Form::Table, sources.len()))?;
+        self.note(|trace| _ = trace.kernels.insert(choice.kernel));
+        let leg = |is_back: bool| -> Result<Box<dyn Store + '_>> {
+            let component = if is_back { Component::reversed(self) } else { **self };
+            match choice.kernel {
+                Kernel::Bits => Ok(Box::new(Planes::search(&component, sources)?)),
+                Kernel::Rows => {
+                    let mut kernel = self.row_kernel(choice.depth)?;
+                    kernel.is_reversed ^= is_back;
+                    rows::search(kernel, &sources.chunks(1).collect::<Vec<_>>(), choice.is_wide)
+                }
+                _ => Ok(Box::new(one_by_one(&component, sources)?)),
+            }
+        };
+        let legs = [false, true].into_iter().take(legs).map(leg).collect::<Result<_>>()?;
+        Ok(Block::new(self.control, sources, self.len(), legs))
+    }
+}
+
+fn one_by_one(component: &Component, sources: &[u32]) -> Result<Plain> {
+    let mut table = Plain::new(component.control, sources.len(), component.len())?;
+    let tasks = table.distances.chunks_mut(component.len()).zip(sources);
+    parallel::for_each(tasks, |(distances, &source)| {
+        distances.fill(f64::INFINITY);
+        let mut search = Single::new(component.control, component.forward, Some(component.backward))?;
+        search.run(&[source], f64::INFINITY, |node, found| distances[node] = found)
+    })?;
+    Ok(table)
 }
 
 impl Metric for Plan<'_> {
@@ -47,57 +80,33 @@ impl Metric for Plan<'_> {
         Some((self.forward, self.strata()))
     }
 
-    /// A block gets more room for each thread beyond two, if there is plenty.
     fn block_size(&self, sources: usize, threads: usize) -> Result<usize> {
-        let (lanes, bytes) = self.unit(sources)?;
-        if self.choose_for_table(sources).kernel == Kernel::Bits {
-            return Ok(lanes);
-        }
-        let mut for_two = choice::block_room(&self.shape);
-        if sources.div_ceil(lanes).saturating_mul(bytes) > for_two {
-            // An estimator keeps running sums between blocks, so the hierarchy and the searches need this room.
-            let kernel = choice::bytes(
-                &self.shape,
-                &self.choose_for_table(sources),
-                self.control.tuning(),
-                false,
-            );
-            for_two = for_two.saturating_sub(kernel.index + 2 * kernel.search);
-        }
-        let room = for_two.max((for_two * threads / 2).min(self.control.budget().limit() / 8));
-        let units = (room / bytes).clamp(1, MOST_SOURCES / lanes);
-        // Each thread searches one unit at a time.
-        let is_uneven = units > threads && units * lanes < sources;
-        Ok(lanes * if is_uneven { units / threads * threads } else { units })
+        Plan::block_size(self, sources, threads)
     }
 
     fn bytes_for(&self, sources: usize) -> Result<usize> {
-        self.unit(sources)
-            .map(|(lanes, bytes)| sources.div_ceil(lanes).saturating_mul(bytes))
+        let choice = self.choose(self.work(Form::Table, sources))?;
+        Ok(sources
+            .div_ceil(choice.width)
+            .saturating_mul(self.legs() * choice.bytes))
     }
 
     fn arrange(&self, nodes: &mut [u32]) -> Result<()> {
-        let choice = self.choose_for_table(nodes.len());
-        if choice.kernel == Kernel::Rows && !nodes.is_empty() {
-            let mut sources = Buffer::from_fn(self.control, nodes.len(), |at| Source {
-                node: nodes[at],
-                index: 0,
-            })?;
-            rows::arrange(self, self.scratch(), self.unit(nodes.len())?.0, &mut sources)?;
-            nodes
-                .iter_mut()
-                .zip(&*sources)
-                .for_each(|(node, source)| *node = source.node);
-        }
+        let mut sources = Source::list(self.control, nodes, 0)?;
+        Plan::arrange(self, self.choose(self.work(Form::Table, nodes.len()))?, &mut sources)?;
+        nodes
+            .iter_mut()
+            .zip(&*sources)
+            .for_each(|(node, source)| *node = source.node);
         Ok(())
     }
 
     fn search(&self, sources: &[u32]) -> Result<Block<'_>> {
-        Plan::search(self, sources, self.is_roundtrip())
+        self.block(sources, self.legs())
     }
 
     fn cells(&self, centres: &[u32]) -> Result<Option<Cells>> {
-        (!self.is_roundtrip())
+        (self.legs() == 1)
             .then(|| Cells::around(self.control, self.forward, centres))
             .transpose()
     }
@@ -116,7 +125,7 @@ impl Metric for Plan<'_> {
     }
 
     fn exact_time(&self) -> f64 {
-        sums::time_of_lengths(self)
+        self.time_of_lengths()
     }
 
     fn free_time(&self) -> f64 {

@@ -2,24 +2,24 @@
 
 use std::ops::Range;
 
-use super::any_visitor::AnyVisitor;
 use super::batch::Batch;
-use super::visitor::{Source, Tile};
-use crate::runtime::{OCTET, Octet, flat_mut};
+use super::visitor::{Tile, Visitor};
+use crate::base::{OCTET, Octet, flat_mut};
+use crate::kernels::block::Source;
 
 pub(super) struct Masking<'a> {
     sources: &'a [Source],
-    /// It is empty if no radius needs masking.
+    /// The list is empty if no radius needs masking.
     radii: Vec<Octet>,
     /// The sources whose own nodes are masked lie between these.
     lowest_source: u32,
     highest_source: u32,
     width: usize,
-    visitor: &'a mut dyn AnyVisitor,
+    visitor: &'a mut dyn Visitor,
 }
 
 impl<'a> Masking<'a> {
-    pub fn new(batch: &Batch<'_, 'a>, width: usize, visitor: &'a mut dyn AnyVisitor) -> Self {
+    pub fn new(batch: &Batch<'_, 'a>, width: usize, visitor: &'a mut dyn Visitor) -> Self {
         let Batch { sources, radius, .. } = *batch;
         let radius_of = |lane: usize| radius(sources[lane].index as usize);
         let has_radii = !visitor.keeps_radius() && (0..sources.len()).any(|lane| radius_of(lane) < f64::MAX);
@@ -64,7 +64,7 @@ impl<'a> Masking<'a> {
                 }
             }
         }
-        self.visitor.tile(Tile {
+        self.visitor.show_tile(Tile {
             sources: self.sources,
             nodes,
             width: self.width,

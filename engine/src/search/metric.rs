@@ -2,14 +2,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::block::Block;
 use super::cells::Cells;
+use crate::base::tuning::Strata;
+use crate::base::{Buffer, Control, OCTET, Octet, Result, Trace, flat, parallel};
 use crate::graph::{Arcs, Weights};
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result, Trace, parallel};
-use crate::tuning::Strata;
-
-/// The sources of a graph's block. A row of more does not stay in the cache.
-pub(crate) const MOST_SOURCES: usize = 256;
+use crate::kernels::block::{Block, MOST_SOURCES};
 
 /// Nodes with a distance between any two. All times are in one unit, which is the metric's own.
 pub(crate) trait Metric: Sync {
@@ -79,7 +76,7 @@ pub(crate) struct Scan<'a> {
 /// A node's nearest source so far.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Nearest {
+struct NearestSource {
     distance: f64,
     source: u64,
 }
@@ -144,8 +141,9 @@ impl<'a> Scan<'a> {
     /// Each node's nearest source.
     pub fn cells(&mut self) -> Result<Cells> {
         let Scan { metric, sources, .. } = *self;
+        // On a long graph, one more search is quicker than reading all rows once more.
         // The two ways round distances differently, so the choice between them must not depend on the threads.
-        if sources.len() > metric.block_size(sources.len(), 2)? {
+        if matches!(metric.arcs(), Some((_, Strata::Cells))) || sources.len() > metric.block_size(sources.len(), 2)? {
             // The search for cells runs on one thread, so the others start on the first block.
             let first = &sources[..self.block_size.min(sources.len())];
             let (cells, early) = parallel::join(|| metric.cells(sources), || metric.search(first))?;
@@ -155,7 +153,7 @@ impl<'a> Scan<'a> {
             }
         }
         let control = metric.control();
-        let mut nearest = Buffer::in_parallel(control, metric.len(), |_| Nearest {
+        let mut nearest = Buffer::in_parallel(control, metric.len(), |_| NearestSource {
             distance: f64::INFINITY,
             source: 0,
         })?;
@@ -173,34 +171,35 @@ impl<'a> Scan<'a> {
     }
 }
 
-impl Nearest {
+impl NearestSource {
     /// Takes the first of a row's nearest sources, if it is nearer. `first` is the index of the row's first source.
     #[inline(always)]
     fn offer(&mut self, first: usize, row: &[Octet]) {
-        // Distances are never negative, so their bits order as they do, and integers reduce faster.
-        let least_of = |octet: Octet| {
-            f64::from_bits(
-                octet
-                    .values()
-                    .iter()
-                    .fold(u64::MAX, |least, it| least.min(it.to_bits())),
-            )
-        };
-        let least = least_of(row.iter().fold(Octet::INFINITY, |least, &octet| least.min(octet)));
-        let mut indices = Octet::new(std::array::from_fn(|at| (first + at) as f64));
-        let mut found = Octet::INFINITY;
-        for &octet in row {
-            found = found.min(octet.zip(
-                indices,
-                |distance, index| if distance == least { index } else { f64::INFINITY },
-            ));
-            indices += Octet::all(OCTET as f64);
-        }
-        if least < self.distance {
-            *self = Nearest {
-                distance: least,
-                source: least_of(found) as u64,
-            };
+        // The low bits of a distance give way to its lane, so that one minimum finds both.
+        const LANE: u64 = MOST_SOURCES as u64 - 1;
+        for (first, row) in (first..).step_by(MOST_SOURCES).zip(row.chunks(MOST_SOURCES / OCTET)) {
+            let (mut least, mut lanes) = (
+                Octet::INFINITY,
+                Octet::new(std::array::from_fn(|lane| f64::from_bits(lane as u64))),
+            );
+            for &octet in row {
+                least = octet
+                    .zip(lanes, |distance, lane| {
+                        f64::from_bits(distance.to_bits() & !LANE | lane.to_bits())
+                    })
+                    .min(least);
+                lanes = lanes.map(|lane| f64::from_bits(lane.to_bits() + OCTET as u64));
+            }
+            let bits = least
+                .values()
+                .into_iter()
+                .fold(u64::MAX, |bits, marked| bits.min(marked.to_bits()));
+            if bits | LANE < self.distance.to_bits() & !LANE {
+                *self = NearestSource {
+                    distance: flat(row)[(bits & LANE) as usize],
+                    source: first as u64 + (bits & LANE),
+                };
+            }
         }
     }
 }

@@ -1,40 +1,22 @@
-//! Shortest-path searches, and the ways in which estimators ask for them.
+//! Runs the searches that a [`Plan`](crate::plan::Plan) has chosen. No measure learns which kernel it was.
 //!
-//! A [`plan::Plan`] stands for one component. It tells what searches cost, and runs them in three forms:
-//!
-//! * [`metric::Metric`] gives every node's distances from a few sources, whether hops, costs, round
-//!   trips or a user's function supply them.
-//! * [`sweep::Sweep`] runs very many searches, shows a visitor what they reach, and keeps no distances.
-//!   [`sums`] has the visitors that add up a function of the distance.
-//! * [`each`] hands over every search whole, alone or in [`bundles`], for work on its [`paths`].
-//!
-//! [`choice`] picks the kernel for each piece of work. No estimator learns which one it was.
+//! | form | what it gives | where |
+//! |---|---|---|
+//! | A table | Every node's distances from a few sources, whether a graph or a user's function supplies them. | `metric` |
+//! | Pairs | What very many searches reach. A visitor sees it, and nothing is kept. | `sweep`, with the visitors of `sums` and `many_to_many` |
+//! | Paths | Every search as a whole, alone or in one of the `bundles`, with its shortest `paths`. | `each` |
 
-mod any_visitor;
 mod batch;
-mod bfs;
-pub(crate) mod block;
 pub(crate) mod bundles;
 pub(crate) mod cells;
-pub(crate) mod choice;
-mod crew;
-pub(crate) mod dijkstra;
 pub(crate) mod each;
 mod graph_metric;
+pub(crate) mod many_to_many;
 mod masking;
 pub(crate) mod metric;
-mod multi_bfs;
 pub(crate) mod paths;
-mod plain;
-pub(crate) mod plan;
-mod planes;
 pub(crate) mod points;
-pub(crate) mod prepare;
-mod rows;
-mod single;
-pub(crate) mod slack;
-pub(crate) mod sparse;
-mod stage;
+pub(crate) mod quota;
 pub(crate) mod sums;
 pub(crate) mod sweep;
 pub(crate) mod visitor;

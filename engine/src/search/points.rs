@@ -1,10 +1,10 @@
 //! A metric space whose distances come from the caller, one pair at a time.
 
-use super::block::Block;
 use super::metric::Metric;
-use super::plain::Plain;
+use crate::base::{Buffer, Control, Result, Trace, scheduler};
 use crate::graph::Weights;
-use crate::runtime::{Buffer, Control, Result, Trace};
+use crate::kernels::block::Block;
+use crate::kernels::plain::Plain;
 
 /// A request crosses to another thread, which this many pairs make up for.
 const PAIRS_PER_REQUEST: usize = 4096;
@@ -70,7 +70,7 @@ impl Metric for Points<'_> {
 
     /// Distances are dear, so a block is as large as it may be: one block is never measured twice.
     fn block_size(&self, _: usize, _: usize) -> Result<usize> {
-        Ok((self.control.budget().limit() / 3 / self.bytes_for(1)?.max(1)).clamp(1, PAIRS_PER_REQUEST))
+        Ok((scheduler::portion(self.control) / self.bytes_for(1)?.max(1)).clamp(1, PAIRS_PER_REQUEST))
     }
 
     fn bytes_for(&self, sources: usize) -> Result<usize> {

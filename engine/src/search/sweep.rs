@@ -2,60 +2,56 @@
 
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
-use super::any_visitor::AnyVisitor;
-use super::crew::{Crew, Visitors};
-use super::plan::Plan;
-use super::planes;
+use super::batch::{self, Batch};
 use super::visitor::{Radius, Visitor};
-use crate::runtime::{Buffer, Groups, ITEMS_PER_TASK, Result, parallel};
+use super::worker::Worker;
+use crate::base::scheduler::Staff;
+use crate::base::{Buffer, Groups, ITEMS_PER_TASK, Result, parallel};
+use crate::kernels::planes;
+use crate::plan::{Form, Plan, Workload};
 
 pub(crate) struct Sweep<'a, V> {
-    crew: Crew<'a>,
-    visitors: OnDemand<'a, V>,
-}
-
-struct OnDemand<'a, V> {
-    new: &'a (dyn Fn() -> Result<V> + Sync),
-    made: Vec<V>,
-}
-
-impl<V: Visitor> Visitors for OnDemand<'_, V> {
-    fn at_least(&mut self, count: usize) -> Result<Vec<&mut dyn AnyVisitor>> {
-        while self.made.len() < count {
-            self.made.push((self.new)()?);
-        }
-        Ok(self.made.iter_mut().map(|visitor| visitor as _).collect())
-    }
+    plan: &'a Plan<'a>,
+    new_visitor: &'a (dyn Fn() -> Result<V> + Sync),
+    staff: Staff<(Worker<'a>, V)>,
+    closed: Buffer<u32>,
 }
 
 impl<'a, V: Visitor> Sweep<'a, V> {
     /// Prepares searches along the forward arcs. Each thread gets a visitor of its own.
     pub fn new(plan: &'a Plan<'a>, new_visitor: &'a (dyn Fn() -> Result<V> + Sync)) -> Result<Self> {
-        let budget = plan.control.budget();
-        let used = budget.used();
-        let made = vec![new_visitor()?];
+        let staff = Staff::new(plan.control, || Ok((Worker::Fresh, new_visitor()?)))?;
         Ok(Sweep {
-            crew: Crew::new(plan, budget.used().saturating_sub(used)),
-            visitors: OnDemand { new: new_visitor, made },
+            plan,
+            new_visitor,
+            staff,
+            closed: Buffer::new(plan.control),
         })
     }
 
     /// Searches from distinct nodes as far as the radius.
     pub fn run(&mut self, nodes: &[u32], radius: f64) -> Result<()> {
-        let reach = self.crew.plan.reach_if_it_matters(nodes, radius)?;
-        self.run_part(nodes, 0, &|_| radius, reach)
+        let work = self.work(nodes, self.plan.visits_if_they_matter(nodes, radius)?);
+        self.run_part(work, nodes, 0, &|_| radius, None)
     }
 
     /// Runs one search for each *team*, which starts from all its nodes at once. Teams may share nodes.
     /// A visitor is shown the team's own nodes too, and a source's `node` is the first of them.
-    pub fn run_teams(&mut self, teams: &'a Groups, radius: f64) -> Result<()> {
-        let firsts = Buffer::from_fn(self.crew.plan.control, teams.count(), |team| teams.of(team)[0])?;
+    /// The visitor is expected to [need no more](Visitor::radius_needed) after `visits_needed` nodes.
+    pub fn run_teams(&mut self, teams: &Groups, radius: f64, visits_needed: f64) -> Result<()> {
+        let firsts = Buffer::from_fn(self.plan.control, teams.count(), |team| teams.of(team)[0])?;
         let mean_size = teams.items.len() as f64 / teams.count().max(1) as f64;
-        let reach = (mean_size * self.crew.plan.reach_if_it_matters(&firsts, radius)?).min(self.crew.plan.len() as f64);
-        self.crew.teams = Some(teams);
-        let outcome = self.run_part(&firsts, 0, &|_| radius, reach);
-        self.crew.teams = None;
-        outcome
+        let visits = (mean_size * self.plan.visits_if_they_matter(&firsts, radius)?).min(self.plan.len() as f64);
+        self.run_part(
+            Workload {
+                visits_needed,
+                ..self.work(&firsts, visits)
+            },
+            &firsts,
+            0,
+            &|_| radius,
+            Some(teams),
+        )
     }
 
     /// Searches from each node as far as its own radius. No radius may be longer than the one before.
@@ -64,36 +60,38 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         let mut first = 0;
         while first < nodes.len() {
             let part = &nodes[first..nodes.len().min(2 * first + planes::LANES)];
-            let reach = self
-                .crew
-                .plan
-                .reach_if_it_matters(part, radius(first + part.len() / 2))?;
-            self.run_part(part, first, radius, reach)?;
+            let visits = self.plan.visits_if_they_matter(part, radius(first + part.len() / 2))?;
+            self.run_part(self.work(part, visits), part, first, radius, None)?;
             first += part.len();
         }
         Ok(())
     }
 
-    /// Searches from distinct, open nodes without a radius. Each is expected to meet `reach` open nodes.
-    pub fn run_among_open(&mut self, nodes: &[u32], reach: f64) -> Result<()> {
-        match self.crew.has_closed_nodes() {
-            true => self.run_part(nodes, 0, &|_| f64::INFINITY, reach),
-            false => self.run(nodes, f64::INFINITY),
+    /// Searches from distinct, open nodes without a radius. Each is expected to visit so many open nodes. If that is
+    /// all nodes, trials tell it better.
+    pub fn run_among_open(&mut self, nodes: &[u32], visits: f64) -> Result<()> {
+        match visits >= self.plan.len() as f64 {
+            true => self.run(nodes, f64::INFINITY),
+            false => self.run_part(self.work(nodes, visits), nodes, 0, &|_| f64::INFINITY, None),
         }
     }
 
     /// Keeps all later searches out of these nodes. No later source may need one of them for its shortest path to an
     /// open node. Where distances are symmetric, a visitor may still be shown them.
     pub fn close(&mut self, nodes: &[u32]) -> Result<()> {
-        self.crew.close(nodes)
+        self.staff
+            .workers
+            .iter_mut()
+            .for_each(|(worker, _)| worker.close(nodes));
+        self.closed.extend_from_slice(nodes)
     }
 
     pub fn visitors(&mut self) -> impl Iterator<Item = &mut V> {
-        self.visitors.made.iter_mut()
+        self.staff.workers.iter_mut().map(|(_, visitor)| visitor)
     }
 
     pub fn into_visitors(self) -> impl Iterator<Item = V> {
-        self.visitors.made.into_iter()
+        self.staff.workers.into_iter().map(|(_, visitor)| visitor)
     }
 
     /// Adds up a buffer of each visitor, whose items hold nothing but `f64`s.
@@ -105,10 +103,60 @@ impl<'a, V: Visitor> Sweep<'a, V> {
         Ok(sum)
     }
 
-    /// `first` is the index of the first of these nodes.
-    fn run_part(&mut self, nodes: &[u32], first: usize, radius: Radius, reach: f64) -> Result<()> {
-        self.crew.run(nodes, first, radius, reach, &mut self.visitors)
+    fn work(&self, nodes: &[u32], visits: f64) -> Workload {
+        Workload {
+            visits,
+            has_closed_nodes: !self.closed.is_empty(),
+            ..self.plan.work(Form::Pairs, nodes.len())
+        }
     }
+
+    /// `first` is the index of the first of these nodes.
+    fn run_part(
+        &mut self,
+        work: Workload,
+        nodes: &[u32],
+        first: usize,
+        radius: Radius,
+        teams: Option<&Groups>,
+    ) -> Result<()> {
+        let Sweep { plan, new_visitor, .. } = *self;
+        if nodes.is_empty() {
+            return Ok(());
+        }
+        let (choice, sources) = batch::prepare(plan, work, nodes, first)?;
+        self.staff
+            .hire(plan.control, choice.tasks(nodes.len()), choice.bytes, || {
+                Ok((Worker::Fresh, new_visitor()?))
+            })?;
+        let threads = rayon::current_num_threads() / self.staff.workers.len().min(nodes.len().div_ceil(choice.width));
+        let all = Batch {
+            plan,
+            choice,
+            threads,
+            sources: &sources,
+            radius,
+            closed: &self.closed,
+            teams,
+        };
+        let workers = self
+            .staff
+            .workers
+            .iter_mut()
+            .map(|(worker, visitor)| (worker, visitor as _));
+        in_batches(all, &mut workers.collect::<Vec<_>>())
+    }
+}
+
+fn in_batches<'a>(all: Batch<'a, '_>, workers: &mut [(&mut Worker<'a>, &mut dyn Visitor)]) -> Result<()> {
+    batch::share_out(
+        all.plan.control,
+        "sweep",
+        workers,
+        all.sources,
+        all.choice.width,
+        |(worker, visitor), _, sources| worker.search(Batch { sources, ..all }, *visitor),
+    )
 }
 
 fn add_up(sum: &mut [f64], parts: &[&[f64]]) -> Result<()> {

@@ -5,30 +5,28 @@
 
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
-
+use crate::base::{LaneCounts, Lanes, OCTET, Octet, WIDE, flat, vectorized};
 use crate::graph::Weights;
-use crate::runtime::{LaneCounts, Lanes, OCTET, Octet, flat};
+use crate::kernels::bits::NARROW;
+use crate::kernels::block::Source;
 
 /// Each source's radius, by its index.
 pub(crate) type Radius<'a> = &'a (dyn Fn(usize) -> f64 + Sync);
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
-#[repr(C)]
-pub(crate) struct Source {
-    pub node: u32,
-    /// Its place among the sources that the sweep was given.
-    pub index: u32,
-}
-
 /// Sees every pair of a source and another node that it reaches within its radius.
-pub(crate) trait Visitor: Send {
+pub(crate) trait Visitor: Send + Vectorized {
     /// Whether [`Visitor::tile`] ignores distances beyond the radius by itself, which saves a pass over them.
     fn keeps_radius(&self) -> bool {
         false
     }
 
     fn pair(&mut self, source: Source, node: usize, distance: f64);
+
+    /// A kernel that meets the nodes nearest first may ask this at each, and shrink that source's radius to the answer. It
+    /// does so before it shows any of those pairs.
+    fn radius_needed(&mut self, _source: Source, _node: usize, _distance: f64) -> f64 {
+        f64::INFINITY
+    }
 
     /// A kernel may leave out the nodes before this cluster.
     fn first_cluster(&self, _sources: &[Source]) -> usize {
@@ -45,7 +43,10 @@ pub(crate) trait Visitor: Send {
 
     /// All pairs at one number of hops. It returns the lanes that should search on.
     #[inline(always)]
-    fn frontier<const W: usize>(&mut self, frontier: Frontier<W>) -> Lanes<W> {
+    fn frontier<const W: usize>(&mut self, frontier: Frontier<W>) -> Lanes<W>
+    where
+        Self: Sized,
+    {
         frontier
             .for_each(|node, lanes| lanes.for_each(|lane| self.pair(frontier.sources[lane], node, frontier.distance)));
         Lanes::ALL
@@ -75,11 +76,42 @@ pub(crate) trait Visitor: Send {
     fn end_tiles(&mut self, _sources: &[Source]) {}
 }
 
+/// Kernels see a visitor as a trait object, so that each is compiled once. The vectors of the caller do not carry over such
+/// a call, so these methods choose them anew.
+pub(crate) trait Vectorized {
+    fn show_narrow(&mut self, frontier: Frontier<NARROW>) -> Lanes<NARROW>;
+    fn show_wide(&mut self, frontier: Frontier<WIDE>) -> Lanes<WIDE>;
+    fn show_tile(&mut self, tile: Tile);
+}
+
+impl<V: Visitor> Vectorized for V {
+    fn show_narrow(&mut self, frontier: Frontier<NARROW>) -> Lanes<NARROW> {
+        vectorized(
+            #[inline(always)]
+            || self.frontier(frontier),
+        )
+    }
+
+    fn show_wide(&mut self, frontier: Frontier<WIDE>) -> Lanes<WIDE> {
+        vectorized(
+            #[inline(always)]
+            || self.frontier(frontier),
+        )
+    }
+
+    fn show_tile(&mut self, tile: Tile) {
+        vectorized(
+            #[inline(always)]
+            move || self.tile(tile),
+        );
+    }
+}
+
 /// The nodes that a batch of breadth-first searches reaches at one number of hops.
 #[derive(Clone, Copy)]
 pub(crate) struct Frontier<'a, const W: usize> {
     pub distance: f64,
-    /// One for each lane.
+    /// Each lane has a source.
     pub sources: &'a [Source],
     pub(super) nodes: &'a [u32],
     /// For each node of the graph, the lanes that have just reached it.
@@ -109,7 +141,7 @@ impl<const W: usize> Frontier<'_, W> {
 /// The rows of a few nodes. A pair that does not count is infinite. Lanes beyond the sources hold any value.
 #[derive(Clone, Copy)]
 pub(crate) struct Tile<'a> {
-    /// One for each lane.
+    /// Each lane has a source.
     pub sources: &'a [Source],
     pub(super) nodes: &'a [u32],
     /// The octets in a row.

@@ -1,17 +1,19 @@
 //! One thread's part in a sweep: it runs a batch of searches by some kernel, and shows its visitor the outcome.
 
-use super::any_visitor::AnyVisitor;
 use super::batch::Batch;
-use super::block::{Block, TILE, Table};
 use super::masking::Masking;
-use super::multi_bfs::{self, MultiBfs, NARROW};
-use super::planes::{self, Planes};
-use super::rows::{NEARBY_LANES, Nearby};
-use super::single::Single;
-use super::sparse::{self, Sparse};
-use super::visitor::{Frontier, Source};
+use super::visitor::{Frontier, Visitor};
+use crate::base::tuning::Kernel;
+use crate::base::{Lanes, OCTET, Result, WIDE, scheduler, vectorized};
 use crate::graph::CLUSTER;
-use crate::runtime::{Lanes, OCTET, Result, WIDE, vectorized};
+use crate::graph::dijkstra::Label;
+use crate::kernels::bits::{self, MultiBfs, NARROW};
+use crate::kernels::block::{Block, Source, Store, TILE};
+use crate::kernels::planes::{self, Planes};
+use crate::kernels::rows;
+use crate::kernels::rows::{NEARBY_LANES, Nearby, RowKernel};
+use crate::kernels::single::Single;
+use crate::kernels::sparse::{self, Sparse};
 
 /// A worker keeps the state of the kernel that it used last.
 pub(super) enum Worker<'a> {
@@ -48,15 +50,35 @@ impl<'a> Worker<'a> {
         }
     }
 
-    pub fn search_sparse(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn AnyVisitor) -> Result<()> {
+    pub fn search(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn Visitor) -> Result<()> {
+        match batch.choice.kernel {
+            Kernel::Sparse => self.search_sparse(batch, visitor),
+            Kernel::Single => self.search_single(batch, visitor),
+            Kernel::Nearby => self.search_nearby(batch, visitor),
+            Kernel::Bits => self.search_bits(batch, visitor),
+            Kernel::Rows => {
+                let first_cluster = visitor.first_cluster(batch.sources);
+                let kernel = RowKernel {
+                    threads: batch.threads,
+                    first_cluster,
+                    ..batch.plan.row_kernel(batch.choice.depth)?
+                };
+                show_table(
+                    batch,
+                    visitor,
+                    rows::search(kernel, &batch.starts(), batch.choice.is_wide)?,
+                )
+            }
+        }
+    }
+
+    fn search_sparse(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn Visitor) -> Result<()> {
         let mut search = Sparse::new(batch.plan.control, batch.plan.forward);
+        let most = batch.plan.len().div_ceil(sparse::FAR).max(CLUSTER);
         for (at, (&source, starts)) in batch.sources.iter().zip(batch.starts()).enumerate() {
+            let needed = |label: Label| visitor.radius_needed(source, label.node as usize, label.distance);
             // The trials may have missed a source that goes far.
-            if !search.run(
-                starts,
-                batch.radius_of(source),
-                batch.plan.len().div_ceil(sparse::FAR).max(CLUSTER),
-            )? {
+            if !search.run_until(starts, batch.radius_of(source), most, needed)? {
                 return self.search_single(
                     Batch {
                         sources: &batch.sources[at..],
@@ -66,20 +88,29 @@ impl<'a> Worker<'a> {
                 );
             }
             let mut visit = showing(&batch, source, visitor);
-            search.settled().for_each(|(node, distance)| visit(node, distance));
+            search
+                .settled
+                .iter()
+                .for_each(|label| visit(label.node as usize, label.distance));
         }
         Ok(())
     }
 
-    pub fn search_single(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn AnyVisitor) -> Result<()> {
-        let search = state!(self, batch, Single, Single::new(batch.plan.control, batch.plan.forward));
+    fn search_single(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn Visitor) -> Result<()> {
+        let plan = batch.plan;
+        let search = state!(
+            self,
+            batch,
+            Single,
+            Single::new(plan.control, plan.forward, Some(plan.backward))
+        );
         for (&source, starts) in batch.sources.iter().zip(batch.starts()) {
             search.run(starts, batch.radius_of(source), showing(&batch, source, visitor))?;
         }
         Ok(())
     }
 
-    pub fn search_nearby(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn AnyVisitor) -> Result<()> {
+    fn search_nearby(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn Visitor) -> Result<()> {
         let search = state!(self, batch, Nearby, Nearby::new(batch.plan.control, batch.plan.forward));
         let width = NEARBY_LANES / OCTET;
         let (surroundings, rows) = search.run(&batch.starts(), batch.longest_radius())?;
@@ -96,17 +127,12 @@ impl<'a> Worker<'a> {
         Ok(())
     }
 
-    /// A bottom-up level may use this many `threads`.
-    pub fn search_bits(
-        &mut self,
-        batch: Batch<'a, '_>,
-        visitor: &mut dyn AnyVisitor,
-        is_wide: bool,
-        threads: usize,
-    ) -> Result<()> {
+    fn search_bits(&mut self, batch: Batch<'a, '_>, visitor: &mut dyn Visitor) -> Result<()> {
         let plan = batch.plan;
-        let may_use_planes = batch.teams.is_none()
-            && planes::bytes(plan.len()) + multi_bfs::bytes(plan.len(), NARROW) <= plan.control.budget().free() / 4;
+        // Only planes can give the sources in a tail their leads.
+        let bytes = planes::bytes(plan.len()) + bits::bytes(plan.len(), NARROW);
+        let may_use_planes =
+            batch.teams.is_none() && rayon::current_num_threads() * bytes <= scheduler::spare(plan.control);
         if may_use_planes && planes::lie_in_tails(plan, &batch.nodes(), batch.longest_radius())? {
             return batch.sources.chunks(planes::LANES).try_for_each(|sources| {
                 let batch = Batch { sources, ..batch };
@@ -114,17 +140,17 @@ impl<'a> Worker<'a> {
             });
         }
         visitor.begin_frontiers(batch.sources);
-        if is_wide {
+        if batch.choice.is_wide {
             let search = state!(self, batch, Wide, MultiBfs::new(plan.control, plan.len()));
-            level_by_level(search, batch, threads, |frontier| visitor.wide_frontier(frontier))
+            level_by_level(search, batch, |frontier| visitor.show_wide(frontier))
         } else {
             let search = state!(self, batch, Narrow, MultiBfs::new(plan.control, plan.len()));
-            level_by_level(search, batch, threads, |frontier| visitor.narrow_frontier(frontier))
+            level_by_level(search, batch, |frontier| visitor.show_narrow(frontier))
         }
     }
 }
 
-pub(super) fn show_table(batch: Batch, visitor: &mut dyn AnyVisitor, table: Box<dyn Table + '_>) -> Result<()> {
+fn show_table(batch: Batch, visitor: &mut dyn Visitor, table: Box<dyn Store + '_>) -> Result<()> {
     let block = Block::new(batch.plan.control, &batch.nodes(), batch.plan.len(), vec![table]);
     let width = block.width();
     let first = visitor.first_cluster(batch.sources) * CLUSTER;
@@ -157,7 +183,7 @@ pub(super) fn show_table(batch: Batch, visitor: &mut dyn AnyVisitor, table: Box<
 }
 
 #[inline(always)]
-fn showing<'v>(batch: &Batch, source: Source, visitor: &'v mut dyn AnyVisitor) -> impl FnMut(usize, f64) + use<'v> {
+fn showing<'v>(batch: &Batch, source: Source, visitor: &'v mut dyn Visitor) -> impl FnMut(usize, f64) + use<'v> {
     let hidden = if batch.hides_sources() {
         source.node as usize
     } else {
@@ -174,7 +200,6 @@ fn showing<'v>(batch: &Batch, source: Source, visitor: &'v mut dyn AnyVisitor) -
 fn level_by_level<const W: usize>(
     search: &mut MultiBfs<W>,
     batch: Batch,
-    threads: usize,
     mut show: impl FnMut(Frontier<W>) -> Lanes<W>,
 ) -> Result<()> {
     let Batch { plan, sources, .. } = batch;
@@ -191,7 +216,7 @@ fn level_by_level<const W: usize>(
             alive = alive & Lanes::those(sources.len(), |lane| distance <= radii[lane]);
         }
         let arcs = [plan.forward, plan.backward];
-        if alive.is_empty() || (distance > 0.0 && !search.step(plan.control, arcs, alive, threads)?) {
+        if alive.is_empty() || (distance > 0.0 && !search.step(plan.control, arcs, alive, batch.threads)?) {
             break;
         }
         let (nodes, masks) = search.frontier();

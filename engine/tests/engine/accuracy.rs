@@ -1,7 +1,7 @@
 //! Errors and error bars over seeds, against the exact values that `exact.rs` vouches for.
 
-use closeness_engine::estimate::{Method, Threshold, summary};
 use closeness_engine::graph::Direction;
+use closeness_engine::measures::{Method, Threshold, summary};
 
 use crate::built::{Built, closeness};
 use crate::generate;

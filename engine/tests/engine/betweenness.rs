@@ -1,8 +1,8 @@
 //! Betweenness against its definition: the paths from s to v, times those from v to t, over those from s to t.
 
-use closeness_engine::estimate::network::{Betweenness, betweenness};
+use closeness_engine::base::tuning::{Forced, Kernel};
 use closeness_engine::graph::Direction;
-use closeness_engine::tuning::{Forced, Kernel};
+use closeness_engine::measures::{Betweenness, betweenness};
 use proptest::prelude::*;
 
 use crate::built::{at_each_width, pool};
@@ -233,7 +233,7 @@ fn samples_are_unbiased_and_their_errors_cover_the_upper_half() {
         let mut upper: Vec<usize> = (0..plain.n).collect();
         upper.sort_by(|&a, &b| exact[b].total_cmp(&exact[a]));
         upper.truncate(plain.n / 2);
-        let seeds = 24;
+        let seeds = 48;
         let runs: Vec<_> = (0..seeds)
             .map(|seed| graph.run(seed, |job| betweenness(job, &[radius], Some(64))))
             .collect();
@@ -262,5 +262,29 @@ fn samples_are_unbiased_and_their_errors_cover_the_upper_half() {
                 .zip(&exact)
                 .all(|(found, &exact)| found.std_error > 0.0 || found.betweenness == exact)
         );
+    }
+}
+
+#[test]
+fn a_tiny_or_a_huge_cost_invents_no_tie() {
+    let values = |edges: &[(usize, usize, f64)], radius: f64| {
+        let plain = Plain {
+            n: 5,
+            edges: edges.to_vec(),
+            use_costs: true,
+            weights: None,
+        };
+        let found = plain
+            .graph(Direction::Undirected)
+            .run(0, |job| betweenness(job, &[radius], None));
+        found.iter().map(|value| value.betweenness).collect::<Vec<_>>()
+    };
+    for radius in [ALL, 1e11] {
+        assert_eq!(
+            values(&[(0, 1, 1.0), (0, 2, 1.0), (1, 2, 1e-12), (2, 3, 1.0)], radius),
+            [0.0, 0.0, 2.0, 0.0, 0.0]
+        );
+        let square = [(0, 1, 1.0), (0, 2, 1.5), (1, 3, 1.0), (2, 3, 1.0), (3, 4, 1e10)];
+        assert_eq!(values(&square, radius), [0.0, 2.0, 0.0, 4.0, 0.0]);
     }
 }

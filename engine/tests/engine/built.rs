@@ -1,10 +1,10 @@
 //! A graph as the engine holds it, and short ways to call the engine on it.
 
-use closeness_engine::estimate::{self, DecayMethod, DecayScore, Limited, Method, Score};
+use closeness_engine::base::Vectors;
+use closeness_engine::base::tuning::{Forced, Tuning};
 use closeness_engine::graph::{Direction, Graph, Job, Weighting};
 use closeness_engine::load::Rows;
-use closeness_engine::runtime::Vectors;
-use closeness_engine::tuning::{Forced, Tuning};
+use closeness_engine::measures::{self, DecayMethod, DecayScore, Limited, Method, Score};
 use closeness_engine::{Budget, Buffer, Control, Result};
 
 use crate::reference::Plain;
@@ -106,13 +106,13 @@ impl Built {
 }
 
 pub fn closeness(graph: &Built, method: Method, seed: u64) -> Result<Buffer<Score>> {
-    graph.call(seed, |job| estimate::closeness(job, method)).0
+    graph.call(seed, |job| measures::closeness(job, method)).0
 }
 
 pub fn closeness_of(graph: &Built, nodes: &[u32]) -> Result<Buffer<Score>> {
-    graph.call(0, |job| estimate::closeness_of(job, nodes)).0
+    graph.call(0, |job| measures::closeness_of(job, nodes)).0
 }
 
 pub fn decay(graph: &Built, decay: impl Into<Limited>, method: DecayMethod, seed: u64) -> Result<Buffer<DecayScore>> {
-    graph.call(seed, |job| estimate::decay(job, decay.into(), method)).0
+    graph.call(seed, |job| measures::decay(job, decay.into(), method)).0
 }

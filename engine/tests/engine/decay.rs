@@ -1,5 +1,5 @@
-use closeness_engine::estimate::{Decay, DecayMethod, Ranks};
 use closeness_engine::graph::Direction;
+use closeness_engine::measures::{Decay, DecayMethod, Ranks};
 use proptest::prelude::*;
 
 use crate::built::decay;

@@ -1,5 +1,5 @@
-use closeness_engine::estimate::{Decay, DecayMethod, Method, Threshold, summary};
 use closeness_engine::graph::Direction;
+use closeness_engine::measures::{Decay, DecayMethod, Method, Threshold, summary};
 use proptest::prelude::*;
 use rand::seq::SliceRandom;
 
@@ -171,7 +171,7 @@ fn twins_count_as_other_nodes_do() {
         let scores = plain.scores(way, Method::Exact, 0);
         assert_same_scores(&scores, &plain.exact(way));
         let (harmonic, call) = plain.graph(way).call(0, |job| {
-            closeness_engine::estimate::decay(job, Decay::Harmonic.into(), DecayMethod::Exact)
+            closeness_engine::measures::decay(job, Decay::Harmonic.into(), DecayMethod::Exact)
         });
         assert!(call.trace().strategy.contains(&"twins"));
         for (found, expected) in harmonic.unwrap().iter().zip(plain.exact_decay(way, Decay::Harmonic)) {
@@ -200,7 +200,7 @@ fn sources_deep_in_a_tail_have_their_true_values() {
         assert_same_scores(&closeness_of(&graph, &chosen).unwrap(), &expected);
         let deepest: Vec<u32> = (2900..3000).collect();
         let call = graph
-            .call(0, |job| closeness_engine::estimate::closeness_of(job, &deepest))
+            .call(0, |job| closeness_engine::measures::closeness_of(job, &deepest))
             .1;
         assert!(call.trace().strategy.contains(&"leads"));
         if way == Direction::Undirected {

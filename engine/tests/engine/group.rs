@@ -1,7 +1,7 @@
 //! Groups against trying all of them.
 
-use closeness_engine::estimate::{self, Member};
 use closeness_engine::graph::Direction;
+use closeness_engine::measures::{self, Member};
 use closeness_engine::{Buffer, Result};
 use proptest::prelude::*;
 
@@ -33,7 +33,7 @@ fn totals(members: &[Member]) -> [f64; 2] {
 
 fn group(graph: Built, n: usize, fixed: &[u32], allowed: Option<&[u8]>, seed: u64) -> Result<Buffer<Member>> {
     graph
-        .call(seed, |job| estimate::group(job, n, fixed, allowed, f64::INFINITY))
+        .call(seed, |job| measures::group(job, n, fixed, allowed, f64::INFINITY))
         .0
 }
 
@@ -70,7 +70,7 @@ proptest! {
         let members: Vec<u32> = (0..plain.n as u32).step_by(step).collect();
         for &direction in &DIRECTIONS[..3] {
             let d = plain.distances_of(direction, (0..plain.n).step_by(step));
-            for (node, found) in plain.graph(direction).run(0, |job| estimate::nearest(job, &members)).iter().enumerate() {
+            for (node, found) in plain.graph(direction).run(0, |job| measures::nearest(job, &members)).iter().enumerate() {
                 let least = d.iter().map(|row| row[node]).fold(f64::INFINITY, f64::min);
                 assert_eq!(found.distance, least);
                 let is_whole = plain.edges.iter().all(|edge| edge.2.fract() == 0.0);
@@ -151,7 +151,7 @@ fn a_group_with_a_radius_covers_the_most_and_then_is_the_nearest() {
             .max_by(|a, b| a.partial_cmp(b).unwrap());
         let members = plain
             .graph(Direction::Undirected)
-            .run(0, |job| estimate::group(job, 2, &[], None, radius));
+            .run(0, |job| measures::group(job, 2, &[], None, radius));
         assert_eq!(
             Some(score(&[&d[members[0].node as usize], &d[members[1].node as usize]])),
             best
@@ -175,7 +175,7 @@ fn a_large_group_with_a_radius_covers_as_much_as_the_greedy_choice() {
     let [with_radius, without] = [radius, f64::INFINITY].map(|limit| {
         let members = plain
             .graph(Direction::Undirected)
-            .run(0, |job| estimate::group(job, 5, &[], None, limit));
+            .run(0, |job| measures::group(job, 5, &[], None, limit));
         covered(
             &plain,
             &members

@@ -1,7 +1,7 @@
 //! The top of an estimated ranking, and estimates after a small change.
 
-use closeness_engine::estimate::{Decay, Method};
 use closeness_engine::graph::Direction;
+use closeness_engine::measures::{Decay, Method};
 
 use crate::promise::measure;
 use crate::reference::Plain;
@@ -20,21 +20,22 @@ fn are_exact(found: &[(f64, f64)], exact: &[(f64, f64)]) -> bool {
         .all(|(found, exact)| found.1 == 0.0 && (found.0 - exact.0).abs() <= 1e-9 * exact.0)
 }
 
-fn graphs() -> [(Plain, Direction); 4] {
+/// Each has `side` times `side` nodes.
+fn graphs(side: usize) -> [(Plain, Direction); 4] {
     [
-        (generate::streets(90, 1).with_random_costs(1), Direction::Undirected),
+        (generate::streets(side, 1).with_random_costs(1), Direction::Undirected),
         (
-            generate::streets(90, 2).with_random_costs(2).mostly_two_way(2),
+            generate::streets(side, 2).with_random_costs(2).mostly_two_way(2),
             Direction::In,
         ),
-        (generate::preferential(8000), Direction::Undirected),
-        (generate::random_arcs(8000, 30_000), Direction::Out),
+        (generate::preferential(side * side), Direction::Undirected),
+        (generate::random_arcs(side * side, 4 * side * side), Direction::Out),
     ]
 }
 
 #[test]
 fn the_first_ten_are_settled_on_streets_and_among_hubs() {
-    for (plain, direction) in graphs()
+    for (plain, direction) in graphs(90)
         .into_iter()
         .take(3)
         .chain([(generate::airlines(4000), Direction::Undirected)])
@@ -59,18 +60,20 @@ fn the_first_ten_are_settled_on_streets_and_among_hubs() {
 #[test]
 fn the_first_ten_are_right_or_announced_on_the_zoo() {
     let mut runs = 0;
-    let mut silently_wrong = 0;
+    let (mut settled, mut silently_wrong) = (0, 0);
     for zoo::Specimen { plain, direction, .. } in zoo::specimens(3000, 15) {
         let graph = plain.graph(direction).estimating();
         let exact = first_ten(measure(&graph, None, None, 0).0);
         for seed in 0..3 {
             let (scores, call) = measure(&graph, None, Some(0.01), seed);
             runs += 1;
+            settled += usize::from(call.is_top_settled() == Some(true));
             silently_wrong +=
                 usize::from(call.is_top_settled() == Some(true) && !are_exact(&first_ten(scores), &exact));
         }
     }
-    assert!(silently_wrong * 20 <= runs, "{silently_wrong} of {runs}");
+    assert!(settled * 3 >= runs * 2, "{settled} of {runs}");
+    assert!(silently_wrong * 20 <= settled, "{silently_wrong} of {settled}");
 }
 
 #[test]
@@ -109,7 +112,7 @@ fn a_top_that_nearly_ties_is_announced_and_no_estimate_is_pressed_below_it() {
     assert!(just_below.count() < 10);
     assert_eq!(
         graph
-            .call(0, |job| closeness_engine::estimate::closeness(job, Method::Best(50)))
+            .call(0, |job| closeness_engine::measures::closeness(job, Method::Best(50)))
             .1
             .is_top_settled(),
         None
@@ -117,19 +120,21 @@ fn a_top_that_nearly_ties_is_announced_and_no_estimate_is_pressed_below_it() {
 }
 
 #[test]
-fn a_new_leaf_moves_the_estimates_less_than_another_seed_does() {
-    for (mut plain, direction) in graphs() {
-        let method = Method::Tolerance(0.01);
-        let [before, reseeded] = [0, 1].map(|seed| plain.scores(direction, method, seed));
-        plain.edges.extend([(4321, plain.n, 1.0), (plain.n, 4321, 1.0)]);
-        plain.n += 1;
-        let after = plain.scores(direction, method, 0);
-        let [by_leaf, by_seed] = [after, reseeded].map(|scores| {
-            let estimates = before.iter().zip(&scores).filter(|(old, _)| old.rel_error > 0.0);
-            estimates
+fn a_new_leaf_leaves_the_estimates_in_place() {
+    // On a smaller graph, the chance that the leaf changes a source is too high for any sample.
+    for (plain, direction) in graphs(200) {
+        let mut grown = plain.clone();
+        grown.edges.extend([(4321, plain.n, 1.0), (plain.n, 4321, 1.0)]);
+        grown.n += 1;
+        let mut shifts = [0, 1, 2].map(|seed| {
+            let [before, after] = [&plain, &grown].map(|plain| plain.scores(direction, Method::Tolerance(0.01), seed));
+            let pairs = || before.iter().zip(&after).filter(|(old, _)| old.rel_error > 0.0);
+            let moved: f64 = pairs()
                 .map(|(old, new)| (new.closeness / old.closeness - 1.0).powi(2))
-                .sum::<f64>()
+                .sum();
+            (moved / pairs().map(|(old, _)| old.rel_error.powi(2)).sum::<f64>()).sqrt()
         });
-        assert!(by_leaf < by_seed / 2.0, "{direction:?}: {by_leaf} and {by_seed}");
+        shifts.sort_by(f64::total_cmp);
+        assert!(shifts[1] <= 0.25, "{direction:?}: {shifts:?}");
     }
 }

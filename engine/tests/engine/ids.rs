@@ -2,9 +2,9 @@
 
 use std::collections::BTreeSet;
 
+use closeness_engine::base::ABSENT;
 use closeness_engine::load::spelling::Charset;
 use closeness_engine::load::{Aliases, Dictionary, Id, Labels, Survey};
-use closeness_engine::runtime::ABSENT;
 use proptest::prelude::*;
 use rayon::prelude::*;
 

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
-use closeness_engine::estimate::{self, Decay, DecayMethod, Measure, Method};
+use closeness_engine::base::tuning::{Forced, Kernel, Strata, Tuning};
 use closeness_engine::graph::Direction;
-use closeness_engine::tuning::{Forced, Kernel, Strata, Tuning};
+use closeness_engine::measures::{self, Decay, DecayMethod, Measure, Method};
 use proptest::prelude::*;
 
 use crate::built::{Built, at_each_width, closeness, decay, pool};
@@ -55,11 +55,11 @@ fn assert_kernels_agree(plain: &Plain, direction: Direction, variant: u8) {
     let first_estimates = OnceLock::new();
     let check = |kernel| {
         let graph = forced(plain, direction, kernel, variant);
-        let (scores, call) = graph.call(0, |job| estimate::closeness(job, Method::Exact));
+        let (scores, call) = graph.call(0, |job| measures::closeness(job, Method::Exact));
         assert_same_scores(&scores.unwrap(), &exact);
         assert!(call.trace().kernels.is_subset(&BTreeSet::from([kernel])));
 
-        let best = graph.run(0, |job| estimate::top(job, 1, Measure::Closeness))[0].score;
+        let best = graph.run(0, |job| measures::top(job, 1, Measure::Closeness))[0].score;
         assert_close(best, exact.iter().map(|score| score.closeness).fold(0.0, f64::max));
         let method = if direction.is_symmetric() {
             Method::Pps(20)
@@ -106,8 +106,8 @@ fn deep_hierarchies_keep_their_invariants() {
                 kernel: Some(Kernel::Rows),
                 ..Forced::default()
             });
-            let (scores, call) = graph.call(0, |job| estimate::closeness(job, Method::Exact));
-            assert!(call.trace().strategy.contains(&"checked hierarchy"));
+            let (scores, call) = graph.call(0, |job| measures::closeness(job, Method::Exact));
+            assert!(call.tasks()["check hierarchy"] > 1);
             let nodes = (0..plain.n).step_by(301);
             let found: Vec<_> = nodes.clone().map(|node| scores.as_ref().unwrap()[node]).collect();
             assert_same_scores(&found, &plain.exact_of(direction, nodes));
@@ -126,7 +126,7 @@ fn the_shape_does_not_depend_on_the_costs_and_decides_the_kernel() {
     for (plain, is_small_world, kernel) in cases {
         let trace = plain
             .graph(Direction::Undirected)
-            .call(0, |job| estimate::closeness(job, Method::Sampling(100)))
+            .call(0, |job| measures::closeness(job, Method::Sampling(100)))
             .1
             .trace();
         assert_eq!(
@@ -170,7 +170,7 @@ fn trees_twins_and_mirrored_rows_give_the_reference() {
         let graph = plain.graph(Direction::Undirected);
         let expected = plain.exact_of(Direction::Undirected, (0..plain.n).step_by(7));
         at_each_width(|| {
-            let (scores, call) = graph.call(0, |job| estimate::closeness(job, Method::Exact));
+            let (scores, call) = graph.call(0, |job| measures::closeness(job, Method::Exact));
             let steps = call.trace().strategy;
             assert!(steps.contains(&"trees") && steps.contains(&step), "{step}: {steps:?}");
             let found: Vec<_> = scores.unwrap().iter().copied().step_by(7).collect();
@@ -191,7 +191,7 @@ fn mirrored_rows_sum_every_decay() {
     for kind in [DECAYS[0], DECAYS[1], Decay::Linear(1.0)] {
         let expected = plain.exact_decay(Direction::Undirected, kind);
         at_each_width(|| {
-            let (scores, call) = graph.call(0, |job| estimate::decay(job, kind.into(), DecayMethod::Exact));
+            let (scores, call) = graph.call(0, |job| measures::decay(job, kind.into(), DecayMethod::Exact));
             assert!(call.trace().strategy.contains(&"mirror"));
             for (score, &expected) in scores.unwrap().iter().zip(&expected) {
                 assert_close(score.closeness, expected);
@@ -214,7 +214,7 @@ fn rounded_costs_stay_far_below_the_error_and_never_pass_for_exact() {
         let zoo::Specimen { name, plain, .. } = zoo::specimen(family, 6000, zoo::COSTS[costs], direction, false);
         let mut graph = plain.graph(direction).estimating();
         let estimate = |graph: &Built, threads| {
-            pool(threads).install(|| graph.call(0, |job| estimate::closeness(job, Method::Sampling(60))))
+            pool(threads).install(|| graph.call(0, |job| measures::closeness(job, Method::Sampling(60))))
         };
         let unrounded = estimate(&graph, 1).0.unwrap();
         graph.tuning.cached_nodes = 4000;

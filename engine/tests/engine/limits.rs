@@ -1,9 +1,9 @@
-use closeness_engine::estimate::{self, Decay, DecayMethod, Measure, Method, Ranks, Threshold, network};
+use closeness_engine::base::Pool;
+use closeness_engine::base::tuning::{Forced, Kernel};
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::load::{Costs, Counts};
-use closeness_engine::memory::Work;
-use closeness_engine::runtime::Pool;
-use closeness_engine::tuning::{Forced, Kernel};
+use closeness_engine::measures::{self, Decay, DecayMethod, Measure, Method, Ranks, Threshold};
+use closeness_engine::plan::Work;
 use closeness_engine::{Budget, Buffer, Control, Error, Result};
 
 use crate::built::{closeness, pool, unlimited};
@@ -24,18 +24,18 @@ fn works(direction: Direction, k: usize) -> Vec<(String, Work, Run)> {
         works.push((
             format!("{method:?}"),
             method.work(direction),
-            Box::new(move |job| estimate::closeness(job, method).map(drop)),
+            Box::new(move |job| measures::closeness(job, method).map(drop)),
         ));
     }
     works.push((
         "top".into(),
-        estimate::top_work(direction),
-        Box::new(|job| estimate::top(job, 5, Measure::Closeness).map(drop)),
+        measures::top_work(direction),
+        Box::new(|job| measures::top(job, 5, Measure::Closeness).map(drop)),
     ));
     works.push((
         "summary".into(),
         Method::Best(k).work(direction),
-        Box::new(move |job| estimate::summary(job, Some(k)).map(drop)),
+        Box::new(move |job| measures::summary(job, Some(k)).map(drop)),
     ));
     if direction != Direction::Roundtrip {
         let balls = DecayMethod::Balls {
@@ -47,40 +47,40 @@ fn works(direction: Direction, k: usize) -> Vec<(String, Work, Run)> {
             works.push((
                 format!("harmonic {method:?}"),
                 method.work(),
-                Box::new(move |job| estimate::decay(job, Decay::Harmonic.into(), method).map(drop)),
+                Box::new(move |job| measures::decay(job, Decay::Harmonic.into(), method).map(drop)),
             ));
         }
         works.push((
             "local".into(),
-            estimate::local_work(2),
-            Box::new(|job| estimate::local(job, &[2.0, 400.0], None).map(drop)),
+            measures::local_work(2),
+            Box::new(|job| measures::local(job, &[2.0, 400.0], None).map(drop)),
         ));
         works.push((
             "eccentricity".into(),
-            network::eccentricity_work(),
-            Box::new(|job| network::eccentricity(job, None).map(drop)),
+            measures::eccentricity_work(),
+            Box::new(|job| measures::eccentricity(job, None).map(drop)),
         ));
         works.push((
             "diameter".into(),
-            network::eccentricity_work(),
-            Box::new(|job| network::extremes(job).map(drop)),
+            measures::eccentricity_work(),
+            Box::new(|job| measures::extremes(job).map(drop)),
         ));
         works.push((
             "distribution".into(),
-            network::distribution_work(Some(k)),
-            Box::new(move |job| network::distribution(job, None, Some(k)).map(drop)),
+            measures::distribution_work(Some(k)),
+            Box::new(move |job| measures::distribution(job, None, Some(k)).map(drop)),
         ));
         for (k, radius) in [(None, 3.0), (Some(k), f64::INFINITY)] {
             works.push((
                 format!("betweenness {k:?}"),
-                network::betweenness_work(1, k),
-                Box::new(move |job| network::betweenness(job, &[radius], k).map(drop)),
+                measures::betweenness_work(1, k),
+                Box::new(move |job| measures::betweenness(job, &[radius], k).map(drop)),
             ));
         }
         works.push((
             "group".into(),
-            estimate::group_work(),
-            Box::new(|job| estimate::group(job, 3, &[], None, f64::INFINITY).map(drop)),
+            measures::group_work(),
+            Box::new(|job| measures::group(job, 3, &[], None, f64::INFINITY).map(drop)),
         ));
     }
     works
@@ -166,7 +166,7 @@ fn many_threads_fit_the_budget_of_two() {
 #[test]
 fn a_graph_outlives_its_call_and_a_near_search_takes_no_room_for_the_rest() {
     let mut graph = generate::grid(400).with_random_costs(1).graph(Direction::Undirected);
-    let local = |job: &Job| estimate::local(job, &[20.0], Some(&[80_200]));
+    let local = |job: &Job| measures::local(job, &[20.0], Some(&[80_200]));
     let expected = graph.run(0, local);
     // The first call has left the shape in the graph's index.
     graph.budget = Budget::new(40 << 10);

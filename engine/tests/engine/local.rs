@@ -1,8 +1,8 @@
 //! Local closeness, and the decays that end at a radius.
 
-use closeness_engine::estimate::{Decay, DecayMethod, local};
+use closeness_engine::base::tuning::Kernel;
 use closeness_engine::graph::Direction;
-use closeness_engine::tuning::Kernel;
+use closeness_engine::measures::{Decay, DecayMethod, local};
 use proptest::prelude::*;
 
 use crate::built::decay;

@@ -1,6 +1,6 @@
 //! The limits of control groups, read from made-up file trees.
 
-use closeness_engine::runtime::control_group_memory;
+use closeness_engine::base::control_group_memory;
 
 fn limit_with(name: &str, files: &[(&str, &str)]) -> Option<u64> {
     let root = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);

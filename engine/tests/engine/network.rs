@@ -1,9 +1,9 @@
 //! Components, eccentricities, the diameter and the distribution of distances, against a table of all distances.
 
 use closeness_engine::Error;
-use closeness_engine::estimate::network::{Bin, distribution, eccentricity, extremes, membership};
+use closeness_engine::base::tuning::{Forced, Kernel};
 use closeness_engine::graph::Direction;
-use closeness_engine::tuning::{Forced, Kernel};
+use closeness_engine::measures::{Bin, distribution, eccentricity, extremes, membership};
 use proptest::prelude::*;
 
 use crate::built::Built;
@@ -184,4 +184,24 @@ fn a_tiny_step_is_refused() {
         .call(0, |job| distribution(job, Some(1e-9), None))
         .0;
     assert!(matches!(found, Err(Error::TooManyBins { .. })));
+}
+
+#[test]
+fn a_sample_with_many_bins_takes_little_memory() {
+    let graph = generate::grid(60)
+        .with_random_costs(1)
+        .graph_within(200 << 20, Direction::Undirected)
+        .unwrap()
+        .estimating();
+    let longest = graph
+        .run(0, |job| distribution(job, None, Some(128)))
+        .last()
+        .unwrap()
+        .distance;
+    let bins = graph.run(0, |job| distribution(job, Some(longest / 480_000.0), Some(128)));
+    assert!(
+        bins.len() > 300_000 && bins[bins.len() / 2].std_error > 0.0,
+        "{}",
+        bins.len()
+    );
 }

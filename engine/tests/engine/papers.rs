@@ -1,7 +1,7 @@
 //! The papers' estimators against their definitions, and where their printed algorithms go wrong.
 
-use closeness_engine::estimate::{Method, Score, Threshold};
 use closeness_engine::graph::Direction;
+use closeness_engine::measures::{Method, Score, Threshold};
 
 use crate::built::closeness;
 use crate::generate;

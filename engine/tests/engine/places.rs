@@ -2,10 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use closeness_engine::estimate::Decay;
+use closeness_engine::base::tuning::{Forced, Kernel, Pairing};
 use closeness_engine::graph::{Direction, Job};
-use closeness_engine::places::{Access, Distances, Edge, Entrance, Listing, Own, Question, Sides, Trips};
-use closeness_engine::tuning::{Forced, Kernel, Pairing};
+use closeness_engine::measures::Decay;
+use closeness_engine::measures::places::{Access, Distances, Edge, Entrance, Listing, Own, Question, Sides, Trips};
 use closeness_engine::{Buffer, Error, Result};
 use proptest::prelude::*;
 use rand::RngExt;
@@ -13,7 +13,7 @@ use rand::RngExt;
 use crate::built::{Built, pool};
 use crate::generate::{self, any_graph, cases, random};
 use crate::reference::{DIRECTIONS, Plain, assert_close};
-use closeness_engine::runtime::ABSENT;
+use closeness_engine::base::ABSENT;
 
 const CLOSED: f64 = f64::INFINITY;
 const CATEGORIES: usize = 3;
@@ -335,7 +335,7 @@ proptest! {
         let town = Town::new(&plain, [origins, destinations], are_plain, seed);
         for &direction in &DIRECTIONS[..3] {
             let pairs = town.pairs(direction, are_plain);
-            for pairing in [Pairing::FromOrigins, Pairing::FromDestinations, Pairing::Labels, Pairing::Trials, Pairing::Rings] {
+            for pairing in [Pairing::Forward, Pairing::Backward, Pairing::Labels, Pairing::Sums] {
                 let mut graph = forcing(town.graph(direction), Some(pairing), None);
                 graph.tuning.table_entries = if seed % 2 == 0 { 30 } else { 1 << 20 };
                 for (radius, nearest) in [(CLOSED, None), (4.0, None), (CLOSED, Some(2)), (4.0, Some(1))] {
@@ -366,13 +366,13 @@ fn every_kernel_serves_places() {
             Kernel::Nearby,
         ] {
             for (pairing, step) in [
-                (Pairing::FromOrigins, "from origins"),
-                (Pairing::FromDestinations, "from destinations"),
+                (Pairing::Forward, "from origins"),
+                (Pairing::Backward, "from destinations"),
             ] {
                 let graph = forcing(town.graph(Direction::In), Some(pairing), Some(kernel));
                 assert_eq!(check_distances(&town, &graph, &pairs, are_plain, 30.0, None)[0], step);
             }
-            let graph = forcing(town.graph(Direction::In), Some(Pairing::Rings), Some(kernel));
+            let graph = forcing(town.graph(Direction::In), Some(Pairing::Sums), Some(kernel));
             assert_eq!(
                 check_access(&town, &graph, &pairs, are_plain, &[3.0, 30.0]).contains(&"rings"),
                 are_plain
@@ -388,7 +388,7 @@ fn the_cheaper_side_is_searched_from() {
         ([5, 900], None, "from origins"),
         ([900, 5], None, "from destinations"),
         ([1500, 1500], Some(1), "labels"),
-        ([1, 4000], Some(2), "trials"),
+        ([1, 4000], Some(2), "from origins"),
     ] {
         let town = Town::new(&plain, counts, true, 1);
         let steps = check_distances(
@@ -423,11 +423,18 @@ fn many_pairs_pass_through_a_small_budget_and_can_be_stopped() {
             radius: CLOSED,
             nearest: None,
         };
-        let (mut rows, mut next) = (0, 0);
+        let (mut rows, mut next, mut done) = (0, 0, 0);
         while next < question.origins() {
             let page = question.page(job, next)?;
             (rows, next) = (rows + page.rows.len(), page.next);
+            let progress = job.control.progress();
+            assert!(
+                progress.total == 2500 && progress.done >= done,
+                "{progress:?} follows {done}"
+            );
+            done = progress.done;
         }
+        assert!(done > 2000, "{done}");
         Ok(rows)
     };
     assert_eq!(pool(32).install(|| graph.call(0, count).0), Ok(2500 * 2500));

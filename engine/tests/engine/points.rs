@@ -1,6 +1,6 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use closeness_engine::estimate::{Method, Threshold, points};
+use closeness_engine::measures::{Method, Threshold, points};
 use closeness_engine::{Budget, Control, Distance, Points};
 use rand::RngExt;
 

@@ -1,9 +1,11 @@
 //! What every default promises, on the zoo.
 
 use closeness_engine::Control;
-use closeness_engine::estimate::{self, Decay, DecayMethod, Method};
+use closeness_engine::base::tuning::Forced;
 use closeness_engine::graph::Direction;
-use closeness_engine::tuning::Forced;
+use closeness_engine::measures::{self, Decay, DecayMethod, Method};
+
+use rayon::prelude::*;
 
 use crate::built::Built;
 use crate::reference::{Errors, Plain};
@@ -16,11 +18,11 @@ pub type Outcome = (Vec<(f64, f64)>, Control);
 pub fn measure(graph: &Built, decay: Option<Decay>, tolerance: Option<f64>, seed: u64) -> Outcome {
     graph.call(seed, |job| match decay {
         None => {
-            let scores = estimate::closeness(job, tolerance.map_or(Method::Exact, Method::Tolerance)).unwrap();
+            let scores = measures::closeness(job, tolerance.map_or(Method::Exact, Method::Tolerance)).unwrap();
             scores.iter().map(|score| (score.closeness, score.rel_error)).collect()
         }
         Some(decay) => {
-            let scores = estimate::decay(
+            let scores = measures::decay(
                 job,
                 decay.into(),
                 tolerance.map_or(DecayMethod::Exact, DecayMethod::Tolerance),
@@ -31,10 +33,11 @@ pub fn measure(graph: &Built, decay: Option<Decay>, tolerance: Option<f64>, seed
     })
 }
 
-/// Returns whether any seed was estimated.
-fn assert_promise(name: &str, graph: &Built, decay: Option<Decay>, tolerance: f64, seeds: u64) -> bool {
+/// Of ten seeds, `most_outliers` may leave a node beyond ten bars. It returns whether any seed was estimated.
+fn assert_promise(name: &str, graph: &Built, decay: Option<Decay>, tolerance: f64, most_outliers: u64) -> bool {
+    let seeds = 10;
     let exact = measure(graph, decay, None, 0).0;
-    let mut misses = 0;
+    let (mut misses, mut outliers) = (0, 0);
     let mut covered = 0.0;
     let mut was_estimated = false;
     for seed in 0..seeds {
@@ -44,6 +47,7 @@ fn assert_promise(name: &str, graph: &Built, decay: Option<Decay>, tolerance: f6
             .iter()
             .zip(&exact)
             .for_each(|(&(score, bar), &(exact, _))| errors.add(score, bar, exact));
+        outliers += u64::from(errors.most_bars() > 10.0);
         misses += u64::from(errors.rms() > tolerance);
         covered += errors.share_within(2.0) / seeds as f64;
         was_estimated |= call.trace().method.is_some();
@@ -51,6 +55,10 @@ fn assert_promise(name: &str, graph: &Built, decay: Option<Decay>, tolerance: f6
     assert!(
         misses * 10 <= seeds,
         "{name}, {decay:?}: {misses} of {seeds} seeds miss the tolerance"
+    );
+    assert!(
+        outliers <= most_outliers,
+        "{name}, {decay:?}: {outliers} seeds leave a node beyond ten bars"
     );
     assert!(
         covered >= 0.9 || !was_estimated,
@@ -61,12 +69,73 @@ fn assert_promise(name: &str, graph: &Built, decay: Option<Decay>, tolerance: f6
 
 #[test]
 fn closeness_keeps_its_tolerance_and_its_bars() {
-    let kept = |it: zoo::Specimen| assert_promise(&it.name, &it.plain.graph(it.direction).estimating(), None, 0.01, 10);
+    let kept = |it: zoo::Specimen| assert_promise(&it.name, &it.plain.graph(it.direction).estimating(), None, 0.01, 1);
     let estimated: Vec<bool> = zoo::specimens(2400, 11).map(kept).collect();
     assert!(
         estimated.iter().filter(|&&it| it).count() * 4 >= estimated.len() * 3,
         "{estimated:?}"
     );
+}
+
+/// One seed cannot show a rate for each graph, so the rates are those of the whole zoo.
+#[test]
+fn the_whole_zoo_keeps_the_promise() {
+    let specimens: Vec<_> = zoo::specimens(2400, 1).collect();
+    let outcomes: Vec<_> = specimens
+        .par_iter()
+        .enumerate()
+        .map(|(seed, it)| {
+            let graph = it.plain.graph(it.direction).estimating();
+            let (exact, (scores, call)) = (
+                measure(&graph, None, None, 0).0,
+                measure(&graph, None, Some(0.01), seed as u64),
+            );
+            let mut errors = Errors::default();
+            scores
+                .iter()
+                .zip(&exact)
+                .for_each(|(&(score, bar), &(exact, _))| errors.add(score, bar, exact));
+            [
+                call.trace().method.is_some(),
+                errors.rms() > 0.01,
+                errors.share_within(2.0) < 0.9,
+                errors.most_bars() > 10.0,
+            ]
+        })
+        .collect();
+    let [estimated, inexact, uncovered, outliers] =
+        [0, 1, 2, 3].map(|at| outcomes.iter().filter(|outcome| outcome[at]).count());
+    assert!(
+        outcomes.len() == 416 && estimated * 4 >= outcomes.len() * 3,
+        "{estimated}"
+    );
+    assert!(outliers * 100 <= estimated, "{outliers}");
+    assert!(
+        inexact * 50 <= estimated && uncovered * 10 <= estimated,
+        "{inexact}, {uncovered}"
+    );
+}
+
+#[test]
+fn rare_nodes_among_zero_costs_and_heavy_nodes_among_strengths_have_honest_bars() {
+    for (family, costs, direction, is_concentrated) in
+        [(0, 3, Direction::Out, false), (11, 2, Direction::Undirected, true)]
+    {
+        let it = zoo::specimen(
+            zoo::FAMILIES[family],
+            10_000,
+            zoo::COSTS[costs],
+            direction,
+            is_concentrated,
+        );
+        assert!(assert_promise(
+            &it.name,
+            &it.plain.graph(direction).estimating(),
+            None,
+            0.01,
+            0
+        ));
+    }
 }
 
 #[test]
@@ -90,7 +159,7 @@ fn decays_keep_their_tolerance_and_their_bars() {
             &plain.graph(direction).estimating(),
             Some(decays[number % 6]),
             0.03,
-            10,
+            1,
         ));
     }
     assert!(
@@ -124,7 +193,7 @@ fn a_tail_and_many_zero_costs_are_seen() {
             &plain.graph(Direction::Undirected).estimating(),
             None,
             0.01,
-            10
+            0
         ));
     }
 }

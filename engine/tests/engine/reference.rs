@@ -3,8 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use closeness_engine::estimate::{Decay, Method, Score};
 use closeness_engine::graph::Direction;
+use closeness_engine::measures::{Decay, Method, Score};
 
 use crate::built::{Built, closeness};
 
@@ -77,6 +77,10 @@ impl Plain {
     }
 
     pub fn exact_of(&self, direction: Direction, nodes: impl Iterator<Item = usize> + Clone) -> Vec<Score> {
+        self.scores_from(&self.distances_of(direction, nodes.clone()), nodes)
+    }
+
+    fn scores_from(&self, distances: &[Vec<f64>], nodes: impl Iterator<Item = usize>) -> Vec<Score> {
         let score = |(v, row): (usize, &Vec<f64>)| {
             let others = || (0..self.n).filter(|&u| u != v);
             let reached = || others().filter(|&u| row[u].is_finite());
@@ -96,14 +100,33 @@ impl Plain {
                 rel_error: 0.0,
             }
         };
-        nodes
-            .clone()
-            .zip(&self.distances_of(direction, nodes))
-            .map(score)
+        nodes.zip(distances).map(score).collect()
+    }
+
+    /// With `includes_self`, a node also reaches its own weight, at distance 0.
+    pub fn closeness_from(&self, distances: &[Vec<f64>], includes_self: bool) -> Vec<f64> {
+        let closeness = |(v, score): (usize, Score)| {
+            let own = if includes_self { self.weight(v) } else { 0.0 };
+            let all: f64 = (0..self.n).filter(|&u| u != v).map(|u| self.weight(u)).sum();
+            let sum = score.avg_distance * score.reach;
+            if sum > 0.0 {
+                (score.reach + own) / sum * ((score.reach + own) / (all + own))
+            } else {
+                0.0
+            }
+        };
+        self.scores_from(distances, 0..self.n)
+            .into_iter()
+            .enumerate()
+            .map(closeness)
             .collect()
     }
 
     pub fn exact_decay(&self, direction: Direction, decay: Decay) -> Vec<f64> {
+        self.decay_from(&self.distances(direction), decay)
+    }
+
+    pub fn decay_from(&self, distances: &[Vec<f64>], decay: Decay) -> Vec<f64> {
         let alpha = |d: f64| match decay {
             Decay::Harmonic if d == 0.0 => 0.0,
             Decay::Harmonic => 1.0 / d,
@@ -119,7 +142,7 @@ impl Plain {
                 .map(|u| self.weight(u) * alpha(row[u]))
                 .sum()
         };
-        self.distances(direction).iter().enumerate().map(sum).collect()
+        distances.iter().enumerate().map(sum).collect()
     }
 }
 
@@ -194,6 +217,14 @@ impl Errors {
 
     pub fn rms(&self) -> f64 {
         self.average(|error, _| error * error).sqrt()
+    }
+
+    /// The largest error, in its own bar.
+    pub fn most_bars(&self) -> f64 {
+        self.0
+            .iter()
+            .map(|&(error, bar)| (error - 1e-9) / bar)
+            .fold(0.0, f64::max)
     }
 
     pub fn share_within(&self, bars: f64) -> f64 {

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use closeness_engine::segments::{Cost, Line, LineScore, Network, Surface};
+use closeness_engine::measures::segments::{Cost, Line, LineScore, Network, Surface};
 use proptest::prelude::*;
 
 use crate::built::{pool, unlimited};

@@ -1,7 +1,7 @@
 //! Graphs large enough to be contracted, level by level, against plain Dijkstra.
 
-use closeness_engine::estimate::{Method, Threshold};
 use closeness_engine::graph::Direction;
+use closeness_engine::measures::{Method, Threshold};
 use proptest::prelude::*;
 
 use crate::built::closeness_of;

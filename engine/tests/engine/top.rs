@@ -1,52 +1,51 @@
-use closeness_engine::estimate::{Decay, DecayMethod, Measure, Method, Ranked, sort_ranking, top};
+use closeness_engine::base::tuning::{Forced, Strata};
 use closeness_engine::graph::Direction;
-use closeness_engine::tuning::{Forced, Strata};
+use closeness_engine::measures::{Decay, Measure, Ranked, sort_ranking, top};
 use proptest::prelude::*;
 
-use crate::built::{closeness, decay, unlimited};
+use crate::built::unlimited;
 use crate::generate::{self, any_graph, cases};
 use crate::reference::{DIRECTIONS, Plain, assert_close};
 use crate::zoo;
 
+/// All nodes by the textbook's scores.
+fn ranking(plain: &Plain, distances: &[Vec<f64>], measure: Measure, includes_self: bool) -> Vec<Ranked> {
+    let scores = match measure {
+        Measure::Closeness => plain.closeness_from(distances, includes_self),
+        Measure::Harmonic => plain.decay_from(distances, Decay::Harmonic),
+    };
+    let mut ranking: Vec<_> = (0..).zip(scores).map(|(node, score)| Ranked { score, node }).collect();
+    sort_ranking(&unlimited(), &mut ranking).unwrap();
+    ranking
+}
+
 fn assert_top_matches(plain: &Plain, counts: &[usize]) {
     for direction in DIRECTIONS {
         let strata = [None, Some(Strata::Degrees), Some(Strata::Cells)][plain.n % 3];
-        let graph = plain.graph(direction).including_self(plain.edges.len() % 2 == 1);
-        let graph = graph
+        let includes_self = plain.edges.len() % 2 == 1;
+        let graph = plain
+            .graph(direction)
+            .including_self(includes_self)
             .forcing(Forced {
                 strata,
                 ..Forced::default()
             })
             .estimating();
-        let mut measures = vec![(
-            Measure::Closeness,
-            closeness(&graph, Method::Exact, 0)
-                .unwrap()
-                .iter()
-                .map(|s| s.closeness)
-                .collect::<Vec<_>>(),
-        )];
-        if direction != Direction::Roundtrip {
-            let harmonic = decay(&graph, Decay::Harmonic, DecayMethod::Exact, 0).unwrap();
-            measures.push((
-                Measure::Harmonic,
-                harmonic.iter().map(|score| score.closeness).collect(),
-            ));
-        }
-        for (measure, scores) in measures {
-            let mut expected: Vec<_> = (0..)
-                .zip(scores.clone())
-                .map(|(node, score)| Ranked { score, node })
-                .collect();
-            sort_ranking(&unlimited(), &mut expected).unwrap();
+        let (distances, measures) = (plain.distances(direction), [Measure::Closeness, Measure::Harmonic]);
+        for measure in measures
+            .into_iter()
+            .take(if direction == Direction::Roundtrip { 1 } else { 2 })
+        {
+            let ranking = ranking(plain, &distances, measure, includes_self);
             for &n in counts {
                 let found = graph.run(n as u64, |job| top(job, n, measure));
                 assert_eq!(found.len(), n.min(plain.n));
-                for (found, expected) in found.iter().zip(&expected) {
+                for (found, expected) in found.iter().zip(&ranking) {
                     // Rounding can move a score across the edge of a tie, but only with inexact terms.
                     let inexact = plain.weights.is_some()
                         || plain.edges.iter().any(|edge| plain.use_costs && edge.2.fract() != 0.0);
-                    let swapped = inexact && (scores[found.node as usize] / expected.score - 1.0).abs() < 1e-11;
+                    let own = ranking.iter().find(|ranked| ranked.node == found.node).unwrap();
+                    let swapped = inexact && (own.score / expected.score - 1.0).abs() < 1e-11;
                     assert!(
                         found.node == expected.node || swapped,
                         "{measure:?}, {direction:?}, n = {n}"
@@ -138,8 +137,9 @@ fn bounds_from_floored_costs_keep_the_top_exact() {
         (&lengths, Direction::Roundtrip, Measure::Closeness),
     ];
     for (plain, direction, measure) in cases {
-        let mut graph = plain.clone().mostly_two_way(1).graph(direction).estimating();
-        let all = graph.run(0, |job| top(job, plain.n, measure));
+        let plain = plain.clone().mostly_two_way(1);
+        let mut graph = plain.graph(direction).estimating();
+        let all = ranking(&plain, &plain.distances(direction), measure, false);
         graph.tuning.cached_nodes = 1000;
         let (found, call) = graph.call(0, |job| top(job, 10, measure));
         let trace = call.trace();
@@ -148,5 +148,22 @@ fn bounds_from_floored_costs_keep_the_top_exact() {
             assert_eq!(found.node, expected.node, "{direction:?}, {measure:?}");
             assert_close(found.score, expected.score);
         }
+    }
+}
+
+#[test]
+fn roots_compete_for_their_trees_where_a_tail_dominates() {
+    let tailed = zoo::with_tail(zoo::social(2500), 150);
+    for plain in [
+        tailed.clone(),
+        tailed.clone().with_random_costs(1),
+        tailed.with_weights(1, |coin| 0.1 + coin * coin),
+    ] {
+        let (_, call) = plain
+            .graph(Direction::Undirected)
+            .estimating()
+            .call(0, |job| top(job, 5, Measure::Closeness));
+        assert!(call.trace().strategy.contains(&"roots"), "{:?}", call.trace());
+        assert_top_matches(&plain, &[1, 40, 600]);
     }
 }

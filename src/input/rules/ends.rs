@@ -1,6 +1,6 @@
 //! Ends that may be the wrong columns, or nodes of two kinds.
 
-use closeness_engine::runtime::ABSENT;
+use closeness_engine::base::ABSENT;
 use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys;
 

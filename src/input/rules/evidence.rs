@@ -12,7 +12,7 @@ pub struct Evidence<'a> {
     pub workers: &'a Workers,
     pub edges: &'a Edges<'a>,
     pub rows: &'a Rows,
-    /// It still has the witnesses, row for row.
+    /// The table still has the witnesses, row for row.
     pub table: &'a Table,
     pub names: &'a Names,
 }

@@ -1,6 +1,6 @@
 //! An importer gives a table a primary key of row numbers, beside the column `id` that the file had.
 
-use closeness_engine::runtime::ABSENT;
+use closeness_engine::base::ABSENT;
 
 use crate::input::cleaning::{Trust, clean_alone};
 use crate::input::hints::Hints;
@@ -11,7 +11,7 @@ use crate::postgres::failure::quoted;
 use crate::postgres::{Failure, Result};
 use crate::session::Workers;
 
-/// It tells whether any of these ids passes a test.
+/// This tells whether any of these ids passes a test.
 pub type AnyOf<'a> = &'a dyn Fn(&[u32]) -> Result<bool>;
 
 const RIVAL: Role = Role::Witness(Witness::RivalId);

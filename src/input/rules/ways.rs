@@ -23,9 +23,9 @@ const TWO_WAY_NAMES: [&str; 6] = [
 
 #[derive(Clone, Copy, PartialEq)]
 enum Meaning {
-    /// It is the call's cost for the way back.
+    /// The column is the call's cost for the way back.
     OwnReverse,
-    /// It is another cost for the way back, and so only tells whether there is one.
+    /// The column is another cost for the way back, and so only tells whether there is one.
     OtherReverse,
     OneWay,
     TwoWay,

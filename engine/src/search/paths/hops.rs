@@ -4,8 +4,8 @@
 //! level, a node adds up the octets of all its neighbours without a test. That is right, because a neighbour's lane
 //! is still 0 unless it is one level earlier.
 
+use crate::base::{Buffer, Control, OCTET, Octet, Result, vectorized};
 use crate::graph::{Arcs, Component};
-use crate::runtime::{Buffer, Control, OCTET, Octet, Result, vectorized};
 
 pub(crate) struct HopPaths<'a> {
     component: Component<'a>,

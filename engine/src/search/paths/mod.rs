@@ -5,59 +5,19 @@
 //! The same loops serve one search, and a *bundle* of searches from neighbouring sources with a lane for each.
 
 mod cycles;
-pub(crate) mod floats;
 pub(crate) mod hops;
 mod order;
+mod reached;
 mod steps;
 
+pub(crate) use reached::{InLanes, OUTSIDE, Reached, Tie};
+
 use bytemuck::{Pod, Zeroable};
-use floats::{Floats, Mask};
+
+use crate::base::{Buffer, Control, Result, with_slack};
+use crate::graph::Weights;
+use crate::kernels::floats::{Floats, Mask};
 use steps::{Step, Steps};
-
-use crate::graph::{Arcs, Weights};
-use crate::runtime::{Buffer, Control, Result};
-use crate::search::slack::with_slack;
-
-/// The distance of a node that a search has not reached. It fails every comparison, so no step leads to or from there.
-pub(crate) const OUTSIDE: f64 = f64::NAN;
-
-/// A node, together with a set of lanes.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub(crate) struct InLanes {
-    pub node: u32,
-    pub lanes: Mask,
-}
-
-/// What one search found, or a bundle. A bundle's graph is an excerpt, whose nodes have numbers of their own.
-#[derive(Clone, Copy)]
-pub(crate) struct Reached<'a, F> {
-    pub arcs: Arcs<'a>,
-    /// For each node of an excerpt, its position in the whole graph.
-    pub positions: Option<&'a [u32]>,
-    /// Where the searches began, in the order of the lanes.
-    pub starts: &'a [InLanes],
-    /// All that lie within the radius in some lane, the starts too.
-    pub nodes: &'a [u32],
-    /// For each node of `arcs`.
-    pub distances: &'a [F],
-}
-
-impl<F: Floats> Reached<'_, F> {
-    #[inline(always)]
-    pub fn position(&self, node: usize) -> usize {
-        self.positions.map_or(node, |positions| positions[node] as usize)
-    }
-
-    /// Each lane must have one start.
-    pub fn weights_of_starts(&self, weights: Weights) -> F {
-        F::of(
-            self.starts
-                .iter()
-                .map(|start| weights.of(self.position(start.node as usize))),
-        )
-    }
-}
 
 /// The lanes in which some step leads to a node, and those in which several do. Being a start counts as one.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -68,6 +28,9 @@ struct Incoming {
 }
 
 pub(crate) struct Paths<'a, F: Floats> {
+    tie: Tie,
+    /// Whether the last searches' steps had a cycle. The next ones' then mostly have one too.
+    had_cycles: bool,
     steps: Steps<'a>,
     incoming: Buffer<Incoming>,
     /// The paths to each node, or their logarithms where a number was too large.
@@ -82,8 +45,10 @@ impl<'a, F: Floats> Paths<'a, F> {
     /// For each node.
     pub const BYTES: usize = Steps::BYTES + size_of::<Incoming>() + 2 * size_of::<F>();
 
-    pub fn new(control: &'a Control) -> Self {
+    pub fn new(control: &'a Control, tie: Tie) -> Self {
         Paths {
+            tie,
+            had_cycles: false,
             steps: Steps::new(control),
             incoming: Buffer::new(control),
             counts: Buffer::new(control),
@@ -93,14 +58,20 @@ impl<'a, F: Floats> Paths<'a, F> {
         }
     }
 
-    /// Finds the steps. Two lengths tie if they differ only by rounding, or by `tie` at most.
+    /// Finds the steps, and puts them in order.
     #[inline(always)]
-    pub fn find(&mut self, reached: Reached<F>, tie: f64) -> Result<()> {
+    pub fn find(&mut self, reached: Reached<F>) -> Result<()> {
         let len = reached.distances.len();
         self.incoming.resize(len)?;
         self.counts.resize(len)?;
         self.flows.resize(len)?;
-        self.steps.find(reached, tie)
+        self.steps.find(reached, self.tie)?;
+        if self.had_cycles || !self.steps.order(reached)? {
+            self.had_cycles = self.steps.break_cycles(reached, self.tie)?;
+            let is_ordered = self.steps.order(reached)?;
+            debug_assert!(is_ordered);
+        }
+        Ok(())
     }
 
     /// Keeps only the paths that are also shortest by a second length, and writes that to `lengths`.

@@ -1,24 +1,31 @@
 //! Sorts steps topologically: in each lane, a step comes after all that lead to its `from`.
 //! Both ways of sorting return false if the steps form a cycle.
 
-use super::InLanes;
-use super::floats::Mask;
-use super::steps::{COPIED, Slot, Step, Steps};
-use crate::runtime::Result;
+use super::reached::{InLanes, Reached};
+use super::steps::{COPIED, NodeSteps, Step, Steps};
+use crate::base::Result;
+use crate::kernels::floats::{Floats, Mask};
 
 impl Steps<'_> {
+    pub fn order<F: Floats>(&mut self, reached: Reached<F>) -> Result<bool> {
+        match F::LANES {
+            1 => self.order_one_lane(reached.starts),
+            _ => self.order_lanes(reached.nodes),
+        }
+    }
+
     /// Kahn's algorithm, which needs no branch that is hard to predict. Here a node's `waiting` counts the steps to
     /// it that are not in order yet.
-    pub fn order_one_lane(&mut self, starts: &[InLanes]) -> Result<bool> {
+    fn order_one_lane(&mut self, starts: &[InLanes]) -> Result<bool> {
         let len = self.found_len;
         self.ordered.resize(len + COPIED)?;
-        let (slots, found, ordered) = (&mut *self.slots, &*self.found, &mut *self.ordered);
+        let (by_node, found, ordered) = (&mut *self.by_node, &*self.found, &mut *self.ordered);
         found[..len]
             .iter()
-            .for_each(|step| slots[step.to as usize].waiting += 1);
-        let release = |slot: Slot, ordered: &mut [Step], end: usize| {
-            let count = slot.steps().len() * usize::from(slot.waiting == 0);
-            let steps = &found[slot.steps().start..];
+            .for_each(|step| by_node[step.to as usize].waiting += 1);
+        let release = |own: NodeSteps, ordered: &mut [Step], end: usize| {
+            let count = own.steps().len() * usize::from(own.waiting == 0);
+            let steps = &found[own.steps().start..];
             ordered[end..end + COPIED].copy_from_slice(&steps[..COPIED]);
             if count > COPIED {
                 ordered[end..end + count].copy_from_slice(&steps[..count]);
@@ -27,13 +34,13 @@ impl Steps<'_> {
         };
         let mut end = starts
             .iter()
-            .fold(0, |end, start| release(slots[start.node as usize], ordered, end));
+            .fold(0, |end, start| release(by_node[start.node as usize], ordered, end));
         let mut next = 0;
         while next < end {
             self.control.check_at(next)?;
-            let slot = &mut slots[ordered[next].to as usize];
-            slot.waiting -= 1;
-            end = release(*slot, ordered, end);
+            let own = &mut by_node[ordered[next].to as usize];
+            own.waiting -= 1;
+            end = release(*own, ordered, end);
             next += 1;
         }
         self.ordered.truncate(len);
@@ -45,8 +52,8 @@ impl Steps<'_> {
     ///
     /// Where the lanes disagree on the order, a step is split into several. That is rare if the `nodes` are sorted
     /// by distance, because the search begins with the last of them.
-    pub fn order_lanes(&mut self, nodes: &[u32]) -> Result<bool> {
-        let (slots, found) = (&mut *self.slots, &*self.found);
+    fn order_lanes(&mut self, nodes: &[u32]) -> Result<bool> {
+        let (by_node, found) = (&mut *self.by_node, &*self.found);
         let mut roots = nodes.iter().rev().map(|&node| InLanes { node, lanes: Mask::MAX });
         let mut len = 0;
         self.stack.clear();
@@ -55,9 +62,9 @@ impl Steps<'_> {
             let Some(InLanes { node, lanes }) = self.stack.pop().or_else(|| roots.next()) else {
                 break;
             };
-            let slot = slots[node as usize];
-            let (steps, wanted) = (&found[slot.steps()], lanes & slot.pending);
-            let blocks = |step: &Step| step.lanes & slots[step.to as usize].pending;
+            let own = by_node[node as usize];
+            let (steps, wanted) = (&found[own.steps()], lanes & own.pending);
+            let blocks = |step: &Step| step.lanes & by_node[step.to as usize].pending;
             let blocked = steps.iter().fold(0, |lanes, step| lanes | blocks(step));
             if wanted & blocked == 0 {
                 if self.ordered.len() < len + steps.len() {
@@ -66,15 +73,15 @@ impl Steps<'_> {
                 // Lanes that were not asked for go along if they can, so that they need no entry of their own.
                 let ordered = &mut *self.ordered;
                 for &step in steps {
-                    let lanes = step.lanes & slot.pending & !blocked;
+                    let lanes = step.lanes & own.pending & !blocked;
                     ordered[len] = Step { lanes, ..step };
                     len += usize::from(lanes != 0);
                 }
-                slots[node as usize].pending &= blocked;
+                by_node[node as usize].pending &= blocked;
                 continue;
             }
             // The node is waiting in this lane already, so it lies beyond itself.
-            if wanted & slot.waiting != 0 {
+            if wanted & own.waiting != 0 {
                 return Ok(false);
             }
             self.stack.push(InLanes { node, lanes: wanted })?;
@@ -84,7 +91,7 @@ impl Steps<'_> {
                     lanes: step.lanes & wanted,
                 })?;
             }
-            slots[node as usize].waiting |= wanted;
+            by_node[node as usize].waiting |= wanted;
         }
         self.ordered.truncate(len);
         self.ordered.reverse();

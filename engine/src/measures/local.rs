@@ -1,0 +1,97 @@
+//! Exact closeness among the nodes within each of several radii, from one search a node.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::closeness::Score;
+use super::closeness::estimate::Estimate;
+use super::decay::Harmonic;
+use crate::base::{Buffer, Phase, Result, with_slack};
+use crate::graph::{Component, Direction, Job};
+use crate::measures::components;
+use crate::plan::{AllPairs, Plan, Work};
+use crate::search::sums::{self, Accumulator, Total};
+
+#[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct LocalScore {
+    pub score: Score,
+    pub harmonic: f64,
+}
+
+/// The sums over the nodes within a radius.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct LocalSums {
+    total: Total,
+    harmonic: f64,
+}
+
+impl Accumulator for LocalSums {
+    #[inline(always)]
+    fn of(weight: f64, distance: f64, term: f64) -> Self {
+        LocalSums {
+            total: Total {
+                reach: weight,
+                sum: weight * distance,
+            },
+            harmonic: weight * term,
+        }
+    }
+}
+
+pub fn local_work(radii: usize) -> Work {
+    // The scores are made once the threads' sums are gone.
+    Work {
+        shared: radii * size_of::<LocalScore>(),
+        for_each_thread: radii * size_of::<LocalSums>(),
+        ..Work::default()
+    }
+}
+
+/// For each of the distinct `nodes`, or else for every node, a score for each of the ascending `radii`.
+///
+/// # Panics
+/// On a graph of round trips, and without a radius.
+pub fn local(job: &Job, radii: &[f64], nodes: Option<&[u32]>) -> Result<Buffer<LocalScore>> {
+    assert!(job.graph.direction() != Direction::Roundtrip && !radii.is_empty() && radii.is_sorted());
+    job.control.begin(Phase::Search, 0);
+    let count = radii.len();
+    let radii: Vec<f64> = radii.iter().map(|&radius| with_slack(radius).min(f64::MAX)).collect();
+    let rings = match nodes {
+        Some(nodes) => components::at(job, &job.positions_of(nodes)?, count, |component, nodes, rings| {
+            rings.copy_from_slice(&sums::from(
+                &Plan::new(component, nodes.len())?,
+                nodes,
+                Harmonic,
+                &radii,
+                None,
+            )?);
+            Ok(())
+        })?,
+        None => components::map(job, count, |component, _, rings| of_all(component, &radii, rings))?,
+    };
+    let scoring = job.scoring();
+    Buffer::in_parallel(job.control, rings.len(), |row| {
+        let position = job
+            .graph
+            .position_of(nodes.map_or(row / count, |nodes| nodes[row / count] as usize));
+        let LocalSums { total, harmonic } = rings[if nodes.is_none() {
+            position * count + row % count
+        } else {
+            row
+        }];
+        LocalScore {
+            score: Estimate::exact(total).score(&scoring, position),
+            harmonic,
+        }
+    })
+}
+
+fn of_all(component: &Component, radii: &[f64], rings: &mut [LocalSums]) -> Result<()> {
+    let plan = Plan::new(component, component.weights.count())?;
+    rings.copy_from_slice(&match plan.all_pairs(radii[radii.len() - 1])? {
+        AllPairs::Backward | AllPairs::Twins => sums::towards(&plan, &plan.weighted_nodes()?, Harmonic, radii, &[])?,
+        AllPairs::Forward | AllPairs::Mirror => sums::from(&plan, &plan.all_nodes()?, Harmonic, radii, None)?,
+    });
+    Ok(())
+}

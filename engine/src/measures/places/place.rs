@@ -1,0 +1,266 @@
+//! Places as users list them, and the ports that join them to the graph.
+
+use std::ops::Range;
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::base::{ABSENT, Buffer, Control, Error, Result, sort_by};
+use crate::graph::{Direction, Job};
+use crate::search::many_to_many::Port;
+
+/// A row of the edges, by itself: a parallel edge or a loop is one too. A closed way has an infinite length.
+#[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Edge {
+    pub source: u32,
+    pub target: u32,
+    pub there: f64,
+    pub back: f64,
+}
+
+/// One way into a place.
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Entrance {
+    /// The entrances with one id and one category make one place.
+    pub id: u32,
+    pub category: u32,
+    /// Either `node` or `edge` is [`ABSENT`].
+    pub node: u32,
+    pub edge: u32,
+    pub fraction: f64,
+    pub approach: f64,
+    pub weight: f64,
+}
+
+impl Entrance {
+    /// A node as a place of its own.
+    pub fn at(node: u32) -> Self {
+        Entrance {
+            id: node,
+            category: 0,
+            node,
+            edge: ABSENT,
+            fraction: 0.0,
+            approach: 0.0,
+            weight: 1.0,
+        }
+    }
+}
+
+/// The origins or the destinations of a call.
+pub struct Listing {
+    pub entrances: Buffer<Entrance>,
+    pub categories: usize,
+    /// Whether the weights of a place's entrances add up. Otherwise they must be equal.
+    pub weights_add_up: bool,
+}
+
+impl Listing {
+    pub fn of_nodes(control: &Control, nodes: impl Iterator<Item = u32>) -> Result<Self> {
+        Ok(Listing {
+            entrances: Buffer::collect(control, nodes.map(Entrance::at))?,
+            categories: 1,
+            weights_add_up: true,
+        })
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Side {
+    Origins,
+    Destinations,
+    /// Destinations without weight are left out.
+    WeightedDestinations,
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Place {
+    pub id: u32,
+    pub category: u32,
+    pub weight: f64,
+}
+
+/// An entrance between the two ends of an edge, with the lengths as the searches meet them.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Stop {
+    pub edge: u32,
+    pub place: u32,
+    pub category: usize,
+    pub fraction: f64,
+    pub approach: f64,
+    pub there: f64,
+    pub back: f64,
+}
+
+impl Stop {
+    /// The way to another stop of the same edge, without leaving that edge.
+    pub fn along_to(&self, other: &Stop) -> f64 {
+        let along = match other.fraction - self.fraction {
+            0.0 => 0.0,
+            ahead @ 0.0.. => ahead * self.there,
+            behind => -behind * self.back,
+        };
+        self.approach + along + other.approach
+    }
+}
+
+/// The ports and the stops are in the order of their places.
+pub(super) struct Places {
+    pub places: Buffer<Place>,
+    pub ports: Buffer<Port>,
+    pub stops: Buffer<Stop>,
+}
+
+/// The range of one place's entrances. Origins are sorted by `order`, their lowest position, so that a chunk of them
+/// lies together.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(C)]
+struct EntranceRange {
+    order: usize,
+    start: usize,
+    end: usize,
+}
+
+impl Places {
+    /// Destinations go by category and id. Origins go by position, so that those of a chunk share their searches.
+    pub fn new(job: &Job, listing: Listing, edges: &[Edge], side: Side) -> Result<Self> {
+        let control = job.control;
+        let mut entrances = listing.entrances;
+        let key = |entrance: &Entrance| (entrance.category, entrance.id, entrance.weight.to_bits());
+        sort_by(control, &mut entrances, |a, b| key(a).cmp(&key(b)))?;
+
+        let position = |entrance: &Entrance| {
+            let node = edges
+                .get(entrance.edge as usize)
+                .map_or(entrance.node, |edge| edge.source);
+            job.graph.position_of(node as usize)
+        };
+        let mut end = 0;
+        let runs = entrances
+            .chunk_by(|a, b| (a.category, a.id) == (b.category, b.id))
+            .map(|own| {
+                let first = own.iter().map(position).min().filter(|_| side == Side::Origins);
+                end += own.len();
+                EntranceRange {
+                    order: first.unwrap_or(0),
+                    start: end - own.len(),
+                    end,
+                }
+            });
+        let mut runs = Buffer::collect(control, runs)?;
+        sort_by(control, &mut runs, Ord::cmp)?;
+
+        let mut all = Places {
+            places: Buffer::with_capacity(control, runs.len())?,
+            ports: Buffer::with_capacity(control, runs.len())?,
+            stops: Buffer::new(control),
+        };
+        for run in runs.iter() {
+            control.check()?;
+            let own = &entrances[run.start..run.end];
+            let weight = weight_of(own, listing.weights_add_up)?;
+            if weight == 0.0 && side == Side::WeightedDestinations {
+                continue;
+            }
+            own.iter()
+                .try_for_each(|entrance| all.join(job, entrance, edges, side))?;
+            all.places.push(Place {
+                id: own[0].id,
+                category: own[0].category,
+                weight,
+            })?;
+        }
+        Ok(all)
+    }
+
+    pub fn len(&self) -> usize {
+        self.places.len()
+    }
+
+    pub fn ports_of(&self, places: Range<usize>) -> &[Port] {
+        among(&self.ports, |port| port.place, places)
+    }
+
+    pub fn stops_of(&self, place: usize) -> &[Stop] {
+        among(&self.stops, |stop| stop.place, place..place + 1)
+    }
+
+    /// Whether each place is just a node.
+    pub fn are_plain(&self) -> bool {
+        self.stops.is_empty() && self.ports.len() == self.len() && self.ports.iter().all(|port| port.offset == 0.0)
+    }
+
+    /// Adds an entrance of the next place.
+    fn join(&mut self, job: &Job, entrance: &Entrance, edges: &[Edge], side: Side) -> Result<()> {
+        let Entrance { fraction, approach, .. } = *entrance;
+        let place = self.places.len() as u32;
+        let mut add_port = |node: u32, along: f64| {
+            let position = job.graph.position_of(node as usize) as u32;
+            let port = Port {
+                position,
+                place,
+                offset: approach + along,
+            };
+            // A place that is listed twice has no second way out.
+            if along.is_finite() && self.ports.last() != Some(&port) {
+                self.ports.push(port)
+            } else {
+                Ok(())
+            }
+        };
+        let Some(edge) = edges.get(entrance.edge as usize) else {
+            return add_port(entrance.node, 0.0);
+        };
+        // The end of an edge is its junction, from which all streets lead on.
+        if fraction == 0.0 || fraction == 1.0 {
+            return add_port(if fraction == 0.0 { edge.source } else { edge.target }, 0.0);
+        }
+        let (there, back) = match job.graph.direction() {
+            Direction::Undirected => (edge.there.min(edge.back), edge.there.min(edge.back)),
+            Direction::In => (edge.back, edge.there),
+            Direction::Out | Direction::Roundtrip => (edge.there, edge.back),
+        };
+        let (via_source, via_target) = if side == Side::Origins {
+            (back, there)
+        } else {
+            (there, back)
+        };
+        add_port(edge.source, fraction * via_source)?;
+        add_port(edge.target, (1.0 - fraction) * via_target)?;
+        self.stops.push(Stop {
+            edge: entrance.edge,
+            place,
+            category: entrance.category as usize,
+            fraction,
+            approach,
+            there,
+            back,
+        })
+    }
+}
+
+/// The entrances ascend by their weights.
+fn weight_of(entrances: &[Entrance], adds_up: bool) -> Result<f64> {
+    let first = entrances[0].weight;
+    let second = entrances[entrances.len() - 1].weight;
+    if adds_up {
+        Ok(entrances.iter().map(|entrance| entrance.weight).sum())
+    } else if first == second {
+        Ok(first)
+    } else {
+        Err(Error::TwoWeights {
+            node: entrances[0].id,
+            first,
+            second,
+        })
+    }
+}
+
+/// The items whose key lies in a range. They must ascend by that key.
+pub(super) fn among<T>(items: &[T], key: impl Fn(&T) -> u32, keys: Range<usize>) -> &[T] {
+    let before = |bound: usize| items.partition_point(|item| (key(item) as usize) < bound);
+    &items[before(keys.start)..before(keys.end)]
+}
