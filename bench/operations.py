@@ -9,7 +9,7 @@ from pathlib import Path
 
 import psycopg
 
-from .database import PHASES, THREADS, Database, median_seconds
+from .database import THREADS, Database, median_seconds
 from .graphs import Graph, citations, streets
 from .report import ratio
 from .suite import Suite
@@ -115,7 +115,7 @@ def shapes(suite: Suite) -> None:
 
 
 def large(suite: Suite) -> None:
-    """The largest roads of the 2014 paper, and twice its most edges. It takes about 16 GB of memory and 10 GB of disk."""
+    """The largest roads of the 2014 paper, and twice its most edges. It takes 16 GB of memory and 10 GB of disk."""
     suite.report.table("Large graphs, in single runs", "graph", "edge rows", "function", "seconds", "peak MB")
     database = suite.database
     for name, make, directions in [
