@@ -225,8 +225,8 @@ impl Estimator for Fields<'_, '_> {
             .transpose()?;
         let Representatives { nodes, weights } = Representatives::draw(plan, size, self.random)?;
         let sampled = plan.with_weights(Weights::new(Some(&weights), plan.len()));
-        let far: Buffer<Moments> =
-            sums::towards(&sampled, &nodes, self.field::<true>(radius), &[self.cut.radius()], &[])?;
+        let far_field = self.field::<true>(radius);
+        let far: Buffer<Moments> = sums::towards(&sampled, &nodes, far_field, &[self.cut.radius()], &[])?;
 
         // Were the representatives independent and of equal weight, the variance would be `each * Σ each * term²`.
         // One that happens to be missing just beyond the near field would add `each` times the decay there.
@@ -239,7 +239,7 @@ impl Estimator for Fields<'_, '_> {
             // An arc of no cost leads to nodes whose own arcs may be as short as any.
             let nearest = shortest.filter(|&cost| cost > 0.0).unwrap_or(shortest_of_all);
             // Where the decay has ended at the radius, the largest far term lies nearer.
-            let far_term = |share: f64| self.field::<true>(radius).at(nearest.max(share * radius));
+            let far_term = |share: f64| far_field.at(nearest.max(share * radius));
             let term = [1.0, 0.5, 0.25, 0.125].map(far_term).into_iter().fold(0.0, f64::max);
             each * term.powi(2) / FEWEST_SAMPLES
         };
