@@ -8,6 +8,7 @@ import networkit
 
 from . import (
     accuracy,
+    changes,
     cliffs,
     graphs,
     groups,
@@ -17,6 +18,7 @@ from . import (
     pictures,
     places,
     rankings,
+    routes,
     segments,
     speed,
     streets,
@@ -37,6 +39,11 @@ SECTIONS: dict[str, Callable[[Suite], None]] = {
     "huge-matrix": places.huge_matrix,
     "access": places.access,
     "live": kept.live,
+    "routes": routes.routes,
+    "flows": routes.flows,
+    "kadabra": routes.kadabra,
+    "accounts": changes.accounts,
+    "points": changes.points,
     "figures": network.figures,
     "betweenness": network.betweenness,
     "segments": segments.segments,

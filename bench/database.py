@@ -19,6 +19,9 @@ COPY_ROWS = 1 << 20
 COLUMNS = {
     "group": "served",
     "distances": "distance",
+    "path": "distance",
+    "routes": "distance",
+    "flows": "forward",
     "access": "gravity",
     "distribution": "pairs",
     "segments": "choice",
@@ -98,6 +101,17 @@ class Database:
 
     def time(self, call: str) -> float:
         return median_seconds(lambda: self.consume(call), self.runs)
+
+    def milliseconds(self, statement: str) -> float:
+        """The median of a statement that is too quick for a few runs."""
+        self.run(statement)
+        return 1000 * median_seconds(lambda: self.run(statement), 201)
+
+    def offers(self, extension: str) -> bool:
+        """Creates the extension, if the server has it."""
+        is_there = bool(self.run("SELECT 1 FROM pg_available_extensions WHERE name = %s", extension))
+        self.run(f"CREATE EXTENSION IF NOT EXISTS {extension} CASCADE" if is_there else "")
+        return is_there
 
     def phases(self, call: str) -> dict[str, float]:
         """The median seconds of each phase."""

@@ -125,7 +125,7 @@ class Peers:
         built = igraph.Graph(len(ids), np.column_stack([edges.source, edges.target]), directed=graph.directed)
         # It refuses a length of 0.
         weights = None if edges.weight is None else np.maximum(edges.weight, 1e-9).tolist()
-        compute = partial(built.closeness, mode="out") if measure == "closeness" else built.betweenness
+        compute = partial(built.closeness, mode="out") if measure == "closeness" else getattr(built, measure)
         return timed(lambda: [compute(weights=weights, cutoff=cutoff) for cutoff in cutoffs], self.runs)
 
     def cityseer_local(self, places: np.ndarray, edges: Edges, radii: list[int]) -> PeerTime | None:

@@ -52,8 +52,7 @@ def matrices(suite: Suite) -> None:
         for peer, time in [("its searches and as many rows", floor), ("cppRouting, once contracted", theirs)]:
             suite.report.row(graph.name, f"{size}²", ours, peer, time, ratio(time, ours))
 
-        if suite.peers.runs and database.run("SELECT 1 FROM pg_available_extensions WHERE name = 'pgrouting'"):
-            database.run("CREATE EXTENSION IF NOT EXISTS pgrouting CASCADE")
+        if suite.peers.runs and database.offers("pgrouting"):
             edges = f"SELECT row_number() OVER () AS id, source, target, weight AS cost FROM {database.table(graph)}"
             query = "SELECT sum(agg_cost) FROM pgr_dijkstraCost(%s, ARRAY(TABLE few), ARRAY(TABLE ends), false)"
             ours, time = database.time(matrix(origins="few")), seconds(partial(database.run, query, edges))

@@ -27,3 +27,5 @@ SELECT node, reach, avg_distance FROM closeness_local('network', 2, for_nodes =>
 \echo 'Which flagged nodes are the nearest to it, on each of two lists?'
 SELECT category, rank, destination, distance
 FROM closeness_distances('network', destinations => 'flagged', n => 2, for_nodes => ARRAY[200001]) ORDER BY 1, 2;
+\echo 'By which way are two nodes connected, if node 0 is out of bounds?'
+SELECT seq, node, distance FROM closeness_path('network', 200001, 125, options => '{"avoid": "SELECT 0"}');

@@ -218,6 +218,62 @@ COMMENT ON FUNCTION closeness_access(
     text, text, bigint, jsonb
 ) IS 'For each origin, category and radius: how many destinations are within it, and how near they are.';
 
+-- Routes and flows
+
+CREATE FUNCTION closeness_path(
+    edges regclass DEFAULT NULL, origin anycompatible DEFAULT NULL::bigint, destination anycompatible DEFAULT NULL::bigint,
+    radius float8 DEFAULT NULL,
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (
+    seq bigint, node bigint, node_text text, edge bigint, edge_text text,
+    from_fraction float8, to_fraction float8, distance float8, along float8
+)
+LANGUAGE c STABLE COST 10000 ROWS 20 SUPPORT closeness_internal.rows AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_path(
+    regclass, anycompatible, anycompatible, float8,
+    text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'One shortest route between two nodes or points, edge by edge.';
+
+CREATE FUNCTION closeness_routes(
+    edges regclass DEFAULT NULL, origins text DEFAULT NULL, destinations text DEFAULT NULL, trips text DEFAULT NULL,
+    radius float8 DEFAULT NULL, n integer DEFAULT NULL, steps boolean DEFAULT true,
+    for_nodes anycompatiblearray DEFAULT NULL::bigint[],
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (
+    origin bigint, origin_text text, destination bigint, destination_text text,
+    seq bigint, node bigint, node_text text, edge bigint, edge_text text,
+    from_fraction float8, to_fraction float8, distance float8, along float8
+)
+LANGUAGE c STABLE COST 10000 ROWS 10000 SUPPORT closeness_internal.rows AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_routes(
+    regclass, text, text, text, float8, integer, boolean, anycompatiblearray,
+    text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'One shortest route for each trip, edge by edge.';
+
+CREATE FUNCTION closeness_flows(
+    edges regclass DEFAULT NULL, origins text DEFAULT NULL, destinations text DEFAULT NULL, trips text DEFAULT NULL,
+    radius float8 DEFAULT NULL, n integer DEFAULT NULL, decay text DEFAULT NULL, scale float8 DEFAULT NULL,
+    k integer DEFAULT NULL,
+    query text DEFAULT NULL, source text DEFAULT NULL, target text DEFAULT NULL,
+    cost text DEFAULT NULL, reverse_cost text DEFAULT NULL, direction text DEFAULT NULL,
+    nodes regclass DEFAULT NULL, node_id text DEFAULT NULL, node_weight text DEFAULT NULL,
+    seed bigint DEFAULT 0, options jsonb DEFAULT '{}'
+) RETURNS TABLE (
+    edge bigint, edge_text text, source_node bigint, source_node_text text, target_node bigint, target_node_text text,
+    forward float8, backward float8, std_error float8
+)
+LANGUAGE c STABLE COST 10000 ROWS 10000 SUPPORT closeness_internal.rows AS 'MODULE_PATHNAME';
+COMMENT ON FUNCTION closeness_flows(
+    regclass, text, text, text, float8, integer, text, float8, integer,
+    text, text, text, text, text, text, regclass, text, text, bigint, jsonb
+) IS 'The trips on each edge, with its row and against it.';
+
 -- The figures of a network
 
 CREATE FUNCTION closeness_components(

@@ -3,7 +3,7 @@
 use crate::support::{Db, assert_close};
 
 /// A town of 900 junctions in pgRouting's layout, where a negative cost closes a direction.
-const TOWN: &str = "SELECT setseed(0.5);
+pub const TOWN: &str = "SELECT setseed(0.5);
     CREATE TABLE ways AS
     SELECT row_number() OVER () AS id, source, target, 10 + 50 * random() AS cost,
            CASE WHEN random() < 0.2 THEN -1 ELSE 10 + 50 * random() END AS reverse_cost

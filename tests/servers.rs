@@ -45,6 +45,7 @@ fn a_read_only_role_works_on_a_hot_standby() {
         .unwrap();
     assert_eq!((best.get::<_, i64>(0), best.get::<_, f64>(1)), (1, 33.0 / 58.0));
     for call in &*GRAPH_CALLS {
+        let call = call.replace("path(", "path(origin => 1, destination => 2, ");
         assert!(!tool.rows(&format!("SELECT {call}edges => 'karate')")).is_empty());
     }
     assert_eq!(

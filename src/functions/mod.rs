@@ -1,6 +1,7 @@
 //! The SQL functions that compute. Each checks its arguments, loads its input, runs the engine,
 //! and writes rows.
 
+mod flows;
 mod group;
 mod memory;
 mod monitoring;
@@ -9,8 +10,10 @@ mod partitioned;
 mod places;
 mod planning;
 mod points;
+mod routes;
 mod scores;
 mod segments;
+mod sides;
 mod sizes;
 mod summary;
 mod top;

@@ -11,6 +11,8 @@ use crate::postgres::planner::{self, Argument, Expected, PlannedCall};
 const NODES: f64 = 10_000.0;
 const PLACES: f64 = 1000.0;
 const ITEMS: f64 = 10.0;
+/// A route is taken to have so many rows.
+const STEPS: f64 = 20.0;
 /// The different values in a column of few, such as a category or a distance in hops.
 const FEW: f64 = 5.0;
 /// A radius is taken to hold this share of the destinations.
@@ -49,17 +51,27 @@ fn rows(call: &PlannedCall, Sizes { subjects, destinations }: Sizes) -> Option<f
         Argument::Null => None,
         _ => Some(ITEMS),
     };
+    let pairs = || {
+        let share = if *call.get("radius") == Argument::Null {
+            1.0
+        } else {
+            WITHIN_RADIUS
+        };
+        match call.get("trips") {
+            Argument::Null => subjects * (share * destinations).max(1.0).min(n.unwrap_or(f64::INFINITY)),
+            _ => places(call, "trips"),
+        }
+    };
     Some(match call.function.as_str() {
         "closeness_top" => n?,
         "closeness_group" => n? + length(call, "fixed").unwrap_or(0.0),
-        "closeness_distances" => {
-            let share = if *call.get("radius") == Argument::Null {
-                1.0
-            } else {
-                WITHIN_RADIUS
-            };
-            subjects * (share * destinations).max(1.0).min(n.unwrap_or(f64::INFINITY))
-        }
+        "closeness_distances" => pairs(),
+        "closeness_routes" => pairs() * STEPS,
+        "closeness_path" => STEPS,
+        "closeness_flows" => match call.get("edges") {
+            Argument::Relation(edges) => sizes::likely_rows(*edges).unwrap_or(NODES).max(places(call, "")),
+            _ => NODES,
+        },
         _ => subjects * length(call, "radii").unwrap_or(1.0),
     })
 }

@@ -5,6 +5,7 @@ use pgrx::pg_sys::Datum;
 
 use crate::input::checks;
 use crate::input::request::Request;
+use crate::input::request::Uses;
 use crate::loading::load;
 use crate::measures::local::Local;
 use crate::measures::measure::{self, Measure, Parse, Settings};
@@ -108,13 +109,19 @@ fn of_paths(call: &Call, measure: &dyn Measure) -> Result<Datum> {
 
 fn return_rows(call: &Call, measure: &dyn Measure, request: Request) -> Result<Datum> {
     let seed = checks::seed(call)?;
+    let wanted = call.takes("for_nodes").then(|| call.array("for_nodes")).flatten();
     let request = Request {
         scale: measure.scale(),
+        // Rows for all nodes come in the order of their ids, which new nodes on a patched graph lack.
+        uses: Uses {
+            avoid: measure.reads_patches(),
+            patches: measure.reads_patches() && wanted.is_some(),
+            ..Uses::default()
+        },
         ..request
     };
     with_workers(call, |workers, rows| {
         let loaded = load(workers, &request, &|direction| measure.work(direction))?;
-        let wanted = call.takes("for_nodes").then(|| call.array("for_nodes")).flatten();
         let nodes = wanted
             .map(|wanted| loaded.names.ids.find_all(workers, "for_nodes", &wanted, &request))
             .transpose()?;

@@ -30,6 +30,7 @@ const COLUMNS: &[Column] = &[
 #[derive(Default, Serialize, Deserialize)]
 struct SegmentOptions {
     snap: Option<f64>,
+    largest_component: Option<bool>,
 }
 
 export!(closeness_segments, segments);
@@ -40,20 +41,24 @@ fn segments(call: &Call) -> Result<Datum> {
     let cost = checks::choice("cost", &call.required("cost", Call::text)?, &costs)?;
     let mut options = Options::of(call)?;
     let hints = Hints::new(&options);
-    let snap = options
-        .read::<SegmentOptions>()?
-        .snap
-        .map(|snap| checks::radius("snap", snap))
-        .transpose()?;
+    let SegmentOptions {
+        snap,
+        largest_component,
+    } = options.read()?;
+    let snap = snap.map(|snap| checks::radius("snap", snap)).transpose()?;
     options.finish()?;
     with_workers(call, |workers, rows| {
         let control = workers.control();
+        let mut lines = Lines::load(call, workers, &hints, snap)?;
+        if largest_component == Some(true) {
+            lines.keep_largest_component(workers)?;
+        }
         let Lines {
             ids,
             line_of,
             network,
             weights,
-        } = Lines::load(call, workers, &hints, snap)?;
+        } = lines;
         workers
             .note(|call| (call.nodes, call.edges) = (network.graph().node_count(), Some(network.graph().edge_count())));
         let count = radii.len();

@@ -36,6 +36,10 @@ pub struct TableArgument {
 }
 
 impl TableArgument {
+    pub fn oid(&self) -> Option<Oid> {
+        self.oid
+    }
+
     fn open(&self, argument: &str) -> Result<Relation> {
         if let Some(oid) = self.oid {
             let relation = Relation::open_argument(self.opened.get().copied().unwrap_or(oid))?;

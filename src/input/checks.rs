@@ -6,6 +6,7 @@ use crate::postgres::call::Call;
 use crate::postgres::failure::quoted;
 use crate::postgres::values::Content;
 use crate::postgres::{Code, Failure, Result};
+use closeness_engine::base::MAX_MAGNITUDE;
 
 const MAX_RADII: usize = 32;
 
@@ -141,4 +142,19 @@ pub fn largest_finite(distances: &[f64]) -> Option<f64> {
         .copied()
         .filter(|&distance| distance < f64::MAX)
         .reduce(f64::max)
+}
+
+/// A cost for each unit of length.
+pub fn rate(name: &str, rate: f64) -> Result<f64> {
+    let hint = "Give the cost of one metre, in the unit of the edges' costs. Walking takes about 0.75 seconds.";
+    let refusal = || Failure::invalid(format!("{name} must be a finite number, 0 or more"), hint);
+    (0.0..=MAX_MAGNITUDE.sqrt())
+        .contains(&rate)
+        .then_some(rate)
+        .ok_or_else(refusal)
+}
+
+/// The argument `radius`, which is infinite where it is left out.
+pub fn optional_radius(call: &Call) -> Result<f64> {
+    radius("radius", call.float("radius").unwrap_or(f64::INFINITY))
 }

@@ -7,6 +7,7 @@ use crate::postgres::{Code, Failure, Result};
 
 /// A column with such a name says what it identifies, and so comes before the primary key. See [`plain`].
 pub const NODE_ID_NAMES: [&str; 5] = ["nodeid", "node", "vertexid", "vertex", "idnode"];
+pub const EDGE_ID_NAMES: [&str; 1] = ["edgeid"];
 /// These are tried last. Shapefiles and osm2pgrouting call it `gid`.
 const OTHER_ID_NAMES: [&str; 3] = ["vid", "osmid", "gid"];
 
@@ -65,6 +66,16 @@ impl<'a> Source<'a> {
                 quoted(name),
                 self.name()
             );
+            Failure::new(Code::ERRCODE_UNDEFINED_COLUMN, message, hint).detail(self.listing())
+        })
+    }
+
+    /// The column that the rows of the option `added` must share with the edges.
+    pub fn added_column(&self, name: &str) -> Result<&'a Column> {
+        self.find(name)?.ok_or_else(|| {
+            let message = format!("the option added gives no column {}, which the edges use", quoted(name));
+            let hint =
+                "Give its columns the names that they have in the edges, as in SELECT 11 AS source, 9 AS target.";
             Failure::new(Code::ERRCODE_UNDEFINED_COLUMN, message, hint).detail(self.listing())
         })
     }

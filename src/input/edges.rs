@@ -6,9 +6,12 @@ use closeness_engine::Control;
 use closeness_engine::base::ABSENT;
 use closeness_engine::load::{Costs, Repeats};
 
+use super::columns::EDGE_ID_NAMES;
 use super::columns::IdColumn;
 use super::ends::Ends;
+use super::geometry::Geometry;
 use super::hints::{Change, argument};
+use super::id_kind::can_be_id;
 use super::id_space::IdSpace;
 use super::ids::Ids;
 use super::numbers::{self, Range, as_float};
@@ -16,6 +19,7 @@ use super::options::Repeated;
 use super::request::Request;
 use super::scan::Selection;
 use super::source::Source;
+use super::table::Reader;
 use super::table::{Role, Table, Witness};
 use crate::postgres::Result;
 use crate::postgres::boundary::{interruptible, notice};
@@ -30,8 +34,11 @@ pub struct Edges<'a> {
     /// This is the column that the option `one_way` or `two_way` names.
     pub way: Option<&'a Column>,
     pub part: Option<&'a Column>,
-    /// The edges' own ids are only read for places that lie on edges.
+    /// The following are only read for a call that uses them.
     pub id: Option<IdColumn<'a>>,
+    pub along: Option<&'a Column>,
+    pub line: Option<Geometry<'a>>,
+    snap_to: Option<&'a Column>,
 }
 
 impl<'a> Edges<'a> {
@@ -43,9 +50,10 @@ impl<'a> Edges<'a> {
         let one_way = source.optional_column("one_way", options.one_way.as_deref())?;
         let way = one_way.or(source.optional_column("two_way", options.two_way.as_deref())?);
         request.check_for_table()?;
-        let find_id = || source.id_column("the option edge_id", options.edge_id.as_deref(), &["edgeid"]);
-        let id = request.reads_edge_ids.then(find_id).transpose()?;
-        let used: Vec<_> = [part, cost, reverse_cost, way, id.map(|id| id.column)]
+        let (id, uses) = (find_id(source, request)?, request.uses);
+        let along = source.optional_column("along", options.along.as_deref().filter(|_| uses.rows))?;
+        let snap_to = source.optional_column("snap_to", options.snap_to.as_deref().filter(|_| uses.lines))?;
+        let used: Vec<_> = [part, cost, reverse_cost, way, id.map(|id| id.column), along, snap_to]
             .into_iter()
             .flatten()
             .collect();
@@ -58,6 +66,18 @@ impl<'a> Edges<'a> {
             way,
             part,
             id,
+            along,
+            line: uses
+                .lines
+                .then(|| {
+                    Geometry::find(
+                        source,
+                        options.geom.as_deref(),
+                        "Name that of the lines with the option geom.",
+                    )
+                })
+                .transpose()?,
+            snap_to,
         })
     }
 
@@ -74,7 +94,19 @@ impl<'a> Edges<'a> {
         selection.numbers(Role::ReverseCost, "reverse_cost", self.reverse_cost, range)?;
         selection.numbers(Role::Way, self.way_option(), self.way, Range::Way)?;
         parts.inspect(|parts| selection.ids(Role::Part, self.part, parts));
-        selection.own_ids(control, Role::Id, self.id.map(|id| id.column), Some(false))?;
+        selection.numbers(Role::Along, "along", self.along, Range::Signed)?;
+        selection.numbers(Role::Candidate, "snap_to", self.snap_to, Range::Flag)?;
+        self.line
+            .iter()
+            .for_each(|line| selection.add(Role::Shape, Some(line.column), Reader::Values(line.column.of.base())));
+        match self.request.adds_to {
+            Some([_, of]) => selection.ids(
+                Role::Id,
+                self.id.map(|id| id.column),
+                &IdSpace::new(control, of, Some(false)).into(),
+            ),
+            None => selection.own_ids(control, Role::Id, self.id.map(|id| id.column), Some(false))?,
+        }
         selection.own_ids(
             control,
             Role::Witness(Witness::RivalId),
@@ -90,6 +122,11 @@ impl<'a> Edges<'a> {
         } else {
             "two_way"
         }
+    }
+
+    /// Whether each row is needed by itself, beside the arcs.
+    pub fn are_listed(&self) -> bool {
+        self.id.is_some() || self.along.is_some() || self.line.is_some() || self.request.adds_to.is_some()
     }
 
     /// Whether a column in use tells which ways of a row are open.
@@ -109,6 +146,9 @@ impl<'a> Edges<'a> {
             self.way,
             self.part,
             self.id.map(|id| id.column),
+            self.along,
+            self.line.as_ref().map(|line| line.column),
+            self.snap_to,
         ];
         self.ends
             .columns
@@ -158,6 +198,8 @@ impl<'a> Edges<'a> {
             table.check_numbers_advising(role, what, &known, is_edge, |cell| self.advice(cell))?;
         }
         table.check_numbers(Role::Way, self.way_option(), &known, is_edge)?;
+        table.check_numbers(Role::Along, "along", &known, is_edge)?;
+        table.check_numbers(Role::Candidate, "snap_to", &known, is_edge)?;
         if keys.iter().any(|key| {
             key.chunks(1 << 10)
                 .any(|chunk| chunk.iter().fold(false, |any, &id| any | (id == ABSENT)))
@@ -202,6 +244,22 @@ impl<'a> Edges<'a> {
                 )
             })
         }
+    }
+}
+
+/// Places on edges and closed edges need ids. Routes show them if there are any.
+fn find_id<'a>(source: Source<'a>, request: &Request) -> Result<Option<IdColumn<'a>>> {
+    let (Request { uses, options, .. }, name) = (request, request.options.edge_id.as_deref());
+    let find = || source.id_column("the option edge_id", name, &EDGE_ID_NAMES);
+    match (
+        uses.edge_ids || options.closed.is_some(),
+        (uses.rows || uses.lines) && !options.adds_up_rows(),
+    ) {
+        (false, false) => Ok(None),
+        (false, true) if name.is_none() => Ok(find()
+            .ok()
+            .filter(|id| can_be_id(id.column.of) && source.may_read(id.column))),
+        _ => find().map(Some),
     }
 }
 

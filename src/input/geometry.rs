@@ -7,6 +7,8 @@ use geo_traits::{
     CoordTrait, Dimensions, GeometryCollectionTrait, GeometryTrait, GeometryType, LineStringTrait,
     MultiLineStringTrait, PointTrait,
 };
+use pgrx::pg_sys;
+use serde::{Deserialize, Serialize};
 
 use super::columns::names;
 use super::source::Source;
@@ -17,6 +19,7 @@ use crate::postgres::failure::quoted;
 use crate::postgres::values::Value;
 use crate::postgres::{Code, Failure, Result, sql, text};
 
+pub const POINT_KIND: u16 = 1;
 const LAST_SIMPLE_KIND: u16 = 7;
 pub const WGS84: u32 = 4326;
 
@@ -27,8 +30,9 @@ pub struct Geometry<'a> {
     schema: String,
 }
 
-/// What the coordinates of an SRID are.
-#[derive(Clone, Copy, PartialEq)]
+/// What the coordinates of an SRID are. Kept graphs store these names.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
 pub enum Coordinates {
     Plane,
     Degrees,
@@ -37,17 +41,17 @@ pub enum Coordinates {
 }
 
 impl<'a> Geometry<'a> {
-    /// For the named column, or else the only one of a PostGIS type.
-    pub fn find(source: Source<'a>, name: Option<&str>) -> Result<Self> {
+    /// For the named column, or else the only one of a PostGIS type. The hint tells how to choose among several.
+    pub fn find(source: Source<'a>, name: Option<&str>, hint: &str) -> Result<Self> {
         let named = source.optional_column("geom", name)?;
         let mut found = Vec::new();
         for column in named.map_or(source.columns(), std::slice::from_ref) {
-            found.extend(Self::of(column)?);
+            found.extend(Self::of(column));
         }
         if found.len() > 1 {
             let columns = names(found.iter().map(|reader| reader.column));
             let message = format!("{} has several geometry columns: {columns}", source.name());
-            return Err(Failure::ambiguous(message, "Name one with geom => '...'."));
+            return Err(Failure::ambiguous(message, hint));
         }
         let hint = "Pass PostGIS lines. Well-known text becomes one with ST_GeomFromText(wkt, srid).";
         found.pop().ok_or_else(|| match named {
@@ -69,19 +73,19 @@ impl<'a> Geometry<'a> {
         })
     }
 
-    pub fn of(column: &'a Column) -> Result<Option<Self>> {
-        let schema_of =
-            "SELECT typnamespace::regnamespace FROM pg_type WHERE oid = $1::oid AND typtype = 'b' AND typname = $2";
-        for (name, is_geography) in [("geometry", false), ("geography", true)] {
-            if let Some(schema) = sql::value(schema_of, &[&sql::oid(column.of.base().oid), name])? {
-                return Ok(Some(Geometry {
-                    column,
-                    is_geography,
-                    schema,
-                }));
-            }
-        }
-        Ok(None)
+    /// Only a superuser can make a type of this category, as PostGIS does.
+    pub fn of(column: &'a Column) -> Option<Self> {
+        let of = Some(column.of.base())
+            .filter(|of| of.category() == pg_sys::TYPCATEGORY_USER)?
+            .qualified_name();
+        let (schema, name) = of
+            .rsplit_once('.')
+            .filter(|(_, name)| ["geometry", "geography"].contains(name))?;
+        Some(Geometry {
+            column,
+            is_geography: name == "geography",
+            schema: schema.into(),
+        })
     }
 
     /// For hints: the column as a geometry.
@@ -118,6 +122,10 @@ impl<'a> Geometry<'a> {
             &format!("{0}.geography({0}.st_transform($1, {WGS84}))", self.schema),
             self.column.of.base(),
         )
+    }
+
+    pub fn to_centroid(&self) -> Result<Binary> {
+        Binary::new(&format!("{}.st_centroid($1)", self.schema), self.column.of.base())
     }
 
     /// Adds the points of a line. An empty geometry has none.
@@ -172,6 +180,18 @@ impl<'a> Geometry<'a> {
         }
         Ok(())
     }
+}
+
+/// The result is `None` unless the bytes are those of a point with usable coordinates.
+pub fn read_point(bytes: &[u8]) -> Option<Point> {
+    let geometry = wkb::reader::read_wkb(bytes).ok()?;
+    let GeometryType::Point(point) = geometry.as_type() else {
+        return None;
+    };
+    let coord = point
+        .coord()
+        .filter(|coord| coord.x().abs() + coord.y().abs() <= MAX_MAGNITUDE.sqrt())?;
+    Some([coord.x(), coord.y(), f64::NAN])
 }
 
 pub fn fits_degrees([x, y, _]: &Point) -> bool {

@@ -1,31 +1,39 @@
 //! From numbered rows to the graph that the options ask for.
 
 use closeness_engine::Buffer;
-use closeness_engine::graph::{Direction, Graph, Job, Weighting, largest_components};
+use closeness_engine::graph::{Direction, Edges, Graph, Job, Weighting, largest_components};
 use pgrx::pg_sys::Oid;
 
-use super::edge_ids::EdgeIds;
+use super::ids::Ids;
 use super::names::Names;
 use super::nodes::NodeValues;
 use super::options::Largest;
 use super::reading::{Numbered, Reading};
 use super::request::{Detected, Request};
+use super::snapping::Map;
 use crate::postgres::Result;
 use crate::session::Workers;
+use closeness_engine::load::{Repeats, Rows};
 
 /// The graph of the nodes that the options keep.
 pub struct Built {
     pub graph: Graph,
     pub names: Names,
     pub values: NodeValues,
-    pub edge_ids: Option<EdgeIds>,
+    pub edges: EdgeInput,
+}
+
+/// What is known of the edges beside the graph.
+pub struct EdgeInput {
+    pub ids: Option<Ids>,
+    pub map: Option<Map>,
 }
 
 /// A graph that is ready for a call.
 pub struct Loaded {
     pub network: Network,
     pub names: Names,
-    pub edge_ids: Option<EdgeIds>,
+    pub edges: EdgeInput,
     /// For each node, it tells whether the column of candidates allows it.
     pub candidates: Option<Buffer<u8>>,
     /// These are the relations that the input names.
@@ -49,10 +57,27 @@ impl Network {
             seed,
         }
     }
+
+    /// Builds a graph that has the call's changes among its arcs.
+    pub fn rebuilt(self, workers: &Workers) -> Result<Self> {
+        let job = self.job(workers, 0);
+        let (graph, weighting) = workers.run(|| job.rebuilt())?;
+        Ok(Network {
+            graph: graph.with_edges(self.graph.into_edges()),
+            weighting,
+        })
+    }
 }
 
 impl Built {
-    pub fn new(workers: &Workers, numbered: Numbered, direction: Direction, largest: Option<Largest>) -> Result<Self> {
+    /// `tells_rows` says whether the graph must know which way its rows run.
+    pub fn new(
+        workers: &Workers,
+        numbered: Numbered,
+        direction: Direction,
+        largest: Option<Largest>,
+        tells_rows: bool,
+    ) -> Result<Self> {
         let control = workers.control();
         let Numbered {
             mut rows,
@@ -61,6 +86,20 @@ impl Built {
             mut edge_rows,
             ..
         } = numbered;
+        if let Some(edges) = edge_rows.as_ref().filter(|edges| !edges.closed.is_empty()) {
+            let (list, closed) = (&edges.list, &edges.closed);
+            let open = list.ways(!direction.has_arcs(), |edge| {
+                closed.binary_search(&list.id_of(edge)).is_err()
+            });
+            let open = workers.run(|| Rows::collect(control, 0, rows.costs.is_some(), open))?;
+            rows = Rows {
+                keys: rows.keys,
+                repeats: rows.repeats,
+                ..open
+            };
+        }
+        // An arc that adds up several rows is none of them.
+        edge_rows.take_if(|_| rows.repeats != Repeats::KeepShortest);
         if let Some(largest) = largest {
             let direction = if largest == Largest::Weak {
                 Direction::Undirected
@@ -70,19 +109,33 @@ impl Built {
             let kept =
                 names.with_starts(|starts| workers.run(|| largest_components(control, &rows, direction, starts)))?;
             let numbers = workers.run(|| rows.keep(control, &kept))?;
-            edge_rows.iter_mut().for_each(|edges| edges.keep(&numbers));
+            edge_rows.iter_mut().for_each(|edges| edges.list.renumber(&numbers));
             values = values.select(control, &kept)?;
             match &mut names.parts {
                 Some((_, parts)) => workers.run(|| parts.keep(control, &kept))?,
                 None => names.ids.keep(workers, &kept)?,
             }
         }
-        let edge_ids = edge_rows.map(|edges| edges.joined(workers)).transpose()?;
+        let (ids, lines, listed) = edge_rows.map_or((None, None, None), |edges| {
+            (edges.ids, edges.lines, Some((edges.list, edges.closed)))
+        });
+        let graph = workers.run(|| {
+            let edges = match listed {
+                Some((list, closed)) => Some(Edges::listed(control, list, closed, rows.node_count(), direction)?),
+                None => tells_rows
+                    .then(|| Edges::unlisted(control, &rows, direction))
+                    .transpose()?,
+            };
+            Ok(edges
+                .into_iter()
+                .fold(Graph::build(control, rows, direction)?, Graph::with_edges))
+        })?;
+        let map = lines.map(|lines| lines.indexed(workers, &graph)).transpose()?;
         Ok(Built {
-            graph: workers.run(|| Graph::build(control, rows, direction))?,
+            graph,
             names,
             values,
-            edge_ids,
+            edges: EdgeInput { ids, map },
         })
     }
 }
@@ -99,7 +152,7 @@ impl Loaded {
             graph,
             names,
             values: NodeValues { weights, candidates },
-            edge_ids,
+            edges,
         } = built;
         workers.note(|call| (call.nodes, call.edges) = (graph.node_count(), Some(graph.edge_count())));
         let control = workers.control();
@@ -122,7 +175,7 @@ impl Loaded {
         Ok(Loaded {
             network,
             names,
-            edge_ids,
+            edges,
             candidates,
             inputs,
             detected,
@@ -135,6 +188,7 @@ impl Loaded {
             numbered,
             request.direction_of_table(),
             request.options.largest(),
+            request.uses.rows,
         )?;
         Loaded::new(
             workers,

@@ -22,6 +22,7 @@ use crate::postgres::types::Type;
 use crate::postgres::values::{Content, Value};
 use crate::postgres::{Failure, Result, text};
 use crate::session::Workers;
+use closeness_engine::load::Finder;
 
 pub struct Ids {
     pub id_type: Type,
@@ -36,6 +37,10 @@ pub struct Ids {
     dropped: Option<Buffer<u64>>,
     /// The aliases are made when the first id is sought in another spelling than its own.
     aliases: OnceCell<Aliases>,
+    /// Only the ids of a kept graph have a finder.
+    finder: Option<Finder>,
+    /// One call has added these. They are numbered after the others.
+    further: Option<Box<Ids>>,
 }
 
 /// The part of the ids that is plain data.
@@ -43,12 +48,14 @@ pub struct Spellings {
     labels: Labels,
     dropped: Option<Buffer<u64>>,
     aliases: Option<Aliases>,
+    finder: Option<Finder>,
 }
 
 closeness_engine::packed!(Spellings {
     labels,
     dropped,
-    aliases
+    aliases,
+    finder
 });
 
 impl Ids {
@@ -67,6 +74,7 @@ impl Ids {
                 labels,
                 dropped: None,
                 aliases: None,
+                finder: None,
             },
         );
         if ids.kind == IdKind::Compared {
@@ -81,6 +89,7 @@ impl Ids {
             labels,
             dropped,
             aliases,
+            finder,
         } = spellings;
         let aliases = aliases.map_or_else(OnceCell::new, OnceCell::from);
         Ids {
@@ -92,13 +101,17 @@ impl Ids {
             labels,
             dropped,
             aliases,
+            finder,
+            further: None,
         }
     }
 
-    /// The spellings include the aliases, so that no call on a kept graph has to make those.
+    /// The spellings include the aliases and a finder, so that no call on a kept graph has to make those.
     pub fn into_spellings(self, workers: &Workers) -> Result<Spellings> {
         self.aliases(workers)?;
+        let (control, labels) = (workers.control(), &self.labels);
         Ok(Spellings {
+            finder: Some(workers.run(|| Finder::new(control, labels))?),
             labels: self.labels,
             dropped: self.dropped,
             aliases: self.aliases.into_inner(),
@@ -124,7 +137,38 @@ impl Ids {
     }
 
     pub fn len(&self) -> usize {
-        self.labels.len()
+        self.labels.len() + self.further.as_ref().map_or(0, |further| further.len())
+    }
+
+    /// Takes on those of the `others` that are new, which must be of its own kind. It returns the number of each of the others,
+    /// and for each new one how many old ones are lower.
+    pub fn extend(&mut self, workers: &Workers, mut others: Ids) -> Result<[Buffer<u32>; 2]> {
+        let (control, mut numbers) = (workers.control(), self.find_each(workers, &others)?);
+        let new = Buffer::collect(
+            control,
+            (0..others.len() as u32).filter(|&other| numbers[other as usize] == ABSENT),
+        )?;
+        (self.len() as u32..)
+            .zip(&*new)
+            .for_each(|(number, &other)| numbers[other as usize] = number);
+        let ranks = Buffer::from_fn(control, new.len(), |at| {
+            let place = match self.kind {
+                IdKind::Compared => Memory::new().within(|| self.search(others.value(new[at] as usize))),
+                _ => self.labels.search(others.label(new[at] as usize)),
+            };
+            place.unwrap_or_else(|lower| lower) as u32
+        })?;
+        others.keep(workers, &new)?;
+        self.further = Some(others.into());
+        Ok([numbers, ranks])
+    }
+
+    #[inline]
+    fn label(&self, node: usize) -> Id<'_> {
+        match (&self.further, node.checked_sub(self.labels.len())) {
+            (Some(further), Some(at)) => further.labels.get(at),
+            _ => self.labels.get(node),
+        }
     }
 
     pub fn kind(&self) -> IdKind {
@@ -139,7 +183,7 @@ impl Ids {
 
     /// The id as `bigint`, as `text`, or as a type of its own kind. It may lie in the current memory context.
     pub fn cell_as<'a>(&'a self, node: usize, of: &'a Type) -> Cell<'a> {
-        match (self.labels.get(node), of.oid) {
+        match (self.label(node), of.oid) {
             (Id::Integer(id), pg_sys::INT8OID) => Cell::Integer(id),
             (Id::Integer(id), _) => Cell::Value(of.parse(itoa::Buffer::new().format(id).as_bytes())),
             (Id::Bytes(bytes), pg_sys::TEXTOID) if self.kind == IdKind::Text => Cell::Text(bytes),
@@ -150,7 +194,7 @@ impl Ids {
     /// Gives `take` the cells `node` and `node_text`.
     #[inline]
     pub fn with_cells<T>(&self, node: usize, take: impl FnOnce(Cell, Cell) -> T) -> T {
-        match self.labels.get(node) {
+        match self.label(node) {
             Id::Integer(id) => take(Cell::Integer(id), Cell::Text(itoa::Buffer::new().format(id).as_bytes())),
             Id::Bytes(bytes) if self.kind == IdKind::Uuid => {
                 let uuid = uuid::Uuid::from_slice(bytes).expect("a uuid has 16 bytes");
@@ -167,6 +211,15 @@ impl Ids {
                 Memory::new().within(|| take(Cell::Null, Cell::Text(self.value(node).text_form())))
             }
             Id::Bytes(bytes) => take(Cell::Null, Cell::Text(bytes)),
+        }
+    }
+
+    /// This gives `take` both cells at once. They are NULL for [`ABSENT`].
+    #[inline]
+    pub fn with_pair<T>(ids: Option<&Ids>, number: u32, take: impl FnOnce([Cell; 2]) -> T) -> T {
+        match ids.filter(|_| number != ABSENT) {
+            Some(ids) => ids.with_cells(number as usize, |number, text| take([number, text])),
+            None => take([Cell::Null; 2]),
         }
     }
 
@@ -191,7 +244,7 @@ impl Ids {
     /// The id that equals the value as it is stored. A value of another type stands for the id with the same text.
     pub fn find(&self, value: Value) -> Result<Option<u32>> {
         let content = match self.kind {
-            IdKind::Compared => return Ok(self.search(value.converted(&self.base))),
+            IdKind::Compared => return Ok(self.search(value.converted(&self.base)).ok().map(|node| node as u32)),
             IdKind::Text => Content::Text(value.as_text()),
             IdKind::Integer | IdKind::Uuid => value.content(),
         };
@@ -204,21 +257,55 @@ impl Ids {
 
     /// [`Ids::find`] for an id that a user has written, perhaps in another spelling.
     fn find_written(&self, workers: &Workers, value: Value) -> Result<Option<u32>> {
+        if let Some(at) = self
+            .further
+            .as_ref()
+            .map(|further| further.find_written(workers, value))
+            .transpose()?
+            .flatten()
+        {
+            return Ok(Some(self.labels.len() as u32 + at));
+        }
         match self.find(value)? {
             None if self.clean_ids == Some(false) || !self.base.is_string() => Ok(None),
             None => Ok(match self.aliases(workers)? {
                 Some(aliases) => aliases.find(&self.labels, value.as_text(), self.charset),
-                None => self.search(self.base.parse(self.charset.trim(value.as_text()))),
+                None => self
+                    .search(self.base.parse(self.charset.trim(value.as_text())))
+                    .ok()
+                    .map(|node| node as u32),
             }),
             found => Ok(found),
         }
     }
 
-    /// The id that one of the `others` stands for.
-    pub fn find_other(&self, workers: &Workers, others: &Ids, other: usize) -> Result<Option<u32>> {
+    /// Gives a function that tells the id for which one of the `others` stands.
+    pub fn finding<'a>(
+        &'a self,
+        workers: &'a Workers,
+        others: &'a Ids,
+    ) -> Result<impl Fn(usize) -> Result<Option<u32>> + 'a> {
+        let finder = self
+            .finder
+            .as_ref()
+            .filter(|_| self.kind == others.kind && self.kind != IdKind::Compared);
+        let equal = finder
+            .map(|finder| finder.find_each(workers.control(), &self.labels, &others.labels))
+            .transpose()?;
+        Ok(
+            move |other: usize| match equal.as_ref().and_then(|equal| equal.get(other)) {
+                Some(&found) if found != ABSENT => Ok(Some(found)),
+                _ => self.find_other(workers, others, other),
+            },
+        )
+    }
+
+    fn find_other(&self, workers: &Workers, others: &Ids, other: usize) -> Result<Option<u32>> {
         check_for_interrupts();
         if self.kind == others.kind && self.kind != IdKind::Compared {
-            let found = self.labels.find(others.labels.get(other));
+            let in_further =
+                || Some(self.labels.len() as u32 + self.further.as_ref()?.labels.find(others.label(other))?);
+            let found = self.labels.find(others.label(other)).or_else(in_further);
             if found.is_some() || self.kind != IdKind::Text {
                 return Ok(found);
             }
@@ -243,10 +330,26 @@ impl Ids {
         // Only a type's own output is sure to be valid input for it.
         let may_parse = self.kind != IdKind::Compared || others.base.oid == self.base.oid || self.base.is_string();
         let mut found = Buffer::filled(workers.control(), others.len(), ABSENT)?;
+        let find = self.finding(workers, others)?;
         for other in (0..others.len()).filter(|_| may_parse) {
-            found[other] = or_unknown(self.find_other(workers, others, other), true)?.unwrap_or(ABSENT);
+            found[other] = or_unknown(find(other), true)?.unwrap_or(ABSENT);
         }
         Ok(found)
+    }
+
+    /// The node that an argument names. It is `None` for an unknown one that the options say to skip.
+    pub fn find_given(
+        &self,
+        workers: &Workers,
+        argument: &str,
+        value: Value,
+        request: &Request,
+    ) -> Result<Option<u32>> {
+        let skips = request.options.skips_unknown_ids();
+        match or_unknown(read_only(|| self.find_written(workers, value)), skips)? {
+            None if !skips => Err(self.unknown(argument, value.as_text(), request)),
+            found => Ok(found),
+        }
     }
 
     /// The distinct nodes that an argument lists, ascending.
@@ -267,15 +370,11 @@ impl Ids {
                     "Remove it with array_remove(..., NULL).",
                 )
             })?;
-            let skips = request.options.skips_unknown_ids();
-            match or_unknown(
-                scratch.within(|| read_only(|| self.find_written(workers, value))),
-                skips,
-            )? {
-                Some(node) => nodes.push(node)?,
-                None if skips => {}
-                None => return Err(self.unknown(argument, value.as_text(), request)),
-            }
+            nodes.extend(
+                scratch
+                    .within(|| self.find_given(workers, argument, value, request))?
+                    .into_iter(),
+            )?;
             scratch.reset();
         }
         nodes.sort_unstable();
@@ -330,19 +429,20 @@ impl Ids {
         Ok(self.aliases.get())
     }
 
-    fn search(&self, wanted: Value) -> Option<u32> {
+    /// If the id is not there, this tells how many are lower.
+    fn search(&self, wanted: Value) -> std::result::Result<usize, usize> {
         let comparer = self.comparer();
-        let mut range = 0..self.len();
+        let mut range = 0..self.labels.len();
         while !range.is_empty() {
             let middle = range.start.midpoint(range.end);
             // SAFETY: both are of the ids' type, and alive.
             match unsafe { comparer.compare(self.value(middle).bits(), wanted.bits()) } {
                 std::cmp::Ordering::Less => range.start = middle + 1,
-                std::cmp::Ordering::Equal => return Some(middle as u32),
+                std::cmp::Ordering::Equal => return Ok(middle),
                 std::cmp::Ordering::Greater => range.end = middle,
             }
         }
-        None
+        Err(range.start)
     }
 
     /// Of several spellings of one value, the one whose bytes sort first names the node.
@@ -383,7 +483,7 @@ impl Ids {
 
     /// In the current memory context.
     fn value(&self, node: usize) -> Value<'_> {
-        match self.labels.get(node) {
+        match self.label(node) {
             // SAFETY: these bytes are the image of such a value; a text's or a uuid's is its content.
             Id::Bytes(image) => unsafe { self.base.restore(image) },
             Id::Integer(_) => unreachable!("numbers have no image"),

@@ -4,25 +4,21 @@ use closeness_engine::base::ABSENT;
 use closeness_engine::measures::segments::{Drawing, Line, Network, Point, Surface};
 use closeness_engine::{Buffer, Error};
 
-use super::geometry::{Coordinates, Geometry, fits_degrees, kind_and_srid};
+use super::geometry::{Coordinates, Geometry};
 use super::hints::Hints;
 use super::ids::Ids;
 use super::line_rules::{Drawn, USUAL_SNAP};
 use super::shaped::{ShapeColumns, Shaped};
+use super::shapes::{Frame, ShapeReader, with_shape};
 use super::source::Opened;
-use crate::postgres::boundary::{check_for_interrupts, notice};
+use crate::postgres::boundary::notice;
 use crate::postgres::call::Call;
 use crate::postgres::catalog::Relation;
-use crate::postgres::expression::Binary;
-use crate::postgres::failure::quoted;
 use crate::postgres::memory::Memory;
 use crate::postgres::scan::Query;
 use crate::postgres::snapshot::Unlocked;
-use crate::postgres::values::Value;
 use crate::postgres::{Failure, Result};
 use crate::session::Workers;
-
-const COPIES_OF_A_LINE: usize = 4;
 
 pub struct Lines {
     /// These are the ids of the rows whose line has a length.
@@ -49,7 +45,7 @@ impl Lines {
         let opened = open(call)?;
         let source = opened.source();
         let id = source.id_column("id", call.text("id").as_deref(), &[])?;
-        let geometry = Geometry::find(source, call.text("geom").as_deref())?;
+        let geometry = Geometry::find(source, call.text("geom").as_deref(), "Name one with geom => '...'.")?;
         let weight_name = call.text("weight");
         let weighs_length = weight_name
             .as_ref()
@@ -158,62 +154,42 @@ impl Lines {
             weights,
         })
     }
+
+    /// Drops the ids of all other lines. Of equally large components, that with the lowest id stays.
+    pub fn keep_largest_component(&mut self, workers: &Workers) -> Result<()> {
+        let component_of = |&line: &u32| self.network.component_of(line as usize);
+        let largest = self
+            .line_of
+            .iter()
+            .rev()
+            .map(component_of)
+            .max_by_key(|&(_, size)| size);
+        let is_kept = |line: &u32| Some(component_of(line)) == largest;
+        let kept = Buffer::collect(
+            workers.control(),
+            (0..)
+                .zip(&*self.line_of)
+                .filter(|(_, line)| is_kept(line))
+                .map(|(id, _)| id),
+        )?;
+        self.line_of.retain(is_kept);
+        self.ids.keep(workers, &kept)
+    }
 }
 
 impl Shapes {
     fn read(workers: &Workers, geometry: &Geometry, shaped: &Shaped) -> Result<Self> {
-        let (mut points, mut ends) = (Buffer::new(workers.control()), Buffer::new(workers.control()));
-        let mut scratch = Memory::new();
-        // The first line that has a point tells the SRID.
-        let mut first: Option<(u32, Coordinates)> = None;
-        let mut to_geography = None;
+        let (control, mut scratch, mut reader) = (workers.control(), Memory::new(), ShapeReader::new(geometry, None));
+        let (mut points, mut ends) = (Buffer::new(control), Buffer::new(control));
         for id in 0..shaped.ids.len() {
-            check_for_interrupts();
-            scratch.reset();
-            let start = points.len();
-            // PostGIS copies a line several times on the way to its binary form.
-            let _copies = workers
-                .control()
-                .budget()
-                .charge(COPIES_OF_A_LINE * shaped.bytes_of(id))?;
-            let read = |value: Value, points: &mut Buffer<Point>| {
-                let bytes = value.binary_form();
-                geometry.read_line(bytes, points).map(|()| kind_and_srid(bytes).1)
-            };
-            let value = scratch.within(|| shaped.value(id));
-            let srid = value
-                .map(|value| scratch.within(|| read(value, &mut points)))
-                .transpose()
-                .map_err(|failure| shaped.blame(failure, id))?;
-            if let Some((value, srid)) = value.zip(srid).filter(|_| points.len() > start) {
-                let (first_srid, coordinates) =
-                    *first.insert(first.map_or_else(|| geometry.coordinates(srid).map(|kind| (srid, kind)), Ok)?);
-                if srid != first_srid {
-                    return Err(shaped.blame(mixed_srids(geometry, [first_srid, srid]), id));
-                }
-                if coordinates == Coordinates::Mercator {
-                    let function = match &mut to_geography {
-                        Some(function) => function,
-                        none => none.insert(geometry.to_geography()?),
-                    };
-                    points.truncate(start);
-                    function.apply(value, |line| read(line, &mut points))?;
-                }
-            }
+            let (field, row) = shaped.cell(id);
+            with_shape(control, &mut scratch, field, row, |line| {
+                line.map_or(Ok(()), |line| reader.line(line, &mut points))
+            })
+            .map_err(|failure| shaped.blame(failure, id))?;
             ends.push(points.len())?;
         }
-        to_geography.into_iter().for_each(Binary::finish);
-        let (srid, coordinates) = first.unwrap_or((0, Coordinates::Plane));
-        let is_on_earth = coordinates != Coordinates::Plane;
-        if let Some([x, y, _]) = points.iter().find(|point| is_on_earth && !fits_degrees(point)) {
-            return Err(Failure::invalid(
-                format!("the SRID {srid} is in longitude and latitude, but a line has the point ({x} {y})"),
-                format!(
-                    "Give the lines their true SRID with ST_SetSRID({}, srid).",
-                    geometry.as_sql()
-                ),
-            ));
-        }
+        let Frame { srid, coordinates } = reader.finish();
         Ok(Shapes {
             points,
             ends,
@@ -221,19 +197,6 @@ impl Shapes {
             srid,
         })
     }
-}
-
-fn mixed_srids(geometry: &Geometry, [first, second]: [u32; 2]) -> Failure {
-    Failure::invalid(
-        format!(
-            "{} holds lines with the SRIDs {first} and {second}",
-            quoted(&geometry.column.name)
-        ),
-        format!(
-            "Bring all lines into one with ST_Transform({}, srid). Lines with the SRID 0 need ST_SetSRID first.",
-            geometry.as_sql()
-        ),
-    )
 }
 
 /// The median is infinite where there is no line.

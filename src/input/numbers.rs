@@ -26,6 +26,8 @@ const FLAGS: [(f64, &[&str]); 3] = [
 #[derive(Clone, Copy, PartialEq)]
 pub enum Range {
     Plain,
+    /// This number may be negative, as a climb can.
+    Signed,
     /// A weight may be true or false.
     Weight,
     /// A cost may be infinite.
@@ -118,6 +120,7 @@ impl Range {
         let is_flag = || cell == 0.0 || cell == 1.0 || (cell.is_nan() && !is(cell, WORD));
         match self {
             Range::Plain | Range::Weight => is_usual(cell),
+            Range::Signed => cell.abs() <= MAX_MAGNITUDE,
             Range::Cost => is_usual(cell) || cell == f64::INFINITY,
             Range::SignedCost => is_usual(cell) || cell == f64::INFINITY || cell < 0.0,
             Range::Flag => is_flag(),
@@ -149,7 +152,7 @@ impl Range {
                 format!("{what} is negative: {cell}"),
                 "Filter such rows out. If a negative cost means no arc, as in pgRouting, pass reverse_cost too.",
             ),
-            ..0.0 => Failure::invalid(format!("{what} is negative: {cell}"), filter),
+            ..0.0 if self != Range::Signed => Failure::invalid(format!("{what} is negative: {cell}"), filter),
             _ => Failure::new(
                 Code::ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
                 format!("{what} is out of range"),

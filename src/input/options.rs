@@ -29,6 +29,13 @@ pub struct GraphOptions {
     pub two_way: Option<String>,
     pub closed_at: Option<OrFlag<f64>>,
     pub edge_id: Option<String>,
+    pub along: Option<String>,
+    pub geom: Option<String>,
+    pub snap_to: Option<String>,
+    pub approach_cost: Option<f64>,
+    pub added: Option<String>,
+    pub closed: Option<String>,
+    pub avoid: Option<String>,
     pub unknown_ids: Option<UnknownIds>,
 }
 
@@ -114,6 +121,11 @@ impl Options {
 impl GraphOptions {
     pub fn has_strengths(&self) -> bool {
         self.cost_is_strength == Some(true)
+    }
+
+    /// Whether the rows of a pair become one arc that none of them has.
+    pub fn adds_up_rows(&self) -> bool {
+        matches!(self.repeated, Some(Repeated::Sum | Repeated::Count))
     }
 
     pub fn skips_unknown_ids(&self) -> bool {

@@ -6,30 +6,39 @@ use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys;
 
 use super::cleaning::{Trust, clean_alone};
+use super::geometry::Geometry;
 use super::graph::Loaded;
 use super::hints::argument;
 use super::id_space::IdSpace;
-use super::ids::{Ids, or_unknown};
+use super::ids::Ids;
+use super::lists::{References, Referent};
 use super::numbers::Range;
 use super::request::Request;
 use super::scan::{Scan, Selection};
+use super::shapes::with_shape;
+use super::snapping::Snapping;
 use super::source::Source;
-use super::table::{Known, Role, Table};
+use super::table::Reader;
+use super::table::{Role, Table};
 use crate::postgres::boundary::interruptible;
 use crate::postgres::catalog::Column;
+use crate::postgres::memory::Memory;
 use crate::postgres::rows::Cell;
 use crate::postgres::text::identifier;
 use crate::postgres::types::Type;
 use crate::postgres::{Code, Failure, Result};
 use crate::session::Workers;
 
-const WHERE: &str = "Give it a column node, or the columns id, edge_id and fraction. A SELECT can rename others.";
+const WHERE: &str =
+    "Give it a column node, or id with a geometry, or id, edge_id and fraction. A SELECT can rename others.";
 
 pub struct Places<'a> {
     /// The argument is `origins` or `destinations`.
     argument: &'a str,
     pub scan: Scan<'a>,
     pub lie_on_edges: bool,
+    /// Places that have this column are snapped to the lines.
+    pub shape: Option<Geometry<'a>>,
     /// Whether the ids are a primary key, and so all meant to differ.
     have_keys: bool,
 }
@@ -54,25 +63,52 @@ impl PlaceNames {
 }
 
 impl<'a> Places<'a> {
-    pub fn lock(control: &Control, argument: &'a str, source: Source<'a>, clean_ids: Option<bool>) -> Result<Self> {
-        let only = if let [only] = source.columns() {
-            Some(only)
-        } else {
-            None
-        };
+    /// Only destinations have categories.
+    pub fn lock(
+        control: &Control,
+        argument: &'a str,
+        source: Source<'a>,
+        has_weights: bool,
+        clean_ids: Option<bool>,
+    ) -> Result<Self> {
+        let only = source
+            .columns()
+            .first()
+            .filter(|only| source.columns().len() == 1 && Geometry::of(only).is_none());
         let find = |name: &str| if only.is_some() { Ok(None) } else { source.find(name) };
         let of_destinations = |name: &str| if argument == "origins" { Ok(None) } else { find(name) };
         let (node, edge, fraction) = (only.or(find("node")?), find("edge_id")?, find("fraction")?);
         let id = find("id")?.or(source.key().filter(|&key| ![node, edge].contains(&Some(key))));
-        check_columns(argument, source, [node, edge, fraction, id])?;
+        let has_shape = node.or(edge).is_none() && source.columns().iter().any(|column| Geometry::of(column).is_some());
+        let shape = has_shape
+            .then(|| Geometry::find(source, None, "Pass a SELECT that has only one of them."))
+            .transpose()?;
+        check_columns(
+            argument,
+            source,
+            [node, edge, fraction, id, shape.as_ref().map(|shape| shape.column)],
+        )?;
 
         let mut selection = Selection::new(source);
         selection.own_ids(control, Role::Id, id, clean_ids)?;
         selection.own_ids(control, Role::Node, node, clean_ids)?;
         selection.own_ids(control, Role::Edge, edge, clean_ids)?;
-        selection.numbers(Role::Fraction, &what(argument), fraction, Range::Plain)?;
+        selection.numbers(
+            Role::Fraction,
+            &what(argument),
+            fraction.filter(|_| !has_shape),
+            Range::Plain,
+        )?;
+        shape
+            .iter()
+            .for_each(|shape| selection.add(Role::Shape, Some(shape.column), Reader::Values(shape.column.of.base())));
         selection.numbers(Role::Approach, &what(argument), find("approach")?, Range::Plain)?;
-        selection.numbers(Role::Weight, &what(argument), of_destinations("weight")?, Range::Weight)?;
+        selection.numbers(
+            Role::Weight,
+            &what(argument),
+            has_weights.then(|| find("weight")).transpose()?.flatten(),
+            Range::Weight,
+        )?;
         selection.ids(
             Role::Category,
             of_destinations("category")?,
@@ -83,6 +119,7 @@ impl<'a> Places<'a> {
             argument,
             scan: selection.lock()?,
             lie_on_edges: edge.is_some(),
+            shape,
             have_keys: id.is_some() && id == source.key(),
         })
     }
@@ -98,7 +135,10 @@ impl<'a> Places<'a> {
         let (control, hints) = (workers.control(), &request.hints);
         let mut table = self.scan.read(workers)?;
         let (mut entrances, rows) = self.locate(workers, request, loaded, &mut table)?;
-        if counts_rows && let [only] = self.scan.source().columns() {
+        if counts_rows
+            && self.shape.is_none()
+            && let [only] = self.scan.source().columns()
+        {
             self.refuse_repeats(control, request, only, &entrances, &loaded.names.ids)?;
         }
         let ids = clean_alone(
@@ -108,6 +148,30 @@ impl<'a> Places<'a> {
             Role::Id,
             if self.have_keys { Trust::Keys } else { Trust::None },
         )?;
+        if let Some(geometry) = self.shape.as_ref().filter(|_| !rows.is_empty()) {
+            let (mut snapping, mut scratch) = (
+                Snapping::new(workers, loaded.edges.map.as_ref(), geometry)?,
+                Memory::new(),
+            );
+            let (field, known) = (
+                table.field(Role::Shape).expect("the shapes were read"),
+                ids.as_ref().map(|ids| (Role::Id, ids)),
+            );
+            for &row in &*rows {
+                with_shape(control, &mut scratch, field, row, |shape| snapping.add(shape))
+                    .map_err(|failure| table.blame(failure, row, known.as_slice()))?;
+            }
+            for (entrance, &snapped) in entrances
+                .iter_mut()
+                .zip(&*snapping.finish(request, &loaded.network.graph)?)
+            {
+                *entrance = Entrance {
+                    approach: entrance.approach + snapped.approach,
+                    weight: entrance.weight,
+                    ..snapped
+                };
+            }
+        }
         let categories = clean_alone(workers, hints, &mut table, Role::Category, Trust::None)?;
         let unnamed = categories.as_ref().map_or(0, |names| names.len() as u32);
         let mut category_count = unnamed.max(1);
@@ -124,7 +188,7 @@ impl<'a> Places<'a> {
         let listing = Listing {
             entrances,
             categories: category_count as usize,
-            weights_add_up: ids.is_none(),
+            are_nodes: ids.is_none(),
         };
         Ok((listing, PlaceNames { ids, categories }))
     }
@@ -137,29 +201,47 @@ impl<'a> Places<'a> {
         loaded: &Loaded,
         table: &mut Table,
     ) -> Result<(Buffer<Entrance>, Buffer<usize>)> {
-        let (control, hints, graph_ids) = (workers.control(), &request.hints, &loaded.names.ids);
-        let edge_ids = loaded.edge_ids.as_ref();
-        let listed_nodes = clean_alone(workers, hints, table, Role::Node, Trust::SoughtIn(graph_ids))?;
+        let (control, graph, argument) = (workers.control(), &loaded.network.graph, self.argument);
+        let listed_nodes = References::new(
+            workers,
+            request,
+            table,
+            (argument, Role::Node),
+            Referent::Node,
+            &loaded.names.ids,
+        )?;
+        let edge_ids = loaded.edges.ids.as_ref();
         let listed_edges = edge_ids
-            .map(|edges| clean_alone(workers, hints, table, Role::Edge, Trust::SoughtIn(&edges.ids)))
+            .map(|ids| References::new(workers, request, table, (argument, Role::Edge), Referent::Edge, ids))
             .transpose()?
             .flatten();
-        let known: Vec<_> = [(Role::Node, &listed_nodes), (Role::Edge, &listed_edges)]
-            .into_iter()
-            .filter_map(|(role, ids)| Some((role, ids.as_ref()?)))
+        let known: Vec<_> = listed_nodes
+            .iter()
+            .chain(&listed_edges)
+            .map(References::known)
             .collect();
-        let skips = request.options.skips_unknown_ids();
-        let find_node = |listed: &Ids, id: usize| match or_unknown(graph_ids.find_other(workers, listed, id), skips)? {
-            None if !skips => Err(listed.with_text(id, |text| graph_ids.unknown(self.argument, text, request))),
-            found => Ok(found),
+        let edge_with = |id: u32| match edge_ids.filter(|_| graph.edges().is_ambiguous(id)) {
+            Some(ids) => Err(Failure::repeated(
+                format!(
+                    "{argument} holds the edge_id {}, which several edges have",
+                    ids.show(id)
+                ),
+                "Give each edge an id of its own, and name that column with the option edge_id.",
+            )),
+            None => Ok(graph
+                .edges()
+                .with_id(id)
+                .find(|&edge| graph.edges().get(edge).has_ends())),
         };
-        let find_edge = |listed: &Ids, id: usize| {
-            edge_ids
-                .expect("places lie on edges")
-                .find(workers, self.argument, listed, id, request)
+        let look_up = |column: &Option<References>, then: &dyn Fn(u32) -> Result<Option<u32>>| {
+            column.as_ref().map_or(Ok(Buffer::new(control)), |column| {
+                column.look_up(workers, request, table, &known, then)
+            })
         };
-        let nodes = look_up(control, table, Role::Node, &known, find_node)?;
-        let edges = look_up(control, table, Role::Edge, &known, find_edge)?;
+        let (nodes, edges) = (
+            look_up(&listed_nodes, &|node| Ok(Some(node)))?,
+            look_up(&listed_edges, &edge_with)?,
+        );
 
         let [node_numbers, edge_numbers] = [Role::Node, Role::Edge].map(|role| table.ids(role));
         let listed = |numbers: Option<&[u32]>, row: usize| {
@@ -167,7 +249,9 @@ impl<'a> Places<'a> {
                 .map(|numbers| numbers[row] as usize)
                 .filter(|&id| id != ABSENT as usize)
         };
-        let is_located = |row: usize| listed(node_numbers, row).or(listed(edge_numbers, row)).is_some();
+        let is_drawn = |row: usize| self.shape.is_some() && !table.is_empty_row(row, self.have_keys);
+        let is_located =
+            |row: usize| listed(node_numbers, row).or(listed(edge_numbers, row)).is_some() || is_drawn(row);
         table.check_numbers(Role::Fraction, &what(self.argument), &known, |row| {
             listed(edge_numbers, row).is_some()
         })?;
@@ -193,9 +277,11 @@ impl<'a> Places<'a> {
                         "Give the share of the edge that lies before the place, as ST_LineLocatePoint does.",
                     ));
                 }
-                [None, Some(edge)] => edge_ids
-                    .filter(|_| edges[edge] != ABSENT)
-                    .map(|ids| ids.mirrors.entrance(edges[edge], number(fractions, 0.0))),
+                [None, Some(edge)] => Some(edges[edge])
+                    .filter(|&edge| edge != ABSENT)
+                    .map(|edge| Entrance::on(graph, edge, number(fractions, 0.0))),
+                // It gets its location below.
+                [None, None] if is_drawn(row) => Some(Entrance::at(ABSENT)),
                 [None, None] if table.is_empty_row(row, self.have_keys) => None,
                 [None, None] => return refuse(self.missing("neither a node nor an edge_id")),
                 [Some(_), Some(_)] => {
@@ -259,38 +345,12 @@ fn what(argument: &str) -> String {
     format!("in {argument}, the column")
 }
 
-/// What `find` makes of each distinct id of a role, or [`ABSENT`].
-fn look_up(
-    control: &Control,
-    table: &Table,
-    role: Role,
-    known: Known,
-    find: impl Fn(&Ids, usize) -> Result<Option<u32>>,
-) -> Result<Buffer<u32>> {
-    let mut found = Buffer::new(control);
-    for &(_, listed) in known.iter().filter(|(own, _)| *own == role) {
-        for id in 0..listed.len() {
-            let row = || {
-                table
-                    .ids(role)
-                    .and_then(|ids| ids.iter().position(|&own| own as usize == id))
-                    .unwrap_or(0)
-            };
-            found.push(
-                find(listed, id)
-                    .map_err(|failure| table.blame(failure, row(), known))?
-                    .unwrap_or(ABSENT),
-            )?;
-        }
-    }
-    Ok(found)
-}
-
-fn check_columns(argument: &str, source: Source, node_edge_fraction_id: [Option<&Column>; 4]) -> Result<()> {
-    let problem = match node_edge_fraction_id.map(|column| column.is_some()) {
-        [false, false, ..] => "has neither a column \"node\" nor \"edge_id\"",
-        [_, true, false, _] => "has a column \"edge_id\", but no \"fraction\"",
-        [_, true, _, false] => "has places on edges, but no column \"id\"",
+fn check_columns(argument: &str, source: Source, node_edge_fraction_id_shape: [Option<&Column>; 5]) -> Result<()> {
+    let problem = match node_edge_fraction_id_shape.map(|column| column.is_some()) {
+        [false, false, .., false] => "has neither a column \"node\" nor \"edge_id\", nor a geometry",
+        [.., false, true] => "has a geometry, but no column \"id\"",
+        [_, true, false, ..] => "has a column \"edge_id\", but no \"fraction\"",
+        [_, true, _, false, _] => "has places on edges, but no column \"id\"",
         _ => return Ok(()),
     };
     let message = format!("{argument} names {}, which {problem}", source.name());

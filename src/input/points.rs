@@ -75,7 +75,7 @@ impl PointSet {
         )?;
 
         let first_srid = || kept.first().and_then(|&id| shaped.value(id as usize)).map_or(0, srid);
-        let mut to_geography = match Geometry::of(shape)?.filter(|geometry| given.is_none() && !geometry.is_geography) {
+        let mut to_geography = match Geometry::of(shape).filter(|geometry| given.is_none() && !geometry.is_geography) {
             Some(geometry) if geometry.coordinates(first_srid())? != Coordinates::Plane => {
                 Some(geometry.to_geography()?)
             }

@@ -6,8 +6,9 @@ use closeness_engine::plan::{Needs, Work};
 use pgrx::pg_sys::Oid;
 
 use super::census;
+use super::changes::IdList;
 use super::cleaning::{Trust, clean, clean_alone};
-use super::edge_ids::EdgeRows;
+use super::edge_rows::{self, EdgeRows};
 use super::edges::Edges;
 use super::hints::option;
 use super::id_space::IdSpace;
@@ -18,10 +19,12 @@ use super::nodes::{NodeValues, Nodes};
 use super::request::{Detected, Request};
 use super::rules::{self, Evidence};
 use super::scan::{Beside, Scan};
+use super::snapping::EdgeLines;
 use super::source::Source;
 use super::table::{Role, Table, marks};
 use crate::postgres::Result;
 use crate::postgres::boundary::interruptible;
+use crate::postgres::catalog::Relation;
 use crate::postgres::scan::Query;
 use crate::session::{Workers, settings};
 
@@ -32,6 +35,7 @@ pub struct Reading<'a> {
     nodes: Option<Nodes<'a>>,
     /// The scan of the edges comes first.
     scans: Vec<Scan<'a>>,
+    added: Option<Scan<'a>>,
 }
 
 /// The rows in terms of numbered nodes, with what is known about those.
@@ -44,14 +48,25 @@ pub struct Numbered {
     pub has_unequal_mirrors: bool,
 }
 
+impl Numbered {
+    /// Marks the listed edges, without which the graph is then built.
+    pub fn close(&mut self, workers: &Workers, request: &Request, closed: Option<&IdList>) -> Result<()> {
+        if let Some((list, edges)) = closed.zip(self.edge_rows.as_mut()) {
+            edges.closed = list.read(workers, request, edges.ids.as_ref().expect("closed edges have ids"))?;
+        }
+        Ok(())
+    }
+}
+
 /// Locks the input, and runs `body` under the snapshot that suits it.
 pub fn open<T>(
     workers: &Workers,
     request: &Request,
     beside: Beside,
+    added: Option<Source>,
     body: impl FnOnce(&Reading) -> Result<T>,
 ) -> Result<T> {
-    let (control, arguments) = (workers.control(), &request.arguments);
+    let arguments = &request.arguments;
     let edge_table = arguments.open_edges()?;
     let query = arguments
         .query
@@ -62,53 +77,79 @@ pub fn open<T>(
         .as_ref()
         .map(Source::Relation)
         .or(query.as_ref().map(Source::Query));
-    let edges = Edges::find(source.expect("there are edges or a query"), request)?;
     let node_table = arguments.open_nodes()?;
-    let nodes = node_table
-        .as_ref()
-        .map(|relation| Nodes::find(relation, request, edges.part))
-        .transpose()?;
+    let reading = Reading::lock(
+        workers,
+        request,
+        source.expect("there are edges or a query"),
+        node_table.as_ref(),
+        added,
+    )?;
+    beside.read(&reading.scans().collect::<Vec<_>>(), &[], || body(&reading))
+}
 
-    let space = |columns: Vec<_>| IdSpace::of(control, &columns, request.options.clean_ids).map(Into::into);
-    let ids = space(
-        edges
+impl<'a> Reading<'a> {
+    pub fn lock(
+        workers: &'a Workers,
+        request: &'a Request,
+        source: Source<'a>,
+        nodes: Option<&'a Relation>,
+        added: Option<Source<'a>>,
+    ) -> Result<Self> {
+        let (control, edges) = (workers.control(), Edges::find(source, request)?);
+        let nodes = nodes
+            .map(|relation| Nodes::find(relation, request, edges.part))
+            .transpose()?;
+        let space = |columns: Vec<_>| IdSpace::of(control, &columns, request.options.clean_ids).map(Into::into);
+        let added_ends = added
+            .iter()
+            .flat_map(|added| edges.ends.columns.map(|end| added.added_column(&end.name)));
+        let ends = edges
             .ends
             .columns
             .into_iter()
-            .chain(nodes.as_ref().map(|nodes| nodes.id.column))
-            .collect(),
-    )?;
-    let parts = edges
-        .part
-        .map(|part| {
-            space(
-                [part]
-                    .into_iter()
-                    .chain(nodes.as_ref().and_then(|nodes| nodes.part))
-                    .collect(),
-            )
+            .chain(nodes.as_ref().map(|nodes| nodes.id.column));
+        let ids = match request.adds_to {
+            Some([of, _]) => IdSpace::new(control, of, request.options.clean_ids).into(),
+            None => space(ends.map(Ok).chain(added_ends).collect::<Result<_>>()?)?,
+        };
+        let parts = edges
+            .part
+            .map(|part| {
+                space(
+                    [part]
+                        .into_iter()
+                        .chain(nodes.as_ref().and_then(|nodes| nodes.part))
+                        .collect(),
+                )
+            })
+            .transpose()?;
+        let mut selection = edges.select(control, &ids, parts.as_ref())?;
+        if request.adds_to.is_none() {
+            rules::add_witnesses(control, &edges, &mut selection)?;
+        }
+        let added = added.map(|added| selection.of_added(added)?.lock()).transpose()?;
+        let mut scans = vec![selection.lock()?];
+        scans.extend(
+            nodes
+                .as_ref()
+                .map(|nodes| nodes.lock(control, &ids, parts.as_ref()))
+                .transpose()?,
+        );
+        Ok(Reading {
+            workers,
+            request,
+            edges,
+            nodes,
+            scans,
+            added,
         })
-        .transpose()?;
-    let mut selection = edges.select(control, &ids, parts.as_ref())?;
-    rules::add_witnesses(control, &edges, &mut selection)?;
-    let mut scans = vec![selection.lock()?];
-    scans.extend(
-        nodes
-            .as_ref()
-            .map(|nodes| nodes.lock(control, &ids, parts.as_ref()))
-            .transpose()?,
-    );
-    let reading = Reading {
-        workers,
-        request,
-        edges,
-        nodes,
-        scans,
-    };
-    beside.read(&reading.scans.iter().collect::<Vec<_>>(), &[], || body(&reading))
-}
+    }
 
-impl Reading<'_> {
+    pub fn scans(&self) -> impl Iterator<Item = &Scan<'a>> {
+        self.scans.iter().chain(&self.added)
+    }
+
     /// If it runs out of memory, it finds out how much `work` would need.
     pub fn read(&self, work: Work) -> Result<Numbered> {
         match self.numbered(work) {
@@ -129,7 +170,7 @@ impl Reading<'_> {
     }
 
     pub fn relations_named(&self) -> Vec<Oid> {
-        self.scans.iter().flat_map(Scan::relations_named).collect()
+        self.scans().flat_map(Scan::relations_named).collect()
     }
 
     pub fn detected(&self) -> Detected {
@@ -162,6 +203,9 @@ impl Reading<'_> {
         let control = workers.control();
         let mut nodes = self.scans.get(1).map(|scan| scan.read(workers)).transpose()?;
         let mut table = self.scans[0].read(workers)?;
+        self.added
+            .iter()
+            .try_for_each(|scan| table.append(scan.read(workers)?))?;
         let names = self.name_nodes(&mut table, nodes.as_mut())?;
         let node_rows = nodes.as_ref().map_or(0, |nodes| nodes.len);
         let counts = Counts {
@@ -180,6 +224,16 @@ impl Reading<'_> {
             .map(|(columns, nodes)| self.values(columns, &nodes, &names))
             .transpose()?;
         let edge_ids = self.name_edges(&mut table)?;
+        let known: Vec<_> = [(Role::Source, &names.ids), (Role::Target, &names.ids)]
+            .into_iter()
+            .chain(edge_ids.iter().map(|ids| (Role::Id, ids)))
+            .collect();
+        let lines = edges
+            .line
+            .as_ref()
+            .map(|line| EdgeLines::read(workers, line, &table, &known))
+            .transpose()?;
+        table.take(Role::Shape);
 
         let (labels, parts) = (names.ids.labels(), names.parts.as_ref().map(|(_, parts)| &*parts.ids));
         let keys = workers.run(|| {
@@ -205,8 +259,9 @@ impl Reading<'_> {
             table: &table,
             names: &names,
         };
-        rules::check(&evidence)?;
-        let has_unequal_mirrors = rules::repeated_strengths(&evidence)?;
+        // The rules judge whole tables, and a few added rows would mislead them.
+        let has_unequal_mirrors =
+            request.adds_to.is_none() && rules::check(&evidence).and_then(|()| rules::repeated_strengths(&evidence))?;
 
         let has_arcs = request.direction_of_table().has_arcs();
         if edges.may_have_refunds() {
@@ -218,9 +273,11 @@ impl Reading<'_> {
                 Ways::of(flags[row], request.options.one_way.is_some())
             })
         };
-        let edge_rows = edge_ids
-            .zip(table.ids(Role::Id))
-            .map(|(ids, numbers)| EdgeRows::new(workers, ids, numbers, &rows, ways))
+        let list = edges
+            .are_listed()
+            .then(|| edge_rows::list(control, &rows, table.ids(Role::Id), table.numbers(Role::Along), ways));
+        let edge_rows = list
+            .map(|list| EdgeRows::new(workers, edge_ids, &list?, lines))
             .transpose()?;
         if flags.is_some() {
             lengths::apply_ways(workers, &mut rows, ways, has_arcs)?;
@@ -238,12 +295,13 @@ impl Reading<'_> {
     fn name_nodes(&self, edges: &mut Table, mut nodes: Option<&mut Table>) -> Result<Names> {
         let (workers, hints) = (self.workers, &self.request.hints);
         let control = workers.control();
-        let are_keys = self
-            .edges
-            .ends
-            .columns
-            .iter()
-            .all(|end| !self.edges.source.referred_by(end).is_empty());
+        let are_keys = self.request.adds_to.is_some()
+            || self
+                .edges
+                .ends
+                .columns
+                .iter()
+                .all(|end| !self.edges.source.referred_by(end).is_empty());
         let mut tables: Vec<_> = [&mut *edges].into_iter().chain(nodes.as_deref_mut()).collect();
         let cleaned = clean(
             workers,
@@ -275,12 +333,17 @@ impl Reading<'_> {
             .chain(nodes)
             .filter_map(|table| Some((table.take(Role::Part)?.ids, table)))
             .collect();
-        let is_node = |role: Role| matches!(role, Role::Source | Role::Target | Role::Id);
         let columns = tables.iter_mut().flat_map(|(parts, table)| {
+            // The edges' own ids are no nodes.
+            let roles = if table.field(Role::Source).is_some() {
+                &[Role::Source, Role::Target][..]
+            } else {
+                &[Role::Id]
+            };
             table
                 .fields
                 .iter_mut()
-                .filter(|field| is_node(field.role))
+                .filter(|field| roles.contains(&field.role))
                 .map(|field| (&mut *field.ids, &**parts))
         });
         let (mut columns, count, ids): (Vec<_>, _, _) = (columns.collect(), part_ids.len(), cleaned.ids().len());

@@ -9,6 +9,7 @@ use super::checks;
 use super::hints::{Hints, argument, option};
 use super::options::{GraphOptions, Options, OrFlag, Repeated};
 use crate::postgres::call::Call;
+use crate::postgres::types::Type;
 use crate::postgres::{Failure, Result};
 
 pub struct Request {
@@ -20,11 +21,37 @@ pub struct Request {
     pub usual_direction: Direction,
     pub partition_by: Option<String>,
     pub candidates: Option<String>,
-    pub reads_edge_ids: bool,
+    pub uses: Uses,
+    /// Rows that are added to a kept graph have the types of its ids: those of its nodes, and those of its edges.
+    pub adds_to: Option<[Type; 2]>,
     pub scale: Scale,
     /// These are the columns that an earlier call found, which are not detected again.
     pub detected: Option<Detected>,
     pub hints: Hints,
+}
+
+/// What a call uses beside the arcs.
+#[derive(Clone, Copy, Default)]
+pub struct Uses {
+    /// It tells which rows its routes take, and so reads their ids if they have any.
+    pub rows: bool,
+    /// Places lie on edges: by their ids, or on their lines.
+    pub edge_ids: bool,
+    pub lines: bool,
+    /// It takes the option `avoid`.
+    pub avoid: bool,
+    /// It can search a kept graph with its changes beside it.
+    pub patches: bool,
+    pub pairs: Pairs,
+}
+
+/// What a call asks about single pairs. A kept graph's transit serves both, but only routes wait for one to be built.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Pairs {
+    #[default]
+    None,
+    Distances,
+    Routes,
 }
 
 /// The distance that matters to a call. It must be in the unit of the costs.
@@ -46,8 +73,8 @@ pub type Purpose<'a> = &'a dyn Fn(Direction) -> Result<Work>;
 /// Result tables store this as JSON, so its fields are a released format.
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
 pub struct Detected {
-    pub(super) source: String,
-    pub(super) target: String,
+    pub source: String,
+    pub target: String,
     pub(super) node_id: Option<String>,
     /// The column by which `nodes` is split, if it is.
     pub(super) node_part: Option<String>,
@@ -86,7 +113,8 @@ impl Request {
             options: options.read()?,
             partition_by: None,
             candidates: None,
-            reads_edge_ids: false,
+            uses: Uses::default(),
+            adds_to: None,
             scale: Scale::None,
             detected: None,
         })
@@ -149,7 +177,11 @@ impl Request {
                 "the option closed_at must be a number above 0, or false",
                 "Pass the lowest cost that means that a way is closed.",
             ),
-            (_, Some(Repeated::Sum | Repeated::Count)) if self.reads_edge_ids => refuse(
+            _ if options.adds_up_rows() && options.along.is_some() => refuse(
+                "the option along cannot follow edges that the option repeated merges with others",
+                "Add the rows of each pair up in a view, or leave one of the two options out.",
+            ),
+            _ if options.adds_up_rows() && (self.uses.edge_ids || self.uses.lines) => refuse(
                 "a place cannot lie on an edge that the option repeated merges with others",
                 "Put the places at nodes, or leave that option out.",
             ),

@@ -8,6 +8,7 @@ use closeness_engine::{Buffer, Control};
 use pgrx::pg_sys::Oid;
 use rayon::prelude::*;
 
+use super::id_kind::common_type;
 use super::id_kind::{NoId, can_be_id};
 use super::id_space::IdSpace;
 use super::numbers::{self, Range};
@@ -130,6 +131,26 @@ impl<'a> Selection<'a> {
         }
     }
 
+    /// Selects the columns of the same names from the rows that a call adds. Those need no id and no line.
+    pub fn of_added(&self, added: Source<'a>) -> Result<Self> {
+        let mut selection = Selection::new(added);
+        for (role, column, reader) in &self.fields {
+            let found = match role {
+                Role::Witness(_) | Role::Shape | Role::Candidate => None,
+                Role::Id => added.find(&column.name)?,
+                _ => Some(added.added_column(&column.name)?),
+            };
+            match reader {
+                Reader::Numbers(range) => selection.numbers(*role, "in added, the column", found, *range)?,
+                _ => {
+                    found.map(|found| common_type(&[column, found])).transpose()?;
+                    selection.add(*role, found, reader.clone());
+                }
+            }
+        }
+        Ok(selection)
+    }
+
     pub fn lock(self) -> Result<Scan<'a>> {
         let columns: Vec<_> = self.fields.iter().map(|&(_, column, _)| column).collect();
         let select = match self.source {
@@ -217,6 +238,7 @@ impl<'a> Scan<'a> {
             len,
             fields,
             has_cleared_rows: false,
+            appended: None,
         })
     }
 

@@ -11,6 +11,7 @@ use super::numbers::Range;
 use super::rules;
 use super::scan::{Beside, Selection};
 use super::source::Source;
+use super::table::Field;
 use super::table::{Reader, Role, Table, Witness};
 use crate::postgres::boundary::interruptible;
 use crate::postgres::catalog::Column;
@@ -95,9 +96,12 @@ impl Shaped {
         self.table.field(Role::Shape)?.value(self.rows[id] as usize)
     }
 
-    pub fn bytes_of(&self, id: usize) -> usize {
-        let [start, end] = self.table.field(Role::Shape).expect("the rows have shapes").spans[self.rows[id] as usize];
-        end.saturating_sub(start)
+    /// The field and the row of an id's shape.
+    pub fn cell(&self, id: usize) -> (&Field, usize) {
+        (
+            self.table.field(Role::Shape).expect("the rows have shapes"),
+            self.rows[id] as usize,
+        )
     }
 
     pub fn has_shape(&self, id: usize) -> bool {

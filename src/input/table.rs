@@ -1,5 +1,6 @@
 //! The columns that a scan has read, each under the role that it has for the call.
 
+use std::iter::repeat_n;
 use std::sync::Arc;
 
 use closeness_engine::base::ABSENT;
@@ -26,6 +27,8 @@ pub enum Role {
     ReverseCost,
     /// The column that the option `one_way` or `two_way` names.
     Way,
+    /// The column that the option `along` names.
+    Along,
     Part,
     Id,
     Weight,
@@ -70,6 +73,8 @@ pub struct Table {
     pub fields: Vec<Field>,
     /// Whether a row has been [cleared](Table::clear_row), which may have left ids without a row.
     pub has_cleared_rows: bool,
+    /// The rows from this one on have been [appended](Table::append) from a table of this name.
+    pub appended: Option<(usize, String)>,
 }
 
 /// One column. It fills only the buffers that its reader needs.
@@ -117,6 +122,28 @@ impl Table {
     pub fn take(&mut self, role: Role) -> Option<Field> {
         let place = self.fields.iter().position(|field| field.role == role)?;
         Some(self.fields.remove(place))
+    }
+
+    /// Adds the rows of a table that was read with the same readers. They are NULL in the fields that it lacks.
+    pub fn append(&mut self, mut other: Table) -> Result<()> {
+        for field in &mut self.fields {
+            match (other.take(field.role), &field.reader) {
+                (Some(more), _) => {
+                    field.ids.extend_from_slice(&more.ids)?;
+                    field.numbers.extend_from_slice(&more.numbers)?;
+                    field.misfits.extend(more.misfits.into_iter().map(|misfit| Misfit {
+                        row: self.len + misfit.row,
+                        ..misfit
+                    }));
+                }
+                (None, Reader::Ids(_)) => field.ids.extend(repeat_n(ABSENT, other.len))?,
+                (None, Reader::Values(_)) => field.spans.extend(repeat_n([1, 0], other.len))?,
+                (None, _) => field.numbers.extend(repeat_n(numbers::NULL, other.len))?,
+            }
+        }
+        self.appended = Some((self.len, other.name));
+        self.len += other.len;
+        Ok(())
     }
 
     /// A primary key does not count where `has_key`, because an importer gives one even to an empty row.
@@ -196,7 +223,12 @@ impl Table {
             Some(format!("{} = {}", field.name, value?))
         };
         let values: Vec<_> = self.fields.iter().filter_map(show).collect();
-        failure.detail(format!("Row {} of {} has {}.", row + 1, self.name, values.join(", ")))
+        let (first, name) = self
+            .appended
+            .as_ref()
+            .filter(|(first, _)| row >= *first)
+            .map_or((0, &self.name), |(first, name)| (*first, name));
+        failure.detail(format!("Row {} of {name} has {}.", row - first + 1, values.join(", ")))
     }
 
     /// The row of each of `count` ids, or [`ABSENT`]. It is an error, with that id, if two rows share one.

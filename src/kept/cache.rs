@@ -71,15 +71,17 @@ pub fn images() -> Result<Vec<Entry>> {
     Ok(files::list(|_| true).into_iter().filter(is_image).collect())
 }
 
-/// The directions in which the table has an image of any version.
-pub fn directions_in_use(table: Oid) -> Vec<Direction> {
+/// The directions in which the table has an image of any version, each with whether it has that of a transit too.
+pub fn directions_in_use(table: Oid) -> Vec<(Direction, bool)> {
     let entries = of_table(table);
-    let is_in_use = |&direction: &Direction| {
-        entries
+    let use_of = |direction: Direction| {
+        let own = entries
             .iter()
-            .any(|entry| is_image(entry) && entry.key.direction == direction)
+            .filter(|entry| is_image(entry) && entry.key.direction == direction);
+        own.map(|entry| (direction, entry.key.is_transit))
+            .max_by_key(|&(_, is_transit)| is_transit)
     };
-    Direction::ALL.into_iter().filter(is_in_use).collect()
+    Direction::ALL.into_iter().filter_map(use_of).collect()
 }
 
 /// Has the end of this transaction remove either the version that it has written, or those that it replaces.

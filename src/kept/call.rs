@@ -4,20 +4,24 @@ use closeness_engine::graph::Direction;
 use closeness_engine::load::{Costs, Counts};
 use closeness_engine::plan::Needs;
 
+use super::changed::Changed;
+use super::definition::{own_direction, request_for_added, unfit};
 use super::format::Header;
 use super::table::{KeptTable, is_kept_graph};
 use super::{image, weights};
-use crate::input::checks;
+use crate::input::changes::Changes;
 use crate::input::graph::Loaded;
 use crate::input::nodes::Nodes;
+use crate::input::reading::Numbered;
+use crate::input::reading::Reading;
+use crate::input::request::Pairs;
 use crate::input::request::{Purpose, Request};
 use crate::input::scan::{Beside, Scan};
 use crate::postgres::{Failure, Result};
 use crate::session::{Workers, settings};
-use crate::{carrier, json};
 
 /// These options say how the input's rows are read.
-const FIXED_OPTIONS: [&str; 7] = [
+const FIXED_OPTIONS: [&str; 10] = [
     "cost_is_strength",
     "largest_component",
     "repeated",
@@ -25,6 +29,9 @@ const FIXED_OPTIONS: [&str; 7] = [
     "two_way",
     "closed_at",
     "edge_id",
+    "along",
+    "geom",
+    "snap_to",
 ];
 
 /// The result is `None` unless the edges are a kept graph. `has_lists` tells whether the call reads ids of its own.
@@ -70,6 +77,7 @@ pub fn load<T>(
     purpose: Purpose,
     table: &KeptTable,
     beside: Beside,
+    changes: &Changes,
     go_on: impl FnOnce(Loaded) -> Result<T>,
 ) -> Result<T> {
     let node_table = request.arguments.open_nodes()?;
@@ -81,17 +89,63 @@ pub fn load<T>(
         .as_ref()
         .map(|nodes| weights::lock(workers, table, nodes))
         .transpose()?;
+    let for_added = changes.added.map(|added| request_for_added(table, added)).transpose()?;
+    let reading = for_added
+        .as_ref()
+        .zip(changes.added)
+        .map(|(request, added)| Reading::lock(workers, request, added, None, None))
+        .transpose()?;
+    let scans: Vec<_> = scan.iter().chain(reading.iter().flat_map(Reading::scans)).collect();
     let inputs = [table.relation.oid]
         .into_iter()
-        .chain(scan.iter().flat_map(Scan::relations_named))
+        .chain(scans.iter().copied().flat_map(Scan::relations_named))
         .collect();
-    beside.read(&scan.iter().collect::<Vec<_>>(), &[table.relation.oid], || {
+    beside.read(&scans, &[table.relation.oid], || {
         let (version, header) = table.version()?;
         let direction = served_direction(request, table, &header)?;
         purpose(direction)?;
         let mut built = image::find_or_build(workers, table, &header, version, direction)?;
-        if let Some(listed) = nodes.as_ref().zip(scan.as_ref()) {
-            built = weights::add(workers, request, table, &header, listed, built)?;
+        let added = reading
+            .as_ref()
+            .map(|reading| reading.read(Default::default()))
+            .transpose()?;
+        let has_costs = |added: &Numbered| [&added.rows.costs, &added.rows.reverse_costs].map(Option::is_some);
+        if added
+            .as_ref()
+            .is_some_and(|added| has_costs(added) != [header.has_costs, header.has_reverse_costs])
+        {
+            return Err(unfit(table));
+        }
+        let read = |(nodes, scan): (&Nodes, _)| nodes.read_for_kept(workers, scan, &built.names.ids);
+        let mut listed = nodes.as_ref().zip(scan.as_ref()).map(read).transpose()?;
+        let unknown = |(nodes, listed)| weights::unknown(workers, request, &header, nodes, listed, &built.names.ids);
+        let isolated = nodes.as_ref().zip(listed.as_mut()).map(unknown).transpose()?.flatten();
+
+        let has_changes = added.is_some() || changes.closed.is_some();
+        let changed = Changed {
+            workers,
+            request,
+            header: &header,
+            added,
+            closed: changes.closed.as_ref(),
+        };
+        // Changes can make another component the largest.
+        if has_changes && request.uses.patches && nodes.is_none() && header.largest_component.is_none() {
+            changed.patch(&mut built)?;
+        } else if has_changes || isolated.is_some() {
+            built = changed.rebuild(table, built, isolated)?;
+        } else if request.uses.pairs != Pairs::None && changes.avoid.is_none() {
+            built.graph = image::with_transit(
+                workers,
+                table,
+                version,
+                built.graph,
+                request.uses.pairs == Pairs::Routes,
+            )?;
+        }
+        if let Some((nodes, listed)) = nodes.as_ref().zip(listed) {
+            let found = built.names.ids.find_each(workers, &listed.ids)?;
+            built.values = nodes.values_for_kept(workers, listed, &found, &built.names.ids)?;
         }
         go_on(Loaded::new(workers, request, built, inputs, None)?)
     })
@@ -146,30 +200,37 @@ fn served_direction(request: &Request, table: &KeptTable, header: &Header) -> Re
             hint,
         ));
     }
-    if request.reads_edge_ids && header.edge_ids.is_none() {
-        let hint =
-            r#"State it again with closeness_replace, and name their column, as in options => '{"edge_id": "id"}'."#;
+    let closes = request.options.closed.is_some();
+    let naming = |option: &str| {
+        format!("State it again with closeness_replace, and name their column, as in options => '{{{option}}}'.")
+    };
+    let lacking = [
+        (
+            (request.uses.edge_ids || closes) && header.edge_ids.is_none(),
+            "no edge ids",
+            naming(r#""edge_id": "id""#),
+        ),
+        (
+            closes && !header.lists_edges,
+            "only some of its edges by their ids",
+            "Write it again with closeness_refresh.".into(),
+        ),
+        (
+            request.uses.lines && header.lines.is_none(),
+            "no lines",
+            naming(r#""geom": "geom""#),
+        ),
+    ];
+    if let Some((_, what, hint)) = lacking.into_iter().find(|(is_lacking, ..)| *is_lacking) {
+        let need = if closes {
+            "the call names edges"
+        } else {
+            "places lie on edges"
+        };
         return Err(Failure::unready(
-            format!("places lie on edges, but the kept graph {name} holds no edge ids"),
+            format!("{need}, but the kept graph {name} holds {what}"),
             hint,
         ));
     }
     request.check_scale(header.has_costs).map(|()| direction)
-}
-
-/// Format 1 tells only whether the graph is directed. The direction is then in the definition, if the table has one.
-fn own_direction(table: &KeptTable, header: &Header) -> Result<Direction> {
-    let of_definition = || {
-        let entry = carrier::read(table.relation.oid)?;
-        let definition = entry.and_then(|entry| json::parse::<serde_json::Value>(entry.definition).ok());
-        Ok(definition.and_then(|definition| definition["direction"].as_str().map(String::from)))
-    };
-    if !header.is_directed {
-        return Ok(Direction::Undirected);
-    }
-    let name = header
-        .direction
-        .clone()
-        .map_or_else(of_definition, |name| Ok::<_, Failure>(Some(name)))?;
-    Ok(checks::direction(name.as_deref())?.unwrap_or(Direction::Out))
 }

@@ -1,9 +1,10 @@
 //! From the rows of the input to the pieces of a kept graph.
 
 use closeness_engine::Control;
+use closeness_engine::graph::EdgeList;
 use closeness_engine::kept::SortedRows;
 use closeness_engine::load::Repeats;
-use closeness_engine::measures::places::Edge;
+use closeness_engine::measures::places::Lines;
 
 use super::format::{FORMAT, Header, Merging, Part, Pieces, blocks};
 use super::ids;
@@ -26,7 +27,7 @@ pub fn keep(workers: &Workers, request: &Request) -> Result<(Pieces, Loaded)> {
             "Pass the table of its edges.",
         ));
     }
-    reading::open(workers, request, beside, |reading| {
+    reading::open(workers, request, beside, None, |reading| {
         let numbered = reading.read(Default::default())?;
         Ok((
             encode(workers, request, &numbered)?,
@@ -47,9 +48,12 @@ fn encode(workers: &Workers, request: &Request, numbered: &Numbered) -> Result<P
         write_rows(control, &mut pieces, &sorted).map(|()| sorted)
     })?;
     if let Some(edge_rows) = edge_rows {
-        ids::write(&mut pieces, Part::EdgeIds, &edge_rows.ids)?;
-        let edges = &*edge_rows.edges;
-        workers.run(|| write_edges(control, &mut pieces, edges))?;
+        edge_rows
+            .ids
+            .iter()
+            .try_for_each(|ids| ids::write(&mut pieces, Part::EdgeIds, ids))?;
+        let (list, lines) = (&edge_rows.list, edge_rows.lines.as_ref().map(|drawn| &drawn.lines));
+        workers.run(|| write_edges(control, &mut pieces, list, lines))?;
     }
     pieces.sort();
     let direction = request.direction_of_table();
@@ -71,7 +75,9 @@ fn encode(workers: &Workers, request: &Request, numbered: &Numbered) -> Result<P
         largest_component: request.options.largest(),
         clean_ids: request.options.clean_ids,
         ids: names.ids.kind(),
-        edge_ids: edge_rows.as_ref().map(|edge_rows| edge_rows.ids.kind()),
+        edge_ids: edge_rows.as_ref().and_then(|edges| Some(edges.ids.as_ref()?.kind())),
+        lists_edges: edge_rows.is_some(),
+        lines: edge_rows.as_ref().and_then(|edges| Some(edges.lines.as_ref()?.frame)),
         encoding: Some(Encoding::of_server()),
         digest: pieces.digest(),
     };
@@ -105,21 +111,60 @@ fn write_rows(control: &Control, pieces: &mut Pieces, sorted: &SortedRows) -> cl
     Ok(())
 }
 
-fn write_edges(control: &Control, pieces: &mut Pieces, edges: &[Edge]) -> closeness_engine::Result<()> {
-    for (block, own) in blocks(edges.len()) {
+fn write_edges(
+    control: &Control,
+    pieces: &mut Pieces,
+    list: &EdgeList,
+    lines: Option<&Lines>,
+) -> closeness_engine::Result<()> {
+    for (block, own) in blocks(list.edges.len()) {
         control.check()?;
-        let own = edges[own].iter();
+        let (edges, numbers) = (list.edges[own.clone()].iter(), own.start as u32..own.end as u32);
         pieces.write_numbers(
             Part::EdgeEnds,
             block,
-            own.clone().flat_map(|edge| [edge.source, edge.target]),
+            edges.clone().flat_map(|edge| [edge.source, edge.target]),
             u32::to_le_bytes,
         )?;
         pieces.write_numbers(
             Part::EdgeCosts,
             block,
-            own.flat_map(|edge| [edge.there, edge.back]),
+            edges.flat_map(|edge| [edge.there, edge.back]),
             f64::to_le_bytes,
+        )?;
+        let further = numbers.clone().filter(|&edge| edge as usize >= list.named());
+        pieces.write_numbers(
+            Part::FurtherIds,
+            block,
+            further.map(|edge| list.id_of(edge)),
+            u32::to_le_bytes,
+        )?;
+        pieces.write_numbers(
+            Part::Along,
+            block,
+            list.along.get(own).unwrap_or_default().iter().copied(),
+            f64::to_le_bytes,
+        )?;
+        let drawn = lines
+            .iter()
+            .flat_map(|lines| numbers.clone().map(|edge| lines.of(edge)));
+        pieces.write_numbers(
+            Part::LineSizes,
+            block,
+            drawn.clone().map(|(points, _)| points.len() as u32),
+            u32::to_le_bytes,
+        )?;
+        pieces.write_numbers(
+            Part::LinePoints,
+            block,
+            drawn.clone().flat_map(|(points, _)| points.as_flattened()).copied(),
+            f64::to_le_bytes,
+        )?;
+        pieces.write_numbers(
+            Part::SnapTo,
+            block,
+            drawn.map(|(_, takes_places)| u8::from(takes_places)),
+            u8::to_le_bytes,
         )?;
     }
     Ok(())

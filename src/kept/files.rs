@@ -42,7 +42,7 @@ static LEASES: AtomicUsize = AtomicUsize::new(0);
 type Mapped = (u64, Arc<Mmap>);
 
 thread_local! {
-    /// The latest mapping for each table and direction.
+    /// The latest mapping for each table and kind of image.
     static MAPPINGS: RefCell<BTreeMap<(u32, usize), Mapped>> = const { RefCell::new(BTreeMap::new()) };
 }
 
@@ -61,6 +61,8 @@ pub struct Version {
 pub struct Key {
     pub version: Version,
     pub direction: Direction,
+    /// Whether it is the image of the graph's transit, which takes far longer to build than the graph does.
+    pub is_transit: bool,
 }
 
 /// A file in the folder.
@@ -112,15 +114,17 @@ impl Key {
             hash,
         } = self.version;
         let [database, table] = [database, table].map(Oid::to_u32);
-        Path::new(FOLDER).join(format!(
-            "{database}-{table}-{writer}-{hash}-{}",
-            self.direction as usize
-        ))
+        Path::new(FOLDER).join(format!("{database}-{table}-{writer}-{hash}-{}", self.kind()))
+    }
+
+    /// Tells the images of one version apart.
+    pub fn kind(&self) -> usize {
+        2 * self.direction as usize + usize::from(self.is_transit)
     }
 
     fn of(path: &Path) -> Option<Key> {
         let numbers = path.file_stem()?.to_str()?.split('-').map(|number| number.parse().ok());
-        let [database, table, writer, hash, direction] = numbers.collect::<Option<Vec<u128>>>()?[..] else {
+        let [database, table, writer, hash, kind] = numbers.collect::<Option<Vec<u128>>>()?[..] else {
             return None;
         };
         let [database, table] = [database, table].map(|oid| Oid::from_u32(oid as u32));
@@ -131,7 +135,8 @@ impl Key {
                 writer: writer as u32,
                 hash,
             },
-            direction: *Direction::ALL.get(direction as usize)?,
+            direction: *Direction::ALL.get(kind as usize / 2)?,
+            is_transit: kind % 2 == 1,
         })
     }
 }
@@ -161,7 +166,7 @@ pub fn read(key: &Key) -> Option<Lease> {
         let _ = file.0.set_modified(SystemTime::now());
     }
     let mapping = MAPPINGS.with_borrow_mut(|mappings| {
-        let slot = (key.version.table.to_u32(), key.direction as usize);
+        let slot = (key.version.table.to_u32(), key.kind());
         if mappings.get(&slot).is_none_or(|(inode, _)| *inode != facts.ino()) {
             if mappings.len() >= MOST_MAPPINGS {
                 mappings.clear();

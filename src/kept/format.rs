@@ -11,7 +11,9 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
 use crate::input::id_kind::IdKind;
 use crate::input::options::Largest;
+use crate::input::snapping::Frame;
 use crate::postgres::text::Encoding;
+use closeness_engine::load::Repeats;
 
 pub const FORMAT: u32 = 2;
 /// Pieces are cut after this many nodes, so that a new edge between known nodes rewrites only one block.
@@ -30,9 +32,14 @@ pub enum Part {
     EdgeIds,
     EdgeEnds,
     EdgeCosts,
+    FurtherIds,
+    Along,
+    LineSizes,
+    LinePoints,
+    SnapTo,
 }
 
-pub const NAMES: [&str; 9] = [
+pub const NAMES: [&str; 14] = [
     "header",
     "ids",
     "degrees",
@@ -42,6 +49,11 @@ pub const NAMES: [&str; 9] = [
     "edge_ids",
     "edge_ends",
     "edge_costs",
+    "further_ids",
+    "along",
+    "line_sizes",
+    "line_points",
+    "snap_to",
 ];
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -73,6 +85,10 @@ pub struct Header {
     pub clean_ids: Option<bool>,
     pub ids: IdKind,
     pub edge_ids: Option<IdKind>,
+    /// Whether every row is stored as an edge. Format 1 has only those with an id of their own.
+    #[serde(default)]
+    pub lists_edges: bool,
+    pub lines: Option<Frame>,
     /// Format 1 has none, and has its text in UTF-8.
     pub encoding: Option<Encoding>,
     /// Of the other parts, by [`Pieces::digest`].
@@ -87,6 +103,16 @@ pub struct Piece {
     pub checksum: i64,
     start: usize,
     end: usize,
+}
+
+impl Header {
+    pub fn repeats(&self) -> Repeats {
+        match self.repeated {
+            Merging::Shortest => Repeats::KeepShortest,
+            Merging::AddLengths => Repeats::AddLengths,
+            Merging::AddStrengths => Repeats::AddStrengths,
+        }
+    }
 }
 
 impl Piece {

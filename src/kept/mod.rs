@@ -6,7 +6,9 @@
 
 pub mod cache;
 pub mod call;
+mod changed;
 mod decode;
+mod definition;
 pub mod encode;
 pub mod files;
 pub mod format;

@@ -1,14 +1,12 @@
 //! The node weights and the candidates that a call brings to a kept graph.
 
-use closeness_engine::Buffer;
-use closeness_engine::base::ABSENT;
-
-use super::decode::decode;
+use super::decode::Unknown;
 use super::format::Header;
 use super::table::{KeptTable, TYPE_COLUMNS};
-use crate::input::graph::Built;
 use crate::input::hints::option;
 use crate::input::id_kind::{IdKind, common_type};
+use crate::input::ids::Ids;
+use crate::input::nodes::Listed;
 use crate::input::nodes::Nodes;
 use crate::input::request::Request;
 use crate::input::scan::Scan;
@@ -30,44 +28,30 @@ pub fn lock<'a>(workers: &Workers, table: &KeptTable, nodes: &Nodes<'a>) -> Resu
     nodes.lock_for_kept(workers.control(), id_type)
 }
 
-/// An id that the graph lacks is an isolated node, as it would be with the table of edges. The call then builds a graph of
-/// its own, which is not cached. `largest_component` and `unknown_ids` leave such an id out.
-pub fn add(
+/// An id that the graph lacks is an isolated node, as it would be with the table of edges, and this returns those. The call
+/// then builds a graph of its own. `largest_component` and `unknown_ids` leave such an id out.
+pub fn unknown<'a>(
     workers: &Workers,
     request: &Request,
-    table: &KeptTable,
     header: &Header,
-    (nodes, scan): (&Nodes, &Scan),
-    mut built: Built,
-) -> Result<Built> {
-    let control = workers.control();
-    let mut listed = nodes.read_for_kept(workers, scan, &built.names.ids)?;
-    let mut found = built.names.ids.find_each(workers, &listed.ids)?;
-    nodes.check_id_for_kept(workers, &mut listed, &found, &built.names.ids)?;
-    let unknown = Buffer::collect(
-        control,
-        (0..found.len() as u32).filter(|&id| found[id as usize] == ABSENT),
-    )?;
-    if !unknown.is_empty() && header.largest_component.is_none() && !request.options.skips_unknown_ids() {
-        let message = format!(
-            "nodes lists the id {}, which the kept graph lacks, so this call builds a graph of its own",
-            listed.ids.show(unknown[0])
-        );
-        let skipping = request.hints.to_do(&[option("unknown_ids", "skip")]);
-        notice(
-            message,
-            &format!("Pass nodes when the graph is made too. To leave such ids out, {skipping}"),
-        );
-        built = Built::new(
-            workers,
-            decode(workers, table, header, Some((&listed.ids, &unknown)))?,
-            built.graph.direction(),
-            None,
-        )?;
-        found = built.names.ids.find_each(workers, &listed.ids)?;
+    nodes: &Nodes,
+    listed: &'a mut Listed,
+    graph_ids: &Ids,
+) -> Result<Option<Unknown<'a>>> {
+    let found = graph_ids.find_each(workers, &listed.ids)?;
+    nodes.check_id_for_kept(workers, listed, &found, graph_ids)?;
+    let unknown = Unknown::new(workers, &listed.ids, &found)?;
+    if unknown.chosen.is_empty() || header.largest_component.is_some() || request.options.skips_unknown_ids() {
+        return Ok(None);
     }
-    Ok(Built {
-        values: nodes.values_for_kept(workers, listed, &found, &built.names.ids)?,
-        ..built
-    })
+    let message = format!(
+        "nodes lists the id {}, which the kept graph lacks, so this call builds a graph of its own",
+        listed.ids.show(unknown.chosen[0])
+    );
+    let skipping = request.hints.to_do(&[option("unknown_ids", "skip")]);
+    notice(
+        message,
+        &format!("Pass nodes when the graph is made too. To leave such ids out, {skipping}"),
+    );
+    Ok(Some(unknown))
 }

@@ -11,6 +11,7 @@ use crate::input::arguments::GraphArguments;
 use crate::input::checks::{self, choice};
 use crate::input::options::Options;
 use crate::input::request::Request;
+use crate::input::request::Uses;
 use crate::postgres::call::Call;
 use crate::postgres::{Failure, Result};
 
@@ -133,6 +134,10 @@ impl MeasureArguments {
             ("node_weight", self.graph.node_weight.is_some()),
             ("include_self", request.options.include_self.is_some()),
             ("unknown_ids", request.options.unknown_ids.is_some()),
+            ("approach_cost", request.options.approach_cost.is_some()),
+            ("added", request.options.added.is_some()),
+            ("closed", request.options.closed.is_some()),
+            ("avoid", request.options.avoid.is_some()),
         ];
         if let Some((name, _)) = of_calls.into_iter().find(|&(_, is_given)| is_given) {
             let hint = "Leave it out here, and pass it to the calls that use the graph.";
@@ -141,7 +146,12 @@ impl MeasureArguments {
         options.read::<RefreshOptions>()?;
         options.finish()?;
         Ok(Request {
-            reads_edge_ids: request.options.edge_id.is_some(),
+            uses: Uses {
+                rows: request.options.along.is_some(),
+                edge_ids: request.options.edge_id.is_some(),
+                lines: request.options.geom.is_some() || request.options.snap_to.is_some(),
+                ..Uses::default()
+            },
             ..request
         })
     }
@@ -178,6 +188,10 @@ impl MeasureArguments {
         }
         Ok((
             Request {
+                uses: Uses {
+                    avoid: measure.reads_patches() && partition_by.is_none(),
+                    ..Uses::default()
+                },
                 partition_by,
                 scale: measure.scale(),
                 ..request

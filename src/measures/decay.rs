@@ -13,6 +13,7 @@ use super::values::{Column, Values};
 use crate::input::checks::{choice, require_one_way, tolerance};
 use crate::input::options::Options;
 use crate::input::request::Scale;
+use crate::postgres::call::Call;
 use crate::postgres::{Failure, Result};
 
 const COLUMNS: &[Column] = &[
@@ -154,4 +155,24 @@ impl Measure for Decayed {
             Scale::of(self.decay.scale().as_slice())
         }
     }
+}
+
+/// The decay of a function that may have none.
+pub fn optional(call: &Call, options: &mut Options) -> Result<Option<Decay>> {
+    let scale = call.float("scale");
+    let Some(name) = call.text("decay") else {
+        let hint = "Pass decay too, such as 'exponential'. To limit the distance, give a radius.";
+        return scale.map_or(Ok(None), |_| {
+            Err(Failure::invalid("scale is given without decay", hint))
+        });
+    };
+    let decay = function(&name, scale.unwrap_or(1.0), options)?;
+    if scale.is_none() && decay.scale().is_some() {
+        let hint = "Pass a distance in the unit of cost, or in hops, as in scale => 400.";
+        return Err(Failure::invalid(
+            format!("the decay '{}' needs a scale", name.trim()),
+            hint,
+        ));
+    }
+    Ok(Some(decay))
 }

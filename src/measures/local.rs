@@ -69,6 +69,10 @@ impl Measure for Local {
         &self.radii
     }
 
+    fn reads_patches(&self) -> bool {
+        true
+    }
+
     fn scale(&self) -> Scale {
         if self.lacks_scale {
             Scale::LeftOut

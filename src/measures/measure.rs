@@ -70,6 +70,11 @@ pub trait Measure: Sync {
         Scale::of(self.radii())
     }
 
+    /// Whether it can search a graph that has a call's changes beside its arcs.
+    fn reads_patches(&self) -> bool {
+        false
+    }
+
     /// Whether the option `include_self` means anything to it.
     fn may_include_self(&self) -> bool {
         true

@@ -17,18 +17,20 @@ use crate::session::{Paused, Workers};
 
 /// Where a page starts.
 #[derive(Clone, Copy, Default)]
-struct Start {
+struct Start<M> {
     row: usize,
-    origin: usize,
+    /// So many pages come before it.
+    page: usize,
+    mark: M,
 }
 
 struct Pager<Q: Question> {
     network: Network,
     question: Q,
-    page: Page<Q::Row>,
-    start: Start,
+    page: Page<Q::Row, Q::Mark>,
+    start: Start<Q::Mark>,
     /// These are the starts of all pages so far. A cursor may go back to one.
-    starts: Vec<Start>,
+    starts: Vec<Start<Q::Mark>>,
 }
 
 pub fn write_pages<Q: Question + 'static>(
@@ -41,7 +43,7 @@ pub fn write_pages<Q: Question + 'static>(
 ) -> Result<()> {
     let page = Page {
         rows: Buffer::new(workers.control()),
-        next: 0,
+        next: None,
     };
     let mut pager = Pager {
         network,
@@ -50,9 +52,7 @@ pub fn write_pages<Q: Question + 'static>(
         start: Start::default(),
         starts: Vec::new(),
     };
-    if let Some(first) = pager.following() {
-        pager.turn_to(workers, first)?;
-    }
+    pager.turn_to(workers, Start::default())?;
     if pager.following().is_none() {
         let page = pager.page.rows;
         drop((pager.network, pager.question));
@@ -83,12 +83,12 @@ pub fn write_pages<Q: Question + 'static>(
 }
 
 impl<Q: Question> Pager<Q> {
-    fn following(&self) -> Option<Start> {
-        let start = Start {
+    fn following(&self) -> Option<Start<Q::Mark>> {
+        self.page.next.map(|mark| Start {
             row: self.start.row + self.page.rows.len(),
-            origin: self.page.next,
-        };
-        (start.origin < self.question.origins()).then_some(start)
+            page: self.start.page + 1,
+            mark,
+        })
     }
 
     #[inline]
@@ -104,20 +104,19 @@ impl<Q: Question> Pager<Q> {
         }
     }
 
-    fn turn_to(&mut self, workers: &Workers, start: Start) -> Result<()> {
+    fn turn_to(&mut self, workers: &Workers, start: Start<Q::Mark>) -> Result<()> {
         let control = workers.control();
         self.page = Page {
             rows: Buffer::new(control),
-            next: start.origin,
+            next: Some(start.mark),
         };
         self.start = start;
-        self.starts.retain(|earlier| earlier.origin < start.origin);
+        self.starts.truncate(start.page);
         self.starts.push(start);
         let job = self.network.job(workers, 0);
         let question = &mut self.question;
-        self.page = workers.run(|| question.page(&job, start.origin))?;
-        control.begin(Phase::Output, question.origins() as u64);
-        control.advance(start.origin as u64);
+        self.page = workers.run(|| question.page(&job, start.mark))?;
+        control.begin(Phase::Output, 0);
         workers.tick();
         Ok(())
     }

@@ -65,7 +65,7 @@ impl Call {
             pg_sys::ReleaseSysCache(row);
             let argument = |index: usize| {
                 let actual = match *types.add(index) {
-                    pg_sys::ANYARRAYOID | pg_sys::ANYCOMPATIBLEARRAYOID => {
+                    pg_sys::ANYARRAYOID | pg_sys::ANYCOMPATIBLEARRAYOID | pg_sys::ANYCOMPATIBLEOID => {
                         pg_sys::get_fn_expr_argtype((*info).flinfo, index as i32)
                     }
                     declared => declared,
@@ -100,7 +100,7 @@ impl Call {
     ///
     /// # Panics
     /// If the function has no such argument, so that a misspelt name cannot pass for NULL.
-    fn value(&self, name: &str) -> Option<Value<'_>> {
+    pub fn value(&self, name: &str) -> Option<Value<'_>> {
         let index = self.arguments.iter().position(|(declared, _)| declared == name);
         let index = index.unwrap_or_else(|| panic!("{} has no argument {name}", self.function_name()));
         // SAFETY: the call has as many arguments as `arguments`.

@@ -90,6 +90,10 @@ pub enum Content<'a> {
 }
 
 impl<'a> Value<'a> {
+    pub fn of(self) -> Type {
+        *self.of
+    }
+
     pub fn integer(self) -> Option<i64> {
         matches!(self.of.storage, Storage::Int2 | Storage::Int4 | Storage::Int8).then(|| {
             let unused_bits = 64 - 8 * self.of.length;

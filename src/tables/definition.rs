@@ -70,7 +70,7 @@ impl Definition {
         if self.arguments.is_graph() {
             let (pieces, loaded) =
                 self.read(self.arguments.for_graph()?, occasion, |request| keep(workers, request))?;
-            return Ok(Content::Graph(Box::new(KeptGraph::new(pieces, &loaded))));
+            return Ok(Content::Graph(Box::new(KeptGraph::new(workers, pieces, &loaded)?)));
         }
         let (request, measure) = self.arguments.for_table()?;
         let ((), loaded) = self.read(request, occasion, |request| {

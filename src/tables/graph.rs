@@ -16,6 +16,8 @@ use crate::postgres::sql::GIVEN;
 use crate::postgres::types::Type;
 use crate::postgres::{Result, locks, sql};
 use crate::session::Workers;
+use closeness_engine::graph::Direction;
+use closeness_engine::plan::transit;
 
 const COMMENT: &str = "A graph kept by pg_closeness. Pass its name as edges; closeness_refresh reads its input again.";
 
@@ -23,16 +25,26 @@ pub struct KeptGraph {
     pieces: Pieces,
     /// These are the types of the nodes' and the edges' ids. A domain might forbid the NULLs in their columns.
     types: [Type; 2],
+    /// This is its own direction, if it suits a transit.
+    transit: Option<Direction>,
 }
 
 impl KeptGraph {
-    pub fn new(pieces: Pieces, loaded: &Loaded) -> Self {
+    pub fn new(workers: &Workers, pieces: Pieces, loaded: &Loaded) -> Result<Self> {
         let edge_ids = loaded
-            .edge_ids
+            .edges
+            .ids
             .as_ref()
-            .map_or(Type::plain(pg_sys::INT8OID), |edges| edges.ids.id_type);
+            .map_or(Type::plain(pg_sys::INT8OID), |ids| ids.id_type);
         let types = [loaded.names.ids.id_type, edge_ids].map(Type::without_domains);
-        KeptGraph { pieces, types }
+        let job = loaded.job(workers, 0);
+        let transit = Some(job.graph.direction()).filter(|&direction| direction != Direction::Roundtrip);
+        let suits = workers.run(|| transit::suits(&job))?;
+        Ok(KeptGraph {
+            pieces,
+            types,
+            transit: transit.filter(|_| suits),
+        })
     }
 
     /// An empty table.
@@ -101,10 +113,13 @@ impl KeptGraph {
             )
             .map(drop)
         })?;
+        let is_new = gone.count == 0 && !stays.contains(&1);
         let written = added.count.max(gone.count);
         [gone, added].into_iter().for_each(Rows::discard);
         as_role(table.owner, || {
-            snapshot::with_new(Commits::AsIsolated, || image::warm(workers, &kept))
+            snapshot::with_new(Commits::AsIsolated, || {
+                image::warm(workers, &kept, self.transit.filter(|_| is_new))
+            })
         })
         .map(|()| written)
     }

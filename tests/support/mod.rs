@@ -30,6 +30,8 @@ fn own_arguments(function: &str) -> &'static str {
         "closeness_decay" => "k => 9, decay => 'exponential', scale => 1, method => 'rrb', ",
         "closeness_local" => "radius => 2, ",
         "closeness_group" | "closeness_distances" => "n => 1, ",
+        "closeness_routes" => "n => 2, ",
+        "closeness_flows" => "k => 9, ",
         "closeness_nearest" => r#"members => '{}'::int[], "#,
         "closeness_partitioned" => "partition_by => 'source', ",
         _ => "",
@@ -51,6 +53,9 @@ pub fn scoring_calls() -> impl Iterator<Item = &'static String> {
         "diameter",
         "distribution",
         "betweenness",
+        "path",
+        "routes",
+        "flows",
     ];
     GRAPH_CALLS
         .iter()

@@ -6,6 +6,7 @@
 mod brandes;
 mod graph;
 mod many_at_once;
+mod pairs;
 mod single;
 
 use std::path::Path;
@@ -50,6 +51,7 @@ fn main() {
         ("single", true) => run::<single::DirectionOptimising>(&graph),
         ("many", true) => run::<many_at_once::ManyAtOnce>(&graph),
         ("brandes", _) => run::<brandes::Brandes>(&graph),
+        ("pairs", false) => return pairs::run(&graph),
         _ => panic!("no kernel is called {kernel}"),
     };
     println!("{} {total}", start.elapsed().as_secs_f64());

@@ -40,7 +40,12 @@ pub enum Error {
     #[error("the distances would fill more than {MAX_BINS} bins")]
     TooManyBins { longest: f64 },
     #[error("node {node} has the weights {first} and {second}")]
-    TwoWeights { node: u32, first: f64, second: f64 },
+    TwoWeights {
+        node: u32,
+        is_origin: bool,
+        first: f64,
+        second: f64,
+    },
     #[error("harmonic gravity is infinite, because a destination lies at distance 0 from an origin")]
     ZeroDistance,
 }

@@ -31,6 +31,27 @@ impl<T: Ord> Heap<T> {
         Ok(())
     }
 
+    /// They come in no order.
+    pub fn entries(&self) -> impl Iterator<Item = (f64, &T)> {
+        self.entries
+            .iter()
+            .map(|Reverse((bits, node))| (f64::from_bits(*bits), node))
+    }
+
+    pub fn clear(&mut self) {
+        self.entries.clear();
+    }
+
+    #[inline]
+    pub fn peek(&self) -> Option<(f64, T)>
+    where
+        T: Copy,
+    {
+        self.entries
+            .peek()
+            .map(|&Reverse((bits, node))| (f64::from_bits(bits), node))
+    }
+
     #[inline]
     pub fn pop(&mut self) -> Option<(f64, T)> {
         self.entries

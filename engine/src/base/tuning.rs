@@ -39,6 +39,12 @@ pub enum Pairing {
     Labels,
     /// The searches for each category add up what they meet, and list nothing.
     Sums,
+    /// Each source has a search in a hash table, which ends when it has its targets.
+    Near,
+    /// Each pair has a search of its own, from both its ends.
+    OneByOne,
+    /// The climbs from all sources meet those from all targets.
+    Matrix,
 }
 
 /// Decisions that override the plan's. A kernel that cannot do some work leaves it to the plan's choice.
@@ -148,7 +154,22 @@ tuning! {
     /// The entries of such a table. A larger one searches from the destinations less often, and takes 32 bytes for each.
     table_entries: usize = 4 << 20,
 
+    /// One climb towards the top of a transit, in nanoseconds.
+    climb_ns: f64 = 4000.0,
+    /// Building a transit takes this time for each node or arc.
+    transit_ns: f64 = 2000.0,
+
     // The estimators.
+    /// The pairs for betweenness scan this many times as many arcs as its sources do.
+    pair_share: f64 = 1.0,
+    /// This is the relative variance of what passes a hub, from source to source.
+    source_spread: f64 = 6.0,
+    /// The error of betweenness allows for this share of the variance of a group that the sample may have missed.
+    missed_share: f64 = 1.0,
+    /// That share falls at this rate with the sources to expect in the group.
+    seen_rate: f64 = 10.0,
+    /// In the plane, neighbouring sources also differ by a trend that an even sample gets right. This share of that is error.
+    plane_share: f64 = 0.5,
 
     /// A sample grows beyond the tolerance's needs while it takes at most this share of the time that
     /// reading and returning take. A higher value buys accuracy with time.

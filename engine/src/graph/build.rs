@@ -13,6 +13,8 @@ const MOST_THREADS: usize = 16;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Orientation {
     AsGiven,
+    /// A row gives only its arc from the source to the target.
+    AsDrawn,
     Reversed,
     Both,
 }
@@ -22,7 +24,10 @@ impl ArcSource for (&Rows, Orientation) {
     fn each(&self, slice: Slice, mut visit: impl FnMut(Arc) -> Result<()>) -> Result<()> {
         let (rows, orientation) = *self;
         let costs = rows.costs.as_deref();
-        let reverse_costs = rows.reverse_costs.as_deref();
+        let reverse_costs = rows
+            .reverse_costs
+            .as_deref()
+            .filter(|_| orientation != Orientation::AsDrawn);
         let two_arcs = orientation == Orientation::Both || reverse_costs.is_some();
         let own = slice.of(rows.row_count());
         let (starts, ends) = match orientation {

@@ -65,14 +65,20 @@ impl<'a> Component<'a> {
         )
     }
 
-    /// Shows `take` a part of it as a component, with these weights.
-    pub fn with_subgraph<T>(&self, part: &Subgraph, weights: Option<&[f64]>, take: impl FnOnce(&Component) -> T) -> T {
+    /// Shows `take` a part of it as a component, with these weights. Only a sample needs its keys.
+    pub fn with_subgraph<T>(
+        &self,
+        part: &Subgraph,
+        keys: &[u32],
+        weights: Option<&[f64]>,
+        take: impl FnOnce(&Component) -> T,
+    ) -> T {
         let [forward, backward] = part.arcs();
         take(&Component {
             forward,
             backward,
             weights: Weights::new(weights, forward.len()),
-            keys: &[],
+            keys,
             index: &Index::default(),
             ..*self
         })

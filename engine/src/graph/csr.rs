@@ -171,6 +171,12 @@ impl<'a> Arcs<'a> {
         &self.targets[self.offsets[node] as usize..]
     }
 
+    /// The arcs are numbered from 0, node by node. This is the number of a node's first.
+    #[inline(always)]
+    pub fn first_arc(&self, node: usize) -> usize {
+        (self.offsets[node] - self.offsets[0]) as usize
+    }
+
     /// The first node whose arcs come after so many others.
     pub fn node_from(&self, arcs: usize) -> usize {
         self.offsets
@@ -194,7 +200,7 @@ impl<'a> Arcs<'a> {
 
     /// The target and the cost of each of a node's arcs.
     #[inline(always)]
-    pub fn with_costs(&self, node: usize) -> impl Iterator<Item = (u32, f64)> + use<'a> {
+    pub fn with_costs(&self, node: usize) -> impl ExactSizeIterator<Item = (u32, f64)> + use<'a> {
         let costs = self.costs(node);
         self.targets(node)
             .iter()

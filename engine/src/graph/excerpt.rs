@@ -8,6 +8,8 @@ pub(crate) struct Excerpt {
     /// For each node of the whole graph, its number here.
     numbers: Buffer<u32>,
     csr: Csr,
+    /// For each arc here, this is its number in the whole graph.
+    arc_numbers: Buffer<u32>,
 }
 
 impl Excerpt {
@@ -18,6 +20,7 @@ impl Excerpt {
             nodes: Buffer::new(control),
             numbers: Buffer::filled(control, n, ABSENT)?,
             csr,
+            arc_numbers: Buffer::new(control),
         })
     }
 
@@ -44,14 +47,16 @@ impl Excerpt {
         offsets.resize(self.nodes.len() + 1)?;
         targets.resize(most)?;
         costs.resize(most)?;
-        let targets = &mut **targets;
+        self.arc_numbers.resize(most)?;
+        let (targets, arc_numbers) = (&mut **targets, &mut *self.arc_numbers);
         let costs = &mut **costs;
         let mut count = 0;
         for (end, &node) in offsets[1..].iter_mut().zip(&*self.nodes) {
-            let given = whole.costs(node as usize);
+            let (given, first) = (whole.costs(node as usize), whole.first_arc(node as usize));
             for (arc, &target) in whole.targets(node as usize).iter().enumerate() {
                 targets[count] = self.numbers[target as usize];
                 costs[count] = given.get(arc).copied().unwrap_or(1.0);
+                arc_numbers[count] = (first + arc) as u32;
                 count += usize::from(targets[count] != ABSENT);
             }
             *end = count as u32;
@@ -61,6 +66,10 @@ impl Excerpt {
 
     pub fn nodes(&self) -> &[u32] {
         &self.nodes
+    }
+
+    pub fn arc_numbers(&self) -> &[u32] {
+        &self.arc_numbers
     }
 
     pub fn number_of(&self, node: u32) -> u32 {

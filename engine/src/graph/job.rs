@@ -28,12 +28,41 @@ impl<'a> Job<'a> {
         self.weights().total()
     }
 
+    /// Tells the weight of each node that has an id.
+    pub(crate) fn node_weights(&self) -> impl Fn(u32) -> f64 + Sync + use<'a> {
+        let (graph, weights) = (self.graph, self.weights());
+        move |node| {
+            weights.of(graph.position_of(graph.twin_of(node).filter(|_| !graph.is_patched()).unwrap_or(node) as usize))
+        }
+    }
+
+    /// Gives the [rebuilt](Graph::rebuilt) graph and its weighting, in which a twin has the weight of its node.
+    pub fn rebuilt(&self) -> Result<(Graph, Weighting)> {
+        let (graph, weight_of) = (self.graph.rebuilt(self.control)?, self.node_weights());
+        let weight = |node: usize| {
+            if graph.twin_of(node as u32).is_some() {
+                0.0
+            } else {
+                weight_of(graph.original(node as u32))
+            }
+        };
+        let has_weights = self.weighting.has_weights() || graph.node_count() > graph.named_count();
+        let weights = has_weights
+            .then(|| Buffer::from_fn(self.control, graph.node_count(), weight))
+            .transpose()?;
+        let weighting =
+            Weighting::new(self.control, &graph, weights.as_deref())?.including_self(self.weighting.includes_self);
+        Ok((graph, weighting))
+    }
+
     pub(crate) fn scoring(&self) -> Scoring<'a> {
         self.weighting.scoring(self.graph.node_count())
     }
 
     pub(crate) fn positions_of(&self, nodes: &[u32]) -> Result<Buffer<u32>> {
-        Buffer::from_fn(self.control, nodes.len(), |at| self.graph.positions[nodes[at] as usize])
+        Buffer::from_fn(self.control, nodes.len(), |at| {
+            self.graph.position_of(nodes[at] as usize) as u32
+        })
     }
 
     /// Puts one value for each position into node order.

@@ -5,8 +5,11 @@ use std::ops::Range;
 use super::build::{self, Orientation};
 use super::csr::Csr;
 use super::direction::Direction;
+use super::edges::Edges;
 use super::index::Index;
+use super::index::transit::Transit;
 use super::layout::{self, CLUSTER};
+use super::patches::Changes;
 use super::strong;
 use super::topology::Topology;
 use crate::base::{Buffer, Control, Phase, Result};
@@ -30,12 +33,17 @@ pub struct Graph {
     pub(super) starts: Buffer<u32>,
     /// The hash of the id at each position.
     pub(super) keys: Buffer<u32>,
-    edges: usize,
+    edge_count: usize,
+    pub(super) has_zero_costs: bool,
+    pub(super) edges: Edges,
+    pub(super) changes: Changes,
     /// The numbers of the large components, and an index for each.
     pub(super) large: Vec<usize>,
     pub(super) indexes: Vec<Index>,
     /// The index of all components as one, if there are several.
     pub(super) whole_index: Index,
+    /// Only a kept graph has this, and only if it contracts.
+    transit: Option<Transit>,
 }
 
 crate::packed!(Graph {
@@ -46,10 +54,14 @@ crate::packed!(Graph {
     positions,
     starts,
     keys,
+    edge_count,
+    has_zero_costs,
     edges,
+    changes,
     large,
     indexes,
-    whole_index
+    whole_index,
+    transit
 });
 
 impl Graph {
@@ -64,7 +76,7 @@ impl Graph {
         let keys = rows.into_keys();
         control.advance(1);
 
-        let edges = forward.targets.len() / if direction.has_arcs() { 1 } else { 2 };
+        let edge_count = forward.targets.len() / if direction.has_arcs() { 1 } else { 2 };
         if direction == Direction::Roundtrip {
             let strong = strong::components(control, forward.arcs())?;
             forward.retain(control, |from, to| strong.of[from] == strong.of[to])?;
@@ -103,13 +115,17 @@ impl Graph {
         control.advance(1);
         Ok(Graph {
             direction,
+            has_zero_costs: forward.arcs().all_costs().contains(&0.0),
             forward,
             backward,
             nodes,
             positions,
             starts,
             keys,
-            edges,
+            edge_count,
+            edges: Edges::none(control, direction)?,
+            changes: Changes::none(control, n),
+            transit: None,
             large,
             indexes,
             whole_index: Index::default(),
@@ -123,12 +139,82 @@ impl Graph {
     }
 
     pub fn node_count(&self) -> usize {
-        self.nodes.len()
+        self.nodes.len().max(self.changes.named)
     }
 
     /// The distinct edges without loops. They are arcs, unless the graph is undirected.
     pub fn edge_count(&self) -> usize {
+        self.edge_count
+    }
+
+    /// Adds the rows behind the arcs, which places on edges, routes and flows need.
+    pub fn with_edges(self, edges: Edges) -> Self {
+        Graph { edges, ..self }
+    }
+
+    pub fn edges(&self) -> &Edges {
+        &self.edges
+    }
+
+    /// The transit must have been built for this very graph.
+    pub fn with_transit(self, transit: Option<Transit>) -> Self {
+        Graph { transit, ..self }
+    }
+
+    pub fn into_edges(self) -> Edges {
         self.edges
+    }
+
+    /// Patches would make it wrong.
+    pub(crate) fn transit(&self) -> Option<&Transit> {
+        self.transit.as_ref().filter(|_| !self.changes.is_patched)
+    }
+
+    /// The stored arcs from a position, or else those into it, with their other ends as positions.
+    #[inline]
+    pub(super) fn stored_arcs_at(&self, position: u32, is_back: bool) -> impl ExactSizeIterator<Item = (u32, f64)> {
+        let first = self.starts[self.component_at(position as usize)];
+        self.csr(is_back)
+            .arcs()
+            .with_costs(position as usize)
+            .map(move |(target, cost)| (first + target, cost))
+    }
+
+    /// This leaves out the patches.
+    #[inline]
+    pub(crate) fn degree_at(&self, position: u32, is_back: bool) -> usize {
+        if (position as usize) < self.nodes.len() {
+            self.csr(is_back).arcs().degree(position as usize)
+        } else {
+            0
+        }
+    }
+
+    /// The cost of the stored arc between two nodes, in the direction of the searches. It is infinite if there is none.
+    pub(super) fn stored_cost(&self, [from, to]: [u32; 2]) -> f64 {
+        let Some(from) = self.positions.get(from as usize).map(|&position| position as usize) else {
+            return f64::INFINITY;
+        };
+        // A row keeps the order of the nodes' numbers through the layout.
+        let (arcs, nodes) = (self.forward.arcs(), &self.nodes[self.range(self.component_at(from))]);
+        let found = arcs
+            .targets(from)
+            .binary_search_by_key(&to, |&target| nodes[target as usize]);
+        found.map_or(f64::INFINITY, |at| arcs.costs(from).get(at).copied().unwrap_or(1.0))
+    }
+
+    #[inline]
+    fn csr(&self, is_back: bool) -> &Csr {
+        self.backward.as_ref().filter(|_| is_back).unwrap_or(&self.forward)
+    }
+
+    /// The number of the first arc from a position. There is one more of these than there are nodes.
+    pub(crate) fn first_arc(&self, position: usize) -> usize {
+        self.forward.offsets[position] as usize
+    }
+
+    pub(crate) fn arc_count(&self) -> usize {
+        self.forward.targets.len()
     }
 
     /// Components are weak ones, or strong ones for round trips.
@@ -140,16 +226,20 @@ impl Graph {
         self.forward.costs.is_some()
     }
 
+    pub(crate) fn has_zero_costs(&self) -> bool {
+        self.has_zero_costs
+    }
+
     pub fn direction(&self) -> Direction {
         self.direction
     }
 
     pub(crate) fn node_at(&self, position: usize) -> u32 {
-        self.nodes[position]
+        self.nodes.get(position).map_or(position as u32, |&node| node)
     }
 
     pub(crate) fn position_of(&self, node: usize) -> usize {
-        self.positions[node] as usize
+        self.positions.get(node).map_or(node, |&position| position as usize)
     }
 
     pub(crate) fn keys(&self) -> &[u32] {

@@ -12,7 +12,7 @@ pub struct Weighting {
     weights: Option<Buffer<f64>>,
     /// For each position, the weight of the other nodes of its part.
     within_parts: Option<Buffer<f64>>,
-    includes_self: bool,
+    pub(super) includes_self: bool,
 }
 
 impl Weighting {

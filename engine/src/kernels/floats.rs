@@ -99,6 +99,32 @@ impl Floats for f64 {
     }
 }
 
+impl Floats for Octet {
+    #[inline(always)]
+    fn all(value: f64) -> Self {
+        Octet::all(value)
+    }
+
+    #[inline(always)]
+    fn zip(self, other: Self, of: impl Fn(f64, f64) -> f64) -> Self {
+        Octet::zip(self, other, of)
+    }
+
+    #[inline(always)]
+    fn only(self, lanes: Mask, other: f64) -> Self {
+        let mut values = Octet::values(self);
+        for (lane, value) in values.iter_mut().enumerate() {
+            *value = select_unpredictable(lanes & 1 << lane != 0, *value, other);
+        }
+        Octet::new(values)
+    }
+
+    #[inline(always)]
+    fn sum(self) -> f64 {
+        Octet::sum(self)
+    }
+}
+
 impl Floats for Bundled {
     #[inline(always)]
     fn all(value: f64) -> Self {
@@ -116,11 +142,7 @@ impl Floats for Bundled {
     #[inline(always)]
     fn only(mut self, lanes: Mask, other: f64) -> Self {
         for (at, octet) in self.0.iter_mut().enumerate() {
-            let (mut values, lanes) = (octet.values(), lanes.rotate_right((OCTET * at) as u32));
-            for (lane, value) in values.iter_mut().enumerate() {
-                *value = select_unpredictable(lanes & 1 << lane != 0, *value, other);
-            }
-            *octet = Octet::new(values);
+            *octet = octet.only(lanes.rotate_right((OCTET * at) as u32), other);
         }
         self
     }

@@ -1,14 +1,12 @@
-//! Dijkstra's search with its distances in a hash table, so that it takes time and memory only for the
-//! nodes that it meets. It serves a few searches that stay near their sources, and trials of how far others go.
+//! Searches that take time and memory only for the nodes that they meet. They serve a few sources that stay near, and
+//! trials of how far others go.
 
-use std::cell::Cell;
 use std::f64::consts::GOLDEN_RATIO;
 
-use foldhash::HashMap;
-
-use crate::base::{Buffer, Charge, Control, Error, Result};
+use crate::base::{ABSENT, Buffer, Control, Result};
 use crate::graph::Arcs;
-use crate::graph::dijkstra::{Label, Tentative, dijkstra, within};
+use crate::graph::dijkstra::Label;
+use crate::graph::tree::Tree;
 
 /// More trials tell the mean number of visits more surely, which matters where dense and empty regions mix.
 const TRIALS: usize = 16;
@@ -18,26 +16,14 @@ pub(crate) const FAR: usize = 16;
 pub(crate) struct Sparse<'a> {
     control: &'a Control,
     arcs: Arcs<'a>,
-    met: Met,
+    met: Tree,
     /// These are the final labels, nearest first.
     pub settled: Buffer<Label>,
 }
 
-/// The distances of the nodes that a search has met.
-struct Met {
-    distances: HashMap<u32, f64>,
-    /// The table takes no more nodes once it has more than these.
-    most: usize,
-    charge: Charge,
-}
-
 impl<'a> Sparse<'a> {
     pub fn new(control: &'a Control, arcs: Arcs<'a>) -> Self {
-        let met = Met {
-            distances: HashMap::default(),
-            most: 0,
-            charge: control.budget().empty_charge(),
-        };
+        let met = Tree::new(control);
         Sparse {
             control,
             arcs,
@@ -48,61 +34,25 @@ impl<'a> Sparse<'a> {
 
     /// Settles the nodes within the radius. It returns false, unfinished, once it has met more than `most`.
     pub fn run(&mut self, starts: &[u32], radius: f64, most: usize) -> Result<bool> {
-        self.run_until(starts, radius, most, |_| radius)
-    }
-
-    /// This search shows `needed` each node that it settles, and shrinks its radius to the answer.
-    pub fn run_until(
-        &mut self,
-        starts: &[u32],
-        radius: f64,
-        most: usize,
-        mut needed: impl FnMut(Label) -> f64,
-    ) -> Result<bool> {
-        self.met.distances.clear();
-        self.met.most = most;
+        self.met.clear();
         self.settled.clear();
-        let starts = starts.iter().map(|&node| Label::at(node, 0.0));
-        let radius = Cell::new(radius);
-        let extend = |from, target, cost| within(radius.get())(from, target, cost);
-        dijkstra(self.control, self.arcs, &mut self.met, starts, extend, |met, label| {
-            radius.set(radius.get().min(needed(label)));
-            let goes_on = !met.is_full() && label.distance <= radius.get();
-            self.settled
-                .extend(goes_on.then_some(label).into_iter())
-                .map(|()| goes_on)
-        })?;
-        Ok(!self.met.is_full())
-    }
-}
-
-impl Met {
-    fn is_full(&self) -> bool {
-        self.distances.len() > self.most
-    }
-}
-
-impl Tentative for Met {
-    #[inline]
-    fn improve(&mut self, label: Label) -> Result<bool> {
-        let len = self.distances.len();
-        if self.is_full() {
-            return Ok(false);
-        } else if len == self.distances.capacity() {
-            // The old table and the new one, which has twice its size, are held at once.
-            let bytes = 4 * (len + 16) * size_of::<(u32, f64)>();
-            self.charge.resize(bytes)?;
-            self.distances
-                .try_reserve(len + 16)
-                .map_err(|_| Error::OutOfMemory { bytes })?;
+        starts
+            .iter()
+            .try_for_each(|&node| self.met.offer(node, 0.0, ABSENT).map(drop))?;
+        while let Some((distance, node)) = self.met.settle() {
+            self.control.check()?;
+            self.settled.push(Label::at(node, distance))?;
+            for (target, cost) in self
+                .arcs
+                .with_costs(node as usize)
+                .filter(|(_, cost)| distance + cost <= radius)
+            {
+                if self.met.offer(target, distance + cost, node)? && self.met.len() > most {
+                    return Ok(false);
+                }
+            }
         }
-        let known = self.distances.entry(label.node).or_insert(f64::INFINITY);
-        Ok((label.distance < *known).then(|| *known = label.distance).is_some())
-    }
-
-    #[inline]
-    fn is_stale(&self, label: Label) -> bool {
-        self.distances.get(&label.node) != Some(&label.distance)
+        Ok(true)
     }
 }
 
@@ -127,12 +77,8 @@ pub(crate) fn mean_visits(
         // Steps of the golden ratio spread any number of trials over all sources.
         let source = sources[((done as f64 * GOLDEN_RATIO + 0.5).fract() * sources.len() as f64) as usize];
         let has_ended = search.run(&[source], radius, far)?;
-        met += search.met.distances.len();
-        total += if has_ended {
-            search.met.distances.len()
-        } else {
-            arcs.len()
-        };
+        met += search.met.len();
+        total += if has_ended { search.met.len() } else { arcs.len() };
         done += 1;
     }
     Ok(total as f64 / done.max(1) as f64)

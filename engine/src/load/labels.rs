@@ -136,21 +136,37 @@ impl Labels {
         }
     }
 
+    /// Starts to fetch a node's id, if there is such a node. It guesses that all ids are equally long, as uuids are.
+    #[inline]
+    pub(super) fn prefetch(&self, node: usize) {
+        match self {
+            Labels::Integers(ids) => prefetch(ids, node),
+            Labels::Bytes(ids) => {
+                prefetch(&ids.ends, node);
+                prefetch(&ids.bytes, node * ids.ends.first().map_or(0, |&length| length));
+            }
+        }
+    }
+
     /// The hash of each id, by which samples are drawn.
     pub fn keys(&self, control: &Control) -> Result<Buffer<u32>> {
         Buffer::in_parallel(control, self.len(), |node| self.get(node).hash() as u32)
     }
 
     pub fn find(&self, id: Id) -> Option<u32> {
-        let found = match (self, id) {
+        self.search(id).ok().map(|node| node as u32)
+    }
+
+    /// If the id is not there, this tells how many are lower.
+    pub fn search(&self, id: Id) -> std::result::Result<usize, usize> {
+        match (self, id) {
             (Labels::Integers(ids), Id::Integer(id)) => ids.binary_search(&id),
             (Labels::Bytes(ids), Id::Bytes(id)) => ids.ends.binary_search_by(|end| {
                 ids.get(ids.ends.element_offset(end).expect("it is one of them"))
                     .cmp(id)
             }),
-            _ => return None,
-        };
-        found.ok().map(|node| node as u32)
+            _ => Err(0),
+        }
     }
 
     /// Keeps the labels of `nodes`, in that order. [`Labels::find`] only applies if they ascend.

@@ -5,6 +5,7 @@
 
 mod census;
 mod dictionary;
+mod finder;
 mod labels;
 mod numbering;
 mod parts;
@@ -14,9 +15,9 @@ mod survey;
 
 pub use census::{Census, Counts};
 pub use dictionary::Dictionary;
+pub use finder::Finder;
 pub use labels::{Id, Labels};
 pub use numbering::{Columns, renumber};
 pub use parts::Parts;
-pub(crate) use rows::each_pair;
 pub use rows::{CLOSED, Costs, Repeats, Rows};
 pub use survey::{Aliases, Survey, Twin};

@@ -103,30 +103,24 @@ impl Rows {
         Ok(numbers)
     }
 
-    /// Shows `visit` the numbers of all rows between two nodes, in either order, for one pair after another.
-    pub fn each_pair(&self, control: &Control, visit: impl FnMut(&[u32])) -> Result<()> {
-        each_pair(control, self.row_count(), |row| self.ends(row), visit)
+    /// Shows `visit` the numbers of all rows between two nodes, in either order, for one pair after another. The pairs
+    /// ascend, and so do the rows of each.
+    pub fn each_pair(&self, control: &Control, mut visit: impl FnMut(&[u32])) -> Result<()> {
+        let entry = |row: usize| {
+            self.ends(row)
+                .map_or([ABSENT; 3], |[a, b]| [a.min(b), a.max(b), row as u32])
+        };
+        let mut entries = Buffer::in_parallel(control, self.row_count(), entry)?;
+        entries.retain(|entry| entry[0] != ABSENT);
+        let key = |&[low, high, row]: &[u32; 3]| (u64::from(low) << u32::BITS | u64::from(high), row);
+        sort_by(control, &mut entries, |a, b| key(a).cmp(&key(b)))?;
+        let mut own = Buffer::new(control);
+        for pair in entries.chunk_by(|a, b| a[..2] == b[..2]) {
+            control.check()?;
+            own.clear();
+            own.extend(pair.iter().map(|entry| entry[2]))?;
+            visit(&own);
+        }
+        Ok(())
     }
-}
-
-/// [`Rows::each_pair`] for any rows. The pairs ascend, and so do the rows of each.
-pub(crate) fn each_pair(
-    control: &Control,
-    rows: usize,
-    ends: impl Fn(usize) -> Option<[u32; 2]> + Sync,
-    mut visit: impl FnMut(&[u32]),
-) -> Result<()> {
-    let entry = |row: usize| ends(row).map_or([ABSENT; 3], |[a, b]| [a.min(b), a.max(b), row as u32]);
-    let mut entries = Buffer::in_parallel(control, rows, entry)?;
-    entries.retain(|entry| entry[0] != ABSENT);
-    let key = |&[low, high, row]: &[u32; 3]| (u64::from(low) << u32::BITS | u64::from(high), row);
-    sort_by(control, &mut entries, |a, b| key(a).cmp(&key(b)))?;
-    let mut own = Buffer::new(control);
-    for pair in entries.chunk_by(|a, b| a[..2] == b[..2]) {
-        control.check()?;
-        own.clear();
-        own.extend(pair.iter().map(|entry| entry[2]))?;
-        visit(&own);
-    }
-    Ok(())
 }

@@ -16,9 +16,18 @@ pub(crate) fn map<T: Pod + Send>(
     width: usize,
     method: impl Fn(&Component, &mut Random, &mut [T]) -> Result<()> + Sync,
 ) -> Result<Buffer<T>> {
+    map_spans(job, &|position| position * width, method)
+}
+
+/// This is [`map`] for values that `start_of` places: it tells where those of a position start.
+pub(crate) fn map_spans<T: Pod + Send>(
+    job: &Job,
+    start_of: &(dyn Fn(usize) -> usize + Sync),
+    method: impl Fn(&Component, &mut Random, &mut [T]) -> Result<()> + Sync,
+) -> Result<Buffer<T>> {
     let graph = job.graph;
     let run = |number: usize, values: &mut [T]| {
-        if values.len() == width {
+        if graph.range(number).len() == 1 {
             return Ok(());
         }
         job.control.check()?;
@@ -26,13 +35,13 @@ pub(crate) fn map<T: Pod + Send>(
             method(component, &mut Random::new(job.seed, component.keys), values)
         })
     };
-    let mut values = Buffer::zeroed(job.control, graph.node_count() * width)?;
+    let mut values = Buffer::zeroed(job.control, start_of(graph.node_count()))?;
     for number in (0..graph.component_count()).filter(|&number| graph.range(number).len() >= LARGE) {
         let positions = graph.range(number);
-        run(number, &mut values[positions.start * width..positions.end * width])?;
+        run(number, &mut values[start_of(positions.start)..start_of(positions.end)])?;
     }
     if graph.component_count() > 0 {
-        each_small(graph, 0..graph.component_count(), width, &mut values, &run)?;
+        each_small(graph, 0..graph.component_count(), start_of, &mut values, &run)?;
     }
     Ok(values)
 }
@@ -40,23 +49,24 @@ pub(crate) fn map<T: Pod + Send>(
 fn each_small<T: Send>(
     graph: &Graph,
     numbers: Range<usize>,
-    width: usize,
+    start_of: &(dyn Fn(usize) -> usize + Sync),
     values: &mut [T],
     run: &(dyn Fn(usize, &mut [T]) -> Result<()> + Sync),
 ) -> Result<()> {
     if numbers.len() == 1 {
-        return if values.len() < LARGE * width {
+        return if graph.range(numbers.start).len() < LARGE {
             run(numbers.start, values)
         } else {
             Ok(())
         };
     }
     let middle = numbers.start.midpoint(numbers.end);
-    let (left, right) = values.split_at_mut((graph.range(middle).start - graph.range(numbers.start).start) * width);
+    let (left, right) =
+        values.split_at_mut(start_of(graph.range(middle).start) - start_of(graph.range(numbers.start).start));
     // Most components are too small to be worth a task of `parallel`.
     let (left, right) = rayon::join(
-        || each_small(graph, numbers.start..middle, width, left, run),
-        || each_small(graph, middle..numbers.end, width, right, run),
+        || each_small(graph, numbers.start..middle, start_of, left, run),
+        || each_small(graph, middle..numbers.end, start_of, right, run),
     );
     left.and(right)
 }

@@ -6,9 +6,13 @@ use super::closeness::Score;
 use super::closeness::estimate::Estimate;
 use super::decay::Harmonic;
 use crate::base::{Buffer, Phase, Result, with_slack};
+use crate::base::{Spare, parallel};
+use crate::graph::tree::Tree;
 use crate::graph::{Component, Direction, Job};
 use crate::measures::components;
 use crate::plan::{AllPairs, Plan, Work};
+use crate::search::near::{around, stay_near};
+use crate::search::sums::Term;
 use crate::search::sums::{self, Accumulator, Total};
 
 #[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
@@ -55,8 +59,11 @@ pub fn local_work(radii: usize) -> Work {
 pub fn local(job: &Job, radii: &[f64], nodes: Option<&[u32]>) -> Result<Buffer<LocalScore>> {
     assert!(job.graph.direction() != Direction::Roundtrip && !radii.is_empty() && radii.is_sorted());
     job.control.begin(Phase::Search, 0);
-    let count = radii.len();
+    let (count, given) = (radii.len(), radii);
     let radii: Vec<f64> = radii.iter().map(|&radius| with_slack(radius).min(f64::MAX)).collect();
+    if job.graph.is_patched() {
+        return with_patches(job, &radii, nodes, |rebuilt| local(rebuilt, given, nodes));
+    }
     let rings = match nodes {
         Some(nodes) => components::at(job, &job.positions_of(nodes)?, count, |component, nodes, rings| {
             rings.copy_from_slice(&sums::from(
@@ -85,6 +92,69 @@ pub fn local(job: &Job, radii: &[f64], nodes: Option<&[u32]>) -> Result<Buffer<L
             harmonic,
         }
     })
+}
+
+/// Has the rebuilt graph answer, unless the searches stay near.
+fn with_patches(
+    job: &Job,
+    radii: &[f64],
+    nodes: Option<&[u32]>,
+    on_rebuilt: impl FnOnce(&Job) -> Result<Buffer<LocalScore>>,
+) -> Result<Buffer<LocalScore>> {
+    let (graph, count, radius) = (
+        job.graph,
+        nodes.map_or(job.graph.node_count(), <[u32]>::len),
+        radii[radii.len() - 1],
+    );
+    let node = |at: usize| nodes.map_or(at as u32, |nodes| nodes[at]);
+    let position = |at: usize| graph.position_of(node(at) as usize) as u32;
+    let is_near = stay_near(job, count, position, radius, f64::INFINITY)?;
+    let mut scores = if is_near {
+        job.control.note(u64::MAX, |trace| trace.note_step("patches"));
+        Buffer::new(job.control)
+    } else {
+        let (graph, weighting) = &job.rebuilt()?;
+        on_rebuilt(&Job {
+            graph,
+            weighting,
+            ..*job
+        })?
+    };
+    scores.resize(count * radii.len())?;
+    // On the rebuilt graph, an avoided node would count its own twin.
+    let left = scores
+        .chunks_mut(radii.len())
+        .enumerate()
+        .filter(|&(at, _)| is_near || graph.twin_of(node(at)).is_some());
+    let (scoring, weight_of, trees) = (job.scoring(), job.node_weights(), Spare::default());
+    parallel::for_each(left, |(at, scores)| {
+        let (mut tree, mut sums) = (
+            trees.take_or(|| Ok(Tree::new(job.control)))?,
+            vec![[0.0; 3]; radii.len()],
+        );
+        around(job, &mut tree, &[position(at)], radius, |position, distance| {
+            let other = graph.original(graph.node_at(position as usize));
+            let weight = if other == node(at) { 0.0 } else { weight_of(other) };
+            for (sums, _) in sums.iter_mut().zip(radii).filter(|&(_, &radius)| distance <= radius) {
+                *sums = [
+                    sums[0] + weight,
+                    sums[1] + weight * distance,
+                    sums[2] + weight * Harmonic.at(distance),
+                ];
+            }
+            Ok(radius)
+        })?;
+        for (score, [reach, sum, harmonic]) in scores.iter_mut().zip(sums) {
+            *score = LocalScore {
+                score: Estimate::exact(Total { reach, sum }).score(&scoring, position(at) as usize),
+                harmonic,
+            };
+        }
+        job.control.searched(1);
+        trees.put(tree);
+        Ok(())
+    })?;
+    Ok(scores)
 }
 
 fn of_all(component: &Component, radii: &[f64], rings: &mut [LocalSums]) -> Result<()> {

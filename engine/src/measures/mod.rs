@@ -6,10 +6,12 @@ mod components;
 mod decay;
 mod distribution;
 mod eccentricity;
+pub mod flows;
 mod group;
 mod local;
 mod membership;
 pub mod places;
+pub mod routes;
 pub mod segments;
 mod top;
 

@@ -169,6 +169,11 @@ impl<'a> Plan<'a> {
         pairing::choose(self.model(sources), targets, Room::of(self.control))
     }
 
+    /// Whether a transit would serve single pairs.
+    pub fn suits_transit(&self) -> bool {
+        !self.shape.is_small_world && self.shape.is_contractible(self.control.tuning())
+    }
+
     /// The quickest way to every node's sum over the others within the radius.
     pub fn all_pairs(&self, radius: f64) -> Result<AllPairs> {
         let kernel = |sources, visits| {

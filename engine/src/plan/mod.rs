@@ -9,6 +9,7 @@ mod component;
 mod memory;
 mod pairing;
 mod time;
+pub mod transit;
 mod workload;
 
 pub(crate) use choice::Choice;

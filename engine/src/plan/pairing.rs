@@ -3,8 +3,11 @@
 use super::choice::Room;
 use super::time::Model;
 use super::workload::{Form, Workload};
-use crate::base::tuning::{Kernel, Pairing};
+use crate::base::tuning::Pairing;
 use crate::kernels::nearest::NearestTargets;
+
+/// A matrix holds about this memory for each target.
+const MATRIX_BYTES: usize = 2 << 10;
 
 /// The nodes whose distances from the sources are wanted.
 #[derive(Clone, Copy)]
@@ -16,6 +19,9 @@ pub(crate) struct Targets {
     /// The list of a source's pairs is read so many times, on average.
     pub readers: f64,
     pub wanted: Wanted,
+    /// Whether the targets are listed, and whether the graph has a transit.
+    pub are_listed: bool,
+    pub has_transit: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -32,46 +38,72 @@ pub(crate) enum Wanted {
     },
 }
 
+impl Wanted {
+    /// A search that goes nearest first has its targets after about so many of the nodes.
+    pub fn visits(self, nodes: f64, targets: f64) -> f64 {
+        match self {
+            Wanted::Nearest { n, share } => 2.0 * n as f64 * nodes / (share * targets),
+            _ => f64::INFINITY,
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 pub(crate) struct Paired {
     pub pairing: Pairing,
     /// The pairing lists about so many pairs.
     pub pairs: f64,
-    /// See [`Workload::visits_needed`].
-    pub visits_needed: f64,
+    pub time: f64,
 }
 
 /// `sources` is the model for searches from the sources.
 pub(super) fn choose(sources: Model, targets: Targets, room: Room) -> Paired {
     let Model { shape, work, tuning } = sources;
     let (nodes, count, categories) = (shape.nodes as f64, targets.count as f64, targets.categories as f64);
-    let timing = |searches: usize, visits_needed| {
+    let time = |searches: usize| {
         let work = Workload {
-            visits_needed,
             in_all: work.in_all,
             ..Workload::new(shape, Form::Pairs, searches).visiting(work.visits)
         };
-        Model { work, ..sources }.timing()
+        // A sweep marks its targets among all nodes.
+        Model { work, ..sources }.timing().time + nodes
     };
     let pairs_within = |visits: f64| work.sources as f64 * count * visits.min(work.visits) / nodes;
-    let visits_needed = match targets.wanted {
-        Wanted::Nearest { n, share } => 2.0 * n as f64 * nodes / (share * count),
-        _ => f64::INFINITY,
-    };
-    let forward = timing(work.sources, visits_needed);
-    let all = pairs_within(nodes);
+    let (all, needed) = (
+        pairs_within(nodes),
+        targets.wanted.visits(nodes, count).min(work.visits),
+    );
     let mut ways = vec![
+        (Pairing::Forward, time(work.sources), all),
+        (Pairing::Backward, time(targets.searches), all),
         (
-            Pairing::Forward,
-            forward.time,
-            if forward.kernel == Kernel::Sparse {
-                pairs_within(visits_needed)
-            } else {
-                all
-            },
+            Pairing::Near,
+            work.sources as f64 * tuning.hashing * tuning.single_ns * shape.size() * needed / nodes,
+            pairs_within(needed),
         ),
-        (Pairing::Backward, timing(targets.searches, f64::INFINITY).time, all),
     ];
+    if targets.are_listed {
+        let ends = (work.sources + targets.searches) as f64;
+        let couples = work.sources as f64 * targets.searches as f64;
+        // Two searches in a small world meet after about the root of its arcs each.
+        let meeting = if shape.is_small_world {
+            shape.size().sqrt() * if shape.has_costs { 8.0 } else { 1.0 }
+        } else {
+            shape.size() / 3.0
+        };
+        let one = match targets.has_transit {
+            true => 2.0 * tuning.climb_ns,
+            false => tuning.hashing * tuning.single_ns * meeting.min(2.0 * shape.size() * work.visits / nodes),
+        };
+        ways.push((Pairing::OneByOne, couples * one, all));
+        if targets.has_transit && targets.searches * MATRIX_BYTES <= room.portion {
+            ways.push((
+                Pairing::Matrix,
+                2.0 * ends * tuning.climb_ns + 2.0 * couples * tuning.entry_ns,
+                all,
+            ));
+        }
+    }
     match targets.wanted {
         // Each label crosses the arcs of its node, and may have to pass the n others there.
         Wanted::Nearest { n, .. } if NearestTargets::bytes(shape.nodes, n) <= room.portion => {
@@ -84,11 +116,7 @@ pub(super) fn choose(sources: Model, targets: Targets, room: Room) -> Paired {
             ));
         }
         Wanted::Sums { bytes } if 2 * shape.nodes * bytes <= room.portion => {
-            let searches = timing(
-                work.sources.min(targets.searches.div_ceil(targets.categories)),
-                f64::INFINITY,
-            )
-            .time;
+            let searches = time(work.sources.min(targets.searches.div_ceil(targets.categories)));
             ways.push((
                 Pairing::Sums,
                 categories * (searches + nodes * bytes as f64 / size_of::<f64>() as f64),
@@ -101,13 +129,9 @@ pub(super) fn choose(sources: Model, targets: Targets, room: Room) -> Paired {
         true => -1.0,
         false => time + pairs * (tuning.entry_ns + targets.readers),
     };
-    let (pairing, _, pairs) = ways
+    let (pairing, time, pairs) = ways
         .into_iter()
         .min_by(|a, b| total(a).total_cmp(&total(b)))
         .expect("there are two ways");
-    Paired {
-        pairing,
-        pairs,
-        visits_needed,
-    }
+    Paired { pairing, pairs, time }
 }

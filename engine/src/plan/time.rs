@@ -124,7 +124,7 @@ impl Model<'_> {
         // So many of the searches meet a node.
         let overlap = work.sources as f64 * work.visits / nodes;
         let search = match kernel {
-            Kernel::Sparse => tuning.hashing * alone(work.visits.min(work.visits_needed)),
+            Kernel::Sparse => tuning.hashing * alone(work.visits),
             Kernel::Single => alone(work.visits),
             // Many sources also fill wider masks.
             Kernel::Bits if shape.has_few_levels() => {

@@ -24,8 +24,6 @@ pub(crate) struct Workload {
     pub sources: usize,
     /// A search meets so many nodes within its radius, on average.
     pub visits: f64,
-    /// A search has found its targets after so many, if it goes nearest first.
-    pub visits_needed: f64,
     /// Whether the sources lie together, and so share much of their work.
     pub are_neighbours: bool,
     /// Whether the searches must keep out of some nodes.
@@ -43,7 +41,6 @@ impl Workload {
             form,
             sources,
             visits: shape.nodes as f64,
-            visits_needed: f64::INFINITY,
             are_neighbours: sources.saturating_mul(DENSE) >= shape.nodes,
             has_closed_nodes: false,
             in_all: sources,

@@ -77,6 +77,7 @@ impl StartsAndNodes {
         Ok(Reached {
             arcs: excerpt.arcs(),
             positions: Some(excerpt.nodes()),
+            arc_numbers: Some(excerpt.arc_numbers()),
             starts: &self.starts,
             nodes: &self.nodes,
             distances,

@@ -3,11 +3,13 @@
 
 use super::batch::{self, share_out};
 use super::bundles::Bundles;
+use super::paths::hops::{CountedHops, HopPaths};
+use super::paths::{Counted, Searches};
 use super::paths::{InLanes, OUTSIDE, Paths, Reached, Tie};
 use crate::base::scheduler::Staff;
 use crate::base::tuning::Kernel;
 use crate::base::{Buffer, OCTET, Octet, Result, flat, vectorized};
-use crate::graph::Arcs;
+use crate::graph::Component;
 use crate::kernels::block::Block;
 use crate::kernels::floats::{Bundled, Floats};
 use crate::kernels::planes;
@@ -16,26 +18,19 @@ use crate::plan::{Choice, Form, Plan};
 
 /// What is done with the paths of the searches. Each thread has one.
 pub(crate) trait Recipient: Send {
-    /// The `paths` have been found and counted. This must be `#[inline(always)]`, or a bundle is worked on without the
-    /// widest vectors.
-    fn take<F: Floats>(&mut self, paths: &mut Paths<F>, reached: Reached<F>) -> Result<()>;
-
-    /// Takes up to eight searches by hops in a small world at once, or returns false to get them one by one.
-    /// There is a row for each node, which is infinite where there is no path and ignores the radius.
-    fn take_octet(&mut self, _sources: &[u32], _rows: &[Octet]) -> Result<bool> {
-        Ok(false)
-    }
+    /// This is called for each radius, with its number. It must be `#[inline(always)]`, or it lacks the widest vectors.
+    fn take(&mut self, ring: usize, searches: &mut impl Searches) -> Result<()>;
 }
 
-/// Searches from each source as far as the radius, and returns the recipients of their paths.
+/// Searches from each source as far as the last of the ascending radii, and returns the recipients of their paths.
 pub(crate) fn each_search<R: Recipient>(
     plan: &Plan,
     sources: &[u32],
-    radius: f64,
+    radii: &[f64],
     tie: Tie,
     new_recipient: impl Fn() -> Result<R>,
 ) -> Result<Vec<R>> {
-    let control = plan.control;
+    let (control, radius) = (plan.control, radii[radii.len() - 1]);
     let form = Form::Paths {
         alone: Some(Paths::<f64>::BYTES),
         bundled: Paths::<Bundled>::BYTES,
@@ -50,16 +45,12 @@ pub(crate) fn each_search<R: Recipient>(
             radius,
             new_worker,
             #[inline(always)]
-            |(paths, recipient), reached| {
-                paths.find(reached)?;
-                paths.count(reached)?;
-                recipient.take(paths, reached)
-            },
+            |(paths, recipient), reached| follow(paths, reached, radii, recipient),
         )?;
         return Ok(workers.into_iter().map(|(_, recipient)| recipient).collect());
     }
     let mut workers = hire(plan, choice, sources.len(), || {
-        Follower::new(plan, tie, new_recipient()?)
+        Follower::new(plan, radii, tie, new_recipient()?)
     })?;
     if choice.kernel == Kernel::Single {
         share_out(
@@ -152,8 +143,10 @@ fn in_bundles<W: Send>(
 
 /// Hands over one search at a time.
 struct Follower<'a, R> {
-    arcs: Arcs<'a>,
+    component: Component<'a>,
+    radii: &'a [f64],
     recipient: R,
+    hop_paths: HopPaths<'a>,
     paths: Paths<'a, f64>,
     single: Single<'a>,
     /// Between single searches, all are [`OUTSIDE`].
@@ -163,9 +156,11 @@ struct Follower<'a, R> {
 }
 
 impl<'a, R: Recipient> Follower<'a, R> {
-    fn new(plan: &Plan<'a>, tie: Tie, recipient: R) -> Result<Self> {
+    fn new(plan: &Plan<'a>, radii: &'a [f64], tie: Tie, recipient: R) -> Result<Self> {
         Ok(Follower {
-            arcs: plan.forward,
+            component: **plan,
+            radii,
+            hop_paths: HopPaths::new(plan),
             recipient,
             paths: Paths::new(plan.control, tie),
             single: Single::new(plan.control, plan.forward, Some(plan.backward))?,
@@ -195,7 +190,20 @@ impl<'a, R: Recipient> Follower<'a, R> {
         block.rows(octet..octet + 1)?.for_each(0..block.len(), |first, tile| {
             self.rows[first..][..tile.len()].copy_from_slice(tile)
         })?;
-        if has_few_levels && self.recipient.take_octet(sources, &self.rows)? {
+        if has_few_levels && self.hop_paths.count(&self.rows)? {
+            self.component.note(|trace| trace.note_step("paths by octets"));
+            for (ring, &radius) in self.radii.iter().enumerate() {
+                let searches = &mut CountedHops {
+                    paths: &mut self.hop_paths,
+                    sources,
+                    rows: &self.rows,
+                    radius,
+                };
+                vectorized(
+                    #[inline(always)]
+                    || self.recipient.take(ring, searches),
+                )?;
+            }
             return Ok(());
         }
         let radius = radius.min(f64::MAX);
@@ -215,14 +223,39 @@ impl<'a, R: Recipient> Follower<'a, R> {
 
     fn hand_over(&mut self, source: u32, count: usize) -> Result<()> {
         let reached = Reached {
-            arcs: self.arcs,
+            arcs: self.component.forward,
             positions: None,
+            arc_numbers: None,
             starts: &[InLanes { node: source, lanes: 1 }],
             nodes: &self.nodes[..count],
             distances: &self.distances,
         };
-        self.paths.find(reached)?;
-        self.paths.count(reached)?;
-        self.recipient.take(&mut self.paths, reached)
+        follow(&mut self.paths, reached, self.radii, &mut self.recipient)
     }
+}
+
+#[inline(always)]
+fn follow<F: Floats>(
+    paths: &mut Paths<F>,
+    reached: Reached<F>,
+    radii: &[f64],
+    recipient: &mut impl Recipient,
+) -> Result<()> {
+    paths.find(reached)?;
+    paths.count(reached)?;
+    paths.each_radius(
+        reached,
+        radii,
+        #[inline(always)]
+        |ring, paths, reached| {
+            recipient.take(
+                ring,
+                &mut Counted {
+                    paths,
+                    reached,
+                    radius: radii[ring],
+                },
+            )
+        },
+    )
 }

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::quota::Quota;
 use super::sweep::Sweep;
 use super::visitor::{Frontier, Tile, Visitor};
 use crate::base::{Buffer, Groups, Lanes, Result, flat};
@@ -30,22 +29,12 @@ pub(crate) struct Pair {
     pub distance: f64,
 }
 
-/// Only the nearest targets of each category are needed. A search may list more.
-pub(crate) struct OnlyNearest<'a> {
-    /// This is their number for each category.
-    pub wanted: &'a [usize],
-    pub category_of: &'a (dyn Fn(u32) -> usize + Sync),
-    /// See [`Workload::visits_needed`](crate::plan::Workload::visits_needed).
-    pub visits_needed: f64,
-}
-
 pub(crate) struct ManyToMany<'a> {
     /// Each source is a team of nodes, and goes by its number here.
     pub sources: &'a Groups,
     /// The ports ascend by position. Without any, each node is a target, and its position is its place.
     pub targets: Option<&'a [Port]>,
     pub radius: f64,
-    pub only_nearest: Option<OnlyNearest<'a>>,
     /// This is given the pairs, some at a time and from any thread. It returns false if it wants no more.
     pub take: &'a (dyn Fn(&[Pair]) -> Result<bool> + Sync),
 }
@@ -61,19 +50,12 @@ impl ManyToMany<'_> {
                 job: self,
                 first_position: plan.first,
                 firsts: &firsts,
-                quota: None,
                 staged: Vec::new(),
                 goes_on: Ok(true),
             })
         };
         let mut sweep = Sweep::new(plan, &new_visitor)?;
-        sweep.run_teams(
-            self.sources,
-            self.radius,
-            self.only_nearest
-                .as_ref()
-                .map_or(f64::INFINITY, |only| only.visits_needed),
-        )?;
+        sweep.run_teams(self.sources, self.radius)?;
         sweep.into_visitors().try_for_each(|mut recorder| {
             recorder.flush();
             recorder.goes_on.map(drop)
@@ -86,8 +68,6 @@ struct Recorder<'a> {
     first_position: usize,
     /// For each node, this is one more than the number of its first port, or 0.
     firsts: &'a [u32],
-    /// This is the quota of the source with that index.
-    quota: Option<(u32, Quota)>,
     staged: Vec<Pair>,
     /// A visitor cannot fail, so an error is told at the end.
     goes_on: Result<bool>,
@@ -149,21 +129,6 @@ impl Visitor for Recorder<'_> {
     #[inline(always)]
     fn pair(&mut self, source: Source, node: usize, distance: f64) {
         self.each_port(node, |this, port| this.record(source, port, distance));
-    }
-
-    fn radius_needed(&mut self, source: Source, node: usize, distance: f64) -> f64 {
-        let Some(OnlyNearest {
-            wanted, category_of, ..
-        }) = self.job.only_nearest
-        else {
-            return f64::INFINITY;
-        };
-        let own = self.quota.take().filter(|&(index, _)| index == source.index);
-        let mut quota = own.map_or_else(|| Quota::new(wanted), |(_, quota)| quota);
-        self.each_port(node, |_, port| {
-            quota.offer(port.place, category_of(port.place), distance + port.offset)
-        });
-        self.quota.insert((source.index, quota)).1.radius()
     }
 
     fn wants(&self, nodes: Range<usize>) -> bool {

@@ -37,21 +37,11 @@ impl<'a, V: Visitor> Sweep<'a, V> {
 
     /// Runs one search for each *team*, which starts from all its nodes at once. Teams may share nodes.
     /// A visitor is shown the team's own nodes too, and a source's `node` is the first of them.
-    /// The visitor is expected to [need no more](Visitor::radius_needed) after `visits_needed` nodes.
-    pub fn run_teams(&mut self, teams: &Groups, radius: f64, visits_needed: f64) -> Result<()> {
+    pub fn run_teams(&mut self, teams: &Groups, radius: f64) -> Result<()> {
         let firsts = Buffer::from_fn(self.plan.control, teams.count(), |team| teams.of(team)[0])?;
         let mean_size = teams.items.len() as f64 / teams.count().max(1) as f64;
         let visits = (mean_size * self.plan.visits_if_they_matter(&firsts, radius)?).min(self.plan.len() as f64);
-        self.run_part(
-            Workload {
-                visits_needed,
-                ..self.work(&firsts, visits)
-            },
-            &firsts,
-            0,
-            &|_| radius,
-            Some(teams),
-        )
+        self.run_part(self.work(&firsts, visits), &firsts, 0, &|_| radius, Some(teams))
     }
 
     /// Searches from each node as far as its own radius. No radius may be longer than the one before.

@@ -22,12 +22,6 @@ pub(crate) trait Visitor: Send + Vectorized {
 
     fn pair(&mut self, source: Source, node: usize, distance: f64);
 
-    /// A kernel that meets the nodes nearest first may ask this at each, and shrink that source's radius to the answer. It
-    /// does so before it shows any of those pairs.
-    fn radius_needed(&mut self, _source: Source, _node: usize, _distance: f64) -> f64 {
-        f64::INFINITY
-    }
-
     /// A kernel may leave out the nodes before this cluster.
     fn first_cluster(&self, _sources: &[Source]) -> usize {
         0

@@ -6,7 +6,6 @@ use super::visitor::{Frontier, Visitor};
 use crate::base::tuning::Kernel;
 use crate::base::{Lanes, OCTET, Result, WIDE, scheduler, vectorized};
 use crate::graph::CLUSTER;
-use crate::graph::dijkstra::Label;
 use crate::kernels::bits::{self, MultiBfs, NARROW};
 use crate::kernels::block::{Block, Source, Store, TILE};
 use crate::kernels::planes::{self, Planes};
@@ -76,9 +75,8 @@ impl<'a> Worker<'a> {
         let mut search = Sparse::new(batch.plan.control, batch.plan.forward);
         let most = batch.plan.len().div_ceil(sparse::FAR).max(CLUSTER);
         for (at, (&source, starts)) in batch.sources.iter().zip(batch.starts()).enumerate() {
-            let needed = |label: Label| visitor.radius_needed(source, label.node as usize, label.distance);
             // The trials may have missed a source that goes far.
-            if !search.run_until(starts, batch.radius_of(source), most, needed)? {
+            if !search.run(starts, batch.radius_of(source), most)? {
                 return self.search_single(
                     Batch {
                         sources: &batch.sources[at..],

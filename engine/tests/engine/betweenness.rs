@@ -244,14 +244,19 @@ fn samples_are_unbiased_and_their_errors_cover_the_upper_half() {
         let mean = |of: &dyn Fn(Betweenness, f64) -> f64| {
             all().map(|(found, exact)| of(found, exact)).sum::<f64>() / all().count() as f64
         };
-        let covered = mean(&|found, exact| f64::from((found.betweenness - exact).abs() <= 2.0 * found.std_error));
+        let covered =
+            mean(&|found, exact| f64::from((found.betweenness - exact).abs() <= 2.0 * found.std_error + 1e-9 * exact));
         let bias = mean(&|found, _| found.betweenness) / mean(&|_, exact| exact) - 1.0;
         let caution = (mean(&|found, _| found.std_error.powi(2))
             / mean(&|found, exact| (found.betweenness - exact).powi(2)))
         .sqrt();
         println!("{name}: {covered} {bias} {caution}");
         // Where many nodes have no source in reach, the bars can only guess, and they guess high.
-        let most_caution = if radius < 5.0 { 6.0 } else { 3.0 };
+        let most_caution = match radius {
+            ALL => 1.5,
+            5.0.. => 2.0,
+            _ => 6.0,
+        };
         assert!(
             covered >= 0.9 && bias.abs() < 0.03 && caution < most_caution,
             "{name}: {covered} covered, bias {bias}, bars {caution} times the errors"

@@ -65,6 +65,15 @@ impl Built {
         }
     }
 
+    pub fn with_transit(self) -> Self {
+        let transit = self.run(0, closeness_engine::plan::transit::build);
+        assert!(transit.is_some());
+        Built {
+            graph: self.graph.with_transit(transit),
+            ..self
+        }
+    }
+
     pub fn forcing(self, forced: Forced) -> Self {
         Built {
             tuning: Tuning { forced, ..self.tuning },

@@ -221,3 +221,10 @@ pub fn streets(side: usize, seed: u64) -> Plain {
         .for_each(|edge| *edge = (ids[edge.0], ids[edge.1], 1.0));
     plain
 }
+
+/// Streets without any long link, so that the graph is long although it is small.
+pub fn roads(side: usize) -> Plain {
+    let (mut plain, mut rng) = (grid(side), random(1));
+    plain.edges.retain(|_| rng.random_bool(0.8));
+    plain
+}

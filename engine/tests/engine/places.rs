@@ -1,229 +1,20 @@
 //! Places against Dijkstra's search on a graph whose edges are really split.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
+use closeness_engine::Error;
 use closeness_engine::base::tuning::{Forced, Kernel, Pairing};
 use closeness_engine::graph::{Direction, Job};
 use closeness_engine::measures::Decay;
-use closeness_engine::measures::places::{Access, Distances, Edge, Entrance, Listing, Own, Question, Sides, Trips};
-use closeness_engine::{Buffer, Error, Result};
+use closeness_engine::measures::places::{Access, Distances, Own, Pages, Question, Sides};
 use proptest::prelude::*;
-use rand::RngExt;
 
 use crate::built::{Built, pool};
-use crate::generate::{self, any_graph, cases, random};
-use crate::reference::{DIRECTIONS, Plain, assert_close};
-use closeness_engine::base::ABSENT;
-
-const CLOSED: f64 = f64::INFINITY;
-const CATEGORIES: usize = 3;
-
-struct Town {
-    nodes: usize,
-    edges: Vec<Edge>,
-    has_costs: bool,
-    origins: Vec<Entrance>,
-    /// It is `None` for every node.
-    destinations: Option<Vec<Entrance>>,
-    includes_self: bool,
-}
-
-/// By origin, category and destination: the distance and the destination's weight.
-type Pairs = BTreeMap<(u32, u32, u32), (f64, f64)>;
-
-impl Town {
-    /// Plain places are nodes. Others have entrances and approaches, and most lie on a few edges.
-    fn new(plain: &Plain, counts: [usize; 2], are_plain: bool, seed: u64) -> Self {
-        let mut rng = random(seed);
-        let edge = |&(source, target, cost): &(usize, usize, f64)| {
-            let cost = if plain.use_costs { cost } else { 1.0 };
-            let other = if plain.use_costs { 2.0 * cost } else { cost };
-            let (there, back) = [
-                (cost, cost),
-                (cost, cost),
-                (cost, other),
-                (cost, CLOSED),
-                (CLOSED, cost),
-                (CLOSED, CLOSED),
-            ][rng.random_range(0..6)];
-            Edge {
-                source: source as u32,
-                target: target as u32,
-                there,
-                back,
-            }
-        };
-        let edges: Vec<Edge> = plain.edges.iter().map(edge).collect();
-        let [origins, destinations] = counts.map(|count| {
-            let entrance = |_| {
-                let node = Entrance::at(rng.random_range(0..plain.n as u32));
-                let category = rng.random_range(0..CATEGORIES as u32);
-                if are_plain {
-                    return Entrance {
-                        category,
-                        weight: rng.random_range(0..3).into(),
-                        ..node
-                    };
-                }
-                let id = rng.random_range(0..count as u32);
-                let approach = [0.0, 0.0, 0.5, 3.25][rng.random_range(0..4)];
-                let place = Entrance {
-                    id,
-                    category,
-                    approach,
-                    weight: (id % 3).into(),
-                    ..node
-                };
-                if edges.is_empty() || rng.random_bool(0.4) {
-                    return place;
-                }
-                let edge = (rng.random::<f64>().powi(3) * edges.len() as f64) as u32;
-                Entrance {
-                    node: ABSENT,
-                    edge,
-                    fraction: f64::from(rng.random_range(0..=8)) / 8.0,
-                    ..place
-                }
-            };
-            (0..count).map(entrance).collect::<Vec<_>>()
-        });
-        let origins = origins
-            .into_iter()
-            .map(|origin| Entrance {
-                category: 0,
-                weight: 1.0,
-                ..origin
-            })
-            .collect();
-        let destinations = (!destinations.is_empty()).then_some(destinations);
-        Town {
-            nodes: plain.n,
-            edges,
-            has_costs: plain.use_costs,
-            origins,
-            destinations,
-            includes_self: !seed.is_multiple_of(3),
-        }
-    }
-
-    fn graph(&self, direction: Direction) -> Built {
-        let arcs = |edge: &Edge| {
-            [
-                (edge.source, edge.target, edge.there),
-                (edge.target, edge.source, edge.back),
-            ]
-        };
-        let open = self.edges.iter().flat_map(arcs).filter(|arc| arc.2 != CLOSED);
-        let edges = open
-            .map(|(from, to, cost)| (from as usize, to as usize, cost))
-            .collect();
-        Plain {
-            n: self.nodes,
-            edges,
-            use_costs: self.has_costs,
-            weights: None,
-        }
-        .graph(direction)
-    }
-
-    fn sides(&self, job: &Job, are_plain: bool) -> Sides<'_> {
-        let listing = |entrances: &Vec<Entrance>| Listing {
-            entrances: Buffer::collect(job.control, entrances.iter().copied()).unwrap(),
-            categories: CATEGORIES,
-            weights_add_up: are_plain,
-        };
-        let own = match (self.includes_self, are_plain) {
-            (true, _) => Own::None,
-            (false, true) => Own::SameNode,
-            (false, false) => Own::Ids(Buffer::collect(job.control, 0..self.origins.len() as u32).unwrap()),
-        };
-        Sides {
-            origins: Some(listing(&self.origins)),
-            destinations: self.destinations.as_ref().map(listing),
-            edges: &self.edges,
-            own,
-        }
-    }
-
-    /// Each edge is cut into eighths where it has a place.
-    fn pairs(&self, direction: Direction, are_plain: bool) -> Pairs {
-        let every_node = (0..self.nodes as u32).map(Entrance::at).collect();
-        let destinations = self.destinations.as_ref().unwrap_or(&every_node);
-        let cut: Vec<u32> = Vec::from_iter(
-            self.origins
-                .iter()
-                .chain(destinations)
-                .map(|entrance| entrance.edge)
-                .collect::<BTreeSet<_>>(),
-        );
-        let point = |edge: u32, eighth: usize| match eighth {
-            0 => self.edges[edge as usize].source as usize,
-            8 => self.edges[edge as usize].target as usize,
-            _ => self.nodes + 8 * cut.binary_search(&edge).unwrap() + eighth,
-        };
-        let mut split = Plain {
-            n: self.nodes + 8 * cut.len(),
-            edges: Vec::new(),
-            use_costs: true,
-            weights: None,
-        };
-        for (number, edge) in (0..).zip(&self.edges) {
-            let step = if cut.contains(&number) { 1 } else { 8 };
-            for eighth in (0..8).step_by(step) {
-                let (a, b, share) = (point(number, eighth), point(number, eighth + step), step as f64 / 8.0);
-                split.edges.extend(
-                    [(a, b, edge.there * share), (b, a, edge.back * share)]
-                        .into_iter()
-                        .filter(|arc| arc.2 != CLOSED),
-                );
-            }
-        }
-        let node_of = |entrance: &Entrance| match entrance.edge {
-            ABSENT => entrance.node as usize,
-            edge => point(edge, (8.0 * entrance.fraction) as usize),
-        };
-        let mut weights = BTreeMap::new();
-        for destination in destinations {
-            let weight = weights.entry((destination.category, destination.id)).or_insert(0.0);
-            *weight = destination.weight + if are_plain { *weight } else { 0.0 };
-        }
-        let mut pairs = Pairs::new();
-        for (origin, row) in self
-            .origins
-            .iter()
-            .zip(split.distances_of(direction, self.origins.iter().map(node_of)))
-        {
-            for destination in destinations
-                .iter()
-                .filter(|destination| self.includes_self || destination.id != origin.id)
-            {
-                let distance = origin.approach + row[node_of(destination)] + destination.approach;
-                if distance.is_finite() {
-                    let weight = weights[&(destination.category, destination.id)];
-                    let pair = pairs
-                        .entry((origin.id, destination.category, destination.id))
-                        .or_insert((distance, weight));
-                    pair.0 = pair.0.min(distance);
-                }
-            }
-        }
-        pairs
-    }
-}
-
-fn all_rows<Q: Question>(job: &Job, mut question: Q) -> Result<Vec<Q::Row>> {
-    let (mut rows, mut next) = (Vec::new(), 0);
-    while next < question.origins() {
-        let page = question.page(job, next)?;
-        rows.extend_from_slice(&page.rows);
-        next = page.next;
-    }
-    Ok(rows)
-}
-
-fn is_within(distance: f64, radius: f64) -> bool {
-    distance <= radius * (1.0 + 1e-9)
-}
+use crate::generate::{self, any_graph, cases};
+use crate::reference::{DIRECTIONS, assert_close};
+use crate::town::{CATEGORIES, CLOSED, Pairs, Town, all_rows, is_within};
+use closeness_engine::measures::local;
+use closeness_engine::measures::places::Entrance;
 
 /// Returns the steps that the call took.
 fn check_distances(
@@ -238,7 +29,7 @@ fn check_distances(
         all_rows(
             job,
             Distances {
-                trips: Trips::new(job, town.sides(job, are_plain))?,
+                pages: Pages::new(job, town.sides(job, are_plain))?,
                 radius,
                 nearest,
             },
@@ -335,7 +126,7 @@ proptest! {
         let town = Town::new(&plain, [origins, destinations], are_plain, seed);
         for &direction in &DIRECTIONS[..3] {
             let pairs = town.pairs(direction, are_plain);
-            for pairing in [Pairing::Forward, Pairing::Backward, Pairing::Labels, Pairing::Sums] {
+            for pairing in [Pairing::Forward, Pairing::Backward, Pairing::Labels, Pairing::Sums, Pairing::Near, Pairing::OneByOne] {
                 let mut graph = forcing(town.graph(direction), Some(pairing), None);
                 graph.tuning.table_entries = if seed % 2 == 0 { 30 } else { 1 << 20 };
                 for (radius, nearest) in [(CLOSED, None), (4.0, None), (CLOSED, Some(2)), (4.0, Some(1))] {
@@ -344,6 +135,51 @@ proptest! {
                 check_access(&town, &graph, &pairs, are_plain, &[2.0, 5.5, CLOSED][..2 + seed as usize % 5 % 2]);
             }
         }
+    }
+
+    #[test]
+    fn a_patched_graph_and_a_rebuilt_one_equal_the_changed_graph(plain in any_graph(40), origins in 1..12_usize, destinations in 0..12_usize, are_plain: bool, seed: u64) {
+        let town = Town::new(&plain, [origins, destinations], are_plain, seed).with_changes(seed);
+        for &direction in &DIRECTIONS[..3] {
+            let pairs = town.pairs(direction, are_plain);
+            for graph in [town.graph(direction), town.rebuilt(direction)] {
+                for (radius, nearest) in [(CLOSED, None), (4.0, None), (CLOSED, Some(2))] {
+                    let steps = check_distances(&town, &graph, &pairs, are_plain, radius, nearest);
+                    assert_eq!(steps.contains(&"patches"), graph.graph.is_patched());
+                }
+                check_access(&town, &graph, &pairs, are_plain, &[2.0, 5.5]);
+            }
+        }
+    }
+
+    #[test]
+    fn local_closeness_keeps_to_the_changes(plain in any_graph(40), seed: u64) {
+        let mut town = Town::new(&plain, [0, 0], true, seed).with_changes(seed);
+        (town.origins, town.includes_self) = ((0..plain.n as u32).map(Entrance::at).collect(), false);
+        for &direction in &DIRECTIONS[..3] {
+            let (graph, pairs) = (town.graph(direction), town.pairs(direction, true));
+            for (radius, nodes) in [(2.0, None), (CLOSED, None), (5.0, Some(&[0_u32][..]))] {
+                for (node, found) in (0..).zip(&*graph.run(0, |job| local(job, &[radius], nodes))) {
+                    let near: Vec<f64> = pairs.range((node, 0, 0)..(node + 1, 0, 0)).map(|(_, pair)| pair.0).filter(|&distance| is_within(distance, radius)).collect();
+                    let (reach, sum) = (near.len() as f64, near.iter().sum::<f64>());
+                    assert_eq!(found.score.reach, reach);
+                    assert_close(found.score.closeness, if sum > 0.0 { reach * reach / sum / (plain.n - 1) as f64 } else { 0.0 });
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_kept_long_graph_gives_matrices_and_pairs_by_its_transit() {
+    let plain = generate::roads(70).with_costs(1, |coin| (20.0 * coin).floor());
+    for (direction, pairing, step) in [
+        (Direction::Out, Pairing::Matrix, "matrix"),
+        (Direction::Undirected, Pairing::OneByOne, "from both ends"),
+    ] {
+        let town = Town::new(&plain, [60, 40], false, 1);
+        let graph = forcing(town.graph(direction).with_transit(), Some(pairing), None);
+        assert!(check_distances(&town, &graph, &town.pairs(direction, false), false, CLOSED, None).contains(&step));
     }
 }
 
@@ -388,7 +224,7 @@ fn the_cheaper_side_is_searched_from() {
         ([5, 900], None, "from origins"),
         ([900, 5], None, "from destinations"),
         ([1500, 1500], Some(1), "labels"),
-        ([1, 4000], Some(2), "from origins"),
+        ([1, 4000], Some(2), "nearest first"),
     ] {
         let town = Town::new(&plain, counts, true, 1);
         let steps = check_distances(
@@ -415,17 +251,16 @@ fn many_pairs_pass_through_a_small_budget_and_can_be_stopped() {
         let sides = Sides {
             origins: None,
             destinations: None,
-            edges: &[],
             own: Own::None,
         };
         let mut question = Distances {
-            trips: Trips::new(job, sides)?,
+            pages: Pages::new(job, sides)?,
             radius: CLOSED,
             nearest: None,
         };
-        let (mut rows, mut next, mut done) = (0, 0, 0);
-        while next < question.origins() {
-            let page = question.page(job, next)?;
+        let (mut rows, mut next, mut done) = (0, Some(0), 0);
+        while let Some(start) = next {
+            let page = question.page(job, start)?;
             (rows, next) = (rows + page.rows.len(), page.next);
             let progress = job.control.progress();
             assert!(

@@ -2,6 +2,7 @@
 
 pub(crate) mod hierarchy;
 pub(crate) mod shape;
+pub(crate) mod transit;
 
 use std::sync::OnceLock;
 

@@ -1,120 +1,97 @@
-//! Betweenness from a search for each node that has weight.
+//! Counts with a search from each sender, or from each receiver where those are fewer.
 
-use crate::base::{Buffer, Octet, Result, Tally};
-use crate::graph::{Branch, Component, Trees, Weights};
+use super::count::{Betweenness, Count, opposites};
+use super::demand::{Demand, Wants};
+use crate::base::{Buffer, Result, Tally, sort_by, with_slack};
+use crate::graph::Component;
 use crate::kernels::floats::Floats;
 use crate::plan::Plan;
 use crate::search::each::{Recipient, each_search};
-use crate::search::paths::hops::HopPaths;
-use crate::search::paths::{Paths, Reached, Tie};
+use crate::search::paths::{Items, Searches};
 
-/// For every node, a value for each radius.
-pub(super) fn exact(component: &Component, radii: &[f64], tie: Tie) -> Result<Buffer<f64>> {
-    let (control, sources) = (component.control, component.weighted_nodes()?);
-    if component.len() < 3 || sources.len() < 2 {
-        return Buffer::zeroed(control, component.len() * radii.len());
+pub(super) fn exact(count: Count, component: &Component, demand: Demand) -> Result<Buffer<Betweenness>> {
+    let (control, rings) = (component.control, count.radii.len());
+    let mut values = Buffer::<Betweenness>::zeroed(control, count.items.count(component.forward) * rings)?;
+    let is_reversed = demand.receivers.count() < demand.senders.count();
+    let demand = if is_reversed { demand.reversed() } else { demand };
+    if demand.senders.count() == 0 || (count.items == Items::Nodes && component.len() < 3) {
+        return Ok(values);
     }
-    let plan = Plan::new(component, sources.len())?;
-    let all = each_search(&plan, &sources, radii[radii.len() - 1], tie, || {
-        let tallies = Buffer::zeroed(control, plan.len() * radii.len())?;
-        Ok(Flows {
-            component: *component,
-            radii,
-            hop_paths: HopPaths::new(component),
-            tallies,
-        })
-    })?;
-    // An undirected pair was counted from both its ends.
-    let share = if component.is_undirected() { 0.5 } else { 1.0 };
-    let tallies: Vec<&[Tally]> = all.iter().map(|flows| &*flows.tallies).collect();
-    Buffer::in_parallel(control, tallies[0].len(), |at| {
-        share * Tally::total(tallies.iter().map(|tallies| tallies[at]))
-    })
+    let plan = Plan::new(component, demand.senders.count())?;
+    let plan = if is_reversed { plan.reversed() } else { plan };
+    let items = (is_reversed && count.items == Items::Arcs)
+        .then(|| opposites(component))
+        .transpose()?;
+    let share = if count.items == Items::Nodes && demand.is_symmetric {
+        0.5
+    } else {
+        1.0
+    };
+
+    // A source whose trips are known to be short need not search far. Those that go about as far are searched together.
+    let reach = |&source: &u32| {
+        demand
+            .requests_of(source as usize)
+            .iter()
+            .map(|it| with_slack(it.distance))
+            .reduce(f64::max)
+            .unwrap_or(f64::INFINITY)
+    };
+    let class = |source: &u32| reach(source).log2().ceil().to_bits();
+    let mut sources = Component {
+        weights: demand.senders,
+        ..*component
+    }
+    .weighted_nodes()?;
+    if demand.listed.is_some() {
+        let mut keys = Buffer::from_fn(control, sources.len(), |at| [class(&sources[at]), sources[at].into()])?;
+        sort_by(control, &mut keys, Ord::cmp)?;
+        sources
+            .iter_mut()
+            .zip(&*keys)
+            .for_each(|(source, key)| *source = key[1] as u32);
+    }
+    for sources in sources.chunk_by(|a, b| demand.listed.is_none() || class(a) == class(b)) {
+        let farthest = sources.iter().map(reach).fold(0.0, f64::max);
+        let radii: Vec<f64> = count.radii.iter().map(|radius| radius.min(farthest)).collect();
+        let all = each_search(&plan, sources, &radii, count.tie, || {
+            Ok(Flows {
+                items: count.items,
+                rings,
+                wants: Wants::new(component, demand)?,
+                tallies: Buffer::zeroed(control, values.len())?,
+            })
+        })?;
+        for at in 0..values.len() {
+            control.check_at(at)?;
+            let item = items
+                .as_ref()
+                .map_or(at, |items| items[at / rings] as usize * rings + at % rings);
+            values[item].betweenness += share * Tally::total(all.iter().map(|flows| flows.tallies[at]));
+        }
+    }
+    Ok(values)
 }
 
 struct Flows<'a> {
-    component: Component<'a>,
-    radii: &'a [f64],
-    hop_paths: HopPaths<'a>,
-    /// Every node has one for each radius.
+    items: Items,
+    rings: usize,
+    wants: Wants<'a>,
+    /// Every item has one for each radius.
     tallies: Buffer<Tally>,
 }
 
 impl Recipient for Flows<'_> {
     #[inline(always)]
-    fn take<F: Floats>(&mut self, paths: &mut Paths<F>, reached: Reached<F>) -> Result<()> {
-        let weights = self.component.weights;
-        let own = reached.weights_of_starts(weights);
-        let (tallies, count) = (&mut *self.tallies, self.radii.len());
-        paths.flows_within(
-            reached,
-            self.radii,
-            weights,
+    fn take(&mut self, ring: usize, searches: &mut impl Searches) -> Result<()> {
+        let own = self.wants.begin(searches)?;
+        let (wants, tallies, rings) = (&self.wants, &mut *self.tallies, self.rings);
+        searches.send(
+            self.items,
             #[inline(always)]
-            |ring, nodes, flows| {
-                for node in nodes.iter().map(|&node| node as usize) {
-                    tallies[reached.position(node) * count + ring].add(own.times(flows[node]).sum());
-                }
-            },
+            |node, distances| wants.at(node, distances),
+            #[inline(always)]
+            |item, _, flow| tallies[item * rings + ring].add(own.times(flow).sum()),
         )
     }
-
-    fn take_octet(&mut self, sources: &[u32], rows: &[Octet]) -> Result<bool> {
-        let paths = &mut self.hop_paths;
-        if !paths.count(rows)? {
-            return Ok(false);
-        }
-        self.component.note(|trace| trace.note_step("paths by octets"));
-        let own = Octet::padded(sources.len(), |lane| self.component.weights.of(sources[lane] as usize))[0];
-        let (tallies, count) = (&mut *self.tallies, self.radii.len());
-        for (ring, &radius) in self.radii.iter().enumerate() {
-            paths.flows(rows, own, radius, |node, flow| tallies[node * count + ring].add(flow))?;
-        }
-        Ok(true)
-    }
-}
-
-/// Searches only the trunk of an undirected graph, where each root stands for the weight of its tree.
-/// A pair with an end in a tree has only one way through it.
-pub(super) fn with_trees(component: &Component, tie: Tie) -> Result<Buffer<f64>> {
-    let Component { control, weights, .. } = *component;
-    let trees = Trees::peel(control, component.forward)?;
-    if trees.branches.is_empty() {
-        return exact(component, &[f64::INFINITY], tie);
-    }
-    component.note(|trace| trace.note_step("trees"));
-    // No step subtracts, because one heavy node would round all the others away.
-    let mut values = Buffer::<f64>::zeroed(control, component.len())?;
-    let mut below = Buffer::<f64>::zeroed(control, component.len())?;
-    let mut in_earlier_siblings = Buffer::with_capacity(control, trees.branches.len())?;
-    for &Branch { node, parent, .. } in &*trees.branches {
-        let (subtree, siblings) = (weights.of(node as usize) + below[node as usize], below[parent as usize]);
-        in_earlier_siblings.push(siblings)?;
-        values[parent as usize] += subtree * siblings;
-        below[parent as usize] += subtree;
-    }
-
-    let trunk = trees.trunk(component.topology())?;
-    let roots = &trunk.nodes;
-    let of_trees = Buffer::from_fn(control, roots.len(), |at| {
-        weights.of(roots[at] as usize) + below[roots[at] as usize]
-    })?;
-    let between_roots =
-        component.with_subgraph(&trunk, Some(&of_trees), |trunk| exact(trunk, &[f64::INFINITY], tie))?;
-    let of_trees = Weights::new(Some(&of_trees), roots.len());
-    // For each node, the weight outside its subtree, plus its own, plus the subtrees of the children handled so far.
-    let mut outside = Buffer::<f64>::zeroed(control, component.len())?;
-    let mut enter = |node: usize, beyond: f64, passing: f64| {
-        values[node] += below[node] * beyond + passing;
-        beyond + weights.of(node)
-    };
-    for (at, &root) in roots.iter().enumerate() {
-        outside[root as usize] = enter(root as usize, of_trees.others(at), between_roots[at]);
-    }
-    for (&Branch { node, parent, .. }, siblings) in trees.branches.iter().zip(&*in_earlier_siblings).rev() {
-        let (node, parent) = (node as usize, parent as usize);
-        outside[node] = enter(node, outside[parent] + siblings, 0.0);
-        outside[parent] += weights.of(node) + below[node];
-    }
-    Ok(values)
 }

@@ -1,202 +1,293 @@
-//! Betweenness from a sample of sources, by linear scaling (Geisberger, Sanders and Schultes 2008).
+//! Estimates from a sample of sources, by linear scaling (Geisberger, Sanders and Schultes 2008).
 //!
-//! Nearly all paths from a source pass its neighbours, so a plain sample overrates those by far. Here a pair gives a node
-//! only the *fraction* of its weight that says how far along the path the node lies. The search from the pair's other end
+//! Nearly all paths from a source pass its neighbours, so a plain sample overrates those by far. Here a pair gives an item
+//! only the *fraction* of its weight that says how far along the path the item lies. The search from the pair's other end
 //! would give the rest, so the sum is still unbiased.
 //!
-//! The spread of the sources' contributions tells the variance only where the sample has seen what matters. A node may
-//! instead owe its value to a small group of nodes, of which the sample has none. So the variance allows for three
-//! things that the sample may have missed, and each has a comment where it is added.
+//! The sample is spread evenly, so it errs only as much as neighbouring sources differ. Each two neighbours add their
+//! difference to one of a few *probes*, whose squares add up to the variance. That holds only where the sample has seen what
+//! matters, so the variance also allows for three things that it may have missed.
 
 use bytemuck::{Pod, Zeroable};
 
+use super::count::{Betweenness, Count, Numbering};
+use super::demand::{Demand, Wants};
+use super::pairs;
+use crate::base::tuning::Strata;
 use crate::base::{Buffer, MIN_MAGNITUDE, Result, Tally};
-use crate::graph::Weights;
+use crate::graph::Component;
 use crate::kernels::floats::Floats;
 use crate::plan::Plan;
 use crate::sampling::order::Order;
 use crate::sampling::random::Random;
 use crate::sampling::sample::Sample;
 use crate::search::each::{Recipient, each_search};
-use crate::search::paths::{Paths, Reached, Tie};
+use crate::search::paths::{Items, Searches};
 
-#[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
-#[repr(C)]
-pub struct Betweenness {
-    pub betweenness: f64,
-    /// The error is 0 only where the value is exact.
-    pub std_error: f64,
-}
-
-/// A path is taken to be this much longer at each end, so that the nodes on one of length 0 lie half way along it.
+/// A path is taken to be this much longer at each end, so that the items on one of length 0 lie half way along it.
 const MARGIN: f64 = MIN_MAGNITUDE * f64::EPSILON;
+/// More probes give steadier errors, and take more memory for each item.
+const PROBES: usize = 7;
 
-/// What the sources have contributed to one node, within one radius.
+/// What the sources have contributed to one item, within one radius.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Contributions {
     estimate: Tally,
-    /// These are the sum and the squares of the contributions, each scaled by the root of its source's chance of being left out.
-    uncertain: Tally,
-    squares: Tally,
+    probes: [f64; PROBES],
     /// This is the estimate, with each pair times the fraction that its other end would give.
-    mirrored: Tally,
-    /// So many sources have the node within the radius.
-    sources: f64,
+    mirrored: f64,
 }
 
-/// What the samples so far say of one node, within one radius.
+/// A source's part in the probes.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Findings {
-    estimate: f64,
-    variance: f64,
-    /// So many sources of a sample have the node within the radius, on average.
-    sources: f64,
+struct Role {
+    source: usize,
+    probe: usize,
+    /// This has the source's sign, and is 0 for one that was certain.
+    factor: f64,
 }
 
-/// Fills `values`: for every node, one for each radius.
+struct Sampler<'a> {
+    count: Count<'a>,
+    k: usize,
+    numbering: &'a Numbering,
+    /// Until the end, these hold variances in place of errors.
+    values: Buffer<Betweenness>,
+}
+
 pub(super) fn estimate(
-    plan: &Plan,
-    radii: &[f64],
-    tie: Tie,
+    count: Count,
+    component: &Component,
+    demand: Demand,
     k: usize,
     random: &mut Random,
-    values: &mut [Betweenness],
-) -> Result<()> {
-    let mut findings = Buffer::zeroed(plan.control, values.len())?;
-    let unseen = add_sample(plan, radii, tie, k, random, &mut findings)?;
-    // The other end of a directed pair is reached against the arcs.
-    if !plan.is_undirected() {
-        add_sample(&plan.reversed(), radii, tie, k, random, &mut findings)?;
+) -> Result<Buffer<Betweenness>> {
+    let (plan, rings) = (Plan::new(component, k)?, count.radii.len());
+    let numbering = &Numbering::new(count.items, component, demand)?;
+    let mut sampler = Sampler {
+        count,
+        k,
+        numbering,
+        values: Buffer::zeroed(plan.control, count.items.count(plan.forward) * rings)?,
+    };
+    sampler.add(&plan, 0, demand, random)?;
+    // The other end of a pair is reached against the arcs.
+    if !demand.is_symmetric {
+        sampler.add(&plan.reversed(), 1, demand.reversed(), random)?;
     }
-    for (at, (value, found)) in values.iter_mut().zip(&*findings).enumerate() {
-        let (node, ring) = (at / radii.len(), at % radii.len());
-        let (before, after) = (plan.backward.targets(node), plan.forward.targets(node));
-        let is_dead_end = before.is_empty() || after.is_empty() || (after.len() == 1 && before == after);
-        // A node that no source came near may still join two groups, each too small for the sample to hit.
-        let unseen_pairs = (unseen[ring] / (1.0 + found.sources)).powi(2);
-        let std_error = (found.variance + (unseen_pairs / 2.0).powi(2))
-            .sqrt()
-            .max(f64::MIN_POSITIVE);
-        *value = Betweenness {
-            betweenness: found.estimate,
-            std_error: if is_dead_end { 0.0 } else { std_error },
+    let mut values = sampler.values;
+    if plan.shape.has_few_levels() && demand.listed.is_none() {
+        pairs::improve(count, &plan, demand, numbering, random, &mut values)?;
+    }
+    // An edge's error is that of its two arcs together, which have the same value here.
+    let both_ways = if count.items == Items::Arcs && demand.is_symmetric {
+        2.0
+    } else {
+        1.0
+    };
+    for at in (0..values.len()).rev() {
+        plan.control.check_at(at)?;
+        let (item, ring) = (at / rings, at % rings);
+        let Betweenness {
+            betweenness,
+            std_error: variance,
+        } = values[numbering.of(0, item) * rings + ring];
+        let is_dead_end = count.items == Items::Nodes && {
+            let (before, after) = (plan.backward.targets(item), plan.forward.targets(item));
+            before.is_empty() || after.is_empty() || (after.len() == 1 && before == after)
+        };
+        values[at] = Betweenness {
+            betweenness,
+            std_error: if is_dead_end {
+                0.0
+            } else {
+                (both_ways * variance).sqrt().max(f64::MIN_POSITIVE)
+            },
         };
     }
-    Ok(())
+    Ok(values)
 }
 
-/// Returns, for each radius, the weight of a group that the sample is likely to miss.
-fn add_sample(
-    plan: &Plan,
-    radii: &[f64],
-    tie: Tie,
-    k: usize,
-    random: &mut Random,
-    findings: &mut [Findings],
-) -> Result<Vec<f64>> {
-    let (control, weights) = (plan.control, plan.weights);
-    let sample = Sample::draw(
-        control,
-        &Order::new(plan, k, random)?,
-        |node| weights.of(node),
-        k,
-        random,
-    )?;
-    let all = each_search(plan, &sample.sources, radii[radii.len() - 1], tie, || {
-        let (nodes, reaches) = (
-            Buffer::zeroed(control, findings.len())?,
-            vec![Tally::default(); radii.len()],
-        );
-        Ok(ScaledFlows {
-            weights,
-            radii,
-            sample: &sample,
-            nodes,
-            reaches,
-        })
-    })?;
-    let drawn = sample.uncertain().len() as f64;
-    let chance = drawn / (weights.count() - sample.certain) as f64;
-    let mean_weight = weights.total() / weights.count() as f64;
-    let mean_reach = |ring: usize| Tally::total(all.iter().map(|flows| flows.reaches[ring])) / k as f64;
-    let reaches: Vec<f64> = (0..radii.len()).map(mean_reach).collect();
-    for (at, found) in findings.iter_mut().enumerate() {
-        control.check_at(at)?;
-        let total = |of: fn(&Contributions) -> Tally| Tally::total(all.iter().map(|flows| of(&flows.nodes[at])));
-        let (estimate, squares) = (total(|sums| sums.estimate), total(|sums| sums.squares));
-        let seen = match drawn > 1.0 {
-            true => (squares - total(|sums| sums.uncertain).powi(2) / drawn).max(0.0) * drawn / (drawn - 1.0),
-            false => squares,
+impl Sampler<'_> {
+    /// Adds a sample of the senders. The `way` is 1 if the plan is reversed.
+    fn add(&mut self, plan: &Plan, way: usize, demand: Demand, random: &mut Random) -> Result<()> {
+        let (count, k, numbering, control, senders) =
+            (self.count, self.k, self.numbering, plan.control, demand.senders);
+        let (rings, tuning) = (count.radii.len(), control.tuning());
+        let order = Order::new(&plan.with_weights(senders), k, random)?;
+        let sample = Sample::draw(control, &order, |node| senders.of(node), k, random)?;
+        let roles = roles(plan, &sample, demand, random)?;
+        let all = each_search(plan, &sample.sources, count.radii, count.tie, || {
+            Ok(ScaledFlows {
+                count,
+                numbering: (numbering, way),
+                sample: &sample,
+                roles: &roles,
+                wants: Wants::new(plan, demand)?,
+                grain: (4.0 * demand.total()).log2().ceil().exp2(),
+                items: Buffer::zeroed(control, self.values.len())?,
+                visits: Buffer::zeroed(control, plan.len() * rings)?,
+                reaches: vec![Tally::default(); rings],
+            })
+        })?;
+
+        let chance = sample.uncertain().len() as f64 / (senders.count() - sample.certain) as f64;
+        let mean_sender = senders.total() / senders.count() as f64;
+        let mean_pair = match demand.listed {
+            Some([requests, _]) => demand.total() / requests.len() as f64,
+            None => mean_sender * demand.receivers.total() / demand.receivers.count() as f64,
         };
-        // The node may separate a small group from all else in reach. The searches from outside tell that group's size,
-        // and what its own sources would add (`mirrored`). The variance is the square of that over the sources to expect
-        // there. Adding a quarter to those keeps the error within twice the mirrored sum.
-        let group_size = estimate / (reaches[at % radii.len()] * mean_weight);
-        let of_group = total(|sums| sums.mirrored).powi(2) * (1.0 - chance) / (0.25 + group_size * chance);
-        // Any node may lie on the path of one more pair.
-        let of_one_pair = mean_weight.powi(4) * (1.0 - chance) / chance;
-        found.estimate += estimate;
-        // The first two tell of the same variance, and each can be far too low.
-        found.variance += seen.max(of_group) + of_one_pair;
-        found.sources +=
-            all.iter().map(|flows| flows.nodes[at].sources).sum::<f64>() / if plan.is_undirected() { 1.0 } else { 2.0 };
+        let seen_share = if plan.strata() == Strata::Cells {
+            tuning.plane_share
+        } else {
+            1.0
+        };
+        let odds = (1.0 - chance) / chance;
+        // A source sends so much within each radius, on average.
+        let sent: Vec<f64> = (0..rings)
+            .map(|ring| match demand.listed {
+                Some(_) => mean_sender,
+                None => mean_sender * Tally::total(all.iter().map(|flows| flows.reaches[ring])) / k as f64,
+            })
+            .collect();
+        for (node, ring) in (0..plan.len()).flat_map(|node| (0..rings).map(move |ring| (node, ring))) {
+            control.check_at(node)?;
+            // An item that no source came near may still join two groups, each too small for the sample to hit.
+            let visits: f64 = all.iter().map(|flows| flows.visits[node * rings + ring]).sum();
+            let of_two_groups =
+                (mean_pair / 2.0 * ((sent[ring] / mean_pair).min(odds) / (1.0 + visits)).powi(2)).powi(2);
+            let own = if count.items == Items::Nodes {
+                node..node + 1
+            } else {
+                plan.forward.first_arc(node)..plan.forward.first_arc(node + 1)
+            };
+            own.for_each(|found| self.values[numbering.of(way, found) * rings + ring].std_error += of_two_groups);
+        }
+        for (at, value) in self.values.iter_mut().enumerate() {
+            control.check_at(at)?;
+            let estimate = Tally::total(all.iter().map(|flows| flows.items[at].estimate));
+            let total = |of: &dyn Fn(&Contributions) -> f64| all.iter().map(|flows| of(&flows.items[at])).sum::<f64>();
+            let seen: f64 = (0..PROBES).map(|probe| total(&|sums| sums.probes[probe]).powi(2)).sum();
+            // The item may separate a small group from all else in reach. The searches from outside tell that group's size,
+            // and what its own sources would add. The variance is the square of that over the sources to expect there.
+            let expected = chance * estimate / sent[at % rings];
+            let of_group = total(&|sums| sums.mirrored).powi(2) * (1.0 - chance) / (0.25 + expected.max(0.0));
+            // Any item may lie on the path of one more pair.
+            let of_one_pair = mean_pair.powi(2) * odds;
+            value.betweenness += estimate;
+            // The more sources there are in the group, the more of its variance the probes have seen.
+            value.std_error += seen_share * seen
+                + tuning.missed_share * of_group / (1.0 + tuning.seen_rate * expected.max(0.0))
+                + of_one_pair;
+        }
+        Ok(())
     }
-    let between_sources = mean_weight * (1.0 - chance) / chance;
-    Ok(reaches.into_iter().map(|reach| reach.min(between_sources)).collect())
+}
+
+/// The roles ascend by source.
+fn roles(plan: &Plan, sample: &Sample, demand: Demand, random: &mut Random) -> Result<Buffer<Role>> {
+    let hashes = random.hashes();
+    let mut roles = Buffer::from_fn(plan.control, sample.sources.len(), |at| {
+        let (source, place) = (sample.sources[at] as usize, at.saturating_sub(sample.certain));
+        // The sources come in the order over which they were spread.
+        let is_flipped = hashes.of(sample.sources[at - place % 2] as usize) % 2 == 1;
+        let sign = if (place % 2 == 1) == is_flipped { 1.0 } else { -1.0 };
+        // An odd one out would add all its contribution, where the others add only differences.
+        let is_odd = place % 2 == 0 && place > 0 && at + 1 == sample.sources.len();
+        let doubt = (1.0 - sample.chance(demand.senders.of(source))).sqrt();
+        Role {
+            source,
+            probe: place / 2 % PROBES,
+            factor: if is_odd { 0.0 } else { sign * doubt },
+        }
+    })?;
+    roles.sort_unstable_by_key(|role| role.source);
+    Ok(roles)
 }
 
 struct ScaledFlows<'a> {
-    weights: Weights<'a>,
-    radii: &'a [f64],
+    count: Count<'a>,
+    numbering: (&'a Numbering, usize),
     sample: &'a Sample,
-    /// Every node has one for each radius.
-    nodes: Buffer<Contributions>,
-    /// For each radius, this adds up the weight within it of each source.
+    roles: &'a [Role],
+    wants: Wants<'a>,
+    /// Terms are rounded to the last digit of this number. Their sums are then exact, and so the same in any order.
+    grain: f64,
+    /// Every item has one for each radius.
+    items: Buffer<Contributions>,
+    /// For each node and radius, so many sources have it within the radius.
+    visits: Buffer<f64>,
+    /// For each radius, this adds up the receivers' weight within it of each source.
     reaches: Vec<Tally>,
 }
 
 impl Recipient for ScaledFlows<'_> {
     #[inline(always)]
-    fn take<F: Floats>(&mut self, paths: &mut Paths<F>, reached: Reached<F>) -> Result<()> {
-        let (weights, distances, count) = (self.weights, reached.distances, self.radii.len());
-        let own = reached.weights_of_starts(weights);
-        let stands_for = own.map(|own| if own > 0.0 { own / self.sample.chance(own) } else { 0.0 });
-        let doubt = own.map(|own| (1.0 - self.sample.chance(own)).sqrt());
-        // A fraction is the distance `along` the path to the node that is passed, over the `length` to the path's end.
-        let along = |node: usize| distances[node].map(|distance| distance.max(0.0) + MARGIN);
-        let length = |node: usize| distances[node].map(|distance| distance.max(0.0) + 2.0 * MARGIN);
-        for (ring, &radius) in self.radii.iter().enumerate() {
-            let is_within = |node: usize| distances[node].map(|distance| f64::from(distance <= radius));
-            let weight = |node: usize| is_within(node).times(F::all(weights.of(reached.position(node))));
-            let flows = paths.flows(reached, |node| {
-                weight(node).zip(length(node), |weight, length| weight / length)
-            });
-            for node in reached.nodes.iter().map(|&node| node as usize) {
-                let added = stands_for.times(flows[node].times(along(node)));
-                let (sums, uncertain) = (
-                    &mut self.nodes[reached.position(node) * count + ring],
-                    added.times(doubt),
+    fn take(&mut self, ring: usize, searches: &mut impl Searches) -> Result<()> {
+        let own = self.wants.begin(searches)?;
+        let (wants, (numbering, way), items, rings) =
+            (&self.wants, self.numbering, &mut *self.items, self.count.radii.len());
+        let stands_for = own.times(Floats::of(
+            searches
+                .sources()
+                .map(|source| self.sample.chance(wants.demand.senders.of(source)).recip()),
+        ));
+        let roles: Vec<Role> = searches
+            .sources()
+            .map(|source| self.roles[self.roles.partition_point(|role| role.source < source)])
+            .collect();
+        let factors = stands_for.times(Floats::of(roles.iter().map(|role| role.factor)));
+        let grain = 1.5 * self.grain;
+        let rounded = |term: f64| (term + grain) - grain;
+        searches.each_reached(
+            #[inline(always)]
+            |node, is_within| {
+                self.visits[node * rings + ring] += is_within.sum();
+                self.reaches[ring].add(is_within.sum() * wants.demand.receivers.of(node));
+            },
+        );
+        // A fraction is the distance `along` the path to the item that is passed, over the `length` to the path's end.
+        let along = |distance: f64| distance.max(0.0).min(f64::MAX.sqrt() / 2.0) + MARGIN;
+        let length = |distance: f64| distance.max(0.0) + 2.0 * MARGIN;
+        searches.send(
+            self.count.items,
+            #[inline(always)]
+            |node, distances| {
+                wants
+                    .at(node, distances)
+                    .zip(distances, |demand, distance| demand / length(distance))
+            },
+            #[inline(always)]
+            |item, distances, flows| {
+                let (sums, flows) = (
+                    &mut items[numbering.of(way, item) * rings + ring],
+                    flows.times(distances.map(along)),
                 );
-                sums.estimate.add(added.sum());
-                sums.uncertain.add(uncertain.sum());
-                sums.squares.add(uncertain.times(uncertain).sum());
-                sums.mirrored.add(added.sum());
-                sums.sources += is_within(node).sum();
-                self.reaches[ring].add(weight(node).sum());
-            }
-            // The other end's fraction is 1 less this one, so the squares of the fractions are taken off.
-            let flows = paths.flows(reached, |node| {
-                weight(node).zip(length(node), |weight, length| weight / length / length)
-            });
-            for node in reached.nodes.iter().map(|&node| node as usize) {
-                let squared = stands_for.times(flows[node].times(along(node).times(along(node))));
-                self.nodes[reached.position(node) * count + ring]
-                    .mirrored
-                    .add(-squared.sum());
-            }
-        }
-        Ok(())
+                sums.estimate.add(stands_for.times(flows).sum());
+                sums.mirrored += stands_for.times(flows).map(rounded).sum();
+                let terms = factors.times(flows).map(rounded);
+                roles
+                    .iter()
+                    .zip(terms.values())
+                    .for_each(|(role, term)| sums.probes[role.probe] += term);
+            },
+        )?;
+        // The other end's fraction is 1 less this one, so the squares of the fractions are taken off.
+        searches.send(
+            self.count.items,
+            #[inline(always)]
+            |node, distances| {
+                wants.at(node, distances).zip(distances, |demand, distance| {
+                    demand / length(distance) / length(distance)
+                })
+            },
+            #[inline(always)]
+            |item, distances, flows| {
+                let squared = flows.zip(distances, |flow, distance| flow * along(distance) * along(distance));
+                items[numbering.of(way, item) * rings + ring].mirrored -= stands_for.times(squared).map(rounded).sum();
+            },
+        )
     }
 }

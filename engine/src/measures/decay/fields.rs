@@ -259,9 +259,11 @@ impl Estimator for Fields<'_, '_> {
                 poorly_sampled.push(node as u32)?;
             }
         }
-        // One representative more or less would change a score by this share.
+        // One representative more or less would change a score by this share. What is missed is more likely to be heavy.
+        let heavy = nodes.iter().map(|&node| weights[node as usize].powi(2)).sum::<f64>() / plan.weights.total();
         let grains = Buffer::from_fn(plan.control, plan.len(), |node| {
-            (each * far[node].squares / far[node].sum).max((each * unseen(node)).sqrt()) / self.scores[node].closeness
+            (each * far[node].squares / far[node].sum).max((heavy * heavy / each * unseen(node)).sqrt())
+                / self.scores[node].closeness
         })?;
         drop((near, far));
         measure.make_exact(&poorly_sampled, self.scores)?;

@@ -171,7 +171,6 @@ fn distances(plan: &Plan, sites: &[u32], clients: &[u32], width: usize) -> Resul
         sources,
         targets: Some(&ports),
         radius: f64::INFINITY,
-        only_nearest: None,
         take: &take,
     }
     .run(plan)?;

@@ -2,10 +2,10 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::pages::{Page, Pages, Question};
 use super::place::{Listing, Side};
 use super::rings::{self, AccessSums, mirrored};
 use super::sides::{Arranged, Scope, Sides};
-use super::trips::{Page, Question, Trips};
 use crate::base::{Buffer, Error, OCTET, Octet, Phase, Result, vectorized, with_slack};
 use crate::graph::Job;
 use crate::kernels::nearest::Hit;
@@ -30,7 +30,7 @@ pub struct AccessRow {
 }
 
 pub struct Access {
-    trips: Trips,
+    pages: Pages,
     /// The radii ascend.
     radii: Vec<f64>,
     decay: Gravity,
@@ -63,20 +63,11 @@ impl Access {
     /// A destination without weight counts for nothing. Unlisted destinations are the nodes with their weights.
     pub fn new(job: &Job, mut sides: Sides, radii: &[f64], decay: Option<Decay>) -> Result<Self> {
         assert!(!radii.is_empty() && radii.is_sorted());
-        if let (None, Some(weights)) = (&sides.destinations, job.weights().given()) {
-            let mut nodes = Listing::of_nodes(
-                job.control,
-                (0..weights.len()).map(|position| job.graph.node_at(position)),
-            )?;
-            nodes
-                .entrances
-                .iter_mut()
-                .zip(weights)
-                .for_each(|(entrance, &weight)| entrance.weight = weight);
-            sides.destinations = Some(nodes);
+        if sides.destinations.is_none() && job.weighting.has_weights() {
+            sides.destinations = Some(Listing::of_all(job)?);
         }
         Ok(Access {
-            trips: Trips::with(job, sides, Side::WeightedDestinations)?,
+            pages: Pages::with(job, sides, Side::WeightedDestinations)?,
             radii: radii.iter().map(|&radius| with_slack(radius).min(f64::MAX)).collect(),
             is_harmonic: decay == Some(Decay::Harmonic),
             decay: Gravity(decay.unwrap_or(Decay::Threshold(f64::INFINITY)).into()),
@@ -84,7 +75,7 @@ impl Access {
     }
 
     fn rows_per_origin(&self) -> usize {
-        self.trips.sides.destinations.categories() * self.radii.len()
+        self.pages.sides.destinations.categories() * self.radii.len()
     }
 }
 
@@ -103,13 +94,8 @@ impl AccessRow {
 }
 
 impl Question for Access {
-    const ADDS_WEIGHTS: bool = true;
-
     type Row = AccessRow;
-
-    fn origins(&self) -> usize {
-        self.trips.sides.origins.len()
-    }
+    type Mark = usize;
 
     fn page(&mut self, job: &Job, first: usize) -> Result<Page<AccessRow>> {
         let page = self.sums(job, first)?;
@@ -126,28 +112,25 @@ impl Access {
     fn sums(&mut self, job: &Job, first: usize) -> Result<Page<AccessRow>> {
         let count = self.rows_per_origin();
         let Access {
-            trips, radii, decay, ..
+            pages, radii, decay, ..
         } = self;
-        if !trips.has_table_for(first) {
+        if !pages.has_table_for(first) && first < pages.sides.origins.len() && !job.graph.is_patched() {
             job.control.begin(Phase::Search, 0);
-            let room = 2 * Trips::room(job) * size_of::<Pair>() / size_of::<AccessRow>();
-            let next = trips.sides.origins.len().min(first + (room / count.max(1)).max(1));
-            let begin = || trips.count_pages(job, Phase::Search, first..next);
-            if let Some(sums) = rings::sums(job, &trips.sides, first..next, radii, *decay, begin)? {
-                let origin = |row: usize| trips.sides.origins.places[first + row / count].id;
+            let room = 2 * Pages::room(job) * size_of::<Pair>() / size_of::<AccessRow>();
+            let next = pages.sides.origins.len().min(first + (room / count.max(1)).max(1));
+            let begin = || pages.count_pages(job, Phase::Search, first..next);
+            if let Some(sums) = rings::sums(job, &pages.sides, first..next, radii, *decay, begin)? {
+                let origin = |row: usize| pages.sides.origins.places[first + row / count].id;
                 let row =
                     |row: usize| AccessRow::new(origin(row), row % count / radii.len(), row % radii.len(), sums[row]);
-                return Ok(Page {
-                    rows: Buffer::in_parallel(job.control, sums.len(), row)?,
-                    next,
-                });
+                return Ok(pages.ending_at(next, Buffer::in_parallel(job.control, sums.len(), row)?));
             }
         }
         let scope = Scope {
             radius: radii[radii.len() - 1],
             nearest: None,
         };
-        trips.page(job, first, scope, Some(count), |sides, origin, mut found, rows| {
+        pages.page(job, first, scope, Some(count), |sides, origin, mut found, rows| {
             let origin = sides.origins.places[origin].id;
             let mut rings = vec![Eight::ZERO; radii.len()];
             for category in 0..sides.destinations.categories() {

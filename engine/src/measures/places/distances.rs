@@ -2,8 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use super::ends::Trip;
+use super::pages::{Page, Pages, Question};
 use super::sides::{Own, Scope};
-use super::trips::{Page, Question, Trips};
 use crate::base::{Result, with_slack};
 use crate::graph::Job;
 use crate::kernels::nearest::Hit;
@@ -20,8 +21,18 @@ pub struct DistanceRow {
     pub distance: f64,
 }
 
+impl DistanceRow {
+    pub(crate) fn trip(&self) -> Trip {
+        Trip {
+            category: self.category,
+            distance: self.distance,
+            ..Trip::new([self.origin, self.destination], 1.0)
+        }
+    }
+}
+
 pub struct Distances {
-    pub trips: Trips,
+    pub pages: Pages,
     pub radius: f64,
     /// Only this many of each category. It is at least 1.
     pub nearest: Option<usize>,
@@ -29,18 +40,15 @@ pub struct Distances {
 
 impl Question for Distances {
     type Row = DistanceRow;
-
-    fn origins(&self) -> usize {
-        self.trips.sides.origins.len()
-    }
+    type Mark = usize;
 
     fn page(&mut self, job: &Job, first: usize) -> Result<Page<DistanceRow>> {
         let nearest = self.nearest;
         let scope = Scope {
             radius: with_slack(self.radius).min(f64::MAX),
-            nearest: nearest.map(|n| n.saturating_add(usize::from(!matches!(self.trips.sides.own, Own::None)))),
+            nearest: nearest.map(|n| n.saturating_add(usize::from(!matches!(self.pages.sides.own, Own::None)))),
         };
-        self.trips.page(job, first, scope, None, |sides, origin, found, rows| {
+        self.pages.page(job, first, scope, None, |sides, origin, found, rows| {
             let origin = sides.origins.places[origin].id;
             let row = |hit: &Hit, rank: usize| {
                 let place = sides.destinations.get(hit.place as u32);

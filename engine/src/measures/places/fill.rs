@@ -3,15 +3,24 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use super::gates::GateUse;
+use super::quota::Quota;
+use super::sides::FEW_PAIRS;
 use super::sides::{Arranged, Chunk, Listed, Scope};
 use super::table::PairTable;
 use crate::base::tuning::Pairing;
 use crate::base::{Buffer, Result, Spare, parallel, scheduler};
 use crate::graph::Job;
 use crate::graph::dijkstra::Label;
+use crate::graph::index::transit::Station;
+use crate::graph::index::transit::Transit;
+use crate::graph::tree::Tree;
 use crate::kernels::nearest::NearestTargets;
 use crate::plan::{Plan, Wanted};
-use crate::search::many_to_many::{ManyToMany, OnlyNearest, Pair};
+use crate::search::many_to_many::{ManyToMany, Pair};
+use crate::search::matrix::{Climber, Matrix};
+use crate::search::near::around;
+use crate::search::pair::PairSearch;
 
 /// The table is planned for `room` pairs, and may come out twice as large. If it would be larger still, this tells into how
 /// many parts the chunk should be cut.
@@ -41,7 +50,23 @@ pub(super) fn table(
         listed: AtomicUsize::new(0),
         parts: Spare::default(),
     };
-    for (number, gates) in chunk.gates.by_component(job) {
+    if job.graph.is_patched() {
+        let gates = 0..chunk.gates.len();
+        // A place on an edge has two gates.
+        match destinations
+            .listed()
+            .filter(|listed| gates.len() * listed.gates.len() <= 4 * FEW_PAIRS && scope.nearest.is_none())
+        {
+            Some(listed) => filling.by_couples(gates, listed, 0..listed.gates.len(), None)?,
+            None => filling.near(gates)?,
+        }
+        job.control.note(u64::MAX, |trace| trace.note_step("patches"));
+    }
+    for (number, gates) in (!job.graph.is_patched())
+        .then(|| chunk.gates.by_component(job))
+        .into_iter()
+        .flatten()
+    {
         let foreseen = job.with_component(number, |component| {
             let Some((plan, paired)) = sides.plan(job, component, chunk, gates.clone(), scope.radius, wanted)? else {
                 return Ok(0.0);
@@ -51,13 +76,32 @@ pub(super) fn table(
                 _ if foreseen > 1.0 => Ok(()),
                 Pairing::Labels => filling.by_labels(&plan, gates),
                 Pairing::Backward if let Some(listed) = destinations.listed() => filling.backward(&plan, gates, listed),
-                _ => filling.forward(&plan, gates, paired.visits_needed),
+                Pairing::OneByOne | Pairing::Matrix if let Some(listed) = destinations.listed() => {
+                    let transit = job.graph.transit().filter(|_| paired.pairing == Pairing::Matrix);
+                    plan.note(|trace| trace.note_step(if transit.is_some() { "matrix" } else { "from both ends" }));
+                    filling.by_couples(
+                        gates,
+                        listed,
+                        listed.gates.within(plan.first..plan.first + plan.len()),
+                        transit,
+                    )
+                }
+                Pairing::Near => {
+                    plan.note(|trace| trace.note_step("nearest first"));
+                    filling.near(gates)
+                }
+                _ => filling.forward(&plan, gates),
             }
             .map(|()| foreseen)
         })?;
-        if foreseen > 1.0 || filling.is_full() {
-            return Ok(Err(if foreseen > 1.0 { foreseen.ceil() as usize } else { 4 }));
+        if foreseen > 1.0 {
+            return Ok(Err(foreseen.ceil() as usize));
+        } else if filling.is_full() {
+            break;
         }
+    }
+    if filling.is_full() {
+        return Ok(Err(4));
     }
     PairTable::new(job.control, chunk.gates.len(), filling.parts.into_all()).map(Ok)
 }
@@ -92,7 +136,7 @@ impl Filling<'_> {
         Ok(!self.is_full())
     }
 
-    fn forward(&self, plan: &Plan, gates: Range<usize>, visits_needed: f64) -> Result<()> {
+    fn forward(&self, plan: &Plan, gates: Range<usize>) -> Result<()> {
         plan.note(|trace| trace.note_step("from origins"));
         let destinations = &self.sides.destinations;
         let targets = destinations
@@ -112,23 +156,11 @@ impl Filling<'_> {
                 ..pair
             }))
         };
-        let wanted: Vec<usize> = self
-            .counts
-            .iter()
-            .map(|&count| count.min(self.scope.nearest.unwrap_or(count)))
-            .collect();
-        let category_of = &|place| destinations.get(place).category as usize;
-        let only_nearest = self.scope.nearest.map(|_| OnlyNearest {
-            wanted: &wanted,
-            category_of,
-            visits_needed,
-        });
         let sources = &self.chunk.gates.teams(self.job, gates.clone(), plan.first)?;
         ManyToMany {
             sources,
             targets,
             radius: self.scope.radius,
-            only_nearest,
             take: &take,
         }
         .run(plan)
@@ -158,10 +190,104 @@ impl Filling<'_> {
             sources,
             targets: Some(&targets),
             radius: self.scope.radius,
-            only_nearest: None,
             take: &take,
         }
         .run(&plan.reversed())
+    }
+
+    /// Searches from each gate, nearest first, until it has the destinations that it needs.
+    fn near(&self, gates: Range<usize>) -> Result<()> {
+        let (job, destinations) = (self.job, &self.sides.destinations);
+        let wanted: Vec<usize> = self
+            .counts
+            .iter()
+            .map(|&count| count.min(self.scope.nearest.unwrap_or(count)))
+            .collect();
+        let may_end_early = self.scope.nearest.is_some() || self.scope.radius == f64::MAX;
+        let new_worker = |_| (Tree::new(job.control), Buffer::new(job.control));
+        let mut workers: Vec<_> = (0..scheduler::workers(job.control, gates.len(), 0))
+            .map(new_worker)
+            .collect();
+        job.control.expect(gates.len() as u64);
+        parallel::share_out(&mut workers, gates.len(), |(tree, found), at| {
+            let (source, mut quota) = (gates.start + at, Quota::new(&wanted));
+            let team = if self.is_full() {
+                &[]
+            } else {
+                self.chunk.gates.members.of(source)
+            };
+            found.clear();
+            around(job, tree, team, self.scope.radius, |position, distance| {
+                for port in destinations.ports_at(job, position) {
+                    let distance = distance + port.offset;
+                    if may_end_early {
+                        quota.offer(port.place, destinations.get(port.place).category as usize, distance);
+                    }
+                    found.push(Pair {
+                        source: source as u32,
+                        place: port.place,
+                        distance,
+                    })?;
+                }
+                Ok(quota.radius())
+            })?;
+            job.control.searched(1);
+            self.list(found.iter().copied()).map(drop)
+        })
+    }
+
+    /// Finds the distance from each gate to each of the destinations' gates: pair by pair, or as a matrix by this transit.
+    fn by_couples(
+        &self,
+        gates: Range<usize>,
+        listed: &Listed,
+        targets: Range<usize>,
+        for_matrix: Option<&Transit>,
+    ) -> Result<()> {
+        let (job, control, transit) = (self.job, self.job.control, self.job.graph.transit());
+        let team = |target: usize| listed.gates.members.of(targets.start + target);
+        let matrix = for_matrix
+            .map(|transit| Matrix::towards(control, transit, targets.len(), team))
+            .transpose()?;
+        let stations = |team: &[u32]| {
+            Buffer::from_fn(control, team.len(), |at| Station {
+                at: team[at] as usize,
+                distance: 0.0,
+            })
+        };
+        let new_worker = |_| {
+            (
+                Climber::new(control),
+                PairSearch::new(job, transit, self.scope.radius),
+                Buffer::new(control),
+            )
+        };
+        let mut workers: Vec<_> = (0..scheduler::workers(control, gates.len(), 0))
+            .map(new_worker)
+            .collect();
+        control.expect(gates.len() as u64);
+        parallel::share_out(&mut workers, gates.len(), |(climber, search, found), at| {
+            let (source, own) = (gates.start + at, self.chunk.gates.members.of(gates.start + at));
+            let distances = match &matrix {
+                _ if self.is_full() => return Ok(()),
+                Some(matrix) => matrix.row(climber, own)?,
+                None => {
+                    found.clear();
+                    let own = stations(own)?;
+                    (0..targets.len())
+                        .try_for_each(|target| found.push(search.distance([&own, &stations(team(target))?])?))?;
+                    found
+                }
+            };
+            let pair = |link: &GateUse| Pair {
+                source: source as u32,
+                place: link.place,
+                distance: distances[link.gate as usize - targets.start] + link.offset,
+            };
+            self.list(listed.gates.links_of_all(targets.clone()).iter().map(pair))?;
+            control.searched(1);
+            control.check()
+        })
     }
 
     fn by_labels(&self, plan: &Plan, gates: Range<usize>) -> Result<()> {

@@ -97,7 +97,12 @@ impl Gates {
 
     #[inline(always)]
     pub fn links_of(&self, gate: usize) -> &[GateUse] {
-        &self.links[self.link_starts[gate] as usize..self.link_starts[gate + 1] as usize]
+        self.links_of_all(gate..gate + 1)
+    }
+
+    #[inline(always)]
+    pub fn links_of_all(&self, gates: Range<usize>) -> &[GateUse] {
+        &self.links[self.link_starts[gates.start] as usize..self.link_starts[gates.end] as usize]
     }
 
     /// The gates at the positions of a component.

@@ -13,27 +13,34 @@
 //! 3. That `table` lists the destinations that each gate reaches.
 //! 4. Each origin `gather`s its distances from the lists of its gates.
 //!
-//! `trips` runs these steps, and `distances` and `access` turn the outcome into rows. Where all places are plain nodes,
+//! `pages` runs these steps, and `distances` and `access` turn the outcome into rows. Where all places are plain nodes,
 //! access can do without the table (`rings`).
 
 mod access;
 mod distances;
+mod ends;
+mod entrance;
 mod fill;
 mod gates;
 mod gather;
-mod mirrors;
+mod pages;
 mod place;
-pub(crate) mod rings;
+pub(crate) mod quota;
+mod rings;
 mod sides;
+mod snap;
 mod table;
-mod trips;
 
 pub use access::{Access, AccessRow};
 pub use distances::{DistanceRow, Distances};
-pub use mirrors::Mirrors;
-pub use place::{Edge, Entrance, Listing};
+pub(crate) use ends::Ends;
+pub use ends::{Itinerary, Trip};
+pub use entrance::Entrance;
+pub(crate) use entrance::{Door, Piece};
+pub use pages::{Page, Pages, Question};
+pub use place::Listing;
 pub use sides::{Own, Sides};
-pub use trips::{Page, Question, Trips};
+pub use snap::{Lines, Snapper};
 
 use crate::base::tuning::Tuning;
 use crate::plan::Work;

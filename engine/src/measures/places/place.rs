@@ -4,64 +4,37 @@ use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::entrance::{Entrance, Piece};
 use crate::base::{ABSENT, Buffer, Control, Error, Result, sort_by};
 use crate::graph::{Direction, Job};
 use crate::search::many_to_many::Port;
-
-/// A row of the edges, by itself: a parallel edge or a loop is one too. A closed way has an infinite length.
-#[derive(Debug, Clone, Copy, PartialEq, Pod, Zeroable)]
-#[repr(C)]
-pub struct Edge {
-    pub source: u32,
-    pub target: u32,
-    pub there: f64,
-    pub back: f64,
-}
-
-/// One way into a place.
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub struct Entrance {
-    /// The entrances with one id and one category make one place.
-    pub id: u32,
-    pub category: u32,
-    /// Either `node` or `edge` is [`ABSENT`].
-    pub node: u32,
-    pub edge: u32,
-    pub fraction: f64,
-    pub approach: f64,
-    pub weight: f64,
-}
-
-impl Entrance {
-    /// A node as a place of its own.
-    pub fn at(node: u32) -> Self {
-        Entrance {
-            id: node,
-            category: 0,
-            node,
-            edge: ABSENT,
-            fraction: 0.0,
-            approach: 0.0,
-            weight: 1.0,
-        }
-    }
-}
 
 /// The origins or the destinations of a call.
 pub struct Listing {
     pub entrances: Buffer<Entrance>,
     pub categories: usize,
-    /// Whether the weights of a place's entrances add up. Otherwise they must be equal.
-    pub weights_add_up: bool,
+    /// Whether the ids are the nodes. The weights of a place's entrances then add up, and otherwise they must be equal.
+    pub are_nodes: bool,
 }
 
 impl Listing {
+    /// Lists every node with its weight.
+    pub(crate) fn of_all(job: &Job) -> Result<Self> {
+        let (mut all, weight_of) = (
+            Listing::of_nodes(job.control, 0..job.graph.named_count() as u32)?,
+            job.node_weights(),
+        );
+        all.entrances
+            .iter_mut()
+            .for_each(|entrance| entrance.weight = weight_of(entrance.node));
+        Ok(all)
+    }
+
     pub fn of_nodes(control: &Control, nodes: impl Iterator<Item = u32>) -> Result<Self> {
         Ok(Listing {
             entrances: Buffer::collect(control, nodes.map(Entrance::at))?,
             categories: 1,
-            weights_add_up: true,
+            are_nodes: true,
         })
     }
 }
@@ -126,16 +99,25 @@ struct EntranceRange {
 
 impl Places {
     /// Destinations go by category and id. Origins go by position, so that those of a chunk share their searches.
-    pub fn new(job: &Job, listing: Listing, edges: &[Edge], side: Side) -> Result<Self> {
+    pub fn new(job: &Job, listing: Listing, side: Side) -> Result<Self> {
         let control = job.control;
         let mut entrances = listing.entrances;
-        let key = |entrance: &Entrance| (entrance.category, entrance.id, entrance.weight.to_bits());
+        let id_order = |id: u32| {
+            if listing.are_nodes {
+                job.graph.id_order(id)
+            } else {
+                (id, 0)
+            }
+        };
+        let key = |entrance: &Entrance| (entrance.category, id_order(entrance.id), entrance.weight.to_bits());
         sort_by(control, &mut entrances, |a, b| key(a).cmp(&key(b)))?;
 
         let position = |entrance: &Entrance| {
-            let node = edges
-                .get(entrance.edge as usize)
-                .map_or(entrance.node, |edge| edge.source);
+            let node = if entrance.edge == ABSENT {
+                entrance.node
+            } else {
+                job.graph.edges().get(entrance.edge).source
+            };
             job.graph.position_of(node as usize)
         };
         let mut end = 0;
@@ -161,12 +143,11 @@ impl Places {
         for run in runs.iter() {
             control.check()?;
             let own = &entrances[run.start..run.end];
-            let weight = weight_of(own, listing.weights_add_up)?;
+            let weight = weight_of(own, listing.are_nodes, side == Side::Origins)?;
             if weight == 0.0 && side == Side::WeightedDestinations {
                 continue;
             }
-            own.iter()
-                .try_for_each(|entrance| all.join(job, entrance, edges, side))?;
+            own.iter().try_for_each(|entrance| all.join(job, entrance, side))?;
             all.places.push(Place {
                 id: own[0].id,
                 category: own[0].category,
@@ -194,56 +175,49 @@ impl Places {
     }
 
     /// Adds an entrance of the next place.
-    fn join(&mut self, job: &Job, entrance: &Entrance, edges: &[Edge], side: Side) -> Result<()> {
-        let Entrance { fraction, approach, .. } = *entrance;
+    fn join(&mut self, job: &Job, entrance: &Entrance, side: Side) -> Result<()> {
+        let (
+            graph,
+            Entrance {
+                edge,
+                fraction,
+                approach,
+                ..
+            },
+        ) = (job.graph, *entrance);
         let place = self.places.len() as u32;
-        let mut add_port = |node: u32, along: f64| {
-            let position = job.graph.position_of(node as usize) as u32;
+        // With the direction `In`, the searches run against the traveller.
+        let is_against = graph.direction() == Direction::In;
+        for door in entrance.doors(graph, side == Side::Origins) {
             let port = Port {
-                position,
+                position: graph.position_of(door.node as usize) as u32,
                 place,
-                offset: approach + along,
+                offset: door.cost(),
             };
             // A place that is listed twice has no second way out.
-            if along.is_finite() && self.ports.last() != Some(&port) {
-                self.ports.push(port)
-            } else {
-                Ok(())
+            if self.ports.last() != Some(&port) {
+                self.ports.push(port)?;
             }
-        };
-        let Some(edge) = edges.get(entrance.edge as usize) else {
-            return add_port(entrance.node, 0.0);
-        };
-        // The end of an edge is its junction, from which all streets lead on.
-        if fraction == 0.0 || fraction == 1.0 {
-            return add_port(if fraction == 0.0 { edge.source } else { edge.target }, 0.0);
         }
-        let (there, back) = match job.graph.direction() {
-            Direction::Undirected => (edge.there.min(edge.back), edge.there.min(edge.back)),
-            Direction::In => (edge.back, edge.there),
-            Direction::Out | Direction::Roundtrip => (edge.there, edge.back),
-        };
-        let (via_source, via_target) = if side == Side::Origins {
-            (back, there)
-        } else {
-            (there, back)
-        };
-        add_port(edge.source, fraction * via_source)?;
-        add_port(edge.target, (1.0 - fraction) * via_target)?;
+        if edge == ABSENT {
+            return Ok(());
+        }
+        let cost =
+            |is_back: bool| Piece::new(graph, edge, if is_back == is_against { [0.0, 1.0] } else { [1.0, 0.0] }).cost;
         self.stops.push(Stop {
-            edge: entrance.edge,
+            edge,
             place,
             category: entrance.category as usize,
             fraction,
             approach,
-            there,
-            back,
+            there: cost(false),
+            back: cost(true),
         })
     }
 }
 
 /// The entrances ascend by their weights.
-fn weight_of(entrances: &[Entrance], adds_up: bool) -> Result<f64> {
+pub(super) fn weight_of(entrances: &[Entrance], adds_up: bool, is_origin: bool) -> Result<f64> {
     let first = entrances[0].weight;
     let second = entrances[entrances.len() - 1].weight;
     if adds_up {
@@ -253,6 +227,7 @@ fn weight_of(entrances: &[Entrance], adds_up: bool) -> Result<f64> {
     } else {
         Err(Error::TwoWeights {
             node: entrances[0].id,
+            is_origin,
             first,
             second,
         })

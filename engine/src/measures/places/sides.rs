@@ -3,12 +3,16 @@
 use std::ops::Range;
 
 use super::gates::{GateUse, Gates};
-use super::place::{Edge, Listing, Place, Places, Side, Stop, among};
+use super::place::{Listing, Place, Places, Side, Stop, among};
+use super::quota::Quota;
 use crate::base::{Buffer, Groups, Result, parallel, sort_by};
 use crate::graph::{Component, Job};
 use crate::plan::{Form, Paired, Plan, Targets, Wanted};
 use crate::search::many_to_many::Port;
-use crate::search::quota::Quota;
+use crate::search::near::stay_near;
+
+/// On a patched graph, up to so many pairs each get a search from both ends.
+pub(super) const FEW_PAIRS: usize = 16;
 
 /// Which destinations an origin leaves out as its own.
 pub enum Own {
@@ -20,12 +24,41 @@ pub enum Own {
 }
 
 /// A side that is not listed is every node.
-pub struct Sides<'a> {
+pub struct Sides {
     pub origins: Option<Listing>,
     pub destinations: Option<Listing>,
-    /// What the entrances on edges refer to.
-    pub edges: &'a [Edge],
     pub own: Own,
+}
+
+impl Sides {
+    /// Whether a patched graph answers sooner than it could be rebuilt. `trips` counts the listed trips, if there are any.
+    pub fn suit_patches(&self, job: &Job, trips: Option<usize>, radius: f64, nearest: Option<usize>) -> Result<bool> {
+        let nodes = job.graph.node_count();
+        let [origins, destinations] =
+            [&self.origins, &self.destinations].map(|side| side.as_ref().map(|side| &*side.entrances));
+        let targets = destinations.map_or(nodes, <[_]>::len);
+        let Some(origins) = origins.filter(|_| trips.is_none()) else {
+            return Ok(trips.is_some_and(|trips| trips <= FEW_PAIRS));
+        };
+        // Ties go by id, and only a list can put new nodes in that order.
+        if nearest.is_some() && destinations.is_none() && job.graph.has_new_nodes() {
+            return Ok(false);
+        }
+        let start = |at: usize| {
+            origins[at]
+                .doors(job.graph, true)
+                .next()
+                .map_or(0, |door| job.graph.position_of(door.node as usize) as u32)
+        };
+        let share = self
+            .destinations
+            .as_ref()
+            .map_or(1.0, |side| (side.categories as f64).recip());
+        let needed = nearest
+            .map_or(Wanted::All, |n| Wanted::Nearest { n, share })
+            .visits(nodes as f64, targets as f64);
+        Ok(origins.len() * targets <= FEW_PAIRS || stay_near(job, origins.len(), start, radius, needed)?)
+    }
 }
 
 /// Which of an origin's destinations a question needs.
@@ -48,18 +81,21 @@ impl Arranged {
         let Sides {
             origins,
             destinations,
-            edges,
             own,
         } = sides;
-        let nodes = job.graph.node_count();
+        let nodes = job.graph.named_count();
         let every_node = || Listing::of_nodes(job.control, 0..nodes as u32);
         let arrange = |listing: Listing| {
             let categories = listing.categories;
-            Destinations::new(job, Places::new(job, listing, edges, side)?, categories)
+            Destinations::new(job, Places::new(job, listing, side)?, categories)
         };
         let (origins, destinations) = parallel::join(
-            || Places::new(job, origins.map_or_else(every_node, Ok)?, edges, Side::Origins),
-            || destinations.map_or(Ok(Destinations::EveryNode(nodes)), arrange),
+            || Places::new(job, origins.map_or_else(every_node, Ok)?, Side::Origins),
+            || match destinations {
+                Some(listing) => arrange(listing),
+                None if job.graph.is_patched() || job.graph.has_plain_nodes() => Ok(Destinations::EveryNode(nodes)),
+                None => arrange(every_node()?),
+            },
         )?;
         Ok(Arranged {
             origins,
@@ -104,7 +140,6 @@ impl Arranged {
             component,
             searches.min(gates.len()) * self.origins.len().div_ceil(chunk.origins.len()),
         )?;
-        let visits = plan.visits(&chunk.gates.first_nodes(job, gates.clone(), component.first)?, radius)?;
         let readers = chunk.gates.links.len() as f64 / chunk.gates.len() as f64;
         let targets = Targets {
             count,
@@ -112,8 +147,16 @@ impl Arranged {
             categories: self.destinations.categories(),
             readers,
             wanted,
+            are_listed: self.destinations.listed().is_some(),
+            has_transit: job.graph.transit().is_some(),
         };
-        let paired = plan.pairing(plan.work(Form::Pairs, gates.len()).visiting(visits), targets);
+        let work = plan.work(Form::Pairs, gates.len());
+        let mut paired = plan.pairing(work, targets);
+        // Trials of how far the searches go may take a tenth of a whole one, which is more than a few pairs need.
+        if 10.0 * paired.time > plan.time_of(work) {
+            let visits = plan.visits(&chunk.gates.first_nodes(job, gates, component.first)?, radius)?;
+            paired = plan.pairing(work.visiting(visits), targets);
+        }
         Ok(Some((plan, paired)))
     }
 }
@@ -253,6 +296,24 @@ impl Destinations {
             }
             rest = later;
         }
+    }
+
+    #[inline]
+    pub fn ports_at(&self, job: &Job, position: u32) -> impl Iterator<Item = Port> {
+        let listed = self
+            .listed()
+            .map(|listed| &listed.ports[listed.ports.partition_point(|port| port.position < position)..]);
+        let own = || Port {
+            position,
+            place: job.graph.original(job.graph.node_at(position as usize)),
+            offset: 0.0,
+        };
+        let listed_here = listed
+            .unwrap_or_default()
+            .iter()
+            .copied()
+            .take_while(move |port| port.position == position);
+        listed_here.chain(listed.is_none().then(own))
     }
 
     /// The ports of one category at these positions, in their order.

@@ -137,6 +137,14 @@ pub(super) fn turn(before: [f64; 2], after: [f64; 2]) -> f64 {
 }
 
 impl Surface {
+    /// The metres in a degree of longitude and in one of latitude, at this latitude of the earth.
+    pub(crate) fn metres_per_degree(latitude: f64) -> [f64; 2] {
+        let ((sin, cos), squared) = (latitude.to_radians().sin_cos(), squared_eccentricity());
+        let flattened = 1.0 - squared * sin * sin;
+        let normal = WGS84.equatorial_radius().to_radians() / flattened.sqrt();
+        [normal * cos, normal * (1.0 - squared) / flattened]
+    }
+
     fn length(self, from: [f64; 2], to: [f64; 2]) -> f64 {
         match self {
             Surface::Plane => (to[0] - from[0]).hypot(to[1] - from[1]),

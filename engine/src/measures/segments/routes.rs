@@ -8,6 +8,7 @@ use super::turns::Turns;
 use crate::base::{Buffer, ROUNDING, Result, Tally, lock, with_slack};
 use crate::graph::Component;
 use crate::kernels::floats::Bundled;
+use crate::kernels::floats::Floats;
 use crate::plan::Plan;
 use crate::search::each::each_bundle;
 use crate::search::paths::{Paths, Reached, Tie};
@@ -63,17 +64,22 @@ impl Routes<'_> {
         let Some(by_angle) = &mut self.by_angle else {
             paths.find(lines)?;
             paths.count(lines)?;
-            return paths.flows_within(
+            return paths.each_radius(
                 lines,
                 radii,
-                weights,
                 #[inline(always)]
-                |radius_index, within, flows| {
+                |radius_index, paths, within| {
+                    let flows = paths.flows(
+                        within,
+                        #[inline(always)]
+                        |line| Bundled::all(weights.of(within.position(line))),
+                    );
                     let mut sums = sums.within(lines, radius_index);
-                    for line in within.iter().map(|&line| line as usize) {
+                    for line in within.nodes.iter().map(|&line| line as usize) {
                         sums.add(line, lines.distances[line], flows[line]);
                     }
                     sums.finish();
+                    Ok(())
                 },
             );
         };

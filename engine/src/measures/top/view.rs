@@ -82,6 +82,6 @@ pub(super) fn of_teams(plan: &Plan, teams: &Groups, measure: Measure) -> Result<
 fn one_way(plan: &Plan, teams: &Groups, term: impl Term) -> Result<Buffer<View>> {
     let new_visitor = || AtSources::new(plan.control, teams.count(), plan.weights, term, &[f64::INFINITY]);
     let mut sweep = Sweep::new(plan, &new_visitor)?;
-    sweep.run_teams(teams, f64::INFINITY, f64::INFINITY)?;
+    sweep.run_teams(teams, f64::INFINITY)?;
     sweep.into_rings(plan.control)
 }

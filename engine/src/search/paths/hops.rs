@@ -4,8 +4,10 @@
 //! level, a node adds up the octets of all its neighbours without a test. That is right, because a neighbour's lane
 //! is still 0 unless it is one level earlier.
 
+use super::searches::{Items, Searches};
 use crate::base::{Buffer, Control, OCTET, Octet, Result, vectorized};
 use crate::graph::{Arcs, Component};
+use crate::kernels::floats::Floats;
 
 pub(crate) struct HopPaths<'a> {
     component: Component<'a>,
@@ -62,49 +64,12 @@ impl<'a> HopPaths<'a> {
         )
     }
 
-    /// Each source sends each node within the radius the product of their weights. `sources` has their own.
-    /// Tells `add` what passes a node on its way to others, in several parts.
-    pub fn flows(
-        &mut self,
-        rows: &[Octet],
-        sources: Octet,
-        radius: f64,
-        mut add: impl FnMut(usize, f64),
-    ) -> Result<()> {
-        let Component {
-            control,
-            forward,
-            weights,
-            ..
-        } = self.component;
-        let (counts, loads, staged) = (&*self.counts, &mut *self.loads, &mut *self.staged);
-        loads.fill(Octet::ZERO);
-        let within = self.levels.len().min((radius as usize).saturating_add(1));
-        vectorized(
-            #[inline(always)]
-            || {
-                for (level, nodes) in self.levels[..within].iter().enumerate().skip(1).rev() {
-                    for (at, (&node, new)) in nodes.iter().zip(&mut *staged).enumerate() {
-                        control.check_at(at)?;
-                        let (row, count) = (rows[node as usize], counts[node as usize]);
-                        let beyond = at_level(around(forward, node, loads), row, level);
-                        add(node as usize, (beyond * count * sources).sum());
-                        let weight = weights.of(node as usize);
-                        *new = beyond + at_level(count.map(|count| weight / count), row, level);
-                    }
-                    add_staged(nodes, staged, loads);
-                }
-                Ok(())
-            },
-        )
-    }
-
     fn sort_into_levels(&mut self, control: &Control, rows: &[Octet]) -> Result<bool> {
         self.levels.iter_mut().for_each(Buffer::clear);
         for (node, row) in rows.iter().enumerate() {
             control.check_at(node)?;
             // An infinite distance turns into the highest number.
-            let lanes: [u32; OCTET] = row.values().map(|hops| hops as u32);
+            let lanes: [u32; OCTET] = Octet::values(*row).map(|hops| hops as u32);
             let lowest = lanes.into_iter().fold(u32::MAX, u32::min);
             let mut above_lowest = 0_u64;
             for hops in lanes.into_iter().filter(|&hops| hops != u32::MAX) {
@@ -123,6 +88,85 @@ impl<'a> HopPaths<'a> {
             }
         }
         Ok(true)
+    }
+}
+
+/// The counted paths of up to eight searches, within a radius.
+pub(crate) struct CountedHops<'a, 'b> {
+    pub paths: &'b mut HopPaths<'a>,
+    pub sources: &'b [u32],
+    /// There is a row for each node, which is infinite where there is no path.
+    pub rows: &'b [Octet],
+    pub radius: f64,
+}
+
+impl Searches for CountedHops<'_, '_> {
+    type Floats = Octet;
+
+    #[inline(always)]
+    fn sources(&self) -> impl Iterator<Item = usize> {
+        self.sources.iter().map(|&source| source as usize)
+    }
+
+    #[inline(always)]
+    fn each_reached(&self, mut visit: impl FnMut(usize, Octet)) {
+        let ones = Floats::of(self.sources.iter().map(|_| 1.0));
+        for (node, &row) in self.rows.iter().enumerate() {
+            visit(
+                node,
+                Octet::where_within(ones, row, Octet::all(self.radius.min(f64::MAX))),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn send(
+        &mut self,
+        items: Items,
+        demand: impl Fn(usize, Octet) -> Octet,
+        mut visit: impl FnMut(usize, Octet, Octet),
+    ) -> Result<()> {
+        let (
+            HopPaths {
+                component,
+                levels,
+                counts,
+                loads,
+                staged,
+            },
+            rows,
+        ) = (&mut *self.paths, self.rows);
+        let (Component { control, forward, .. }, counts, loads, staged) =
+            (*component, &**counts, &mut **loads, &mut **staged);
+        loads.fill(Octet::ZERO);
+        let within = levels.len().min((self.radius as usize).saturating_add(1));
+        for (level, nodes) in levels[..within].iter().enumerate().skip(1).rev() {
+            let hops = Octet::all(level as f64);
+            for (at, (&node, new)) in nodes.iter().zip(&mut *staged).enumerate() {
+                control.check_at(at)?;
+                let (row, count) = (rows[node as usize], counts[node as usize]);
+                let beyond = at_level(around(forward, node, loads), row, level);
+                if items == Items::Nodes {
+                    visit(node as usize, hops, beyond * count);
+                }
+                *new = beyond
+                    + at_level(
+                        demand(node as usize, hops).zip(count, |demand, count| demand / count),
+                        row,
+                        level,
+                    );
+            }
+            add_staged(nodes, staged, loads);
+        }
+        for node in (0..rows.len()).filter(|_| items == Items::Arcs) {
+            control.check_at(node)?;
+            let (next_level, count) = (rows[node] + Octet::all(1.0), counts[node]);
+            for (arc, &to) in (forward.first_arc(node)..).zip(forward.targets(node)) {
+                let is_step = rows[to as usize].zip(next_level, |level, wanted| f64::from(level == wanted));
+                visit(arc, next_level - Octet::all(0.5), count * is_step * loads[to as usize]);
+            }
+        }
+        Ok(())
     }
 }
 

@@ -8,14 +8,15 @@ mod cycles;
 pub(crate) mod hops;
 mod order;
 mod reached;
+mod searches;
 mod steps;
 
 pub(crate) use reached::{InLanes, OUTSIDE, Reached, Tie};
+pub(crate) use searches::{Items, Searches};
 
 use bytemuck::{Pod, Zeroable};
 
 use crate::base::{Buffer, Control, Result, with_slack};
-use crate::graph::Weights;
 use crate::kernels::floats::{Floats, Mask};
 use steps::{Step, Steps};
 
@@ -89,7 +90,7 @@ impl<'a, F: Floats> Paths<'a, F> {
         self.find_incoming(reached);
         self.steps.retain(
             #[inline(always)]
-            |Step { from, to, lanes }| {
+            |Step { from, to, lanes, .. }| {
                 if self.incoming[to as usize].several & lanes == 0 {
                     return lanes;
                 }
@@ -169,6 +170,17 @@ impl<'a, F: Floats> Paths<'a, F> {
     /// way to others, which is nothing at the starts.
     #[inline(always)]
     pub fn flows(&mut self, reached: Reached<F>, demand: impl Fn(usize) -> F) -> &[F] {
+        self.flows_by_steps(reached, demand, |_, _| {})
+    }
+
+    /// This also shows `visit` each step with its flow.
+    #[inline(always)]
+    fn flows_by_steps(
+        &mut self,
+        reached: Reached<F>,
+        demand: impl Fn(usize) -> F,
+        mut visit: impl FnMut(Step, F),
+    ) -> &[F] {
         let (flows, counts, incoming) = (&mut *self.flows, &*self.counts, &*self.incoming);
         begin(reached, flows, 0.0, 0.0);
         for step in self.steps.ordered.iter().rev() {
@@ -178,7 +190,9 @@ impl<'a, F: Floats> Paths<'a, F> {
             if F::LANES == 1 || incoming[to].several & step.lanes != 0 {
                 flow = flow.times(ratio(counts[from], counts[to], self.are_logarithms));
             }
-            flows[from] = flows[from].plus(flow.only(step.lanes, 0.0));
+            flow = flow.only(step.lanes, 0.0);
+            flows[from] = flows[from].plus(flow);
+            visit(*step, flow);
         }
         for start in reached.starts {
             flows[start.node as usize] = flows[start.node as usize].with(start.lanes, 0.0);
@@ -186,15 +200,14 @@ impl<'a, F: Floats> Paths<'a, F> {
         flows
     }
 
-    /// For each of the ascending radii, shows `visit` its number, the nodes within it, and the flows to those.
-    /// The searches must have ended at the last radius.
+    /// Shows `visit` the number of each of the ascending radii, from the last to the first, with the paths and the nodes that
+    /// lie within it. The searches must have ended at the last radius.
     #[inline(always)]
-    pub fn flows_within(
+    pub fn each_radius(
         &mut self,
         reached: Reached<F>,
         radii: &[f64],
-        weights: Weights,
-        mut visit: impl FnMut(usize, &[u32], &[F]),
+        mut visit: impl FnMut(usize, &mut Self, Reached<F>) -> Result<()>,
     ) -> Result<()> {
         let mut within = std::mem::replace(&mut self.within, Buffer::new(self.steps.control));
         within.clear();
@@ -212,16 +225,78 @@ impl<'a, F: Floats> Paths<'a, F> {
                 nodes: &within,
                 ..reached
             };
-            let flows = self.flows(
-                reached,
-                #[inline(always)]
-                |node| F::all(weights.of(reached.position(node))),
-            );
-            visit(index, &within, flows);
+            visit(index, self, reached)?;
         }
         self.within = within;
         Ok(())
     }
+}
+
+/// The counted paths of one search or of a bundle, within a radius.
+pub(crate) struct Counted<'a, 'b, F: Floats> {
+    pub paths: &'b mut Paths<'a, F>,
+    pub reached: Reached<'b, F>,
+    pub radius: f64,
+}
+
+impl<F: Floats> Searches for Counted<'_, '_, F> {
+    type Floats = F;
+
+    #[inline(always)]
+    fn sources(&self) -> impl Iterator<Item = usize> {
+        self.reached
+            .starts
+            .iter()
+            .map(|start| self.reached.position(start.node as usize))
+    }
+
+    #[inline(always)]
+    fn each_reached(&self, mut visit: impl FnMut(usize, F)) {
+        for node in self.reached.nodes.iter().map(|&node| node as usize) {
+            visit(
+                self.reached.position(node),
+                self.reached.distances[node].map(|distance| f64::from(distance <= self.radius)),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn send(&mut self, items: Items, demand: impl Fn(usize, F) -> F, mut visit: impl FnMut(usize, F, F)) -> Result<()> {
+        let (reached, distances) = (self.reached, self.reached.distances);
+        let demand = inlined(
+            #[inline(always)]
+            |node| demand(reached.position(node), distances[node]),
+        );
+        if items == Items::Arcs {
+            self.paths.flows_by_steps(
+                reached,
+                demand,
+                #[inline(always)]
+                |step, flow| {
+                    let arc = reached
+                        .arc_numbers
+                        .map_or(step.arc, |numbers| numbers[step.arc as usize]);
+                    visit(
+                        arc as usize,
+                        distances[step.from as usize].zip(distances[step.to as usize], |a, b| 0.5 * (a + b)),
+                        flow,
+                    );
+                },
+            );
+        } else {
+            let flows = self.paths.flows(reached, demand);
+            for node in reached.nodes.iter().map(|&node| node as usize) {
+                visit(reached.position(node), distances[node], flows[node]);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Only a closure that is an argument can be marked for inlining.
+#[inline(always)]
+fn inlined<T, C: Fn(usize) -> T>(closure: C) -> C {
+    closure
 }
 
 /// Gives the reached nodes one value, and another in the lanes that start there.

@@ -20,8 +20,9 @@ pub(crate) struct InLanes {
 #[derive(Clone, Copy)]
 pub(crate) struct Reached<'a, F> {
     pub arcs: Arcs<'a>,
-    /// For each node of an excerpt, its position in the whole graph.
+    /// For each node of an excerpt, this is its position in the whole graph. Each arc has its number there too.
     pub positions: Option<&'a [u32]>,
+    pub arc_numbers: Option<&'a [u32]>,
     /// Where the searches began, in the order of the lanes.
     pub starts: &'a [InLanes],
     /// All that lie within the radius in some lane, the starts too.

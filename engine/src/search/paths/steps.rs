@@ -17,6 +17,7 @@ pub(super) const COPIED: usize = 4;
 pub(super) struct Step {
     pub from: u32,
     pub to: u32,
+    pub arc: u32,
     pub lanes: Mask,
 }
 
@@ -89,11 +90,11 @@ impl<'a> Steps<'a> {
             }
             let found = &mut *self.found;
             let (first, distance, mut pending) = (len, distances[from as usize], 0);
-            for (to, cost) in arcs.with_costs(from as usize) {
+            for (arc, (to, cost)) in (arcs.first_arc(from as usize) as u32..).zip(arcs.with_costs(from as usize)) {
                 let is_step = |from: f64, to: f64| from + cost <= tie.limit(to);
                 let lanes = distance.lanes_where(distances[to as usize], is_step);
                 // An arc that is no step is overwritten, which saves a branch that is hard to predict.
-                found[len] = Step { from, to, lanes };
+                found[len] = Step { from, to, arc, lanes };
                 len += usize::from(lanes != 0);
                 pending |= lanes;
             }

@@ -100,7 +100,7 @@ impl Forest {
         searches: Option<usize>,
         take: impl FnOnce(&Plan) -> Result<T>,
     ) -> Result<T> {
-        whole.with_subgraph(&self.trunk, Some(&self.weights), |trunk| {
+        whole.with_subgraph(&self.trunk, &[], Some(&self.weights), |trunk| {
             take(&Plan::new(trunk, searches.unwrap_or(trunk.weights.count()))?)
         })
     }

@@ -72,7 +72,7 @@ impl Rounds<'_> {
             if is_worth_copying(whole, sampled.open) {
                 nodes.retain(|&node| sampled.seen[node as usize] == ABSENT);
                 let part = Subgraph::induced(whole.topology(), nodes)?;
-                whole.with_subgraph(&part, None, |open| {
+                whole.with_subgraph(&part, &[], None, |open| {
                     self.stage(&Plan::new(open, self.k)?, &part.nodes, new_collector, &mut sampled)
                 })?;
             } else {

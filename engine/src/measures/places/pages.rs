@@ -19,27 +19,22 @@ const TASKS_PER_THREAD: usize = 8;
 /// A table may come out twice as large as planned, is held twice while it is sorted, and gives as much again in rows.
 const COPIES_OF_A_TABLE: usize = 6;
 
-/// The rows of some consecutive origins.
-pub struct Page<R: Pod> {
+pub struct Page<R: Pod, M = usize> {
     pub rows: Buffer<R>,
-    /// The origin with which the next page starts.
-    pub next: usize,
+    /// The next page starts here, if there is one.
+    pub next: Option<M>,
 }
 
 /// A question whose answer comes a page at a time. The job must be the same for each.
 pub trait Question: Send {
-    /// Whether it adds up the weights of the destinations.
-    const ADDS_WEIGHTS: bool = false;
-
     type Row: Pod + Send;
+    /// This tells where a page starts, and the default is the first. A page comes out the same whenever it is asked for.
+    type Mark: Copy + Default + Send + Sync;
 
-    fn origins(&self) -> usize;
-
-    /// The page that starts with this origin. It has at least that one.
-    fn page(&mut self, job: &Job, first: usize) -> Result<Page<Self::Row>>;
+    fn page(&mut self, job: &Job, start: Self::Mark) -> Result<Page<Self::Row, Self::Mark>>;
 }
 
-pub struct Trips {
+pub struct Pages {
     pub(super) sides: Arranged,
     /// The next chunk tries to take so many origins.
     chunk_size: usize,
@@ -47,9 +42,9 @@ pub struct Trips {
     current: Option<(Chunk, PairTable)>,
 }
 
-impl Trips {
+impl Pages {
     /// # Panics
-    /// On a graph of round trips.
+    /// On a graph of round pages.
     pub fn new(job: &Job, sides: Sides) -> Result<Self> {
         Self::with(job, sides, Side::Destinations)
     }
@@ -57,7 +52,7 @@ impl Trips {
     pub(super) fn with(job: &Job, sides: Sides, side: Side) -> Result<Self> {
         assert_ne!(job.graph.direction(), Direction::Roundtrip, "a trip is one way");
         job.control.begin(Phase::Search, 0);
-        Ok(Trips {
+        Ok(Pages {
             sides: Arranged::new(job, sides, side)?,
             chunk_size: usize::MAX,
             current: None,
@@ -76,6 +71,11 @@ impl Trips {
             .max(1)
     }
 
+    /// The rows that a page is planned for. They are held twice too, while the tasks' parts are joined.
+    pub(crate) fn rows_for<R>(job: &Job) -> usize {
+        Self::room(job) * size_of::<Pair>() / size_of::<R>() / 2
+    }
+
     /// Lets `answer` write the rows of each origin, from its destinations in the order of category and id. It writes a
     /// `fixed` number of them, or else at most one for each destination.
     pub(super) fn page<R: Pod + Send>(
@@ -88,6 +88,9 @@ impl Trips {
     ) -> Result<Page<R>> {
         let control = job.control;
         control.begin(Phase::Search, 0);
+        if self.sides.origins.len() == 0 {
+            return Ok(self.ending_at(0, Buffer::new(control)));
+        }
         if !self.has_table_for(first) {
             self.current = None;
             self.current = Some(self.next_table(job, first, scope)?);
@@ -110,8 +113,7 @@ impl Trips {
                     .map_or(usize::MAX, |n| n.saturating_mul(destinations.categories())),
             )
         };
-        // The rows are held twice too, while the tasks' parts are joined.
-        let mut room = Self::room(job) * size_of::<Pair>() / size_of::<R>() / 2;
+        let mut room = Self::rows_for::<R>(job);
         let fits = |&origin: &usize| {
             room.checked_sub(fixed.unwrap_or_else(|| found(origin)))
                 .map(|left| room = left)
@@ -124,10 +126,7 @@ impl Trips {
         let (size, spare) = ((next - first).div_ceil(TASKS_PER_THREAD * workers), Spare::default());
         control.note_tasks("gather", (next - first).div_ceil(size));
         let parts = parallel::map_limited(workers, (first..next).step_by(size), |start| {
-            let (mut gather, mut rows) = (
-                spare.take_or(|| Gather::new(control, destinations.len()))?,
-                Buffer::new(control),
-            );
+            let (mut gather, mut rows) = (spare.take_or(|| Ok(Gather::new(control)))?, Buffer::new(control));
             for origin in start..next.min(start + size) {
                 control.check()?;
                 answer(
@@ -146,7 +145,15 @@ impl Trips {
         if next == chunk.origins.end {
             self.current = None;
         }
-        Ok(Page { rows, next })
+        Ok(self.ending_at(next, rows))
+    }
+
+    /// A page whose rows are those of the origins before `next`.
+    pub(super) fn ending_at<R: Pod>(&self, next: usize, rows: Buffer<R>) -> Page<R> {
+        Page {
+            rows,
+            next: (next < self.sides.origins.len()).then_some(next),
+        }
     }
 
     pub(super) fn has_table_for(&self, origin: usize) -> bool {
