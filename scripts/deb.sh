@@ -29,8 +29,8 @@ Priority: optional
 Installed-Size: $(du -sk "$tree" | cut -f1)
 Depends: postgresql-$major, libc6 (>= $(getconf GNU_LIBC_VERSION | cut -d' ' -f2)), libgcc-s1
 Suggests: postgresql-$major-cron
-Description: centrality, distances and access in graphs, for PostgreSQL
+Description: centrality, distances and routes in graphs, for PostgreSQL
  Tells how central each node of an edge table is, exactly or as an estimate
- with an error bar, and how far places are from each other.
+ with an error bar, how far places are from each other, and by which way.
 EOF
 dpkg-deb --root-owner-group --build "$tree" "dist/${package}_${version}_$architecture.deb"

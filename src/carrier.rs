@@ -13,8 +13,8 @@ use uuid::fmt::Hyphenated;
 use crate::json;
 use crate::postgres::boundary::warning;
 use crate::postgres::catalog::{QualifiedName, Relation, comment_on_trigger, trigger_comment};
-use crate::postgres::system_rows::{TRIGGER_BY_OID, Versions};
-use crate::postgres::text::literal;
+use crate::postgres::system_rows::{TRIGGER_BY_OID, TRIGGERS_BY_TABLE, Versions};
+use crate::postgres::text::{from_server, literal};
 use crate::postgres::{Code, Failure, Result, locks, sql};
 
 const TRIGGER: &str = "closeness_definition";
@@ -71,6 +71,19 @@ fn id_in(argument: &str) -> Option<&str> {
 /// The entry that the table has now. It takes no lock.
 pub fn read(table: Oid) -> Result<Option<Entry>> {
     Ok(argument(table)?.and_then(|argument| Entry::parse(&argument)))
+}
+
+/// The entry that belongs to the rows which the active snapshot shows.
+pub fn read_in_snapshot(table: Oid) -> Option<Entry> {
+    let entries = TRIGGERS_BY_TABLE.rows(table, Versions::InActiveSnapshot, |row| {
+        let is_carrier = row.read(pg_sys::Anum_pg_trigger_tgname, |name| name.display() == TRIGGER);
+        is_carrier.then(|| {
+            row.read(pg_sys::Anum_pg_trigger_tgargs, |bytes| {
+                Entry::parse(&from_server(bytes.image().split(|&byte| byte == 0).next()?))
+            })
+        })?
+    });
+    entries.into_iter().flatten().next()
 }
 
 /// The first argument of the table's carrier.

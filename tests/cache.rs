@@ -251,3 +251,36 @@ fn the_group_may_read_our_files_where_it_may_read_the_cluster() {
         [folder.into(), image, counters.into()].map(|path| path.metadata().unwrap().permissions().mode() & 0o777);
     assert_eq!(modes, [0o750, 0o640, 0o640]);
 }
+
+/// Tells whether the call has built a transit.
+fn route(db: &mut Db) -> bool {
+    assert_eq!(
+        db.value("SELECT max(distance) FROM closeness_path('g', 0, 9999)"),
+        "198"
+    );
+    db.value("SELECT plan -> 'tasks' ? 'transit' FROM closeness_last_call") == "t"
+}
+
+#[test]
+fn a_transit_is_cached_once_where_it_fits_beside_its_graph_and_in_the_budget() {
+    let cluster = Cluster::new("transit");
+    let mut db = cluster.with_extension();
+    db.run(&format!(
+        "CREATE TABLE e AS SELECT source, target FROM ({}) grid; {}",
+        grid(100),
+        keep("g")
+    ));
+    assert!(!route(&mut db) && db.value(FILES) == "2");
+    let both = db.value("SELECT sum(bytes)::bigint / 1024 FROM closeness_cache");
+
+    let mut poor = cluster.restart();
+    poor.run("SET pg_closeness.max_memory = '4MB'");
+    assert!(!route(&mut poor) && poor.value(FILES) == "1");
+    let mut db = cluster.connect("postgres");
+    assert!(route(&mut db) && !route(&mut db));
+
+    db.run(&format!("ALTER SYSTEM SET pg_closeness.max_cache = '{both}kB'"));
+    let mut db = cluster.restart();
+    assert!(route(&mut db) && !route(&mut db) && call(&mut db, "g"));
+    assert_eq!(db.rows(HELD), ["g"]);
+}

@@ -1,6 +1,6 @@
 //! Small graphs with known answers, through every function that can give them.
 
-use crate::support::{Db, KARATE, assert_close, grid, scoring_calls};
+use crate::support::{Db, GRAPH_CALLS, KARATE, assert_close, grid, scoring_calls};
 
 fn edges(db: &mut Db, columns: &str, rows: &str) {
     db.run(&format!(
@@ -215,10 +215,18 @@ fn a_star_is_wholly_centralized() {
 
 #[test]
 fn an_empty_table_gives_no_rows() {
-    let mut db = Db::with("CREATE TABLE e (source int, target int); CREATE TABLE t (source text, target text)");
+    let mut db = Db::with(
+        "CREATE TABLE e (source int, target int, metres real); CREATE TABLE t (source text, target text, metres real)",
+    );
     for table in ["e", "t"] {
         for call in scoring_calls() {
             assert!(db.rows(&format!("SELECT * FROM {call}edges => '{table}')")).is_empty());
+        }
+        for call in GRAPH_CALLS.iter() {
+            for cost in ["NULL", "'metres'"] {
+                let rows = db.rows(&format!("SELECT * FROM {call}edges => '{table}', cost => {cost})"));
+                assert!(rows.len() <= 1, "{call}");
+            }
         }
         assert_eq!(
             db.value(&format!("SELECT * FROM closeness_summary('{table}')")),

@@ -215,3 +215,30 @@ fn the_lists_are_read_with_the_callers_rights_and_snapshot() {
             .all(|(option, before)| reader.value(&reach(option)) != before)
     );
 }
+
+#[test]
+fn added_rows_are_read_by_the_definition_that_the_snapshot_has() {
+    let mut db = Db::with(
+        "CREATE TABLE e (source, target, metres, seconds) AS VALUES (1, 2, 100, 7);
+         CREATE TABLE more (source, target, metres, seconds) AS VALUES (2, 3, 200, 9);
+         SELECT closeness_create('kept', 'e', measure => 'graph', cost => 'metres')",
+    );
+    let length = r#"SELECT max(distance) FROM closeness_path('kept', 1, 3, options => '{"added": "more"}')"#;
+    let mut reader = db.another();
+    reader.run("BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1");
+    db.run("SELECT closeness_replace('kept', 'e', measure => 'graph', cost => 'seconds')");
+    assert_eq!([reader.value(length), db.value(length)], ["300", "16"]);
+}
+
+#[test]
+fn a_result_table_finds_its_lists_beside_its_edges_at_each_refresh() {
+    let mut db = Db::with(
+        r#"CREATE SCHEMA gis; CREATE TABLE gis.ways (id, source, target) AS VALUES (1, 1, 2), (2, 2, 3);
+           CREATE TABLE gis.works AS SELECT 1 AS id;
+           SELECT closeness_create('r', 'gis.ways', options => '{"closed": "works"}')"#,
+    );
+    let alone = "SELECT node FROM r WHERE closeness = 0";
+    assert_eq!(db.rows(alone), ["1"]);
+    db.run("UPDATE gis.works SET id = 2; SELECT closeness_refresh('r')");
+    assert_eq!(db.rows(alone), ["3"]);
+}

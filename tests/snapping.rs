@@ -82,6 +82,8 @@ fn a_path_takes_two_points() {
         &db.floats(&path(r#"{"approach_cost": 0}"#)),
         &[0.0, expected[1] - approaches],
     );
+    db.run("DROP VIEW snapped; CREATE DOMAIN plot AS geometry; ALTER TABLE homes ALTER geom TYPE plot USING ST_Buffer(geom, 20)");
+    assert_close(&db.floats(&path("{}")), &expected);
 }
 
 #[test]

@@ -229,9 +229,17 @@ fn a_graph_that_was_kept_in_format_1_opens() {
     let header = "SELECT convert_from(graph_data, 'UTF8')::jsonb -> 'format' FROM town WHERE graph_part = 'header'";
     let trip = "SELECT destination_text, distance FROM closeness_distances(
         'town', $$SELECT 1 AS id, 'Rua São João' AS edge_id, 0.25 AS fraction$$, direction => 'out') ORDER BY 2";
+    let route = "SELECT node, edge_text FROM closeness_path('town', 'Ribeira'::text, 'Praça')";
     for format in ["1", "2"] {
         assert_eq!(db.value(header), format);
         assert_eq!(db.rows(trip), ["Sé|75", "Praça|125"]);
+        assert_eq!(db.rows(route), ["Ribeira|Rua São João", "Sé|Avenida", "Praça|NULL"]);
+        let closed = route.replace("'Praça'", r#"'Praça', options => '{"closed": "SELECT ''Avenida''"}'"#);
+        if format == "1" {
+            db.fails(&closed, "55000", &["only some of its edges"]);
+        } else {
+            assert_eq!(db.rows(&closed), [""; 0]);
+        }
         db.run("SELECT closeness_refresh('town')");
     }
 }

@@ -100,7 +100,9 @@ fn entrances(
             .map(|nodes| <[u32; 2]>::from(nodes).map(Entrance::at)));
     };
     let mut snapping = Snapping::new(workers, loaded.edges.map.as_ref(), geometry)?;
-    ends.into_iter().try_for_each(|end| snapping.add(Some(end)))?;
+    let base = geometry.column.of.base();
+    ends.into_iter()
+        .try_for_each(|end| snapping.add(Some(end.converted(&base))))?;
     Ok(snapping.finish(request, &loaded.network.graph)?.first_chunk().copied())
 }
 

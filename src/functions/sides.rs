@@ -116,10 +116,10 @@ impl Asked {
             },
         ) = (workers.control(), asking);
         let is_given = |name: &str| call.takes(name) && call.value(name).is_some();
-        let has_unweighted_nodes = |side: usize| !is_given(SIDES[side]) && (side == 1 || weighted[0]);
+        let uses_node_weights = |side: usize| !is_given(SIDES[side]) && (side == 1 || weighted[0]);
         let clashes = [
             (
-                request.arguments.node_weight.is_some() && !(0..2).any(has_unweighted_nodes),
+                request.arguments.node_weight.is_some() && !(0..2).any(uses_node_weights),
                 "node_weight has no effect beside destinations",
                 "Leave it out, and give the places a column weight.",
             ),

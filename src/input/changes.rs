@@ -43,7 +43,7 @@ impl Named {
                     .arguments
                     .edges
                     .as_ref()
-                    .and_then(|edges| edges.oid())
+                    .and_then(|edges| edges.oid().or_else(|| edges.name.find()))
                     .map(schema_of)
             };
             text.as_deref()

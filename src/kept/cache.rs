@@ -19,7 +19,7 @@ use crate::postgres::catalog::{current_database, database_exists, relation_exist
 use crate::postgres::snapshot::{has_ended, is_ours};
 use crate::session::settings;
 
-/// In place of an image that had no room, a file holds only its size. Later calls then do not queue to try again.
+/// In place of an image that had no room, a file holds only the room that it needs. Later calls then do not queue to try again.
 const SIZE_ONLY: usize = size_of::<usize>();
 
 pub enum Found {
@@ -44,9 +44,21 @@ pub fn add(key: &Key, image: &Packer, tick: impl Fn()) -> io::Result<bool> {
     let pieces: Vec<_> = image.pieces().collect();
     let bytes: usize = pieces.iter().map(|piece| piece.len()).sum();
     let mut entries = remove_dead(Some(key.version));
-    let Some(left) = limit(&entries).checked_sub(bytes) else {
-        return files::write(key, &[&bytes.to_ne_bytes()], SystemTime::now(), tick).map(|()| false);
+    // A transit and its graph must fit together, or each would push out the other.
+    let is_its_graph = |entry: &Entry| {
+        key.is_transit
+            && !entry.key.is_transit
+            && (entry.key.version, entry.key.direction) == (key.version, key.direction)
     };
+    let needed = bytes
+        + entries
+            .iter()
+            .find(|entry| is_its_graph(entry))
+            .map_or(0, |graph| graph.bytes);
+    let Some(left) = limit(&entries).checked_sub(needed) else {
+        return files::write(key, &[&needed.to_ne_bytes()], SystemTime::now(), tick).map(|()| false);
+    };
+    entries.retain(|entry| !is_its_graph(entry));
     // A call with an old snapshot may need a dead version again, and that must not push out a live one.
     let is_newer = |other: Version| !has_ended(other.writer) && !is_ours(other.writer);
     let is_outdated = entries

@@ -5,7 +5,7 @@ use closeness_engine::load::{Costs, Counts};
 use closeness_engine::plan::Needs;
 
 use super::changed::Changed;
-use super::definition::{own_direction, request_for_added, unfit};
+use super::definition::{self, own_direction, request_for_added, unfit};
 use super::format::Header;
 use super::table::{KeptTable, is_kept_graph};
 use super::{image, weights};
@@ -17,6 +17,7 @@ use crate::input::reading::Reading;
 use crate::input::request::Pairs;
 use crate::input::request::{Purpose, Request};
 use crate::input::scan::{Beside, Scan};
+use crate::postgres::Code;
 use crate::postgres::{Failure, Result};
 use crate::session::{Workers, settings};
 
@@ -90,6 +91,8 @@ pub fn load<T>(
         .map(|nodes| weights::lock(workers, table, nodes))
         .transpose()?;
     let for_added = changes.added.map(|added| request_for_added(table, added)).transpose()?;
+    let definition = || changes.added.and_then(|_| definition::text(table));
+    let first_definition = definition();
     let reading = for_added
         .as_ref()
         .zip(changes.added)
@@ -101,6 +104,15 @@ pub fn load<T>(
         .chain(scans.iter().copied().flat_map(Scan::relations_named))
         .collect();
     beside.read(&scans, &[table.relation.oid], || {
+        // A wait for a lock renews the snapshot.
+        if definition() != first_definition {
+            let message = format!("{} was replaced while this call waited", table.relation.name);
+            return Err(Failure::new(
+                Code::ERRCODE_T_R_SERIALIZATION_FAILURE,
+                message,
+                "Run the call again.",
+            ));
+        }
         let (version, header) = table.version()?;
         let direction = served_direction(request, table, &header)?;
         purpose(direction)?;

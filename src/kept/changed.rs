@@ -21,7 +21,7 @@ pub struct Changed<'a> {
     pub workers: &'a Workers,
     pub request: &'a Request,
     pub header: &'a Header,
-    /// These rows have ids of their own.
+    /// The nodes and edges of these rows are numbered apart from the graph's.
     pub added: Option<Numbered>,
     pub closed: Option<&'a IdList<'a>>,
 }

@@ -25,15 +25,20 @@ struct Definition {
     detected: Option<Detected>,
 }
 
-fn read(table: &KeptTable) -> Result<Option<Definition>> {
-    Ok(carrier::read(table.relation.oid)?.and_then(|entry| json::parse(entry.definition).ok()))
+/// The definition as JSON. A newer one than the active snapshot's may name other columns than the graph was read from.
+pub fn text(table: &KeptTable) -> Option<String> {
+    carrier::read_in_snapshot(table.relation.oid).map(|entry| entry.definition)
+}
+
+fn read(table: &KeptTable) -> Option<Definition> {
+    json::parse(text(table)?).ok()
 }
 
 /// Format 1 tells only whether the graph is directed. The direction is then in the definition.
 pub fn own_direction(table: &KeptTable, header: &Header) -> Result<Direction> {
     let name = match &header.direction {
         _ if !header.is_directed => return Ok(Direction::Undirected),
-        None => read(table)?.and_then(|definition| definition.direction),
+        None => read(table).and_then(|definition| definition.direction),
         name => name.clone(),
     };
     Ok(checks::direction(name.as_deref())?.unwrap_or(Direction::Out))
@@ -46,7 +51,7 @@ pub fn request_for_added(table: &KeptTable, added: Source) -> Result<Request> {
         direction,
         mut options,
         detected: Some(detected),
-    }) = read(table)?
+    }) = read(table)
     else {
         return Err(unfit(table));
     };

@@ -86,7 +86,11 @@ pub fn with_transit(
             || workers.run(|| transit::build(&job)),
         )
     };
-    let transit: Option<Transit> = found?.flatten();
+    let transit: Option<Transit> = match found {
+        // Nothing is cached then, since another session may have a higher limit.
+        Err(failure) if failure.is_about_memory_limit() => None,
+        found => found?.flatten(),
+    };
     Ok(graph.with_transit(transit))
 }
 
@@ -164,7 +168,7 @@ fn is_cached(table: &KeptTable) -> bool {
 }
 
 /// Reads an image. If that is missing and `is_wanted`, it lets `make` make its contents, and offers those to the cache. The
-/// result is `None` where the cache is known not to take them.
+/// result is `None` where the image is missing, and either not wanted or known not to fit the cache.
 ///
 /// # Safety
 /// Every image with such a key must have been made from a `T`. A call only reads the buffers of the result, and keeps its

@@ -18,6 +18,7 @@ pub struct Lookup {
 pub const RELATION_BY_OID: Lookup = Lookup::new(1259, 2662, 1);
 pub const EXTENSION_BY_OID: Lookup = Lookup::new(3079, 3080, 1);
 pub const TRIGGER_BY_OID: Lookup = Lookup::new(2620, 2702, 1);
+pub const TRIGGERS_BY_TABLE: Lookup = Lookup::new(2620, 2701, 2);
 pub const INHERITANCE_BY_CHILD: Lookup = Lookup::new(2611, 2680, 1);
 pub const INHERITANCE_BY_PARENT: Lookup = Lookup::new(2611, 2187, 2);
 pub const ENUM_LABELS_BY_TYPE: Lookup = Lookup::new(3501, 3534, 2);

@@ -161,7 +161,7 @@ tuning! {
 
     // The estimators.
     /// The pairs for betweenness scan this many times as many arcs as its sources do.
-    pair_share: f64 = 1.0,
+    pair_share: f64 = 2.0,
     /// This is the relative variance of what passes a hub, from source to source.
     source_spread: f64 = 6.0,
     /// The error of betweenness allows for this share of the variance of a group that the sample may have missed.
@@ -169,7 +169,7 @@ tuning! {
     /// That share falls at this rate with the sources to expect in the group.
     seen_rate: f64 = 10.0,
     /// In the plane, neighbouring sources also differ by a trend that an even sample gets right. This share of that is error.
-    plane_share: f64 = 0.5,
+    plane_share: f64 = 0.65,
 
     /// A sample grows beyond the tolerance's needs while it takes at most this share of the time that
     /// reading and returning take. A higher value buys accuracy with time.

@@ -166,7 +166,7 @@ impl<'a> Bfs<'a> {
     /// Whether the frontier has so many arcs that the missing nodes would scan fewer.
     fn is_thick(&self) -> bool {
         let (arcs, frontier) = (self.forward[0], self.queue.frontier());
-        let missing = (arcs.len() - self.queue.reached().len()) * arcs.count().div_ceil(arcs.len());
+        let missing = (arcs.len() - self.queue.reached().len()) * arcs.count().div_ceil(arcs.len().max(1));
         // Counting a thin level's arcs would take a good part of the time of following them.
         let degrees = frontier.iter().map(|&node| arcs.degree(node as usize));
         !self.backward.is_empty()

@@ -3,8 +3,8 @@
 //! The changes are *patches* beside the arcs, so they take no time for the rest of the graph. Only the searches in `near`
 //! and `pair` read patches. For all others the graph is first [rebuilt](Graph::rebuilt) with them.
 //!
-//! An avoided node has a *twin*. Searches start at the node, which no arc enters, and arrive at its twin, which none leaves.
-//! New nodes are numbered after the old ones, and twins after those. On a patched graph, each has that number as its position.
+//! An avoided node has a *shadow*. Searches start at the node, which no arc enters, and arrive at its shadow, which none leaves.
+//! New nodes are numbered after the old ones, and shadows after those. On a patched graph, each has that number as its position.
 
 use super::direction::Direction;
 use super::edge_list::EdgeList;
@@ -57,14 +57,14 @@ impl Graph {
     pub fn avoid(&mut self, control: &Control, nodes: Buffer<u32>) -> Result<()> {
         let entry =
             |at: usize| [self.position_of(nodes[at] as usize), self.changes.named + at].map(|position| position as u32);
-        let mut twins = Buffer::from_fn(control, nodes.len(), entry)?;
-        sort_by(control, &mut twins, Ord::cmp)?;
+        let mut shadows = Buffer::from_fn(control, nodes.len(), entry)?;
+        sort_by(control, &mut shadows, Ord::cmp)?;
         self.changes.is_patched |= !nodes.is_empty();
-        (self.changes.avoided, self.changes.twins) = (nodes, twins);
+        (self.changes.avoided, self.changes.shadows) = (nodes, shadows);
         Ok(())
     }
 
-    /// Builds a graph that has the patches among its arcs, and the twins among its nodes. It has no edges.
+    /// Builds a graph that has the patches among its arcs, and the shadows among its nodes. It has no edges.
     pub fn rebuilt(&self, control: &Control) -> Result<Graph> {
         let Changes {
             named, ranks, avoided, ..
@@ -90,12 +90,12 @@ impl Graph {
         self.changes.is_patched
     }
 
-    /// The number of nodes that have an id, which twins have not.
+    /// The number of nodes that have an id, which shadows have not.
     pub(crate) fn named_count(&self) -> usize {
         self.changes.named
     }
 
-    /// Whether the nodes' numbers are in the order of their ids, and no node has a twin.
+    /// Whether the nodes' numbers are in the order of their ids, and no node has a shadow.
     pub(crate) fn has_plain_nodes(&self) -> bool {
         self.changes.ranks.is_empty() && self.changes.avoided.is_empty()
     }
@@ -113,7 +113,7 @@ impl Graph {
     }
 
     #[inline]
-    pub(crate) fn twin_of(&self, node: u32) -> Option<u32> {
+    pub(crate) fn shadow_of(&self, node: u32) -> Option<u32> {
         self.changes
             .avoided
             .binary_search(&node)
@@ -121,7 +121,7 @@ impl Graph {
             .map(|at| (self.changes.named + at) as u32)
     }
 
-    /// The node itself, unless it is a twin.
+    /// The node itself, unless it is a shadow.
     #[inline]
     pub(crate) fn original(&self, node: u32) -> u32 {
         (node as usize)
@@ -187,16 +187,16 @@ impl Graph {
     }
 
     fn patched_arcs_at(&self, position: u32, is_back: bool) -> impl Iterator<Item = (u32, f64)> {
-        let (changes, is_twin) = (
+        let (changes, is_shadow) = (
             &self.changes,
             self.is_patched() && position as usize >= self.changes.named,
         );
         let has_arcs = if is_back {
-            changes.twin_at(position).is_none()
+            changes.shadow_at(position).is_none()
         } else {
-            !is_twin
+            !is_shadow
         };
-        let position = if is_twin {
+        let position = if is_shadow {
             self.position_of(self.original(position) as usize) as u32
         } else {
             position
@@ -218,7 +218,7 @@ impl Graph {
                 .map(|patch| (patch.to, patch.cost))
                 .filter(|(_, cost)| cost.is_finite()),
         );
-        all.map(move |(other, cost)| (changes.twin_at(other).filter(|_| !is_back).unwrap_or(other), cost))
+        all.map(move |(other, cost)| (changes.shadow_at(other).filter(|_| !is_back).unwrap_or(other), cost))
     }
 
     /// The cost that the open rows between two nodes make together.

@@ -22,7 +22,7 @@ pub struct Edges {
     /// The edges go by their lower end, then by the other, and then by id.
     by_ends: Groups,
     mirrors: Buffer<u32>,
-    /// Where the rows are not listed, these are the arcs that run with one. Without them, all do.
+    /// Where the rows are not listed, these are the arcs that run from a row's source to its target. `None` stands for all.
     as_drawn: Option<Csr>,
     /// One call has added these. Their numbers follow those of the list.
     added: EdgeList,
@@ -213,7 +213,7 @@ impl Edges {
     }
 
     /// The row on which one way of a street is the shorter.
-    pub(crate) fn lane(&self, passage: Passage) -> Passage {
+    pub(crate) fn cheaper_row(&self, passage: Passage) -> Passage {
         let other = self.mirror(passage.edge).map(|edge| Passage {
             edge,
             is_against: !passage.is_against,

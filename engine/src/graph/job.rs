@@ -32,15 +32,16 @@ impl<'a> Job<'a> {
     pub(crate) fn node_weights(&self) -> impl Fn(u32) -> f64 + Sync + use<'a> {
         let (graph, weights) = (self.graph, self.weights());
         move |node| {
-            weights.of(graph.position_of(graph.twin_of(node).filter(|_| !graph.is_patched()).unwrap_or(node) as usize))
+            weights
+                .of(graph.position_of(graph.shadow_of(node).filter(|_| !graph.is_patched()).unwrap_or(node) as usize))
         }
     }
 
-    /// Gives the [rebuilt](Graph::rebuilt) graph and its weighting, in which a twin has the weight of its node.
+    /// Gives the [rebuilt](Graph::rebuilt) graph and its weighting, in which a shadow has the weight of its node.
     pub fn rebuilt(&self) -> Result<(Graph, Weighting)> {
         let (graph, weight_of) = (self.graph.rebuilt(self.control)?, self.node_weights());
         let weight = |node: usize| {
-            if graph.twin_of(node as u32).is_some() {
+            if graph.shadow_of(node as u32).is_some() {
                 0.0
             } else {
                 weight_of(graph.original(node as u32))

@@ -18,14 +18,14 @@ pub(super) struct Changes {
     pub named: usize,
     /// For each new node, so many old ones have a lower id.
     pub ranks: Buffer<u32>,
-    /// These nodes ascend, and their twins are numbered in this order.
+    /// These nodes ascend, and their shadows are numbered in this order.
     pub avoided: Buffer<u32>,
     /// The rest is empty unless the graph is patched.
     pub is_patched: bool,
     /// The patches ascend: along the arcs, and against them.
     pub patches: [Buffer<Patch>; 2],
-    /// These are the positions of each avoided node and its twin, ascending.
-    pub twins: Buffer<[u32; 2]>,
+    /// These are the positions of each avoided node and its shadow, ascending.
+    pub shadows: Buffer<[u32; 2]>,
 }
 
 crate::packed!(Changes {
@@ -34,7 +34,7 @@ crate::packed!(Changes {
     avoided,
     is_patched,
     patches,
-    twins
+    shadows
 });
 
 impl Changes {
@@ -45,7 +45,7 @@ impl Changes {
             avoided: Buffer::new(control),
             is_patched: false,
             patches: [Buffer::new(control), Buffer::new(control)],
-            twins: Buffer::new(control),
+            shadows: Buffer::new(control),
         }
     }
 
@@ -57,10 +57,10 @@ impl Changes {
     }
 
     #[inline]
-    pub fn twin_at(&self, position: u32) -> Option<u32> {
-        self.twins
+    pub fn shadow_at(&self, position: u32) -> Option<u32> {
+        self.shadows
             .binary_search_by_key(&position, |entry| entry[0])
             .ok()
-            .map(|at| self.twins[at][1])
+            .map(|at| self.shadows[at][1])
     }
 }

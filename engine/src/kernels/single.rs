@@ -40,22 +40,34 @@ impl<'a> Single<'a> {
     /// Shows `visit` each node within `radius` of the nearest source, with that distance.
     #[inline(always)]
     pub fn run(&mut self, sources: &[u32], radius: f64, mut visit: impl FnMut(usize, f64)) -> Result<()> {
+        self.run_by_levels(
+            sources,
+            radius,
+            #[inline(always)]
+            |nodes, distance| nodes.iter().for_each(|&node| visit(node as usize, distance)),
+        )
+    }
+
+    /// By hops, this shows all nodes of one distance together. By costs, it shows each alone.
+    #[inline(always)]
+    pub fn run_by_levels(&mut self, sources: &[u32], radius: f64, mut visit: impl FnMut(&[u32], f64)) -> Result<()> {
         match self {
             Single::Hops(search) => {
                 search.start(sources)?;
                 for hops in (0_u32..).map(f64::from) {
-                    search
-                        .queue
-                        .frontier()
-                        .iter()
-                        .for_each(|&node| visit(node as usize, hops));
+                    visit(search.queue.frontier(), hops);
                     if hops + 1.0 > radius || !search.advance()? {
                         break;
                     }
                 }
                 Ok(())
             }
-            Single::Costs(search) => search.run(sources, radius, visit),
+            Single::Costs(search) => search.run(
+                sources,
+                radius,
+                #[inline(always)]
+                |node, distance| visit(&[node as u32], distance),
+            ),
         }
     }
 }

@@ -121,11 +121,11 @@ fn with_patches(
         })?
     };
     scores.resize(count * radii.len())?;
-    // On the rebuilt graph, an avoided node would count its own twin.
+    // On the rebuilt graph, an avoided node would count its own shadow.
     let left = scores
         .chunks_mut(radii.len())
         .enumerate()
-        .filter(|&(at, _)| is_near || graph.twin_of(node(at)).is_some());
+        .filter(|&(at, _)| is_near || graph.shadow_of(node(at)).is_some());
     let (scoring, weight_of, trees) = (job.scoring(), job.node_weights(), Spare::default());
     parallel::for_each(left, |(at, scores)| {
         let (mut tree, mut sums) = (

@@ -1,6 +1,8 @@
 //! Runs many searches, and hands over each one whole, alone or in a bundle. It serves work on paths, for which a
 //! sweep's pairs are not enough.
 
+use std::cell::Cell;
+
 use super::batch::{self, share_out};
 use super::bundles::Bundles;
 use super::paths::hops::{CountedHops, HopPaths};
@@ -20,6 +22,11 @@ use crate::plan::{Choice, Form, Plan};
 pub(crate) trait Recipient: Send {
     /// This is called for each radius, with its number. It must be `#[inline(always)]`, or it lacks the widest vectors.
     fn take(&mut self, ring: usize, searches: &mut impl Searches) -> Result<()>;
+
+    /// Tells if a source's paths only matter as far as they lead to a few nodes. The others may then be left out.
+    fn goals(&self, _source: usize) -> Option<impl Iterator<Item = u32>> {
+        None::<std::iter::Empty<u32>>
+    }
 }
 
 /// Searches from each source as far as the last of the ascending radii, and returns the recipients of their paths.
@@ -145,11 +152,12 @@ fn in_bundles<W: Send>(
 struct Follower<'a, R> {
     component: Component<'a>,
     radii: &'a [f64],
+    tie: Tie,
     recipient: R,
     hop_paths: HopPaths<'a>,
     paths: Paths<'a, f64>,
     single: Single<'a>,
-    /// Between single searches, all are [`OUTSIDE`].
+    /// Between searches, all are [`OUTSIDE`].
     distances: Buffer<f64>,
     nodes: Buffer<u32>,
     rows: Buffer<Octet>,
@@ -160,6 +168,7 @@ impl<'a, R: Recipient> Follower<'a, R> {
         Ok(Follower {
             component: **plan,
             radii,
+            tie,
             hop_paths: HopPaths::new(plan),
             recipient,
             paths: Paths::new(plan.control, tie),
@@ -178,11 +187,7 @@ impl<'a, R: Recipient> Follower<'a, R> {
             nodes[count] = node as u32;
             count += 1;
         })?;
-        self.hand_over(source, count)?;
-        for &node in &self.nodes[..count] {
-            self.distances[node as usize] = OUTSIDE;
-        }
-        Ok(())
+        self.hand_over(source, count)
     }
 
     fn read(&mut self, block: &Block, octet: usize, sources: &[u32], radius: f64, has_few_levels: bool) -> Result<()> {
@@ -190,7 +195,10 @@ impl<'a, R: Recipient> Follower<'a, R> {
         block.rows(octet..octet + 1)?.for_each(0..block.len(), |first, tile| {
             self.rows[first..][..tile.len()].copy_from_slice(tile)
         })?;
-        if has_few_levels && self.hop_paths.count(&self.rows)? {
+        let has_goals = sources
+            .iter()
+            .all(|&source| self.recipient.goals(source as usize).is_some());
+        if has_few_levels && !has_goals && self.hop_paths.count(&self.rows)? {
             self.component.note(|trace| trace.note_step("paths by octets"));
             for (ring, &radius) in self.radii.iter().enumerate() {
                 let searches = &mut CountedHops {
@@ -208,17 +216,52 @@ impl<'a, R: Recipient> Follower<'a, R> {
         }
         let radius = radius.min(f64::MAX);
         for (lane, &source) in sources.iter().enumerate() {
-            let (within, distances) = (&mut *self.nodes, &mut *self.distances);
-            let mut count = 0;
-            for (node, row) in flat(&self.rows).as_chunks::<OCTET>().0.iter().enumerate() {
-                let is_within = row[lane] <= radius;
-                distances[node] = std::hint::select_unpredictable(is_within, row[lane], OUTSIDE);
-                within[count] = node as u32;
-                count += usize::from(is_within);
-            }
+            let count = self
+                .keep_ways_to_goals(source, lane, radius)
+                .unwrap_or_else(|| self.keep_all(lane, radius));
             self.hand_over(source, count)?;
         }
         Ok(())
+    }
+
+    /// Lists the nodes that one lane of the rows has within the radius, and returns their number.
+    fn keep_all(&mut self, lane: usize, radius: f64) -> usize {
+        let (within, distances) = (&mut *self.nodes, &mut *self.distances);
+        let mut count = 0;
+        for (node, row) in flat(&self.rows).as_chunks::<OCTET>().0.iter().enumerate() {
+            let is_within = row[lane] <= radius;
+            distances[node] = std::hint::select_unpredictable(is_within, row[lane], OUTSIDE);
+            within[count] = node as u32;
+            count += usize::from(is_within);
+        }
+        count
+    }
+
+    /// Lists only those that lie on a shortest path to a goal, by walking back from the goals.
+    fn keep_ways_to_goals(&mut self, source: u32, lane: usize, radius: f64) -> Option<usize> {
+        let (goals, rows) = (self.recipient.goals(source as usize)?, flat(&self.rows));
+        let (nodes, distances) = (
+            Cell::from_mut(&mut *self.nodes).as_slice_of_cells(),
+            &mut *self.distances,
+        );
+        let (count, distance) = (Cell::new(0), |node: u32| rows[node as usize * OCTET + lane]);
+        let mut keep = |node: u32| {
+            if distances[node as usize].is_nan() && distance(node) <= radius {
+                distances[node as usize] = distance(node);
+                nodes[count.replace(count.get() + 1)].set(node);
+            }
+        };
+        [source].into_iter().chain(goals).for_each(&mut keep);
+        for node in (0..).take_while(|&at| at < count.get()).map(|at| nodes[at].get()) {
+            let (limit, arcs) = (
+                self.tie.limit(distance(node)),
+                self.component.backward.with_costs(node as usize),
+            );
+            arcs.filter(|&(from, cost)| distance(from) + cost <= limit)
+                .for_each(|(from, _)| keep(from));
+        }
+        self.component.note(|trace| trace.note_step("ways to goals"));
+        Some(count.get())
     }
 
     fn hand_over(&mut self, source: u32, count: usize) -> Result<()> {
@@ -230,7 +273,11 @@ impl<'a, R: Recipient> Follower<'a, R> {
             nodes: &self.nodes[..count],
             distances: &self.distances,
         };
-        follow(&mut self.paths, reached, self.radii, &mut self.recipient)
+        follow(&mut self.paths, reached, self.radii, &mut self.recipient)?;
+        self.nodes[..count]
+            .iter()
+            .for_each(|&node| self.distances[node as usize] = OUTSIDE);
+        Ok(())
     }
 }
 

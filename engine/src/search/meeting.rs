@@ -12,8 +12,9 @@ use crate::graph::{Arcs, Component};
 #[repr(C)]
 struct Met {
     node: usize,
-    /// So many shortest paths lead here from this side's end. Each of those is part of this share of all between the ends.
+    /// So many shortest paths lead here from this side's end.
     paths: f64,
+    /// Times `paths`, this is the share of the shortest paths between the two ends that pass here.
     load: f64,
 }
 
@@ -23,10 +24,10 @@ struct Side<'a> {
     met: Buffer<Met>,
     frontier: usize,
     frontier_arcs: usize,
-    /// For each node, a bit tells whether it was met. If so, this is its place in `met`.
+    /// For each node, a bit tells whether it was met. If so, this is its index in `met`.
     is_met: Buffer<u64>,
-    places: Buffer<u32>,
-    /// Each step is two places in `met`, and the number of the arc between them.
+    indices: Buffer<u32>,
+    /// Each step is two indices in `met`, and the number of the arc between them.
     steps: Buffer<[u32; 3]>,
 }
 
@@ -42,7 +43,7 @@ impl<'a> Meeting<'a> {
     pub fn new(component: &Component<'a>) -> Result<Self> {
         let control = component.control;
         let side = |arcs| {
-            let (is_met, places) = (
+            let (is_met, indices) = (
                 Buffer::zeroed(control, component.len().div_ceil(64))?,
                 Buffer::zeroed(control, component.len())?,
             );
@@ -52,7 +53,7 @@ impl<'a> Meeting<'a> {
                 frontier: 0,
                 frontier_arcs: 0,
                 is_met,
-                places,
+                indices,
                 steps: Buffer::new(control),
             })
         };
@@ -137,7 +138,7 @@ impl Side<'_> {
     #[inline(always)]
     fn add(&mut self, node: usize, paths: f64) -> Result<()> {
         self.is_met[node / 64] |= 1 << (node % 64);
-        self.places[node] = self.met.len() as u32;
+        self.indices[node] = self.met.len() as u32;
         self.met.push(Met { node, paths, load: 0.0 })
     }
 
@@ -146,7 +147,7 @@ impl Side<'_> {
         for (from, met) in (0..).zip(&*self.met).skip(self.frontier) {
             let arcs = (self.arcs.first_arc(met.node) as u32..).zip(self.arcs.targets(met.node));
             arcs.filter(|&(_, &to)| other.has(to as usize))
-                .try_for_each(|(arc, &to)| crossings.push([from, other.places[to as usize], arc]))?;
+                .try_for_each(|(arc, &to)| crossings.push([from, other.indices[to as usize], arc]))?;
         }
         Ok(())
     }
@@ -157,7 +158,7 @@ impl Side<'_> {
             let Met { node, paths, .. } = self.met[from];
             for (arc, &to) in (arcs.first_arc(node) as u32..).zip(arcs.targets(node)) {
                 let place = if self.has(to as usize) {
-                    self.places[to as usize] as usize
+                    self.indices[to as usize] as usize
                 } else {
                     self.met.len()
                 };

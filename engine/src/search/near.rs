@@ -4,10 +4,10 @@ use crate::base::{ABSENT, Result};
 use crate::graph::Job;
 use crate::graph::tree::Tree;
 
-/// More trials tell more surely how far the searches go, and are repeated if they stay near.
+/// More trials tell more surely how far the searches go, and their work is thrown away.
 const TRIALS: usize = 8;
 
-/// Shows `settle` the positions within the radius of a team, nearest first. The radius shrinks to its answer.
+/// Shows `settle` the positions within the radius of a team, nearest first. It returns a radius that is enough from then on.
 pub(crate) fn around(
     job: &Job,
     tree: &mut Tree,

@@ -119,7 +119,7 @@ impl<'a> PairSearch<'a> {
         ahead.reverse();
         if let Some(transit) = self.transit.filter(|_| first != last) {
             transit
-                .way_back(self.meeting.map(|node| transit.place_in_top(node)))
+                .way_back(self.meeting.map(|node| transit.index_in_top(node)))
                 .try_for_each(|node| ahead.push(node))?;
         }
         self.ends[0]

@@ -22,6 +22,13 @@ pub(crate) trait Visitor: Send + Vectorized {
 
     fn pair(&mut self, source: Source, node: usize, distance: f64);
 
+    /// One call for many nodes lets their cache misses overlap.
+    fn pairs(&mut self, source: Source, nodes: &[u32], distance: f64) {
+        nodes
+            .iter()
+            .for_each(|&node| self.pair(source, node as usize, distance));
+    }
+
     /// A kernel may leave out the nodes before this cluster.
     fn first_cluster(&self, _sources: &[Source]) -> usize {
         0

@@ -89,7 +89,7 @@ impl<'a> Worker<'a> {
             search
                 .settled
                 .iter()
-                .for_each(|label| visit(label.node as usize, label.distance));
+                .for_each(|label| visit(&[label.node], label.distance));
         }
         Ok(())
     }
@@ -103,7 +103,7 @@ impl<'a> Worker<'a> {
             Single::new(plan.control, plan.forward, Some(plan.backward))
         );
         for (&source, starts) in batch.sources.iter().zip(batch.starts()) {
-            search.run(starts, batch.radius_of(source), showing(&batch, source, visitor))?;
+            search.run_by_levels(starts, batch.radius_of(source), showing(&batch, source, visitor))?;
         }
         Ok(())
     }
@@ -181,16 +181,12 @@ fn show_table(batch: Batch, visitor: &mut dyn Visitor, table: Box<dyn Store + '_
 }
 
 #[inline(always)]
-fn showing<'v>(batch: &Batch, source: Source, visitor: &'v mut dyn Visitor) -> impl FnMut(usize, f64) + use<'v> {
-    let hidden = if batch.hides_sources() {
-        source.node as usize
-    } else {
-        usize::MAX
-    };
+fn showing<'v>(batch: &Batch, source: Source, visitor: &'v mut dyn Visitor) -> impl FnMut(&[u32], f64) + use<'v> {
+    let hides_source = batch.hides_sources();
     #[inline(always)]
-    move |node, distance| {
-        if node != hidden {
-            visitor.pair(source, node, distance);
+    move |nodes, distance| {
+        if !(hides_source && nodes == [source.node]) {
+            visitor.pairs(source, nodes, distance);
         }
     }
 }

@@ -287,3 +287,37 @@ fn estimated_flows_are_unbiased_and_honest_whatever_the_threads() {
         );
     }
 }
+
+#[test]
+fn following_only_the_ways_to_a_few_destinations_changes_no_flow() {
+    let with_zeros = generate::streets(30, 1).with_costs(1, |coin| (4.0 * coin).floor());
+    for (plain, kernel) in [(with_zeros, Kernel::Rows), (generate::preferential(900), Kernel::Bits)] {
+        let are_plain = kernel == Kernel::Bits;
+        let town = Town::new(&plain.mostly_two_way(1), [20, 24], are_plain, 1);
+        for (direction, nearest) in [
+            (Direction::Undirected, None),
+            (Direction::In, None),
+            (Direction::Out, Some(2)),
+        ] {
+            // A single search follows all its paths.
+            let [all, few] = [Kernel::Single, kernel].map(|kernel| {
+                let graph = town.graph(direction).forcing(Forced {
+                    kernel: Some(kernel),
+                    ..Forced::default()
+                });
+                graph.call(0, |job| {
+                    flows(
+                        job,
+                        travel(town.sides(job, are_plain), Itinerary::Found { nearest }, CLOSED, None),
+                    )
+                    .unwrap()
+                })
+            });
+            assert!(few.1.trace().strategy.contains(&"ways to goals"));
+            assert!(all.0.len() == few.0.len() && all.0.iter().any(|flow| flow.ways[0] > 0.0));
+            for (a, b) in all.0.iter().zip(&*few.0) {
+                (0..2).for_each(|way| assert_close(a.ways[way], b.ways[way]));
+            }
+        }
+    }
+}

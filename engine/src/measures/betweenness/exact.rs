@@ -9,6 +9,9 @@ use crate::plan::Plan;
 use crate::search::each::{Recipient, each_search};
 use crate::search::paths::{Items, Searches};
 
+/// A source's receivers are few if there are so many nodes for each. The ways to more of them cover most of the graph.
+const NODES_PER_GOAL: usize = 16;
+
 pub(super) fn exact(count: Count, component: &Component, demand: Demand) -> Result<Buffer<Betweenness>> {
     let (control, rings) = (component.control, count.radii.len());
     let mut values = Buffer::<Betweenness>::zeroed(control, count.items.count(component.forward) * rings)?;
@@ -29,7 +32,7 @@ pub(super) fn exact(count: Count, component: &Component, demand: Demand) -> Resu
     };
 
     // A source whose trips are known to be short need not search far. Those that go about as far are searched together.
-    let reach = |&source: &u32| {
+    let longest_trip = |&source: &u32| {
         demand
             .requests_of(source as usize)
             .iter()
@@ -37,7 +40,7 @@ pub(super) fn exact(count: Count, component: &Component, demand: Demand) -> Resu
             .reduce(f64::max)
             .unwrap_or(f64::INFINITY)
     };
-    let class = |source: &u32| reach(source).log2().ceil().to_bits();
+    let class = |source: &u32| longest_trip(source).log2().ceil().to_bits();
     let mut sources = Component {
         weights: demand.senders,
         ..*component
@@ -51,13 +54,21 @@ pub(super) fn exact(count: Count, component: &Component, demand: Demand) -> Resu
             .zip(&*keys)
             .for_each(|(source, key)| *source = key[1] as u32);
     }
+    let has_few_receivers = demand.listed.is_none() && demand.receivers.count() * NODES_PER_GOAL <= component.len();
+    let receivers = Component {
+        weights: demand.receivers,
+        ..*component
+    };
+    let few_receivers = has_few_receivers.then(|| receivers.weighted_nodes()).transpose()?;
     for sources in sources.chunk_by(|a, b| demand.listed.is_none() || class(a) == class(b)) {
-        let farthest = sources.iter().map(reach).fold(0.0, f64::max);
+        let farthest = sources.iter().map(longest_trip).fold(0.0, f64::max);
         let radii: Vec<f64> = count.radii.iter().map(|radius| radius.min(farthest)).collect();
         let all = each_search(&plan, sources, &radii, count.tie, || {
             Ok(Flows {
                 items: count.items,
                 rings,
+                few_receivers: few_receivers.as_deref(),
+                most_goals: component.len() / NODES_PER_GOAL,
                 wants: Wants::new(component, demand)?,
                 tallies: Buffer::zeroed(control, values.len())?,
             })
@@ -76,12 +87,21 @@ pub(super) fn exact(count: Count, component: &Component, demand: Demand) -> Resu
 struct Flows<'a> {
     items: Items,
     rings: usize,
+    few_receivers: Option<&'a [u32]>,
+    most_goals: usize,
     wants: Wants<'a>,
     /// Every item has one for each radius.
     tallies: Buffer<Tally>,
 }
 
 impl Recipient for Flows<'_> {
+    fn goals(&self, source: usize) -> Option<impl Iterator<Item = u32>> {
+        let requests = self.wants.demand.requests_of(source);
+        let are_few = self.few_receivers.is_some() || (1..=self.most_goals).contains(&requests.len());
+        let receivers = self.few_receivers.unwrap_or_default().iter().copied();
+        are_few.then(|| receivers.chain(requests.iter().map(|request| request.to)))
+    }
+
     #[inline(always)]
     fn take(&mut self, ring: usize, searches: &mut impl Searches) -> Result<()> {
         let own = self.wants.begin(searches)?;

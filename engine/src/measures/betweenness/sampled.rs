@@ -36,7 +36,7 @@ pub(super) struct Contributions {
     estimate: Tally,
     probes: [f64; PROBES],
     /// This is the estimate, with each pair times the fraction that its other end would give.
-    mirrored: f64,
+    from_other_end: f64,
 }
 
 /// A source's part in the probes.
@@ -154,7 +154,9 @@ impl Sampler<'_> {
             .collect();
         for (node, ring) in (0..plan.len()).flat_map(|node| (0..rings).map(move |ring| (node, ring))) {
             control.check_at(node)?;
-            // An item that no source came near may still join two groups, each too small for the sample to hit.
+            // An item that no source came near may still join two groups, each too small for the sample to hit. A
+            // group has at most the nodes in reach, or those between two sources, and fewer the more sources came by. The
+            // item would carry half its square in pairs, and the variance is the square of that.
             let visits: f64 = all.iter().map(|flows| flows.visits[node * rings + ring]).sum();
             let of_two_groups =
                 (mean_pair / 2.0 * ((sent[ring] / mean_pair).min(odds) / (1.0 + visits)).powi(2)).powi(2);
@@ -172,8 +174,9 @@ impl Sampler<'_> {
             let seen: f64 = (0..PROBES).map(|probe| total(&|sums| sums.probes[probe]).powi(2)).sum();
             // The item may separate a small group from all else in reach. The searches from outside tell that group's size,
             // and what its own sources would add. The variance is the square of that over the sources to expect there.
+            // A quarter of a source is added, to keep it finite. That and the shares in `Tuning` were fitted to the coverage.
             let expected = chance * estimate / sent[at % rings];
-            let of_group = total(&|sums| sums.mirrored).powi(2) * (1.0 - chance) / (0.25 + expected.max(0.0));
+            let of_group = total(&|sums| sums.from_other_end).powi(2) * (1.0 - chance) / (0.25 + expected.max(0.0));
             // Any item may lie on the path of one more pair.
             let of_one_pair = mean_pair.powi(2) * odds;
             value.betweenness += estimate;
@@ -266,7 +269,7 @@ impl Recipient for ScaledFlows<'_> {
                     flows.times(distances.map(along)),
                 );
                 sums.estimate.add(stands_for.times(flows).sum());
-                sums.mirrored += stands_for.times(flows).map(rounded).sum();
+                sums.from_other_end += stands_for.times(flows).map(rounded).sum();
                 let terms = factors.times(flows).map(rounded);
                 roles
                     .iter()
@@ -286,7 +289,8 @@ impl Recipient for ScaledFlows<'_> {
             #[inline(always)]
             |item, distances, flows| {
                 let squared = flows.zip(distances, |flow, distance| flow * along(distance) * along(distance));
-                items[numbering.of(way, item) * rings + ring].mirrored -= stands_for.times(squared).map(rounded).sum();
+                items[numbering.of(way, item) * rings + ring].from_other_end -=
+                    stands_for.times(squared).map(rounded).sum();
             },
         )
     }

@@ -97,14 +97,9 @@ fn by_remoteness(plan: &Plan, random: &mut Random) -> Result<(Order, f64)> {
     }
     let (control, weights) = (plan.control, plan.weights);
     let count = plan.batch().min(2 * OCTET);
-    let pilots = Sample::draw(
-        control,
-        &Order::new(plan, count, random)?,
-        |node| weights.of(node),
-        count,
-        random,
-    )?
-    .sources;
+    // Consecutive nodes lie close together, so the pilots come from all regions.
+    let regions = Order::shuffled(control, plan.len(), |node| node * count / plan.len(), random)?;
+    let pilots = Sample::draw(control, &regions, |node| weights.of(node), count, random)?.sources;
     let mut seen = Buffer::<Seen>::zeroed(control, plan.len())?;
     plan.reversed().table(&pilots)?.fold(&mut seen, |seen, node, row| {
         for &distance in &flat(row)[..pilots.len()] {

@@ -1,5 +1,5 @@
-//! Gives each place a node, its *terminal*. A place that lies at a node has that one. Any other gets a new node, which
-//! *stubs* join to its doors, and to the places on its own edge.
+//! Gives each place a node, its *terminal*. A place whose doors all lie at one node, at no cost, has that one. Any other
+//! gets a new node, which *stubs* join to its doors, and to the places on its own edge.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -173,6 +173,7 @@ impl Terminals {
                 from,
                 to,
                 weight: trip.weight,
+                // This turns NaN, which is an unknown distance, into infinity.
                 distance: trip.distance.min(f64::INFINITY),
             }
         };

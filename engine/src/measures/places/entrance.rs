@@ -61,8 +61,8 @@ impl Entrance {
             piece,
         };
         let doors = if self.edge == ABSENT {
-            let twin = graph.twin_of(self.node).filter(|_| !is_origin);
-            [Some(self.node), twin].map(|node| node.map(|node| door(node, Piece::NONE)))
+            let shadow = graph.shadow_of(self.node).filter(|_| !is_origin);
+            [Some(self.node), shadow].map(|node| node.map(|node| door(node, Piece::NONE)))
         } else {
             // With the direction `In`, the searches run against the traveller.
             let (edge, is_left) = (
@@ -79,7 +79,8 @@ impl Entrance {
                         [end, self.fraction]
                     },
                 );
-                Some(door(graph.twin_of(node).filter(|_| is_origin).unwrap_or(node), piece))
+                // A trip from here would pass through an avoided end, so it gets the shadow, which no arc leaves.
+                Some(door(graph.shadow_of(node).filter(|_| is_origin).unwrap_or(node), piece))
             })
         };
         doors.into_iter().flatten().filter(|door| door.cost().is_finite())
@@ -107,23 +108,23 @@ impl Piece {
         if from == to {
             return Piece::NONE;
         }
-        let lane = graph.edges().lane(Passage {
+        let row = graph.edges().cheaper_row(Passage {
             edge,
             is_against: to < from,
         });
         Piece {
-            edge: lane.edge,
-            fractions: if lane.edge == edge {
+            edge: row.edge,
+            fractions: if row.edge == edge {
                 [from, to]
             } else {
                 [1.0 - from, 1.0 - to]
             },
-            cost: (to - from).abs() * graph.edges().cost(lane),
+            cost: (to - from).abs() * graph.edges().cost(row),
         }
     }
 }
 
-/// How a trip leaves its first place, or enters its last.
+/// How a trip leaves its first place, or enters its last. It is a port with the piece of an edge that leads to it.
 #[derive(Clone, Copy)]
 pub(crate) struct Door {
     pub entrance: Entrance,

@@ -14,7 +14,7 @@ use crate::measures::segments::Surface;
 
 const POINTS_PER_TASK: usize = 1024;
 /// While the R-tree is built, it takes this memory for each stretch.
-const BUILDING_BYTES: usize = 48;
+const BUILDING_BYTES: usize = 84;
 
 type Point = [f64; 2];
 

@@ -63,15 +63,19 @@ impl Routes {
             ),
         };
         // Trips with a common end share a search, so those of the side that has fewer come together.
-        sort_by(control, &mut trips, |a, b| {
-            (a.destination, a.origin).cmp(&(b.destination, b.origin))
-        })?;
-        let destinations = trips.chunk_by(|a, b| a.destination == b.destination).count();
-        if destinations * destinations > trips.len() {
-            sort_by(control, &mut trips, |a, b| {
-                (a.origin, a.destination).cmp(&(b.origin, b.destination))
-            })?;
-        }
+        let count = |end: fn(&Trip) -> u32| {
+            let mut ends = Buffer::from_fn(control, trips.len(), |at| end(&trips[at]))?;
+            sort_by(control, &mut ends, Ord::cmp).map(|()| ends.chunk_by(PartialEq::eq).count())
+        };
+        let by_destination = count(|trip| trip.destination)? < count(|trip| trip.origin)?;
+        let key = |trip: &Trip| {
+            (
+                if by_destination { trip.destination } else { trip.origin },
+                trip.origin,
+                trip.destination,
+            )
+        };
+        sort_by(control, &mut trips, |a, b| key(a).cmp(&key(b)))?;
         Ok(Routes {
             ends,
             radius: with_slack(radius),
@@ -105,10 +109,10 @@ impl Question for Routes {
     fn page(&mut self, job: &Job, start: RouteMark) -> Result<Page<RouteRow, RouteMark>> {
         let control = job.control;
         let next_page = self.find_trips(job, start.finder_page)?;
-        control.begin(Phase::Search, 0);
         if start.wants_transit && self.transit.is_none() {
-            self.transit = Some(transit::build(job)?);
+            self.transit = Some(transit::build_if_it_suits(job)?);
         }
+        control.begin(Phase::Search, 0);
         let own_transit = self
             .transit
             .as_ref()

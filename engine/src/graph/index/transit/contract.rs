@@ -4,7 +4,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::base::{ABSENT, Buffer, Control, Heap, Result};
+use crate::base::{ABSENT, Buffer, Control, Heap, Phase, Result};
 use crate::graph::csr::Arcs;
 use crate::graph::tree::Tree;
 
@@ -72,6 +72,7 @@ pub(super) fn down_to(
     size: usize,
 ) -> Result<Option<Contracted>> {
     let nodes = forward.len();
+    control.begin(Phase::Build, nodes as u64);
     let mut graph = Contraction::new(control, forward, backward)?;
     // A node's height is the longest chain of contracted nodes below it. Taking low nodes first keeps the climbs short.
     let (mut heights, mut waiting) = (Buffer::<u32>::zeroed(control, nodes)?, Heap::new(control));
@@ -101,6 +102,7 @@ pub(super) fn down_to(
             .for_each(|link| heights[link.other as usize] = heights[link.other as usize].max(height + 1));
         graph.contract(node)?;
         left -= 1;
+        control.advance(1);
     }
     let mut top = Buffer::collect(control, std::iter::from_fn(|| waiting.pop()).map(|(_, node)| node))?;
     top.sort_unstable();

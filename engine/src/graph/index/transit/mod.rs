@@ -36,7 +36,7 @@ crate::packed!(Transit {
     before
 });
 
-/// A node, or a place in the top, with its distance from one end of a trip.
+/// A node, or an index in the top, with its distance from one end of a trip.
 #[derive(Clone, Copy, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Station {
@@ -83,15 +83,16 @@ impl Transit {
             Buffer::filled(control, size * size, f64::INFINITY)?,
             Buffer::zeroed(control, size * size)?,
         );
+        control.note_tasks("transit", size);
         let rows = distances.chunks_mut(size.max(1)).zip(before.chunks_mut(size.max(1)));
         parallel::for_each(rows.zip(&*transit.top), |((distances, before), &start)| {
             let mut tree = Tree::new(control);
             tree.offer(start, 0.0, ABSENT)?;
             while let Some((distance, node)) = tree.settle() {
-                let at = transit.place_in_top(node);
+                let at = transit.index_in_top(node);
                 (distances[at], before[at]) = (
                     distance,
-                    transit.place_in_top(tree.way_back(node).nth(1).unwrap_or(node)) as u16,
+                    transit.index_in_top(tree.way_back(node).nth(1).unwrap_or(node)) as u16,
                 );
                 transit.follow(&mut tree, node, distance, 0)?;
             }
@@ -111,7 +112,7 @@ impl Transit {
         while let Some((distance, node)) = tree.settle() {
             if self.is_top[node as usize / 64] >> (node % 64) & 1 == 1 {
                 climb.in_top.push(Station {
-                    at: self.place_in_top(node),
+                    at: self.index_in_top(node),
                     distance,
                 })?;
             // No shortest path climbs through a node that is reached sooner from above.
@@ -130,7 +131,7 @@ impl Transit {
         Ok(())
     }
 
-    /// The distances from one place in the top to all.
+    /// The distances from one node of the top, given by its index, to all.
     pub(crate) fn row(&self, from: usize) -> &[f64] {
         &self.distances[from * self.top.len()..][..self.top.len()]
     }
@@ -139,12 +140,12 @@ impl Transit {
         &self.top
     }
 
-    /// The nodes of the top on the way between two of its places, from the last back to the one after the first.
+    /// The nodes of the top on the way between two of its indices, from the last back to the one after the first.
     pub(crate) fn way_back(&self, [from, to]: [usize; 2]) -> impl Iterator<Item = u32> {
-        let places = std::iter::successors(Some(to), move |&at| {
+        let indices = std::iter::successors(Some(to), move |&at| {
             Some(self.before[from * self.top.len() + at].into())
         });
-        places.take_while(move |&at| at != from).map(|at| self.top[at])
+        indices.take_while(move |&at| at != from).map(|at| self.top[at])
     }
 
     /// Turns a path of links, which is given backwards and used up, into one of arcs.
@@ -178,7 +179,7 @@ impl Transit {
         &self.links[self.starts[node as usize] as usize..self.starts[node as usize + 1] as usize]
     }
 
-    pub(crate) fn place_in_top(&self, node: u32) -> usize {
+    pub(crate) fn index_in_top(&self, node: u32) -> usize {
         self.top.partition_point(|&other| other < node)
     }
 }
