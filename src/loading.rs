@@ -34,11 +34,9 @@ pub fn load_beside<T>(
     let go_on = |mut loaded: Loaded| {
         loaded.inputs.extend(changes.scans().flat_map(Scan::relations_named));
         if let Some(list) = &changes.avoid {
-            let (control, nodes, graph) = (
-                workers.control(),
-                list.read(workers, request, &loaded.names.ids)?,
-                &mut loaded.network.graph,
-            );
+            let control = workers.control();
+            let nodes = list.read(workers, request, &loaded.names.ids)?;
+            let graph = &mut loaded.network.graph;
             workers.run(|| graph.avoid(control, nodes))?;
         }
         go_on(loaded)

@@ -254,10 +254,7 @@ fn the_group_may_read_our_files_where_it_may_read_the_cluster() {
 
 /// Tells whether the call has built a transit.
 fn route(db: &mut Db) -> bool {
-    assert_eq!(
-        db.value("SELECT max(distance) FROM closeness_path('g', 0, 9999)"),
-        "198"
-    );
+    assert_eq!(db.value("SELECT max(distance) FROM closeness_path('g', 0, 9)"), "9");
     db.value("SELECT plan -> 'tasks' ? 'transit' FROM closeness_last_call") == "t"
 }
 
@@ -266,7 +263,7 @@ fn a_transit_is_cached_once_where_it_fits_beside_its_graph_and_in_the_budget() {
     let cluster = Cluster::new("transit");
     let mut db = cluster.with_extension();
     db.run(&format!(
-        "CREATE TABLE e AS SELECT source, target FROM ({}) grid; {}",
+        "CREATE TABLE e AS SELECT source, target FROM ({}) grid WHERE target = source + 1 OR source % 3 = 0; {}",
         grid(100),
         keep("g")
     ));

@@ -53,10 +53,8 @@ fn every_call_gives_what_the_changed_table_would() {
                 let rounded = r"regexp_replace(row::text, '(\.\d{6})\d+', '\1', 'g')";
                 db.rows(&format!("SELECT {rounded} FROM {call}{way}{graph}) AS row ORDER BY 1"))
             };
-            let (expected, changes) = (
-                rows("edges => 'changed', cost => 'minutes'"),
-                r#"options => '{"added": "more", "closed": "shut"}'"#,
-            );
+            let expected = rows("edges => 'changed', cost => 'minutes'");
+            let changes = r#"options => '{"added": "more", "closed": "shut"}'"#;
             assert_eq!(
                 rows(&format!("edges => 'e', cost => 'minutes', {changes}")),
                 expected,

@@ -5,10 +5,8 @@ use crate::support::{Cluster, Db, KARATE};
 const RESTORED: &str = "INSERT INTO app.karate VALUES (34, 35); SELECT closeness_refresh('app.r')";
 
 pub fn carry(from: &Db, dumping: &[&str], to: &Db, restoring: &[&str]) {
-    let (server, file) = (
-        Cluster::main(),
-        format!("{}.{}.dump", Cluster::main().folder(), to.name),
-    );
+    let server = Cluster::main();
+    let file = format!("{}.{}.dump", Cluster::main().folder(), to.name);
     server.client("pg_dump", &[&["-Fc", "-f", &file], dumping, &[&from.name]].concat());
     server.client(
         "pg_restore",

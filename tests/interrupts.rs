@@ -99,10 +99,8 @@ fn a_timeout_ends_the_call_and_the_session_goes_on() {
 fn a_fast_shutdown_during_a_call_is_clean() {
     let cluster = Cluster::new("shutdown");
     let mut session = with_graphs(cluster.with_extension());
-    let (process, running) = (
-        session.process(),
-        session.in_background("SELECT * FROM closeness_exact('grid', cost => 'minutes')"),
-    );
+    let process = session.process();
+    let running = session.in_background("SELECT * FROM closeness_exact('grid', cost => 'minutes')");
     cluster.connect("postgres").wait_for_phase(&process, "search");
     cluster.manage("stop", "fast");
     assert!(running.join().unwrap().1.is_err());

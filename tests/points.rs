@@ -102,10 +102,9 @@ fn distance_calls_are_few_and_run_as_the_caller() {
 fn millions_of_calls_leak_nothing() {
     let mut db = dots(2100);
     db.run("CREATE FUNCTION wasteful(a text, b text) RETURNS numeric LANGUAGE sql AS 'SELECT length(repeat(a, 3) || b) + 0.5'");
-    let (process, running) = (
-        db.process(),
-        db.in_background("SELECT count(*) FROM closeness_points('dots', method => 'exact', distance => 'wasteful')"),
-    );
+    let process = db.process();
+    let running =
+        db.in_background("SELECT count(*) FROM closeness_points('dots', method => 'exact', distance => 'wasteful')");
     let mut peak = 0;
     wait_until("the call has ended", || {
         peak = process.private_kilobytes().max(peak);

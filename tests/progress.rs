@@ -7,10 +7,8 @@ fn other_sessions_see_progress_by_the_rules_of_the_statistics_views() {
     let mut db = Db::with(&format!("CREATE TABLE e AS {}; GRANT SELECT ON e TO PUBLIC", grid(400)));
     let ((role, mut caller), (other_role, mut other)) = (db.new_user("caller"), db.new_user("other"));
     db.run(&format!("GRANT pg_write_server_files TO {role}"));
-    let (process, running) = (
-        caller.process(),
-        caller.in_background(&format!("COPY ({LONG_CALL}) TO '/dev/null'")),
-    );
+    let process = caller.process();
+    let running = caller.in_background(&format!("COPY ({LONG_CALL}) TO '/dev/null'"));
     let of_caller = format!("FROM closeness_progress WHERE pid = {}", process.0);
     db.wait_for(&format!(
         "EXISTS (SELECT {of_caller} AND phase = 'search' AND done > 0)"

@@ -87,10 +87,8 @@ fn a_call_keeps_its_statements_snapshot_unless_that_has_lost_the_rows() {
 
 #[test]
 fn a_fixed_snapshot_fails_rather_than_read_a_reloaded_table_as_empty() {
-    let (mut db, begin) = (
-        with_tables(),
-        "ROLLBACK; BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1",
-    );
+    let mut db = with_tables();
+    let begin = "ROLLBACK; BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1";
     let mut reader = db.another();
     for (call, table, _) in CALLS {
         reader.run(begin);

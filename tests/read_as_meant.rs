@@ -113,10 +113,8 @@ fn costs_that_only_look_odd() {
 
 #[test]
 fn refunds_are_taken_off() {
-    let (db, cost) = (
-        &mut Db::new(),
-        "SELECT distance FROM closeness_distances({}) WHERE distance > 0 AND origin = 1",
-    );
+    let db = &mut Db::new();
+    let cost = "SELECT distance FROM closeness_distances({}) WHERE distance > 0 AND origin = 1";
     table(
         db,
         "payer_id, payee_id, amount",

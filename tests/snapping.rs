@@ -140,9 +140,7 @@ fn segments_keep_to_the_largest_component() {
     let segments = |options: &str| {
         format!("SELECT * FROM closeness_segments('ways', '{{400}}', options => '{{\"snap\": 0.1{options}}}')")
     };
-    let (all, largest) = (
-        db.rows(&segments("")),
-        db.rows(&segments(r#", "largest_component": true"#)),
-    );
+    let all = db.rows(&segments(""));
+    let largest = db.rows(&segments(r#", "largest_component": true"#));
     assert!(all[0].starts_with("0|") && all[1..] == largest);
 }

@@ -123,10 +123,8 @@ fn catalog(db: &mut Db) -> Vec<String> {
 
 /// That release itself made the dump.
 fn restored(release: &str) -> Db {
-    let (db, dump) = (
-        Db::bare(""),
-        format!("{}/fixtures/dump-{release}.sql", env!("CARGO_MANIFEST_DIR")),
-    );
+    let db = Db::bare("");
+    let dump = format!("{}/fixtures/dump-{release}.sql", env!("CARGO_MANIFEST_DIR"));
     Cluster::main().client("psql", &["-X", "-q", "-v", "ON_ERROR_STOP=1", "-f", &dump, &db.name]);
     db
 }
@@ -229,11 +227,11 @@ fn a_graph_that_was_kept_in_format_1_opens() {
     let header = "SELECT convert_from(graph_data, 'UTF8')::jsonb -> 'format' FROM town WHERE graph_part = 'header'";
     let trip = "SELECT destination_text, distance FROM closeness_distances(
         'town', $$SELECT 1 AS id, 'Rua São João' AS edge_id, 0.25 AS fraction$$, direction => 'out') ORDER BY 2";
-    let route = "SELECT node, edge_text FROM closeness_path('town', 'Ribeira'::text, 'Praça')";
+    let route = "SELECT node_text, edge_text FROM closeness_path('town', 'Ribeira'::text, 'Praça')";
     for format in ["1", "2"] {
         assert_eq!(db.value(header), format);
         assert_eq!(db.rows(trip), ["Sé|75", "Praça|125"]);
-        assert_eq!(db.rows(route), ["Ribeira|Rua São João", "Sé|Avenida", "Praça|NULL"]);
+        assert_eq!(db.rows(route), ["Ribeira|NULL", "Sé|Rua São João", "Praça|Avenida"]);
         let closed = route.replace("'Praça'", r#"'Praça', options => '{"closed": "SELECT ''Avenida''"}'"#);
         if format == "1" {
             db.fails(&closed, "55000", &["only some of its edges"]);
@@ -300,10 +298,8 @@ fn an_update_under_an_old_snapshot_refuses() {
 
 #[test]
 fn a_dump_restores_with_triggers_off() {
-    let (mut db, dump) = (
-        Db::bare(""),
-        format!("{}/fixtures/dump-0.1.0.sql", env!("CARGO_MANIFEST_DIR")),
-    );
+    let mut db = Db::bare("");
+    let dump = format!("{}/fixtures/dump-0.1.0.sql", env!("CARGO_MANIFEST_DIR"));
     let as_replica = "SET session_replication_role = replica";
     let arguments = [
         "-XAtq1",

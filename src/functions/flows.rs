@@ -20,11 +20,9 @@ export!(closeness_flows, flows);
 
 fn flows(call: &Call) -> Result<Datum> {
     let (request, mut options) = Request::of(call)?;
-    let (radius, decay, seed) = (
-        checks::optional_radius(call)?,
-        decay::optional(call, &mut options)?,
-        checks::seed(call)?,
-    );
+    let radius = checks::optional_radius(call)?;
+    let decay = decay::optional(call, &mut options)?;
+    let seed = checks::seed(call)?;
     let (nearest, k) = (checks::optional_count(call, "n")?, checks::optional_count(call, "k")?);
     options.finish()?;
     if decay.is_some() && (nearest.is_some() || call.value("trips").is_some()) {
@@ -56,16 +54,14 @@ fn flows(call: &Call) -> Result<Datum> {
         } else {
             network
         };
-        let (job, travel) = (
-            network.job(workers, seed),
-            Travel {
-                sides,
-                itinerary: itinerary(trips, nearest),
-                decay,
-                radius,
-                k,
-            },
-        );
+        let job = network.job(workers, seed);
+        let travel = Travel {
+            sides,
+            itinerary: itinerary(trips, nearest),
+            decay,
+            radius,
+            k,
+        };
         let found = workers
             .run(|| Ok(flows::flows(&job, travel)))?
             .map_err(|error| names.explain(error))?;

@@ -29,11 +29,9 @@ export!(closeness_distances, distances);
 export!(closeness_access, access);
 
 fn distances(call: &Call) -> Result<Datum> {
-    let (request, radius, nearest) = (
-        Request::plain(call)?,
-        checks::optional_radius(call)?,
-        checks::optional_count(call, "n")?,
-    );
+    let request = Request::plain(call)?;
+    let radius = checks::optional_radius(call)?;
+    let nearest = checks::optional_count(call, "n")?;
     let asking = Asking {
         request,
         lengths: &[radius],

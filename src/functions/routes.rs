@@ -53,10 +53,8 @@ fn path(call: &Call) -> Result<Datum> {
         ..request
     };
     with_workers(call, |workers, rows| {
-        let (control, loaded) = (
-            workers.control(),
-            load(workers, &request, &purpose(call, places::work()))?,
-        );
+        let control = workers.control();
+        let loaded = load(workers, &request, &purpose(call, places::work()))?;
         let Some(ends) = ends
             .map(|ends| entrances(workers, &request, &loaded, ends, geometry.as_ref()))
             .transpose()?
@@ -107,11 +105,9 @@ fn entrances(
 }
 
 fn routes(call: &Call) -> Result<Datum> {
-    let (request, radius, nearest) = (
-        Request::plain(call)?,
-        checks::optional_radius(call)?,
-        checks::optional_count(call, "n")?,
-    );
+    let request = Request::plain(call)?;
+    let radius = checks::optional_radius(call)?;
+    let nearest = checks::optional_count(call, "n")?;
     let has_steps = call.required("steps", Call::boolean)?;
     let tells_rows = has_steps || request.options.along.is_some();
     let asking = Asking {

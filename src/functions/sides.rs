@@ -105,16 +105,14 @@ pub fn purpose(call: &Call, work: Work) -> impl Fn(Direction) -> Result<Work> {
 impl Asked {
     /// An argument that the function does not declare counts as left out.
     pub fn read(call: &Call, workers: &Workers, asking: Asking) -> Result<Self> {
-        let (
-            control,
-            Asking {
-                request,
-                lengths,
-                weighted,
-                uses,
-                work,
-            },
-        ) = (workers.control(), asking);
+        let control = workers.control();
+        let Asking {
+            request,
+            lengths,
+            weighted,
+            uses,
+            work,
+        } = asking;
         let is_given = |name: &str| call.takes(name) && call.value(name).is_some();
         let uses_node_weights = |side: usize| !is_given(SIDES[side]) && (side == 1 || weighted[0]);
         let clashes = [
@@ -143,11 +141,9 @@ impl Asked {
             text.map(|text| Opened::named_or_selected(name, &text, call.oid("edges").map(schema_of)))
                 .transpose()
         };
-        let (opened, opened_trips, clean_ids) = (
-            [open(SIDES[0])?, open(SIDES[1])?],
-            open("trips")?,
-            request.options.clean_ids,
-        );
+        let opened = [open(SIDES[0])?, open(SIDES[1])?];
+        let opened_trips = open("trips")?;
+        let clean_ids = request.options.clean_ids;
         let lock = |side: usize| {
             opened[side]
                 .as_ref()

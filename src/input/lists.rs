@@ -5,7 +5,8 @@ use closeness_engine::base::ABSENT;
 
 use super::cleaning::{Trust, clean_alone};
 use super::hints::option;
-use super::ids::{Ids, or_unknown};
+use super::ids::Ids;
+use super::ids::look_up::or_unknown;
 use super::request::Request;
 use super::table::{Known, Role, Table};
 use crate::postgres::{Failure, Result};
@@ -63,11 +64,9 @@ impl<'a> References<'a> {
         known: Known,
         then: impl Fn(u32) -> Result<Option<u32>>,
     ) -> Result<Buffer<u32>> {
-        let (find, skips, mut found) = (
-            self.among.finding(workers, &self.ids)?,
-            request.options.skips_unknown_ids(),
-            Buffer::new(workers.control()),
-        );
+        let find = self.among.finding(workers, &self.ids)?;
+        let skips = request.options.skips_unknown_ids();
+        let mut found = Buffer::new(workers.control());
         let look_up = |id: usize| {
             let number = or_unknown(find(id), skips)?;
             match number.map(&then).transpose()?.flatten() {

@@ -179,10 +179,8 @@ impl<'a> Nodes<'a> {
             require_some_weight(&weights).map(|()| weights)
         };
         let mark = |flags: &[f64]| {
-            let (mut marks, nodes) = (
-                Buffer::zeroed(control, count)?,
-                table.ids(Role::Id).expect("nodes have ids"),
-            );
+            let mut marks = Buffer::zeroed(control, count)?;
+            let nodes = table.ids(Role::Id).expect("nodes have ids");
             interruptible(table.len)
                 .filter(|&row| flags[row] == 1.0 && nodes[row] != ABSENT)
                 .for_each(|row| marks[nodes[row] as usize] = 1);
@@ -278,10 +276,8 @@ impl<'a> Nodes<'a> {
 
 impl Listed {
     fn renumber(&mut self, workers: &Workers, found: &[u32]) -> Result<()> {
-        let (control, column) = (
-            workers.control(),
-            &mut *self.table.field_mut(Role::Id).expect("nodes have ids").ids,
-        );
+        let control = workers.control();
+        let column = &mut *self.table.field_mut(Role::Id).expect("nodes have ids").ids;
         workers.run(|| renumber(control, &mut [column], found))
     }
 }

@@ -149,14 +149,10 @@ impl<'a> Places<'a> {
             if self.have_keys { Trust::Keys } else { Trust::None },
         )?;
         if let Some(geometry) = self.shape.as_ref().filter(|_| !rows.is_empty()) {
-            let (mut snapping, mut scratch) = (
-                Snapping::new(workers, loaded.edges.map.as_ref(), geometry)?,
-                Memory::new(),
-            );
-            let (field, known) = (
-                table.field(Role::Shape).expect("the shapes were read"),
-                ids.as_ref().map(|ids| (Role::Id, ids)),
-            );
+            let mut snapping = Snapping::new(workers, loaded.edges.map.as_ref(), geometry)?;
+            let mut scratch = Memory::new();
+            let field = table.field(Role::Shape).expect("the shapes were read");
+            let known = ids.as_ref().map(|ids| (Role::Id, ids));
             for &row in &*rows {
                 with_shape(control, &mut scratch, field, row, |shape| snapping.add(shape))
                     .map_err(|failure| table.blame(failure, row, known.as_slice()))?;
@@ -238,10 +234,8 @@ impl<'a> Places<'a> {
                 column.look_up(workers, request, table, &known, then)
             })
         };
-        let (nodes, edges) = (
-            look_up(&listed_nodes, &|node| Ok(Some(node)))?,
-            look_up(&listed_edges, &edge_with)?,
-        );
+        let nodes = look_up(&listed_nodes, &|node| Ok(Some(node)))?;
+        let edges = look_up(&listed_edges, &edge_with)?;
 
         let [node_numbers, edge_numbers] = [Role::Node, Role::Edge].map(|role| table.ids(role));
         let listed = |numbers: Option<&[u32]>, row: usize| {

@@ -75,11 +75,9 @@ impl<'a> ShapeReader<'a> {
 
     /// Any other shape counts at its centroid. The result is `None` for an empty one.
     pub fn point(&mut self, value: Value) -> Result<Option<Point>> {
-        let (geometry, frame, bytes) = (
-            self.geometry,
-            self.frame.expect("points are read for some lines"),
-            value.binary_form(),
-        );
+        let geometry = self.geometry;
+        let frame = self.frame.expect("points are read for some lines");
+        let bytes = value.binary_form();
         let (kind, srid) = kind_and_srid(bytes);
         if srid != frame.srid {
             let name = geometry.as_sql();

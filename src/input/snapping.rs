@@ -33,10 +33,8 @@ impl EdgeLines {
     pub(super) fn read(workers: &Workers, geometry: &Geometry, table: &Table, known: Known) -> Result<Self> {
         let (control, mut scratch, mut reader) = (workers.control(), Memory::new(), ShapeReader::new(geometry, None));
         let (mut lines, mut points) = (Lines::new(control, false)?, Buffer::new(control));
-        let ([sources, targets], flags) = (
-            [Role::Source, Role::Target].map(|end| table.ids(end).expect("edges have ends")),
-            table.numbers(Role::Candidate),
-        );
+        let [sources, targets] = [Role::Source, Role::Target].map(|end| table.ids(end).expect("edges have ends"));
+        let flags = table.numbers(Role::Candidate);
         let field = table.field(Role::Shape).expect("the lines were read");
         for row in 0..table.appended.as_ref().map_or(table.len, |&(first, _)| first) {
             points.clear();

@@ -252,12 +252,10 @@ impl Table {
 
 impl Field {
     pub fn new(control: &Control, role: Role, name: String, reader: Reader) -> Self {
-        let (ids, numbers, spans, value_bytes) = (
-            Buffer::new(control),
-            Buffer::new(control),
-            Buffer::new(control),
-            Buffer::new(control),
-        );
+        let ids = Buffer::new(control);
+        let numbers = Buffer::new(control);
+        let spans = Buffer::new(control);
+        let value_bytes = Buffer::new(control);
         Field {
             role,
             name,

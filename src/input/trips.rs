@@ -87,10 +87,8 @@ impl<'a> Trips<'a> {
             let is_place = |id: &u32| ends[side].places.is_none() || listed.binary_search(id).is_ok();
             columns[side].look_up(workers, request, &table, &known, |id| Ok(Some(id).filter(is_place)))
         };
-        let (found, ids) = (
-            [look_up(0)?, look_up(1)?],
-            ROLES.map(|role| table.ids(role).expect("trips have ends")),
-        );
+        let found = [look_up(0)?, look_up(1)?];
+        let ids = ROLES.map(|role| table.ids(role).expect("trips have ends"));
         table.check_numbers(Role::Weight, WEIGHT, &known, |row| !table.is_empty_row(row, false))?;
         let (weights, mut trips) = (table.numbers(Role::Weight), Buffer::new(control));
         for row in interruptible(table.len).filter(|&row| ids[0][row] != ABSENT || !table.is_empty_row(row, false)) {

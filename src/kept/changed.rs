@@ -36,11 +36,9 @@ impl Changed<'_> {
             added,
             closed,
         } = self;
-        let (control, mut list, mut ranks) = (
-            workers.control(),
-            EdgeList::new(workers.control()),
-            Buffer::new(workers.control()),
-        );
+        let control = workers.control();
+        let mut list = EdgeList::new(workers.control());
+        let mut ranks = Buffer::new(workers.control());
         if let Some(Numbered {
             names,
             edge_rows: Some(edges),
@@ -118,11 +116,9 @@ impl Changed<'_> {
 
 /// The graph's ids must include those of the added rows.
 fn add(workers: &Workers, graph: &mut Numbered, added: &Numbered) -> Result<()> {
-    let (nodes, rows, more) = (
-        graph.names.ids.find_each(workers, &added.names.ids)?,
-        &mut graph.rows,
-        &added.rows,
-    );
+    let nodes = graph.names.ids.find_each(workers, &added.names.ids)?;
+    let rows = &mut graph.rows;
+    let more = &added.rows;
     let node = |end: u32| nodes.get(end as usize).copied().unwrap_or(ABSENT);
     rows.sources.extend(more.sources.iter().copied().map(node))?;
     rows.targets.extend(more.targets.iter().copied().map(node))?;

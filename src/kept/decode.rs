@@ -182,14 +182,10 @@ impl Decoder<'_> {
 
     /// `nodes` and `ids` have the new number of each stored node, and of each stored edge id.
     fn edges(&self, nodes: &[u32], ids: &[u32], has_costs: bool) -> Result<EdgeList> {
-        let (ends, further) = (
-            self.numbers(Part::EdgeEnds, u32::from_le_bytes)?,
-            self.numbers(Part::FurtherIds, u32::from_le_bytes)?,
-        );
-        let (costs, along) = (
-            self.numbers(Part::EdgeCosts, f64::from_le_bytes)?,
-            self.numbers(Part::Along, f64::from_le_bytes)?,
-        );
+        let ends = self.numbers(Part::EdgeEnds, u32::from_le_bytes)?;
+        let further = self.numbers(Part::FurtherIds, u32::from_le_bytes)?;
+        let costs = self.numbers(Part::EdgeCosts, f64::from_le_bytes)?;
+        let along = self.numbers(Part::Along, f64::from_le_bytes)?;
         let is_cost = |&cost: &f64| cost == f64::INFINITY || if has_costs { is_length(cost) } else { cost == 1.0 };
         let count = ids.len() + further.len();
         if ends.len() != 2 * count
@@ -219,18 +215,12 @@ impl Decoder<'_> {
     }
 
     fn lines(&self, frame: Frame, count: usize) -> Result<EdgeLines> {
-        let (sizes, flags) = (
-            self.numbers(Part::LineSizes, u32::from_le_bytes)?,
-            self.numbers(Part::SnapTo, u8::from_le_bytes)?,
-        );
-        let (coordinates, is_on_earth) = (
-            self.numbers(Part::LinePoints, f64::from_le_bytes)?,
-            frame.coordinates != Coordinates::Plane,
-        );
-        let (mut points, mut lines) = (
-            coordinates.as_chunks::<2>().0,
-            Lines::new(self.workers.control(), is_on_earth)?,
-        );
+        let sizes = self.numbers(Part::LineSizes, u32::from_le_bytes)?;
+        let flags = self.numbers(Part::SnapTo, u8::from_le_bytes)?;
+        let coordinates = self.numbers(Part::LinePoints, f64::from_le_bytes)?;
+        let is_on_earth = frame.coordinates != Coordinates::Plane;
+        let mut points = coordinates.as_chunks::<2>().0;
+        let mut lines = Lines::new(self.workers.control(), is_on_earth)?;
         if [sizes.len(), flags.len()] != [count; 2]
             || !coordinates.iter().all(|part| part.abs() <= MAX_MAGNITUDE.sqrt())
         {

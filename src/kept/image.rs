@@ -147,12 +147,10 @@ fn build(workers: &Workers, table: &KeptTable, header: &Header, direction: Direc
 impl Contents {
     /// Gives the graph its index.
     fn of(workers: &Workers, built: Built) -> Result<Self> {
-        let (
-            control,
-            Built {
-                graph, names, edges, ..
-            },
-        ) = (workers.control(), built);
+        let control = workers.control();
+        let Built {
+            graph, names, edges, ..
+        } = built;
         workers.run(|| closeness_engine::kept::prepare(control, &graph))?;
         Ok(Contents {
             graph,

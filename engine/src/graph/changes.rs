@@ -28,10 +28,8 @@ impl Graph {
         let mut patches = [Buffer::new(control), Buffer::new(control)];
         for ends in pairs.iter().flat_map(|&[low, high]| [[low, high], [high, low]]) {
             control.check()?;
-            let (cost, [from, to]) = (
-                self.changed_cost(ends, repeats),
-                self.as_searched(ends).map(|end| self.position_of(end as usize) as u32),
-            );
+            let cost = self.changed_cost(ends, repeats);
+            let [from, to] = self.as_searched(ends).map(|end| self.position_of(end as usize) as u32);
             self.has_zero_costs |= cost == 0.0;
             patches[0].push(Patch { from, to, cost })?;
             patches[1].push(Patch {
@@ -187,10 +185,8 @@ impl Graph {
     }
 
     fn patched_arcs_at(&self, position: u32, is_back: bool) -> impl Iterator<Item = (u32, f64)> {
-        let (changes, is_shadow) = (
-            &self.changes,
-            self.is_patched() && position as usize >= self.changes.named,
-        );
+        let changes = &self.changes;
+        let is_shadow = self.is_patched() && position as usize >= self.changes.named;
         let has_arcs = if is_back {
             changes.shadow_at(position).is_none()
         } else {

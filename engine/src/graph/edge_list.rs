@@ -88,15 +88,13 @@ impl EdgeList {
             |&old: &u32| olds.get(self.id_of(old) as usize) != Some(&old) && self.edges[old as usize].has_ends();
         all().filter(is_further).try_for_each(|old| further.push(old))?;
         let key = |&old: &u32| {
-            let (
-                Edge {
-                    source,
-                    target,
-                    there,
-                    back,
-                },
-                along,
-            ) = (self.edges[old as usize], self.along.get(old as usize));
+            let Edge {
+                source,
+                target,
+                there,
+                back,
+            } = self.edges[old as usize];
+            let along = self.along.get(old as usize);
             (
                 self.id_of(old),
                 source,

@@ -101,11 +101,9 @@ fn with_patches(
     nodes: Option<&[u32]>,
     on_rebuilt: impl FnOnce(&Job) -> Result<Buffer<LocalScore>>,
 ) -> Result<Buffer<LocalScore>> {
-    let (graph, count, radius) = (
-        job.graph,
-        nodes.map_or(job.graph.node_count(), <[u32]>::len),
-        radii[radii.len() - 1],
-    );
+    let graph = job.graph;
+    let count = nodes.map_or(job.graph.node_count(), <[u32]>::len);
+    let radius = radii[radii.len() - 1];
     let node = |at: usize| nodes.map_or(at as u32, |nodes| nodes[at]);
     let position = |at: usize| graph.position_of(node(at) as usize) as u32;
     let is_near = stay_near(job, count, position, radius, f64::INFINITY)?;
@@ -128,10 +126,8 @@ fn with_patches(
         .filter(|&(at, _)| is_near || graph.shadow_of(node(at)).is_some());
     let (scoring, weight_of, trees) = (job.scoring(), job.node_weights(), Spare::default());
     parallel::for_each(left, |(at, scores)| {
-        let (mut tree, mut sums) = (
-            trees.take_or(|| Ok(Tree::new(job.control)))?,
-            vec![[0.0; 3]; radii.len()],
-        );
+        let mut tree = trees.take_or(|| Ok(Tree::new(job.control)))?;
+        let mut sums = vec![[0.0; 3]; radii.len()];
         around(job, &mut tree, &[position(at)], radius, |position, distance| {
             let other = graph.original(graph.node_at(position as usize));
             let weight = if other == node(at) { 0.0 } else { weight_of(other) };

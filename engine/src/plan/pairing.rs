@@ -69,10 +69,8 @@ pub(super) fn choose(sources: Model, targets: Targets, room: Room) -> Paired {
         Model { work, ..sources }.timing().time + nodes
     };
     let pairs_within = |visits: f64| work.sources as f64 * count * visits.min(work.visits) / nodes;
-    let (all, needed) = (
-        pairs_within(nodes),
-        targets.wanted.visits(nodes, count).min(work.visits),
-    );
+    let all = pairs_within(nodes);
+    let needed = targets.wanted.visits(nodes, count).min(work.visits);
     let mut ways = vec![
         (Pairing::Forward, time(work.sources), all),
         (Pairing::Backward, time(targets.searches), all),

@@ -159,13 +159,11 @@ impl<'a, 'keys> Calibrated<'a, 'keys> {
     /// Gives a node's sum and its relative error. That is the usual one, unless the node has a reason to err more.
     #[inline]
     pub fn estimate(&self, node: usize) -> (f64, f64) {
-        let (
-            Tallied {
-                values: [sum, probes @ ..],
-                nearest_source,
-            },
-            tuning,
-        ) = (self.nodes[node], self.control.tuning());
+        let Tallied {
+            values: [sum, probes @ ..],
+            nearest_source,
+        } = self.nodes[node];
+        let tuning = self.control.tuning();
         let leaning = tuning.jackknife_share * probes.iter().map(|probe| probe * probe).sum::<f64>().sqrt();
         // The nodes that lie nearer than any source weigh about as much as one source stands for, and the sample knows none of them.
         let unseen = tuning.unseen_share * self.one_node.max(self.weight_per_source * nearest_source);

@@ -240,10 +240,8 @@ impl<'a, R: Recipient> Follower<'a, R> {
     /// Lists only those that lie on a shortest path to a goal, by walking back from the goals.
     fn keep_ways_to_goals(&mut self, source: u32, lane: usize, radius: f64) -> Option<usize> {
         let (goals, rows) = (self.recipient.goals(source as usize)?, flat(&self.rows));
-        let (nodes, distances) = (
-            Cell::from_mut(&mut *self.nodes).as_slice_of_cells(),
-            &mut *self.distances,
-        );
+        let nodes = Cell::from_mut(&mut *self.nodes).as_slice_of_cells();
+        let distances = &mut *self.distances;
         let (count, distance) = (Cell::new(0), |node: u32| rows[node as usize * OCTET + lane]);
         let mut keep = |node: u32| {
             if distances[node as usize].is_nan() && distance(node) <= radius {
@@ -253,10 +251,8 @@ impl<'a, R: Recipient> Follower<'a, R> {
         };
         [source].into_iter().chain(goals).for_each(&mut keep);
         for node in (0..).take_while(|&at| at < count.get()).map(|at| nodes[at].get()) {
-            let (limit, arcs) = (
-                self.tie.limit(distance(node)),
-                self.component.backward.with_costs(node as usize),
-            );
+            let limit = self.tie.limit(distance(node));
+            let arcs = self.component.backward.with_costs(node as usize);
             arcs.filter(|&(from, cost)| distance(from) + cost <= limit)
                 .for_each(|(from, _)| keep(from));
         }

@@ -43,10 +43,8 @@ impl<'a> Meeting<'a> {
     pub fn new(component: &Component<'a>) -> Result<Self> {
         let control = component.control;
         let side = |arcs| {
-            let (is_met, indices) = (
-                Buffer::zeroed(control, component.len().div_ceil(64))?,
-                Buffer::zeroed(control, component.len())?,
-            );
+            let is_met = Buffer::zeroed(control, component.len().div_ceil(64))?;
+            let indices = Buffer::zeroed(control, component.len())?;
             Ok(Side {
                 arcs,
                 met: Buffer::new(control),

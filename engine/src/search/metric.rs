@@ -178,10 +178,8 @@ impl NearestSource {
         // The low bits of a distance give way to its lane, so that one minimum finds both.
         const LANE: u64 = MOST_SOURCES as u64 - 1;
         for (first, row) in (first..).step_by(MOST_SOURCES).zip(row.chunks(MOST_SOURCES / OCTET)) {
-            let (mut least, mut lanes) = (
-                Octet::INFINITY,
-                Octet::new(std::array::from_fn(|lane| f64::from_bits(lane as u64))),
-            );
+            let mut least = Octet::INFINITY;
+            let mut lanes = Octet::new(std::array::from_fn(|lane| f64::from_bits(lane as u64)));
             for &octet in row {
                 least = octet
                     .zip(lanes, |distance, lane| {

@@ -178,9 +178,8 @@ impl<'a> PairSearch<'a> {
             }
             // By hops, a side goes on by a whole level.
             let degrees = [0, 1].map(|way| {
-                let (end, degree) = (&mut self.ends[way], |node: u32| {
-                    job.graph.degree_at(node, way == 1) as isize + 1
-                });
+                let end = &mut self.ends[way];
+                let degree = |node: u32| job.graph.degree_at(node, way == 1) as isize + 1;
                 match job.graph.has_costs() {
                     true => degree([ahead, behind][way].1),
                     false => *end

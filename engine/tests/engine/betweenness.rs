@@ -127,7 +127,10 @@ fn in_bundles(plain: &Plain, direction: Direction, radii: &[f64]) -> Vec<f64> {
 
 #[test]
 fn large_graphs_take_blocks_octets_and_trees() {
-    let few_sources = |plain: Plain| plain.with_weights(1, |coin| if coin < 0.05 { 1.0 + coin } else { 0.0 });
+    let some = |share: f64, plain: Plain| plain.with_weights(1, |coin| if coin < share { 1.0 + coin } else { 0.0 });
+    let very_few = some(0.04, generate::preferential(1100).mostly_two_way(1));
+    assert!(assert_exact(&very_few, Direction::In, &[2.0, ALL]).contains(&"ways to goals"));
+    let few_sources = |plain: Plain| some(0.09, plain);
     let social = few_sources(generate::with_tail(1400, 100));
     assert!(assert_exact(&social, Direction::Undirected, &[2.0, ALL]).contains(&"paths by octets"));
     assert!(

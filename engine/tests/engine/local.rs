@@ -11,10 +11,8 @@ use crate::reference::{DIRECTIONS, Plain, assert_close};
 
 /// Checks every `step`th node, asked for alone and along with all others.
 fn assert_local(plain: &Plain, direction: Direction, radii: &[f64], includes_self: bool, step: usize) {
-    let (graph, nodes) = (
-        plain.graph(direction).including_self(includes_self),
-        (0..plain.n).step_by(step),
-    );
+    let graph = plain.graph(direction).including_self(includes_self);
+    let nodes = (0..plain.n).step_by(step);
     let all = graph.run(0, |job| local(job, radii, None));
     let some = graph.run(0, |job| {
         local(

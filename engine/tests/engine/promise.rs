@@ -86,10 +86,8 @@ fn the_whole_zoo_keeps_the_promise() {
         .enumerate()
         .map(|(seed, it)| {
             let graph = it.plain.graph(it.direction).estimating();
-            let (exact, (scores, call)) = (
-                measure(&graph, None, None, 0).0,
-                measure(&graph, None, Some(0.01), seed as u64),
-            );
+            let exact = measure(&graph, None, None, 0).0;
+            let (scores, call) = measure(&graph, None, Some(0.01), seed as u64);
             let mut errors = Errors::default();
             scores
                 .iter()

@@ -49,11 +49,9 @@ fn within_cluster(component: &Component, lanes: usize, sources: &mut [Source]) -
     sources
         .iter()
         .for_each(|&source| waiting[source.node as usize % CLUSTER] = Some(source));
-    let (mut queue, ways, mut placed) = (
-        Queue::new(component.control),
-        component.topology().to_neighbours(),
-        0_usize,
-    );
+    let mut queue = Queue::new(component.control);
+    let ways = component.topology().to_neighbours();
+    let mut placed = 0_usize;
     // Starting from the rim leaves no scraps behind.
     for start in cluster_at(cluster, component.len()).rev() {
         if waiting[start % CLUSTER].is_none() {

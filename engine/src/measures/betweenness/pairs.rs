@@ -50,12 +50,10 @@ pub(super) fn improve(
     random: &mut Random,
     values: &mut [Betweenness],
 ) -> Result<()> {
-    let (control, rings, tuning, k) = (
-        plan.control,
-        count.radii.len(),
-        plan.control.tuning(),
-        count.k.unwrap_or(0) as f64,
-    );
+    let control = plan.control;
+    let rings = count.radii.len();
+    let tuning = plan.control.tuning();
+    let k = count.k.unwrap_or(0) as f64;
     plan.note(|trace| trace.note_step("pairs"));
     let ends = [Urn::new(plan, demand.senders)?, Urn::new(plan, demand.receivers)?];
     let (seed, meetings) = (random.fraction().to_bits(), Spare::default());
@@ -78,10 +76,8 @@ pub(super) fn improve(
             let hops = meeting
                 .run(pair, count.radii[rings - 1], count.items, hit)?
                 .unwrap_or(0.0);
-            let (ring, weight) = (
-                count.radii.partition_point(|&radius| radius < hops),
-                demand.decay.map_or(1.0, |decay| decay.at(hops)),
-            );
+            let ring = count.radii.partition_point(|&radius| radius < hops);
+            let weight = demand.decay.map_or(1.0, |decay| decay.at(hops));
             hits[first..]
                 .iter_mut()
                 .for_each(|hit| (hit.ring, hit.value) = (ring as u32, hit.value * weight));

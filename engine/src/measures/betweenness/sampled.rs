@@ -113,8 +113,11 @@ pub(super) fn estimate(
 impl Sampler<'_> {
     /// Adds a sample of the senders. The `way` is 1 if the plan is reversed.
     fn add(&mut self, plan: &Plan, way: usize, demand: Demand, random: &mut Random) -> Result<()> {
-        let (count, k, numbering, control, senders) =
-            (self.count, self.k, self.numbering, plan.control, demand.senders);
+        let count = self.count;
+        let k = self.k;
+        let numbering = self.numbering;
+        let control = plan.control;
+        let senders = demand.senders;
         let (rings, tuning) = (count.radii.len(), control.tuning());
         let order = Order::new(&plan.with_weights(senders), k, random)?;
         let sample = Sample::draw(control, &order, |node| senders.of(node), k, random)?;
@@ -230,8 +233,10 @@ impl Recipient for ScaledFlows<'_> {
     #[inline(always)]
     fn take(&mut self, ring: usize, searches: &mut impl Searches) -> Result<()> {
         let own = self.wants.begin(searches)?;
-        let (wants, (numbering, way), items, rings) =
-            (&self.wants, self.numbering, &mut *self.items, self.count.radii.len());
+        let wants = &self.wants;
+        let (numbering, way) = self.numbering;
+        let items = &mut *self.items;
+        let rings = self.count.radii.len();
         let stands_for = own.times(Floats::of(
             searches
                 .sources()
@@ -264,10 +269,8 @@ impl Recipient for ScaledFlows<'_> {
             },
             #[inline(always)]
             |item, distances, flows| {
-                let (sums, flows) = (
-                    &mut items[numbering.of(way, item) * rings + ring],
-                    flows.times(distances.map(along)),
-                );
+                let sums = &mut items[numbering.of(way, item) * rings + ring];
+                let flows = flows.times(distances.map(along));
                 sums.estimate.add(stands_for.times(flows).sum());
                 sums.from_other_end += stands_for.times(flows).map(rounded).sum();
                 let terms = factors.times(flows).map(rounded);

@@ -33,18 +33,14 @@ pub(super) fn around_trunk(
 
     let trunk = trees.trunk(component.topology())?;
     let roots = &trunk.nodes;
-    let (of_trees, keys) = (
-        Buffer::from_fn(control, roots.len(), |at| subtree(roots[at]))?,
-        Buffer::from_fn(control, roots.len(), |at| component.keys[roots[at] as usize])?,
-    );
+    let of_trees = Buffer::from_fn(control, roots.len(), |at| subtree(roots[at]))?;
+    let keys = Buffer::from_fn(control, roots.len(), |at| component.keys[roots[at] as usize])?;
     let between_roots = component.with_subgraph(&trunk, &keys, Some(&of_trees), search)?;
     let of_trees = Weights::new(Some(&of_trees), roots.len());
 
     // `beyond` is the weight outside each node's subtree. `passed` adds the node's own, and the children handled so far.
-    let (mut beyond, mut passed) = (
-        Buffer::<f64>::zeroed(control, component.len())?,
-        Buffer::<f64>::zeroed(control, component.len())?,
-    );
+    let mut beyond = Buffer::<f64>::zeroed(control, component.len())?;
+    let mut passed = Buffer::<f64>::zeroed(control, component.len())?;
     for (at, &root) in roots.iter().enumerate() {
         (beyond[root as usize], passed[root as usize]) =
             (of_trees.others(at), of_trees.others(at) + weights.of(root as usize));

@@ -42,25 +42,21 @@ pub fn flows_work(k: Option<usize>) -> Work {
 /// On a graph of round trips, and on a patched one.
 pub fn flows(job: &Job, travel: Travel) -> Result<Buffer<Flow>> {
     assert!(job.graph.direction() != Direction::Roundtrip && !job.graph.is_patched());
-    let (
-        control,
-        Travel {
-            sides,
-            itinerary,
-            decay,
-            radius,
-            k,
-        },
-    ) = (job.control, travel);
+    let control = job.control;
+    let Travel {
+        sides,
+        itinerary,
+        decay,
+        radius,
+        k,
+    } = travel;
     control.begin(Phase::Search, 0);
     let ends_of = |listing: &Option<Listing>, is_origin| match listing {
         Some(listing) => Ends::new(control, Some(listing), is_origin),
         None => Ends::new(control, Some(&Listing::of_all(job)?), is_origin),
     };
-    let (ends, decay) = (
-        [ends_of(&sides.origins, true)?, ends_of(&sides.destinations, false)?],
-        decay.map(Limited::from),
-    );
+    let ends = [ends_of(&sides.origins, true)?, ends_of(&sides.destinations, false)?];
+    let decay = decay.map(Limited::from);
     let trips = match itinerary {
         Itinerary::Listed(trips) => Some(trips),
         Itinerary::Found { nearest: None } if matches!(sides.own, Own::None | Own::SameNode) => None,
@@ -84,10 +80,8 @@ pub fn flows(job: &Job, travel: Travel) -> Result<Buffer<Flow>> {
         ..*job
     };
     control.begin(Phase::Search, 0);
-    let (weights, requests) = (
-        terminals.weights(&searched)?,
-        trips.map(|trips| terminals.requests(&searched, &trips)).transpose()?,
-    );
+    let weights = terminals.weights(&searched)?;
+    let requests = trips.map(|trips| terminals.requests(&searched, &trips)).transpose()?;
     let arcs = components::map_spans(
         &searched,
         &|position| graph.first_arc(position),
@@ -168,10 +162,8 @@ struct Listed {
 impl Listed {
     /// All requests ascend by the position of their sender.
     fn within(component: &Component, all: &[Request]) -> Result<Self> {
-        let (control, positions) = (
-            component.control,
-            component.first as u32..(component.first + component.len()) as u32,
-        );
+        let control = component.control;
+        let positions = component.first as u32..(component.first + component.len()) as u32;
         let own = &all
             [all.partition_point(|it| it.from < positions.start)..all.partition_point(|it| it.from < positions.end)];
         let own = own.iter().filter(|it| positions.contains(&it.to)).map(|&it| Request {

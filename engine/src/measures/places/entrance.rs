@@ -37,14 +37,12 @@ impl Entrance {
     /// A place at this fraction of an edge.
     pub fn on(graph: &Graph, edge: u32, fraction: f64) -> Self {
         let (edge, fraction) = graph.edges().on_street(edge, fraction);
-        let (ends, inside) = (
-            graph.edges().get(edge),
-            Entrance {
-                edge,
-                fraction,
-                ..Entrance::at(ABSENT)
-            },
-        );
+        let ends = graph.edges().get(edge);
+        let inside = Entrance {
+            edge,
+            fraction,
+            ..Entrance::at(ABSENT)
+        };
         // The end of an edge is its junction, from which all streets lead on.
         match fraction {
             0.0 => Entrance::at(ends.source),
@@ -65,10 +63,8 @@ impl Entrance {
             [Some(self.node), shadow].map(|node| node.map(|node| door(node, Piece::NONE)))
         } else {
             // With the direction `In`, the searches run against the traveller.
-            let (edge, is_left) = (
-                graph.edges().get(self.edge),
-                is_origin != (graph.direction() == Direction::In),
-            );
+            let edge = graph.edges().get(self.edge);
+            let is_left = is_origin != (graph.direction() == Direction::In);
             [(edge.source, 0.0), (edge.target, 1.0)].map(|(node, end)| {
                 let piece = Piece::new(
                     graph,

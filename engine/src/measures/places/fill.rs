@@ -182,10 +182,8 @@ impl Filling<'_> {
             })
         };
         let take = |pairs: &[Pair]| self.list(pairs.iter().flat_map(turned));
-        let (sources, targets) = (
-            &listed.gates.teams(self.job, own_gates.clone(), plan.first)?,
-            self.chunk.gates.as_ports(self.job, gates)?,
-        );
+        let sources = &listed.gates.teams(self.job, own_gates.clone(), plan.first)?;
+        let targets = self.chunk.gates.as_ports(self.job, gates)?;
         ManyToMany {
             sources,
             targets: Some(&targets),
@@ -291,11 +289,9 @@ impl Filling<'_> {
     }
 
     fn by_labels(&self, plan: &Plan, gates: Range<usize>) -> Result<()> {
-        let (control, first, n) = (
-            plan.control,
-            plan.first as u32,
-            self.scope.nearest.expect("labels find the nearest"),
-        );
+        let control = plan.control;
+        let first = plan.first as u32;
+        let n = self.scope.nearest.expect("labels find the nearest");
         let categories = self.counts.len();
         plan.note(|trace| trace.note_step("labels"));
         control.expect(categories as u64);

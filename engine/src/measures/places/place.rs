@@ -20,10 +20,8 @@ pub struct Listing {
 impl Listing {
     /// Lists every node with its weight.
     pub(crate) fn of_all(job: &Job) -> Result<Self> {
-        let (mut all, weight_of) = (
-            Listing::of_nodes(job.control, 0..job.graph.named_count() as u32)?,
-            job.node_weights(),
-        );
+        let mut all = Listing::of_nodes(job.control, 0..job.graph.named_count() as u32)?;
+        let weight_of = job.node_weights();
         all.entrances
             .iter_mut()
             .for_each(|entrance| entrance.weight = weight_of(entrance.node));
@@ -176,15 +174,13 @@ impl Places {
 
     /// Adds an entrance of the next place.
     fn join(&mut self, job: &Job, entrance: &Entrance, side: Side) -> Result<()> {
-        let (
-            graph,
-            Entrance {
-                edge,
-                fraction,
-                approach,
-                ..
-            },
-        ) = (job.graph, *entrance);
+        let graph = job.graph;
+        let Entrance {
+            edge,
+            fraction,
+            approach,
+            ..
+        } = *entrance;
         let place = self.places.len() as u32;
         // With the direction `In`, the searches run against the traveller.
         let is_against = graph.direction() == Direction::In;

@@ -135,10 +135,8 @@ impl Lines {
         let is_drawn =
             |&edge: &u32| edges.get(edge).has_ends() && ends(edge)[0] != ends(edge)[1] && tips(self, edge).is_some();
         let drawn = Buffer::collect(control, (0..edges.count() as u32).filter(is_drawn))?;
-        let (mut firsts, mut spots) = (
-            Buffer::filled(control, nodes, ABSENT)?,
-            Buffer::filled(control, nodes, [f64::NAN; 2])?,
-        );
+        let mut firsts = Buffer::filled(control, nodes, ABSENT)?;
+        let mut spots = Buffer::filled(control, nodes, [f64::NAN; 2])?;
         for (edge, node) in drawn
             .iter()
             .flat_map(|&edge| ends(edge).map(|node| (edge, node as usize)))
@@ -160,10 +158,8 @@ impl Lines {
             }
         }
         for &edge in &*drawn {
-            let ([start, end], [source, target]) = (
-                tips(self, edge).expect("it has a line"),
-                ends(edge).map(|node| spots[node as usize]),
-            );
+            let [start, end] = tips(self, edge).expect("it has a line");
+            let [source, target] = ends(edge).map(|node| spots[node as usize]);
             // A node whose spot is unknown counts for nothing.
             let gap = |tip: Point, spot: Point| {
                 self.offset(tip, spot)
@@ -199,10 +195,8 @@ impl Snapper {
             .for_each(|&node| is_central[node as usize] = 1);
         drop(rows);
 
-        let (mut lengths, mut stretches) = (
-            Buffer::<f64>::zeroed(control, lines.points.len())?,
-            Buffer::new(control),
-        );
+        let mut lengths = Buffer::<f64>::zeroed(control, lines.points.len())?;
+        let mut stretches = Buffer::new(control);
         for (number, edge) in (0..)
             .zip(&*edges.list().edges)
             .filter(|&(number, edge)| edge.has_ends() && lines.of(number).1)
@@ -330,14 +324,10 @@ impl Snapper {
         approach_cost: Option<f64>,
     ) -> Entrance {
         let [edge, first] = self.stretches[stretch as usize];
-        let ([before, after], start) = (
-            [first, first + 1].map(|at| self.lengths[at as usize]),
-            self.lines.points[first as usize],
-        );
-        let ([east, north], length) = (
-            self.lines.offset(start, self.lines.points[first as usize + 1]),
-            self.lengths[self.lines.span(edge).end - 1],
-        );
+        let [before, after] = [first, first + 1].map(|at| self.lengths[at as usize]);
+        let start = self.lines.points[first as usize];
+        let [east, north] = self.lines.offset(start, self.lines.points[first as usize + 1]);
+        let length = self.lengths[self.lines.span(edge).end - 1];
         let gap = self
             .lines
             .distance(point, [start[0] + share * east, start[1] + share * north]);

@@ -140,14 +140,12 @@ impl<'a> Walker<'a> {
         self.take(from.piece, graph.original(from.node))?;
         for at in 1..self.path.len() {
             let ends = [self.path[at - 1], self.path[at]];
-            let (cost, ends) = (
-                if graph.has_costs() {
-                    graph.cost_between(ends)
-                } else {
-                    1.0
-                },
-                ends.map(|end| graph.original(end)),
-            );
+            let cost = if graph.has_costs() {
+                graph.cost_between(ends)
+            } else {
+                1.0
+            };
+            let ends = ends.map(|end| graph.original(end));
             let passage = graph.edges().behind(ends, cost).next().expect("an arc has a row");
             let fractions = if passage.is_against { [1.0, 0.0] } else { [0.0, 1.0] };
             self.take(

@@ -203,10 +203,8 @@ impl Partition {
     fn around(plan: &Plan, mut centres: Buffer<u32>) -> Result<Self> {
         sort_by(plan.control, &mut centres, Ord::cmp)?;
         centres.dedup();
-        let (of, mut weights) = (
-            Cells::around(plan.control, plan.forward, &centres)?.of,
-            [Octet::ZERO; _],
-        );
+        let of = Cells::around(plan.control, plan.forward, &centres)?.of;
+        let mut weights = [Octet::ZERO; _];
         for (node, &cell) in of.iter().enumerate().filter(|&(_, &cell)| (cell as usize) < CELLS) {
             flat_mut(&mut weights)[cell as usize] += plan.weights.of(node);
         }

@@ -20,10 +20,8 @@ impl Steps<'_> {
         };
         let mut candidates = Buffer::new(self.control);
         for (at, step) in (0..).zip(&self.found[..self.found_len]) {
-            let (from, to) = (
-                reached.distances[step.from as usize],
-                reached.distances[step.to as usize],
-            );
+            let from = reached.distances[step.from as usize];
+            let to = reached.distances[step.to as usize];
             let lanes = step.lanes & to.lanes_where(from, |to, from| to <= flat.limit(from));
             if lanes != 0 {
                 candidates.push([at, lanes])?;

@@ -126,18 +126,18 @@ impl Searches for CountedHops<'_, '_> {
         demand: impl Fn(usize, Octet) -> Octet,
         mut visit: impl FnMut(usize, Octet, Octet),
     ) -> Result<()> {
-        let (
-            HopPaths {
-                component,
-                levels,
-                counts,
-                loads,
-                staged,
-            },
-            rows,
-        ) = (&mut *self.paths, self.rows);
-        let (Component { control, forward, .. }, counts, loads, staged) =
-            (*component, &**counts, &mut **loads, &mut **staged);
+        let HopPaths {
+            component,
+            levels,
+            counts,
+            loads,
+            staged,
+        } = &mut *self.paths;
+        let rows = self.rows;
+        let Component { control, forward, .. } = *component;
+        let counts = &**counts;
+        let loads = &mut **loads;
+        let staged = &mut **staged;
         loads.fill(Octet::ZERO);
         let within = levels.len().min((self.radius as usize).saturating_add(1));
         for (level, nodes) in levels[..within].iter().enumerate().skip(1).rev() {

@@ -52,10 +52,8 @@ impl<T: Term, A: Accumulator> Visitor for Mirror<'_, T, A> {
         for (node, row) in tile.nodes() {
             let (weight, mut own) = (Octet::all(reducer.weights.of(node)), Eight::<A>::ZERO);
             for ((column, &weights), &distances) in reducer.columns.iter_mut().zip(&reducer.octet_weights).zip(row) {
-                let (finite, terms) = (
-                    distances.where_finite(distances),
-                    reducer.term.of(distances).where_finite(distances),
-                );
+                let finite = distances.where_finite(distances);
+                let terms = reducer.term.of(distances).where_finite(distances);
                 // A sum of terms alone needs no second mask.
                 let counted = |weights: Octet| {
                     if A::FIELDS == 1 {

@@ -125,11 +125,9 @@ impl<T: Term, A: Accumulator, const AT_SOURCES: bool> Visitor for Reducer<'_, T,
     #[inline(always)]
     fn frontier<const W: usize>(&mut self, frontier: Frontier<W>) -> Lanes<W> {
         let Frontier { distance, sources, .. } = frontier;
-        let (count, ring, one) = (
-            self.radii.len(),
-            self.place(0, distance),
-            A::of(1.0, distance, self.term.at(distance)),
-        );
+        let count = self.radii.len();
+        let ring = self.place(0, distance);
+        let one = A::of(1.0, distance, self.term.at(distance));
         let index = |lane: usize| sources[lane].index as usize;
         let rings = &mut *self.rings;
         if !A::IS_LINEAR && self.weights.given().is_some() {
@@ -179,10 +177,8 @@ impl<T: Term, A: Accumulator, const AT_SOURCES: bool> Visitor for Reducer<'_, T,
         }
         let ring_of = |distance| self.radii.partition_point(|&radius| radius < distance);
         for ring in ring_of(nearest.least())..self.radii.len().min(1 + ring_of(farthest.greatest())) {
-            let (inner, outer) = (
-                ring.checked_sub(1).map_or(-1.0, |inner| self.radii[inner]),
-                self.radii[ring],
-            );
+            let inner = ring.checked_sub(1).map_or(-1.0, |inner| self.radii[inner]);
+            let outer = self.radii[ring];
             let mask = |weight, distance| {
                 if (inner < distance) & (distance <= outer) {
                     weight

@@ -63,10 +63,8 @@ impl Forest {
         };
         let (weights, depths) = (of_trees(|tree| tree.reach)?, of_trees(|tree| tree.sum)?);
         let [reach, sum] = [&weights, &depths].map(|values| Weights::new(Some(values), values.len()));
-        let (mut roots, mut rest) = (
-            Buffer::<u32>::zeroed(control, plan.len())?,
-            Buffer::<Total>::zeroed(control, plan.len())?,
-        );
+        let mut roots = Buffer::<u32>::zeroed(control, plan.len())?;
+        let mut rest = Buffer::<Total>::zeroed(control, plan.len())?;
         for (root, &node) in trunk.nodes.iter().enumerate() {
             (roots[node as usize], rest[node as usize]) = (
                 root as u32,

@@ -79,10 +79,8 @@ impl Transit {
             before: Buffer::new(control),
         };
         let size = transit.top.len();
-        let (mut distances, mut before) = (
-            Buffer::filled(control, size * size, f64::INFINITY)?,
-            Buffer::zeroed(control, size * size)?,
-        );
+        let mut distances = Buffer::filled(control, size * size, f64::INFINITY)?;
+        let mut before = Buffer::zeroed(control, size * size)?;
         control.note_tasks("transit", size);
         let rows = distances.chunks_mut(size.max(1)).zip(before.chunks_mut(size.max(1)));
         parallel::for_each(rows.zip(&*transit.top), |((distances, before), &start)| {
