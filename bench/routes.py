@@ -8,7 +8,7 @@ import numpy as np
 
 from . import baselines
 from .database import median_seconds, seconds
-from .graphs import SMALL_CITY, Graph
+from .graphs import SMALL_CITY, Graph, with_tail
 from .peers import networkit_graph, numbered, timed
 from .places import cities, some_nodes
 from .report import ratio
@@ -106,12 +106,14 @@ def kadabra(suite: Suite) -> None:
     database = suite.database
     columns = ["KADABRA", "its error, %", "k", "ours", "error, %", "ratio"]
     suite.report.table("Estimated betweenness of the true top 100, in seconds", "graph", *columns)
-    for given in suite.named("as-22july06", "email-Enron", "soc-Slashdot", "rba")[:4] * bool(suite.peers.runs):
+    # KADABRA first finds the diameter. On rba20 that takes it many minutes, and a short tail makes it easy.
+    large = Graph("short tail", partial(with_tail, 2 ** (16 if suite.quick else 20), 6, 20))
+    for given in [*suite.named("as-22july06", "email-Enron", "soc-Slashdot"), large] * bool(suite.peers.runs):
         graph = replace(given, directed=False)
         call = partial(database.call, "closeness_betweenness", graph)
         values = lambda call: np.array(database.run(f"SELECT betweenness FROM {call}"))[:, 0]  # noqa: E731
         # On a large graph, a far better estimate stands in for the truth.
-        truth = values(call(k=None if suite.size(graph)[0] <= MOST_NODES_FOR_EXACT else 500, seed=99))
+        truth = values(call(k=None if suite.size(graph)[0] <= MOST_NODES_FOR_EXACT else 200, seed=99))
         top = np.argsort(truth)[-100:]
         error = partial(top_error, truth, top)
         built, bound, theirs, allowed = networkit_graph(graph)[1], 0.04, 0.0, np.inf

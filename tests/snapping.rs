@@ -144,3 +144,21 @@ fn segments_keep_to_the_largest_component() {
     let largest = db.rows(&segments(r#", "largest_component": true"#));
     assert!(all[0].starts_with("0|") && all[1..] == largest);
 }
+
+#[test]
+fn a_rare_bridge_may_share_a_vertex_with_the_street_below_but_a_junction_may_not() {
+    let Some(db) = &mut city() else { return };
+    db.run(
+        "CREATE TABLE lines AS SELECT n AS id, ST_MakeLine(ARRAY[ST_Point(10 * n, 0), ST_Point(10 * n + 5, 0), ST_Point(10 * n + 10, 0)]) AS geom
+         FROM generate_series(0, 1499) n;
+         INSERT INTO lines VALUES (-1, 'LINESTRING(5 -9, 5 0, 5 9)')",
+    );
+    let reach = "SELECT reach FROM closeness_segments('lines', '{20}') WHERE line = -1";
+    assert_eq!(db.value(reach), "1");
+    for more in ["15 -9, 15 0, 15 9", "15 0, 15 9"] {
+        db.run(&format!(
+            "DELETE FROM lines WHERE id = -2; INSERT INTO lines VALUES (-2, 'LINESTRING({more})')"
+        ));
+        db.fails(reach, "22023", &["share a vertex"]);
+    }
+}

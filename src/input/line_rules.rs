@@ -25,6 +25,8 @@ pub const USUAL_SNAP: f64 = 0.01;
 const LINES_PER_STRAY: usize = 5;
 /// One or two pairs of components that cross may be bridges.
 const MANY_CROSSINGS: usize = 3;
+/// In a map that is cut at its junctions, a bridge may still have a vertex right above one of the street below.
+const LINES_PER_BRIDGE: usize = 1000;
 
 pub struct Drawn<'a> {
     pub workers: &'a Workers,
@@ -67,7 +69,10 @@ impl Drawn<'_> {
     /// OpenStreetMap and Overture draw a way through many junctions, and give it a vertex at each.
     pub fn check_vertices(&self) -> Result<()> {
         let (control, drawing) = (self.workers.control(), &self.drawing);
-        let Some(contact) = self.workers.run(|| drawing.shared_inner_vertex(control))? else {
+        let Some(contact) = self
+            .workers
+            .run(|| drawing.shared_inner_vertex(control, drawing.count / LINES_PER_BRIDGE))?
+        else {
             return Ok(());
         };
         // A way may pass one vertex twice, so the parts are put together from the vertices in their order.

@@ -21,8 +21,8 @@ pub struct Drawing<'a> {
 }
 
 impl Drawing<'_> {
-    /// A vertex that lies inside one line, and that another line has too.
-    pub fn shared_inner_vertex(&self, control: &Control) -> Result<Option<Contact>> {
+    /// A vertex that lies inside one line, and that another line has too. Up to so many `bridges` pass, where no line ends.
+    pub fn shared_inner_vertex(&self, control: &Control, mut bridges: usize) -> Result<Option<Contact>> {
         // Each entry holds the bits of the two coordinates, the line, and the vertex's place in it.
         let mut vertices = Buffer::<[u64; 4]>::new(control);
         let key = |point: &Point| [0, 1].map(|axis| (point[axis] + 0.0).to_bits());
@@ -47,6 +47,10 @@ impl Drawing<'_> {
                 control.check()?;
                 let meets = |other: &&[u64; 4]| other[2] != inner[2] && are_level(point(inner)[2], point(other)[2]);
                 if let Some(other) = same.iter().find(meets) {
+                    if bridges > 0 && same.iter().all(|vertex| is_inner(&vertex)) {
+                        bridges -= 1;
+                        break;
+                    }
                     let lines = [inner[2] as u32, other[2] as u32];
                     return Ok(Some(Contact {
                         lines,
