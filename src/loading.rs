@@ -37,7 +37,7 @@ pub fn load_beside<T>(
             let control = workers.control();
             let nodes = list.read(workers, request, &loaded.names.ids)?;
             let graph = &mut loaded.network.graph;
-            workers.run(|| graph.avoid(control, nodes))?;
+            workers.run_passes(|| graph.avoid(control, nodes))?;
         }
         go_on(loaded)
     };

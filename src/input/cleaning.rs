@@ -63,7 +63,7 @@ pub fn clean(
         return Ok(None);
     };
     let mut columns = columns_of(tables, &space);
-    let labels = workers.run(|| space.dictionary.finish(&mut columns))?;
+    let labels = workers.run_passes(|| space.dictionary.finish(&mut columns))?;
     let mut cleaner = Cleaner {
         workers,
         hints,
@@ -168,7 +168,8 @@ impl Cleaner<'_, '_> {
 
     fn survey(&self, headings: &[Vec<u8>]) -> Result<Survey> {
         let (control, labels, charset) = (self.workers.control(), &self.labels, self.space.charset);
-        self.workers.run(|| Survey::new(control, labels, charset, headings))
+        self.workers
+            .run_passes(|| Survey::new(control, labels, charset, headings))
     }
 
     fn is_known(&self, id: u32, trust: Trust) -> bool {
@@ -243,7 +244,7 @@ impl Cleaner<'_, '_> {
         let cleans = self.space.clean_ids == Some(true);
         // Other kinds of text have their own idea of letter case.
         let loosely = self.space.kind == IdKind::Text && (cleans || matches!(trust, Trust::None));
-        let mut twins = self.workers.run(|| survey.twins(control, labels, loosely))?;
+        let mut twins = self.workers.run_passes(|| survey.twins(control, labels, loosely))?;
         if twins.is_empty() && !cleans {
             return Ok(twins);
         }
@@ -324,7 +325,7 @@ impl Cleaner<'_, '_> {
     fn respell(&mut self, spell: impl for<'c> Fn(&'c Labels, usize) -> Option<Id<'c>> + Sync) -> Result<Buffer<u32>> {
         let (control, labels) = (self.workers.control(), &self.labels);
         let mut columns = columns_of(self.tables, &self.space);
-        let (numbers, labels) = self.workers.run(|| {
+        let (numbers, labels) = self.workers.run_passes(|| {
             let (numbers, labels) = Dictionary::of(control, labels.len(), |id| spell(labels, id))?;
             renumber(control, &mut columns, &numbers).map(|()| (numbers, labels))
         })?;

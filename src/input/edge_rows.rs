@@ -25,7 +25,7 @@ impl EdgeRows {
     /// Numbers a list by its ids.
     pub fn new(workers: &Workers, ids: Option<Ids>, list: &EdgeList, mut lines: Option<EdgeLines>) -> Result<Self> {
         let (control, count) = (workers.control(), ids.as_ref().map_or(0, Ids::len));
-        let list = workers.run(|| {
+        let list = workers.run_passes(|| {
             let (list, olds) = list.numbered(control, count)?;
             for drawn in &mut lines.iter_mut() {
                 drawn.lines = drawn.lines.select(control, &olds)?;

@@ -236,7 +236,7 @@ impl<'a> Reading<'a> {
         table.take(Role::Shape);
 
         let (labels, parts) = (names.ids.labels(), names.parts.as_ref().map(|(_, parts)| &*parts.ids));
-        let keys = workers.run(|| {
+        let keys = workers.run_passes(|| {
             let keys = labels.keys(control)?;
             match parts {
                 Some(ids) => Buffer::from_fn(control, ids.len(), |node| keys[ids[node] as usize]),

@@ -215,8 +215,9 @@ impl<'a> Scan<'a> {
                 let first_row = len;
                 len += batch.len();
                 let made = || unmade.checked_sub(1).map(|left| (unmade = left, self.batch(control)).1);
-                // When the workers fall behind, the backend does their work rather than wait.
-                match line.try_receive()?.or_else(made) {
+                // For the last rows, and when the workers fall behind, the backend does their work rather than wait.
+                let returned = batch.is_full().then(|| line.try_receive()).transpose()?;
+                match returned.and_then(|returned| returned.or_else(made)) {
                     Some(empty) => line.send((first_row, std::mem::replace(batch, empty))),
                     None => fill(first_row, batch)?,
                 }

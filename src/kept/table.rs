@@ -25,7 +25,7 @@ pub const COLUMNS: [(&str, Oid); 4] = [
 /// These are always NULL. They have the types of the nodes' and the edges' ids, which so follow renames and dumps.
 pub const TYPE_COLUMNS: [&str; 2] = ["graph_node", "graph_edge"];
 /// This text must change with anything that an image holds, since a library can be replaced under a running server.
-const IMAGE_LAYOUT: &str = concat!(env!("CARGO_PKG_VERSION"), ", layout 4");
+const IMAGE_LAYOUT: &str = concat!(env!("CARGO_PKG_VERSION"), ", layout 5");
 
 pub struct KeptTable {
     pub relation: Relation,

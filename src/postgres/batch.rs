@@ -83,7 +83,7 @@ impl Batch {
     }
 
     #[inline(always)]
-    pub(super) fn is_full(&self) -> bool {
+    pub fn is_full(&self) -> bool {
         self.len() >= FULL_ROWS || self.columns.iter().any(|cells| cells.bytes.len() >= FULL_BYTES)
     }
 

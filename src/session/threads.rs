@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+use closeness_engine::base::work_alone;
 use closeness_engine::{Budget, Control};
 use pgrx::pg_sys;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -55,6 +56,7 @@ impl Threads {
             unsafe { pg_sys::on_shmem_exit(Some(stop_all), pg_sys::Datum::null()) };
             HAS_EXIT_HOOK.set(true);
         }
+        work_alone();
         let mut threads = Threads {
             pool: None,
             handles: Vec::new(),

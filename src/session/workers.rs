@@ -20,6 +20,8 @@ use crate::postgres::boundary::{check_for_interrupts, debug};
 
 const POLL: Duration = Duration::from_millis(5);
 const KEPT_SHARE: usize = 8;
+/// A few passes over this many bytes take no longer than a [`POLL`], so interrupts need not be serviced meanwhile.
+const FEW_BYTES: usize = 2 << 20;
 
 pub struct Workers {
     control: Control,
@@ -218,6 +220,15 @@ impl Workers {
 
     pub fn run<T: Send>(&self, job: impl FnOnce() -> closeness_engine::Result<T> + Send) -> Result<T> {
         self.run_beside(|_: Mailbox<(), ()>| job(), |_| Ok(()))
+    }
+
+    /// [`Workers::run`] for a job that only passes a few times over what the call has read. While that is little, waking a
+    /// worker would take about as long as the job, so it runs here. It must reach rayon only through `base::parallel`.
+    pub fn run_passes<T: Send>(&self, job: impl FnOnce() -> closeness_engine::Result<T> + Send) -> Result<T> {
+        match self.control.budget().used() <= FEW_BYTES {
+            true => Ok(job()?),
+            false => self.run(job),
+        }
     }
 
     /// Runs `job` on the workers and `serve` here. If either fails, the job has ended by the return.

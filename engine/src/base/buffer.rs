@@ -7,7 +7,7 @@ use std::ptr::NonNull;
 
 use bytemuck::Pod;
 
-use super::storage::Storage;
+use super::storage::{MAPPED_FROM, Storage};
 use super::{Control, ITEMS_PER_TASK, Image, Result, parallel};
 
 pub struct Buffer<T: Pod> {
@@ -73,7 +73,7 @@ impl<T: Pod> Buffer<T> {
         Ok(buffer)
     }
 
-    /// [`Buffer::from_fn`] on all threads, which also shares out the cost of fresh pages. Only for workers.
+    /// [`Buffer::from_fn`] on all threads, which also shares out the cost of fresh pages.
     pub(crate) fn in_parallel(control: &Control, len: usize, item: impl Fn(usize) -> T + Sync) -> Result<Self>
     where
         T: Send,
@@ -86,7 +86,8 @@ impl<T: Pod> Buffer<T> {
     }
 
     pub fn collect(control: &Control, items: impl IntoIterator<Item = T>) -> Result<Self> {
-        let mut buffer = Self::new(control);
+        let items = items.into_iter();
+        let mut buffer = Self::with_capacity(control, items.size_hint().0)?;
         for item in items {
             control.check_at(buffer.len)?;
             buffer.push(item)?;
@@ -119,7 +120,9 @@ impl<T: Pod> Buffer<T> {
         let old = self.len;
         let new = self.len + more;
         if new > self.capacity {
-            self.grow_to(new.max(old + old / 4).max(16))?;
+            // A small buffer is copied whenever it grows, so it doubles. A large one is only mapped anew.
+            let step = (old / 4).max(old.min(MAPPED_FROM / 4 / size_of::<T>()));
+            self.grow_to(new.max(old + step).max(16))?;
         }
         self.len = new;
         Ok(&mut self[old..])

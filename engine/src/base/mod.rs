@@ -38,6 +38,7 @@ pub(crate) use image::{as_number, packed_variants};
 pub(crate) use lanes::{LaneCounts, LaneWeights, Lanes, WIDE};
 pub use machine::control_group_memory;
 pub(crate) use octet::{OCTET, Octet, dot, flat, flat_mut};
+pub use parallel::work_alone;
 pub use pool::Pool;
 pub use simd::Vectors;
 pub(crate) use simd::{ITEMS_AHEAD, prefetch, prefetch_early, vectorized};

@@ -6,12 +6,30 @@
 //! The price is that all tasks are listed first, outside the budget. So a task should cover many nodes. Where there may
 //! be one for each node, use rayon itself. Once a task has failed, others may never start.
 
+use std::cell::Cell;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rayon::prelude::*;
 
 use super::{Result, lock};
+
+thread_local! {
+    static IS_ALONE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// From now on, this thread does its tasks itself. Outside a pool, rayon would start threads that never end.
+pub fn work_alone() {
+    IS_ALONE.set(true);
+}
+
+pub(crate) fn threads() -> usize {
+    if IS_ALONE.get() {
+        1
+    } else {
+        rayon::current_num_threads()
+    }
+}
 
 pub(crate) fn for_each<T: Send>(
     tasks: impl IntoIterator<Item = T>,
@@ -83,11 +101,10 @@ fn take<T>(slot: &Handover<T>) -> T {
 }
 
 fn numbered(at_once: usize, tasks: usize, work: &(dyn Fn(usize) -> Result<()> + Sync)) -> Result<()> {
-    let runs = if at_once < rayon::current_num_threads() {
-        at_once.min(tasks)
-    } else {
-        tasks
-    };
+    if threads() == 1 {
+        return (0..tasks).try_for_each(work);
+    }
+    let runs = if at_once < threads() { at_once.min(tasks) } else { tasks };
     let run = |run: usize| (run * tasks / runs..(run + 1) * tasks / runs).try_for_each(work);
     // Rayon would otherwise join runs, and an idle thread could not take over the last ones.
     (0..runs).into_par_iter().with_max_len(1).try_for_each(run)

@@ -2,7 +2,7 @@
 //!
 //! Any computation must also run with one worker and its smallest choices. The planner's forecast goes by those.
 
-use super::{Control, Result};
+use super::{Control, Result, parallel};
 
 /// Only speed may depend on this memory, because what is free depends on the threads. The other half of it is left to
 /// whatever must be allocated meanwhile.
@@ -18,10 +18,7 @@ pub(crate) fn portion(control: &Control) -> usize {
 
 /// As many workers as there are threads, tasks and memory for, and at least one. Each will take these `bytes`.
 pub(crate) fn workers(control: &Control, tasks: usize, bytes: usize) -> usize {
-    rayon::current_num_threads()
-        .min(tasks)
-        .min(spare(control) / bytes.max(1))
-        .max(1)
+    parallel::threads().min(tasks).min(spare(control) / bytes.max(1)).max(1)
 }
 
 /// Workers that keep their memory from one piece of work to the next.

@@ -10,7 +10,7 @@ use memmap2::MmapMut;
 
 use super::{Charge, Control, Error, Result};
 
-const MAPPED_FROM: usize = 128 << 10;
+pub(super) const MAPPED_FROM: usize = 128 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 /// Address space left for the small allocations that cannot fail gracefully.
 const HEADROOM: usize = 16 << 20;

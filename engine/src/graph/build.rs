@@ -132,7 +132,7 @@ pub(super) fn transpose(control: &Control, csr: &Csr) -> Result<Csr> {
 }
 
 pub(super) fn threads_for(arcs: usize) -> usize {
-    (arcs / ITEMS_PER_TASK).clamp(1, rayon::current_num_threads().min(MOST_THREADS))
+    (arcs / ITEMS_PER_TASK).clamp(1, parallel::threads().min(MOST_THREADS))
 }
 
 /// Sorts each row, merges repeated arcs into the first of them and marks the others. Tells whether there were any.

@@ -191,16 +191,26 @@ impl Graph {
     }
 
     /// The cost of the stored arc between two nodes, in the direction of the searches. It is infinite if there is none.
-    pub(super) fn stored_cost(&self, [from, to]: [u32; 2]) -> f64 {
-        let Some(from) = self.positions.get(from as usize).map(|&position| position as usize) else {
+    pub(super) fn stored_cost(&self, ends: [u32; 2]) -> f64 {
+        let [Some(&from), Some(&to)] = ends.map(|end| self.positions.get(end as usize)) else {
             return f64::INFINITY;
         };
+        // Each step of the search misses the cache, so it takes the shorter of the two rows that have the arc.
+        let is_back = self.degree_at(to, true) < self.degree_at(from, false);
+        let (row, other) = if is_back {
+            (to as usize, ends[0])
+        } else {
+            (from as usize, ends[1])
+        };
         // A row keeps the order of the nodes' numbers through the layout.
-        let (arcs, nodes) = (self.forward.arcs(), &self.nodes[self.range(self.component_at(from))]);
+        let (arcs, nodes) = (
+            self.csr(is_back).arcs(),
+            &self.nodes[self.range(self.component_at(row))],
+        );
         let found = arcs
-            .targets(from)
-            .binary_search_by_key(&to, |&target| nodes[target as usize]);
-        found.map_or(f64::INFINITY, |at| arcs.costs(from).get(at).copied().unwrap_or(1.0))
+            .targets(row)
+            .binary_search_by_key(&other, |&target| nodes[target as usize]);
+        found.map_or(f64::INFINITY, |at| arcs.costs(row).get(at).copied().unwrap_or(1.0))
     }
 
     #[inline]

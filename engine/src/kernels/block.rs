@@ -115,7 +115,7 @@ impl<'a> Block<'a> {
         let mut order = Source::list(control, nodes, 0)?;
         sort_by(control, &mut order, Ord::cmp)?;
         let mut sorted = Buffer::zeroed(control, nodes.len() * width)?;
-        let share = nodes.len().div_ceil(rayon::current_num_threads()).max(OCTET);
+        let share = nodes.len().div_ceil(parallel::threads()).max(OCTET);
         parallel::for_each(
             sorted.chunks_mut(share * width).zip(order.chunks(share)),
             |(found, order)| {

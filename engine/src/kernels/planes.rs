@@ -115,7 +115,7 @@ impl Planes {
             }
             found.store(control, level, search.frontier())?;
             let started = Lanes::those(lanes, |lane| leads[lane] >= -level);
-            if !search.step(control, [forward, backward], started, rayon::current_num_threads())? && level >= 0 {
+            if !search.step(control, [forward, backward], started, parallel::threads())? && level >= 0 {
                 found.longest = (level - first) as u32;
                 break;
             }

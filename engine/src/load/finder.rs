@@ -1,51 +1,68 @@
 //! Finds many ids among millions. A binary search would miss the cache a dozen times for each, and wait for every miss.
 
-use super::labels::{Id, Labels};
+use super::labels::Labels;
 use crate::base::{ABSENT, Buffer, Control, ITEMS_AHEAD, Result, prefetch};
 
 /// This is a hash table with open addressing, which is at most half full.
 pub struct Finder {
-    nodes: Buffer<u32>,
+    /// A slot has a node in its low bits. The others hold a part of its id's hash, which spares looking at most other ids.
+    slots: Buffer<u32>,
 }
 
-crate::packed!(Finder { nodes });
+crate::packed!(Finder { slots });
 
 impl Finder {
     pub fn new(control: &Control, labels: &Labels) -> Result<Self> {
         let mut finder = Finder {
-            nodes: Buffer::filled(control, 2 * labels.len() + 1, ABSENT)?,
+            slots: Buffer::filled(control, 2 * labels.len() + 1, ABSENT)?,
         };
         for node in 0..labels.len() {
             control.check_at(node)?;
-            let free = finder
-                .slots(labels.get(node))
-                .find(|&slot| finder.nodes[slot] == ABSENT)
-                .expect("there is room");
-            finder.nodes[free] = node as u32;
+            let hash = labels.get(node).hash();
+            let free = finder.probes(hash).find(|&slot| finder.slots[slot] == ABSENT);
+            finder.slots[free.expect("there is room")] = hash as u32 & !finder.node_bits() | node as u32;
         }
         Ok(finder)
     }
 
     /// For each of the `others`, this gives the equal one of the labels that it was made for, or [`ABSENT`].
     pub fn find_each(&self, control: &Control, labels: &Labels, others: &Labels) -> Result<Buffer<u32>> {
-        let first_slot = |other: usize| {
-            self.slots(others.get(other.min(others.len() - 1)))
-                .next()
-                .expect("there are slots")
-        };
+        let hashes = Buffer::from_fn(control, others.len(), |other| others.get(other).hash())?;
+        let later = |other: usize, ahead: usize| hashes[(other + ahead).min(hashes.len() - 1)];
         Buffer::from_fn(control, others.len(), |other| {
-            prefetch(&self.nodes, first_slot(other + 2 * ITEMS_AHEAD));
-            labels.prefetch(self.nodes[first_slot(other + ITEMS_AHEAD)] as usize);
-            let mut candidates = self.slots(others.get(other)).map(|slot| self.nodes[slot]);
-            candidates
-                .find(|&node| node == ABSENT || labels.get(node as usize) == others.get(other))
-                .expect("some slot is free")
+            prefetch(&self.slots, self.home(later(other, 2 * ITEMS_AHEAD)));
+            labels.prefetch(self.candidates(later(other, ITEMS_AHEAD)).next().unwrap_or(0) as usize);
+            let is_equal = |&node: &u32| labels.get(node as usize) == others.get(other);
+            self.candidates(hashes[other]).find(is_equal).unwrap_or(ABSENT)
         })
     }
 
+    /// These are the nodes whose ids may have this hash.
     #[inline]
-    fn slots(&self, id: Id) -> impl Iterator<Item = usize> + use<> {
-        let first = ((u128::from(id.hash()) * self.nodes.len() as u128) >> u64::BITS) as usize;
-        (first..self.nodes.len()).chain(0..first)
+    fn candidates(&self, hash: u64) -> impl Iterator<Item = u32> {
+        let node_bits = self.node_bits();
+        let filled = self
+            .probes(hash)
+            .map(|slot| self.slots[slot])
+            .take_while(|&slot| slot != ABSENT);
+        filled
+            .filter(move |slot| (slot ^ hash as u32) & !node_bits == 0)
+            .map(move |slot| slot & node_bits)
+    }
+
+    /// No node has all of these bits set, so no filled slot looks empty.
+    #[inline]
+    fn node_bits(&self) -> u32 {
+        (self.slots.len() / 2 + 1).next_power_of_two() as u32 - 1
+    }
+
+    #[inline]
+    fn home(&self, hash: u64) -> usize {
+        ((u128::from(hash) * self.slots.len() as u128) >> u64::BITS) as usize
+    }
+
+    #[inline]
+    fn probes(&self, hash: u64) -> impl Iterator<Item = usize> + use<> {
+        (self.home(hash)..self.slots.len()).chain(0..self.home(hash))
     }
 }

@@ -16,7 +16,7 @@ pub(super) fn is_dense(highest: u64, ids: usize) -> bool {
 }
 
 /// One dictionary takes ids of one kind.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
 pub enum Id<'a> {
     Integer(i64),
     /// These are ordered bytewise.
@@ -154,19 +154,32 @@ impl Labels {
     }
 
     pub fn find(&self, id: Id) -> Option<u32> {
-        self.search(id).ok().map(|node| node as u32)
-    }
-
-    /// If the id is not there, this tells how many are lower.
-    pub fn search(&self, id: Id) -> std::result::Result<usize, usize> {
-        match (self, id) {
+        let found = match (self, id) {
             (Labels::Integers(ids), Id::Integer(id)) => ids.binary_search(&id),
             (Labels::Bytes(ids), Id::Bytes(id)) => ids.ends.binary_search_by(|end| {
                 ids.get(ids.ends.element_offset(end).expect("it is one of them"))
                     .cmp(id)
             }),
-            _ => Err(0),
+            _ => return None,
+        };
+        found.ok().map(|node| node as u32)
+    }
+
+    /// For each of the `others`, this tells how many labels are lower. The binary searches take each step together, so that
+    /// their cache misses overlap.
+    pub fn ranks(&self, control: &Control, others: &Labels) -> Result<Buffer<u32>> {
+        let (mut ranks, mut open) = (Buffer::<u32>::zeroed(control, others.len())?, self.len());
+        while open > 0 {
+            let half = open.div_ceil(2);
+            for other in 0..ranks.len() {
+                control.check_at(other)?;
+                self.prefetch(ranks.get(other + ITEMS_AHEAD).map_or(0, |&rank| rank as usize) + half - 1);
+                let is_above = self.get(ranks[other] as usize + half - 1) < others.get(other);
+                ranks[other] += half as u32 * u32::from(is_above);
+            }
+            open -= half;
         }
+        Ok(ranks)
     }
 
     /// Keeps the labels of `nodes`, in that order. [`Labels::find`] only applies if they ascend.

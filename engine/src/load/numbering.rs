@@ -47,7 +47,7 @@ pub(super) fn by_bitmap(control: &Control, columns: &mut Columns) -> Result<Opti
         control,
         &chunks,
         range,
-        (count / range.max(1)).clamp(1, rayon::current_num_threads()),
+        (count / range.max(1)).clamp(1, parallel::threads()),
     )?;
     let mut ids = Buffer::with_capacity(control, present.iter().map(|word| word.count_ones() as usize).sum())?;
     let mut before = Buffer::with_capacity(control, present.len())?;

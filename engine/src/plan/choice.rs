@@ -3,7 +3,7 @@
 use super::time::Timing;
 use super::workload::{Form, Workload};
 use crate::base::tuning::Kernel;
-use crate::base::{Control, OCTET, Octet, WIDE, scheduler};
+use crate::base::{Control, OCTET, Octet, WIDE, parallel, scheduler};
 use crate::graph::index::hierarchy::Depth;
 use crate::graph::index::shape::Shape;
 use crate::graph::{CLUSTER, Direction, Graph};
@@ -43,7 +43,7 @@ pub(crate) struct Choice {
 impl Room {
     pub fn of(control: &Control) -> Self {
         Room {
-            threads: rayon::current_num_threads(),
+            threads: parallel::threads(),
             spare: scheduler::spare(control),
             portion: scheduler::portion(control),
         }

@@ -8,7 +8,7 @@ use super::pairing::{self, Paired, Targets};
 use super::time::Model;
 use super::workload::{Form, Workload};
 use crate::base::tuning::{Kernel, Strata};
-use crate::base::{Result, scheduler, sort_by};
+use crate::base::{Result, parallel, scheduler, sort_by};
 use crate::graph::index::hierarchy::{Depth, Hierarchy};
 use crate::graph::index::shape::Shape;
 use crate::graph::{CLUSTER, Component, Direction, Weights};
@@ -357,7 +357,7 @@ impl<'a> Plan<'a> {
             Some(rounding) => (&rounding.hierarchy, rounding.scale),
             None => (self.index.hierarchy(component.topology(), depth)?, Scale::EXACT),
         };
-        let threads = rayon::current_num_threads();
+        let threads = parallel::threads();
         Ok(RowKernel {
             component,
             hierarchy,

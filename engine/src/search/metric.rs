@@ -84,7 +84,7 @@ struct NearestSource {
 impl<'a> Scan<'a> {
     /// Holds one block at a time, so that memory does not grow with the number of sources.
     pub fn streaming(metric: &'a dyn Metric, sources: &'a [u32]) -> Result<Self> {
-        let block_size = metric.block_size(sources.len(), rayon::current_num_threads())?;
+        let block_size = metric.block_size(sources.len(), parallel::threads())?;
         Ok(Scan {
             metric,
             sources,

@@ -119,7 +119,7 @@ impl<'a, V: Visitor> Sweep<'a, V> {
             .hire(plan.control, choice.tasks(nodes.len()), choice.bytes, || {
                 Ok((Worker::Fresh, new_visitor()?))
             })?;
-        let threads = rayon::current_num_threads() / self.staff.workers.len().min(nodes.len().div_ceil(choice.width));
+        let threads = parallel::threads() / self.staff.workers.len().min(nodes.len().div_ceil(choice.width));
         let all = Batch {
             plan,
             choice,

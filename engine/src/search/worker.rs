@@ -4,7 +4,7 @@ use super::batch::Batch;
 use super::masking::Masking;
 use super::visitor::{Frontier, Visitor};
 use crate::base::tuning::Kernel;
-use crate::base::{Lanes, OCTET, Result, WIDE, scheduler, vectorized};
+use crate::base::{Lanes, OCTET, Result, WIDE, parallel, scheduler, vectorized};
 use crate::graph::CLUSTER;
 use crate::kernels::bits::{self, MultiBfs, NARROW};
 use crate::kernels::block::{Block, Source, Store, TILE};
@@ -129,8 +129,7 @@ impl<'a> Worker<'a> {
         let plan = batch.plan;
         // Only planes can give the sources in a tail their leads.
         let bytes = planes::bytes(plan.len()) + bits::bytes(plan.len(), NARROW);
-        let may_use_planes =
-            batch.teams.is_none() && rayon::current_num_threads() * bytes <= scheduler::spare(plan.control);
+        let may_use_planes = batch.teams.is_none() && parallel::threads() * bytes <= scheduler::spare(plan.control);
         if may_use_planes && planes::lie_in_tails(plan, &batch.nodes(), batch.longest_radius())? {
             return batch.sources.chunks(planes::LANES).try_for_each(|sources| {
                 let batch = Batch { sources, ..batch };

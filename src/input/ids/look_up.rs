@@ -32,14 +32,17 @@ impl Ids {
         (self.len() as u32..)
             .zip(&*new)
             .for_each(|(number, &other)| numbers[other as usize] = number);
-        let ranks = Buffer::from_fn(control, new.len(), |at| {
-            let place = match self.kind {
-                IdKind::Compared => Memory::new().within(|| self.search(others.value(new[at] as usize))),
-                _ => self.labels.search(others.label(new[at] as usize)),
-            };
-            place.unwrap_or_else(|lower| lower) as u32
-        })?;
         others.keep(workers, &new)?;
+        let ranks = match self.kind {
+            IdKind::Compared => Buffer::from_fn(control, new.len(), |at| {
+                let place = Memory::new().within(|| self.search(others.value(at)));
+                place.unwrap_or_else(|lower| lower) as u32
+            })?,
+            _ => {
+                let (labels, new) = (&self.labels, &others.labels);
+                workers.run_passes(|| labels.ranks(control, new))?
+            }
+        };
         self.further = Some(others.into());
         Ok([numbers, ranks])
     }
@@ -88,31 +91,29 @@ impl Ids {
         workers: &'a Workers,
         others: &'a Ids,
     ) -> Result<impl Fn(usize) -> Result<Option<u32>> + 'a> {
-        let finder = self
-            .finder
-            .as_ref()
-            .filter(|_| self.kind == others.kind && self.kind != IdKind::Compared);
+        let are_alike = self.kind == others.kind && self.kind != IdKind::Compared;
+        let finder = self.finder.as_ref().filter(|_| are_alike);
         let equal = finder
             .map(|finder| finder.find_each(workers.control(), &self.labels, &others.labels))
             .transpose()?;
-        Ok(
-            move |other: usize| match equal.as_ref().and_then(|equal| equal.get(other)) {
-                Some(&found) if found != ABSENT => Ok(Some(found)),
-                _ => self.find_other(workers, others, other),
-            },
-        )
+        let same_bytes = move |other: usize| {
+            let found = match equal.as_ref().and_then(|equal| equal.get(other)) {
+                Some(&found) => Some(found).filter(|&found| found != ABSENT),
+                None => self.labels.find(others.label(other)),
+            };
+            found.or_else(|| Some(self.labels.len() as u32 + self.further.as_ref()?.labels.find(others.label(other))?))
+        };
+        Ok(move |other: usize| {
+            check_for_interrupts();
+            match are_alike.then(|| same_bytes(other)) {
+                // Only text has other spellings.
+                Some(found) if found.is_some() || self.kind != IdKind::Text => Ok(found),
+                _ => self.find_as_written(workers, others, other),
+            }
+        })
     }
 
-    fn find_other(&self, workers: &Workers, others: &Ids, other: usize) -> Result<Option<u32>> {
-        check_for_interrupts();
-        if self.kind == others.kind && self.kind != IdKind::Compared {
-            let in_further =
-                || Some(self.labels.len() as u32 + self.further.as_ref()?.labels.find(others.label(other))?);
-            let found = self.labels.find(others.label(other)).or_else(in_further);
-            if found.is_some() || self.kind != IdKind::Text {
-                return Ok(found);
-            }
-        }
+    fn find_as_written(&self, workers: &Workers, others: &Ids, other: usize) -> Result<Option<u32>> {
         let of = if others.kind == IdKind::Compared {
             others.base
         } else {

@@ -124,7 +124,7 @@ impl Ids {
     pub fn keep(&mut self, workers: &Workers, nodes: &[u32]) -> Result<()> {
         let control = workers.control();
         let labels = &mut self.labels;
-        let dropped = workers.run(|| {
+        let dropped = workers.run_passes(|| {
             let mut kept = nodes.iter().peekable();
             let others = (0..labels.len()).filter(|&node| kept.next_if_eq(&&(node as u32)).is_none());
             let dropped = Buffer::collect(control, others.map(|node| labels.get(node).hash()))?;

@@ -34,7 +34,7 @@ pub(super) fn each<Thresholds: Iterator<Item = f64>>(
     mut take: impl FnMut(usize, &FarSums) -> Result<()>,
 ) -> Result<()> {
     let lanes = block.sources().len();
-    let threads = rayon::current_num_threads();
+    let threads = parallel::threads();
     let group = if block.width() >= 2 * threads { 2 * OCTET } else { OCTET };
     // A few groups at a time, so that their tables stay small.
     for start in (0..lanes).step_by(threads * group) {
