@@ -5,18 +5,25 @@
 //! out, mark their nodes, and queue the new ones. In a small world, the thickest levels are instead found from the nodes
 //! that are still missing, each of which needs only one arc from the frontier (Beamer et al. 2012).
 
+use bytemuck::Pod;
+
 use super::csr::{Arcs, Span};
-use crate::base::{Buffer, Control, Result};
+use crate::base::{Buffer, Control, ITEMS_PER_TASK, Result, parallel};
 
 /// So many nodes are scanned together, and so many arcs are copied at once. All must fit the first-level cache.
 pub(crate) const STRETCH: usize = 64;
 pub(crate) const BLOCK: usize = 8;
 pub(crate) const STAGED: usize = STRETCH * BLOCK;
+const WORD: usize = u64::BITS as usize;
 
-/// These are the marks of the nodes.
-const UNSEEN: u8 = 0;
-const SEEN: u8 = 1;
-const CLOSED: u8 = 2;
+/// The items from `start` on, filled up with zeros at the very end.
+#[inline(always)]
+pub(crate) fn block_at<T: Pod>(items: &[T], start: usize) -> [T; BLOCK] {
+    match items[start..].first_chunk() {
+        Some(block) => *block,
+        None => std::array::from_fn(|offset| items.get(start + offset).copied().unwrap_or(T::zeroed())),
+    }
+}
 
 /// The nodes that a search has reached, nearest first. Its caller keeps track of which nodes are new.
 pub(crate) struct Queue<'a> {
@@ -26,7 +33,6 @@ pub(crate) struct Queue<'a> {
     head: usize,
     spans: [Span; STRETCH],
     neighbours: Box<[u32; STAGED]>,
-    is_new: Box<[bool; STAGED]>,
 }
 
 impl<'a> Queue<'a> {
@@ -37,7 +43,6 @@ impl<'a> Queue<'a> {
             head: 0,
             spans: [Span::default(); STRETCH],
             neighbours: bytemuck::zeroed_box(),
-            is_new: bytemuck::zeroed_box(),
         }
     }
 
@@ -56,31 +61,20 @@ impl<'a> Queue<'a> {
         &self.nodes[self.head..]
     }
 
-    /// Follows these arcs from the frontier, and queues the nodes that `enter` lets in. It must let in each only once.
+    /// Follows these arcs from the frontier. `admit` is given some of the nodes that they lead to, and returns those that are
+    /// to be queued. It must admit each only once.
     #[inline]
-    pub fn advance(&mut self, ways: &[Arcs], mut enter: impl FnMut(u32) -> bool) -> Result<()> {
+    pub fn advance(&mut self, ways: &[Arcs], mut admit: impl FnMut(&mut [u32]) -> &mut [u32]) -> Result<()> {
         let Queue {
             control,
             nodes,
             head,
             spans,
             neighbours,
-            is_new,
         } = self;
         let level = std::mem::replace(head, nodes.len())..nodes.len();
-        let mut visit = |found: &[u32], nodes: &mut Buffer<u32>| {
-            is_new
-                .iter_mut()
-                .zip(found)
-                .for_each(|(is_new, &node)| *is_new = enter(node));
-            let mut queued = nodes.len();
-            nodes.resize(queued + found.len())?;
-            let queue = &mut **nodes;
-            for (&is_new, &node) in is_new.iter().zip(found) {
-                queue[queued] = node;
-                queued += usize::from(is_new);
-            }
-            nodes.truncate(queued);
+        let mut visit = |found: &mut [u32], nodes: &mut Buffer<u32>| {
+            nodes.extend_from_slice(admit(found))?;
             control.check()
         };
         for arcs in ways {
@@ -91,29 +85,30 @@ impl<'a> Queue<'a> {
                 }
                 let mut staged = 0;
                 for &mut Span { start, end } in spans {
-                    let (row, degree) = (&arcs.all_targets()[start as usize..], (end - start) as usize);
-                    match row.first_chunk::<BLOCK>().filter(|_| degree <= BLOCK) {
-                        Some(block) => {
-                            neighbours[staged..staged + BLOCK].copy_from_slice(block);
-                            staged += degree;
+                    for arc in (start as usize..end as usize).step_by(BLOCK) {
+                        if staged + BLOCK > STAGED {
+                            visit(&mut neighbours[..std::mem::take(&mut staged)], nodes)?;
                         }
-                        None => row[..degree].chunks(STAGED).try_for_each(|part| visit(part, nodes))?,
+                        neighbours[staged..][..BLOCK].copy_from_slice(&block_at(arcs.all_targets(), arc));
+                        staged += (end as usize - arc).min(BLOCK);
                     }
                 }
-                visit(&neighbours[..staged], nodes)?;
+                visit(&mut neighbours[..staged], nodes)?;
             }
         }
         Ok(())
     }
 }
 
-/// A queue with a mark for each node of the graph.
+/// A queue with a bit for each node of the graph.
 pub(crate) struct Bfs<'a> {
     pub queue: Queue<'a>,
     forward: Vec<Arcs<'a>>,
     /// These are the same arcs, turned around. Without them, every level is found from the frontier.
     backward: Vec<Arcs<'a>>,
-    marks: Buffer<u8>,
+    /// Each node has a bit in both, so that they stay in the cache on far larger graphs. A closed node counts as seen.
+    seen: Buffer<u64>,
+    closed: Buffer<u64>,
 }
 
 impl<'a> Bfs<'a> {
@@ -124,24 +119,27 @@ impl<'a> Bfs<'a> {
             queue: Queue::new(control),
             forward: forward.to_vec(),
             backward: backward.to_vec(),
-            marks: Buffer::zeroed(control, forward[0].len())?,
+            seen: Buffer::zeroed(control, forward[0].len().div_ceil(WORD))?,
+            closed: Buffer::zeroed(control, forward[0].len().div_ceil(WORD))?,
         })
     }
 
     /// Keeps all later searches out of these nodes.
     pub fn close(&mut self, nodes: &[u32]) {
-        nodes.iter().for_each(|&node| self.marks[node as usize] = CLOSED);
+        for &node in nodes {
+            enter(&mut self.seen, node);
+            enter(&mut self.closed, node);
+        }
     }
 
     /// Makes the open ones among these distinct nodes the frontier.
     pub fn start(&mut self, sources: &[u32]) -> Result<()> {
-        let marks = &mut *self.marks;
-        self.queue
-            .reached()
-            .iter()
-            .for_each(|&node| marks[node as usize] &= CLOSED);
+        let seen = &mut *self.seen;
+        for word in self.queue.reached().iter().map(|&node| node as usize / WORD) {
+            seen[word] = self.closed[word];
+        }
         self.queue.start(sources)?;
-        self.queue.nodes.retain(|&node| enter(marks, node));
+        self.queue.nodes.retain(|&node| enter(seen, node));
         Ok(())
     }
 
@@ -150,8 +148,12 @@ impl<'a> Bfs<'a> {
         if self.is_thick() {
             self.pull()?;
         } else {
-            let marks = &mut *self.marks;
-            self.queue.advance(&self.forward, |node| enter(marks, node))?;
+            let seen = &mut *self.seen;
+            // Most nodes are not new. Setting their bits again would make neighbours in one word wait for each other.
+            self.queue.advance(&self.forward, |found| {
+                let unseen = only(found, |node| !is_set(seen, node));
+                only(unseen, |node| enter(seen, node))
+            })?;
         }
         Ok(!self.queue.frontier().is_empty())
     }
@@ -175,26 +177,62 @@ impl<'a> Bfs<'a> {
     }
 
     fn pull(&mut self) -> Result<()> {
-        let (queue, marks) = (&mut self.queue, &mut *self.marks);
-        let is_seen = |&other: &u32| marks[other as usize] == SEEN;
-        let are_next = Buffer::in_parallel(queue.control, marks.len(), |node| {
-            u8::from(marks[node] == UNSEEN && self.backward.iter().any(|arcs| arcs.targets(node).iter().any(is_seen)))
+        let Bfs {
+            queue,
+            backward,
+            seen,
+            closed,
+            ..
+        } = self;
+        let control = queue.control;
+        let reached = Buffer::from_fn(control, seen.len(), |word| seen[word] & !closed[word])?;
+        let is_reached = |&other: &u32| is_set(&reached, other);
+        let is_next = |&node: &usize| {
+            node < backward[0].len() && backward.iter().any(|arcs| arcs.targets(node).iter().any(is_reached))
+        };
+        let found = parallel::map(seen.chunks_mut(ITEMS_PER_TASK / WORD).enumerate(), |(task, words)| {
+            let mut found = Buffer::new(control);
+            for (first, word) in (task * ITEMS_PER_TASK..).step_by(WORD).zip(words) {
+                for node in ones(!*word).map(|bit| first + bit).filter(is_next) {
+                    *word |= 1 << (node % WORD);
+                    found.push(node as u32)?;
+                }
+            }
+            control.check().map(|()| found)
         })?;
         queue.head = queue.nodes.len();
-        queue.nodes.resize(marks.len() + 1)?;
-        let (nodes, mut queued) = (&mut *queue.nodes, queue.head);
-        for ((node, mark), &is_next) in (0..).zip(marks).zip(&*are_next) {
-            (*mark, nodes[queued]) = (*mark | (is_next * SEEN), node);
-            queued += usize::from(is_next);
-        }
-        queue.nodes.truncate(queued);
-        Ok(())
+        found.iter().try_for_each(|found| queue.nodes.extend_from_slice(found))
     }
 }
 
+/// Moves the nodes that pass a test to the front, without a branch, and returns them.
 #[inline(always)]
-fn enter(marks: &mut [u8], node: u32) -> bool {
-    let mark = marks[node as usize];
-    marks[node as usize] = mark.max(SEEN);
-    mark == UNSEEN
+pub(crate) fn only(nodes: &mut [u32], mut passes: impl FnMut(u32) -> bool) -> &mut [u32] {
+    let mut kept = 0;
+    for at in 0..nodes.len() {
+        let node = nodes[at];
+        nodes[kept] = node;
+        kept += usize::from(passes(node));
+    }
+    &mut nodes[..kept]
+}
+
+#[inline(always)]
+fn is_set(bits: &[u64], node: u32) -> bool {
+    bits[node as usize / WORD] >> (node as usize % WORD) & 1 == 1
+}
+
+/// Sets a node's bit, and tells whether that is new.
+#[inline(always)]
+fn enter(bits: &mut [u64], node: u32) -> bool {
+    let (word, bit) = (&mut bits[node as usize / WORD], 1 << (node as usize % WORD));
+    std::mem::replace(word, *word | bit) & bit == 0
+}
+
+/// The places of the bits that are set, ascending.
+fn ones(word: u64) -> impl Iterator<Item = usize> {
+    let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+    rests
+        .take_while(|&rest| rest != 0)
+        .map(|rest| rest.trailing_zeros() as usize)
 }

@@ -5,9 +5,9 @@
 //! whose distance still improves is simply scanned again. The distances are exactly Dijkstra's.
 //! Costs that would cause too many repeated scans are detected, and left to a heap.
 
-use super::stage::{FAR, IDLE, NEAR, Stage, block_at};
+use super::stage::{FAR, IDLE, NEAR, Stage};
 use crate::base::{Buffer, Control, Result, prefetch, vectorized};
-use crate::graph::bfs::{BLOCK, STAGED, STRETCH};
+use crate::graph::bfs::{BLOCK, STAGED, STRETCH, block_at};
 use crate::graph::dijkstra::{Label, dijkstra, within};
 use crate::graph::{Arcs, Span};
 

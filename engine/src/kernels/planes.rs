@@ -14,7 +14,7 @@ use foldhash::HashSet;
 use super::bits::{MultiBfs, NARROW};
 use super::block::{Store, StoreReader};
 use crate::base::{Buffer, Control, Lanes, OCTET, Octet, Result, flat_mut, parallel, sort_by, vectorized};
-use crate::graph::bfs::Queue;
+use crate::graph::bfs::{Queue, only};
 use crate::graph::{CLUSTER, Component};
 
 pub(crate) const LANES: usize = 64 * NARROW;
@@ -60,7 +60,9 @@ fn lead(component: &Component, source: u32) -> Result<i32> {
     queue.start(&[source])?;
     while (1..=tuning.tail_width).contains(&queue.frontier().len()) {
         let most = seen.len() + tuning.tail_width;
-        queue.advance(&[component.forward], |node| seen.len() <= most && seen.insert(node))?;
+        queue.advance(&[component.forward], |found| {
+            only(found, |node| seen.len() <= most && seen.insert(node))
+        })?;
         depth += 1;
     }
     Ok(if queue.frontier().is_empty() || depth <= tuning.small_world_depth {

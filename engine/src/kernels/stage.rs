@@ -1,10 +1,10 @@
 //! Scratch space in which a search with costs relaxes many arcs at a time, without branching.
 
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Zeroable;
 
 use crate::base::{Buffer, Result};
 use crate::graph::Span;
-use crate::graph::bfs::{BLOCK, STAGED, STRETCH};
+use crate::graph::bfs::{STAGED, STRETCH};
 
 /// Where a node waits.
 pub(super) const IDLE: u8 = 0;
@@ -65,14 +65,5 @@ impl Stage {
             }
         }
         (0..3).try_for_each(|pile| piles[pile].extend_from_slice(&self.joining[pile][..counts[pile]]))
-    }
-}
-
-/// The items from `start` on, filled up with zeros at the very end.
-#[inline(always)]
-pub(super) fn block_at<T: Pod>(items: &[T], start: usize) -> [T; BLOCK] {
-    match items[start..].first_chunk() {
-        Some(block) => *block,
-        None => std::array::from_fn(|offset| items.get(start + offset).copied().unwrap_or(T::zeroed())),
     }
 }

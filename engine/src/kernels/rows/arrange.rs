@@ -4,7 +4,7 @@
 use super::kernel::Scratch;
 use super::map::Map;
 use crate::base::{Result, parallel};
-use crate::graph::bfs::Queue;
+use crate::graph::bfs::{Queue, only};
 use crate::graph::{CLUSTER, Component, cluster_at};
 use crate::kernels::block::Source;
 
@@ -70,9 +70,11 @@ fn within_cluster(component: &Component, lanes: usize, sources: &mut [Source]) -
                 placed += 1;
             }
             if placed < full {
-                queue.advance(&ways, |node| {
-                    node as usize / CLUSTER == cluster
-                        && !std::mem::replace(&mut is_queued[node as usize % CLUSTER], true)
+                queue.advance(&ways, |found| {
+                    only(found, |node| {
+                        node as usize / CLUSTER == cluster
+                            && !std::mem::replace(&mut is_queued[node as usize % CLUSTER], true)
+                    })
                 })?;
             }
         }
