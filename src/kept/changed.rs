@@ -65,7 +65,8 @@ impl Changed<'_> {
             .zip(built.edges.ids.as_ref())
             .map_or(Ok(Buffer::new(control)), |(list, ids)| list.read(workers, request, ids))?;
         let (graph, repeats) = (&mut built.graph, header.repeats());
-        workers.run_passes(|| graph.patch(control, &list, ranks, closed, repeats))
+        // One id may stand for any number of the image's rows, so this can take long.
+        workers.run(|| graph.patch(control, &list, ranks, closed, repeats))
     }
 
     /// Builds the graph anew from its table, with these isolated nodes too.

@@ -120,7 +120,7 @@ impl<T: Pod> Buffer<T> {
         let old = self.len;
         let new = self.len + more;
         if new > self.capacity {
-            // A small buffer is copied whenever it grows, so it doubles. A large one is only mapped anew.
+            // A large buffer grows by a quarter. A small one is copied each time, so it takes larger steps.
             let step = (old / 4).max(old.min(MAPPED_FROM / 4 / size_of::<T>()));
             self.grow_to(new.max(old + step).max(16))?;
         }

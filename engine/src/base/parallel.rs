@@ -4,7 +4,8 @@
 //! code. Here it only ever sees numbers and trait objects.
 //!
 //! The price is that all tasks are listed first, outside the budget. So a task should cover many nodes. Where there may
-//! be one for each node, use rayon itself. Once a task has failed, others may never start.
+//! be one for each node, use rayon itself, which a thread that [works alone](work_alone) must never do. Once a task has
+//! failed, others may never start.
 
 use std::cell::Cell;
 use std::sync::Mutex;

@@ -106,7 +106,7 @@ pub(crate) struct Bfs<'a> {
     forward: Vec<Arcs<'a>>,
     /// These are the same arcs, turned around. Without them, every level is found from the frontier.
     backward: Vec<Arcs<'a>>,
-    /// Each node has a bit in both, so that they stay in the cache on far larger graphs. A closed node counts as seen.
+    /// With one bit for each node, these stay in the cache on large graphs too. A closed node counts as seen.
     seen: Buffer<u64>,
     closed: Buffer<u64>,
 }
@@ -187,21 +187,21 @@ impl<'a> Bfs<'a> {
         let control = queue.control;
         let reached = Buffer::from_fn(control, seen.len(), |word| seen[word] & !closed[word])?;
         let is_reached = |&other: &u32| is_set(&reached, other);
-        let is_next = |&node: &usize| {
+        let is_next = |node: usize| {
             node < backward[0].len() && backward.iter().any(|arcs| arcs.targets(node).iter().any(is_reached))
         };
-        let found = parallel::map(seen.chunks_mut(ITEMS_PER_TASK / WORD).enumerate(), |(task, words)| {
-            let mut found = Buffer::new(control);
+        parallel::for_each(seen.chunks_mut(ITEMS_PER_TASK / WORD).enumerate(), |(task, words)| {
             for (first, word) in (task * ITEMS_PER_TASK..).step_by(WORD).zip(words) {
-                for node in ones(!*word).map(|bit| first + bit).filter(is_next) {
-                    *word |= 1 << (node % WORD);
-                    found.push(node as u32)?;
-                }
+                let next = ones(!*word).filter(|bit| is_next(first + bit));
+                *word = next.fold(*word, |word, bit| word | 1 << bit);
             }
-            control.check().map(|()| found)
+            control.check()
         })?;
         queue.head = queue.nodes.len();
-        found.iter().try_for_each(|found| queue.nodes.extend_from_slice(found))
+        (0..seen.len()).try_for_each(|word| {
+            let mut new = ones(seen[word] & !closed[word] & !reached[word]);
+            new.try_for_each(|bit| queue.nodes.push((word * WORD + bit) as u32))
+        })
     }
 }
 

@@ -140,7 +140,10 @@ impl Model<'_> {
                 self.descent() + tuning.settle_ns * core / gain
             }
             Kernel::Nearby if !shape.is_small_world || matches!(work.form, Form::Paths { alone: None, .. }) => {
-                alone(work.visits) * (tuning.neighbour_gain.recip() + NEARBY_LANES as f64 / overlap)
+                // Scattered sources take further passes over their surroundings, in proportion to the width of those.
+                let width = (work.visits / tuning.cached_nodes as f64).sqrt();
+                let passes = if work.are_neighbours { 1.0 } else { width.max(1.0) };
+                alone(work.visits) * (passes / tuning.neighbour_gain + NEARBY_LANES as f64 / overlap)
             }
             _ => f64::INFINITY,
         };

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use closeness_engine::base::ABSENT;
 use closeness_engine::load::spelling::Charset;
-use closeness_engine::load::{Aliases, Dictionary, Id, Labels, Survey};
+use closeness_engine::load::{Aliases, Dictionary, Finder, Id, Labels, Survey};
 use proptest::prelude::*;
 use rayon::prelude::*;
 
@@ -60,6 +60,29 @@ fn labels(ids: &[String]) -> Labels {
     Dictionary::of(&unlimited(), ids.len(), |at| Some(Id::Bytes(ids[at].as_bytes())))
         .unwrap()
         .1
+}
+
+#[test]
+fn a_list_of_ids_is_found_and_ranked_among_any_number_of_others() {
+    let control = &unlimited();
+    let names = |step: usize, count: usize| (0..count).map(|at| format!("n{}", at * step)).collect::<Vec<_>>();
+    let sought = labels(&names(3, 3000));
+    for count in [0, 1, 2, 3, 4, 255, 256, 5000] {
+        let known = labels(&names(2, count));
+        let found = Finder::new(control, &known)
+            .unwrap()
+            .find_each(control, &known, &sought)
+            .unwrap();
+        let ranks = known.ranks(control, &sought).unwrap();
+        for other in 0..sought.len() {
+            let lower = (0..count)
+                .take_while(|&node| known.text(node) < sought.text(other))
+                .count();
+            let is_there = lower < count && known.text(lower) == sought.text(other);
+            assert_eq!(ranks[other] as usize, lower);
+            assert_eq!(found[other], if is_there { lower as u32 } else { ABSENT });
+        }
+    }
 }
 
 #[test]

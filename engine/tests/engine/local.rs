@@ -162,3 +162,13 @@ fn radii_that_lead_out_of_a_tail_are_kept() {
         13,
     );
 }
+
+#[test]
+fn scattered_sources_that_reach_a_whole_large_grid_are_not_searched_as_neighbours() {
+    let graph = generate::grid(170)
+        .with_costs(1, |coin| 1.0 + coin)
+        .graph(Direction::Undirected);
+    let sources: Vec<u32> = (0..170 * 170).step_by(9).collect();
+    let (_, call) = graph.call(0, |job| local(job, &[f64::INFINITY], Some(&sources)).unwrap());
+    assert_eq!(call.trace().kernels, [Kernel::Rows].into());
+}
