@@ -113,8 +113,8 @@ fn catalog(db: &mut Db) -> Vec<String> {
             (SELECT concat(nspacl) FROM pg_namespace WHERE oid = objid AND tableoid = classid),
             (SELECT (evtevent, evtfoid::regproc, evtenabled, evttags) FROM pg_event_trigger WHERE oid = objid AND tableoid = classid),
             (SELECT concat(pg_get_viewdef(oid), relacl, reloptions) FROM pg_class WHERE oid = objid AND tableoid = classid),
-            ARRAY(SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = objid),
-            ARRAY(SELECT concat(pg_get_triggerdef(oid), tgenabled) FROM pg_trigger WHERE tgrelid = objid))
+            ARRAY(SELECT pg_get_expr(adbin, adrelid) FROM pg_attrdef WHERE adrelid = objid AND classid = 'pg_class'::regclass),
+            ARRAY(SELECT concat(pg_get_triggerdef(oid), tgenabled) FROM pg_trigger WHERE tgrelid = objid AND classid = 'pg_class'::regclass))
         FROM member
         UNION ALL SELECT concat(extversion, extconfig, obj_description(oid)) FROM pg_extension WHERE extname = 'pg_closeness'
         ORDER BY 1",

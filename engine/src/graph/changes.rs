@@ -29,7 +29,10 @@ impl Graph {
         for ends in pairs.iter().flat_map(|&[low, high]| [[low, high], [high, low]]) {
             control.check()?;
             let cost = self.changed_cost(ends, repeats);
-            let [from, to] = self.as_searched(ends).map(|end| self.position_of(end as usize) as u32);
+            let [from, to] = self
+                .direction
+                .reorder(ends)
+                .map(|end| self.position_of(end as usize) as u32);
             self.has_zero_costs |= cost == 0.0;
             patches[0].push(Patch { from, to, cost })?;
             patches[1].push(Patch {
@@ -153,7 +156,8 @@ impl Graph {
             let arcs = self.patched_arcs_at(position, false);
             arcs.map(move |(other, cost)| {
                 (
-                    self.as_searched([position, other])
+                    self.direction
+                        .reorder([position, other])
                         .map(|end| self.node_at(end as usize)),
                     cost,
                 )
@@ -168,20 +172,15 @@ impl Graph {
         } else {
             ends
         };
-        let [from, to] = self.as_searched(ends).map(|end| self.position_of(end as usize) as u32);
+        let [from, to] = self
+            .direction
+            .reorder(ends)
+            .map(|end| self.position_of(end as usize) as u32);
         let patches = self.changes.patches_at(from, false);
-        patches
-            .binary_search_by_key(&to, |patch| patch.to)
-            .map_or_else(|_| self.stored_cost(self.as_searched(ends)), |at| patches[at].cost)
-    }
-
-    /// Turns the direction of travel into that of the searches, and back.
-    fn as_searched(&self, [from, to]: [u32; 2]) -> [u32; 2] {
-        if self.direction == Direction::In {
-            [to, from]
-        } else {
-            [from, to]
-        }
+        patches.binary_search_by_key(&to, |patch| patch.to).map_or_else(
+            |_| self.stored_cost(self.direction.reorder(ends)),
+            |at| patches[at].cost,
+        )
     }
 
     fn patched_arcs_at(&self, position: u32, is_back: bool) -> impl Iterator<Item = (u32, f64)> {
@@ -226,7 +225,7 @@ impl Graph {
             .any(|passage| edges.is_closed(passage.edge) && !edges.is_added(passage.edge));
         let counted =
             passages.filter(|passage| !edges.is_closed(passage.edge) && (has_closed || edges.is_added(passage.edge)));
-        let stored = (!has_closed).then(|| self.stored_cost(self.as_searched(ends)));
+        let stored = (!has_closed).then(|| self.stored_cost(self.direction.reorder(ends)));
         let costs = counted
             .map(|passage| edges.cost(passage))
             .chain(stored)

@@ -30,6 +30,15 @@ impl Direction {
     pub fn has_arcs(self) -> bool {
         self != Direction::Undirected
     }
+
+    /// Turns two ends from the order of travel into that of the searches, or back. With `In`, those run against the traveller.
+    pub(crate) fn reorder<T>(self, [first, second]: [T; 2]) -> [T; 2] {
+        if self == Direction::In {
+            [second, first]
+        } else {
+            [first, second]
+        }
+    }
 }
 
 as_number!(Direction, |direction| direction as usize, |number: usize| {

@@ -87,11 +87,7 @@ pub fn extremes(job: &Job) -> Result<Option<Extremes>> {
         )?;
         Ok(component.first + ends[0] as usize)
     })?;
-    let pair = if graph.direction() == Direction::In {
-        [end, start]
-    } else {
-        [start, end]
-    };
+    let pair = graph.direction().reorder([start, end]);
     Ok(Some(Extremes {
         diameter,
         pair: pair.map(|position| graph.node_at(position)),

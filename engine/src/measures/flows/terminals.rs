@@ -41,13 +41,6 @@ impl Terminals {
     /// With trips, only their ends get a terminal.
     pub fn new(job: &Job, ends: &[Ends; 2], trips: Option<&[Trip]>, radius: f64) -> Result<Self> {
         let (control, graph, mut nodes) = (job.control, job.graph, job.graph.node_count() as u32);
-        let as_travelled = |[origin, destination]: [u32; 2]| {
-            if graph.direction() == Direction::In {
-                [destination, origin]
-            } else {
-                [origin, destination]
-            }
-        };
         let mut all = Terminals {
             places: [Buffer::new(control), Buffer::new(control)],
             stubs: Buffer::new(control),
@@ -82,7 +75,7 @@ impl Terminals {
                     weight,
                 })?;
                 for door in doors().filter(|_| plain.is_none()) {
-                    let ends = as_travelled(if side == 0 {
+                    let ends = graph.direction().reorder(if side == 0 {
                         [nodes, door.node]
                     } else {
                         [door.node, nodes]
@@ -103,7 +96,7 @@ impl Terminals {
                 [0, 1].map(|side| ends[side].entrances(keys[side][0], keys[side][1])),
             );
             let stub = way.map(|[from, to]| Stub {
-                ends: as_travelled(terminals_of(&all.places, keys)),
+                ends: graph.direction().reorder(terminals_of(&all.places, keys)),
                 cost: from.cost() + to.cost(),
                 piece: from.piece,
             });

@@ -136,10 +136,7 @@ impl Door {
     /// The shortest way between an origin and a destination that stays within one edge. The first door is the traveller's
     /// first, and has the piece.
     pub fn along_one_edge(graph: &Graph, entrances: [impl Iterator<Item = Entrance> + Clone; 2]) -> Option<[Door; 2]> {
-        let [starts, ends] = match entrances {
-            [origin, destination] if graph.direction() == Direction::In => [destination, origin],
-            given => given,
-        };
+        let [starts, ends] = graph.direction().reorder(entrances);
         let door = |entrance, piece| Door {
             entrance,
             node: ABSENT,
