@@ -223,7 +223,8 @@ impl Workers {
     }
 
     /// [`Workers::run`] for a job that only passes a few times over what the call has read. While that is little, waking a
-    /// worker would take about as long as the job, so it runs here. It must reach rayon only through `base::parallel`.
+    /// worker would take about as long as the job, so it runs here. The job must reach rayon only through
+    /// `base::parallel`, or it would start threads that never end.
     pub fn run_passes<T: Send>(&self, job: impl FnOnce() -> closeness_engine::Result<T> + Send) -> Result<T> {
         match self.control.budget().used() <= FEW_BYTES {
             true => Ok(job()?),

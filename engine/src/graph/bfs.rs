@@ -10,10 +10,14 @@ use bytemuck::Pod;
 use super::csr::{Arcs, Span};
 use crate::base::{Buffer, Control, ITEMS_PER_TASK, Result, parallel};
 
-/// So many nodes are scanned together, and so many arcs are copied at once. All must fit the first-level cache.
+/// So many nodes are scanned together.
 pub(crate) const STRETCH: usize = 64;
+/// So many arcs are copied at once.
 pub(crate) const BLOCK: usize = 8;
+/// So many arcs wait to be followed. They must fit the first-level cache.
 pub(crate) const STAGED: usize = STRETCH * BLOCK;
+/// A level is thin if it has no more than one node in this many.
+const THIN_LEVEL: usize = 512;
 const WORD: usize = u64::BITS as usize;
 
 /// The items from `start` on, filled up with zeros at the very end.
@@ -168,12 +172,12 @@ impl<'a> Bfs<'a> {
     /// Whether the frontier has so many arcs that the missing nodes would scan fewer.
     fn is_thick(&self) -> bool {
         let (arcs, frontier) = (self.forward[0], self.queue.frontier());
-        let missing = (arcs.len() - self.queue.reached().len()) * arcs.count().div_ceil(arcs.len().max(1));
+        let missing_arcs = (arcs.len() - self.queue.reached().len()) * arcs.count().div_ceil(arcs.len().max(1));
         // Counting a thin level's arcs would take a good part of the time of following them.
         let degrees = frontier.iter().map(|&node| arcs.degree(node as usize));
         !self.backward.is_empty()
-            && frontier.len() * STAGED > arcs.len()
-            && degrees.sum::<usize>() * self.queue.control.tuning().push_cost > missing + arcs.len()
+            && frontier.len() * THIN_LEVEL > arcs.len()
+            && degrees.sum::<usize>() * self.queue.control.tuning().push_cost > missing_arcs + arcs.len()
     }
 
     fn pull(&mut self) -> Result<()> {

@@ -25,7 +25,7 @@ impl Finder {
         Ok(finder)
     }
 
-    /// For each of the `others`, this gives the equal one of the labels that it was made for, or [`ABSENT`].
+    /// This gives the node of each of the `others`, or [`ABSENT`]. The `labels` must be those that it was made for.
     pub fn find_each(&self, control: &Control, labels: &Labels, others: &Labels) -> Result<Buffer<u32>> {
         let hashes = Buffer::from_fn(control, others.len(), |other| others.get(other).hash())?;
         let later = |other: usize, ahead: usize| hashes[(other + ahead).min(hashes.len() - 1)];

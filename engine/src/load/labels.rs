@@ -168,16 +168,16 @@ impl Labels {
     /// For each of the `others`, this tells how many labels are lower. The binary searches take each step together, so that
     /// their cache misses overlap.
     pub fn ranks(&self, control: &Control, others: &Labels) -> Result<Buffer<u32>> {
-        let (mut ranks, mut open) = (Buffer::<u32>::zeroed(control, others.len())?, self.len());
-        while open > 0 {
-            let half = open.div_ceil(2);
+        let (mut ranks, mut remaining) = (Buffer::<u32>::zeroed(control, others.len())?, self.len());
+        while remaining > 0 {
+            let half = remaining.div_ceil(2);
             for other in 0..ranks.len() {
                 control.check_at(other)?;
                 self.prefetch(ranks.get(other + ITEMS_AHEAD).map_or(0, |&rank| rank as usize) + half - 1);
                 let is_above = self.get(ranks[other] as usize + half - 1) < others.get(other);
                 ranks[other] += half as u32 * u32::from(is_above);
             }
-            open -= half;
+            remaining -= half;
         }
         Ok(ranks)
     }

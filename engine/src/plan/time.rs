@@ -139,10 +139,12 @@ impl Model<'_> {
                 };
                 self.descent() + tuning.settle_ns * core / gain
             }
+            // A small world has no small surroundings, so there it only serves work that no other kernel can do.
             Kernel::Nearby if !shape.is_small_world || matches!(work.form, Form::Paths { alone: None, .. }) => {
                 // Scattered sources take further passes over their surroundings, in proportion to the width of those.
                 let width = (work.visits / tuning.cached_nodes as f64).sqrt();
                 let passes = if work.are_neighbours { 1.0 } else { width.max(1.0) };
+                // Where few searches meet each node, most lanes of a row are idle, and still take their time.
                 alone(work.visits) * (passes / tuning.neighbour_gain + NEARBY_LANES as f64 / overlap)
             }
             _ => f64::INFINITY,
