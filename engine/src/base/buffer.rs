@@ -156,13 +156,7 @@ impl<T: Pod> Buffer<T> {
     }
 
     pub fn retain(&mut self, mut keep: impl FnMut(&T) -> bool) {
-        let mut kept = 0;
-        for index in 0..self.len {
-            let item = self[index];
-            self[kept] = item;
-            kept += usize::from(keep(&item));
-        }
-        self.len = kept;
+        self.len = only(self, |item| keep(&item)).len();
     }
 
     /// Keeps the first of each run of equal items.
@@ -182,6 +176,18 @@ impl<T: Pod> Buffer<T> {
         self.capacity = capacity;
         Ok(())
     }
+}
+
+/// Moves the items that pass a test to the front, without a branch, and returns them.
+#[inline(always)]
+pub(crate) fn only<T: Copy>(items: &mut [T], mut passes: impl FnMut(T) -> bool) -> &mut [T] {
+    let mut kept = 0;
+    for at in 0..items.len() {
+        let item = items[at];
+        items[kept] = item;
+        kept += usize::from(passes(item));
+    }
+    &mut items[..kept]
 }
 
 /// Fills a numbered chunk.

@@ -4,6 +4,16 @@ use std::ops::{BitAnd, BitOr, BitOrAssign, BitXor, Not};
 
 use bytemuck::{Pod, Zeroable};
 
+/// The numbers of the bits that are set in a word, which has this index in its bitmap. They ascend.
+#[inline(always)]
+pub(crate) fn set_bits(index: usize, mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let bit = (word != 0).then(|| word.trailing_zeros() as usize)?;
+        word &= word - 1;
+        Some(index * 64 + bit)
+    })
+}
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct Lanes<const W: usize>(pub [u64; W]);

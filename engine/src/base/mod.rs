@@ -27,6 +27,7 @@ pub(crate) use parallel::ITEMS_PER_TASK;
 
 pub use budget::{Budget, Charge};
 pub use buffer::Buffer;
+pub(crate) use buffer::only;
 pub use control::{Control, Phase, Progress};
 pub use error::{
     Error, MAX_BINS, MAX_EDGES, MAX_ID_BYTES, MAX_JUNCTION, MAX_MAGNITUDE, MAX_NODES, MIN_MAGNITUDE, Result,
@@ -35,7 +36,7 @@ pub(crate) use groups::Groups;
 pub(crate) use heap::Heap;
 pub use image::{Pack, Packer, Unpacker};
 pub(crate) use image::{as_number, packed_variants};
-pub(crate) use lanes::{LaneCounts, LaneWeights, Lanes, WIDE};
+pub(crate) use lanes::{LaneCounts, LaneWeights, Lanes, WIDE, set_bits};
 pub use machine::control_group_memory;
 pub(crate) use octet::{OCTET, Octet, dot, flat, flat_mut};
 pub use parallel::work_alone;

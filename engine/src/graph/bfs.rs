@@ -8,7 +8,7 @@
 use bytemuck::Pod;
 
 use super::csr::{Arcs, Span};
-use crate::base::{Buffer, Control, ITEMS_PER_TASK, Result, parallel};
+use crate::base::{Buffer, Control, ITEMS_PER_TASK, Result, only, parallel, set_bits};
 
 /// So many nodes are scanned together.
 pub(crate) const STRETCH: usize = 64;
@@ -195,30 +195,18 @@ impl<'a> Bfs<'a> {
             node < backward[0].len() && backward.iter().any(|arcs| arcs.targets(node).iter().any(is_reached))
         };
         parallel::for_each(seen.chunks_mut(ITEMS_PER_TASK / WORD).enumerate(), |(task, words)| {
-            for (first, word) in (task * ITEMS_PER_TASK..).step_by(WORD).zip(words) {
-                let next = ones(!*word).filter(|bit| is_next(first + bit));
-                *word = next.fold(*word, |word, bit| word | 1 << bit);
+            for (index, word) in (task * ITEMS_PER_TASK / WORD..).zip(words) {
+                let next = set_bits(index, !*word).filter(|&node| is_next(node));
+                *word = next.fold(*word, |word, node| word | 1 << (node % WORD));
             }
             control.check()
         })?;
         queue.head = queue.nodes.len();
         (0..seen.len()).try_for_each(|word| {
-            let mut new = ones(seen[word] & !closed[word] & !reached[word]);
-            new.try_for_each(|bit| queue.nodes.push((word * WORD + bit) as u32))
+            let mut new = set_bits(word, seen[word] & !closed[word] & !reached[word]);
+            new.try_for_each(|node| queue.nodes.push(node as u32))
         })
     }
-}
-
-/// Moves the nodes that pass a test to the front, without a branch, and returns them.
-#[inline(always)]
-pub(crate) fn only(nodes: &mut [u32], mut passes: impl FnMut(u32) -> bool) -> &mut [u32] {
-    let mut kept = 0;
-    for at in 0..nodes.len() {
-        let node = nodes[at];
-        nodes[kept] = node;
-        kept += usize::from(passes(node));
-    }
-    &mut nodes[..kept]
 }
 
 #[inline(always)]
@@ -231,12 +219,4 @@ fn is_set(bits: &[u64], node: u32) -> bool {
 fn enter(bits: &mut [u64], node: u32) -> bool {
     let (word, bit) = (&mut bits[node as usize / WORD], 1 << (node as usize % WORD));
     std::mem::replace(word, *word | bit) & bit == 0
-}
-
-/// The places of the bits that are set, ascending.
-fn ones(word: u64) -> impl Iterator<Item = usize> {
-    let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
-    rests
-        .take_while(|&rest| rest != 0)
-        .map(|rest| rest.trailing_zeros() as usize)
 }

@@ -13,8 +13,8 @@ use foldhash::HashSet;
 
 use super::bits::{MultiBfs, NARROW};
 use super::block::{Store, StoreReader};
-use crate::base::{Buffer, Control, Lanes, OCTET, Octet, Result, flat_mut, parallel, sort_by, vectorized};
-use crate::graph::bfs::{Queue, only};
+use crate::base::{Buffer, Control, Lanes, OCTET, Octet, Result, flat_mut, only, parallel, sort_by, vectorized};
+use crate::graph::bfs::Queue;
 use crate::graph::{CLUSTER, Component};
 
 pub(crate) const LANES: usize = 64 * NARROW;

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use super::labels::{Labels, Strings, is_dense};
-use crate::base::{ABSENT, Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, parallel, sort_by};
+use crate::base::{ABSENT, Buffer, Control, Error, ITEMS_PER_TASK, MAX_NODES, Result, parallel, set_bits, sort_by};
 
 /// Columns of numbers that stand for ids. [`ABSENT`] is a missing id, and stays so.
 pub type Columns<'a> = [&'a mut [u32]];
@@ -51,13 +51,10 @@ pub(super) fn by_bitmap(control: &Control, columns: &mut Columns) -> Result<Opti
     )?;
     let mut ids = Buffer::with_capacity(control, present.iter().map(|word| word.count_ones() as usize).sum())?;
     let mut before = Buffer::with_capacity(control, present.len())?;
-    for (index, mut word) in present.iter().copied().enumerate() {
+    for (index, word) in present.iter().copied().enumerate() {
         control.check_at(index)?;
         before.push(ids.len() as u32)?;
-        while word != 0 {
-            ids.push(index as i64 * 64 + i64::from(word.trailing_zeros()))?;
-            word &= word - 1;
-        }
+        set_bits(index, word).try_for_each(|id| ids.push(id as i64))?;
     }
     let first = ids.first().map_or(0, |&id| id as u32);
     if ids.len() > MAX_NODES {

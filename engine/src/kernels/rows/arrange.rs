@@ -3,8 +3,8 @@
 
 use super::kernel::Scratch;
 use super::map::Map;
-use crate::base::{Result, parallel};
-use crate::graph::bfs::{Queue, only};
+use crate::base::{Result, only, parallel};
+use crate::graph::bfs::Queue;
 use crate::graph::{CLUSTER, Component, cluster_at};
 use crate::kernels::block::Source;
 

@@ -2,7 +2,7 @@
 
 use super::sides::{Arranged, Chunk, Scope};
 use super::table::PairTable;
-use crate::base::{Buffer, Control, Result};
+use crate::base::{Buffer, Control, Result, set_bits};
 use crate::kernels::nearest::Hit;
 
 /// A table is sparse if it has fewer pairs than one for every so many destinations.
@@ -126,10 +126,5 @@ fn each_offer(
 /// Clears the word with this index, and gives the numbers of its bits.
 #[inline(always)]
 fn take_bits(index: usize, word: &mut u64) -> impl Iterator<Item = usize> + use<> {
-    let mut bits = std::mem::take(word);
-    std::iter::from_fn(move || {
-        let bit = (bits != 0).then(|| bits.trailing_zeros() as usize)?;
-        bits &= bits - 1;
-        Some(index * 64 + bit)
-    })
+    set_bits(index, std::mem::take(word))
 }
